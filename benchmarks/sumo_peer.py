@@ -5,8 +5,8 @@ import resource
 import numpy as np
 
 from stopline.core import Sumo, with_values
-from stopline.sim.arrivals import arrival_times
-from stopline.sim.road import Road
+from stopline.sim.inputs.arrivals import arrival_times
+from stopline.sim.inputs.road import Road
 from stopline.sim.sumo import inputs, program
 from stopline.sim.sumo.street import Drivers, Street
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stopline.core import Run, Scenario, limits
-from stopline.sim.road import Road
+from stopline.sim.inputs.road import Road
 from stopline.sim.simulation import simulate
 
 _CYCLES = 10

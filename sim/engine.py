@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from stopline.core import Scenario
-from stopline.sim.arrivals import MAX_HELD_VEHICLES
 from stopline.sim.control import Controller
-from stopline.sim.road import Road
-from stopline.sim.rows import RowSink
-from stopline.sim.tally import Tally
+from stopline.sim.inputs.arrivals import MAX_HELD_VEHICLES
+from stopline.sim.inputs.road import Road
+from stopline.sim.measure.rows import RowSink
+from stopline.sim.measure.tally import Tally
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,16 +11,17 @@ from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
 from stopline.core.result import DELAY_METRICS, level_of_service
 from stopline.core.scenario import INTERSECTION
-from stopline.sim import cautions, tally
-from stopline.sim.arrivals import check_arrivals
 from stopline.sim.control import Controller
 from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import choose_engine
-from stopline.sim.road import Road
-from stopline.sim.rows import ROW_FORMATS, TABLES, RowSink, as_frame, row_files
-from stopline.sim.summary import band_share, paired, summarise
-from stopline.sim.tally import Tally, replication_groups
-from stopline.sim.workers import ordered_map
+from stopline.sim.inputs.arrivals import check_arrivals
+from stopline.sim.inputs.road import Road
+from stopline.sim.measure import tally
+from stopline.sim.measure.rows import ROW_FORMATS, TABLES, RowSink, as_frame, row_files
+from stopline.sim.measure.summary import band_share, paired, summarise
+from stopline.sim.measure.tally import Tally, replication_groups
+from stopline.sim.measure.warnings import about_replications, about_roads, about_tables
+from stopline.sim.parallel.workers import ordered_map
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -197,7 +198,7 @@ def _result(
         splits = {phase.name: mean for phase, mean in zip(timed.phases, means, strict=True)}
         timed, details["splits"] = replace(timed.with_splits(splits), control="fixed"), splits
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
-    warnings = [*engine.warnings, *engine.remarks(parts), *cautions.about_tables(job.roads)]
+    warnings = [*engine.warnings, *engine.remarks(parts), *about_tables(job.roads)]
     for road in job.roads:
         saturation = timed.degree_of_saturation(road.approach)
         approaches[road.name] = replace(
@@ -206,14 +207,14 @@ def _result(
             level_of_service=level_of_service(approaches[road.name].mean_delay, saturation),
             lost_time=road.shown_green - engine.usable_green(road),
         )
-    warnings += cautions.about_roads(job.roads, approaches, counts.sums, job.actuated)
+    warnings += about_roads(job.roads, approaches, counts.sums, job.actuated)
     return Simulation(
         kind="simulation",
         source=engine.name,
         cycle=timed.cycle,
         approaches=approaches,
         intersection=intersection,
-        warnings=(*warnings, *cautions.about_replications(replications)),
+        warnings=(*warnings, *about_replications(replications)),
         details=details,
         replications=replications,
         timed=timed,

@@ -9,7 +9,7 @@ import pytest
 
 from stopline.core import Approach, Phase, Run, Scenario, Traffic, load_scenario
 from stopline.core.keys import keys_of
-from stopline.experiments.relaxation.cases import recipes
+from stopline.experiments.analyses.relaxation.cases import recipes
 from support import ROOT, case_one
 from support.command import stopline
 from support.docs import blocks, page

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from stopline.core import DelayDistribution, Result, Scenario, Stats
 from stopline.core.result import level_of_service
-from stopline.theory.lane_group import DelayModel, LaneGroup, OutsideModel, Prediction
-from stopline.theory.models import find_model
-from stopline.theory.shockwave import paper_details, shockwave
+from stopline.theory.interface import DelayModel, LaneGroup, OutsideModel, Prediction
+from stopline.theory.models.registry import find_model
+from stopline.theory.models.shockwave import paper_details, shockwave
 
 
 def predict(scenario: Scenario, model: str | DelayModel = "shockwave") -> Result:

@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from stopline.experiments.discovery import import_modules
+from stopline.experiments.studies.discovery import import_modules
 
 Function = TypeVar("Function", bound=Callable[..., None])
 

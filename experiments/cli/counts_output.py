@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from stopline.core.text import printable, share_text
 from stopline.experiments.cli import output
-from stopline.experiments.wording import printable, share_text
 
 _STRETCHES_SHOWN = 6
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from stopline.experiments.wording import number, printable
+from stopline.core.text import number, printable
 
 _BROKEN_PIPE = 141
 _UNLIMITED_WIDTH = 10_000
@@ -36,7 +36,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def print_json(document: Any) -> None:
-    from stopline.experiments.result_files import json_text
+    from stopline.experiments.report.files import json_text
 
     say(json_text(document))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
-from stopline.sim.tally import replication_groups
+from stopline.sim.measure.tally import replication_groups
 
 FEWEST_VEHICLES = 10
 """With fewer there is no interval."""

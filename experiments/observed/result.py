@@ -15,10 +15,10 @@ from stopline.core.files import PathLike
 from stopline.core.tables import TableOptions
 from stopline.experiments.observed.files import Delays, read_delays, some_lines
 from stopline.experiments.observed.groups import FEWEST_VEHICLES, Groups, group_vehicles
-from stopline.sim import tally
-from stopline.sim.settling import FEW_REPLICATIONS
-from stopline.sim.summary import summarise
-from stopline.sim.tally import Tally
+from stopline.sim.measure import tally
+from stopline.sim.measure.settling import FEW_REPLICATIONS
+from stopline.sim.measure.summary import summarise
+from stopline.sim.measure.tally import Tally
 
 _UNMEASURED = [tally.STOPS, tally.REACH, tally.SPILLBACKS, tally.OVERFLOWS]
 _NAMES_SHOWN = 8

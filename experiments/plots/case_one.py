@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stopline.core import DelayDistribution
+from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 from stopline.experiments.plots.curves import draw_simulated, draw_theory
 from stopline.experiments.plots.delay_laws import draw_bars, draw_density
-from stopline.experiments.points import Point
 
 _PAPER_LOOK: dict[str, Any] = {
     "color": style.GREY,

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from stopline.core.scenario import INTERSECTION
+from stopline.core.text import metric_label
+from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
-from stopline.experiments.points import Point
-from stopline.experiments.sweep_tables import axes_of, label, shown_check
-from stopline.experiments.wording import metric_label
+from stopline.experiments.views.sweep_tables import axes_of, label, shown_check
 
 _MOST_TICKS = 10
 _LOG_RATIO = 10

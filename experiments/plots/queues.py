@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from stopline.experiments.analyses.queues.sample import QueueSample
 from stopline.experiments.plots import style
-from stopline.experiments.queue_sample import QueueSample
 
 _CYCLES_SHOWN = 3
 _POINTS_PER_PARABOLA = 7

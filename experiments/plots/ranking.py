@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.plots import style
 from stopline.experiments.plots.style import literal, new_figure, shared_legend, styled
-from stopline.experiments.ranking import Ranking, Standing
 
 _ROW_INCHES, _MARGIN_INCHES = 0.2, 0.95
 _MARKERS = "Ds^vPX"

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from stopline.core import Approach
-from stopline.experiments.comparison import MAIN_METRICS, Check
+from stopline.core.text import METRICS
+from stopline.experiments.analyses.relaxation.result import Relaxation, error_interval
+from stopline.experiments.judge.comparison import MAIN_METRICS, Check
 from stopline.experiments.plots import style
 from stopline.experiments.plots.style import literal, new_figure, shared_legend, styled
-from stopline.experiments.relaxation.layout import letters, lines, subject
-from stopline.experiments.relaxation.result import Relaxation, error_interval
-from stopline.experiments.wording import METRICS
+from stopline.experiments.views.relaxation_tables import letters, lines, subject
 
 _LINEAR = 10
 _LIMIT = 100

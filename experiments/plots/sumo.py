@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 from stopline.experiments.plots.case_one import Runs, plot_sd, plot_total_delay
 from stopline.experiments.plots.curves import draw_simulated
-from stopline.experiments.points import Point
 
 _MARKERS = "osD^vP"
 

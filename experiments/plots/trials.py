@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
+from stopline.core.text import metric_label
 from stopline.experiments.plots import style
-from stopline.experiments.wording import metric_label
 
 if TYPE_CHECKING:
-    from stopline.experiments.verification import Verification
+    from stopline.experiments.analyses.verification import Verification
 
 _BAR = 0.36
 _COLOURS = (style.BLUE, style.ORANGE)

@@ -14,9 +14,9 @@ import pandas as pd
 
 from stopline.core.files import PathLike, write_csv, write_text
 from stopline.core.scenario_file import scenario_text
+from stopline.core.text import MISSING, number
 from stopline.experiments.plots import save_figure
 from stopline.experiments.report.blocks import Finding, Picture, Report, Table
-from stopline.experiments.wording import MISSING, number
 
 _LIBRARIES = ("stopline", "numpy", "scipy", "numba", "simpy", "pandas", "matplotlib")
 _MOST_ROWS = 2_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from stopline.core import Scenario, with_values
-from stopline.experiments.discovery import import_modules
 from stopline.experiments.report import Block
+from stopline.experiments.studies.discovery import import_modules
 
 Value = TypeVar("Value")
 

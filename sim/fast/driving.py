@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.draws import closing_margin
 from stopline.sim.fast.waves import release, start_wave
+from stopline.sim.inputs.draws import closing_margin
 from stopline.sim.jit import hot
-from stopline.sim.kinematics import INSTANT
+from stopline.sim.physics.kinematics import INSTANT
 
 NEVER = 2**62
 """A cycle that no run reaches."""

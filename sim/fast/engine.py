@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from stopline.core.scenario import DEFAULT_REPLICATIONS
-from stopline.sim import tally
-from stopline.sim.arrivals import arrival_times
 from stopline.sim.engine import Engine, Job
 from stopline.sim.fast import kernel
 from stopline.sim.fast.state import BLOCK, CURSOR, LANE, WAVE, new_block
-from stopline.sim.road import GIVEN, WINDOW, Road
-from stopline.sim.rows import RowSink, path_rows, vehicle_rows
-from stopline.sim.tally import Tally
+from stopline.sim.inputs.arrivals import arrival_times
+from stopline.sim.inputs.road import GIVEN, WINDOW, Road
+from stopline.sim.measure import tally
+from stopline.sim.measure.rows import RowSink, path_rows, vehicle_rows
+from stopline.sim.measure.tally import Tally
 
 _BLOCKS_BETWEEN_INTERRUPTS = 10_000
 _VEHICLES_WORTH_SHARING = 2_000_000

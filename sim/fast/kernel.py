@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim import tally
-from stopline.sim.draws import draw_drivers, draw_times
 from stopline.sim.fast.driving import NEVER, drive, empty_lanes
 from stopline.sim.fast.state import BLOCK
 from stopline.sim.fast.waves import path_of, release, with_room
+from stopline.sim.inputs.draws import draw_drivers, draw_times
+from stopline.sim.inputs.road import GIVEN
 from stopline.sim.jit import compiled, hot
-from stopline.sim.kinematics import INSTANT, departure
-from stopline.sim.road import GIVEN
-from stopline.sim.tally import Counts, add_sums, add_to_histogram, bin_of, widened
+from stopline.sim.measure import tally
+from stopline.sim.measure.tally import Counts, add_sums, add_to_histogram, bin_of, widened
+from stopline.sim.physics.kinematics import INSTANT, departure
 
 
 @compiled

@@ -13,7 +13,7 @@ import numpy as np
 from stopline.core.distribution import Floats
 from stopline.sim.fast.state import BLOCK
 from stopline.sim.jit import compiled, hot
-from stopline.sim.kinematics import INSTANT, PER_A, PLACE, START, trace, wave_position
+from stopline.sim.physics.kinematics import INSTANT, PER_A, PLACE, START, trace, wave_position
 
 
 @hot

@@ -7,11 +7,11 @@ from typing import Any
 
 import simpy
 
-from stopline.sim import draws
-from stopline.sim.arrivals import arrival_times
-from stopline.sim.kinematics import INSTANT
+from stopline.sim.inputs import draws
+from stopline.sim.inputs.arrivals import arrival_times
+from stopline.sim.inputs.road import Road
+from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.reference.lane import Driver, Lane, Offer, Passage
-from stopline.sim.road import Road
 
 Process = Generator[simpy.Event, Any, Any]
 

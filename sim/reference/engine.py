@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import simpy
 
-from stopline.sim import tally
 from stopline.sim.control import gap_out, green_limits
 from stopline.sim.engine import Engine, Job
+from stopline.sim.inputs.road import Road
+from stopline.sim.measure import tally
+from stopline.sim.measure.rows import TABLES, RowSink, path_rows, vehicle_rows
+from stopline.sim.measure.tally import Tally
 from stopline.sim.reference.approach import ApproachProcesses
 from stopline.sim.reference.signal import ActuatedSignal, fixed_signal, notice_of
-from stopline.sim.road import Road
-from stopline.sim.rows import TABLES, RowSink, path_rows, vehicle_rows
-from stopline.sim.tally import Tally
 
 _MAX_CYCLES = 10**8
 _HALF_CYCLES_WITHOUT_A_CROSSING = 2_000

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim import kinematics
-from stopline.sim.kinematics import INSTANT
+from stopline.sim.physics import kinematics
+from stopline.sim.physics.kinematics import INSTANT
 
 
 class Driver(NamedTuple):

@@ -11,8 +11,8 @@ import simpy
 
 from stopline.core import Phase, Scenario, limits
 from stopline.sim.control import Controller, SignalView
+from stopline.sim.inputs.road import Road
 from stopline.sim.reference.approach import ApproachProcesses, Green, Process
-from stopline.sim.road import Road
 
 _SHORTEST_HOLD_S = 1e-6
 

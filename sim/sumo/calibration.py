@@ -14,7 +14,7 @@ import numpy as np
 
 from stopline.core import InputError, Sumo
 from stopline.core.distribution import Floats
-from stopline.sim.road import Road
+from stopline.sim.inputs.road import Road
 from stopline.sim.sumo.cache import remembered
 from stopline.sim.sumo.queues import queue_crossings
 from stopline.sim.sumo.street import Drivers

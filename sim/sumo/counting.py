@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim import tally
-from stopline.sim.road import Road
-from stopline.sim.rows import vehicle_rows
+from stopline.sim.inputs.road import Road
+from stopline.sim.measure import tally
+from stopline.sim.measure.rows import vehicle_rows
+from stopline.sim.measure.tally import Tally
 from stopline.sim.sumo.calibration import Calibration
 from stopline.sim.sumo.demand import Demand
 from stopline.sim.sumo.street import Drivers
-from stopline.sim.tally import Tally
 
 _NOISE_S = 2e-3
 """SUMO keeps time in milliseconds, so a smaller delay is rounding."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim import draws, streams
-from stopline.sim.arrivals import arrival_times
-from stopline.sim.road import Road
+from stopline.sim.inputs import draws, streams
+from stopline.sim.inputs.arrivals import arrival_times
+from stopline.sim.inputs.road import Road
 from stopline.sim.sumo.calibration import Calibration
 from stopline.sim.sumo.street import Street
 

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from stopline.core import InputError
-from stopline.sim import streams, tally
 from stopline.sim.engine import Engine, Job
-from stopline.sim.road import Road
-from stopline.sim.rows import RowSink
+from stopline.sim.inputs import streams
+from stopline.sim.inputs.road import Road
+from stopline.sim.measure import tally
+from stopline.sim.measure.rows import RowSink
+from stopline.sim.measure.tally import Tally
 from stopline.sim.sumo import counting, inputs, program, refusals
 from stopline.sim.sumo.calibration import TOLERANCE, Calibration, calibrate
 from stopline.sim.sumo.demand import Demand, demand_of, longest_street
 from stopline.sim.sumo.outputs import Outcome, drive
 from stopline.sim.sumo.paths import trajectory_rows
-from stopline.sim.tally import Tally
 
 KEPT_REPLICATIONS = 20
 

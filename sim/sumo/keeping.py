@@ -4,7 +4,7 @@ from stopline.core import Scenario
 from stopline.core.files import PathLike, make_folder
 from stopline.sim.engine import Job
 from stopline.sim.engines import choose_engine
-from stopline.sim.road import Road
+from stopline.sim.inputs.road import Road
 
 
 def save_files(scenario: Scenario, folder: PathLike) -> None:

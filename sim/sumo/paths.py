@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.rows import path_rows
+from stopline.sim.measure.rows import path_rows
 
 _SAME_RATE = 1e-3
 _ROUNDING_S = 1e-3

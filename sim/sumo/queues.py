@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim import streams
+from stopline.sim.inputs import streams
 from stopline.sim.sumo import inputs, program
 from stopline.sim.sumo.outputs import drive
 from stopline.sim.sumo.street import Drivers, Street, quantiles

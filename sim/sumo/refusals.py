@@ -3,7 +3,7 @@
 import math
 
 from stopline.sim.engine import Job
-from stopline.sim.road import GIVEN, Road
+from stopline.sim.inputs.road import GIVEN, Road
 
 _MAX_VEHICLES_AT_ONCE = 200_000
 _MAX_STEPS = 10**7

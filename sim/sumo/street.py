@@ -8,8 +8,8 @@ import numpy as np
 
 from stopline.core import Sumo
 from stopline.core.distribution import Floats
-from stopline.sim import streams
-from stopline.sim.road import HEADWAYS, Road
+from stopline.sim.inputs import streams
+from stopline.sim.inputs.road import HEADWAYS, Road
 
 VEHICLE = np.dtype(
     [

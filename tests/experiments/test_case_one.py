@@ -6,9 +6,9 @@ import pytest
 
 from stopline.core import load_scenario
 from stopline.experiments import reproduce, sweep
-from stopline.experiments.studies import case_one
-from stopline.experiments.studies.fig8 import band_checks, three_bins
-from stopline.experiments.verdicts import outcome
+from stopline.experiments.judge.verdicts import outcome
+from stopline.experiments.studies.case_one import runs as case_one
+from stopline.experiments.studies.case_one.fig8 import band_checks, three_bins
 from stopline.sim import simulate
 from support import ROOT
 from support import case_one as equal_greens

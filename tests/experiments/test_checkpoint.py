@@ -13,7 +13,9 @@ from pathlib import Path
 import pytest
 
 from stopline.core import InputError
-from stopline.experiments import checkpoint, points, report, sweep, sweep_report
+from stopline.experiments import report, sweep
+from stopline.experiments.batch import checkpoint, points
+from stopline.experiments.views import sweep as sweep_report
 from support import ROOT, case_one
 from support.command import stopline
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stopline.core import Approach
-from stopline.experiments.flow_density import flow_density
+from stopline.experiments.analyses.queues.flow_density import flow_density
 from stopline.sim import simulate
 from support import one_approach
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from stopline.core import InputError, Traffic, load_scenario, save_scenario
 from stopline.core.keys import keys_of
 from stopline.experiments import reproduce, validate
-from stopline.experiments.comparison import Check
-from stopline.experiments.relaxation import relax
-from stopline.experiments.relaxation.cases import recipes
-from stopline.experiments.relaxation.findings import findings
-from stopline.experiments.relaxation.layout import _error_cell
+from stopline.experiments.analyses.relaxation import relax
+from stopline.experiments.analyses.relaxation.cases import recipes
+from stopline.experiments.judge.comparison import Check
+from stopline.experiments.views.relaxation_findings import findings
+from stopline.experiments.views.relaxation_tables import _error_cell
 from stopline.sim import sumo
 from support import ROOT, case_one, one_approach
 from support.command import stopline

@@ -3,10 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from stopline.experiments import reproduce, reproduction, sweep
-from stopline.experiments.second_opinion import pairs, undelayed
-from stopline.experiments.studies import all_studies
-from stopline.experiments.studies import sumo as study
+from stopline.experiments import reproduce, sweep
+from stopline.experiments.studies import all_studies, reproduction
+from stopline.experiments.studies.sumo import pairs, study, undelayed
 from stopline.sim import simulate
 from stopline.theory import predict
 from support import ROOT, case_one

@@ -16,8 +16,8 @@ from PIL import Image
 from stopline.experiments import Check, Setting, reproduce, sweep
 from stopline.experiments.cli import main, output
 from stopline.experiments.plots import png_bytes
-from stopline.experiments.studies.validity import region
-from stopline.experiments.sweep_report import sweep_pictures
+from stopline.experiments.studies.beyond.validity import region
+from stopline.experiments.views.sweep import sweep_pictures
 from support import ROOT, case_one
 from support.command import stopline
 from support.docs import blocks

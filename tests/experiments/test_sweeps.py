@@ -12,9 +12,10 @@ from stopline.core import Approach, InputError, Phase, Scenario
 from stopline.core.document import LISTS, TABLES, to_document
 from stopline.core.keys import keys_of
 from stopline.experiments import Setting, sweep, validate
-from stopline.experiments.grid import check_settings, parse_vary
-from stopline.experiments.sweep_tables import tally
-from stopline.sim import simulate, workers
+from stopline.experiments.batch.designs import check_settings, parse_vary
+from stopline.experiments.views.sweep_tables import tally
+from stopline.sim import simulate
+from stopline.sim.parallel import workers
 from support import case_one
 
 FEW = {"run.replications": 5}

@@ -7,7 +7,7 @@ import pytest
 
 from stopline.experiments import reproduce
 from stopline.experiments.report import render
-from stopline.experiments.studies.printed_tables import plans
+from stopline.experiments.studies.timings.printed_tables import plans
 from support import shared_file
 
 FIGURES = [f"fig{number}" for number in (1, 2, 3, 4, 5, 6, 10, 11, 12)]

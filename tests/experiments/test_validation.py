@@ -6,9 +6,9 @@ import pytest
 
 from stopline.core import Approach, Phase, Scenario, with_values
 from stopline.experiments import validate
-from stopline.experiments.queue_sample import queue_samples
+from stopline.experiments.analyses.queues.sample import queue_samples
 from stopline.experiments.report import Picture, Table, render
-from stopline.experiments.validation_report import _intersection, validation_report
+from stopline.experiments.views.validation import _intersection, validation_report
 from support import case_one, one_approach
 
 FEW = {"run.replications": 5}

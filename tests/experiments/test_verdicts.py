@@ -8,8 +8,13 @@ from scipy import stats
 
 from stopline.core import DelayDistribution, InputError, Result, Stats
 from stopline.experiments import compare
-from stopline.experiments.distances import distances
-from stopline.experiments.verdicts import accepted, judge, relative_error, replications_to_decide
+from stopline.experiments.judge.distances import distances
+from stopline.experiments.judge.verdicts import (
+    accepted,
+    judge,
+    relative_error,
+    replications_to_decide,
+)
 
 
 @pytest.mark.parametrize(

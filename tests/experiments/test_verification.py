@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from stopline.core import save_scenario, with_values
+from stopline.experiments.analyses.verification import Difference, verify
 from stopline.experiments.plots.trials import plot_trials
-from stopline.experiments.verification import Difference, verify
 from stopline.sim import paired_difference, simulate
 from stopline.theory import optimize
 from support.command import stopline

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 from stopline.core import InputError
-from stopline.sim import simulate, streams
+from stopline.sim import simulate
+from stopline.sim.inputs import streams
 from support import case_one, one_approach
 
 

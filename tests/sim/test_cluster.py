@@ -13,9 +13,9 @@ import pytest
 
 from stopline.core import InputError
 from stopline.experiments import sweep
-from stopline.sim import cluster as cluster_module
 from stopline.sim import simulate
-from stopline.sim.workers import ordered_map
+from stopline.sim.parallel import cluster as cluster_module
+from stopline.sim.parallel.workers import ordered_map
 from support import case_one
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")

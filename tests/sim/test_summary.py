@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from stopline.sim import paired_difference, simulate
-from stopline.sim.summary import summarise
-from stopline.sim.tally import Tally
+from stopline.sim.measure.summary import summarise
+from stopline.sim.measure.tally import Tally
 from support import case_one, one_approach
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
 from stopline.sim import simulate
-from stopline.sim.kinematics import trace
+from stopline.sim.physics.kinematics import trace
 from support import case_one, one_approach
 from support.traffic import check_trajectories, position_at, scenarios
 

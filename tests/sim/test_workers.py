@@ -10,8 +10,9 @@ import pytest
 from loky import cpu_count
 
 from stopline.core import InputError
-from stopline.sim import simulate, workers
-from stopline.sim.workers import ordered_map
+from stopline.sim import simulate
+from stopline.sim.parallel import workers
+from stopline.sim.parallel.workers import ordered_map
 from support import case_one
 
 needs_two_cores = pytest.mark.skipif(cpu_count() < 2, reason="there is only one core")

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from stopline.core import Approach, GreenWindow, Phase, Run, Scenario, with_values
 from stopline.sim import simulate
 from stopline.theory import LaneGroup, predict
-from stopline.theory.random.chain import Chain, Step
-from stopline.theory.random.counts import added, binomial, certain, mean_of, poisson
-from stopline.theory.random.reach import reach_tail
-from stopline.theory.random.slots import discharged
+from stopline.theory.models.random.chain import Chain, Step
+from stopline.theory.models.random.counts import added, binomial, certain, mean_of, poisson
+from stopline.theory.models.random.reach import reach_tail
+from stopline.theory.models.random.slots import discharged
 from support import one_approach
 from support.random_traffic import DELAY_FIGURES, accuracy_grid, allowed_error, grid_case
 

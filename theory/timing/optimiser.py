@@ -8,7 +8,7 @@ import numpy as np
 
 from stopline.core import InputError, Scenario, limits
 from stopline.core.errors import suggest
-from stopline.theory.models import MODELS
+from stopline.theory.models.registry import MODELS
 from stopline.theory.timing import random_search
 from stopline.theory.timing.advice import advice
 from stopline.theory.timing.conflict import conflict, no_whole_timing, over_capacity

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopline.theory.shockwave import FULL
+from stopline.theory.models.shockwave import FULL
 from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import Floats, evaluate
 

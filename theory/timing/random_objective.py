@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stopline.core import DelayDistribution, GreenWindow, InputError, Scenario
-from stopline.theory.lane_group import LaneGroup, OutsideModel, Prediction
-from stopline.theory.random import random
+from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
+from stopline.theory.models.random import random
 from stopline.theory.timing.layout import SHORTEST_S, Layout
 from stopline.theory.timing.linear import Floats, evaluate
 from stopline.theory.timing.objectives import Function

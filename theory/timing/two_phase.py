@@ -10,7 +10,7 @@ from collections.abc import Callable
 from itertools import combinations, pairwise
 
 from stopline.core import Scenario, limits
-from stopline.theory.shockwave import FULL
+from stopline.theory.models.shockwave import FULL
 from stopline.theory.timing.feasible import Region
 from stopline.theory.timing.linear import TOLERANCE_S
 from stopline.theory.timing.objectives import Objective

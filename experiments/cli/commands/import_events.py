@@ -10,7 +10,7 @@ from stopline.experiments.cli.importing import Date, Overwrite, importing, say_w
 from stopline.experiments.cli.options import valued
 
 if TYPE_CHECKING:
-    from stopline.experiments.real_arrivals import RealArrivals
+    from stopline.experiments.analyses.real_arrivals import RealArrivals
 
 
 _Files = Annotated[
@@ -94,10 +94,10 @@ def events(
 ) -> None:
     """Write scenarios with real arrivals from controller logs, and judge the models on them."""
     from stopline.core import InputError
-    from stopline.experiments.real_arrivals.result import MODELS, judge_real_arrivals
-    from stopline.experiments.verdicts import check_tolerance
+    from stopline.experiments.analyses.real_arrivals import MODELS, judge_real_arrivals
+    from stopline.experiments.judge.verdicts import check_tolerance
     from stopline.importers import import_events
-    from stopline.theory.models import find_model
+    from stopline.theory.models.registry import find_model
 
     if model and no_models:
         raise InputError("--model and --no-models contradict each other. Leave one out.")
@@ -142,7 +142,7 @@ def events(
 
 def _spare_inputs(inputs: list[Path], out: Path) -> None:
     from stopline.core import InputError
-    from stopline.experiments.real_arrivals.report import TABLES
+    from stopline.experiments.views.real_arrivals import TABLES
 
     for path in inputs:
         if path.resolve() in [out.resolve() / f"{name}.csv" for name in TABLES]:
@@ -161,7 +161,7 @@ def _lanes(given: list[str] | None) -> dict[int, int]:
 
 
 def _print(judged: "RealArrivals") -> None:
-    from stopline.experiments.real_arrivals import layouts
+    from stopline.experiments.views import real_arrivals_tables as layouts
 
     output.say(layouts.about_rows(judged))
     for title, layout, remark in (

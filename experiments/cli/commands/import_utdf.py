@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from stopline.core.text import MISSING, printable
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.importing import Overwrite, importing, say_what_next
-from stopline.experiments.wording import MISSING, printable
 
 
 @importing.command("utdf")

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from stopline.core.text import printable
 from stopline.experiments.cli import command, options, output
-from stopline.experiments.wording import printable
 
 if TYPE_CHECKING:
-    from stopline.experiments.verification import Verification
+    from stopline.experiments.analyses.verification import Verification
     from stopline.theory import Timing
 
 _OBJECTIVES = (
@@ -76,8 +76,8 @@ def optimize(
     """Find the best splits for a scenario."""
     from stopline import theory
     from stopline.core import InputError
-    from stopline.experiments import timing_output as shown
-    from stopline.experiments import verification as trials
+    from stopline.experiments.analyses import verification as trials
+    from stopline.experiments.views import timing as shown
 
     if not verify and (engine or cluster):
         name = "--engine" if engine else "--cluster"
@@ -114,7 +114,7 @@ def optimize(
 
 
 def _print(timing: "Timing", verification: "Verification | None", name: str) -> None:
-    from stopline.experiments import timing_output as shown
+    from stopline.experiments.views import timing as shown
     from stopline.theory import predict
 
     present = predict(timing.present, timing.model)

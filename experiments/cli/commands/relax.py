@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from stopline.core.text import printable
 from stopline.experiments.cli import command, options, output
-from stopline.experiments.wording import printable
 
 if TYPE_CHECKING:
-    from stopline.experiments.relaxation import Relaxation
+    from stopline.experiments.analyses.relaxation import Relaxation
 
 _TEXT_WIDTH = 80
 
@@ -35,7 +35,7 @@ def relax(
     """Show what each of the paper's assumptions costs in accuracy."""
     scenario = options.read_scenario(file, set_)
 
-    from stopline.experiments import relaxation
+    from stopline.experiments.analyses import relaxation
 
     with output.progress_bar("Relaxing") as progress:
         done = relaxation.relax(
@@ -59,8 +59,8 @@ def relax(
 
 
 def _print_errors(done: "Relaxation", name: str) -> None:
-    from stopline.experiments.links import LINK_NOTE
-    from stopline.experiments.relaxation import layout
+    from stopline.experiments.analyses.queues.spillback import LINK_NOTE
+    from stopline.experiments.views import relaxation_tables as layout
 
     cases = [f"{c.title}: {c.settings}" for c in done.cases if len(c.assumptions) < 3]
     output.say("\n".join(_wrapped(each, "    ") for each in cases) + "\n")

@@ -34,8 +34,8 @@ def simulate(
     scenario = options.read_scenario(file, set_)
 
     from stopline import sim
-    from stopline.experiments.result_files import save_result
-    from stopline.experiments.tables import result_layout
+    from stopline.experiments.report.files import save_result
+    from stopline.experiments.views.tables import result_layout
 
     if out is None and (trajectories or row_format != RowFormat.csv):
         output.warn(["No vehicles or trajectories are written without --out DIR."])

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from stopline.core.text import printable
 from stopline.experiments.cli import command, options, output
-from stopline.experiments.wording import printable
 
 if TYPE_CHECKING:
     from stopline.experiments import Sweep
@@ -68,7 +68,7 @@ def sweep(
     With --out, points are saved as they finish, and the same command carries on from them.
     """
     from stopline import experiments
-    from stopline.experiments.grid import parse_vary
+    from stopline.experiments.batch.designs import parse_vary
 
     scenario = options.read_scenario(file, set_)
     try:
@@ -108,7 +108,7 @@ def sweep(
 
 
 def _print_sweep(done: "Sweep", name: str) -> None:
-    from stopline.experiments import sweep_tables as tables
+    from stopline.experiments.views import sweep_tables as tables
 
     axes = tables.axes_of(done.points)
     columns, lines, *_ = *axes.values(), [""]

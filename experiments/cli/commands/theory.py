@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from stopline.core.text import number
 from stopline.experiments.cli import command, options, output
-from stopline.experiments.wording import number
 
 if TYPE_CHECKING:
     from stopline.core import Result
@@ -19,10 +19,10 @@ def theory(
 ) -> None:
     """Predict a scenario's delays with a formula."""
     from stopline.core import InputError
-    from stopline.experiments.result_files import save_result
-    from stopline.experiments.tables import result_layout
+    from stopline.experiments.report.files import save_result
+    from stopline.experiments.views.tables import result_layout
     from stopline.theory import predict
-    from stopline.theory.models import MODELS
+    from stopline.theory.models.registry import MODELS
 
     if "," in model and model.partition(",")[0].strip() in MODELS:
         raise InputError(

@@ -11,7 +11,7 @@ from stopline.experiments.cli import command, options, output
 
 if TYPE_CHECKING:
     from stopline.experiments import Validation
-    from stopline.experiments.ranking import Ranking
+    from stopline.experiments.analyses.ranking.result import Ranking
 
 _LONGEST_NAME = 40
 
@@ -79,7 +79,7 @@ def validate(
         "cluster": cluster,
     }
     if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
-        from stopline.experiments.validation_folder import validate_folder
+        from stopline.experiments.analyses.ranking.running import validate_folder
 
         if observed is not None:
             raise InputError(
@@ -126,8 +126,8 @@ def _finish(
 
 
 def _print_verdicts(validation: "Validation", name: str) -> None:
-    from stopline.experiments.links import LINK_HEADER, LINK_NOTE, link_rows
-    from stopline.experiments.tables import distance_layout, undecided_note, verdict_layout
+    from stopline.experiments.analyses.queues.spillback import LINK_HEADER, LINK_NOTE, link_rows
+    from stopline.experiments.views.tables import distance_layout, undecided_note, verdict_layout
 
     models = ", ".join(each.model for each in validation.comparisons)
     header, rows = verdict_layout(validation)
@@ -147,8 +147,8 @@ def _print_verdicts(validation: "Validation", name: str) -> None:
 
 
 def _print_ranking(ranking: "Ranking") -> None:
-    from stopline.experiments.ranking_tables import basis, model_summary, ranking_layout
-    from stopline.experiments.wording import printable
+    from stopline.core.text import printable
+    from stopline.experiments.views.ranking_tables import basis, model_summary, ranking_layout
 
     counts = f"{len(ranking.sites):,} validated, {len(ranking.skipped):,} skipped"
     title = f"Intersections by mean delay ({counts}): {', '.join(ranking.models)}"

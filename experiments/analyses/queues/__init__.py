@@ -1,0 +1,1 @@
+"""Queues measured in the simulation, beside the paper's shock waves."""

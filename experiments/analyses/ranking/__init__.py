@@ -1,0 +1,1 @@
+"""Validating many intersections, and ranking them."""

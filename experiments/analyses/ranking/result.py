@@ -1,0 +1,235 @@
+"""Many intersections side by side, ranked by their delay and by the models' error."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from stopline.core import NoAnswerError
+from stopline.core.result import AT_CAPACITY, json_ready
+from stopline.core.scenario import INTERSECTION
+from stopline.experiments.judge.comparison import COLUMNS, Check
+from stopline.experiments.judge.validation import Validation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """What one scenario gave, without the distributions, so that thousands fit in memory.
+
+    `saturation` is each approach's degree of saturation. `notes` are by scope. `agrees` says that
+    every figure does.
+    """
+
+    file: str
+    name: str
+    cycle: float
+    flow: float
+    saturation: Mapping[str, float]
+    level_of_service: str | None
+    checks: tuple[Check, ...]
+    agrees: bool
+    basis: str
+    notes: Mapping[str, tuple[str, ...]]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, file: str, validation: Validation) -> Self:
+        scenario = validation.scenario
+        notes = {INTERSECTION: scenario.notes} | {a.name: a.notes for a in scenario.approaches}
+        return cls(
+            file=file,
+            name=scenario.name,
+            cycle=scenario.cycle,
+            flow=sum(each.flow for each in scenario.approaches),
+            saturation={a.name: scenario.degree_of_saturation(a) for a in scenario.approaches},
+            level_of_service=validation.simulation.intersection.level_of_service,
+            checks=tuple(validation.checks),
+            agrees=not validation.failures,
+            basis=validation.basis,
+            notes={scope: own for scope, own in notes.items() if own},
+            warnings=tuple(validation.warnings),
+        )
+
+    @property
+    def over_capacity(self) -> list[str]:
+        return [name for name, degree in self.saturation.items() if degree > AT_CAPACITY]
+
+    def mean_delays(self, model: str) -> dict[str, Check]:
+        """By scope."""
+        return {c.scope: c for c in self.checks if c.model == model and c.metric == "mean_delay"}
+
+
+class Standing(NamedTuple):
+    """One intersection's mean delay under one model. Rank 1 is the longest, or the largest error.
+
+    `worst_approach` has the largest error of those whose own mean delay `differs`.
+    """
+
+    file: str
+    name: str | None = None
+    model: str | None = None
+    delay_rank: int | None = None
+    error_rank: int | None = None
+    cycle: float | None = None
+    flow: float | None = None
+    degree_of_saturation: float | None = None
+    level_of_service: str | None = None
+    theory: float | None = None
+    simulated: float | None = None
+    low: float | None = None
+    high: float | None = None
+    error: float | None = None
+    verdict: str | None = None
+    worst_approach: str | None = None
+    worst_error: float | None = None
+    note: str = ""
+
+    @property
+    def label(self) -> str:
+        """The name, with as much of the file's as it does not already say."""
+        stem = self.file.rpartition(".")[0]
+        if self.name and not re.match(rf"(\w+ )?{re.escape(stem)}(:|$)", self.name):
+            return f"{stem}: {self.name}"
+        return self.name or stem
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking:
+    """`sites` are in the order of their files. `skipped` holds a reason for each other file."""
+
+    sites: tuple[Site, ...]
+    skipped: Mapping[str, str]
+    tolerance: float
+
+    @cached_property
+    def models(self) -> list[str]:
+        return list(dict.fromkeys(check.model for site in self.sites for check in site.checks))
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """The longest delay first, and each intersection's models together."""
+        rows: list[Standing] = []
+        for model in self.models:
+            own = [_standing(site, model) for site in self.sites if site.mean_delays(model)]
+            errors = _ranks({row.file: abs(row.error) for row in own if row.error is not None})
+            rows += [row._replace(error_rank=errors.get(row.file)) for row in own]
+        delays = _ranks({row.file: row.simulated for row in rows if row.simulated is not None})
+        order = {
+            site.file: len(delays) + 1 + place for place, site in enumerate(self.sites)
+        } | delays
+        rows.sort(key=lambda row: order[row.file])
+        return [row._replace(delay_rank=delays.get(row.file)) for row in rows]
+
+    def by_error(self, model: str) -> list[Standing]:
+        """The largest error first, without the intersections where the model has none."""
+        ranked = (row for row in self.standings if row.model == model and row.error_rank)
+        return sorted(ranked, key=lambda row: row.error_rank or 0)
+
+    @property
+    def warnings(self) -> list[str]:
+        """About the folder as a whole, and those that all its scenarios share."""
+        found = [f"{file} is skipped: {reason}" for file, reason in self.skipped.items()]
+        if over := [site.file for site in self.sites if site.over_capacity]:
+            found.append(
+                f"An approach is over capacity in {_some(over)}. Delay there grows with the length "
+                "of the run (run.minutes, run.warmup_minutes)."
+            )
+        first, *others = (site.warnings for site in self.sites)
+        return found + [each for each in first if all(each in other for other in others)]
+
+    def require_agreement(self) -> None:
+        """Raise NoAnswerError if a file was skipped, or any figure of any scenario fails."""
+        problems = []
+        if failing := [site.file for site in self.sites if not site.agrees]:
+            problems.append(
+                f"not every figure agrees within {100 * self.tolerance:g}% in {_some(failing)}"
+            )
+        if self.skipped:
+            problems.append(f"{_some(list(self.skipped))} could not be validated")
+        if problems:
+            raise NoAnswerError(f"{'; '.join(problems)}. Validate a file alone to see why.")
+
+    def table(self) -> "pd.DataFrame":
+        """The `standings`, and then a row for each skipped file."""
+        import pandas as pd
+
+        left_out = [Standing(file, note=f"skipped: {why}") for file, why in self.skipped.items()]
+        numbers = ("cycle", "flow", "degree_of_saturation", *COLUMNS[2:6], "error", "worst_error")
+        kinds: dict[str, Any] = dict.fromkeys(numbers, float)
+        kinds |= dict.fromkeys(("delay_rank", "error_rank"), "Int64")
+        return pd.DataFrame([*self.standings, *left_out]).astype(kinds)
+
+    def checks(self) -> "pd.DataFrame":
+        """One row per file, model, scope and figure."""
+        import pandas as pd
+
+        columns = ["model", *COLUMNS, "error"]
+        rows = [
+            [site.file, *(getattr(check, name) for name in columns)]
+            for site in self.sites
+            for check in site.checks
+        ]
+        kinds = dict.fromkeys((*COLUMNS[2:6], "error"), float)
+        return pd.DataFrame(rows, columns=["file", *columns]).astype(kinds)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON data."""
+        document: dict[str, Any] = json_ready(
+            {
+                "ranking": [row._asdict() for row in self.standings],
+                "skipped": self.skipped,
+                "tolerance": self.tolerance,
+                "warnings": self.warnings,
+            }
+        )
+        return document
+
+
+def _standing(site: Site, model: str) -> Standing:
+    of_approaches = site.mean_delays(model)
+    whole = of_approaches.pop(INTERSECTION)
+    differing = [check for check in of_approaches.values() if check.verdict == "differs"]
+    worst = max(differing, key=lambda check: abs(check.error or 0), default=None)
+    unanswered = [
+        name for name, c in of_approaches.items() if c.theory is None and site.saturation[name]
+    ]
+    note = {
+        "no traffic was measured": whole.simulated is None,
+        f"over capacity: {_some(site.over_capacity)}": bool(site.over_capacity),
+        f"no answer for {_some(unanswered)}": not set(unanswered) <= set(site.over_capacity),
+    }
+    return Standing(
+        file=site.file,
+        name=site.name,
+        model=model,
+        cycle=round(site.cycle, 6),
+        flow=site.flow,
+        degree_of_saturation=max(site.saturation.values()),
+        level_of_service=site.level_of_service,
+        theory=whole.theory,
+        simulated=whole.simulated,
+        low=whole.low,
+        high=whole.high,
+        error=whole.error,
+        verdict=whole.verdict,
+        worst_approach=worst.scope if worst else None,
+        worst_error=worst.error if worst else None,
+        note="; ".join(text for text, holds in note.items() if holds),
+    )
+
+
+def _ranks(values: Mapping[str, float]) -> dict[str, int]:
+    """From the largest value. Equal ones keep their order."""
+    ordered = sorted(values, key=lambda file: -values[file])
+    return {file: place + 1 for place, file in enumerate(ordered)}
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,1 @@
+"""Validating models at many settings of a scenario."""

@@ -1,0 +1,158 @@
+"""What a sweep gives: its points, as objects, tables and JSON."""
+
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from stopline.core import Scenario
+from stopline.core.result import json_ready
+from stopline.core.scenario import INTERSECTION
+from stopline.core.text import kind_of, name_of
+from stopline.experiments.batch.points import Point
+from stopline.experiments.judge.comparison import COLUMNS, Check, unpredicted_metrics
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_POINT_COLUMNS = {
+    "status": "str",
+    "degree_of_saturation": "float",
+    "engine": "str",
+    "replications": "Int64",
+    "problem": "str",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """`scope` and `metric` are what its summaries show. `resumed` points came from a checkpoint."""
+
+    scenario: Scenario
+    points: tuple[Point, ...]
+    models: tuple[str, ...]
+    tolerance: float
+    hold_cycle: bool = False
+    precision: float | None = None
+    scope: str = INTERSECTION
+    metric: str = "mean_delay"
+    resumed: int = field(default=0, compare=False)
+    remarks: tuple[str, ...] = ()  # warnings that belong to no one point
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(key for point in self.points for key in point.labels))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each kind of warning once, with the points that it came from."""
+        names = [point.name for point in self.points]
+        idle = [
+            f"{key} changes no figure. Check that this scenario and engine use it."
+            for key in self.keys
+            if _changes_nothing(key, self.points)
+        ]
+        return [*self.remarks, *idle, *gathered_warnings(names, self.points)]
+
+    def table(self) -> "pd.DataFrame":
+        """One row per point, scope and figure, and per `model` if there are several."""
+        import pandas as pd
+
+        keys = self.keys
+        columns = ["model", *COLUMNS] if len(self.models) > 1 else list(COLUMNS)
+        fields = slice(Check._fields.index(columns[0]), Check._fields.index(columns[-1]) + 1)
+        rows = []
+        for point, checks in self._checks():
+            labels = _cells(point, keys)
+            rows += [labels + tuple(check)[fields] for check in checks]
+        table = pd.DataFrame(rows, columns=[*keys, *columns])
+        return table.astype(dict.fromkeys(("theory", "simulated", "low", "high"), float))
+
+    def point_table(self) -> "pd.DataFrame":
+        """One row per point: how it is marked and why, and how it was run."""
+        import pandas as pd
+
+        keys = self.keys
+        kinds = {name: kind for name, kind in _POINT_COLUMNS.items() if name not in keys}
+        rows = [
+            [*_cells(point, keys), *(getattr(point, name) for name in kinds)]
+            for point in self.points
+        ]
+        return pd.DataFrame(rows, columns=[*keys, *kinds]).astype(kinds)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON data."""
+        points = [
+            {
+                "values": {key: _json_label(value) for key, value in point.labels.items()},
+                "status": point.status,
+                "problem": point.problem or None,
+                "degree_of_saturation": point.degree_of_saturation,
+                "engine": point.engine or None,
+                "replications": point.replications,
+                "checks": [{**check._asdict(), "error": check.error} for check in checks],
+                "warnings": point.warnings,
+            }
+            for point, checks in self._checks()
+        ]
+        document: dict[str, Any] = json_ready(
+            {
+                "keys": self.keys,
+                "models": self.models,
+                "tolerance": self.tolerance,
+                "precision": self.precision,
+                "points": points,
+                "warnings": self.warnings,
+            }
+        )
+        return document
+
+    def _checks(self) -> Iterable[tuple[Point, list[Check]]]:
+        left_out = unpredicted_metrics(check for point in self.points for check in point.checks)
+        left_out.discard(self.metric)
+        return ((p, [c for c in p.checks if c.metric not in left_out]) for p in self.points)
+
+
+def gathered_warnings(names: Sequence[str], points: Sequence[Point]) -> list[str]:
+    """Problems first. Warnings that differ only in their numbers are given by the first of them."""
+    kinds: dict[str, dict[int, str]] = {}
+    problems = [(index, point.problem) for index, point in enumerate(points) if point.problem]
+    others = [(index, text) for index, point in enumerate(points) for text in point.warnings]
+    for index, text in (*problems, *others):
+        kinds.setdefault(kind_of(text), {}).setdefault(index, text)
+    ran = {index for index, point in enumerate(points) if point.status != "invalid"}
+    gathered = []
+    for found in kinds.values():
+        index, text = next(iter(found.items()))
+        alike = len(set(found.values())) > 1
+        more = f"{', and likewise at' if alike else ' and'} {len(found) - 1:,} more"
+        everywhere = bool(ran) and found.keys() >= ran and not alike
+        gathered.append(
+            text if everywhere else f"At {names[index]}{more * (len(found) > 1)}: {text}"
+        )
+    return gathered
+
+
+def _cells(point: Point, keys: Sequence[str]) -> tuple[Any, ...]:
+    values = map(point.labels.get, keys)
+    return tuple(name_of(value) if callable(value) else value for value in values)
+
+
+def _changes_nothing(key: str, points: Sequence[Point]) -> bool:
+    """Whether some points differ in this key alone, and all that do have the same figures."""
+    first: dict[str, Point] = {}
+    compared = False
+    for point in (each for each in points if each.status != "invalid"):
+        rest = repr([value for name, value in point.labels.items() if name != key])
+        other = first.setdefault(rest, point)
+        if other.checks != point.checks:
+            return False
+        compared |= other.labels != point.labels
+    return compared
+
+
+def _json_label(value: Any) -> Any:
+    """Strict JSON has no infinity, so that is the text "inf", as it is typed."""
+    plain = isinstance(value, numbers.Real) and math.isfinite(value)
+    return value if plain or value is None else name_of(value)

@@ -1,0 +1,1 @@
+"""Running many cases: their designs, the runner, and saved points."""

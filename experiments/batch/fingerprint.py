@@ -1,0 +1,132 @@
+"""Describing a sweep as plain data, so that a folder's saved points can be told from another's.
+
+Saved descriptions are compared with new ones, so this form is part of the checkpoint's format.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import numbers
+import os
+import types
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stopline.core import Scenario, StoplineError
+from stopline.core.document import to_document
+from stopline.core.recorded import ArrivalLog, Demand
+from stopline.experiments.batch.points import Task
+from stopline.theory import predict
+from stopline.theory.interface import DelayModel
+from stopline.theory.models.user import UserModel
+
+_DEEPEST = 8
+_PROBES = 5
+_COMMENTARY = ("name", "notes", "format")
+
+
+def describe(tasks: Sequence[Task]) -> dict[str, Any]:
+    """All that decides the points' results, under the names that a refusal uses."""
+    first = tasks[0]
+    tables: dict[int, Any] = {}
+
+    def value(each: Any) -> Any:
+        if isinstance(each, ArrivalLog | Demand):  # shared by many points, and perhaps long
+            if id(each) not in tables:
+                tables[id(each)] = _plain(each)
+            return tables[id(each)]
+        return _plain(each)
+
+    points = [
+        [_plain(t.setting.labels), [[k, value(v)] for k, v in t.setting.values.items()]]
+        + [True] * bool(t.problem)
+        for t in tasks
+    ]
+    return {
+        "scenario": _scenario(first.scenario),
+        "grid": {"points": len(tasks), "sha256": _digest(points)},
+        "model": [[name, _model(model, tasks)] for name, model in first.models.items()],
+        "--engine": first.engine,
+        "--hold-cycle": first.hold_cycle,
+        "--tolerance": _plain(first.tolerance),
+        "--precision": _plain(first.precision),
+        "--max-replications": first.max_replications,
+    }
+
+
+def _scenario(scenario: Scenario) -> Any:
+    """Defaults and empty tables are left out, so that a new key changes no description."""
+    document = to_document(scenario)
+    for approach in document["approach"]:
+        approach.pop("notes", None)
+    return _plain({k: v for k, v in document.items() if k not in _COMMENTARY and v != {}})
+
+
+def _model(model: DelayModel, tasks: Sequence[Task]) -> Any:
+    """A user's code, and a few of its answers, which tell of changes in what it imports."""
+    if not isinstance(model, UserModel):
+        return "built in"
+    answers: list[Any] = []
+    for index in sorted({step * (len(tasks) - 1) // (_PROBES - 1) for step in range(_PROBES)}):
+        try:
+            scopes = predict(tasks[index].applied(), model).approaches.values()
+            answers.append([f"{s.mean_delay or 0:.6g} {s.sd_delay or 0:.6g}" for s in scopes])
+        except StoplineError:
+            answers.append(None)
+    return {"sha256": _digest(model.source or _plain(model.function)), "answers": _digest(answers)}
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """JSON data that is equal for equal values, in any process."""
+
+    def inner(item: Any) -> Any:
+        return _plain(item, depth + 1)
+
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        whole = float(value).is_integer()
+        return int(float(value)) if whole else repr(float(value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, ArrivalLog):
+        return _digest(sorted(value.times.items()))
+    if isinstance(value, Demand):
+        return _digest([sorted(value.steps.items()), value.absolute])
+    if depth > _DEEPEST or isinstance(value, type | types.ModuleType):
+        return getattr(value, "__name__", type(value).__name__)
+    if isinstance(value, Mapping):
+        return {str(key): inner(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [inner(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _digest(inner(value.tolist()))
+    return _digest([type(value).__name__, inner(_parts(value))])
+
+
+def _parts(value: Any) -> Any:
+    """What makes one function, or other object, behave unlike another."""
+    if isinstance(value, types.FunctionType):
+        code = value.__code__
+        used = [value.__globals__.get(name) for name in code.co_names]
+        held = [*used, *(cell.cell_contents for cell in value.__closure__ or ())]
+        # Lists and dictionaries are left out: they are as often a cache or a log as a parameter.
+        fixed = [each for each in held if each is not value and not isinstance(each, list | dict)]
+        return [code, value.__defaults__, value.__kwdefaults__, fixed]
+    if isinstance(value, types.CodeType):
+        return [value.co_code.hex(), value.co_consts, value.co_names]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+    public = {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
+    return [getattr(value, "__name__", None), public]
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Setting a model's result against a measured one, with verdicts."""

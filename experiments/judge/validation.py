@@ -1,0 +1,253 @@
+"""Judging one or several models against one simulation, or against observed delays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from stopline.core import InputError, NoAnswerError, Result, Scenario, Stats
+from stopline.core.files import PathLike, make_folder
+from stopline.core.result import json_ready
+from stopline.experiments.judge.comparison import (
+    COLUMNS,
+    Check,
+    Comparison,
+    compare,
+    unpredicted_metrics,
+)
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
+from stopline.theory import predict
+from stopline.theory.interface import DelayModel
+from stopline.theory.models.registry import find_model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Models = str | DelayModel | Sequence[str | DelayModel]
+
+_MOST_FAILURES_NAMED = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    """Models beside one measured result. `scenario` has the timings that the models were given."""
+
+    scenario: Scenario
+    simulation: Result
+    comparisons: tuple[Comparison, ...]
+    tolerance: float
+    replications: int | None
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        measured: Result,
+        models: Mapping[str, DelayModel],
+        *,
+        tolerance: float = DEFAULT_TOLERANCE,
+        replications: int | None = None,
+    ) -> Self:
+        """Judge the models, as `resolve_models` gives them, against a result from any source."""
+        theories = (replace(predict(scenario, each), source=name) for name, each in models.items())
+        judged = (
+            replace(measured, intersection=Stats()) if _partial(scenario, measured) else measured
+        )
+        return cls(
+            scenario=scenario,
+            simulation=measured,
+            comparisons=tuple(
+                compare(theory, judged, tolerance=tolerance, replications=replications)
+                for theory in theories
+            ),
+            tolerance=tolerance,
+            replications=replications,
+        )
+
+    @property
+    def observed(self) -> bool:
+        """Whether the delays were measured elsewhere, and not simulated here."""
+        return self.simulation.source == "observed"
+
+    @property
+    def basis(self) -> str:
+        """What the intervals rest on, in words."""
+        if not self.observed:
+            return f"{self.replications:,} replications on the {self.simulation.source} engine"
+        batches = self.simulation.details.get("batches")
+        groups = (
+            f"{self.replications:,} replications" if self.replications else f"{batches} batches"
+        )
+        vehicles = f"{self.simulation.intersection.vehicles:,} observed vehicles"
+        return vehicles if batches == 1 else f"{vehicles} in {groups}"
+
+    @property
+    def theory(self) -> Result:
+        """The first model's result."""
+        return self.comparisons[0].theory
+
+    @property
+    def checks(self) -> list[Check]:
+        """The rows of `table`: by scope, then figure, then model."""
+        side_by_side = zip(*(each.checks for each in self.comparisons), strict=True)
+        checks = [check for row in side_by_side for check in row]
+        left_out = unpredicted_metrics(checks)
+        return [check for check in checks if check.metric not in left_out]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The models' and the simulation's, each once."""
+        shared = set.intersection(*(set(each.theory.warnings) for each in self.comparisons))
+        found = [
+            warning
+            if warning in shared or warning.startswith(f"Model '{each.model}'")
+            else f"{each.model}: {warning}"
+            for each in self.comparisons
+            for warning in each.theory.warnings
+        ]
+        found += self.simulation.warnings
+        if self.tolerance >= 1:
+            found.append(f"The tolerance is {self.tolerance:,.0%}. For 10%, give 0.1.")
+        return list(dict.fromkeys(found))
+
+    @property
+    def failures(self) -> list[Check]:
+        """Verdicts other than `agrees`, and measured mean delays that a model has no answer to."""
+        return [
+            check
+            for check in self.checks
+            if check.verdict in ("differs", "undecided")
+            or (
+                check.metric == "mean_delay"
+                and check.theory is None
+                and check.simulated is not None
+            )
+        ]
+
+    def require_agreement(self) -> None:
+        """Raise NoAnswerError if there are `failures`."""
+        named = [
+            f"{check.scope} {check.metric}"
+            + (f" ({check.model})" if len(self.comparisons) > 1 else "")
+            + f": {check.verdict or 'no prediction'}"
+            for check in self.failures
+        ]
+        if len(named) > _MOST_FAILURES_NAMED:
+            named[_MOST_FAILURES_NAMED:] = [f"{len(named) - _MOST_FAILURES_NAMED} more"]
+        if named:
+            where = f"{self.scenario.source}: " if self.scenario.source else ""
+            more = "observe for longer" if self.observed else "raise run.replications"
+            raise NoAnswerError(
+                f"{where}not every figure agrees within {100 * self.tolerance:g}% "
+                f"({'; '.join(named)}). Try another --model or --tolerance, or {more} "
+                "for what is undecided."
+            )
+
+    def table(self) -> "pd.DataFrame":
+        """One row per scope and figure, and per model if there are several."""
+        import pandas as pd
+
+        columns = [*COLUMNS, "error", "replications_to_decide"]
+        if len(self.comparisons) > 1:
+            columns.insert(0, "model")
+        rows = [[getattr(check, name) for name in columns] for check in self.checks]
+        kinds: dict[str, Any] = dict.fromkeys(
+            ("theory", "simulated", "low", "high", "error"), float
+        )
+        return pd.DataFrame(rows, columns=columns).astype(kinds | {columns[-1]: "Int64"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON data. The top level is the first model's; `models` has each of several."""
+        each = {comparison.model: comparison.to_dict() for comparison in self.comparisons}
+        first = each[self.comparisons[0].model]
+        document: dict[str, Any] = json_ready(
+            {
+                "theory": first["theory"],
+                "simulation": self.simulation.to_dict(),
+                **first,
+                **({"models": each} if len(each) > 1 else {}),
+                "tolerance": self.tolerance,
+                "warnings": self.warnings,
+            }
+        )
+        return document
+
+
+def validate(
+    scenario: Scenario,
+    model: Models = "shockwave",
+    *,
+    engine: str | None = None,
+    observed: Result | PathLike | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    out: PathLike | None = None,
+    controller: Any = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Validation:
+    """Simulate once, and judge a model, or each of a list of them, against that.
+
+    `observed` takes the simulation's place: a file of delays, or what `read_observed` made of one.
+    With `out`, the numbers, pictures and a report are written there.
+    """
+    from stopline.experiments.observed import read_observed
+    from stopline.sim import simulate
+
+    check_tolerance(tolerance)
+    models = resolve_models(model, scenario)
+    if out is not None:
+        make_folder(out)
+    if observed is None:
+        run = simulate(
+            scenario,
+            engine=engine,
+            out=kept_files(engine, out),
+            controller=controller,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+        )
+        timed, observed = run.timed, run
+    elif engine is not None or controller is not None:
+        raise InputError("--observed takes the place of a simulation. Leave out --engine.")
+    else:
+        timed = scenario
+    measured = observed if isinstance(observed, Result) else read_observed(observed, scenario)
+    replications = measured.details.get("replications")
+    validation = Validation.of(
+        timed, measured, models, tolerance=tolerance, replications=replications
+    )
+    if out is not None:
+        from stopline.experiments.views.validation import save_validation
+
+        save_validation(validation, out, given=scenario)
+    return validation
+
+
+def kept_files(engine: str | None, folder: PathLike | None) -> PathLike | None:
+    """The `out` of a simulation for a verdict. Only SUMO has files that are worth keeping."""
+    return folder if engine == "sumo" else None
+
+
+def _partial(scenario: Scenario, measured: Result) -> bool:
+    """Whether some traffic was not observed, so that the two intersections are not the same."""
+    return measured.source == "observed" and any(
+        approach.flow and not measured.approaches.get(approach.name, Stats()).vehicles
+        for approach in scenario.approaches
+    )
+
+
+def resolve_models(model: Models, scenario: Scenario | None = None) -> dict[str, DelayModel]:
+    """Models by distinct names. Under varying demand, the paper's is also applied per cycle."""
+    wanted = [model] if isinstance(model, str) or callable(model) else list(model)
+    if not wanted:
+        raise InputError("--model: no model is named. Give one, such as shockwave.")
+    found = [find_model(each) for each in wanted]
+    has_demand = scenario and any(scenario.traffic_of(a).demand for a in scenario.approaches)
+    if has_demand and find_model("shockwave") in found:
+        found.append(find_model("shockwave-per-cycle"))
+    models: dict[str, DelayModel] = {}
+    for name, function in found:
+        if function not in models.values():
+            models[f"{name}-{len(models) + 1}" if name in models else name] = function
+    return models

@@ -1,0 +1,205 @@
+"""Figs. 1-6. The paper sketches them; here they are computed, for intersections that fit each."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stopline.core import Approach, Phase, Scenario
+from stopline.experiments.plots import new_figure, style, styled
+from stopline.experiments.plots.shock_waves import (
+    plot_fundamental_diagram,
+    plot_predicted_density,
+    plot_shock_waves,
+)
+from stopline.experiments.plots.timings import plot_feasible_set
+from stopline.experiments.report import Block, Picture, Table
+from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.timings.cases import case_three, reds, two_roads
+from stopline.theory import LaneGroup, ShockWaves, Timing, optimize, predict
+from stopline.theory.timing.section import Section
+
+SECTION = "The model and its algorithms"
+
+# A title, the flows in veh/h, the loss and the minimum reds in s.
+_Panel = tuple[str, tuple[int, int], int, tuple[int, int]]
+_FIG3: list[_Panel] = [
+    ("η₁ ≥ 1, at a corner", (1000, 400), 0, (30, 20)),
+    ("η₁ ≥ 1, along an edge", (1000, 200), 0, (10, 45)),
+    ("both η < 1", (600, 400), 0, (12, 45)),
+]
+_FIG4: list[_Panel] = [
+    ("no loss, R₁ least", (700, 600), 0, (45, 15)),
+    ("no loss, R₂ least", (700, 600), 0, (12, 45)),
+    ("no loss, both least", (700, 600), 0, (30, 30)),
+    ("R*", (700, 600), 8, (15, 15)),
+    ("R₁ least", (700, 600), 8, (50, 20)),
+    ("R₂ least", (700, 600), 8, (15, 50)),
+    ("both least", (700, 600), 8, (50, 52)),
+]
+
+
+@study("fig1", section=SECTION, order=11)
+def fig1(context: Context) -> list[Block]:
+    """Shock waves in time and space, and the fundamental diagram."""
+    scenario = _two_phases()
+    with styled():
+        figure, panels = new_figure(2, 2, height=4.8, width_ratios=(2.2, 1))
+        for row, name in enumerate(("1", "2")):
+            plot_shock_waves(scenario, name, axes=panels[2 * row])
+            plot_fundamental_diagram(scenario, name, axes=panels[2 * row + 1])
+            panels[2 * row].set_title(f"(a) Approach {name}")
+            panels[2 * row + 1].set_title(f"(b) Approach {name}")
+        style.shared_legend(figure, columns=6)
+    waves = {each.name: ShockWaves.of(LaneGroup.of(scenario, each)) for each in scenario.approaches}
+    figures = ("red", "tail_speed", "discharge_speed", "meeting_time", "reach")
+    rows = [
+        {"approach": name} | {f: getattr(each, f) for f in figures} for name, each in waves.items()
+    ]
+    return _blocks(
+        1,
+        "Two approaches with 700 and 500 veh/h. (a) Queues, with ideal vehicles in grey. (b) The "
+        "arrival (A), capacity (C) and jam (J) states: the slopes AJ and CJ are the waves' speeds.",
+        figure,
+        pd.DataFrame(rows),
+    )
+
+
+@study("fig2", section=SECTION, order=12)
+def fig2(context: Context) -> list[Block]:
+    """Theorem 1: from the queue to the delay distribution."""
+    scenario = _two_phases()
+    shorter, longer = sorted(LaneGroup.of(scenario, each).red for each in scenario.approaches)
+    with styled():
+        figure, panels = new_figure(2, 2, height=4.8)
+        plot_shock_waves(scenario, "2", delays=(shorter, longer), axes=panels[0])
+        panels[0].set_title("(a) Approach 2")
+        for letter, scope, panel in zip("bcd", ("1", "2", "intersection"), panels[1:], strict=True):
+            plot_predicted_density(scenario, scope, axes=panel)
+            panel.set_title(
+                f"({letter}) {'Intersection' if letter == 'd' else f'Approach {scope}'}"
+            )
+            panel.set_xlim(-3, 1.05 * longer)
+        style.shared_legend(figure)
+    return _blocks(
+        2,
+        "Delay falls evenly along a queue (a), so each approach's density is one block (b, c), "
+        "and the intersection's has two steps (d). The shaded stretch makes the lower step.",
+        figure,
+        _densities(scenario),
+    )
+
+
+@study("fig3", section=SECTION, order=13)
+def fig3(context: Context) -> list[Block]:
+    """Least variance with no lost time: Algorithm 1's cases."""
+    figure, rows = _feasible_sets(_FIG3, "variance", columns=3, height=3.0)
+    return _blocks(
+        3,
+        "Feasible reds with no lost time, and contours of the variance in s². The optimum is "
+        "always on the boundary, and every edge is searched.",
+        figure,
+        rows,
+    )
+
+
+@study("fig4", section=SECTION, order=14)
+def fig4(context: Context) -> list[Block]:
+    """Least total delay with a free cycle: Algorithm 3's outcomes."""
+    figure, rows = _feasible_sets(_FIG4, "total-delay", columns=4, height=4.4)
+    return _blocks(
+        4,
+        "Algorithm 3 takes the feasible timing that is least in both reds, without (a-c) and with "
+        "(d-g) lost time. At R* both approaches are at capacity.",
+        figure,
+        rows,
+    )
+
+
+@study("fig5", section=SECTION, order=15)
+def fig5(context: Context) -> list[Block]:
+    """The feasible set for a fixed cycle."""
+    timing = optimize(case_three("iii"), "variance", cycle="webster")
+    low, high = Section.line(timing, "2").ends
+    return _blocks(
+        5,
+        "A fixed cycle leaves one segment of the feasible set: here Webster's, in scenario (iii) "
+        "of case study 3, with the least variance marked.",
+        plot_feasible_set(timing, contours=False, present=False),
+        pd.DataFrame([_point(timing) | {"R1_low": low, "R1_high": high}]),
+    )
+
+
+@study("fig6", section=SECTION, order=16)
+def fig6(context: Context) -> list[Block]:
+    """Corollary 1: the delay distribution with four phases."""
+    roads = {"1": (42, 480), "2": (32, 340), "3": (24, 230), "4": (16, 130)}
+    scenario = Scenario(
+        phases=tuple(Phase(name=name, split=split, loss=4) for name, (split, _) in roads.items()),
+        approaches=tuple(Approach(name=n, phase=(n,), flow=flow) for n, (_, flow) in roads.items()),
+    )
+    first, second, *_ = sorted(LaneGroup.of(scenario, each).red for each in scenario.approaches)
+    with styled():
+        figure, (left, right) = new_figure(1, 2, height=3.2)
+        plot_shock_waves(scenario, "3", delays=(first, second), axes=left)
+        plot_predicted_density(scenario, axes=right)
+        left.set_title("(a) Phase 3")
+        right.set_title("(b) Intersection")
+        style.shared_legend(figure)
+    return _blocks(
+        6,
+        "Four phases. (a) The stretch of one queue whose delays lie between the two shortest "
+        "effective reds. (b) The density (26) steps down at each effective red.",
+        figure,
+        _densities(scenario),
+    )
+
+
+def _two_phases() -> Scenario:
+    return two_roads((700, 500), loss=5, min_reds=(10, 10)).with_splits({"1": 52, "2": 38})
+
+
+def _blocks(number: int, caption: str, figure: Figure, rows: pd.DataFrame) -> list[Block]:
+    name = f"fig{number}"
+    units = "s, m and m/s" if "tail_speed" in rows else "s and veh/h" if "flow_1" in rows else "s"
+    return [
+        Picture(name, f"Fig. {number}. {caption}", figure),
+        Table(name, f"The numbers of Fig. {number}, in {units}.", rows, folded=True),
+    ]
+
+
+def _densities(scenario: Scenario) -> pd.DataFrame:
+    def blocks() -> Iterator[tuple[str, float, float, float]]:
+        for scope, stats in predict(scenario).scopes.items():
+            if law := stats.distribution:
+                yield scope, 0.0, 0.0, law.atom
+                for index, mass in enumerate(law.masses):
+                    yield scope, law.edges[index], law.edges[index + 1], mass
+
+    return pd.DataFrame(blocks(), columns=["scope", "delay_from", "delay_to", "probability"])
+
+
+def _point(timing: Timing) -> dict[str, object]:
+    first, second = reds(timing)
+    binding = "; ".join(map(str, timing.binding))
+    return {"R1": first, "R2": second, timing.objective_name: timing.objective, "binding": binding}
+
+
+@styled()
+def _feasible_sets(
+    cases: Sequence[_Panel], objective: str, *, columns: int, height: float
+) -> tuple[Figure, pd.DataFrame]:
+    figure, panels = new_figure(-(-len(cases) // columns), columns, height=height)
+    if len(panels) > len(cases):
+        panels.pop(columns - 1).remove()
+    rows = []
+    for letter, panel, (title, flows, loss, least) in zip("abcdefg", panels, cases, strict=False):
+        timing = optimize(two_roads(flows, loss=loss, min_reds=least), objective)
+        plot_feasible_set(timing, contours=objective == "variance", present=False, axes=panel)
+        if objective == "variance":
+            panel.axline((0, 0), slope=1, color=style.GREY, linewidth=0.6, label="R₁ = R₂")
+        panel.set(title=f"({letter}) {title}", xlabel="R₁ (s)", ylabel="R₂ (s)")
+        inputs = {"panel": letter, "flow_1": flows[0], "flow_2": flows[1], "loss": loss}
+        rows.append(inputs | {"min_red_1": least[0], "min_red_2": least[1]} | _point(timing))
+    style.shared_legend(figure, columns=6)
+    return figure, pd.DataFrame(rows)

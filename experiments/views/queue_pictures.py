@@ -1,0 +1,48 @@
+"""The pictures of single vehicles, with their captions."""
+
+from collections.abc import Iterator
+
+from stopline.core import Scenario
+from stopline.core.text import listing
+from stopline.experiments.analyses.queues.sample import queue_samples
+from stopline.experiments.plots.queues import plot_joining, plot_time_space
+from stopline.experiments.report import Block, Paragraph, Picture
+
+
+def queue_pictures(scenario: Scenario) -> Iterator[Block]:
+    """time-space.png and joining.png, or a paragraph on why there is nothing to draw."""
+    samples = queue_samples(scenario)
+    if not samples:
+        yield Paragraph(
+            "Vehicles are not drawn: a few cycles hold none, or too many to tell apart."
+        )
+        return
+    remarks = ""
+    if len(samples) < len(scenario.approaches):
+        remarks += (
+            f" Of {len(scenario.approaches)} approaches, the most saturated ones with traffic to "
+            "draw are shown."
+        )
+    if scenario.control == "actuated":
+        remarks += " For the picture, the signal is held at its measured mean splits."
+    if outside := [sample.approach.name for sample in samples if not sample.waves]:
+        remarks += (
+            f" There are no waves for {listing(outside)}: the equations describe one red in a "
+            "cycle, after which the queue clears."
+        )
+    yield Picture(
+        "time-space",
+        "Vehicles of one replication of the built-in simulator, from an empty road. The theory's "
+        "triangle is the standing queue, the same in every cycle. Where the loss includes "
+        f"start-up, the first vehicle moves off just before the effective red ends.{remarks}",
+        plot_time_space(samples),
+    )
+    if stopping := [sample for sample in samples if sample.waves and len(sample.joins())]:
+        yield Picture(
+            "joining",
+            "Each vehicle's delay against when and where it joined the queue, in the same "
+            "replication. The place is that of its first stand, and the time is when it would have "
+            "got there without braking. Vehicles that only slowed down are not shown. With random "
+            "arrivals each cycle has its own line, and long queues supply more of the points.",
+            plot_joining(stopping),
+        )

@@ -1,0 +1,1 @@
+"""What engines are given: roads, random numbers, drivers and arrivals."""

@@ -1,0 +1,120 @@
+"""The random choices that every engine shares: plain arrivals, drivers, and when a green shuts.
+
+Each is a function of the road, the replication, and the vehicle's or green's number.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from stopline.core import limits
+from stopline.core.distribution import Floats
+from stopline.sim.inputs.road import HEADWAYS, NORMALS, SPACINGS, UNIFORM
+from stopline.sim.inputs.streams import TABLE_BITS, TABLE_SIZE, minus_log, uniform, word
+from stopline.sim.jit import compiled, hot
+
+# One word makes a driver: bits for the headway, the jam spacing, the lane, and being heavy.
+_TO_TABLE = np.uint64(64 - TABLE_BITS)
+_TO_SPACING = np.uint64(64 - 2 * TABLE_BITS)
+_IN_TABLE = np.uint64(TABLE_SIZE - 1)
+_SHARE_BITS = np.uint64(22)
+_IN_SHARE = np.uint64(2**22 - 1)
+_MAX_LANES = limits.MAX_LANES
+
+
+@hot
+def draw_times(road: Any, replication: int, first: int, previous: float, times: Floats) -> None:
+    """Poisson or evenly spaced times for vehicles from number `first`, following `previous`."""
+    key, gap = word(road.arrival_key, replication), 1 / road.flow
+    if road.arrivals == UNIFORM:
+        # A random first instant, or the arrivals would lock onto the cycle.
+        phase = uniform(word(key, 0))
+        for index in range(len(times)):
+            times[index] = (phase + (first + index)) * gap
+        return
+    # Short loops keep more of the processor busy than one long one.
+    for index in range(len(times)):
+        times[index] = uniform(word(key, first + index))
+    for index in range(len(times)):
+        times[index] = minus_log(times[index]) * gap
+    for index in range(len(times)):
+        previous += times[index]
+        times[index] = previous
+
+
+@hot
+def draw_drivers(
+    road: Any,
+    tables: Floats,
+    replication: int,
+    first: int,
+    headways: Floats,
+    spacings: Floats,
+    lanes: Any,
+) -> None:
+    """Drivers from number `first`. Spacings and lanes are written only where they are random."""
+    key = word(road.driver_key, replication)
+    for index in range(len(headways)):
+        headways[index] = tables[HEADWAYS, word(key, first + index) >> _TO_TABLE]
+    if road.spacing_varies:
+        for index in range(len(headways)):
+            spacing = tables[SPACINGS, (word(key, first + index) >> _TO_SPACING) & _IN_TABLE]
+            spacings[index] = min(spacing, headways[index] * road.speed)
+    if road.random_lanes:
+        for index in range(len(headways)):
+            share = (word(key, first + index) >> _SHARE_BITS) & _IN_SHARE
+            lanes[index] = (share * np.uint64(road.lanes)) >> _SHARE_BITS
+
+
+@compiled
+def plain_times(parameters: Any, replication: int, count: int) -> Floats:
+    """The first `count` times of `draw_times`."""
+    times = np.empty(count)
+    draw_times(parameters[0], replication, 0, 0.0, times)
+    return times
+
+
+@compiled
+def drivers(
+    parameters: Any, tables: Floats, replication: int, count: int, heavy_share: float
+) -> tuple[Floats, Floats, Any, Any]:
+    """The first `count` drivers' headways, jam spacings, lanes if random, and who is heavy."""
+    road = parameters[0]
+    headways, spacings = np.empty(count), np.full(count, road.spacing)
+    lanes, heavy = np.zeros(count, np.int64), np.zeros(count, np.bool_)
+    draw_drivers(road, tables, replication, 0, headways, spacings, lanes)
+    key = word(road.driver_key, replication)
+    for index in range(count):
+        heavy[index] = (word(key, index) & _IN_SHARE) < heavy_share * 2**22
+    return headways, spacings, lanes, heavy
+
+
+@hot
+def closing_margin(
+    road: Any, tables: Floats, window: Any, replication: int, number: int, lane: int
+) -> float:
+    """From the end of effective green to the last exit that this lane's drivers will take.
+
+    Their stop-or-go choice is uniform over one headway. Without it, whole vehicles would make
+    capacity a staircase in the green time.
+    """
+    choice = uniform(word(word(road.choice_key, replication), number * _MAX_LANES + lane))
+    margin = road.end_shift - choice * road.headway * window.slowdown
+    if window.closes:
+        margin -= road.extra_loss
+        if road.loss_sd > 0:
+            drawn = word(word(road.loss_key, replication), number) >> _TO_TABLE
+            margin -= road.loss_sd * tables[NORMALS, drawn]
+    return float(margin)
+
+
+@compiled
+def closing_margins(
+    parameters: Any, tables: Floats, windows: Any, replication: int, number: int
+) -> Floats:
+    """`closing_margin` for every lane, in green number `number`."""
+    road, window = parameters[0], windows[number % len(windows)]
+    margins = np.empty(road.lanes)
+    for lane in range(road.lanes):
+        margins[lane] = closing_margin(road, tables, window, replication, number, lane)
+    return margins

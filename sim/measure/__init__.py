@@ -1,0 +1,1 @@
+"""From simulated vehicles to metrics, confidence intervals, tables and warnings."""

@@ -1,0 +1,202 @@
+"""From a tally to figures with 95% intervals.
+
+Vehicles in one run are correlated and replications are not, so every interval is a jackknife that
+leaves out one group of replications at a time. Rare long queues skew the figures, so an interval
+reaches further on the side of its skew.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from stopline.core import DelayDistribution, Stats
+from stopline.core.distribution import Floats
+from stopline.core.result import DELAY_METRICS, level_of_service
+from stopline.sim.measure import tally
+from stopline.sim.measure.tally import Counts, Tally, bin_edges, bin_of
+
+_PERCENTILE = 0.95
+_RATIOS = {
+    "mean_delay": (tally.DELAY, tally.VEHICLES),
+    "undelayed_share": (tally.UNDELAYED, tally.VEHICLES),
+    "total_delay": (tally.DELAY, tally.CYCLES),
+    "queue_reach": (tally.REACH, tally.CYCLES),
+    "overflow_share": (tally.OVERFLOWS, tally.CYCLES),
+    "spillback_share": (tally.SPILLBACKS, tally.CYCLES),
+}
+_OF_APPROACH = (*DELAY_METRICS, "queue_reach", "overflow_share", "spillback_share")
+
+
+def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], Stats]:
+    """The figures of each approach, and of the intersection."""
+    approaches = {
+        name: _stats(*_scope(counts, index), counts.reaches[index][0])
+        for index, name in enumerate(names)
+    }
+    return approaches, _stats(*_scope(counts, None), None)
+
+
+def drift(sums: Floats) -> tuple[float, float]:
+    """Mean delay in the period's second half less that in its first, and the interval's half."""
+    totals = _leaving_one_out(sums).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        early = totals[tally.EARLY_DELAY] / totals[tally.EARLY_VEHICLES]
+        late = totals[tally.DELAY] - totals[tally.EARLY_DELAY]
+        change = late / (totals[tally.VEHICLES] - totals[tally.EARLY_VEHICLES]) - early
+    return float(change[0]), float(_half_widths(change[None])[0])
+
+
+def paired(first: Tally, second: Tally, approach: int | None, metric: str) -> Floats:
+    """`first` less `second` in one figure, and the half-width of its interval."""
+    one, other = (_estimates(*_scope(each, approach))[metric] for each in (first, second))
+    return np.array([one[0] - other[0], _half_widths((one - other)[None])[0]])
+
+
+def band_share(counts: Tally, low: float, high: float) -> tuple[float, tuple[float, float] | None]:
+    """The share of all vehicles with a delay above `low` and up to `high`, and its interval."""
+    sums, histograms = _scope(counts, None)
+    edges = _edges(sums)
+    overlap = np.diff(np.clip(edges, low, high)) / np.diff(edges)
+    inside = histograms[:, 1 : len(edges)] @ overlap
+    totals = _leaving_one_out(np.column_stack([inside, sums[:, tally.VEHICLES]]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = (totals[:, 0] / totals[:, 1])[None]
+    share, half, shift = (
+        x.item() for x in (shares[:, 0], _half_widths(shares), _skew_shifts(shares))
+    )
+    return share, _interval("share", share, half, shift)
+
+
+def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts]:
+    """The sums and histograms by group, of one approach or of all together."""
+    if approach is not None:
+        return counts.sums[approach], counts.delays[approach]
+    sums = counts.sums.sum(axis=0)
+    for field in (tally.SECONDS, tally.CYCLES, tally.MAX_DELAY):
+        sums[:, field] = counts.sums[:, :, field].max(axis=0)
+    widest, *others = sorted(counts.delays, key=lambda each: -each.shape[1])
+    histograms = widest.copy()
+    for each in others:
+        histograms[:, : each.shape[1]] += each
+    return sums, histograms
+
+
+def _estimates(sums: Floats, histograms: Counts, pooled: Counts | None = None) -> dict[str, Floats]:
+    """Each figure from all groups, and then without each."""
+    totals = _leaving_one_out(sums).T
+    pooled = histograms.sum(axis=0) if pooled is None else pooled
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = {name: totals[top] / totals[bottom] for name, (top, bottom) in _RATIOS.items()}
+        squares = totals[tally.DELAY_SQUARED] / totals[tally.VEHICLES]
+        found["sd_delay"] = np.sqrt(np.maximum(0.0, squares - found["mean_delay"] ** 2))
+        found["p95_delay"] = _percentiles(histograms, pooled, totals[tally.VEHICLES], _edges(sums))
+    return found
+
+
+def _edges(sums: Floats) -> Floats:
+    """The edges of the bins in use. The last one ends at the longest delay."""
+    longest = float(sums[:, tally.MAX_DELAY].max())
+    edges = bin_edges(bin_of(longest) + 1)
+    if len(edges) > 1:
+        edges[-1] = max(longest, edges[-2] + 1e-9 * (1 + edges[-2]))
+    return edges
+
+
+def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
+    total, pooled, edges = sums.sum(axis=0).tolist(), histograms.sum(axis=0), _edges(sums)
+    vehicles, longest = int(total[tally.VEHICLES]), float(sums[:, tally.MAX_DELAY].max())
+    metrics = DELAY_METRICS if reaches is None else _OF_APPROACH
+    found = _estimates(sums, histograms, pooled)
+    estimates = np.array([found[name] for name in metrics])
+    widths = zip(_half_widths(estimates).tolist(), _skew_shifts(estimates).tolist(), strict=True)
+    values = dict(zip(metrics, estimates[:, 0].tolist(), strict=True))
+    counted = pooled[: len(edges)] / max(1, vehicles)
+    return Stats(
+        **{name: _finite(value) for name, value in values.items()},
+        level_of_service=level_of_service(_finite(values["mean_delay"])),
+        p95_queue=None if reaches is None else _queue_percentile(reaches, total),
+        max_delay=longest if vehicles else None,
+        mean_stops=_finite(total[tally.STOPS] / vehicles) if vehicles else None,
+        vehicles=vehicles,
+        throughput=_finite(3600 * total[tally.CROSSED] / (total[tally.SECONDS] or math.nan)),
+        ci95={
+            name: _interval(name, values[name], half, shift)
+            for name, (half, shift) in zip(metrics, widths, strict=True)
+        },
+        distribution=DelayDistribution(counted[0], edges, counted[1:]) if vehicles else None,
+    )
+
+
+def _leaving_one_out(sums: Floats) -> Floats:
+    """The total of all groups, and then the total without each."""
+    total = sums.sum(axis=0)
+    return np.vstack([total, total - sums])
+
+
+def _half_widths(estimates: Floats) -> Floats:
+    groups = estimates.shape[1] - 1
+    if groups < 2:
+        return np.full(len(estimates), np.nan)
+    with np.errstate(invalid="ignore"):
+        variances = (groups - 1) * estimates[:, 1:].var(axis=1)
+    return np.asarray(_student(groups - 1) * np.sqrt(variances))
+
+
+def _skew_shifts(estimates: Floats) -> Floats:
+    """How far skewness moves the ends of each interval: the first Edgeworth term of Student's t."""
+    groups = estimates.shape[1] - 1
+    if groups < 3:
+        return np.zeros(len(estimates))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pulls = estimates[:, 1:].mean(axis=1, keepdims=True) - estimates[:, 1:]
+        squares = pulls * pulls
+        lean = (squares * pulls).sum(axis=1) / squares.sum(axis=1)  # skewness times their SD
+    lean[np.isnan(lean)] = 0.0
+    return np.asarray(lean * math.sqrt(1 - 1 / groups) * (2 * _student(groups - 1) ** 2 + 1) / 6)
+
+
+@cache
+def _student(freedom: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
+
+
+def _interval(name: str, value: float, half: float, shift: float) -> tuple[float, float] | None:
+    """Only the skewed side moves, outwards: the skewness is itself too noisy to narrow by."""
+    if not math.isfinite(value + half + shift):
+        return None
+    low, high = value - half + min(0.0, shift), value + half + max(0.0, shift)
+    return max(0.0, low), min(1.0 if name.endswith("share") else math.inf, high)
+
+
+def _percentiles(histograms: Counts, pooled: Counts, vehicles: Floats, edges: Floats) -> Floats:
+    """The percentile of all groups and then without each, looking only at the bins in question."""
+    if not vehicles[0]:
+        return np.full(len(vehicles), np.nan)
+    wanted, cumulative = _PERCENTILE * vehicles, np.cumsum(pooled[: len(edges)])
+    largest_group = vehicles[0] - vehicles.min()
+    low, high = np.searchsorted(cumulative, [wanted.min(), wanted[0] + largest_group])
+    high = min(high + 1, len(edges))
+    near = np.column_stack([histograms[:, :low].sum(axis=1), histograms[:, low:high]])
+    reached = _leaving_one_out(np.cumsum(near, axis=1, dtype=float))
+    step = np.maximum(1, np.argmax(reached >= wanted[:, None], axis=1))
+    rows = np.arange(len(reached))
+    below, above = reached[rows, step - 1], reached[rows, step]
+    bins = low + step - 1
+    start = edges[np.maximum(0, bins - 1)]
+    return np.asarray(start + (wanted - below) / (above - below) * (edges[bins] - start))
+
+
+def _queue_percentile(reaches: Counts, total: list[float]) -> float | None:
+    if not (total[tally.CYCLES] > 0 and math.isfinite(total[tally.REACH])):
+        return None
+    cumulative = np.cumsum(reaches) + (total[tally.CYCLES] - reaches.sum())
+    index = int(np.searchsorted(cumulative, _PERCENTILE * total[tally.CYCLES]))
+    return round(float(bin_edges(index + 1)[-2:].mean()), 1)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,170 @@
+"""Running independent tasks on all cores, with results in the order of the tasks."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from importlib import import_module
+from typing import Any, TypeVar
+
+from stopline.core import InputError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+_LOOK_EVERY_S = 0.5
+_WORTH_PROCESSES_S = 3.0
+_CHUNK_S = 0.4
+
+
+def ordered_map(
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    *,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    threads: bool = False,
+) -> Iterator[Outcome]:
+    """`function` of each task. Use `threads` if it spends its time outside Python."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs: {jobs} is not a number of workers. Give 1 or more.")
+    listed = list(tasks)
+    if cluster is not None:
+        from stopline.sim.parallel.cluster import cluster_map
+
+        return cluster_map(function, listed, cluster)
+    workers = min(len(listed), jobs or len(listed))
+    if workers > 1:
+        from loky import cpu_count
+
+        workers = min(workers, cpu_count())
+    if workers <= 1:
+        return map(function, listed)
+    return _Crew(function, listed, workers, threads).outcomes()
+
+
+class _Crew:
+    """Work starts at once in this process. Other processes join only if it proves long, so short
+    work never waits for them to start.
+    """
+
+    def __init__(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], workers: int, threads: bool
+    ) -> None:
+        self.function, self.tasks, self.workers, self.threads = function, tasks, workers, threads
+        self.changed = threading.Condition()
+        self.turn = nullcontext() if threads else threading.Lock()
+        self.finished: dict[int, tuple[bool, Any]] = {}
+        self.taken = self.handed_over = 0
+        self.stopped = False
+        self.task_s = float("inf")
+        self.task_began = time.monotonic()
+        self.processes: Any = None
+
+    def outcomes(self) -> Iterator[Any]:
+        for _ in range(self.workers if self.threads else 1):
+            threading.Thread(target=self._work_here, daemon=True).start()
+        look_at = time.monotonic() + _LOOK_EVERY_S
+        try:
+            while self.handed_over < len(self.tasks):
+                with self.changed:
+                    self.changed.wait_for(lambda: self.handed_over in self.finished, _LOOK_EVERY_S)
+                    found = self.finished.pop(self.handed_over, None)
+                    self.handed_over += found is not None
+                    self.changed.notify_all()
+                if not (self.threads or self.processes) and time.monotonic() > look_at:
+                    look_at = time.monotonic() + _LOOK_EVERY_S
+                    self._call_for_help()
+                if found is not None:
+                    succeeded, value = found
+                    if not succeeded:
+                        raise value
+                    yield value
+        finally:
+            with self.changed:
+                self.stopped = True
+                self.changed.notify_all()
+            if self.processes and self.handed_over < len(self.tasks):
+                self.processes.shutdown(wait=False, kill_workers=True)
+
+    def _call_for_help(self) -> None:
+        running_for = time.monotonic() - self.task_began
+        each = running_for if self.task_s == float("inf") else max(self.task_s, running_for)
+        if each * (len(self.tasks) - self.taken) > _WORTH_PROCESSES_S:
+            from loky import get_reusable_executor
+
+            self.processes = get_reusable_executor(
+                self.workers - 1, initializer=_serve, initargs=(os.getpid(), gc.get_threshold())
+            )
+            for _ in range(self.workers - 1):
+                threading.Thread(target=self._work_in_process, daemon=True).start()
+
+    def _take(self, most: int) -> range:
+        with self.changed:
+            # Do not run far ahead of the caller: results wait in memory, unsaved.
+            self.changed.wait_for(lambda: self.stopped or len(self.finished) < self._most_waiting())
+            left = 0 if self.stopped else len(self.tasks) - self.taken
+            first = self.taken
+            self.taken += min(left, max(1, min(most, left // (2 * self.workers))))
+            return range(first, self.taken)
+
+    def _most_waiting(self) -> float:
+        return 8 * self.workers * (1 + _CHUNK_S / self.task_s)
+
+    def _report(self, index: int, succeeded: bool, value: Any) -> None:
+        with self.changed:
+            self.finished[index] = (succeeded, value)
+            self.changed.notify_all()
+
+    def _run_here(self, index: int) -> None:
+        try:
+            with self.turn:
+                self._report(index, True, self.function(self.tasks[index]))
+        except BaseException as error:
+            self._report(index, False, error)
+
+    def _work_here(self) -> None:
+        while chunk := self._take(1):
+            began = self.task_began = time.monotonic()
+            self._run_here(chunk.start)
+            self.task_s = max(1e-4, time.monotonic() - began)
+
+    def _work_in_process(self) -> None:
+        chunk = range(0)
+        # Whatever goes wrong there, such as a task that cannot be pickled, is run again here,
+        # where it either works or fails with its own traceback.
+        with suppress(Exception):
+            self.processes.submit(_get_ready).result()
+            while chunk := self._take(int(_CHUNK_S / self.task_s)):
+                tasks = self.tasks[chunk.start : chunk.stop]
+                values = self.processes.submit(_run_chunk, self.function, tasks).result()
+                for index, value in zip(chunk, values, strict=True):
+                    self._report(index, True, value)
+        for index in chunk:
+            if not self.stopped:
+                self._run_here(index)
+
+
+def _serve(parent: int, collection_thresholds: tuple[int, int, int]) -> None:
+    gc.set_threshold(*collection_thresholds)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process reports it, and ends these
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A main process that is killed cannot end its workers."""
+    while os.getppid() == parent:
+        time.sleep(_LOOK_EVERY_S)
+    os._exit(1)
+
+
+def _get_ready() -> None:
+    import_module("scipy.special")
+
+
+def _run_chunk(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+    return [function(task) for task in tasks]

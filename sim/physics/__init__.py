@@ -1,0 +1,1 @@
+"""How vehicles move. Every engine of Stopline's own shares these rules."""

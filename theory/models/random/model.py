@@ -1,0 +1,164 @@
+"""The `random` models: what the chain is asked, and what is made of its answer."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from stopline.core import DelayDistribution
+from stopline.core.distribution import Floats
+from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
+from stopline.theory.models.random.chain import MAX_QUEUE, TooLarge
+from stopline.theory.models.random.counts import added
+from stopline.theory.models.random.joint import Traffic
+from stopline.theory.models.random.periods import MeanCycle, Stretch, steady, transient
+from stopline.theory.models.random.reach import farthest_tail
+from stopline.theory.models.random.slots import Slots, is_always_green
+
+MAX_SLOTS = 8_000
+MAX_STRETCHES = 600
+
+_AT_CAPACITY = 1 - 1e-9
+_NOTABLE_SPILLBACK = 0.01
+
+
+def random(group: LaneGroup) -> Prediction:
+    """Poisson arrivals on a road that is empty as the warm-up starts, over the measured period."""
+    stretches = _stretches(group)
+    if not any(each.flow * each.measured for each in stretches):
+        raise OutsideModel("its demand table has no traffic in the measured period")
+    peak = 3600 * max(each.flow for each in stretches)
+    remarks = []
+    if peak >= _AT_CAPACITY * group.capacity:
+        remarks.append(
+            f"demand is {peak / group.capacity:.2f} times capacity, so the queue grows and the "
+            "result depends on the length of the run (run.minutes, run.warmup_minutes)"
+        )
+    return _predict(group, stretches, remarks)
+
+
+def random_steady(group: LaneGroup) -> Prediction:
+    """Poisson arrivals at a constant flow, after so long that the start no longer matters."""
+    if group.degree_of_saturation >= _AT_CAPACITY:
+        raise OutsideModel(
+            f"a random queue has no steady state at a degree of saturation of "
+            f"{group.degree_of_saturation:.3f}. Model 'random' gives the delay over the period"
+        )
+    varies = any(flow != group.flow for _, flow in group.demand)
+    return _predict(group, None, ["the steady state uses `flow`, not the demand table"] * varies)
+
+
+def _predict(group: LaneGroup, stretches: list[Stretch] | None, remarks: list[str]) -> Prediction:
+    remarks = [*group.unless_poisson("model 'random'"), *remarks]
+    try:
+        if is_always_green(group):
+            queues = [MeanCycle(1, 0.0, 1.0, DelayDistribution(1.0), 0.0, ())]
+        else:
+            queues = _mean_cycles(group, stretches, open_road=True)
+        no_signal = group.baseline == "no-signal"
+        delays = queues if no_signal else _mean_cycles(group, stretches, open_road=False)
+    except TooLarge:
+        cause = "its flow or cycle" if stretches is None else "its flow, cycle or run.minutes"
+        raise OutsideModel(
+            f"its queue is too long for model 'random' to follow. Lower {cause}, or use model "
+            "'hcm', or simulate"
+        ) from None
+    law = delays[0].delay
+    if len(delays) > 1:
+        weights = [each.count * each.vehicles for each in delays]
+        law = DelayDistribution.mixture([each.delay for each in delays], weights)
+    overflows = [each.overflow_share for each in queues]
+    reach, p95_queue, spillback = _queue_figures(group, queues, remarks)
+    return Prediction(
+        delay=law,
+        undelayed_share=min(1.0, float(law.cdf(group.undelayed_below))),
+        overflow_share=float(np.average(overflows, weights=[each.count for each in queues])),
+        queue_reach=reach,
+        p95_queue=p95_queue,
+        spillback_share=spillback,
+        warnings=tuple(remarks),
+    )
+
+
+def _stretches(group: LaneGroup) -> list[Stretch]:
+    """A cycle in which demand changes is given its mean flow."""
+    first, *rest = (Stretch(flow / 3600, 0, count) for flow, count in group.flows_by_cycle())
+    warmup = Stretch(group.demand[0][1] / 3600, group.warmup_cycles, 0)
+    if math.isclose(warmup.flow, first.flow):
+        return [first._replace(unmeasured=warmup.unmeasured), *rest]
+    return [warmup, first, *rest]
+
+
+def _mean_cycles(
+    group: LaneGroup, stretches: list[Stretch] | None, open_road: bool
+) -> list[MeanCycle]:
+    if (count := group.cycle * group.saturation_flow / 3600) > MAX_SLOTS:
+        raise OutsideModel(
+            f"model 'random' follows at most {MAX_SLOTS:,} saturation headways in a cycle, not "
+            f"{count:,.0f}. Use 'hcm', or simulate"
+        )
+    slots = Slots.of(group)
+    if stretches is None:
+        return [steady(Traffic(slots, group.flow / 3600, open_road))]
+    if len(stretches) > MAX_STRETCHES:
+        raise OutsideModel(
+            f"model 'random' follows at most {MAX_STRETCHES} changes of flow from cycle to cycle, "
+            f"not {len(stretches):,}. Shorten run.minutes or give the demand in longer steps"
+        )
+    peak = max(each.flow for each in stretches)
+    backlog = max(_backlogs(stretches, group.capacity / 3600, group.cycle))
+    if backlog + peak * max(group.red, slots.headway) > MAX_QUEUE:
+        raise TooLarge
+    return transient(slots, _as_they_leave(stretches, slots) if open_road else stretches, open_road)
+
+
+def _backlogs(stretches: Sequence[Stretch], service: float, cycle: float) -> list[float]:
+    """The fluid queue after each stretch's unmeasured cycles, and after its measured ones."""
+    backlogs = [0.0]
+    for flow, *counts in stretches:
+        for count in counts:
+            backlogs.append(max(0.0, backlogs[-1] + (flow - service) * cycle * count))
+    return backlogs[1:]
+
+
+def _as_they_leave(stretches: list[Stretch], slots: Slots) -> list[Stretch]:
+    """The chain counts vehicles as they leave the open road.
+
+    Above the saturation flow that is cycles after they come, and so the period moves too.
+    """
+    service = slots.lanes / slots.headway
+    late = [round(b / service / slots.cycle) for b in _backlogs(stretches, service, slots.cycle)]
+    *moved, last = stretches
+    moved.append(last._replace(measured=last.measured + late[-1]))
+    waiting = late[0]
+    for index, (flow, unmeasured, measured) in enumerate(moved):
+        shift = min(waiting, measured - (index == len(moved) - 1))
+        moved[index], waiting = Stretch(flow, unmeasured + shift, measured - shift), waiting - shift
+    return moved
+
+
+def _queue_figures(
+    group: LaneGroup, cycles: Sequence[MeanCycle], remarks: list[str]
+) -> tuple[float | None, float | None, float | None]:
+    """The mean reach, its 95th percentile and the share of spillbacks. Adds to `remarks`."""
+    count = sum(each.count for each in cycles)
+    tails: list[Floats] = []
+    for each in cycles:
+        if (own := farthest_tail(each.gate_queues, each.flow_ratio, group)) is None:
+            remarks.append("demand reaches the saturation flow, so its queue has no far end")
+            return None, None, None
+        tails.append(own * (each.count / count))
+    tail, spacing = np.minimum(1.0, reduce(added, tails)), 1000 / group.jam_density
+    spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
+    if len(cycles[0].gate_queues) > 1:
+        remarks.append(
+            "several greens start in a cycle, and the queue figures are those of the worst one, "
+            "so they run low"
+        )
+    if spillback >= _NOTABLE_SPILLBACK:
+        remarks.append(
+            f"the queue passes the end of the {group.length:g} m link in {100 * spillback:.3g}% of "
+            "cycles. What it blocks upstream is not counted"
+        )
+    return spacing * float(tail.sum()), spacing * int(np.sum(tail > 0.05)), spillback

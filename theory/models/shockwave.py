@@ -1,0 +1,161 @@
+"""The shock-wave delay model of Mohajerpoor, Saberi and Ramezani (2019).
+
+Equation numbers are the paper's. It assumes instant acceleration, constant flows, a triangular
+fundamental diagram and known losses, and that every queue clears within its cycle.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stopline.core import DelayDistribution
+from stopline.core.result import AT_CAPACITY
+from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
+from stopline.theory.models.fluid import fluid_queue
+
+FULL = 1 - 1e-9
+"""The share of its link from which a queue fills it, so that (18) is infinite."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShockWaves:
+    """The queue of one lane behind one red, in vehicles, m and s.
+
+    Time runs from the start of effective red, and distance upstream from the stop line.
+    """
+
+    flow: float
+    saturation_flow: float
+    speed: float
+    jam_density: float
+    red: float
+
+    @classmethod
+    def of(cls, group: LaneGroup) -> Self:
+        """Raises OutsideModel unless the group has one green, in which its queue clears."""
+        _require_undersaturated(group)
+        if not has_one_plain_green(group):
+            raise OutsideModel("equations (1)-(3) describe one protected green in a cycle")
+        return cls(
+            flow=group.flow / group.lanes / 3600,
+            saturation_flow=group.saturation_flow / 3600,
+            speed=group.speed / 3.6,
+            jam_density=group.jam_density / 1000,
+            red=group.red,
+        )
+
+    @property
+    def tail_speed(self) -> float:
+        """How fast the back of the queue moves upstream."""
+        return self.flow / (self.jam_density - self.flow / self.speed)
+
+    @property
+    def discharge_speed(self) -> float:
+        """How fast the start of movement travels upstream."""
+        return self.saturation_flow / (self.jam_density - self.saturation_flow / self.speed)
+
+    @property
+    def beta(self) -> float:
+        return self.discharge_speed / (self.discharge_speed - self.tail_speed)
+
+    @property
+    def meeting_time(self) -> float:
+        """(1): when the two waves meet and the queue is gone."""
+        return self.beta * self.red
+
+    @property
+    def reach(self) -> float:
+        """(2): how far back the queue gets."""
+        return self.tail_speed * self.meeting_time
+
+    def delay_at_time(self, joined: ArrayLike) -> NDArray[np.float64]:
+        """(3a): the delay of a vehicle that joins the queue at this time."""
+        return np.asarray(np.maximum(0.0, self.red - np.asarray(joined, dtype=float) / self.beta))
+
+    def delay_at_place(self, joined: ArrayLike) -> NDArray[np.float64]:
+        """(3b): the delay of a vehicle that joins the queue this far back."""
+        return self.delay_at_time(np.asarray(joined, dtype=float) / self.tail_speed)
+
+
+def shockwave(group: LaneGroup) -> Prediction:
+    """Theorem 1(a), equations (12) and (13): a share stops, with delay uniform up to the red.
+
+    Several greens in a cycle, and permitted ones, follow from the same assumptions.
+    """
+    _require_undersaturated(group)
+    if group.red <= 0:
+        law, reach = DelayDistribution(1.0), 0.0
+    elif has_one_plain_green(group):
+        stopped = min(1.0, group.red / (group.cycle * (1 - group.flow_ratio)))
+        law = DelayDistribution(1 - stopped, [0.0, group.red], [stopped])
+        reach = ShockWaves.of(group).reach
+    else:
+        law, longest_queue = fluid_queue(group)
+        reach = 1000 * longest_queue / (group.lanes * group.jam_density * (1 - group.flow_ratio))
+    spills = reach > group.length * AT_CAPACITY
+    warning = f"the queue reaches {reach:.0f} m, past the link's {group.length:g} m, against (8)"
+    return Prediction(delay=law, queue_reach=reach, warnings=(warning,) if spills else ())
+
+
+def shockwave_per_cycle(group: LaneGroup) -> Prediction:
+    """The paper's defence of constant flows: Theorem 1 for each cycle at that cycle's own flow."""
+    runs = group.flows_by_cycle()
+    if not group.mean_flow:
+        raise OutsideModel("its demand table has no traffic in the measured period")
+    laws, reach, peak = [], 0.0, Prediction(delay=0.0)
+    for flow, count in runs:
+        part = shockwave(replace(group, flow=flow))
+        assert isinstance(part.delay, DelayDistribution)
+        laws.append(part.delay)
+        reach += (part.queue_reach or 0.0) * count / group.measured_cycles
+        peak = max(peak, part, key=lambda each: each.queue_reach or 0.0)
+    law = DelayDistribution.mixture(laws, [flow * count for flow, count in runs])
+    return Prediction(delay=law, queue_reach=reach, warnings=peak.warnings)
+
+
+def zeta(law: DelayDistribution) -> list[float]:
+    """(14) and (26): the atom, then the density (1/s) up to each effective red in rising order."""
+    edges = _distinct_edges(law)
+    return [law.atom, *(np.diff(law.cdf(edges)) / np.diff(edges)).tolist()]
+
+
+def _distinct_edges(law: DelayDistribution) -> NDArray[np.float64]:
+    """Equal reds can differ by a rounding error, which must not make a step of its own."""
+    return law.edges[np.diff(law.edges, append=np.inf) > 1e-10]
+
+
+def paper_details(groups: Sequence[LaneGroup], law: DelayDistribution | None) -> dict[str, Any]:
+    """The ζ values and the spillback indices (18) and (19), with equal weights."""
+    details: dict[str, Any] = dict.fromkeys(
+        ("zeta", "zeta_edges", "spillback_index", "spillback_index_linear")
+    )
+    if law is None:
+        return details
+    details.update(zeta=zeta(law), zeta_edges=_distinct_edges(law)[1:].tolist())
+    loaded = [group for group in groups if group.flow > 0]
+    if any(np.isfinite(group.length) for group in loaded):
+        filled = [(shockwave(group).queue_reach or 0.0) / group.length for group in loaded]
+        # r / rmax is the share of the link that is filled, so rmax - r = r (1 / share - 1).
+        inverse_margins = [
+            np.inf if share >= FULL else share / (group.red * (1 - share))
+            for group, share in zip(loaded, filled, strict=True)
+            if share > 0
+        ]
+        details["spillback_index"] = sum(inverse_margins) / len(groups)
+        details["spillback_index_linear"] = sum(filled) / len(groups)
+    return details
+
+
+def has_one_plain_green(group: LaneGroup) -> bool:
+    return len(group.greens) == 1 and group.greens[0].saturation_flow == group.saturation_flow
+
+
+def _require_undersaturated(group: LaneGroup) -> None:
+    if group.degree_of_saturation > AT_CAPACITY or group.flow_ratio >= 1:
+        raise OutsideModel(
+            f"oversaturated (degree of saturation {group.degree_of_saturation:.3f}), and the "
+            "shockwave model needs every queue to clear within its cycle"
+        )
