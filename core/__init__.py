@@ -1,29 +1,6 @@
-"""What goes in and comes out: scenarios, results and errors."""
+"""What goes in and comes out: scenarios, results, warnings and errors."""
 
-from stopline.core.distribution import DelayDistribution
-from stopline.core.document import with_values
-from stopline.core.errors import InputError, NoAnswerError, StoplineError
-from stopline.core.greens import GreenWindow
-from stopline.core.result import Result, Stats
-from stopline.core.scenario import Approach, Phase, Run, Scenario, Sumo
-from stopline.core.scenario_file import load_scenario, save_scenario
-from stopline.core.traffic import Traffic
+import lazy_loader
 
-__all__ = [
-    "Approach",
-    "DelayDistribution",
-    "GreenWindow",
-    "InputError",
-    "NoAnswerError",
-    "Phase",
-    "Result",
-    "Run",
-    "Scenario",
-    "Stats",
-    "StoplineError",
-    "Sumo",
-    "Traffic",
-    "load_scenario",
-    "save_scenario",
-    "with_values",
-]
+# The names are listed in __init__.pyi and loaded on first use, so that `--help` needs no numpy.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -41,7 +41,7 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
         set_values(document, values)
         return from_document(document, scenario.source)
     except InputError as error:
-        raise scenario.error(str(error)) from None
+        raise error.within(scenario.source) from None
 
 
 def to_document(scenario: Scenario, *, defaults: bool = False) -> Document:

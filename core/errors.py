@@ -2,12 +2,51 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
 
 
 class StoplineError(Exception):
-    """Base class. The message names the cause and what to change."""
+    """Base class. The message is made of the parts below, so programs need not read its words.
+
+    Attributes
+    ----------
+    problem : str
+        What is wrong.
+    fix : str
+        What to change. It is empty where `problem` says that too.
+    key : str
+        The dotted key or the argument at fault, if one is.
+    source : str
+        The file at fault, if one is.
+    code : str
+        The kind of error where programs need to tell kinds apart, and otherwise "other".
+    """
 
     exit_status = 2
+
+    def __init__(
+        self,
+        problem: str = "",
+        fix: str = "",
+        *,
+        key: str = "",
+        source: object = "",
+        code: str = "other",
+    ) -> None:
+        self.problem, self.fix = str(problem), str(fix)
+        self.key, self.source, self.code = key, str(source), code
+        advice = " ".join(filter(None, (self.problem, self.fix)))
+        super().__init__(": ".join(filter(None, (self.source, key, advice))))
+
+    def within(self, source: object = "", *, key: str = "") -> Self:
+        """Return a copy that also names the file, or the key, in which the error arose."""
+        if key and (self.source or self.key):  # as when a key names a file with a fault of its own
+            inner = ": ".join(filter(None, (self.source, self.key, self.problem)))
+            return type(self)(inner, self.fix, key=key, source=source, code=self.code)
+        sources = ": ".join(filter(None, (str(source), self.source)))
+        return type(self)(
+            self.problem, self.fix, key=key or self.key, source=sources, code=self.code
+        )
 
 
 class InputError(StoplineError, ValueError):

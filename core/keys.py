@@ -39,7 +39,7 @@ def checked(table: type, values: Mapping[str, Any], where: str) -> dict[str, Any
         try:
             stored[name] = None if unset else fields[name].metadata["check"](value)
         except InputError as error:
-            raise InputError(f"{where}{name}: {error}") from None
+            raise error.within(key=f"{where}{name}") from None
     return stored
 
 

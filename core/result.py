@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from stopline.core.distribution import DelayDistribution
+from stopline.core.metrics import metrics_at
+from stopline.core.notices import warning_keys
 from stopline.core.scenario import INTERSECTION
 
 if TYPE_CHECKING:
     import pandas as pd
-
-DELAY_METRICS = ("mean_delay", "sd_delay", "p95_delay", "undelayed_share", "total_delay")
 
 AT_CAPACITY = 1 + 1e-9
 """An optimum sits exactly at capacity, and must not pass it by a rounding error."""
@@ -19,34 +19,30 @@ AT_CAPACITY = 1 + 1e-9
 _LEVELS_OF_SERVICE = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
 
 
-def _only(*where: str) -> Any:
-    return field(default=None, metadata={"only": set(where)})
-
-
 @dataclass(frozen=True, kw_only=True)
 class Stats:
-    """The figures of an approach or the intersection; None where one does not exist.
+    """The metrics of an approach or the intersection; None where one does not exist.
 
     docs/outputs.md gives each one's meaning and unit.
     """
 
-    mean_delay: float | None = _only()
-    sd_delay: float | None = _only()
-    p95_delay: float | None = _only()
-    undelayed_share: float | None = _only()
-    total_delay: float | None = _only()
-    level_of_service: str | None = _only()
-    degree_of_saturation: float | None = _only("approach")
-    queue_reach: float | None = _only("approach")
-    p95_queue: float | None = _only("approach")
-    overflow_share: float | None = _only("approach")
-    spillback_share: float | None = _only("approach")
-    max_delay: float | None = _only("simulation")
-    mean_stops: float | None = _only("simulation")
-    lost_time: float | None = _only("simulation", "approach")
-    vehicles: int | None = _only("simulation")
-    throughput: float | None = _only("simulation")
-    ci95: Mapping[str, tuple[float, float] | None] | None = _only("simulation")
+    mean_delay: float | None = None
+    sd_delay: float | None = None
+    p95_delay: float | None = None
+    undelayed_share: float | None = None
+    total_delay: float | None = None
+    level_of_service: str | None = None
+    degree_of_saturation: float | None = None
+    queue_reach: float | None = None
+    p95_queue: float | None = None
+    overflow_share: float | None = None
+    spillback_share: float | None = None
+    max_delay: float | None = None
+    mean_stops: float | None = None
+    lost_time: float | None = None
+    vehicles: int | None = None
+    throughput: float | None = None
+    ci95: Mapping[str, tuple[float, float] | None] | None = None
     distribution: DelayDistribution | None = field(default=None, compare=False, repr=False)
 
 
@@ -72,30 +68,26 @@ class Result:
         document: dict[str, Any] = json_ready(
             {
                 "cycle": self.cycle,
-                "approaches": {name: self._figures(name) for name in self.approaches},
-                INTERSECTION: self._figures(INTERSECTION),
+                "approaches": {name: self._metrics(name) for name in self.approaches},
+                INTERSECTION: self._metrics(INTERSECTION),
                 **self.details,
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document
 
     def table(self) -> "pd.DataFrame":
-        """One row per scope, one column per figure."""
+        """One row per scope, one column per metric."""
         import pandas as pd
 
-        rows = {scope: self._figures(scope) for scope in self.scopes}
+        rows = {scope: self._metrics(scope) for scope in self.scopes}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("scope")
         return table.drop(columns="ci95", errors="ignore")
 
-    def _figures(self, scope: str) -> dict[str, Any]:
-        stats = self.scopes[scope]
-        here = {self.kind} if scope == INTERSECTION else {self.kind, "approach"}
-        return {
-            each.name: getattr(stats, each.name)
-            for each in fields(stats)
-            if "only" in each.metadata and each.metadata["only"] <= here
-        }
+    def _metrics(self, scope: str) -> dict[str, Any]:
+        simulated = self.kind == "simulation"
+        names = [*metrics_at(scope, simulated=simulated), *(["ci95"] if simulated else [])]
+        return {name: getattr(self.scopes[scope], name) for name in names}
 
 
 def level_of_service(mean_delay: float | None, degree_of_saturation: float = 0.0) -> str | None:

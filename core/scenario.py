@@ -223,9 +223,11 @@ class Scenario:
         phases = (replace(each, split=splits.get(each.name, each.split)) for each in self.phases)
         return replace(self, phases=tuple(phases))
 
-    def error(self, message: str) -> InputError:
-        """An error about this scenario that names its file."""
-        return InputError(f"{self.source}: {message}" if self.source else message)
+    def error(
+        self, message: str, fix: str = "", *, key: str = "", code: str = "other"
+    ) -> InputError:
+        """Return an error about this scenario that names its file."""
+        return InputError(message, fix, key=key, source=self.source, code=code)
 
     def _check_service(self, approach: Approach) -> None:
         for name_of_key in ("phase", "permitted_phase"):
@@ -255,12 +257,12 @@ class Scenario:
         try:
             self.demand_of(approach)
         except InputError as error:
-            raise InputError(f"{where}demand: {error}") from None
+            raise error.within(key=f"{where}demand") from None
         try:
             if traffic.arrivals == "replay" and traffic.arrivals_file:
                 traffic.arrivals_file.times_of(approach.name)
         except InputError as error:
-            raise InputError(f"{where}arrivals_file: {error}") from None
+            raise error.within(key=f"{where}arrivals_file") from None
 
 
 def _check_names(table: str, names: list[str], limit: int) -> None:

@@ -39,7 +39,7 @@ def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Sc
         set_values(document, values or {})
         return from_document(document, str(path))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise error.within(path) from None
 
 
 def save_scenario(

@@ -12,30 +12,6 @@ _PARTICULARS = re.compile(
     r"('[^']*'|line \d+)|(?<![\w.])[+-]?\d[\d,.e+-]*| (?:The same goes for '|Raise run\.).*"
 )
 
-METRICS = {
-    "mean_delay": ("mean delay", "s"),
-    "sd_delay": ("SD of delay", "s"),
-    "p95_delay": ("95th-pct delay", "s"),
-    "undelayed_share": ("undelayed share", ""),
-    "total_delay": ("total delay", "veh·s"),
-    "level_of_service": ("level of service", ""),
-    "degree_of_saturation": ("degree of saturation", ""),
-    "queue_reach": ("queue reach", "m"),
-    "p95_queue": ("95th-pct queue", "m"),
-    "overflow_share": ("overflow share", ""),
-    "spillback_share": ("spillback share", ""),
-    "max_delay": ("longest delay", "s"),
-    "mean_stops": ("stops per vehicle", ""),
-    "lost_time": ("lost time", "s"),
-    "throughput": ("throughput", "veh/h"),
-}
-
-
-def metric_label(metric: str) -> str:
-    """A key of `Stats` in words, with its unit."""
-    words, unit = METRICS.get(metric, (metric.replace("_", " "), ""))
-    return f"{words} ({unit})" if unit else words
-
 
 def number(value: object) -> str:
     """About four significant digits. Text is left as it is, and a missing value is a dash."""
@@ -82,6 +58,16 @@ def listing(items: Iterable[str]) -> str:
     """As in "a, b and c"."""
     *most, last = list(items) or [""]
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def some(items: Iterable[object], most: int = 8, between: str = ", ", *, total: int = 0) -> str:
+    """Name the first few different items, and count the rest, as in "a, b and 3 more".
+
+    `total` is how many there are, where `items` holds only the first of them.
+    """
+    texts = list(dict.fromkeys(map(str, items)))
+    shown, more = between.join(texts[:most]), max(total, len(texts)) - len(texts[:most])
+    return " and ".join(filter(None, (shown, f"{more:,} more" if more else "")))
 
 
 def kind_of(warning: str) -> str:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import InputError, Result, Scenario
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
-from stopline.core.result import DELAY_METRICS, level_of_service
+from stopline.core.metrics import DELAY_METRICS
+from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
 from stopline.sim.control import Controller
 from stopline.sim.engine import Engine, Job

@@ -1,42 +1,32 @@
-"""A validation is worth something only while the simulator and the theory are independent."""
+"""What importing costs. The layers are held by import-linter, in pyproject.toml."""
 
-import ast
 import subprocess
 import sys
-from importlib.util import resolve_name
+from importlib.metadata import version
 
-import pytest
-
-from support import ROOT
+import stopline
 
 
-def imported_packages(source, package):
-    """The packages of stopline that the source imports, inside functions too."""
-    names = []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            names += [f"{module}.{alias.name}" for alias in node.names]
-    return {name.split(".")[1] for name in names if name.startswith("stopline.")}
+def test_importing_stopline_loads_no_numerical_library():
+    code = "import sys, stopline; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "stopline" in run.stdout.split()
+    assert "numpy" not in run.stdout.split()
 
 
-@pytest.mark.parametrize(
-    "source",
-    ["import stopline.sim", "from stopline import sim", "def f():\n from ..sim.fast import run"],
-)
-def test_every_form_of_import_is_seen(source):
-    assert imported_packages(source, "stopline.theory") == {"sim"}
-
-
-@pytest.mark.parametrize("folder", ["core", "sim", "theory", "importers"])
-def test_a_package_imports_only_itself_and_core(folder):
-    paths = [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.pyi")]
-    assert paths
-    for path in paths:
-        package = ".".join(["stopline", *path.relative_to(ROOT).parent.parts])
-        assert imported_packages(path.read_text("utf-8"), package) <= {folder, "core"}, path
+def test_the_top_level_names_are_those_of_the_packages():
+    assert stopline.__version__ == version("stopline")
+    assert stopline.predict is stopline.theory.predict
+    for name in (
+        "load_scenario",
+        "simulate",
+        "validate",
+        "sweep",
+        "relax",
+        "optimize",
+        "reproduce",
+    ):
+        assert getattr(stopline, name).__name__ == name
 
 
 def test_core_and_theory_load_no_heavy_library():

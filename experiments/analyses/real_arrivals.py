@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError, Scenario, Stats
 from stopline.core.files import PathLike, make_folder
-from stopline.core.result import DELAY_METRICS, json_ready
+from stopline.core.metrics import DELAY_METRICS
+from stopline.core.result import json_ready
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, check_tolerance, judge

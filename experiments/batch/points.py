@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from stopline.core import InputError, Result, Scenario, StoplineError
+from stopline.core.metrics import compared_metrics
 from stopline.core.result import AT_CAPACITY
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import name_of
 from stopline.experiments.batch.designs import Setting
-from stopline.experiments.judge.comparison import Check, metrics_of
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import NEGLIGIBLE
 from stopline.theory import predict
@@ -138,7 +139,7 @@ def invalid_point(
     checks = tuple(
         Check(model, scope, metric)
         for scope in scopes
-        for metric in metrics_of(scope)
+        for metric in compared_metrics(scope)
         for model in models
     )
     return Point(labels=labels, status="invalid", checks=checks, problem=problem)

@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
+from stopline.core.arguments import naming_flags
 from stopline.experiments.studies.discovery import import_modules
 
 Function = TypeVar("Function", bound=Callable[..., None])
@@ -41,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every terminal has ζ
     try:
-        _assemble()(args=arguments, prog_name="stopline")
+        with naming_flags():
+            _assemble()(args=arguments, prog_name="stopline")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except Exception as error:

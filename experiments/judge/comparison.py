@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from stopline.core import Result, Stats
-from stopline.core.result import DELAY_METRICS
+from stopline.core.metrics import METRICS, compared_metrics
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.judge.distances import Distances, distances
 from stopline.experiments.judge.verdicts import (
@@ -18,11 +18,6 @@ from stopline.experiments.judge.verdicts import (
     relative_error,
     replications_to_decide,
 )
-
-MAIN_METRICS = ("mean_delay", "sd_delay", "p95_delay", "undelayed_share")
-
-_RARELY_PREDICTED = ("p95_queue", "overflow_share", "spillback_share")
-"""These get no verdict: the first has no interval, and a relative error suits no rare event."""
 
 COLUMNS = ("scope", "metric", "theory", "simulated", "low", "high", "verdict")
 
@@ -98,10 +93,10 @@ def compare(
     checks, apart = [], {}
     for scope, predicted in theory.scopes.items():
         seen = measured.scopes.get(scope, Stats())
-        for metric in metrics_of(scope):
+        for metric in compared_metrics(scope):
             expected, value = getattr(predicted, metric), getattr(seen, metric)
             interval = (seen.ci95 or {}).get(metric)
-            judged = metric not in _RARELY_PREDICTED
+            judged = METRICS[metric].judged
             verdict = judge(expected, value, interval, tolerance) if judged else None
             needed = None
             if verdict == "undecided" and interval and replications:
@@ -116,13 +111,7 @@ def compare(
     return Comparison(theory=theory, checks=tuple(checks), distances=apart)
 
 
-def metrics_of(scope: str) -> tuple[str, ...]:
-    """The figures that are compared."""
-    if scope == INTERSECTION:
-        return DELAY_METRICS
-    return (*DELAY_METRICS, "queue_reach", *_RARELY_PREDICTED)
-
-
 def unpredicted_metrics(checks: Iterable[Check]) -> set[str]:
     """The figures that tables leave out, as few models give them and none of these does."""
-    return set(_RARELY_PREDICTED) - {check.metric for check in checks if check.theory is not None}
+    unjudged = {name for name, metric in METRICS.items() if not metric.judged}
+    return unjudged - {check.metric for check in checks if check.theory is not None}

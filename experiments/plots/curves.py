@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import metric_label
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 from stopline.experiments.views.sweep_tables import axes_of, label, shown_check
@@ -51,7 +51,7 @@ def plot_curves(
         size = 4 if len(points) < 40 else 2
         draw_simulated(axes, points, key, metric, scope=scope, label="simulated", ms=size)
         _flag(axes, points, key)
-        axes.set(title=style.literal(scope), ylabel=metric_label(metric))
+        axes.set(title=style.literal(scope), ylabel=METRICS[metric].heading)
         _scale(axes, [shown_check(point, metric, scope).simulated for point in points], metric)
         axes.grid(True)
         if not numeric:

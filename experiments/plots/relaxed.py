@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from stopline.core import Approach
-from stopline.core.text import METRICS
+from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.experiments.analyses.relaxation.result import Relaxation, error_interval
-from stopline.experiments.judge.comparison import MAIN_METRICS, Check
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.plots import style
 from stopline.experiments.plots.style import literal, new_figure, shared_legend, styled
 from stopline.experiments.views.relaxation_tables import letters, lines, subject
@@ -38,7 +38,7 @@ def plot_errors(done: Relaxation) -> Figure:
     rows = {case.name: row for row, case in enumerate(done.cases)}
     for at, panel in zip(shown, panels, strict=True):
         _frame(panel, done)
-        panel.set_title(METRICS[MAIN_METRICS[at]][0], loc="center")
+        panel.set_title(METRICS[MAIN_METRICS[at]].label, loc="center")
         for case, model, checks in every:
             place = (case.models.index(model) + 0.5) / len(case.models) - 0.5
             _draw(panel, checks[at], rows[case.name] + 0.8 * place, models.index(model))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from stopline.core.text import metric_label
+from stopline.core.metrics import METRICS
 from stopline.experiments.plots import style
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def plot_trials(verification: "Verification") -> Figure:
         spread = style.error_bars(change, rows.difference_low, rows.difference_high)
         right.errorbar(change, places, xerr=spread, fmt="os"[position], color=colour, **lines)
     left.set_yticks(range(len(names)), [_NAMES.get(name, name) for name in names])
-    left.set(title="Simulated, with 95% intervals", xlabel=metric_label(verification.metric))
+    left.set(title="Simulated, with 95% intervals", xlabel=METRICS[verification.metric].heading)
     left.set_ylim(len(names) - 0.4, -0.6)
     right.axvline(0, color=style.BLACK, linewidth=0.7)
     right.set(

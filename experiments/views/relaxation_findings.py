@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from stopline.core.text import METRICS, listing, percent
+from stopline.core.metrics import METRICS
+from stopline.core.text import listing, percent
 from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
 from stopline.experiments.analyses.relaxation.result import Relaxation
 from stopline.experiments.judge.verdicts import outcome
@@ -62,7 +63,7 @@ def _evidence(group: Sequence[Line]) -> str:
             parts.append(f"no answer for {case.title}")
             continue
         amiss = [
-            f"{METRICS[check.metric][0]} {error_text(check)}"
+            f"{METRICS[check.metric].label} {error_text(check)}"
             for check in others
             if check.verdict == "differs"
         ]

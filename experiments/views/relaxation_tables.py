@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import METRICS, MISSING, percent
+from stopline.core.text import MISSING, percent
 from stopline.experiments.analyses.queues.spillback import LINK_HEADER, link_rows
 from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
 from stopline.experiments.analyses.relaxation.result import Case, Relaxation, error_interval
-from stopline.experiments.judge.comparison import MAIN_METRICS, Check
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.views.tables import Layout
 
 PER_CYCLE = "shockwave-per-cycle"
@@ -51,7 +52,7 @@ def error_layout(done: Relaxation) -> Layout:
             rows.append([letters(case), case.title, *([""] * len(cells) if several else cells)])
         if several or model != case.models[0]:
             rows.append(["", f"· {model}", *cells])
-    return Layout(["", "case", *(METRICS[each][0] for each in MAIN_METRICS)], rows)
+    return Layout(["", "case", *(METRICS[each].label for each in MAIN_METRICS)], rows)
 
 
 def error_note(done: Relaxation) -> str:

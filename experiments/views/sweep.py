@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from stopline.core.files import as_file_name
+from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import METRICS, listing, number, percent
+from stopline.core.text import listing, number, percent
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.points import Point
-from stopline.experiments.judge.comparison import MAIN_METRICS
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.curves import plot_curves
 from stopline.experiments.plots.style import literal
@@ -91,7 +91,7 @@ def _curves(done: Sweep, points: Sequence[Point]) -> Iterator[Picture]:
         which = (
             "each approach" if len(panels) == len(names) else f"the first {len(panels)} approaches"
         )
-        caption = f"The {METRICS[done.metric][0]} of {which}."
+        caption = f"The {METRICS[done.metric].label} of {which}."
         yield Picture("sweep-approaches", caption, plot_curves(points, panels, done.models))
 
 
@@ -104,7 +104,7 @@ def _slices(done: Sweep, points: Sequence[Point], others: list[str], model: str)
 
 
 def _title(model: str, scope: str, metric: str) -> str:
-    return f"{literal(model, 20)}: {METRICS[metric][0]}, {literal(scope, 14)}"
+    return f"{literal(model, 20)}: {METRICS[metric].label}, {literal(scope, 14)}"
 
 
 def _predicted(done: Sweep, model: str) -> list[str]:

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from stopline.core.metrics import METRICS
 from stopline.core.result import AT_CAPACITY
-from stopline.core.text import METRICS, MISSING, name_of, number, percent
+from stopline.core.text import MISSING, name_of, number, percent
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import Check
@@ -84,7 +85,7 @@ def tally_text(counts: Counter[str]) -> str:
 def subject(done: Sweep, metric: str | None = None) -> str:
     """As in "mean delay of the intersection"."""
     whose = "the intersection" if done.scope == "intersection" else f"approach {done.scope}"
-    return f"{METRICS[metric or done.metric][0]} of {whose}"
+    return f"{METRICS[metric or done.metric].label} of {whose}"
 
 
 def point_layout(done: Sweep) -> Layout:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from stopline.core import Result
-from stopline.core.text import MISSING, interval, metric_label, number, percent
+from stopline.core.metrics import METRICS
+from stopline.core.text import MISSING, interval, number, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +47,7 @@ def result_layout(result: Result) -> Layout:
             if metric != "ci95" and (value is not None or metric == "mean_delay"):
                 low, high = (stats.ci95 or {}).get(metric) or (None, None)
                 spread = [interval(low, high)] if has_intervals else []
-                rows.append([scope, metric_label(metric), number(value), *spread])
+                rows.append([scope, METRICS[metric].heading, number(value), *spread])
     header = ["scope", "figure", "value", *(["95% interval"] if has_intervals else [])]
     return Layout(header, _scope_once(rows))
 
@@ -56,7 +57,7 @@ def verdict_layout(validation: "Validation") -> Layout:
     if len(validation.comparisons) > 1:
         return _side_by_side(validation)
     rows = [
-        [check.scope, metric_label(check.metric), *check_cells(check)]
+        [check.scope, METRICS[check.metric].heading, *check_cells(check)]
         for check in validation.checks
         if check.theory is not None or check.metric == "mean_delay"
     ]
@@ -71,7 +72,7 @@ def _side_by_side(validation: "Validation") -> Layout:
             continue
         theory, simulated, spread, error, verdict = check_cells(check)
         if above != (check.scope, check.metric):
-            rows.append([check.scope, metric_label(check.metric), simulated, spread, "", ""])
+            rows.append([check.scope, METRICS[check.metric].heading, simulated, spread, "", ""])
         rows.append([check.scope, f"· {check.model}", theory, "", error, verdict])
         above = (check.scope, check.metric)
     header = ["scope", "figure and model", "value", "95% interval", "error", "verdict"]

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError, Result, save_scenario
 from stopline.core.files import PathLike, make_folder, write_csv
-from stopline.core.text import MISSING, listing, metric_label, number, share_text
+from stopline.core.metrics import METRICS
+from stopline.core.text import MISSING, listing, number, share_text
 from stopline.experiments.report.files import write_json
 from stopline.experiments.views.tables import Layout
 from stopline.theory import Timing
@@ -81,7 +82,7 @@ def present_warnings(timing: Timing, present: Result) -> list[str]:
 
 
 def verification_title(verification: "Verification") -> str:
-    figure = metric_label(verification.metric)
+    figure = METRICS[verification.metric].heading
     return (
         f"Simulated on the same traffic ({verification.replications:,} replications).\n"
         f"The change in {figure} is what the recommended timing would bring."

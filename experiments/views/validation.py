@@ -10,10 +10,11 @@ from matplotlib.text import Text
 from stopline.core import Scenario
 from stopline.core.files import PathLike
 from stopline.core.greens import closing_losses
+from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import METRICS, interval, listing, number, percent
+from stopline.core.text import interval, listing, number, percent
 from stopline.experiments.analyses.queues.spillback import LINK_HEADER, LINK_NOTE, link_rows
-from stopline.experiments.judge.comparison import MAIN_METRICS, Check, Comparison
+from stopline.experiments.judge.comparison import Check, Comparison
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.plots.delay_laws import plot_distributions
 from stopline.experiments.plots.rings import plot_rings
@@ -99,14 +100,14 @@ def _findings(comparison: Comparison, word: str) -> Iterator[Finding]:
     for metric in MAIN_METRICS:
         check = comparison.check(metric)
         if check.verdict or metric == "mean_delay":
-            claim = f"{model}: the intersection's {METRICS[metric][0]}."
+            claim = f"{model}: the intersection's {METRICS[metric].label}."
             yield Finding(claim, check.verdict or "no verdict", _evidence(check, word))
     amiss: dict[str, list[Check]] = {}
     for check in sorted(comparison.checks, key=lambda each: each.verdict != "differs"):
         if check.scope != INTERSECTION and check.verdict in ("differs", "undecided"):
             amiss.setdefault(check.scope, []).append(check)
     for scope, checks in list(amiss.items())[:_MOST_FINDINGS]:
-        figures = (f"{METRICS[c.metric][0]} {percent(c.error)} ({c.verdict})" for c in checks)
+        figures = (f"{METRICS[c.metric].label} {percent(c.error)} ({c.verdict})" for c in checks)
         evidence = f"The model's error: {listing(figures)}."
         yield Finding(f"{model}: approach {scope}.", str(checks[0].verdict), evidence)
     if len(amiss) > _MOST_FINDINGS:
@@ -117,7 +118,7 @@ def _findings(comparison: Comparison, word: str) -> Iterator[Finding]:
 def _evidence(check: Check, word: str) -> str:
     if check.simulated is None:
         return "No vehicle was measured, or not on every approach."
-    unit = f" {METRICS[check.metric][1]}".rstrip()
+    unit = f" {METRICS[check.metric].unit}".rstrip()
     seen = f"{word.capitalize()}: {number(check.simulated)}{unit}"
     if check.interval:
         seen += f" (95% interval {interval(*check.interval)})"

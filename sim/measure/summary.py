@@ -13,7 +13,8 @@ import numpy as np
 
 from stopline.core import DelayDistribution, Stats
 from stopline.core.distribution import Floats
-from stopline.core.result import DELAY_METRICS, level_of_service
+from stopline.core.metrics import DELAY_METRICS
+from stopline.core.result import level_of_service
 from stopline.sim.measure import tally
 from stopline.sim.measure.tally import Counts, Tally, bin_edges, bin_of
 

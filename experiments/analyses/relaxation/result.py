@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
+from stopline.core.metrics import MAIN_METRICS
 from stopline.core.result import json_ready
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import kind_of
 from stopline.experiments.analyses.queues.spillback import link_figures
-from stopline.experiments.judge.comparison import MAIN_METRICS, Check
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import relative_error
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from stopline.core import InputError, Scenario
 from stopline.core.files import PathLike, make_folder
+from stopline.core.metrics import MAIN_METRICS
 from stopline.core.scenario import DEFAULT_REPLICATIONS, INTERSECTION
 from stopline.experiments.analyses.relaxation.cases import IDEAL_WORLD, Recipe, recipes
 from stopline.experiments.analyses.relaxation.result import Case, Relaxation
 from stopline.experiments.analyses.relaxation.settings import describe
 from stopline.experiments.analyses.sweep.running import check_shown
 from stopline.experiments.batch.points import with_replications
-from stopline.experiments.judge.comparison import MAIN_METRICS
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 

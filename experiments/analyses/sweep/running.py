@@ -10,12 +10,12 @@ from typing import Any
 from stopline.core import InputError, Scenario, StoplineError
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
+from stopline.core.metrics import compared_metrics
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.checkpoint import Checkpoint, open_checkpoint
 from stopline.experiments.batch.designs import Setting, check_settings, grid, with_tables_read
 from stopline.experiments.batch.points import Point, Task, run_point
-from stopline.experiments.judge.comparison import metrics_of
 from stopline.experiments.judge.validation import Models, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 from stopline.theory import predict
@@ -123,9 +123,9 @@ def check_shown(scenario: Scenario, scope: str, metric: str = "mean_delay") -> N
     scopes = [*(each.name for each in scenario.approaches), INTERSECTION]
     if scope not in scopes:
         raise InputError(f"--scope: there is no approach '{scope}'. {suggest(scope, scopes)}")
-    if metric not in metrics_of(scope):
-        fix = suggest(metric, metrics_of(scope))
-        if metric in metrics_of(scopes[0]):
+    if metric not in compared_metrics(scope):
+        fix = suggest(metric, compared_metrics(scope))
+        if metric in compared_metrics(scopes[0]):
             fix = "Name an approach with --scope."
         raise InputError(f"--metric: '{scope}' has no figure '{metric}'. {fix}")
 
@@ -143,7 +143,7 @@ def _check_precision(precision: float | None, max_replications: int | None) -> N
 
 def _check_size(scenario: Scenario, points: int, models: int) -> None:
     scopes = [*(each.name for each in scenario.approaches), INTERSECTION]
-    each = models * sum(len(metrics_of(scope)) for scope in scopes)
+    each = models * sum(len(compared_metrics(scope)) for scope in scopes)
     if points * each > MAX_FIGURES:
         raise InputError(
             f"{points:,} points of {each:,} figures each is past the limit of {MAX_FIGURES:,} "

@@ -5,12 +5,13 @@ from dataclasses import replace
 from itertools import combinations_with_replacement, takewhile
 
 from stopline.core import Scenario
-from stopline.core.text import METRICS, percent
+from stopline.core.metrics import MAIN_METRICS, METRICS
+from stopline.core.text import percent
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import with_replications
-from stopline.experiments.judge.comparison import MAIN_METRICS, Check
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.validity_map import MapPanel, plot_validity_map
 from stopline.experiments.report import Block, Finding, Picture, Table
@@ -37,7 +38,9 @@ def validity(context: Context) -> Iterator[Block]:
     cycle = done.scenario.cycle
     for metric in ("mean_delay", "sd_delay"):
         yield _finding(done, metric)
-    panels = [MapPanel(METRICS[each][0], done.points, MODEL, ROAD, each) for each in MAIN_METRICS]
+    panels = [
+        MapPanel(METRICS[each].label, done.points, MODEL, ROAD, each) for each in MAIN_METRICS
+    ]
     titles = ["degree of saturation", f"effective green (s) in a cycle of {cycle:g} s"]
     yield Picture(
         "validity",
@@ -87,7 +90,7 @@ def _finding(done: Sweep, metric: str) -> Finding:
         for point in done.points
     }
     return Finding(
-        f"Theorem 1 gives the {METRICS[metric][0]} of any approach that is not oversaturated.",
+        f"Theorem 1 gives the {METRICS[metric].label} of any approach that is not oversaturated.",
         outcome(check.verdict for check in checks.values()),
         f"{region(checks)} Points by verdict: {tally_text(tally(done, MODEL, metric))}.".lstrip(),
         f"A point agrees if the theory is within {done.tolerance:.0%} of every value in the "

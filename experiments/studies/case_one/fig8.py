@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import DelayDistribution
+from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import metric_label, percent
+from stopline.core.text import percent
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, judge, relative_error
@@ -62,7 +63,10 @@ def fig8(context: Context) -> Iterator[Block]:
             columns=["green_major", *COLUMNS],
         ),
         shown=pd.DataFrame(
-            [[green, metric_label(check.metric), *check_cells(check)] for green, check in checks],
+            [
+                [green, METRICS[check.metric].heading, *check_cells(check)]
+                for green, check in checks
+            ],
             columns=["G₁ (s)", "figure", *CHECK_HEADER],
         ),
         folded=True,

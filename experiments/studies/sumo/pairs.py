@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import Scenario
+from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import METRICS, percent
+from stopline.core.text import percent
 from stopline.experiments.judge.verdicts import against, outcome
 from stopline.experiments.report import Finding
 from stopline.experiments.studies.case_one import claims
@@ -69,7 +70,7 @@ def comparison_table(pairs: Sequence[Pair]) -> pd.DataFrame:
 def agreement(table: pd.DataFrame, *, by_road: bool) -> Finding:
     judged = table[table["verdict"].notna() & ((table["scope"] != INTERSECTION) == by_road)]
     sentences = [
-        f"SUMO's {METRICS[str(metric)][0]} differs from ours by {claims.span(rows['gap'])}."
+        f"SUMO's {METRICS[str(metric)].label} differs from ours by {claims.span(rows['gap'])}."
         for metric, rows in judged.groupby("metric")
     ]
     verdicts = judged["verdict"].tolist()
@@ -78,7 +79,7 @@ def agreement(table: pd.DataFrame, *, by_road: bool) -> Finding:
         f"{verdicts.count('undecided')} are undecided and {verdicts.count('differs')} differ."
     )
     sentences += [
-        f"The {row.scope} {METRICS[str(row.metric)][0]} at {row.point} is {percent(gap)} away."
+        f"The {row.scope} {METRICS[str(row.metric)].label} at {row.point} is {percent(gap)} away."
         for row, gap in zip(judged.itertuples(), judged["gap"], strict=True)
         if abs(gap) > TOLERANCE
     ]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from stopline.core import Scenario, Sumo, with_values
-from stopline.core.text import metric_label, percent
+from stopline.core.metrics import METRICS
+from stopline.core.text import percent
 from stopline.experiments.batch.points import Point, judged_point, with_replications
 from stopline.experiments.judge.validation import resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
@@ -157,7 +158,7 @@ def _figures(
         in_sumo = replace(experiment, long=replace(experiment.long, points=points))
         yield Table(
             f"fig{number}-sumo",
-            f"SUMO's points on Fig. {number}: {metric_label(metric)}. fig{number}-sumo.csv has "
+            f"SUMO's points on Fig. {number}: {METRICS[metric].heading}. fig{number}-sumo.csv has "
             "each road and figure.",
             in_sumo.long.table(),
             shown=case_one.main_rows(in_sumo, metric, headings),

@@ -1,0 +1,19 @@
+# lazy_loader reads only relative imports.
+# ruff: noqa: TID251
+from .distribution import DelayDistribution as DelayDistribution
+from .document import with_values as with_values
+from .errors import InputError as InputError
+from .errors import NoAnswerError as NoAnswerError
+from .errors import StoplineError as StoplineError
+from .greens import GreenWindow as GreenWindow
+from .notices import Notice as Notice
+from .result import Result as Result
+from .result import Stats as Stats
+from .scenario import Approach as Approach
+from .scenario import Phase as Phase
+from .scenario import Run as Run
+from .scenario import Scenario as Scenario
+from .scenario import Sumo as Sumo
+from .scenario_file import load_scenario as load_scenario
+from .scenario_file import save_scenario as save_scenario
+from .traffic import Traffic as Traffic

@@ -1,0 +1,61 @@
+"""The table of metrics. A new one is a field of `Stats` and a row here."""
+
+from dataclasses import dataclass
+
+from stopline.core.scenario import INTERSECTION
+
+
+@dataclass(frozen=True)
+class Metric:
+    """What one field of `Stats` is called, where it exists, and how models are held to it."""
+
+    label: str
+    unit: str = ""
+    approach_only: bool = False
+    simulated_only: bool = False
+    compared: bool = False  # a model's value is set beside the measured one
+    judged: bool = False  # and gets a verdict
+    main: bool = False  # and stands in summaries and pictures
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+METRICS = {
+    "mean_delay": Metric("mean delay", "s", compared=True, judged=True, main=True),
+    "sd_delay": Metric("SD of delay", "s", compared=True, judged=True, main=True),
+    "p95_delay": Metric("95th-pct delay", "s", compared=True, judged=True, main=True),
+    "undelayed_share": Metric("undelayed share", compared=True, judged=True, main=True),
+    "total_delay": Metric("total delay", "veh·s", compared=True, judged=True),
+    "level_of_service": Metric("level of service"),
+    "degree_of_saturation": Metric("degree of saturation", approach_only=True),
+    "queue_reach": Metric("queue reach", "m", approach_only=True, compared=True, judged=True),
+    "p95_queue": Metric("95th-pct queue", "m", approach_only=True, compared=True),
+    "overflow_share": Metric("overflow share", approach_only=True, compared=True),
+    "spillback_share": Metric("spillback share", approach_only=True, compared=True),
+    "max_delay": Metric("longest delay", "s", simulated_only=True),
+    "mean_stops": Metric("stops per vehicle", simulated_only=True),
+    "lost_time": Metric("lost time", "s", approach_only=True, simulated_only=True),
+    "vehicles": Metric("vehicles", simulated_only=True),
+    "throughput": Metric("throughput", "veh/h", simulated_only=True),
+}
+
+
+def metrics_at(scope: str, *, simulated: bool) -> list[str]:
+    """List the metrics that an approach or the intersection has, in a model or a simulation."""
+    return [
+        name
+        for name, metric in METRICS.items()
+        if (simulated or not metric.simulated_only)
+        and (scope != INTERSECTION or not metric.approach_only)
+    ]
+
+
+def compared_metrics(scope: str) -> tuple[str, ...]:
+    """List the metrics on which a model is set beside the measurements."""
+    return tuple(name for name in metrics_at(scope, simulated=False) if METRICS[name].compared)
+
+
+DELAY_METRICS = compared_metrics(INTERSECTION)
+MAIN_METRICS = tuple(name for name, metric in METRICS.items() if metric.main)
