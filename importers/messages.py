@@ -6,15 +6,6 @@ from typing import Any
 from stopline.core import InputError
 from stopline.core.keys import Check
 
-_MOST_NAMED = 20
-
-
-def listed(items: Iterable[str], between: str = ", ") -> str:
-    """The first few different items, and how many more there are."""
-    texts = list(dict.fromkeys(items))
-    more = f" and {len(texts) - _MOST_NAMED:,} more" if texts[_MOST_NAMED:] else ""
-    return between.join(texts[:_MOST_NAMED]) + more
-
 
 def crossing(streets: Iterable[str]) -> str:
     """As in "Elm St & Oak Ave", with each street once however it is capitalised or spaced."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stopline.core import InputError, limits
 from stopline.core.files import PathLike, make_folder, read_text, write_text
-from stopline.importers.messages import listed
+from stopline.core.text import some
 
 
 def save_texts(texts: Mapping[str, str], folder: PathLike, *, overwrite: bool) -> list[Path]:
@@ -18,7 +18,7 @@ def save_texts(texts: Mapping[str, str], folder: PathLike, *, overwrite: bool) -
     changed = [name for name, text in texts.items() if not _holds(home / name, text)]
     if not overwrite and (kept := [name for name in changed if os.path.lexists(home / name)]):
         raise InputError(
-            f"{folder}: already has other contents in {listed(kept)}, from edits or from another "
+            f"{folder}: already has other contents in {some(kept, 20)}, from edits or from another "
             "import, so nothing was written. Choose another --out, or replace them with "
             "--overwrite."
         )

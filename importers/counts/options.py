@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from stopline.core import text
 from stopline.core.keys import one_of
 from stopline.core.tables import TableOptions
-from stopline.importers.messages import listed, option
+from stopline.importers.messages import option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +38,10 @@ class Remarks:
     @property
     def left_out(self) -> tuple[str, ...]:
         """A sentence for each reason."""
-        return tuple(f"{why}: {listed(what, '; ')}." for why, what in self._left_out.items())
+        return tuple(f"{why}: {text.some(what, 20, '; ')}." for why, what in self._left_out.items())
 
 
 def some(items: Iterable[object], *, quoted: bool = False) -> str:
     """The first few different items, for a message."""
     texts = (" ".join(str(item).split())[:60] for item in items)
-    return listed(f"'{text}'" if quoted else text for text in texts)
+    return text.some((f"'{each}'" if quoted else each for each in texts), 20)

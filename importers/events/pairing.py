@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from stopline.core import InputError
 from stopline.core.files import PathLike
+from stopline.core.text import some
 from stopline.importers.events.detectors import Detectors
 from stopline.importers.events.log import NO_DEVICE, Logs, device_key
-from stopline.importers.messages import listed
 
 
 def pair_devices(
@@ -20,11 +20,11 @@ def pair_devices(
         if len(keys := wanted or list(table)) > 1 or not {keys[0], NO_DEVICE} & table.keys():
             raise InputError(
                 "the log does not name its device. Say which it is with one --device, of "
-                f"{listed(each.name for each in table.values())}, or use --column device=HEADING."
+                f"{some(each.name for each in table.values())}, or use --column device=HEADING."
             )
         own = table.get(keys[0]) or table[NO_DEVICE]
         return {NO_DEVICE: replace(own, name=own.name or (asked[0] if asked else "signal"))}
-    logged = listed(logs.names.values())
+    logged = some(logs.names.values())
     if unknown := [name for name in asked if device_key(name) not in logs.names]:
         raise InputError(f"--device: the log has no device '{unknown[0]}'. It has {logged}.")
     keys = sorted(
@@ -39,7 +39,7 @@ def pair_devices(
         table = {keys[0]: table[NO_DEVICE]}
     if not table.keys() & set(keys):
         raise InputError(
-            f"{path}: has no detectors for device {listed(logs.names[key] for key in keys)}, only "
-            f"for {listed(each.name for each in table.values())}. Give the log's own table."
+            f"{path}: has no detectors for device {some(logs.names[key] for key in keys)}, only "
+            f"for {some(each.name for each in table.values())}. Give the log's own table."
         )
     return {key: replace(table.get(key, Detectors("")), name=logs.names[key]) for key in keys}

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import InputError
 from stopline.core.files import PathLike, as_file_name
 from stopline.core.scenario_file import scenario_text
+from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
-from stopline.importers.messages import listed
 from stopline.importers.saving import save_texts
 from stopline.importers.utdf.nodes import controllers_of, read_units, signal_nodes, why_no_signal
 from stopline.importers.utdf.records import node_id, read_utdf
@@ -93,8 +93,8 @@ def import_utdf(
         nodes_by_reason: dict[str, list[str]] = {}
         for name, reason in skipped.items():
             nodes_by_reason.setdefault(reason, []).append(name)
-        reasons = [f"Node {listed(nodes)}: {reason}" for reason, nodes in nodes_by_reason.items()]
-        heading = f"{listed([str(path) for path in given])}: no signal could be imported."
+        reasons = [f"Node {some(nodes, 20)}: {reason}" for reason, nodes in nodes_by_reason.items()]
+        heading = f"{some([str(path) for path in given], 20)}: no signal could be imported."
         raise InputError("\n".join([heading, *reasons[:_MOST_REASONS]]))
     return UtdfImport(signals=signals, skipped=skipped, warnings=tuple(warnings))
 
@@ -126,7 +126,7 @@ def _chosen(asked: str, files: Sequence[_File]) -> str:
         return node
     problems = filter(None, (why_no_signal(file.utdf, node) for file in files))
     problem = next(problems, f"there is no node '{asked}'.")
-    raise InputError(f"--intersection: {problem} The signals are {listed(signals)}.")
+    raise InputError(f"--intersection: {problem} The signals are {some(signals, 20)}.")
 
 
 def _labels(paths: Sequence[PathLike]) -> list[str]:
