@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import InputError, Result, Scenario
+from stopline.core import DelayDistribution, InputError, Result, Scenario
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
@@ -19,7 +19,7 @@ from stopline.sim.inputs.arrivals import check_arrivals
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import ROW_FORMATS, TABLES, RowSink, as_frame, row_files
-from stopline.sim.measure.summary import band_share, paired, summarise
+from stopline.sim.measure.summary import band_share, group_distributions, paired, summarise
 from stopline.sim.measure.tally import Tally, replication_groups
 from stopline.sim.measure.warnings import about_replications, about_roads, about_tables
 from stopline.sim.parallel.workers import ordered_map
@@ -128,6 +128,15 @@ def share_between(
 ) -> tuple[float, tuple[float, float] | None]:
     """The share of vehicles with a delay above `low` and up to `high`, and its 95% interval."""
     return band_share(run._tally, low, high)
+
+
+def delays_by_group(run: Simulation, scope: str) -> list[DelayDistribution | None]:
+    """Return the delays of each of the run's `replication_groups`, which are independent.
+
+    Each distribution ends at the longest delay of its group.
+    """
+    approach = None if scope == INTERSECTION else list(run.approaches).index(scope)
+    return group_distributions(run._tally, approach)
 
 
 def _roads(scenario: Scenario) -> tuple[Road, ...]:

@@ -70,6 +70,16 @@ def band_share(counts: Tally, low: float, high: float) -> tuple[float, tuple[flo
     return share, _interval("share", share, half, shift)
 
 
+def group_distributions(counts: Tally, approach: int | None) -> list[DelayDistribution | None]:
+    """Return the distribution of delay in each group of replications, or None if it is empty."""
+    found: list[DelayDistribution | None] = []
+    for sums, histogram in zip(*_scope(counts, approach), strict=True):
+        edges, vehicles = _edges(sums[None]), sums[tally.VEHICLES]
+        shares = histogram[: len(edges)] / max(1, vehicles)
+        found.append(DelayDistribution(shares[0], edges, shares[1:]) if vehicles else None)
+    return found
+
+
 def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts]:
     """The sums and histograms by group, of one approach or of all together."""
     if approach is not None:
