@@ -1,21 +1,21 @@
 # lazy_loader reads only relative imports.
 # ruff: noqa: TID251
 from .analyses.ranking.result import Ranking as Ranking
-from .analyses.ranking.running import validate_folder as validate_folder
 from .analyses.real_arrivals import RealArrivals as RealArrivals
-from .analyses.real_arrivals import judge_real_arrivals as judge_real_arrivals
 from .analyses.relaxation import Relaxation as Relaxation
-from .analyses.relaxation import relax as relax
 from .analyses.sweep.result import Sweep as Sweep
-from .analyses.sweep.running import sweep as sweep
 from .analyses.verification import Verification as Verification
 from .analyses.verification import verify as verify
+from .api import judge_real_arrivals as judge_real_arrivals
+from .api import relax as relax
+from .api import reproduce as reproduce
+from .api import sweep as sweep
+from .api import validate as validate
+from .api import validate_folder as validate_folder
 from .batch.designs import Setting as Setting
 from .batch.points import Point as Point
 from .judge.comparison import Check as Check
 from .judge.comparison import Comparison as Comparison
 from .judge.comparison import compare as compare
 from .judge.validation import Validation as Validation
-from .judge.validation import validate as validate
 from .studies.reproduction import Reproduction as Reproduction
-from .studies.reproduction import reproduce as reproduce

@@ -148,7 +148,7 @@ def judge_real_arrivals(
             )
         if progress:
             progress(done, len(imported.devices))
-    judged = RealArrivals(
+    return RealArrivals(
         imported=imported,
         phases=tuple(phases),
         models=tuple(models),
@@ -156,11 +156,6 @@ def judge_real_arrivals(
         tolerance=tolerance,
         warnings=tuple(warnings),
     )
-    if out is not None:
-        from stopline.experiments.views.real_arrivals import save_real_arrivals
-
-        save_real_arrivals(judged, out)
-    return judged
 
 
 def _against_poisson(own: Arrivals, tolerance: float) -> Iterator[tuple[str, Verdict | None]]:

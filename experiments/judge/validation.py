@@ -1,11 +1,11 @@
 """Judging one or several models against one simulation, or against observed delays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from stopline.core import InputError, NoAnswerError, Result, Scenario, Stats
-from stopline.core.files import PathLike, make_folder
+from stopline.core.files import PathLike
 from stopline.core.result import json_ready
 from stopline.experiments.judge.comparison import (
     COLUMNS,
@@ -14,7 +14,7 @@ from stopline.experiments.judge.comparison import (
     compare,
     unpredicted_metrics,
 )
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
 from stopline.theory import predict
 from stopline.theory.interface import DelayModel
 from stopline.theory.models.registry import find_model
@@ -29,13 +29,18 @@ _MOST_FAILURES_NAMED = 8
 
 @dataclass(frozen=True, kw_only=True)
 class Validation:
-    """Models beside one measured result. `scenario` has the timings that the models were given."""
+    """Models beside one measured result.
+
+    `scenario` has the timings that the models were given. `given` is the scenario as the user
+    wrote it, which differs under actuated control.
+    """
 
     scenario: Scenario
     simulation: Result
     comparisons: tuple[Comparison, ...]
     tolerance: float
     replications: int | None
+    given: Scenario | None = None
 
     @classmethod
     def of(
@@ -170,58 +175,6 @@ class Validation:
             }
         )
         return document
-
-
-def validate(
-    scenario: Scenario,
-    model: Models = "shockwave",
-    *,
-    engine: str | None = None,
-    observed: Result | PathLike | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    out: PathLike | None = None,
-    controller: Any = None,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Validation:
-    """Simulate once, and judge a model, or each of a list of them, against that.
-
-    `observed` takes the simulation's place: a file of delays, or what `read_observed` made of one.
-    With `out`, the numbers, pictures and a report are written there.
-    """
-    from stopline.experiments.observed import read_observed
-    from stopline.sim import simulate
-
-    check_tolerance(tolerance)
-    models = resolve_models(model, scenario)
-    if out is not None:
-        make_folder(out)
-    if observed is None:
-        run = simulate(
-            scenario,
-            engine=engine,
-            out=kept_files(engine, out),
-            controller=controller,
-            jobs=jobs,
-            cluster=cluster,
-            progress=progress,
-        )
-        timed, observed = run.timed, run
-    elif engine is not None or controller is not None:
-        raise InputError("--observed takes the place of a simulation. Leave out --engine.")
-    else:
-        timed = scenario
-    measured = observed if isinstance(observed, Result) else read_observed(observed, scenario)
-    replications = measured.details.get("replications")
-    validation = Validation.of(
-        timed, measured, models, tolerance=tolerance, replications=replications
-    )
-    if out is not None:
-        from stopline.experiments.views.validation import save_validation
-
-        save_validation(validation, out, given=scenario)
-    return validation
 
 
 def kept_files(engine: str | None, folder: PathLike | None) -> PathLike | None:

@@ -13,9 +13,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
+from stopline.experiments.analyses.sweep.points import axes_of, label, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
-from stopline.experiments.views.sweep_tables import axes_of, label, shown_check
 
 _MOST_TICKS = 10
 _LOG_RATIO = 10

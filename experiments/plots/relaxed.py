@@ -15,7 +15,6 @@ from stopline.experiments.analyses.relaxation.result import Relaxation, error_in
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.plots import style
 from stopline.experiments.plots.style import literal, new_figure, shared_legend, styled
-from stopline.experiments.views.relaxation_tables import letters, lines, subject
 
 _LINEAR = 10
 _LIMIT = 100
@@ -25,7 +24,7 @@ _MARKERS = "osD^vP"
 @styled()
 def plot_errors(done: Relaxation) -> Figure:
     """One row per case and one panel per figure, on an axis that is linear only near zero."""
-    every = list(lines(done))
+    every = list(done.lines())
     models = list(dict.fromkeys(line.model for line in every))
     shown = [
         at for at in range(len(MAIN_METRICS)) if any(line.checks[at].verdict for line in every)
@@ -45,13 +44,13 @@ def plot_errors(done: Relaxation) -> Figure:
     for index, model in enumerate(models):
         panels[0].plot([], [], linestyle="", label=literal(model), **_look(index))
     labels = [
-        f"{case.title}  [{letters(case)}]" if 0 < len(case.assumptions) < 3 else case.title
+        f"{case.title}  [{case.letters}]" if 0 < len(case.assumptions) < 3 else case.title
         for case in done.cases
     ]
     panels[0].set_yticks(list(rows.values()), labels)
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     figure.supxlabel(
-        f"error of the model for {literal(subject(done))} (%); the scale is logarithmic "
+        f"error of the model for {literal(done.subject)} (%); the scale is logarithmic "
         f"beyond ±{_LINEAR}"
     )
     shared_legend(figure)
@@ -59,7 +58,7 @@ def plot_errors(done: Relaxation) -> Figure:
 
 
 def _frame(panel: Axes, done: Relaxation) -> None:
-    groups = [letters(case)[-1:] for case in done.cases]
+    groups = [case.letters[-1:] for case in done.cases]
     for row, (above, below) in enumerate(pairwise(groups)):
         if above != below:
             panel.axhline(row + 0.5, color="#C8C8C8", linewidth=0.5)

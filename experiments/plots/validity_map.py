@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from stopline.experiments.analyses.sweep.points import label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 from stopline.experiments.plots.curves import name_ticks, panel_grid
-from stopline.experiments.views.sweep_tables import label, mark_of, shown_check
 
 _RANGE_IN_TOLERANCES = 5
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, as_file_name, make_folder
-from stopline.experiments.report import Block, Picture, Report, Section, Table, write_report
+from stopline.experiments.report import Block, Picture, Report, Section, Table
 from stopline.experiments.studies import Context, Study, all_studies
 
 _TITLE = "Signal delay theory against simulated traffic"
@@ -88,10 +88,9 @@ def reproduce(
         scenarios=context.scenarios,
         settings=[("Command", _command(names, context)), *context.settings.items()],
     )
-    files = [] if out is None else write_report(report, out)
     if out is not None and engine == "sumo":
         _keep_sumo_files(context.scenarios, Path(out) / "sumo")
-    return Reproduction(tuple(each.name for each in chosen), report, tuple(files))
+    return Reproduction(tuple(each.name for each in chosen), report, files=())
 
 
 def _keep_sumo_files(scenarios: Sequence[Scenario], folder: Path) -> None:

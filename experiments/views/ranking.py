@@ -31,12 +31,11 @@ from stopline.experiments.views.ranking_tables import (
 _MOST_DRAWN = 25
 
 
-def save_ranking(ranking: Ranking, folder: PathLike, *, values: Mapping[str, Any]) -> list[Path]:
-    """`values` are the keys that were set on top of the files."""
+def save_ranking(ranking: Ranking, folder: PathLike) -> list[Path]:
     summary, checks = Path(folder) / "ranking.json", Path(folder) / "checks.csv"
     write_json(summary, ranking.to_dict())
     write_csv(checks, ranking.checks())
-    return [summary, checks, *write_report(ranking_report(ranking, values), folder)]
+    return [summary, checks, *write_report(ranking_report(ranking, ranking.values), folder)]
 
 
 def ranking_report(ranking: Ranking, values: Mapping[str, Any]) -> Report:

@@ -51,7 +51,7 @@ def relaxation_blocks(done: Relaxation) -> Iterator[Block]:
     yield from findings(done)
     yield Picture(
         "relax",
-        f"The error for {layout.subject(done)}, with its 95% interval, as each assumption is "
+        f"The error for {done.subject}, with its 95% interval, as each assumption is "
         "relaxed. It is positive where the model is too high. Every case draws the same random "
         "numbers.",
         plot_errors(done),

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 from stopline.core.metrics import METRICS
 from stopline.core.text import listing, percent
 from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
-from stopline.experiments.analyses.relaxation.result import Relaxation
+from stopline.experiments.analyses.relaxation.result import Line, Relaxation
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import Finding
-from stopline.experiments.views.relaxation_tables import PER_CYCLE, Line, error_text, lines, subject
+from stopline.experiments.views.relaxation_tables import PER_CYCLE, error_text
 
 
 def findings(done: Relaxation) -> Iterator[Finding]:
     """For each model: the ideal world, each assumption, and all together."""
-    every = list(lines(done))
+    every = list(done.lines())
     saturation = max(map(done.scenario.degree_of_saturation, done.scenario.approaches))
     rule = (
-        f"the mean, SD, 95th percentile and undelayed share of {subject(done)} are within "
+        f"the mean, SD, 95th percentile and undelayed share of {done.subject} are within "
         f"{100 * done.tolerance:g}% in every case, as far as the model gives them. The outcomes "
         f"are those of this scenario, whose highest degree of saturation is {saturation:.2f}."
     )

@@ -1,14 +1,10 @@
 """A relaxation laid out for reading, the same in the terminal and in a report."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 from stopline.core.metrics import MAIN_METRICS, METRICS
-from stopline.core.scenario import INTERSECTION
 from stopline.core.text import MISSING, percent
 from stopline.experiments.analyses.queues.spillback import LINK_HEADER, link_rows
 from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
-from stopline.experiments.analyses.relaxation.result import Case, Relaxation, error_interval
+from stopline.experiments.analyses.relaxation.result import Relaxation, error_interval
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.views.tables import Layout
 
@@ -20,36 +16,14 @@ _LOPSIDED = 0.2
 _LINK_CASES = ("ideal", "poisson", "all-fixed", "all", "scenario")
 
 
-class Line(NamedTuple):
-    """One model in one case."""
-
-    case: Case
-    model: str
-    checks: list[Check]
-
-
-def lines(done: Relaxation) -> Iterator[Line]:
-    for case in done.cases:
-        for model in case.models:
-            yield Line(case, model, [case.check(each, done.scope, model) for each in MAIN_METRICS])
-
-
-def letters(case: Case) -> str:
-    return "all" if len(case.assumptions) > 2 else "+".join(case.assumptions)
-
-
-def subject(done: Relaxation) -> str:
-    return "the intersection" if done.scope == INTERSECTION else f"approach {done.scope}"
-
-
 def error_layout(done: Relaxation) -> Layout:
     """Each case's errors. With one model, another's line appears only where it is added."""
     several = len(done.cases[0].models) > 1
     rows = []
-    for case, model, checks in lines(done):
+    for case, model, checks in done.lines():
         cells = [_error_cell(check) for check in checks]
         if model == case.models[0]:
-            rows.append([letters(case), case.title, *([""] * len(cells) if several else cells)])
+            rows.append([case.letters, case.title, *([""] * len(cells) if several else cells)])
         if several or model != case.models[0]:
             rows.append(["", f"· {model}", *cells])
     return Layout(["", "case", *(METRICS[each].label for each in MAIN_METRICS)], rows)

@@ -1,18 +1,20 @@
 """What `sweep --out` writes."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
-from stopline.core.files import as_file_name
+from stopline.core.files import PathLike, as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import listing, number, percent
+from stopline.experiments.analyses.sweep.points import axes_of, label, shown_check
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.curves import plot_curves
 from stopline.experiments.plots.style import literal
 from stopline.experiments.plots.validity_map import MapPanel, plot_validity_map
-from stopline.experiments.report import Finding, Picture, Report, Section, Table
+from stopline.experiments.report import Finding, Picture, Report, Section, Table, write_report
 from stopline.experiments.views import sweep_tables as tables
 
 _MOST_PANELS = 12
@@ -23,11 +25,15 @@ MAP_CAPTION = (
 )
 
 
+def save_sweep(done: Sweep, folder: PathLike) -> list[Path]:
+    return write_report(sweep_report(done), folder)
+
+
 def sweep_report(done: Sweep) -> Report:
     ran = [point for point in done.points if point.replications]
     counts = sorted({point.replications or 0 for point in ran})
     axes = {key: [value] for key, value in done.points[0].labels.items()}
-    axes |= tables.axes_of(done.points)
+    axes |= axes_of(done.points)
     return Report(
         title=done.scenario.name or "A sweep of theory against simulation",
         summary=(
@@ -56,7 +62,7 @@ def sweep_report(done: Sweep) -> Report:
 
 def sweep_pictures(done: Sweep) -> Iterator[Picture]:
     """Curves for one key, a map for two, and for more a map at each value of the others."""
-    axes = tables.axes_of(done.points)
+    axes = axes_of(done.points)
     points = [point for point in done.points if axes.keys() <= point.labels.keys()]
     if len(axes) == 1:
         yield from _curves(done, points)
@@ -98,7 +104,7 @@ def _curves(done: Sweep, points: Sequence[Point]) -> Iterator[Picture]:
 def _slices(done: Sweep, points: Sequence[Point], others: list[str], model: str) -> list[MapPanel]:
     groups: dict[str, list[Point]] = {}
     for point in points:
-        lines = (literal(f"{key}={tables.label(point.labels[key])}") for key in others)
+        lines = (literal(f"{key}={label(point.labels[key])}") for key in others)
         groups.setdefault("\n".join(lines), []).append(point)
     return [MapPanel(title, own, model, done.scope, done.metric) for title, own in groups.items()]
 
@@ -113,14 +119,14 @@ def _predicted(done: Sweep, model: str) -> list[str]:
         metric
         for metric in dict.fromkeys([done.metric, *MAIN_METRICS])
         if metric == done.metric
-        or any(tables.shown_check(p, metric, done.scope, model).verdict for p in done.points)
+        or any(shown_check(p, metric, done.scope, model).verdict for p in done.points)
     ]
 
 
 def _findings(done: Sweep) -> Iterator[Finding]:
     for model in done.models:
         for metric in _predicted(done, model):
-            checks = [tables.shown_check(p, metric, done.scope, model) for p in done.points]
+            checks = [shown_check(p, metric, done.scope, model) for p in done.points]
             evidence = f"Points by verdict: {tables.tally_text(tables.tally(done, model, metric))}."
             errors = [
                 (check.error, point)
@@ -146,7 +152,7 @@ def _tables(done: Sweep) -> Iterator[Table]:
 
 
 def _values(values: Sequence[object]) -> str:
-    names = [tables.label(value) for value in values]
+    names = [label(value) for value in values]
     if len(names) > _MOST_VALUES_LISTED:
         return f"{', '.join(names[:3])}, ..., {names[-1]} ({len(names):,} values)"
     return ", ".join(names)

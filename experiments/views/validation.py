@@ -36,8 +36,8 @@ _MOST_DISTRIBUTIONS = 4
 _MOST_FINDINGS = 8
 
 
-def save_validation(validation: Validation, folder: PathLike, *, given: Scenario) -> list[Path]:
-    """`given` is the scenario as the user wrote it, before any timings were measured."""
+def save_validation(validation: Validation, folder: PathLike) -> list[Path]:
+    given = validation.given or validation.scenario
     summary = Path(folder) / "validation.json"
     write_json(summary, validation.to_dict())
     return [summary, *write_report(validation_report(validation, given), folder)]

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from stopline.core import InputError
-from stopline.experiments import report, sweep
+from stopline.experiments import sweep
 from stopline.experiments.batch import checkpoint, points
 from stopline.experiments.views import sweep as sweep_report
 from support import ROOT, case_one
@@ -139,7 +139,7 @@ def test_a_report_that_cannot_be_written_loses_no_point(tmp_path):
 
 
 def test_a_file_cut_anywhere_or_damaged_gives_the_same_points(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "write_report", lambda *given: None)
+    monkeypatch.setattr(sweep_report, "write_report", lambda *given: None)
     whole = sweep(SCENARIO, FLOWS, out=tmp_path)
     file = tmp_path / "checkpoint.jsonl"
     data = file.read_bytes()

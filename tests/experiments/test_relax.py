@@ -8,8 +8,7 @@ from hypothesis import given
 
 from stopline.core import InputError, Traffic, load_scenario, save_scenario
 from stopline.core.keys import keys_of
-from stopline.experiments import reproduce, validate
-from stopline.experiments.analyses.relaxation import relax
+from stopline.experiments import relax, reproduce, validate
 from stopline.experiments.analyses.relaxation.cases import recipes
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.views.relaxation_findings import findings

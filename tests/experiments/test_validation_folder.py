@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 
 from stopline.core import load_scenario, save_scenario
-from stopline.experiments import validate
+from stopline.experiments import validate, validate_folder
 from stopline.experiments.analyses.ranking.result import Standing
-from stopline.experiments.analyses.ranking.running import validate_folder
 from stopline.importers.utdf import import_utdf
 from support import one_approach
 from support.command import stopline

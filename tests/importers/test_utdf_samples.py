@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from stopline.core import NoAnswerError, with_values
-from stopline.experiments.analyses.ranking.running import validate_folder
+from stopline.experiments import validate_folder
 from stopline.importers.utdf import import_utdf
 from stopline.sim import simulate
 from stopline.theory import optimize

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -106,6 +106,7 @@ class Ranking:
     sites: tuple[Site, ...]
     skipped: Mapping[str, str]
     tolerance: float
+    values: Mapping[str, Any] = field(default_factory=dict)  # set on top of every file
 
     @cached_property
     def models(self) -> list[str]:

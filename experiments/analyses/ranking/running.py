@@ -65,12 +65,7 @@ def validate_folder(
             skipped[path.name] = outcome.removeprefix(f"{path}: ")
     if not sites:
         raise InputError(_why_none(folder, skipped))
-    ranking = Ranking(sites=tuple(sites), skipped=skipped, tolerance=tolerance)
-    if out is not None:
-        from stopline.experiments.views.ranking import save_ranking
-
-        save_ranking(ranking, out, values=values or {})
-    return ranking
+    return Ranking(sites=tuple(sites), skipped=skipped, tolerance=tolerance, values=values or {})
 
 
 def _judge(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
@@ -47,10 +47,23 @@ class Case:
     def models(self) -> list[str]:
         return [each.model for each in self.validation.comparisons]
 
+    @property
+    def letters(self) -> str:
+        """The relaxed assumptions as tables show them, such as "A+C"."""
+        return "all" if len(self.assumptions) > 2 else "+".join(self.assumptions)
+
     def check(self, metric: str, scope: str = INTERSECTION, model: str | None = None) -> Check:
         """One figure from both sides. The model is by default the first."""
         at = self.models.index(model) if model else 0
         return self.validation.comparisons[at].check(metric, scope)
+
+
+class Line(NamedTuple):
+    """One model's main metrics in one case."""
+
+    case: Case
+    model: str
+    checks: list[Check]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +83,17 @@ class Relaxation:
         if name not in cases:
             raise InputError(f"there is no case '{name}'. {suggest(name, cases)}")
         return cases[name]
+
+    @property
+    def subject(self) -> str:
+        """The scope that is shown, in words."""
+        return "the intersection" if self.scope == INTERSECTION else f"approach {self.scope}"
+
+    def lines(self) -> Iterator[Line]:
+        """Yield a line for each case and model, at the scope that is shown."""
+        for case in self.cases:
+            for model in case.models:
+                yield Line(case, model, [case.check(m, self.scope, model) for m in MAIN_METRICS])
 
     @property
     def warnings(self) -> list[str]:

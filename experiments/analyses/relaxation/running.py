@@ -105,14 +105,9 @@ def relax(
                 )
             )
         report(0, 1)
-    done = Relaxation(
+    return Relaxation(
         scenario=scenario, cases=tuple(cases), skipped=skipped, scope=scope, tolerance=tolerance
     )
-    if out is not None:
-        from stopline.experiments.views.relaxation import save_relaxation
-
-        save_relaxation(done, out)
-    return done
 
 
 def _tasks(given: Scenario, sumo: bool) -> tuple[list[_Task], dict[str, str]]:

@@ -101,13 +101,8 @@ def sweep(
         resumed=len(saved),
         remarks=checkpoint.warnings if checkpoint and saved else (),
     )
-    if out is not None:
-        from stopline.experiments.report import write_report
-        from stopline.experiments.views.sweep import sweep_report
-
-        write_report(sweep_report(done), out)
-        if engine == "sumo":
-            _keep_sumo_files(tasks, points, Path(out, "sumo"))
+    if out is not None and engine == "sumo":
+        _keep_sumo_files(tasks, points, Path(out, "sumo"))
     return done
 
 

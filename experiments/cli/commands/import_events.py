@@ -94,7 +94,8 @@ def events(
 ) -> None:
     """Write scenarios with real arrivals from controller logs, and judge the models on them."""
     from stopline.core import InputError
-    from stopline.experiments.analyses.real_arrivals import MODELS, judge_real_arrivals
+    from stopline.experiments import judge_real_arrivals
+    from stopline.experiments.analyses.real_arrivals import MODELS
     from stopline.experiments.judge.verdicts import check_tolerance
     from stopline.importers import import_events
     from stopline.theory.models.registry import find_model

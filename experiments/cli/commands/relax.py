@@ -35,10 +35,10 @@ def relax(
     """Show what each of the paper's assumptions costs in accuracy."""
     scenario = options.read_scenario(file, set_)
 
-    from stopline.experiments.analyses import relaxation
+    from stopline import experiments
 
     with output.progress_bar("Relaxing") as progress:
-        done = relaxation.relax(
+        done = experiments.relax(
             scenario,
             options.parse_models(model),
             sumo=sumo,
@@ -64,7 +64,7 @@ def _print_errors(done: "Relaxation", name: str) -> None:
 
     cases = [f"{c.title}: {c.settings}" for c in done.cases if len(c.assumptions) < 3]
     output.say("\n".join(_wrapped(each, "    ") for each in cases) + "\n")
-    title = f"{name}: error of {', '.join(done.cases[0].models)} for {layout.subject(done)}"
+    title = f"{name}: error of {', '.join(done.cases[0].models)} for {done.subject}"
     output.print_table(*layout.error_layout(done), title=title, left=2)
     output.say("\n" + _wrapped(f"{layout.error_note(done)} {layout.phases_note(done)}"))
     if (links := layout.link_layout(done)).rows:

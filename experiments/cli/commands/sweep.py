@@ -108,9 +108,10 @@ def sweep(
 
 
 def _print_sweep(done: "Sweep", name: str) -> None:
+    from stopline.experiments.analyses.sweep.points import axes_of
     from stopline.experiments.views import sweep_tables as tables
 
-    axes = tables.axes_of(done.points)
+    axes = axes_of(done.points)
     columns, lines, *_ = *axes.values(), [""]
     room = shutil.get_terminal_size(_PIPE_SIZE).columns - max(map(len, lines)) - 2
     if len(axes) == 2 and len(columns) <= room and len(lines) <= _MOST_ROWS:

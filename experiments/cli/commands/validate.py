@@ -79,15 +79,15 @@ def validate(
         "cluster": cluster,
     }
     if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
-        from stopline.experiments.analyses.ranking.running import validate_folder
-
         if observed is not None:
             raise InputError(
                 f"--observed goes with one scenario, but {file} is a folder. Name one."
             )
         values = options.parse_pairs(set_)
         with output.progress_bar("Validating") as progress:
-            ranking = validate_folder(file, models, values=values, progress=progress, **shared)
+            ranking = experiments.validate_folder(
+                file, models, values=values, progress=progress, **shared
+            )
         _finish(ranking, lambda: _print_ranking(ranking), json_, out, strict)
         return
 

@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement, takewhile
 from stopline.core import Scenario
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.text import percent
+from stopline.experiments.analyses.sweep.points import axes_of
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
 from stopline.experiments.batch.designs import Setting
@@ -18,7 +19,7 @@ from stopline.experiments.report import Block, Finding, Picture, Table
 from stopline.experiments.studies.case_one import runs as case_one
 from stopline.experiments.studies.registry import Context, study
 from stopline.experiments.views.sweep import MAP_CAPTION
-from stopline.experiments.views.sweep_tables import axes_of, map_layout, tally, tally_text
+from stopline.experiments.views.sweep_tables import map_layout, tally, tally_text
 from stopline.experiments.views.tables import Layout
 
 SECTION = "Where the theory holds"

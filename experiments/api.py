@@ -1,0 +1,61 @@
+"""The public functions that take `out`: each computes its result, and then saves it there.
+
+A function's arguments and docstring stand once, on the function that computes it. That one uses
+`out` only for what cannot wait (saved points, SUMO's files), and never draws or prints.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, wraps
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # at run time each is loaded on first use, so that commands start quickly
+    from stopline.experiments.analyses.ranking.running import validate_folder as validate_folder
+    from stopline.experiments.analyses.real_arrivals import (
+        judge_real_arrivals as judge_real_arrivals,
+    )
+    from stopline.experiments.analyses.relaxation.running import relax as relax
+    from stopline.experiments.analyses.sweep.running import sweep as sweep
+    from stopline.experiments.analyses.validation import validate as validate
+    from stopline.experiments.studies.reproduction import reproduce as reproduce
+
+_MODULES = {
+    "judge_real_arrivals": "analyses.real_arrivals",
+    "relax": "analyses.relaxation.running",
+    "reproduce": "studies.reproduction",
+    "sweep": "analyses.sweep.running",
+    "validate": "analyses.validation",
+    "validate_folder": "analyses.ranking.running",
+}
+
+
+@cache
+def __getattr__(name: str) -> Callable[..., Any]:
+    if name not in _MODULES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    compute = resolve_name(f"stopline.experiments.{_MODULES[name]}:{name}")
+
+    @wraps(compute)
+    def compute_and_save(*arguments: Any, **options: Any) -> Any:
+        result = compute(*arguments, **options)
+        return result if options.get("out") is None else _saved(name, result, options["out"])
+
+    compute_and_save.__module__ = __name__  # where pickle finds it
+    return compute_and_save
+
+
+def _saved(name: str, result: Any, out: Any) -> Any:
+    from stopline.experiments.report import write_report
+
+    if name == "reproduce":
+        return replace(result, files=tuple(write_report(result.report, out)))
+    view, function = {
+        "judge_real_arrivals": ("real_arrivals", "save_real_arrivals"),
+        "relax": ("relaxation", "save_relaxation"),
+        "sweep": ("sweep", "save_sweep"),
+        "validate": ("validation", "save_validation"),
+        "validate_folder": ("ranking", "save_ranking"),
+    }[name]
+    resolve_name(f"stopline.experiments.views.{view}:{function}")(result, out)
+    return result
