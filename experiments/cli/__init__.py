@@ -1,5 +1,5 @@
 """The `stopline` command. It only parses, calls the library and prints."""
 
-from stopline.experiments.cli.app import command, group, main
+from stopline.experiments.cli.app import main
 
-__all__ = ["command", "group", "main"]
+__all__ = ["main"]

@@ -4,35 +4,28 @@ import gc
 import io
 import sys
 from collections.abc import Callable, Sequence
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
 from stopline.core.arguments import naming_flags
-from stopline.experiments.studies.discovery import import_modules
+from stopline.experiments.cli.commands.import_counts import counts
+from stopline.experiments.cli.commands.import_events import events
+from stopline.experiments.cli.commands.import_utdf import utdf
+from stopline.experiments.cli.commands.optimize import optimize
+from stopline.experiments.cli.commands.relax import relax
+from stopline.experiments.cli.commands.reproduce import reproduce
+from stopline.experiments.cli.commands.simulate import simulate
+from stopline.experiments.cli.commands.sweep import sweep
+from stopline.experiments.cli.commands.theory import theory
+from stopline.experiments.cli.commands.validate import validate
 
-Function = TypeVar("Function", bound=Callable[..., None])
+# A command has its function's name, and --help lists them in this order.
+_COMMANDS = (reproduce, theory, simulate, validate, sweep, relax, optimize)
+_IMPORTERS = (counts, events, utdf)
 
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # the default of 700 slows big imports and plots
-_COMMANDS: dict[str, tuple[int, Callable[..., None] | typer.Typer]] = {}
-
-
-def command(name: str, *, order: int) -> Callable[[Function], Function]:
-    """Register a command. `--help` lists commands by `order`."""
-
-    def register(function: Function) -> Function:
-        _COMMANDS[name] = (order, function)
-        return function
-
-    return register
-
-
-def group(name: str, summary: str, *, order: int) -> typer.Typer:
-    """Register a command that has commands of its own."""
-    app = _new_app(summary)
-    _COMMANDS[name] = (order, app)
-    return app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -56,22 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _assemble() -> typer.Typer:
-    import_modules("stopline.experiments.cli.commands")
-    app = _new_app(
-        "Does a signal delay formula, and the timing it recommends, survive real traffic?"
-    )
+    summary = "Does a signal delay formula, and the timing it recommends, survive real traffic?"
+    app = _new_app(summary, _COMMANDS)
     app.callback()(_top_level)
-    for name, (_, entry) in sorted(_COMMANDS.items(), key=lambda item: item[1][0]):
-        if isinstance(entry, typer.Typer):
-            app.add_typer(entry, name=name)
-        else:
-            app.command(name)(entry)
+    app.add_typer(_new_app("Write scenario files from field data.", _IMPORTERS), name="import")
     return app
 
 
-def _new_app(summary: str) -> typer.Typer:
+def _new_app(summary: str, commands: Sequence[Callable[..., None]]) -> typer.Typer:
     # Plain help: Rich's takes longer to import than everything else here.
-    return typer.Typer(
+    app = typer.Typer(
         help=summary,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -79,6 +66,9 @@ def _new_app(summary: str) -> typer.Typer:
         no_args_is_help=True,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+    for command in commands:
+        app.command()(command)
+    return app
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,4 +1,4 @@
-"""The `import` command, to which each importer adds its own, and what they all say."""
+"""The options that the `import` commands share, and what they all say at the end."""
 
 import shlex
 from collections.abc import Sequence
@@ -8,10 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from stopline.experiments.cli import output
-from stopline.experiments.cli.app import group
 from stopline.experiments.cli.options import valued
-
-importing = group("import", "Write scenario files from field data.", order=80)
 
 Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day.")]
 Overwrite = Annotated[

@@ -1,4 +1,7 @@
-"""A report is plain data, which becomes one self-contained page and the files beside it."""
+"""A report is plain data, which the terminal, the HTML page and the notebook all show.
+
+Importing this package loads neither pandas nor matplotlib, so that short commands start at once.
+"""
 
 from stopline.experiments.report.blocks import (
     Block,
@@ -9,7 +12,8 @@ from stopline.experiments.report.blocks import (
     Section,
     Table,
 )
-from stopline.experiments.report.page import render, write_report
+from stopline.experiments.report.files import write_report
+from stopline.experiments.report.page import render
 
 __all__ = [
     "Block",

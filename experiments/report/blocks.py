@@ -1,28 +1,44 @@
-"""What a report is made of. All text is plain, never markup."""
+"""What a report is made of. All text is plain, never markup, and blocks appear in their order."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-
-import pandas as pd
-from matplotlib.figure import Figure
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from stopline.core import Scenario
-from stopline.experiments.plots import png_bytes
+from stopline.core.text import MISSING, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Rows: TypeAlias = "pd.DataFrame | Sequence[Mapping[str, Any]]"
+
+TONES = {
+    **dict.fromkeys(("held", "agrees"), "good"),
+    **dict.fromkeys(("did not hold", "differs"), "bad"),
+    **dict.fromkeys(("partly held", "undecided"), "open"),
+}
+"""The outcomes that are coloured, in a finding or as a cell of a table."""
+
+_NUMERIC = re.compile(r"([*?] )?[+-]?[\d∞][\d,.e+-]*%?( (to |of |[±+(]).*| \S{1,6}( .)?)?")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A claim, how it came out, the numbers that show it, and the rule that judged them.
+    """A claim, how it came out, and the evidence in words. Put it just before its picture.
 
-    These outcomes are coloured: "held" and "agrees"; "did not hold" and "differs"; "partly held"
-    and "undecided". Any other is shown plain.
+    `rule` says how the claim was tested, and the page folds it away. `values` holds the numbers of
+    the evidence by name, for programs and tests.
     """
 
     claim: str
     outcome: str
     evidence: str
     rule: str = ""
+    values: Mapping[str, float | None] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -32,56 +48,143 @@ class Paragraph:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Shown in the page and, if it has a name, written as NAME.png and NAME.pdf."""
+    """A picture in the page, which is also written as NAME.png and NAME.pdf if it has a name.
 
-    name: str
-    caption: str
-    figure: Figure
-
-    @cached_property
-    def png(self) -> bytes:
-        return png_bytes(self.figure)
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Shown in the page, without its index, and written as NAME.csv if it has a name.
-
-    The page has `shown` in place of `rows`, if given. A `folded` table waits at the end of its
-    section, and opens on a click.
+    Give `draw` as a function, so that nothing is drawn for the terminal. It runs once, in the
+    reports' own style.
     """
 
     name: str
     caption: str
-    rows: pd.DataFrame
-    shown: pd.DataFrame | None = None
+    draw: "Callable[[], Figure] | Figure"
+
+    @cached_property
+    def figure(self) -> "Figure":
+        from stopline.experiments.plots import styled
+
+        with styled():
+            return self.draw() if callable(self.draw) else self.draw
+
+    @cached_property
+    def png(self) -> bytes:
+        from stopline.experiments.plots import png_bytes
+
+        return png_bytes(self.figure)
+
+
+class Cells(NamedTuple):
+    """A table as text: which columns hold numbers, and how many rows were cut from the end."""
+
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    left_out: int
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table, which is also written as NAME.csv if it has a name.
+
+    `rows` is a DataFrame, a list of dictionaries, or a function that returns either when it is
+    needed. Readers see `shown` in its place, if that is given. The page opens a `folded` table on a
+    click. In the first `grouped` columns, a value that repeats the one above is left blank.
+    """
+
+    name: str
+    caption: str
+    rows: "Rows | Callable[[], Rows]"
+    shown: "Rows | None" = None
     folded: bool = False
+    grouped: int = 0
 
+    @cached_property
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
 
-Block = Finding | Paragraph | Picture | Table
+        return pd.DataFrame(self.rows() if callable(self.rows) else self.rows)
+
+    def cells(self, most: int) -> Cells:
+        """Return the first `most` rows as readers see them."""
+        source = self.rows if self.shown is None else self.shown
+        source = source() if callable(source) else source
+        if isinstance(source, Sequence):
+            header = list(dict.fromkeys(name for row in source for name in row))
+            values = [[row.get(name, "") for name in header] for row in source[:most]]
+        else:
+            header, top = list(map(str, source.columns)), source.head(most).astype(object)
+            values = top.where(top.notna(), None).to_numpy().tolist()
+        texts = [[number(value) for value in row] for row in values]
+        rows = [
+            [
+                "" if at < self.grouped and row[: at + 1] == above[: at + 1] else cell
+                for at, cell in enumerate(row)
+            ]
+            for row, above in zip(texts, [[], *texts], strict=False)
+        ]
+        numeric = [
+            all(row[at] in ("", MISSING) or _NUMERIC.fullmatch(row[at]) for row in rows)
+            for at in range(len(header))
+        ]
+        return Cells(header, rows, numeric, len(source) - len(rows))
 
 
 @dataclass(frozen=True)
 class Section:
+    """Blocks under a heading. A section may hold others, and one with no blocks is left out.
+
+    A "summary" is shown everywhere. A "detail" is only in the page. An "appendix" is only in the
+    page too, where it is folded: use it for method, long tables and settings.
+    """
+
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence["Block"]
+    level: Literal["summary", "detail", "appendix"] = "summary"
+
+
+Block = Finding | Paragraph | Picture | Table | Section
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The page opens with every section's findings, and ends with what is needed to repeat it."""
+    """Everything that is said about a result.
+
+    The `headline` is the answer, in two or three sentences. The page opens with it and the `lead`
+    picture, and ends with the `settings` and `scenarios` that are needed to repeat the work.
+    `files` maps the name of any further file to the function that writes it to a path.
+    """
 
     title: str
-    summary: str = ""
+    headline: str = ""
+    lead: Picture | None = None
     sections: Sequence[Section] = ()
     warnings: Sequence[str] = ()
     scenarios: Sequence[Scenario] = ()
     settings: Sequence[tuple[str, str]] = ()
+    files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> str:
+        """The headline, under its earlier name."""
+        return self.headline
 
     @property
     def blocks(self) -> list[Block]:
-        return [block for section in self.sections for block in section.blocks]
+        """The lead picture and the contents of all sections, in reading order."""
+        return list(_within([self.lead, *self.sections] if self.lead else self.sections))
+
+    @property
+    def shown(self) -> list[Block]:
+        """What the terminal and the notebook show: the summary sections, without pictures."""
+        return [b for b in _within(self.sections, only="summary") if not isinstance(b, Picture)]
 
     @property
     def findings(self) -> list[Finding]:
         return [block for block in self.blocks if isinstance(block, Finding)]
+
+
+def _within(blocks: Sequence[Block], only: str = "") -> Iterator[Block]:
+    for block in blocks:
+        if not isinstance(block, Section):
+            yield block
+        elif only in ("", block.level):
+            yield from _within(block.blocks, only)

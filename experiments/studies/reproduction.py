@@ -39,7 +39,7 @@ class Reproduction:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {b.name: b.rows for b in self.report.blocks if isinstance(b, Table) and b.name}
+        return {b.name: b.frame for b in self.report.blocks if isinstance(b, Table) and b.name}
 
     @property
     def figures(self) -> dict[str, Figure]:
@@ -82,7 +82,7 @@ def reproduce(
         context.warnings.append("--set changed nothing: these studies use the paper's own values.")
     report = Report(
         title=_TITLE,
-        summary=_SUMMARY,
+        headline=_SUMMARY,
         sections=[Section(title, blocks) for title, blocks in sections.items()],
         warnings=list(dict.fromkeys(context.warnings)),
         scenarios=context.scenarios,

@@ -42,7 +42,7 @@ def ranking_report(ranking: Ranking, values: Mapping[str, Any]) -> Report:
     models, count = listing(ranking.models), len(ranking.sites)
     return Report(
         title=f"{count:,} intersection{'s' * (count > 1)}, ranked",
-        summary=(
+        headline=(
             f"Simulated mean delay against {models}. It agrees if the model is within "
             f"{100 * ranking.tolerance:g}% of every value in the 95% interval, differs if of none, "
             "and is otherwise undecided. For one intersection's pictures and other figures, "

@@ -48,7 +48,7 @@ def real_arrivals_report(judged: RealArrivals) -> Report:
     where = devices[0].name if len(devices) == 1 else f"{len(devices):,} signals"
     return Report(
         title=f"Real arrivals at {where}",
-        summary=(
+        headline=(
             f"A controller log from {min(each.start for each in devices)} to "
             f"{max(each.end for each in devices)}. {layouts.about_rows(judged)}"
         ),

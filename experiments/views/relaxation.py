@@ -31,7 +31,7 @@ def save_relaxation(done: Relaxation, folder: PathLike) -> list[Path]:
     models = listing(done.cases[0].models)
     report = Report(
         title=done.scenario.name or "What each assumption costs",
-        summary=(
+        headline=(
             f"The error of {models} in the paper's ideal world, with each of its assumptions "
             "relaxed, and with all of them."
         ),

@@ -36,7 +36,7 @@ def sweep_report(done: Sweep) -> Report:
     axes |= axes_of(done.points)
     return Report(
         title=done.scenario.name or "A sweep of theory against simulation",
-        summary=(
+        headline=(
             f"{listing(done.models)} against simulated traffic at {len(done.points):,} points of "
             f"{listing(done.keys)}, on the same random numbers. A figure agrees if the model is "
             f"within {100 * done.tolerance:g}% of every value in the 95% interval."

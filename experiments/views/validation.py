@@ -62,7 +62,7 @@ def validation_report(validation: Validation, given: Scenario) -> Report:
         ]
     return Report(
         title=given.name or f"Theory against {word} delays",
-        summary=(
+        headline=(
             f"{validation.simulation.intersection.vehicles or 0:,} {word} vehicles against "
             f"{models}. A figure agrees if the model is within {100 * validation.tolerance:g}% of "
             "every value in the 95% interval, differs if of none, and is otherwise undecided."

@@ -7,10 +7,12 @@ import pytest
 from PIL import Image
 
 from stopline.core import InputError
+from stopline.core.text import error_text
 from stopline.experiments import reproduce
 from stopline.experiments.plots import literal, new_figure, png_bytes, save_figure, styled
-from stopline.experiments.report import Finding, Paragraph, Report, Section, Table, render
+from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table, render
 from stopline.experiments.studies import all_studies, registry, study
+from support.pages import page_words
 
 
 @styled()
@@ -76,12 +78,39 @@ def test_all_runs_in_order_shares_work_and_skips_what_is_unavailable():
 
 
 def test_a_rule_that_findings_share_stands_once():
-    findings = [Finding("claim", "held", "", rule) for rule in ("x", "x", "x", "", "y")]
+    findings = [Finding("claim", "held", "", rule) for rule in ("xx", "xx", "xx", "", "yy")]
     page = render(Report(title="t", sections=[Section("s", findings)]))
     assert page.count('class="finding"') == 5
-    assert page.count(">Rule") == 2
-    assert "Rule for this and the next 2: x" in page
-    assert "Rule: y" in page
+    assert (page.count(">xx<"), page.count(">yy<")) == (1, 1)
+
+
+def test_the_page_keeps_its_order_and_folds_appendices_and_rules():
+    picture = Picture("", "caption", small_figure)
+    method = Section("method", [Paragraph("hidden " * 50)], "appendix")
+    sections = [Section("s", [Finding("claim", "held", "evidence", "rule " * 50), picture, method])]
+    report = Report(title="one", headline="two three", lead=picture, sections=sections)
+    page = render(report)
+    assert page_words(page).before_picture == 3
+    assert 10 < page_words(page).unfolded < 40
+    assert page.index("<img") < page.index("evidence") < page.rindex("<img") < page.index("hidden ")
+    assert report.blocks[-1] == method.blocks[0]
+
+
+@pytest.mark.parametrize(
+    ("theory", "measured", "unit", "text"),
+    [
+        (11, 10, "s", "+10.0%"),
+        (5, 0, "s", "+5.0 s"),
+        (20.3, 0.4, "s", "+19.9 s"),
+        (0, 0.5, "s", "-0.5 s"),
+        (100, 2, "m", "+98.0 m"),
+        (0.2, 0.004, "", "+19.6 points"),
+        (0.2, 0.25, "", "-20.0%"),
+        (None, 1, "s", "-"),
+    ],
+)
+def test_an_error_against_a_value_near_zero_is_a_difference(theory, measured, unit, text):
+    assert error_text(theory, measured, unit) == text
 
 
 def test_a_png_keeps_pale_shades_apart():

@@ -7,7 +7,7 @@ from typer import Argument
 
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.counts_output import print_counts
-from stopline.experiments.cli.importing import Date, Overwrite, importing, say_what_next
+from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
 from stopline.experiments.cli.options import valued
 
 _Files = Annotated[
@@ -79,7 +79,6 @@ _Columns = Annotated[
 ]
 
 
-@importing.command("counts")
 def counts(
     files: _Files,
     period: _Period = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from stopline.experiments.cli import options, output
-from stopline.experiments.cli.importing import Date, Overwrite, importing, say_what_next
+from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
 from stopline.experiments.cli.options import valued
 
 if TYPE_CHECKING:
@@ -68,7 +68,6 @@ _Columns = Annotated[
 ]
 
 
-@importing.command("events")
 def events(
     files: _Files,
     detectors: _Detectors,

@@ -7,10 +7,9 @@ from typer import Argument, Option
 
 from stopline.core.text import MISSING, printable
 from stopline.experiments.cli import options, output
-from stopline.experiments.cli.importing import Overwrite, importing, say_what_next
+from stopline.experiments.cli.importing import Overwrite, say_what_next
 
 
-@importing.command("utdf")
 def utdf(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="A network, as one combined UTDF file.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from stopline.core.text import printable
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 if TYPE_CHECKING:
     from stopline.experiments.analyses.verification import Verification
@@ -18,7 +18,6 @@ _OBJECTIVES = (
 _MODELS = "shockwave (the paper's), or random, which allows for random arrivals."
 
 
-@command("optimize", order=70)
 def optimize(
     file: options.ScenarioFile,
     objective: Annotated[str, Option("--objective", metavar="NAME", help=_OBJECTIVES)] = "delay",

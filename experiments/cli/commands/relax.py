@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from stopline.core.text import printable
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 if TYPE_CHECKING:
     from stopline.experiments.analyses.relaxation import Relaxation
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 _TEXT_WIDTH = 80
 
 
-@command("relax", order=60)
 def relax(
     file: options.ScenarioFile,
     model: options.Models = None,

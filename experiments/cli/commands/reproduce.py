@@ -5,10 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 
-@command("reproduce", order=10)
 def reproduce(
     names: Annotated[
         list[str] | None,

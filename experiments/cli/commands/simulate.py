@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 
 class RowFormat(StrEnum):
@@ -14,7 +14,6 @@ class RowFormat(StrEnum):
     parquet = "parquet"
 
 
-@command("simulate", order=30)
 def simulate(
     file: options.ScenarioFile,
     engine: options.Engine = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from stopline.core.text import printable
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 if TYPE_CHECKING:
     from stopline.experiments import Sweep
@@ -17,7 +17,6 @@ _PIPE_SIZE = (120, 24)
 _MOST_WARNINGS = 8
 
 
-@command("sweep", order=50)
 def sweep(
     file: options.ScenarioFile,
     vary: Annotated[

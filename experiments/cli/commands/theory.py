@@ -3,13 +3,12 @@
 from typing import TYPE_CHECKING
 
 from stopline.core.text import number
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 if TYPE_CHECKING:
     from stopline.core import Result
 
 
-@command("theory", order=20)
 def theory(
     file: options.ScenarioFile,
     model: options.Model = "shockwave",

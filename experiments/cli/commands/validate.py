@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from stopline.experiments.cli import command, options, output
+from stopline.experiments.cli import options, output
 
 if TYPE_CHECKING:
     from stopline.experiments import Validation
@@ -37,7 +37,6 @@ _Columns = Annotated[
 ]
 
 
-@command("validate", order=40)
 def validate(
     file: Annotated[
         Path,
