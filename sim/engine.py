@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stopline.core import Scenario
+from stopline.core import Approach, Scenario
+from stopline.core.features import Feature, features_of
+from stopline.core.files import PathLike
 from stopline.sim.control import Controller
 from stopline.sim.inputs.arrivals import MAX_HELD_VEHICLES
 from stopline.sim.inputs.road import Road
@@ -18,26 +21,70 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Job:
+class Request:
+    """What is to be simulated: a scenario, and the arguments that take over its signal."""
+
     scenario: Scenario
-    roads: tuple[Road, ...]
     controller: Controller | None = None
     greens: "pd.DataFrame | None" = None
+
+    @cached_property
+    def actuated(self) -> bool:
+        """Whether the greens are decided as the traffic comes."""
+        return Feature.ACTUATED in self.features()
+
+    def features(self, *approaches: Approach) -> dict[Feature, str]:
+        """Return the features asked for, each with the key or argument that asks for it."""
+        asked = features_of(self.scenario, *approaches)
+        if self.controller is not None:
+            asked[Feature.ACTUATED] = "controller"
+        if self.greens is not None:
+            asked.pop(Feature.ACTUATED, None)
+            asked[Feature.REPLAYED_GREENS] = "greens"
+        return asked
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Job(Request):
+    """A request with its roads built, and with what is to be kept of the run."""
+
+    roads: tuple[Road, ...]
     trajectories: bool = False
     out: Path | None = None
 
-    @property
-    def actuated(self) -> bool:
-        """Whether the greens are decided as the traffic comes."""
-        return self.greens is None and (
-            self.controller is not None or self.scenario.control == "actuated"
-        )
+
+COMMON_FEATURES = frozenset(
+    {
+        *(Feature.RINGS, Feature.PERMITTED, Feature.FREE_FLOW_BASELINE, Feature.VARYING_DEMAND),
+        *(Feature.UNIFORM_ARRIVALS, Feature.BUNCHED_ARRIVALS, Feature.PLATOON_ARRIVALS),
+        *(Feature.REPLAYED_ARRIVALS, Feature.FUNCTION_ARRIVALS, Feature.RANDOM_LANES),
+        *(Feature.START_UP_ON_TOP, Feature.EXTRA_LOSS, Feature.SATURATION_FACTOR),
+        Feature.VARYING_SPACING,
+    }
+)
+"""What every engine supports. Most of it is settled in `sim.inputs`, before an engine runs."""
+
+OWN_DRIVER_FEATURES = COMMON_FEATURES | {
+    *(Feature.INFINITE_ACCELERATION, Feature.INFINITE_DECELERATION),
+    *(Feature.VARYING_LOSS, Feature.SLOWER_GREEN),
+}
+"""What every engine with Stopline's own drivers supports."""
 
 
 class Engine(ABC):
-    """Made once for a job, in the calling process, and then sent to the workers."""
+    """A simulator. It is made once for a job, in the calling process, and sent to the workers."""
 
     name: ClassVar[str]
+    supports: ClassVar[frozenset[Feature]]
+    """The features that it can simulate. It refuses any other."""
+    conflicts: ClassVar[tuple[tuple[Feature, Feature], ...]] = ()
+    """Pairs of those features that it cannot simulate together."""
+    cost: ClassVar[int]
+    """How many replications of `fast` a study gives up for one of these: a budget, not a timing."""
+    own_drivers: ClassVar[bool] = True
+    """Whether vehicles follow Stopline's rules, on which all such engines agree exactly."""
+    keeps_files: ClassVar[bool] = False
+    """Whether it runs from input files, which go to the subfolder `name` of a run's `out`."""
     default_replications: ClassVar[int] = 20
     max_vehicles: ClassVar[float] = 10**8
     threads: ClassVar[bool] = False
@@ -51,9 +98,24 @@ class Engine(ABC):
         self.details: Mapping[str, Any] = {}
 
     @classmethod
-    @abstractmethod
-    def cannot(cls, job: Job) -> list[str]:
-        """What the job asks for that this engine lacks, each named with its key."""
+    def unsupported(cls, request: Request) -> dict[str, str]:
+        """Return what the request asks for that this engine lacks, each with its key."""
+        asked = request.features(*cls.simulated_approaches(request.scenario))
+        lacking = {str(each): key for each, key in asked.items() if each not in cls.supports}
+        for first, second in cls.conflicts:
+            if first in asked and second in asked:
+                lacking[f"{second} together with {first} ({asked[first]})"] = asked[second]
+        return lacking
+
+    @classmethod
+    def simulated_approaches(cls, scenario: Scenario) -> Sequence[Approach]:
+        """Return the approaches whose features matter to this engine."""
+        return scenario.approaches
+
+    @classmethod
+    def save_files(cls, scenario: Scenario, folder: PathLike) -> None:
+        """Write the first replication's input files without simulating, if it `keeps_files`."""
+        raise scenario.error(f"the {cls.name} engine has no input files to save.")
 
     @abstractmethod
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:

@@ -1,36 +1,57 @@
-"""The engines by name. Each is imported only when it is used."""
+"""The engines by name, and the choice of one for a scenario. Each is imported only when used."""
 
 from pkgutil import resolve_name
 
-from stopline.core import InputError
+from stopline.core import InputError, Scenario
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
-from stopline.sim.engine import Engine, Job
+from stopline.sim.engine import Engine, Request
 
 ENGINES = {
     "fast": "stopline.sim.fast.engine:FastEngine",
     "simpy": "stopline.sim.reference.engine:SimPyEngine",
     "sumo": "stopline.sim.sumo.engine:SumoEngine",
 }
+"""In order of preference."""
+
+_MOST_GENERAL = "simpy"
 
 
 def check_engine(name: str | None) -> None:
+    """Refuse a name that no engine has. None stands for the default choice."""
     if name is not None and name not in ENGINES:
-        raise InputError(f"--engine: there is no engine '{name}'. {suggest(name, ENGINES)}")
+        problem = f"there is no engine '{name}'."
+        raise InputError(problem, suggest(name, ENGINES), key=argument("engine"))
 
 
-def choose_engine(job: Job, name: str | None) -> type[Engine]:
-    """The named engine if it can do the job; with no name, `fast` where it can, or else `simpy`."""
+def engine_named(name: str) -> type[Engine]:
+    """Return the class of an engine, whose attributes say what it can do and what it costs."""
     check_engine(name)
-    chosen = name or ("simpy" if _engine("fast").cannot(job) else "fast")
-    if lacking := _engine(chosen).cannot(job):
-        able = next((each for each in ("fast", "simpy") if not _engine(each).cannot(job)), None)
-        fix = f"Use --engine {able}, or leave the engine out." if able else "Remove one of them."
-        raise job.scenario.error(
-            f"the {chosen} engine cannot simulate {' or '.join(lacking)}. {fix}"
-        )
-    return _engine(chosen)
-
-
-def _engine(name: str) -> type[Engine]:
     engine: type[Engine] = resolve_name(ENGINES[name])
     return engine
+
+
+def engine_for(wanted: Scenario | Request, name: str | None = None) -> type[Engine]:
+    """Return the named engine, or else the first with Stopline's drivers that can do the run.
+
+    Nothing is built or simulated. If the engine lacks a feature, the InputError has the code
+    "unsupported" and the key that asks for the feature.
+    """
+    request = Request(scenario=wanted) if isinstance(wanted, Scenario) else wanted
+    if name is not None and not engine_named(name).unsupported(request):
+        return engine_named(name)
+    own = (engine for engine in map(engine_named, ENGINES) if engine.own_drivers)
+    able = next((engine for engine in own if not engine.unsupported(request)), None)
+    if able is None:
+        raise _refusal(engine_named(name or _MOST_GENERAL), request, "Remove one of them.")
+    if name is not None:
+        fix = f"Use {argument('engine', able.name)}, or leave the engine out."
+        raise _refusal(engine_named(name), request, fix)
+    return able
+
+
+def _refusal(engine: type[Engine], request: Request, fix: str) -> InputError:
+    (first, key), *others = engine.unsupported(request).items()
+    lacking = " or ".join([first, *(f"{what} ({other})" for what, other in others)])
+    problem = f"the {engine.name} engine cannot simulate {lacking}."
+    return request.scenario.error(problem, fix, key=key, code="unsupported")

@@ -14,7 +14,7 @@ from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
 from stopline.sim.control import Controller
 from stopline.sim.engine import Engine, Job
-from stopline.sim.engines import choose_engine
+from stopline.sim.engines import engine_for
 from stopline.sim.inputs.arrivals import check_arrivals
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
@@ -87,7 +87,7 @@ def simulate(
         trajectories=trajectories,
         out=None if out is None else make_folder(out),
     )
-    kind = choose_engine(job, engine)
+    kind = engine_for(job, engine)
     replications = scenario.run.replications or kind.default_replications
     in_memory = rows or (trajectories and out is None)
     _check_size(scenario, kind, replications, in_memory)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from stopline.core.features import Feature
 from stopline.core.scenario import DEFAULT_REPLICATIONS
-from stopline.sim.engine import Engine, Job
+from stopline.sim.engine import OWN_DRIVER_FEATURES, Engine, Job
 from stopline.sim.fast import kernel
 from stopline.sim.fast.state import BLOCK, CURSOR, LANE, WAVE, new_block
 from stopline.sim.inputs.arrivals import arrival_times
@@ -24,6 +25,8 @@ _FAR_OFF_S = 1e12
 
 class FastEngine(Engine):
     name = "fast"
+    supports = OWN_DRIVER_FEATURES | {Feature.REPLAYED_GREENS}
+    cost = 1
     default_replications = DEFAULT_REPLICATIONS
     max_vehicles = np.inf
     threads = True
@@ -34,13 +37,6 @@ class FastEngine(Engine):
         for road in job.roads:
             if road["arrivals"] == GIVEN:
                 self.check_held(road)
-
-    @classmethod
-    def cannot(cls, job: Job) -> list[str]:
-        lacking = ['actuated control (control = "actuated", or a controller)'] * job.actuated
-        if any(road.traffic.heavy_share for road in job.roads):
-            lacking.append("heavy vehicles (heavy_share)")
-        return lacking
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
         each = self.job.scenario.vehicles_per_replication * len(groups[0])

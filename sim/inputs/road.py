@@ -154,6 +154,12 @@ class Road:
             )
 
 
+def drawn_as(traffic: Traffic) -> int:
+    """Return POISSON or UNIFORM where compiled code can draw the arrivals, and otherwise GIVEN."""
+    drawn_in_kernel = {"poisson": POISSON, "uniform": UNIFORM} if traffic.demand is None else {}
+    return drawn_in_kernel.get(str(traffic.arrivals), GIVEN)
+
+
 def _parameters(scenario: Scenario, approach: Approach, traffic: Traffic) -> dict[str, Any]:
     cycle, greens = scenario.cycle, scenario.greens(approach)
     speed = approach.speed / 3.6
@@ -161,13 +167,12 @@ def _parameters(scenario: Scenario, approach: Approach, traffic: Traffic) -> dic
     end_cycle = first_cycle + scenario.measured_cycles
     always_green = len(greens) == 1 and greens[0].duration >= cycle - 1e-9
     saturation_flow = greens[0].saturation_flow if always_green else approach.saturation_flow
-    drawn_in_kernel = {"poisson": POISSON, "uniform": UNIFORM} if traffic.demand is None else {}
     return {
         **{
             f"{purpose}_key": streams.stream_key(scenario.run.seed, approach.name, purpose)
             for purpose in ("arrival", "driver", "choice", "loss")
         },
-        "arrivals": drawn_in_kernel.get(str(traffic.arrivals), GIVEN),
+        "arrivals": drawn_as(traffic),
         "flow": approach.flow / 3600,
         "lanes": approach.lanes,
         "random_lanes": traffic.lane_choice == "random",

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import simpy
 
+from stopline.core.features import Feature
 from stopline.sim.control import gap_out, green_limits
-from stopline.sim.engine import Engine, Job
+from stopline.sim.engine import OWN_DRIVER_FEATURES, Engine, Job
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import TABLES, RowSink, path_rows, vehicle_rows
@@ -21,6 +22,9 @@ _HALF_CYCLES_WITHOUT_A_CROSSING = 2_000
 
 class SimPyEngine(Engine):
     name = "simpy"
+    supports = OWN_DRIVER_FEATURES | {Feature.ACTUATED, Feature.HEAVY_VEHICLES}
+    conflicts = ((Feature.ACTUATED, Feature.RINGS), (Feature.ACTUATED, Feature.PERMITTED))
+    cost = 10
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -36,17 +40,6 @@ class SimPyEngine(Engine):
             self._check_heavy(road)
         if job.actuated and job.controller is None:
             self._check_green_limits()
-
-    @classmethod
-    def cannot(cls, job: Job) -> list[str]:
-        lacking = ["replayed greens (greens)"] * (job.greens is not None)
-        if job.actuated and any(
-            phase.ring > 1 or phase.barrier > 1 for phase in job.scenario.phases
-        ):
-            lacking.append("actuated control of rings and barriers (control, ring, barrier)")
-        if job.actuated and any(road.approach.permitted_phase for road in job.roads):
-            lacking.append("actuated control of permitted greens (control, permitted_phase)")
-        return lacking
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:
         phases = len(self.job.scenario.phases) if self.job.actuated else 0

@@ -9,8 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from stopline.core import InputError
-from stopline.sim.engine import Engine, Job
+from stopline.core import Approach, InputError, Scenario
+from stopline.core.arguments import argument
+from stopline.core.features import Feature
+from stopline.core.files import PathLike, make_folder
+from stopline.sim.engine import COMMON_FEATURES, Engine, Job
+from stopline.sim.engines import engine_for
 from stopline.sim.inputs import streams
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
@@ -36,20 +40,25 @@ class _Tally(Tally):
 
 class SumoEngine(Engine):
     name = "sumo"
+    supports = COMMON_FEATURES | {Feature.HEAVY_VEHICLES}
+    cost = 20
+    own_drivers = False
+    keeps_files = True
     max_vehicles = 10**7
     threads = True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         scenario = job.scenario
+        refusals.check_drivers(scenario)
         if reason := program.unavailable():
-            raise InputError(f"--engine sumo: {reason}")
+            raise InputError(reason, key=argument("engine", self.name), code="unavailable")
         refusals.check_size(job)
         try:
             self.fits = {
                 index: calibrate(road, scenario.sumo)
                 for index, road in enumerate(job.roads)
-                if refusals.has_traffic(road)
+                if refusals.has_traffic(scenario, road.approach)
             }
         except InputError as error:
             raise scenario.error(str(error)) from None
@@ -71,8 +80,18 @@ class SumoEngine(Engine):
                 self.write(job.out / "sumo" / f"replication-{replication}", replication)
 
     @classmethod
-    def cannot(cls, job: Job) -> list[str]:
-        return refusals.lacking(job)
+    def simulated_approaches(cls, scenario: Scenario) -> Sequence[Approach]:
+        return [each for each in scenario.approaches if refusals.has_traffic(scenario, each)]
+
+    @classmethod
+    def save_files(cls, scenario: Scenario, folder: PathLike) -> None:
+        """Calibrate, and write the first replication's files to `folder`, ready for sumo-gui."""
+        engine_for(scenario, cls.name)
+        roads = tuple(Road.of(scenario, approach) for approach in scenario.approaches)
+        engine = cls(Job(scenario=scenario, roads=roads))
+        if not engine.fits:
+            raise scenario.error("no approach has traffic for SUMO. Give one a flow.")
+        engine.write(make_folder(folder), 0)
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:
         roads = self.job.roads

@@ -1,9 +1,8 @@
 """What SUMO cannot represent, and runs that are too large for it."""
 
-import math
-
+from stopline.core import Approach, Scenario
 from stopline.sim.engine import Job
-from stopline.sim.inputs.road import GIVEN, Road
+from stopline.sim.inputs.road import GIVEN, Road, drawn_as
 
 _MAX_VEHICLES_AT_ONCE = 200_000
 _MAX_STEPS = 10**7
@@ -11,36 +10,25 @@ _MAX_STEPS_IN_QUEUES = 10**9
 _MAX_VEHICLES_IN_A_GREEN = 500
 
 
-def has_traffic(road: Road) -> bool:
-    return bool(road["flow"] or road["arrivals"] == GIVEN)
+def has_traffic(scenario: Scenario, approach: Approach) -> bool:
+    traffic = scenario.traffic_of(approach)
+    return bool(approach.flow) or drawn_as(traffic) == GIVEN
 
 
-def lacking(job: Job) -> list[str]:
-    sumo = job.scenario.sumo
-    found = {
-        "actuated control (control)": job.actuated,
-        "replayed greens (greens)": job.greens is not None,
-        f"imperfection in {sumo.car_following} drivers (sumo.imperfection)": (
-            sumo.imperfection > 0 and sumo.car_following != "krauss"
-        ),
-    }
-    for road in filter(has_traffic, job.roads):
-        traffic, own = road.traffic, road.approach.traffic
-        for key, what, asked in (
-            ("acceleration", "infinite acceleration", math.isinf(traffic.acceleration)),
-            ("deceleration", "infinite deceleration", math.isinf(traffic.deceleration)),
-            ("loss_sd", "a loss that varies between cycles", traffic.loss_sd > 0),
-        ):
-            table = f"approach.{road.name}" if key in own else "traffic"
-            found[f"{what} ({table}.{key})"] = asked
-        where = f"approach.{road.name}.permitted_saturation_flow"
-        slowed = bool((road.windows["slowdown"] != 1).any())
-        found[f"a green at a lower saturation flow ({where})"] = slowed
-    return [what for what, asked in found.items() if asked]
+def check_drivers(scenario: Scenario) -> None:
+    sumo = scenario.sumo
+    if sumo.imperfection > 0 and sumo.car_following != "krauss":
+        raise scenario.error(
+            f"the sumo engine cannot simulate imperfection in {sumo.car_following} drivers.",
+            'Set it to 0, or set sumo.car_following to "krauss".',
+            key="sumo.imperfection",
+            code="unsupported",
+        )
 
 
 def check_size(job: Job) -> None:
-    scenario, roads = job.scenario, list(filter(has_traffic, job.roads))
+    scenario = job.scenario
+    roads = [road for road in job.roads if has_traffic(scenario, road.approach)]
     step = scenario.sumo.step
     for size, what, limit in (
         (scenario.vehicles_per_replication, "vehicles", _MAX_VEHICLES_AT_ONCE),

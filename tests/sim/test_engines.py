@@ -73,13 +73,13 @@ def test_greens_that_end_too_soon_are_refused():
 
 @pytest.mark.parametrize(
     ("values", "named"),
-    [({"control": "actuated"}, "actuated"), ({"approach.minor.heavy_share": 0.1}, "heavy_share")],
+    [({"control": "actuated"}, "control"), ({"approach.minor.heavy_share": 0.1}, "heavy_share")],
 )
 def test_the_engine_is_chosen_and_fast_says_what_it_cannot_do(values, named):
     scenario = case_one(values | {"run.minutes": 2, "run.warmup_minutes": 0})
     result = simulate(scenario)
     assert (result.source, result.replications) == ("simpy", 20)
-    with pytest.raises(InputError, match=f"fast engine cannot.*{named}.*--engine simpy"):
+    with pytest.raises(InputError, match=f'{named}.*engine="simpy"'):
         simulate(scenario, engine="fast")
 
 

@@ -281,14 +281,14 @@ def test_a_run_that_goes_wrong_is_an_error(monkeypatch, old, new, message):
 @pytest.mark.parametrize(
     ("values", "named"),
     [
-        ({"control": "actuated"}, r"actuated control \(control\). Use --engine simpy"),
-        ({"traffic.acceleration": "inf"}, r"\(traffic.acceleration\)"),
-        ({"approach.a.deceleration": "inf"}, r"\(approach.a.deceleration\)"),
-        ({"traffic.loss_sd": 1}, r"\(traffic.loss_sd\)"),
-        ({"sumo.car_following": "idm", "sumo.imperfection": 0.5}, r"\(sumo.imperfection\)"),
+        ({"control": "actuated"}, 'control: .*engine="simpy"'),
+        ({"traffic.acceleration": "inf"}, "traffic.acceleration: "),
+        ({"approach.a.deceleration": "inf"}, "approach.a.deceleration: "),
+        ({"traffic.loss_sd": 1}, "traffic.loss_sd: "),
+        ({"sumo.car_following": "idm", "sumo.imperfection": 0.5}, "sumo.imperfection: "),
         (
             {"approach.a.permitted_phase": "wait", "approach.a.permitted_saturation_flow": 500},
-            r"\(approach.a.permitted_saturation_flow\)",
+            "approach.a.permitted_saturation_flow: ",
         ),
         ({"approach.a.saturation_flow": 5000}, "approach.a.saturation_flow: .* no nearer"),
         ({"run.minutes": 100_000}, "run.minutes: .* limit"),

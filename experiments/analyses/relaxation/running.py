@@ -152,4 +152,4 @@ def _run(
 def _reason(error: InputError, scenario: Scenario) -> str:
     reason = str(error).removeprefix(f"{scenario.source}: ")
     # Advice on choosing an engine is of no use here, where each case has its own.
-    return f"{reason.partition('). ')[0]})." if "engine cannot simulate" in reason else reason
+    return f"{error.key}: {error.problem}" if error.code == "unsupported" else reason

@@ -1,0 +1,152 @@
+"""What a scenario asks for beyond Poisson cars at a fixed-time signal.
+
+Engines and models each list the features that they support. An engine refuses any other, and a
+model warns of it. A new key of the scenario needs a rule here, or a place in `BASIC_KEYS`: a test
+fails until it has one. A new feature is then unsupported everywhere until it is listed.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from enum import StrEnum
+from typing import Any
+
+from stopline.core.scenario import Approach, Scenario
+
+
+class Feature(StrEnum):
+    """Something that not every engine or model can honour. Its value names it in messages."""
+
+    ACTUATED = "actuated control"
+    RINGS = "rings and barriers"
+    REPLAYED_GREENS = "replayed greens"  # asked for by an argument of `simulate`, not by a key
+    PERMITTED = "permitted greens"
+    SLOWER_GREEN = "a green at a lower saturation flow"
+    UNIFORM_ARRIVALS = "evenly spaced arrivals"
+    BUNCHED_ARRIVALS = "bunched arrivals"
+    PLATOON_ARRIVALS = "arrivals in platoons"
+    REPLAYED_ARRIVALS = "replayed arrivals"
+    FUNCTION_ARRIVALS = "arrivals from a function"
+    VARYING_DEMAND = "demand from a table"
+    HEAVY_VEHICLES = "heavy vehicles"
+    INFINITE_ACCELERATION = "infinite acceleration"
+    INFINITE_DECELERATION = "infinite deceleration"
+    START_UP_ON_TOP = "start-up time on top of the loss"
+    VARYING_SPACING = "jam spacings that vary between drivers"
+    RANDOM_LANES = "random lane choice"
+    VARYING_LOSS = "a loss that varies between cycles"
+    EXTRA_LOSS = "a true loss that differs from the plan's"
+    SATURATION_FACTOR = "a true saturation flow that differs from the stated one"
+    FREE_FLOW_BASELINE = "delay measured against free flow"
+
+
+_Rule = Callable[[Any], Feature | None]
+"""Given a key's value, returns the feature that it asks for, if any."""
+
+
+def _when(asks: Callable[[Any], object], feature: Feature) -> _Rule:
+    return lambda value: feature if asks(value) else None
+
+
+def _choices(**features: Feature | None) -> _Rule:
+    """Make the rule of a key with a few choices. A choice that is not listed is a KeyError."""
+    return features.__getitem__
+
+
+_named_arrivals = _choices(
+    poisson=None,
+    uniform=Feature.UNIFORM_ARRIVALS,
+    bunched=Feature.BUNCHED_ARRIVALS,
+    platoon=Feature.PLATOON_ARRIVALS,
+    replay=Feature.REPLAYED_ARRIVALS,
+)
+
+RULES: Mapping[str, Mapping[str, _Rule]] = {
+    "scenario": {"control": _choices(fixed=None, actuated=Feature.ACTUATED)},
+    "run": {"baseline": _choices(**{"no-signal": None, "free-flow": Feature.FREE_FLOW_BASELINE})},
+    "phase": dict.fromkeys(("ring", "barrier"), _when(lambda number: number > 1, Feature.RINGS)),
+    "approach": {
+        "permitted_phase": _when(bool, Feature.PERMITTED),
+        "permitted_saturation_flow": _when(bool, Feature.SLOWER_GREEN),
+    },
+    "traffic": {
+        "arrivals": lambda kind: (
+            Feature.FUNCTION_ARRIVALS if callable(kind) else _named_arrivals(kind)
+        ),
+        "demand": _when(lambda table: table is not None, Feature.VARYING_DEMAND),
+        "heavy_share": _when(bool, Feature.HEAVY_VEHICLES),
+        "acceleration": _when(math.isinf, Feature.INFINITE_ACCELERATION),
+        "deceleration": _when(math.isinf, Feature.INFINITE_DECELERATION),
+        "start_up": _choices(in_loss=None, on_top=Feature.START_UP_ON_TOP),
+        "jam_spacing_cv": _when(bool, Feature.VARYING_SPACING),
+        "lane_choice": _choices(earliest=None, random=Feature.RANDOM_LANES),
+        "loss_sd": _when(bool, Feature.VARYING_LOSS),
+        "extra_loss": _when(bool, Feature.EXTRA_LOSS),
+        "saturation_factor": _when(lambda factor: factor != 1, Feature.SATURATION_FACTOR),
+    },
+}
+"""The keys that can ask for a feature, by table."""
+
+DETAIL_KEYS: Mapping[str, Mapping[str, Feature]] = {
+    "phase": dict.fromkeys(("min_green", "max_green", "passage"), Feature.ACTUATED),
+    "traffic": {
+        "bunched_share": Feature.BUNCHED_ARRIVALS,
+        "bunch_headway": Feature.BUNCHED_ARRIVALS,
+        "upstream_green": Feature.PLATOON_ARRIVALS,
+        "offset": Feature.PLATOON_ARRIVALS,
+        "arrivals_file": Feature.REPLAYED_ARRIVALS,
+        "heavy_acceleration": Feature.HEAVY_VEHICLES,
+        "heavy_extra_length": Feature.HEAVY_VEHICLES,
+    },
+}
+"""The keys that describe a feature, and that do nothing unless another key asks for it."""
+
+BASIC_KEYS: Mapping[str, tuple[str, ...]] = {
+    "scenario": ("name", "notes"),
+    "run": ("minutes", "warmup_minutes", "replications", "seed", "undelayed_below"),
+    "phase": ("name", "split", "loss", "min_split"),
+    "approach": (
+        *("name", "phase", "flow", "lanes", "saturation_flow", "speed", "jam_density", "length"),
+        *("free_flowing", "notes"),
+    ),
+    "traffic": ("headway_cv",),
+}
+"""The keys that every engine must honour at any value."""
+
+
+def features_of(scenario: Scenario, *approaches: Approach) -> dict[Feature, str]:
+    """Return the features that a scenario asks for, each with the first dotted key that asks.
+
+    Given some approaches, return only what bears on those: their own features and the signal's.
+    """
+    tables: list[tuple[str, str, object]] = [("scenario", "", scenario)]
+    tables += [("phase", f"phase.{phase.name}.", phase) for phase in scenario.phases]
+    tables.append(("run", "run.", scenario.run))
+    found: dict[Feature, str] = {}
+    for table, prefix, values in tables:
+        for feature, name in _asked(table, values):
+            found.setdefault(feature, prefix + name)
+    for approach in approaches or scenario.approaches:
+        for feature, name in _asked("approach", approach):
+            if feature != Feature.SLOWER_GREEN or _is_slowed(scenario, approach):
+                found.setdefault(feature, f"approach.{approach.name}.{name}")
+        for feature, name in _asked("traffic", scenario.traffic_of(approach)):
+            found.setdefault(feature, traffic_key(approach, name))
+    return found
+
+
+def traffic_key(approach: Approach, name: str) -> str:
+    """Return the dotted key from which an approach takes a value of its traffic."""
+    return f"approach.{approach.name}.{name}" if name in approach.traffic else f"traffic.{name}"
+
+
+def _asked(table: str, values: object) -> Iterator[tuple[Feature, str]]:
+    for name, rule in RULES[table].items():
+        if feature := rule(getattr(values, name)):
+            yield feature, name
+
+
+def _is_slowed(scenario: Scenario, approach: Approach) -> bool:
+    """Return True if the lower rate ever applies. An endless green has only the one rate."""
+    greens = scenario.greens(approach)
+    endless = greens[0].duration >= scenario.cycle - 1e-9
+    return not endless and any(each.saturation_flow < approach.saturation_flow for each in greens)
