@@ -14,7 +14,8 @@ from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, as_file_name, make_folder
 from stopline.experiments.report import Block, Picture, Report, Section, Table
-from stopline.experiments.studies import Context, Study, all_studies
+from stopline.experiments.studies.catalogue import STUDIES, Study
+from stopline.experiments.studies.context import Context
 
 _TITLE = "Signal delay theory against simulated traffic"
 _SUMMARY = (
@@ -103,7 +104,7 @@ def _keep_sumo_files(scenarios: Sequence[Scenario], folder: Path) -> None:
 
 
 def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
-    studies = {each.name: each for each in all_studies()}
+    studies = {each.name: each for each in STUDIES}
     wanted = [name.strip().lower() for name in names]
     for name in wanted:
         if name != "all" and name not in studies:

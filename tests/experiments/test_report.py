@@ -6,12 +6,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from stopline.core import InputError
 from stopline.core.text import error_text
-from stopline.experiments import reproduce
 from stopline.experiments.plots import literal, new_figure, png_bytes, save_figure, styled
 from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table, render
-from stopline.experiments.studies import all_studies, registry, study
 from support.pages import page_words
 
 
@@ -45,36 +42,6 @@ def test_a_long_table_says_what_it_leaves_out():
     table = Table("rows", "Rows", pd.DataFrame({"n": range(2_003)}))
     page = render(Report(title="T", sections=[Section("S", [table])]))
     assert "3 more rows are not shown; rows.csv has them all" in page
-
-
-@pytest.fixture
-def own_studies(monkeypatch):
-    all_studies()
-    monkeypatch.setattr(registry, "_STUDIES", {})
-    runs = []
-
-    def costly(context):
-        runs.append(context)
-        return len(runs)
-
-    def says(context):
-        return [Paragraph(str(context.shared(costly)))]
-
-    study("second", section="Shared", order=2)(says)
-    study("first", section="Shared", order=1, default=True)(says)
-    study("absent", section="Other", order=3, unavailable=lambda: "install it.")(says)
-
-
-@pytest.mark.usefixtures("own_studies")
-def test_all_runs_in_order_shares_work_and_skips_what_is_unavailable():
-    done = reproduce("all", values={"run.seed": 2})
-    assert done.studies == ("first", "second")
-    assert done.report.sections == [Section("Shared", [Paragraph("1"), Paragraph("1")])]
-    assert done.warnings[0] == "Skipped absent: install it."
-    assert "--set changed nothing" in done.warnings[1]
-    assert reproduce().studies == ("first",)
-    with pytest.raises(InputError, match="absent: install it"):
-        reproduce("absent")
 
 
 def test_a_rule_that_findings_share_stands_once():

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from stopline.experiments import reproduce, sweep
-from stopline.experiments.studies import all_studies, reproduction
+from stopline.experiments.studies import reproduction
 from stopline.experiments.studies.sumo import pairs, study, undelayed
 from stopline.sim import simulate
 from stopline.theory import predict
@@ -23,8 +23,8 @@ def test_without_sumo_the_install_command_is_given_and_all_skips_the_study(monke
         done = stopline(*command)
         assert done.status == 2
         assert INSTALL in " ".join(done.err.split())
-    two = [each for each in all_studies() if each.name in ("sumo", "table1")]
-    monkeypatch.setattr(reproduction, "all_studies", lambda: two)
+    two = [each for each in reproduction.STUDIES if each.name in ("sumo", "table1")]
+    monkeypatch.setattr(reproduction, "STUDIES", two)
     done = reproduce("all")
     assert done.studies == ("table1",)
     assert f"Skipped sumo: SUMO is not installed. In the project's folder, run: {INSTALL}" in (

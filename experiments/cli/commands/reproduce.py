@@ -23,10 +23,10 @@ def reproduce(
 ) -> None:
     """Regenerate the paper's results, with a report."""
     from stopline import experiments
-    from stopline.experiments.studies import all_studies
+    from stopline.experiments.studies.catalogue import STUDIES
 
     if list_:
-        summaries = {study.name: study.summary for study in all_studies()}
+        summaries = {study.name: study.summary for study in STUDIES}
         if json_:
             output.print_json({"studies": summaries})
         else:

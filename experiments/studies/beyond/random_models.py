@@ -17,10 +17,8 @@ from stopline.experiments.plots.random_traffic import add_random_curve, plot_sco
 from stopline.experiments.report import Block, Finding, Picture, Table
 from stopline.experiments.studies.case_one import runs as case_one
 from stopline.experiments.studies.case_one.claims import WITHIN
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.theory import predict
-
-SECTION = "Beyond the paper: random traffic"
 
 _MODELS = ("shockwave", "random", "webster", "hcm", "akcelik")
 _SIGNALS = ((60, 15, 1), (90, 40, 1), (120, 55, 3))  # cycle, effective green, lanes
@@ -35,7 +33,6 @@ def replicated(scenario: Scenario, context: Context, count: int) -> Scenario:
     return with_replications(scenario, count if fast else None)
 
 
-@study("fig9_random", section=SECTION, order=50)
 def fig9_random(context: Context) -> Iterator[Block]:
     """Fig. 9 again, with the random model's curve."""
     experiment = context.shared(case_one.green_splits)
@@ -73,7 +70,6 @@ def fig9_random(context: Context) -> Iterator[Block]:
     yield Table("fig9_random", caption, pd.DataFrame(rows, columns=columns), folded=True)
 
 
-@study("scoreboard", section=SECTION, order=51)
 def scoreboard(context: Context) -> Iterator[Block]:
     """Five models' errors in mean delay against the degree of saturation."""
     table = pd.concat([_errors(context, *signal) for signal in _SIGNALS], ignore_index=True)

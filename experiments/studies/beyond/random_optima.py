@@ -12,9 +12,9 @@ from stopline.experiments.judge.comparison import compare
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.random_traffic import plot_optima
 from stopline.experiments.report import Block, Finding, Picture, Table
-from stopline.experiments.studies.beyond.random_models import SECTION, replicated
+from stopline.experiments.studies.beyond.random_models import replicated
 from stopline.experiments.studies.case_one.claims import WITHIN
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.printed_tables import Plan, plans
 from stopline.theory import optimize, predict
 
@@ -29,7 +29,6 @@ _AS_CLAIM: dict[str | None, Any] = {"better": "agrees", "worse": "differs"}
 _Runner = Callable[[Scenario], "Simulation"]
 
 
-@study("optima_random", section=SECTION, order=52)
 def optima_random(context: Context) -> Iterator[Block]:
     """The optima of Tables 1-3, run in random traffic."""
     run = _runner(context)

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 
-from stopline.experiments.analyses.relaxation import relax
+from stopline.experiments.analyses import relaxation
 from stopline.experiments.report import Block
 from stopline.experiments.studies.case_one import runs as case_one
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.views.relaxation import relaxation_blocks
 
 
-@study("relax", section="Case study 1: what each assumption costs", order=40)
-def relaxed(context: Context) -> Iterator[Block]:
+def relax(context: Context) -> Iterator[Block]:
     """The theory's error as assumptions A to E are relaxed, alone and together."""
-    done = relax(
+    done = relaxation.relax(
         context.scenario(case_one.equal_greens()),
         jobs=context.jobs,
         cluster=context.cluster,

@@ -17,12 +17,11 @@ from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.validity_map import MapPanel, plot_validity_map
 from stopline.experiments.report import Block, Finding, Picture, Table
 from stopline.experiments.studies.case_one import runs as case_one
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.views.sweep import MAP_CAPTION
 from stopline.experiments.views.sweep_tables import map_layout, tally, tally_text
 from stopline.experiments.views.tables import Layout
 
-SECTION = "Where the theory holds"
 ROAD, MODEL = "minor", "shockwave"
 SATURATIONS = [hundredths / 100 for hundredths in range(30, 101, 5)]
 GREENS = range(10, 101, 10)
@@ -32,7 +31,6 @@ Checks = Mapping[tuple[float, int], Check]
 """By degree of saturation and green."""
 
 
-@study("validity", section=SECTION, order=41)
 def validity(context: Context) -> Iterator[Block]:
     """The theory's error over degree of saturation and green time."""
     done = _sweep(context)

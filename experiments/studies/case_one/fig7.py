@@ -6,10 +6,9 @@ from stopline.experiments.plots.case_one import Runs, plot_total_delay
 from stopline.experiments.report import Block, Picture, Table
 from stopline.experiments.studies.case_one import claims
 from stopline.experiments.studies.case_one import runs as case_one
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 
 
-@study("fig7", section=case_one.SECTION, order=1, default=True)
 def fig7(context: Context) -> Iterator[Block]:
     """Total delay, simulated and from (20)."""
     experiment = context.shared(case_one.flows_and_reds)

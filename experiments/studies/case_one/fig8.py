@@ -17,7 +17,7 @@ from stopline.experiments.plots.case_one import DelayPanel, plot_delay_densities
 from stopline.experiments.report import Block, Picture, Table
 from stopline.experiments.studies.case_one import claims
 from stopline.experiments.studies.case_one import runs as case_one
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.views.tables import CHECK_HEADER, check_cells
 from stopline.sim.simulation import Simulation, share_between
 
@@ -25,7 +25,6 @@ _HISTOGRAM_BIN_S = 2.0
 _MOST_BINS = 500
 
 
-@study("fig8", section=case_one.SECTION, order=2, default=True)
 def fig8(context: Context) -> Iterator[Block]:
     """Delay distributions, simulated and from (14)."""
     experiment = context.shared(case_one.green_splits)

@@ -7,10 +7,9 @@ from stopline.experiments.plots.case_one import Runs, plot_sd
 from stopline.experiments.report import Block, Picture, Table
 from stopline.experiments.studies.case_one import claims
 from stopline.experiments.studies.case_one import runs as case_one
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 
 
-@study("fig9", section=case_one.SECTION, order=3, default=True)
 def fig9(context: Context) -> Iterator[Block]:
     """Standard deviation of delay, simulated and from (15)."""
     experiment = context.shared(case_one.green_splits)

@@ -12,10 +12,9 @@ from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import Point, with_replications
-from stopline.experiments.studies.registry import Context
+from stopline.experiments.studies.context import Context
 from stopline.experiments.views.tables import CHECK_HEADER, check_cells
 
-SECTION = "Case study 1: the microsimulation"
 ROADS = ("major", "minor")
 PAPER_REPLICATIONS = 10
 LONG_REPLICATIONS = 1_000

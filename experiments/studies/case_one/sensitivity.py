@@ -12,7 +12,7 @@ from stopline.experiments.studies.case_one import claims
 from stopline.experiments.studies.case_one import runs as case_one
 from stopline.experiments.studies.case_one.fig8 import band_checks
 from stopline.experiments.studies.case_one.runs import Experiment
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 
 _LONG_WARMUP_MINUTES = 60
 _AS_RUN = "as run"
@@ -59,7 +59,6 @@ class Answers(NamedTuple):
         }
 
 
-@study("sensitivity", section="Case study 1: what the paper leaves unsaid", order=5, default=True)
 def sensitivity(context: Context) -> Iterator[Block]:
     """Figs. 7-9 again with another warm-up, baseline of delay, and start-up loss."""
     flows = context.shared(case_one.flows_and_reds).every_other_point()  # each panel keeps its ends

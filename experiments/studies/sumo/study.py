@@ -20,14 +20,12 @@ from stopline.experiments.plots.sumo import (
 from stopline.experiments.report import Block, Picture, Table
 from stopline.experiments.studies.case_one import runs as case_one
 from stopline.experiments.studies.case_one.claims import ABOUT_TEN_PERCENT
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.sumo import pairs, undelayed
 from stopline.experiments.studies.sumo.pairs import Pair
 from stopline.sim import Simulation, simulate
-from stopline.sim.sumo import unavailable
 from stopline.theory import predict
 
-SECTION = "A second opinion: SUMO"
 FLOWS_AND_REDS = [(300, 60), (500, 60), (700, 60), (700, 90)]
 GREENS = [35, 45, 55, 65, 70, 75]
 EQUAL_GREEN = 55
@@ -36,7 +34,6 @@ _LONG_REPLICATIONS = 10_000
 _LARGEST_ERROR_DRAWN = 0.6
 
 
-@study("sumo", section=SECTION, order=60, unavailable=unavailable)
 def sumo(context: Context) -> Iterator[Block]:
     """SUMO's points on Figs. 7 and 9, and its drivers' undelayed shares."""
     own = context

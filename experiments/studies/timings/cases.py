@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from stopline.core import Approach, Phase, Scenario
 from stopline.theory import Timing
 
-SECTION = "Case studies 2 and 3: the optimal timings"
 SCENARIOS = ("i", "ii", "iii")
 
 _CASE_TWO_FLOWS = {"i": (300, 1100), "ii": (1000, 200), "iii": (700, 600)}

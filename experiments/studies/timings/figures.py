@@ -13,10 +13,9 @@ from stopline.experiments.plots.timings import (
     plot_objective_surface,
 )
 from stopline.experiments.report import Block, Picture, Table
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.cases import (
     SCENARIOS,
-    SECTION,
     case_three,
     case_two,
     reds,
@@ -27,7 +26,6 @@ from stopline.theory.timing.section import Section
 _POINTS = 21
 
 
-@study("fig10", section=SECTION, order=23)
 def fig10(context: Context) -> Iterator[Block]:
     """Variance of delay over the feasible set of case study 2."""
     figure, points = _contours_and_surfaces()
@@ -40,7 +38,6 @@ def fig10(context: Context) -> Iterator[Block]:
     yield Table("fig10", "The points of Fig. 10, in s.", points, folded=True)
 
 
-@study("fig11", section=SECTION, order=24)
 def fig11(context: Context) -> Iterator[Block]:
     """Variance of delay against one red, with the other held."""
     figure, curves = _one_red_held()
@@ -53,7 +50,6 @@ def fig11(context: Context) -> Iterator[Block]:
     yield Table("fig11", "The curves of Fig. 11. Reds are in s.", curves, folded=True)
 
 
-@study("fig12", section=SECTION, order=32)
 def fig12(context: Context) -> Iterator[Block]:
     """Variance and the two spillback indices at Webster's cycle."""
     figure, curves = _fixed_cycle()

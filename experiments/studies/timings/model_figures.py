@@ -14,12 +14,10 @@ from stopline.experiments.plots.shock_waves import (
 )
 from stopline.experiments.plots.timings import plot_feasible_set
 from stopline.experiments.report import Block, Picture, Table
-from stopline.experiments.studies.registry import Context, study
+from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.cases import case_three, reds, two_roads
 from stopline.theory import LaneGroup, ShockWaves, Timing, optimize, predict
 from stopline.theory.timing.section import Section
-
-SECTION = "The model and its algorithms"
 
 # A title, the flows in veh/h, the loss and the minimum reds in s.
 _Panel = tuple[str, tuple[int, int], int, tuple[int, int]]
@@ -39,7 +37,6 @@ _FIG4: list[_Panel] = [
 ]
 
 
-@study("fig1", section=SECTION, order=11)
 def fig1(context: Context) -> list[Block]:
     """Shock waves in time and space, and the fundamental diagram."""
     scenario = _two_phases()
@@ -65,7 +62,6 @@ def fig1(context: Context) -> list[Block]:
     )
 
 
-@study("fig2", section=SECTION, order=12)
 def fig2(context: Context) -> list[Block]:
     """Theorem 1: from the queue to the delay distribution."""
     scenario = _two_phases()
@@ -90,7 +86,6 @@ def fig2(context: Context) -> list[Block]:
     )
 
 
-@study("fig3", section=SECTION, order=13)
 def fig3(context: Context) -> list[Block]:
     """Least variance with no lost time: Algorithm 1's cases."""
     figure, rows = _feasible_sets(_FIG3, "variance", columns=3, height=3.0)
@@ -103,7 +98,6 @@ def fig3(context: Context) -> list[Block]:
     )
 
 
-@study("fig4", section=SECTION, order=14)
 def fig4(context: Context) -> list[Block]:
     """Least total delay with a free cycle: Algorithm 3's outcomes."""
     figure, rows = _feasible_sets(_FIG4, "total-delay", columns=4, height=4.4)
@@ -116,7 +110,6 @@ def fig4(context: Context) -> list[Block]:
     )
 
 
-@study("fig5", section=SECTION, order=15)
 def fig5(context: Context) -> list[Block]:
     """The feasible set for a fixed cycle."""
     timing = optimize(case_three("iii"), "variance", cycle="webster")
@@ -130,7 +123,6 @@ def fig5(context: Context) -> list[Block]:
     )
 
 
-@study("fig6", section=SECTION, order=16)
 def fig6(context: Context) -> list[Block]:
     """Corollary 1: the delay distribution with four phases."""
     roads = {"1": (42, 480), "2": (32, 340), "3": (24, 230), "4": (16, 130)}

@@ -7,8 +7,7 @@ import pandas as pd
 
 from stopline.core.text import MISSING, number
 from stopline.experiments.report import Block, Finding, Paragraph, Table
-from stopline.experiments.studies.registry import Context, study
-from stopline.experiments.studies.timings.cases import SECTION
+from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.printed_tables import UNITS, Plan, comparison, plans
 
 _KEY = (
@@ -19,7 +18,6 @@ _OF_SCENARIO = ("C", "R1_low", "R1_high")
 """In Table 3 these go below the table, which is too wide for a page with them."""
 
 
-@study("table1", section=SECTION, order=21)
 def table1(context: Context) -> Iterator[Block]:
     """Least total delay, with a free cycle and with Webster's."""
     rows = plans(1)
@@ -46,7 +44,6 @@ def table1(context: Context) -> Iterator[Block]:
     )
 
 
-@study("table2", section=SECTION, order=22)
 def table2(context: Context) -> Iterator[Block]:
     """Least variance against least total delay, with a free cycle."""
     rows = plans(2)
@@ -54,7 +51,6 @@ def table2(context: Context) -> Iterator[Block]:
     yield from _tables(2, rows, f"Least variance and least total delay in case study 2. {_KEY}")
 
 
-@study("table3", section=SECTION, order=31)
 def table3(context: Context) -> Iterator[Block]:
     """Six objectives at Webster's cycle."""
     rows = plans(3)
