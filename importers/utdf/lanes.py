@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from stopline.core.notices import Notice
 from stopline.importers.utdf.records import Records
 
 _TURNS = ("U", "L2", "L", "T", "R", "R2")  # from left to right
@@ -40,12 +41,13 @@ class LaneGroup:
         return self.protected + self.permitted
 
 
-def lane_groups(lanes: Records, phases: set[str], warnings: list[str]) -> list[LaneGroup]:
+def lane_groups(lanes: Records, phases: set[str], warnings: list[Notice]) -> list[LaneGroup]:
     """The groups that one of `phases` serves. Traffic that is left out gets a warning."""
     columns = {*lanes.columns("Lanes"), *lanes.columns("Volume"), *lanes.columns("Lane Group Flow")}
     for column in sorted(columns - {"PED", "HOLD"}):
         if not _MOVEMENT.fullmatch(column) and (volume := lanes.code("Volume", column)):
-            warnings.append(f"{column} is not a movement, so its {volume} veh/h are left out.")
+            text = f"{column} is not a movement, so its {volume} veh/h are left out."
+            warnings.append(Notice(text, "unknown-movement", scope=column, size=volume))
     groups = []
     for direction in _DIRECTIONS:
         movements = [direction + turn for turn in _TURNS if direction + turn in columns]
@@ -55,17 +57,18 @@ def lane_groups(lanes: Records, phases: set[str], warnings: list[str]) -> list[L
                 _set_saturation_flows(group, lanes)
                 groups.append(group)
             elif group.flow:
-                warnings.append(
-                    f"No phase serves {group.name}, so its {group.flow:g} veh/h are left out."
-                )
+                text = f"No phase serves {group.name}, so its {group.flow:g} veh/h are left out."
+                warnings.append(Notice(text, "unserved-traffic", scope=group.name, size=group.flow))
     if guessed := [g.name for g in groups if g.flow and not lanes.number("SatFlow", g.name)]:
-        warnings.append(f"There is no SatFlow for {', '.join(guessed)}, so the ideal one is used.")
+        text = f"There is no SatFlow for {', '.join(guessed)}, so the ideal one is used."
+        warnings.append(Notice(text, "saturation-flow-assumed"))
     yielding = (g.name for g in groups if g.flow and g.permitted and g.name not in guessed)
     if full := [name for name in yielding if not lanes.number("SatFlowPerm", name)]:
-        warnings.append(
+        text = (
             f"There is no SatFlowPerm for {', '.join(full)}, so a permitted green has the full "
             "saturation flow."
         )
+        warnings.append(Notice(text, "permitted-saturation-flow-assumed"))
     return groups
 
 
@@ -74,7 +77,7 @@ def _turns_left(movement: str) -> bool:
 
 
 def _groups_of_direction(
-    lanes: Records, movements: list[str], warnings: list[str]
+    lanes: Records, movements: list[str], warnings: list[Notice]
 ) -> list[LaneGroup]:
     groups = {
         name: LaneGroup(name=name, lanes=count, movements=[name])
@@ -84,9 +87,9 @@ def _groups_of_direction(
     demand = {name: _design_flow(lanes, name) for name in movements}
     if not groups:
         if total := sum(demand.values()):
-            warnings.append(
-                f"{movements[0][:2]} has no lanes, so its {total:.0f} veh/h are left out."
-            )
+            direction = movements[0][:2]
+            text = f"{direction} has no lanes, so its {total:.0f} veh/h are left out."
+            warnings.append(Notice(text, "traffic-without-lanes", scope=direction, size=total))
         return []
     computed = dict.fromkeys(groups, 0.0)
     for name in movements:
@@ -136,7 +139,7 @@ def _design_flow(lanes: Records, name: str) -> float:
 
 
 def _set_flows(
-    lanes: Records, groups: dict[str, LaneGroup], computed: dict[str, float], warnings: list[str]
+    lanes: Records, groups: dict[str, LaneGroup], computed: dict[str, float], warnings: list[Notice]
 ) -> None:
     for name, group in groups.items():
         stated = lanes.number("Lane Group Flow", name)
@@ -150,11 +153,13 @@ def _set_flows(
     total, expected = sum(each.flow for each in groups.values()), sum(computed.values())
     # Synchro rounds each movement. More than that means that somebody has edited the volumes.
     if "Volume" in lanes and abs(total - expected) > len(_TURNS) / 2 + 0.01 * expected:
-        warnings.append(
-            f"{next(iter(groups))[:2]}: Lane Group Flow adds up to {total:g} veh/h and is used, "
-            f"but Volume x Growth / PHF gives {expected:.0f}. To use the volumes, delete the "
-            "Lane Group Flow line."
+        direction = next(iter(groups))[:2]
+        text = (
+            f"{direction}: Lane Group Flow adds up to {total:g} veh/h and is used, but Volume x "
+            f"Growth / PHF gives {expected:.0f}. To use the volumes, delete the Lane Group Flow "
+            "line."
         )
+        warnings.append(Notice(text, "flows-disagree", scope=direction, size=abs(total - expected)))
 
 
 def _about_volumes(lanes: Records, group: LaneGroup) -> list[str]:
@@ -175,7 +180,7 @@ def _phases_of(lanes: Records, stem: str, movement: str) -> list[str]:
     return list(dict.fromkeys(str(number) for number in numbers if number))
 
 
-def _set_service(group: LaneGroup, lanes: Records, timed: set[str], warnings: list[str]) -> None:
+def _set_service(group: LaneGroup, lanes: Records, timed: set[str], warnings: list[Notice]) -> None:
     service = {
         name: (_phases_of(lanes, "Phase", name), _phases_of(lanes, "PermPhase", name))
         for name in group.movements
@@ -187,7 +192,8 @@ def _set_service(group: LaneGroup, lanes: Records, timed: set[str], warnings: li
         group.free_flowing = True
         return
     if untimed := [phase for phase in protected + permitted if phase not in timed]:
-        warnings.append(f"{group.name} names phase {untimed[0]}, which has no timing.")
+        text = f"{group.name} names phase {untimed[0]}, which has no timing."
+        warnings.append(Notice(text, "untimed-phase", scope=group.name))
     # A left turn that waits for gaps holds up the lane that it shares.
     yielding = {
         phase

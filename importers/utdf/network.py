@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.core.files import PathLike, as_file_name
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
@@ -32,7 +34,7 @@ class UtdfImport:
 
     signals: Mapping[str, Signal]
     skipped: Mapping[str, str]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write ID.toml for each signal, or nothing if that would change a file unasked."""
@@ -53,7 +55,7 @@ class UtdfImport:
         return {
             "signals": {name: _summary(signal) for name, signal in self.signals.items()},
             "skipped": dict(self.skipped),
-            "warnings": list(self.warnings),
+            **warning_keys(self.warnings),
         }
 
 
@@ -76,7 +78,7 @@ def import_utdf(
     holders = Counter(node for file in files for node in file.signals)
     signals, skipped, warnings = {}, {}, []
     for file, label in zip(files, _labels(given), strict=True):
-        warnings += [f"{label}: {each}" if len(files) > 1 else each for each in file.warnings]
+        warnings += [each.within(label) if len(files) > 1 else each for each in file.warnings]
         for node in (each for each in file.signals if each in wanted or not wanted):
             name = f"{label}-{node}" if holders[node] > 1 else node
             try:
@@ -88,7 +90,7 @@ def import_utdf(
             except InputError as error:
                 skipped[name] = str(error)
             else:
-                warnings += [f"Node {name}: {warning}" for warning in signal.warnings]
+                warnings += [each.within(f"Node {name}") for each in signal.warnings]
     if not signals:
         nodes_by_reason: dict[str, list[str]] = {}
         for name, reason in skipped.items():
@@ -108,7 +110,7 @@ class _File:
             self.controllers = controllers_of(self.utdf, self.warnings)
             self.signals = signal_nodes(self.utdf, self.controllers)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise error.within(path) from None
         self.run_by: dict[str, list[str]] = {}
         for node in self.signals:
             self.run_by.setdefault(self.controllers.get(node, node), []).append(node)
@@ -126,7 +128,8 @@ def _chosen(asked: str, files: Sequence[_File]) -> str:
         return node
     problems = filter(None, (why_no_signal(file.utdf, node) for file in files))
     problem = next(problems, f"there is no node '{asked}'.")
-    raise InputError(f"--intersection: {problem} The signals are {some(signals, 20)}.")
+    key = argument("intersections", flag="--intersection")
+    raise InputError(problem, f"The signals are {some(signals, 20)}.", key=key)
 
 
 def _labels(paths: Sequence[PathLike]) -> list[str]:

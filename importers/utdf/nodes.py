@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from stopline.core import InputError
+from stopline.core.notices import Notice
 from stopline.importers.utdf.records import WHOLE_NETWORK, Utdf, node_id
 
 _SIGNAL = 0
@@ -40,7 +41,7 @@ def read_units(utdf: Utdf) -> Units:
     return Units(length, speed, round(1000 / (spacing * length), 1) if spacing else None)
 
 
-def controllers_of(utdf: Utdf, warnings: list[str]) -> dict[str, str]:
+def controllers_of(utdf: Utdf, warnings: list[Notice]) -> dict[str, str]:
     """For each node that a controller runs, the node that holds the plan."""
     planned = [node for node in utdf.nodes("Timeplans") if utdf.of("Phases", node).records]
     controllers = {node: node for node in planned}
@@ -50,9 +51,8 @@ def controllers_of(utdf: Utdf, warnings: list[str]) -> dict[str, str]:
             if node is not None and node not in ("0", holder):
                 first = controllers.setdefault(node, holder)
                 if first != holder and holder in planned:
-                    warnings.append(
-                        f"Node {node}: controller {holder} lists it, but {first}'s plan is used."
-                    )
+                    text = f"Node {node}: controller {holder} lists it, but {first}'s plan is used."
+                    warnings.append(Notice(text, "two-controllers", scope=node))
     return controllers
 
 

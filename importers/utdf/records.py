@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from stopline.core import InputError
 from stopline.core.files import PathLike
+from stopline.core.notices import Notice
 from stopline.core.tables import Cell, Row, numbers_of, read_sheets
 from stopline.core.tables.grid import cell_text
 from stopline.core.tables.options import AmbiguousCellError
@@ -98,7 +99,7 @@ class Records:
         record = self.records.get(_key(name))
         line = f"line {record.line}, " if record else ""
         place = "" if column == "DATA" else f" of {column}"
-        return InputError(f"{line}[{self.section}] {name}{place}: {problem}")
+        return InputError(problem, key=f"{line}[{self.section}] {name}{place}")
 
     def _cells(self, name: str) -> Mapping[str, Cell]:
         record = self.records.get(_key(name))
@@ -113,7 +114,7 @@ class Utdf:
 
     sections: dict[str, dict[str, dict[str, Record]]] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def nodes(self, section: str) -> list[str]:
         return list(self.sections.get(section, {}))
@@ -127,8 +128,9 @@ def read_utdf(path: PathLike) -> Utdf:
     for section, rows in _sections(path):
         if section in utdf.sections:
             raise InputError(
-                f"{path}, line {rows[0].line}: a second [{section}] section. "
-                "Keep one network in each file."
+                f"there is a second [{section}] section.",
+                "Keep one network in each file.",
+                source=f"{path}, line {rows[0].line}",
             )
         utdf.sections[section] = _records(path, section, rows, utdf.warnings)
     if not utdf.sections:
@@ -170,7 +172,7 @@ def _sections(path: PathLike) -> Iterator[tuple[str, list[Row]]]:
 
 
 def _records(
-    path: PathLike, section: str, rows: list[Row], warnings: list[str]
+    path: PathLike, section: str, rows: list[Row], warnings: list[Notice]
 ) -> dict[str, dict[str, Record]]:
     header, body = _header(path, section, rows)
     columns = [(at, name) for at, name in enumerate(header) if name not in ("RECORDNAME", "INTID")]
@@ -185,7 +187,8 @@ def _records(
         node = WHOLE_NETWORK if node_at is None else node_id(row.cell(node_at))
         if node is None:
             if node_at is not None and _key(row.text(node_at)) != "intid":
-                warnings.append(f"line {row.line} is left out, as its INTID is not a number.")
+                text = f"[{section}], line {row.line} is left out, as its INTID is not a number."
+                warnings.append(Notice(text, "rows-left-out"))
             continue
         cells = {
             column: row.cells[at]

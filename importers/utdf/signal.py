@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stopline.core import Approach, InputError, Scenario
+from stopline.core.notices import Notice
 from stopline.importers.messages import crossing
 from stopline.importers.utdf.lanes import LaneGroup, lane_groups
 from stopline.importers.utdf.losses import loss_notes, with_losses
@@ -28,7 +29,7 @@ class Signal:
     id: str
     scenario: Scenario
     control: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     comments: Mapping[str, str] = field(repr=False)
 
 
@@ -43,12 +44,12 @@ def read_signal(
     if "Lanes" not in lanes:
         raise InputError("[Lanes] has no lanes for it.")
     plan = read_plan(timing, utdf.of("Phases", controller))
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     groups = lane_groups(lanes, set(plan.parts), warnings)
     if not groups:
         raise InputError("no phase serves any of its lanes. Give Phase1 or PermPhase1 in [Lanes].")
     if not any(group.flow for group in groups):
-        warnings.append("It has no traffic in the file.")
+        warnings.append(Notice("It has no traffic in the file.", "no-traffic"))
     for group in groups:
         group.protected = [part for name in group.protected for part in plan.parts[name]]
         group.permitted = [part for name in group.permitted for part in plan.parts[name]]
@@ -60,7 +61,7 @@ def read_signal(
         name=f"{node}: {streets}" if streets else f"Intersection {node}",
         phases=tuple(phases),
         approaches=tuple(_approach(each, lanes, links, units, comments) for each in groups),
-        notes=(*warnings, *_notes(plan, control, fellows)),
+        notes=(*map(str, warnings), *_notes(plan, control, fellows)),
     )
     approaches = tuple(
         _annotated(draft, approach, group, lanes, control)

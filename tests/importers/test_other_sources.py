@@ -64,9 +64,7 @@ def test_a_street_that_is_only_half_protected_says_so(tmp_path):
 
 def test_growth_as_a_factor_is_not_read_as_a_percentage(tmp_path):
     changes = {"Lanes/Growth/1": {"NBL": "1.00"}}
-    assert (
-        "Give 100 for no growth" in import_utdf(edited(tmp_path, changes | NO_FLOWS)).skipped["1"]
-    )
+    assert "Growth of NBL: 1%" in import_utdf(edited(tmp_path, changes | NO_FLOWS)).skipped["1"]
     stated = import_utdf(edited(tmp_path, changes))
     assert stated.signals["1"].scenario.approach("NBL").flow == 150
 
@@ -76,7 +74,8 @@ def test_what_stands_in_for_a_missing_record_is_said(tmp_path):
     signal = import_utdf(edited(tmp_path, missing | NO_FLOWS)).signals["1"]
     assert signal.scenario.approach("NBL").flow == 135
     assert any("no PHF" in note for note in signal.scenario.approach("NBL").notes)
-    assert "no SatFlowPerm for NBL, SBL, SBR" in signal.warnings[0]
+    assert signal.warnings[0].code == "permitted-saturation-flow-assumed"
+    assert "NBL, SBL, SBR" in signal.warnings[0]
 
 
 def test_the_minimum_green_holds_where_there_is_no_minimum_split(tmp_path):
@@ -90,7 +89,7 @@ def test_the_minimum_green_holds_where_there_is_no_minimum_split(tmp_path):
 @pytest.mark.parametrize(("metric", "length"), [(1, 25), (0, 7.6)])
 def test_units_that_contradict_the_length_of_a_car(tmp_path, metric, length):
     changes = {"Network/Metric": {"DATA": metric}, "Network/vehLength": {"DATA": length}}
-    with pytest.raises(InputError, match="check the units"):
+    with pytest.raises(InputError, match="vehLength"):
         import_utdf(edited(tmp_path, changes))
 
 

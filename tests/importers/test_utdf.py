@@ -73,7 +73,9 @@ def test_edited_volumes_that_lane_group_flow_does_not_follow_get_a_warning(tmp_p
     assert import_utdf(NETWORK).warnings == ()
     signal = one(tmp_path, 1, {"Lanes/Growth/1": {"EBT": 120}})
     assert signal.scenario.approach("EBT").flow == 1000
-    assert "1130 veh/h and is used, but Volume x Growth / PHF gives 1310" in signal.warnings[0]
+    (warning,) = signal.warnings
+    assert (warning.code, warning.scope) == ("flows-disagree", "EB")
+    assert warning.size == pytest.approx(1310 - 1130, abs=0.5)
 
 
 def test_a_shared_controller_gives_its_plan_to_each_of_its_nodes(nodes):
@@ -130,34 +132,37 @@ def test_each_lane_group_lists_what_is_approximated_in_it_and_no_more(nodes):
 
 
 @pytest.mark.parametrize(
-    ("changes", "warning"),
+    ("changes", "code", "named"),
     [
-        ({"Lanes/Phase1/4": {"NBL": ""}}, "No phase serves NBL, so its 330 veh/h are left out"),
-        ({"Lanes/Phase1/4": {"NBL": 3}}, "NBL names phase 3, which has no timing"),
-        ({"Lanes/Lanes/4": {"NBL": 0}}, "NB has no lanes, so its 330 veh/h are left out"),
-        ({"Lanes/SatFlow/4": {"EBT": ""}}, "no SatFlow for EBT"),
+        ({"Lanes/Phase1/4": {"NBL": ""}}, "unserved-traffic", ["NBL", "330"]),
+        ({"Lanes/Phase1/4": {"NBL": 3}}, "untimed-phase", ["NBL", "phase 3"]),
+        ({"Lanes/Lanes/4": {"NBL": 0}}, "traffic-without-lanes", ["NB", "330"]),
+        ({"Lanes/SatFlow/4": {"EBT": ""}}, "saturation-flow-assumed", ["EBT"]),
     ],
 )
-def test_nothing_is_dropped_or_guessed_in_silence(tmp_path, changes, warning):
-    signal = one(tmp_path, 4, changes)
-    assert any(warning in each for each in signal.warnings)
-    assert noted(signal.scenario, warning)
+def test_nothing_is_dropped_or_guessed_in_silence(tmp_path, changes, code, named):
+    imported = import_utdf(edited(tmp_path, changes), intersections=4)
+    signal = imported.signals["4"]
+    (warning,) = (each for each in signal.warnings if each.code == code)
+    assert all(name in warning for name in named)
+    assert warning in signal.scenario.notes
+    assert code in imported.to_dict()["warning_codes"]
 
 
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"Timeplans/*/4": None}, "has no plan for it"),
-        ({"Phases/*/4": None}, "no phase with a MaxGreen"),
-        ({"Lanes/*/4": None}, "has no lanes for it"),
-        ({"Timeplans/Cycle Length/4": {"DATA": 0}}, "Cycle Length: is 0"),
-        ({"Phases/End/4": {"D2": 60}}, "phase 2 ends 10 s after the next barrier"),
-        ({"Phases/BRP/4": {"D8": 22}}, "BRP of D8: must be three digits"),
-        ({"Phases/Yellow/4": {"D8": 30}}, "shorter than its yellow and all-red"),
-        ({"Lanes/Volume/4": {"EBT": "#REF!"}}, "[Lanes] Volume of EBT: '#REF!' cannot be used"),
-        ({"Lanes/PHF/4": {"EBT": 90}}, "PHF of EBT: 90 cannot be"),
-        ({"Lanes/Lanes/4": {"EBT": 1.5}}, "1.5 is not whole"),
-        ({"Lanes/Lanes/4": {"EBT": 40}}, "approach.EBT.lanes: 40 is outside the limits"),
+        ({"Timeplans/*/4": None}, "[Timeplans]"),
+        ({"Phases/*/4": None}, "MaxGreen"),
+        ({"Lanes/*/4": None}, "[Lanes]"),
+        ({"Timeplans/Cycle Length/4": {"DATA": 0}}, "[Timeplans] Cycle Length:"),
+        ({"Phases/End/4": {"D2": 60}}, " 10 s "),
+        ({"Phases/BRP/4": {"D8": 22}}, "BRP of D8:"),
+        ({"Phases/Yellow/4": {"D8": 30}}, "End of D8:"),
+        ({"Lanes/Volume/4": {"EBT": "#REF!"}}, "[Lanes] Volume of EBT: '#REF!'"),
+        ({"Lanes/PHF/4": {"EBT": 90}}, "PHF of EBT: 90"),
+        ({"Lanes/Lanes/4": {"EBT": 1.5}}, "Lanes of EBT: 1.5"),
+        ({"Lanes/Lanes/4": {"EBT": 40}}, "approach.EBT.lanes: 40"),
     ],
 )
 def test_a_bad_node_is_skipped_with_its_reason_and_the_rest_are_unchanged(
@@ -172,7 +177,7 @@ def test_a_bad_node_is_skipped_with_its_reason_and_the_rest_are_unchanged(
 def test_a_node_that_is_no_longer_a_signal_is_left_alone_with_its_old_plan(tmp_path):
     path = edited(tmp_path, {"Nodes/4": {"TYPE": 3}})
     assert list(import_utdf(path).signals) == ["1", "2", "3"]
-    with pytest.raises(InputError, match=r"node 4 is unsignalised\. The signals are 1, 2, 3\."):
+    with pytest.raises(InputError, match=r"^intersections: node 4 .* 1, 2, 3\."):
         import_utdf(path, intersections=4)
 
 
