@@ -9,14 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError
 from stopline.core.arguments import argument
-from stopline.core.files import PathLike, as_file_name
+from stopline.core.files import PathLike
+from stopline.core.keys import one_of
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
+from stopline.importers.messages import option
 from stopline.importers.saving import save_texts
-from stopline.importers.utdf.nodes import controllers_of, read_units, signal_nodes, why_no_signal
-from stopline.importers.utdf.records import node_id, read_utdf
+from stopline.importers.utdf.files import read_networks
+from stopline.importers.utdf.nodes import (
+    UNITS,
+    controllers_of,
+    read_units,
+    signal_nodes,
+    why_no_signal,
+)
+from stopline.importers.utdf.records import Utdf, node_id
 from stopline.importers.utdf.signal import Signal, read_signal
 
 if TYPE_CHECKING:
@@ -64,20 +73,51 @@ def import_utdf(
     *,
     intersections: Iterable[str | int] | str | int = (),
     values: Mapping[str, Any] | None = None,
+    units: str | None = None,
 ) -> UtdfImport:
-    """Read every signal, or those whose INTID is in `intersections`.
+    """Make a scenario for each signal of a Synchro network.
 
-    `values` overrides each scenario by dotted key, as in `with_values`.
+    Parameters
+    ----------
+    paths : path or sequence of paths
+        UTDF files, or folders of them. A network may be one combined file, or have a file for
+        each section.
+    intersections : int, str or iterable of them, optional
+        The INTIDs of the signals to import. By default, all are imported.
+    values : mapping, optional
+        Dotted keys to set in every scenario, such as ``{"run.minutes": 60}``.
+    units : {"feet", "metric"}, optional
+        For a network with no Metric line: feet and mph, or m and km/h. By default they are
+        guessed from its values, with a warning. The scenarios are always metric.
+
+    Returns
+    -------
+    UtdfImport
+        The signals, and the reason for each that was skipped. Its `save` writes the scenarios.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or no signal can be imported.
+
+    Examples
+    --------
+    >>> network = import_utdf("examples/network.csv")
+    >>> list(network.signals), network.signals["4"].scenario.cycle
+    (['1', '2', '3', '4'], 70.5)
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(dict.fromkeys(paths))
     if not given:
         raise InputError("no UTDF file is named. Give one.")
-    files = [_File(path) for path in given]
+    units = option("units", one_of(*UNITS), units)
+    warnings: list[Notice] = []
+    networks = read_networks(given, warnings)
+    files = [_Network(utdf, units) for utdf in networks.values()]
     asked = [intersections] if isinstance(intersections, str | int) else intersections
     wanted = {_chosen(str(each), files) for each in asked}
     holders = Counter(node for file in files for node in file.signals)
-    signals, skipped, warnings = {}, {}, []
-    for file, label in zip(files, _labels(given), strict=True):
+    signals, skipped = {}, {}
+    for file, label in zip(files, networks, strict=True):
         warnings += [each.within(label) if len(files) > 1 else each for each in file.warnings]
         for node in (each for each in file.signals if each in wanted or not wanted):
             name = f"{label}-{node}" if holders[node] > 1 else node
@@ -101,16 +141,16 @@ def import_utdf(
     return UtdfImport(signals=signals, skipped=skipped, warnings=tuple(warnings))
 
 
-class _File:
-    def __init__(self, path: PathLike) -> None:
-        self.utdf = read_utdf(path)
+class _Network:
+    def __init__(self, utdf: Utdf, units: str | None) -> None:
+        self.utdf = utdf
         self.warnings = list(self.utdf.warnings)
         try:
-            self.units = read_units(self.utdf)
+            self.units = read_units(self.utdf, units, self.warnings)
             self.controllers = controllers_of(self.utdf, self.warnings)
             self.signals = signal_nodes(self.utdf, self.controllers)
         except InputError as error:
-            raise error.within(path) from None
+            raise error.within(utdf.source) from None
         self.run_by: dict[str, list[str]] = {}
         for node in self.signals:
             self.run_by.setdefault(self.controllers.get(node, node), []).append(node)
@@ -121,7 +161,7 @@ class _File:
         return read_signal(self.utdf, node, controller, fellows, self.units)
 
 
-def _chosen(asked: str, files: Sequence[_File]) -> str:
+def _chosen(asked: str, files: Sequence[_Network]) -> str:
     node = node_id(asked) or asked
     signals = list(dict.fromkeys(each for file in files for each in file.signals))
     if node in signals:
@@ -130,16 +170,6 @@ def _chosen(asked: str, files: Sequence[_File]) -> str:
     problem = next(problems, f"there is no node '{asked}'.")
     key = argument("intersections", flag="--intersection")
     raise InputError(problem, f"The signals are {some(signals, 20)}.", key=key)
-
-
-def _labels(paths: Sequence[PathLike]) -> list[str]:
-    """What tells the files apart: their names, or else their folders, or else their order."""
-    files = [Path(path) for path in paths]
-    for names in ([file.stem for file in files], [file.parent.name for file in files]):
-        labels = [as_file_name(name) for name in names]
-        if len({label.casefold() for label in labels}) == len(files):
-            return labels
-    return [f"file{place + 1}" for place in range(len(files))]
 
 
 def _summary(signal: Signal) -> dict[str, Any]:

@@ -35,7 +35,10 @@ def read_plan(timing: Records, phases: Records) -> Plan:
     if not columns:
         raise InputError("[Phases] gives it no phase with a MaxGreen. Export its phasing too.")
     columns.sort(key=lambda column: _place(phases, column))
-    has_times = "Start" in phases or "End" in phases
+    starts, ends = (_times(phases, record, columns) for record in ("Start", "End"))
+    if len(columns) > 1 and starts == ends and set(starts.values()) == {0}:
+        starts = ends = {}  # Some programs write zeros for times that they do not know.
+    has_times = len(starts) == len(ends) == len(columns)
     listed = [_phase(phases, column, cycle, has_times) for column in columns]
     comments = {}
     for phase, column in zip(listed, columns, strict=True):
@@ -43,13 +46,20 @@ def read_plan(timing: Records, phases: Records) -> Plan:
         green = round(phase.split - yellow - red, 3)
         comments[phase.name] = f"s: green {green:g} + yellow {yellow:g} + all-red {red:g}"
     notes = []
-    if has_times:
-        starts = {str(int(name[1:])): phases.needed("Start", name) for name in columns}
-        listed = _at_their_times(listed, starts, cycle)
-    else:
-        notes.append(
-            "Assumed: each split is MaxGreen + Yellow + AllRed, as there is no Start or End."
-        )
+    if not has_times:
+        lack = "some of Start and End are blank" if starts or ends else "there is no Start or End"
+        notes.append(f"Assumed: each split is MaxGreen + Yellow + AllRed, as {lack}.")
+        for phase, column in zip(listed, columns, strict=True):
+            if column in ends:
+                start = ends[column] - phase.split
+                if _after(starts.setdefault(column, start), start, cycle):
+                    raise InputError(
+                        f"some of Start and End are blank in [Phases], and MaxGreen cannot stand "
+                        f"in for them, as it disagrees with those of {column}. Fill them in."
+                    )
+    if len(starts) == len(columns):
+        by_name = {str(int(column[1:])): start for column, start in starts.items()}
+        listed = _at_their_times(listed, by_name, cycle)
     length = max(span.end for span in phase_spans(listed).values())
     if abs(length - cycle) > 2 * _ROUNDING_S:
         raise InputError(
@@ -72,8 +82,12 @@ def read_plan(timing: Records, phases: Records) -> Plan:
 
 def _is_used(phases: Records, column: str) -> bool:
     """Some programs write zeros, not empty cells, for a phase that is switched off."""
-    lasts = phases.number("Start", column) != phases.number("End", column)
-    return bool(phases.number("MaxGreen", column)) or lasts
+    times = {phases.number("Start", column), phases.number("End", column)} - {None}
+    return bool(phases.number("MaxGreen", column)) or len(times) == 2
+
+
+def _times(phases: Records, record: str, columns: list[str]) -> dict[str, float]:
+    return {name: phases.needed(record, name) for name in columns if name in phases.columns(record)}
 
 
 def _place(phases: Records, column: str) -> int:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from stopline.core import InputError
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
-from stopline.core.tables import Cell, Row, numbers_of, read_sheets
+from stopline.core.tables import Cell, Row, numbers_of
 from stopline.core.tables.grid import cell_text
 from stopline.core.tables.options import AmbiguousCellError
 
@@ -19,8 +19,7 @@ WHOLE_NETWORK = ""
 
 _TRUTHS = {"false": 0, "no": 0, "true": 1, "yes": 1}
 _LARGEST = 10**7
-_EXPORT = "In Synchro, write the network as one combined UTDF file (CSV)."
-_SECTION = re.compile(r"\[\s*([a-z ]+?)\s*\]", re.IGNORECASE)
+EXPORT = "In Synchro, write the network as one combined UTDF file (CSV)."
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]{1,2})?")
 _NO_VALUE = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan"}
 _USED = {
@@ -28,10 +27,18 @@ _USED = {
     "Nodes": "",
     "Links": "name|distance|speed",
     "Lanes": r"lanes|shared|storage|stlanes|speed|distance|(perm)?phase\d+|losttime|idealflow"
-    "|satflow(perm)?|allowrtor|volume|phf|growth|trafficinsharedlane|lanegroupflow",
+    "|satflow(perm)?|allowrtor|volume|phf|growth|trafficinsharedlane|lanegroupflow|width",
     "Timeplans": r"controltype|cyclelength|node\d+",
     "Phases": "brp|mingreen|maxgreen|yellow|allred|minsplit|start|end",
 }
+
+
+class Section(NamedTuple):
+    """The rows of one section, such as [Lanes], and the file that holds them."""
+
+    name: str
+    path: PathLike
+    rows: list[Row]
 
 
 class Record(NamedTuple):
@@ -51,19 +58,26 @@ class Records:
     numbers: Mapping[str, float]
 
     def __contains__(self, name: str) -> bool:
-        return _key(name) in self.records
+        """Treat a record whose cells are all blank as absent."""
+        record = self.records.get(name_key(name))
+        return bool(record and (record.cells or record.fault))
 
     def columns(self, name: str) -> list[str]:
         """The columns in which the record has a value."""
         return list(self._cells(name))
 
+    def filled(self, name: str) -> list[str]:
+        """Return the same columns as `columns`, but never raise an error for a faulty record."""
+        record = self.records.get(name_key(name))
+        return list(record.cells) if record else []
+
     def numbered(self, stem: str) -> list[str]:
         """The records that are `stem` and a number: Phase1, Phase2, ..."""
-        ends = (name.removeprefix(_key(stem)) for name in self.records)
+        ends = (name.removeprefix(name_key(stem)) for name in self.records)
         return [f"{stem}{end}" for end in sorted(filter(str.isdecimal, ends), key=int)]
 
     def text(self, name: str, column: str = "DATA") -> str:
-        record = self.records.get(_key(name))
+        record = self.records.get(name_key(name))
         return "" if not record or record.fault else cell_text(record.cells.get(column, ""))
 
     def code(self, name: str, column: str = "DATA") -> int | None:
@@ -96,13 +110,13 @@ class Records:
         return value
 
     def error(self, name: str, column: str, problem: str) -> InputError:
-        record = self.records.get(_key(name))
+        record = self.records.get(name_key(name))
         line = f"line {record.line}, " if record else ""
         place = "" if column == "DATA" else f" of {column}"
         return InputError(problem, key=f"{line}[{self.section}] {name}{place}")
 
     def _cells(self, name: str) -> Mapping[str, Cell]:
-        record = self.records.get(_key(name))
+        record = self.records.get(name_key(name))
         if record and record.fault:
             raise self.error(name, "DATA", record.fault)
         return record.cells if record else {}
@@ -110,7 +124,9 @@ class Records:
 
 @dataclass
 class Utdf:
-    """A whole file. In [Nodes], each column of a node's row is a record of its own."""
+    """One network, and the names of its files. In [Nodes], a node's TYPE is its one record."""
+
+    source: str
 
     sections: dict[str, dict[str, dict[str, Record]]] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
@@ -123,23 +139,11 @@ class Utdf:
         return Records(section, self.sections.get(section, {}).get(node, {}), self.numbers)
 
 
-def read_utdf(path: PathLike) -> Utdf:
-    utdf = Utdf()
-    for section, rows in _sections(path):
-        if section in utdf.sections:
-            raise InputError(
-                f"there is a second [{section}] section.",
-                "Keep one network in each file.",
-                source=f"{path}, line {rows[0].line}",
-            )
-        utdf.sections[section] = _records(path, section, rows, utdf.warnings)
-    if not utdf.sections:
-        raise InputError(
-            f"{path}: not a UTDF file, as no line reads [Lanes] or [Phases]. {_EXPORT}"
-        )
-    if absent := [name for name in ("Lanes", "Timeplans", "Phases") if name not in utdf.sections]:
-        raise InputError(f"{path}: has no [{absent[0]}] section. It may be cut off. {_EXPORT}")
-    utdf.numbers = _numbers(path, utdf)
+def read_utdf(sections: Sequence[Section], source: str) -> Utdf:
+    utdf = Utdf(source)
+    for name, path, rows in sections:
+        utdf.sections[name] = _records(path, name, rows, utdf.warnings)
+    utdf.numbers = _numbers(utdf, {section.name: section.path for section in sections})
     return utdf
 
 
@@ -152,23 +156,8 @@ def node_id(cell: Cell) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
-def _sections(path: PathLike) -> Iterator[tuple[str, list[Row]]]:
-    """Each section that is used, from the row of its name."""
-    names = {_key(name): name for name in _USED}
-    for sheet in read_sheets(path):
-        starts = [
-            (position, _key(found[1]))
-            for position, row in enumerate(sheet.rows)
-            if (found := _SECTION.fullmatch(cell_text(next(filter(None, row.cells), ""))))
-        ]
-        ends = [*(position for position, _ in starts), len(sheet.rows)][1:]
-        for (start, key), end in zip(starts, ends, strict=True):
-            if key in names:
-                yield names[key], list(sheet.rows[start:end])
 
 
 def _records(
@@ -181,12 +170,12 @@ def _records(
     used = re.compile(_USED[section])
     nodes: dict[str, dict[str, Record]] = {}
     for row in body:
-        name = "type" if name_at is None else _key(row.text(name_at))
+        name = "type" if name_at is None else name_key(row.text(name_at))
         if name_at is not None and not used.fullmatch(name):
             continue
         node = WHOLE_NETWORK if node_at is None else node_id(row.cell(node_at))
         if node is None:
-            if node_at is not None and _key(row.text(node_at)) != "intid":
+            if node_at is not None and name_key(row.text(node_at)) != "intid":
                 text = f"[{section}], line {row.line} is left out, as its INTID is not a number."
                 warnings.append(Notice(text, "rows-left-out"))
             continue
@@ -216,7 +205,7 @@ def _header(path: PathLike, section: str, rows: list[Row]) -> tuple[list[str], l
         section, ["RECORDNAME", "INTID"]
     )
     for position, row in enumerate(rows):
-        header = [_key(cell_text(cell)).upper() for cell in row.cells]
+        header = [name_key(cell_text(cell)).upper() for cell in row.cells]
         if all(name in header for name in needed):
             if twice := [name for name in header if name and header.count(name) > 1]:
                 raise InputError(
@@ -225,18 +214,18 @@ def _header(path: PathLike, section: str, rows: list[Row]) -> tuple[list[str], l
             return header, rows[position + 1 :]
     raise InputError(
         f"{path}, line {rows[0].line}: [{section}] has no row of headings with "
-        f"{' and '.join(needed)}. It may be cut off. {_EXPORT}"
+        f"{' and '.join(needed)}. It may be cut off. {EXPORT}"
     )
 
 
-def _numbers(path: PathLike, utdf: Utdf) -> dict[str, float]:
-    """Every distinct cell is read once, and together they settle the decimal mark."""
+def _numbers(utdf: Utdf, paths: Mapping[str, PathLike]) -> dict[str, float]:
+    """Read each distinct cell as a number. Together, the cells settle the decimal mark."""
     lines = {
-        cell: record.line
-        for nodes in utdf.sections.values()
+        cell: (section, record.line)
+        for section, nodes in utdf.sections.items()
         for records in nodes.values()
         for name, record in records.items()
-        if name != "name"
+        if name not in ("name", "width")  # These are only read as text.
         for cell in record.cells.values()
         if isinstance(cell, str)
     }
@@ -247,5 +236,6 @@ def _numbers(path: PathLike, utdf: Utdf) -> dict[str, float]:
     try:
         values = numbers_of(bare)
     except AmbiguousCellError as error:
-        raise InputError(f"{path}, line {list(lines.values())[error.index]}: {error}") from None
+        section, line = list(lines.values())[error.index]
+        raise InputError(str(error), source=f"{paths[section]}, line {line}") from None
     return dict(zip(lines, values.tolist(), strict=True))

@@ -74,12 +74,12 @@ def test_a_workbook_with_a_sheet_for_each_section(clean, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "the file is empty"),
-        ("time,NBL\n7:00,3\n", "not a UTDF file"),
-        (TEXT[: TEXT.index("[Phases]")], "has no [Phases] section"),
-        (TEXT + TEXT, "a second [Network] section"),
-        (TEXT.replace("Metric,0\n", ""), "does not say what the units are"),
-        (TEXT.replace("NBL,NBT,NBR", "NBL,NBT,NBT"), "two columns are headed NBT"),
+        ("", "empty"),
+        ("time,NBL\n7:00,3\n", "[Lanes]"),
+        (TEXT[: TEXT.index("[Phases]")], "[Phases]"),
+        (TEXT + TEXT, f"line {len(TEXT.splitlines()) + 1}"),
+        (TEXT.replace("Metric,0\n", "Metric,7\n"), "[Network] Metric"),
+        (TEXT.replace("NBL,NBT,NBR", "NBL,NBT,NBT"), "NBT"),
         (TEXT.replace("Cycle Length", "Period"), "Node 1, 2, 3, 4: [Timeplans] Cycle Length"),
     ],
     ids=range(7),
@@ -95,7 +95,72 @@ def test_an_unusable_file_gets_status_2_and_its_cause(tmp_path, text, message):
 
 def test_a_record_given_twice_with_other_values_skips_its_node(tmp_path):
     (tmp_path / "n.csv").write_text(TEXT + "End,4,,40,,,,40,,0\n")
-    assert "gives it too, with other values" in import_utdf(tmp_path / "n.csv").skipped["4"]
+    reason = import_utdf(tmp_path / "n.csv").skipped["4"]
+    assert reason.startswith(f"line {len(TEXT.splitlines()) + 1}, [Phases] End")
+
+
+def apart(folder, *, named=True):
+    """Write each section of the example as a file of its own."""
+    folder.mkdir()
+    for name, rows in sections().items():
+        text = as_text({name: rows})
+        (folder / f"{name}.CSV").write_text(text if named else text.partition("\n")[2])
+    return sorted(folder.iterdir())
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_sections_in_separate_files_are_one_network(clean, tmp_path, named):
+    files = apart(tmp_path / "am", named=named)
+    assert import_utdf(files) == import_utdf(files[::-1]) == import_utdf(tmp_path / "am") == clean
+    (tmp_path / "am" / "volume.csv").write_text("DATE,TIME,INTID,NBL\n")
+    assert import_utdf(tmp_path / "am").to_dict()["warning_codes"] == ["file-left-out"]
+
+
+def test_each_folder_of_sections_is_a_network_and_two_in_one_are_refused(tmp_path):
+    files = [*apart(tmp_path / "am"), *apart(tmp_path / "pm"), NETWORK]
+    assert list(import_utdf(files, intersections=4).signals) == ["am-4", "pm-4", "network-4"]
+    (tmp_path / "am" / "more.csv").write_text(as_text({"Lanes": sections()["Lanes"][:3]}))
+    with pytest.raises(InputError, match=r"more\.csv, line 1: .*Lanes\.CSV"):
+        import_utdf(tmp_path / "am")
+
+
+@pytest.mark.parametrize(
+    ("changes", "units", "speed"),
+    [
+        ({}, None, 64.4),
+        ({}, "metric", 40),
+        ({"Links/Speed/*": dict.fromkeys(("NB", "SB", "EB", "WB"), 50)}, None, 50),
+        ({"Lanes/Width/1": {"EBT": 3.6}}, None, 40),
+    ],
+)
+def test_units_without_a_network_section_are_given_or_guessed(tmp_path, changes, units, speed):
+    parts = sections(edited(tmp_path, changes).read_text())
+    del parts["Network"]
+    (tmp_path / "n.csv").write_text(as_text(parts))
+    network = import_utdf(tmp_path / "n.csv", units=units)
+    assert network.signals["1"].scenario.approach("EBT").speed == speed
+    assert [each.code for each in network.warnings] == ([] if units else ["units-assumed"])
+
+
+def test_units_that_contradict_the_file_are_refused():
+    outcome = stopline("import", "utdf", NETWORK, "--units", "metric")
+    assert (outcome.status, "--units metric" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("records", "columns", "cell"),
+    [
+        ("Start End", "D2 D6 D8", ""),
+        ("Start End", "D2 D6 D8", "0"),
+        ("End", "D2 D6 D8", ""),
+        ("Start", "D2 D6 D8", "-"),
+        ("Start End", "D6", ""),
+    ],
+)
+def test_max_green_stands_in_for_a_blank_start_or_end(clean, tmp_path, records, columns, cell):
+    changes = {f"Phases/{name}/4": dict.fromkeys(columns.split(), cell) for name in records.split()}
+    scenario = import_utdf(edited(tmp_path, changes)).signals["4"].scenario
+    assert scenario.phases == clean.signals["4"].scenario.phases
 
 
 ODD_CELLS = ["", "0", "-1", "1", "3", "9", "0.01", "111", "999", "1e300", "1e-300", "x", "inf"]

@@ -12,7 +12,8 @@ from stopline.experiments.cli.importing import Overwrite, say_what_next
 
 def utdf(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="A network, as one combined UTDF file.")
+        list[Path],
+        Argument(metavar="FILE...", help="A UTDF file, a file for each section, or their folder."),
     ],
     intersection: Annotated[
         list[str] | None,
@@ -21,6 +22,10 @@ def utdf(
             metavar="ID",
             help="Import only this node. Repeat it, or use commas, for more.",
         ),
+    ] = None,
+    units: Annotated[
+        str | None,
+        options.valued("--units", "feet|metric", "The units of a network that does not give them."),
     ] = None,
     set_: options.Set = None,
     out: options.Out = None,
@@ -31,7 +36,7 @@ def utdf(
     from stopline.importers import import_utdf
 
     nodes = options.parse_list(intersection)
-    network = import_utdf(files, intersections=nodes, values=options.parse_pairs(set_))
+    network = import_utdf(files, intersections=nodes, values=options.parse_pairs(set_), units=units)
     written = [] if out is None else network.save(out, overwrite=overwrite)
     document = network.to_dict()
     if json_:
