@@ -1,4 +1,4 @@
-"""Scenarios from a Synchro network, exported as one UTDF file."""
+"""Import the signals of a Synchro network from its UTDF export."""
 
 from stopline.importers.utdf.network import UtdfImport, import_utdf
 from stopline.importers.utdf.signal import Signal

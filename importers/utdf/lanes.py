@@ -1,4 +1,4 @@
-"""From a node's movements to its lane groups, still in the file's own units."""
+"""Group a node's movements into lane groups, still in the file's own units."""
 
 import re
 from dataclasses import dataclass, field
@@ -18,7 +18,10 @@ _USUAL_IDEAL_FLOW = 1900.0
 
 @dataclass(kw_only=True)
 class LaneGroup:
-    """Named after the movement that owns its lanes. Saturation flows are for all lanes together."""
+    """A lane group, named after the movement that owns its lanes.
+
+    Its saturation flows are for all its lanes together.
+    """
 
     name: str
     lanes: int
@@ -42,7 +45,7 @@ class LaneGroup:
 
 
 def lane_groups(lanes: Records, phases: set[str], warnings: list[Notice]) -> list[LaneGroup]:
-    """The groups that one of `phases` serves. Traffic that is left out gets a warning."""
+    """Return the lane groups that one of `phases` serves. Warn of traffic that is left out."""
     columns = {*lanes.columns("Lanes"), *lanes.columns("Volume"), *lanes.columns("Lane Group Flow")}
     for column in sorted(columns - {"PED", "HOLD"}):
         if not _MOVEMENT.fullmatch(column) and (volume := lanes.code("Volume", column)):
@@ -118,7 +121,7 @@ def _distance(one: str, other: str) -> int:
 def _sharer(
     lanes: Records, name: str, movements: list[str], groups: dict[str, LaneGroup]
 ) -> str | None:
-    """The neighbouring group whose lanes are marked as also carrying this movement."""
+    """Find the neighbouring group whose lanes are marked as also carrying this movement."""
     place = movements.index(name)
     sides = ((movements[place + 1 :], _SHARES_LEFT), (movements[:place][::-1], _SHARES_RIGHT))
     for side, code in sides:
@@ -134,7 +137,9 @@ def _design_flow(lanes: Records, name: str) -> float:
         return 0.0
     factor, growth = lanes.number("PHF", name) or 1, lanes.number("Growth", name)
     if not _LEAST_PHF <= factor <= 1:
-        raise lanes.error("PHF", name, f"{factor:g} cannot be. Give one from {_LEAST_PHF} to 1.")
+        raise lanes.error(
+            "PHF", name, f"{factor:g} is not a peak hour factor from {_LEAST_PHF} to 1."
+        )
     return volume / factor * (1 if growth is None else growth / 100)
 
 
@@ -145,7 +150,7 @@ def _set_flows(
         stated = lanes.number("Lane Group Flow", name)
         if stated is None:
             if all(lanes.number("Volume", each) is None for each in group.movements):
-                raise lanes.error("Volume", name, "missing. Give 0 if there is no traffic.")
+                raise lanes.error("Volume", name, "it is missing. Give 0 if there is no traffic.")
             group.flow = round(computed[name])
             group.notes += _about_volumes(lanes, group)
         else:
@@ -163,12 +168,12 @@ def _set_flows(
 
 
 def _about_volumes(lanes: Records, group: LaneGroup) -> list[str]:
-    """What is assumed where a flow comes from the volumes, which must then be sound."""
+    """Check the volumes from which a group's flow is computed, and note what is assumed."""
     counted = [name for name in group.movements if lanes.number("Volume", name)]
     for name in counted:
         growth = lanes.number("Growth", name)
         if growth is not None and growth < _LEAST_GROWTH:
-            raise lanes.error("Growth", name, f"{growth:g}% cannot be. Give 100 for no growth.")
+            raise lanes.error("Growth", name, f"{growth:g}% is too low. Give 100 for no growth.")
     notes = ["Assumed: the flow is Volume x Growth / PHF."]
     if not all(lanes.number("PHF", name) for name in counted):
         notes.append("Assumed: a peak hour factor of 1, as the file has no PHF.")

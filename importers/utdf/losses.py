@@ -1,4 +1,4 @@
-"""Synchro gives each lane group a lost time, and a scenario gives each phase one."""
+"""Convert Synchro's lost time for each lane group into a scenario's loss for each phase."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ _SAME_S = 0.05
 def with_losses(
     phases: Sequence[Phase], groups: Sequence[LaneGroup]
 ) -> tuple[list[Phase], dict[str, str]]:
-    """The phases with their losses, and the lane group from which each has it.
+    """Return the phases with their losses, and the lane group from which each loss comes.
 
     A group's lost time is that of its first phase. Of the groups that have a phase as their first,
     those whose green ends with it count, and of them the most heavily loaded, as an error there
@@ -43,7 +43,7 @@ def with_losses(
 
 
 def loss_notes(scenario: Scenario, approach: Approach, group: LaneGroup) -> Iterator[str]:
-    """Where the scenario's timing of this group departs from the file's."""
+    """Yield a note wherever the scenario's lost time for this group departs from the file's."""
     if approach.free_flowing:
         return
     windows = scenario.greens(approach)

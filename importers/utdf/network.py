@@ -1,4 +1,4 @@
-"""Every signal of one or more UTDF files: imported, or skipped with its reason."""
+"""Import each signal of one or more UTDF networks, or skip it and give the reason."""
 
 import os
 from collections import Counter
@@ -36,7 +36,9 @@ _MOST_REASONS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class UtdfImport:
-    """`signals` and the reasons in `skipped` are keyed by INTID, in the order of its number.
+    """The signals that `import_utdf` read, and the reasons for those that it skipped.
+
+    `signals` and `skipped` are keyed by INTID, in numerical order.
 
     An INTID that several files have is keyed by its file too, as in "am-12".
     """
@@ -46,7 +48,10 @@ class UtdfImport:
     warnings: tuple[Notice, ...] = ()
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-        """Write ID.toml for each signal, or nothing if that would change a file unasked."""
+        """Write ID.toml for each signal into `folder`, and return the paths.
+
+        If a file there has other contents, nothing is written unless `overwrite` is true.
+        """
         texts = {
             f"{name}.toml": scenario_text(signal.scenario, folder=folder, comments=signal.comments)
             for name, signal in self.signals.items()
@@ -54,7 +59,7 @@ class UtdfImport:
         return save_texts(texts, folder, overwrite=overwrite)
 
     def table(self) -> "pd.DataFrame":
-        """One row per signal. Its degree of saturation is the highest of any lane group."""
+        """Return a row for each signal, with the highest degree of saturation of its groups."""
         import pandas as pd
 
         rows = [{"id": name, **_summary(signal)} for name, signal in self.signals.items()]

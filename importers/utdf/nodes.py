@@ -1,4 +1,4 @@
-"""What holds across a file: its units, which nodes are signals, and which controller runs each."""
+"""Read a network's units, which of its nodes are signals, and which controller runs each."""
 
 import re
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ UNITS = {"feet": "feet and mph", "metric": "m and km/h"}
 
 
 class Units(NamedTuple):
-    """The file's units in m and km/h, and its jam density in veh/km if it gives one."""
+    """The size of the file's units in m and km/h, and its jam density in veh/km if it has one."""
 
     length: float
     speed: float
@@ -54,7 +54,7 @@ def read_units(utdf: Utdf, given: str | None, warnings: list[Notice]) -> Units:
         raise settings.error(
             "vehLength",
             "DATA",
-            f"no car takes up {spacing:g} {'m' if metric else 'feet'}. Mend it, or check the "
+            f"no car takes up {spacing:g} {'m' if metric else 'feet'}. Correct it, or check the "
             "units: Metric,0 is feet and mph, and Metric,1 is m and km/h.",
         )
     return Units(length, speed, round(1000 / (spacing * length), 1) if spacing else None)
@@ -81,7 +81,7 @@ def _looks_metric(utdf: Utdf) -> tuple[bool, str]:
 
 
 def controllers_of(utdf: Utdf, warnings: list[Notice]) -> dict[str, str]:
-    """For each node that a controller runs, the node that holds the plan."""
+    """Map each node that a controller runs to the node that holds its timing plan."""
     planned = [node for node in utdf.nodes("Timeplans") if utdf.of("Phases", node).records]
     controllers = {node: node for node in planned}
     for holder in utdf.nodes("Timeplans"):
@@ -96,7 +96,7 @@ def controllers_of(utdf: Utdf, warnings: list[Notice]) -> dict[str, str]:
 
 
 def signal_nodes(utdf: Utdf, controllers: Mapping[str, str]) -> list[str]:
-    """A node that is no longer a signal can keep its old plan, so its TYPE decides."""
+    """List the signals. TYPE decides, as a node that is no longer one can keep its old plan."""
 
     def is_signal(node: str) -> bool:
         kind = _type(utdf, node)
@@ -105,12 +105,12 @@ def signal_nodes(utdf: Utdf, controllers: Mapping[str, str]) -> list[str]:
     planned = {*controllers, *utdf.nodes("Timeplans")}
     found = sorted(filter(is_signal, {*utdf.nodes("Nodes"), *planned}), key=int)
     if not found:
-        raise InputError("has no signals: no node has TYPE 0. Export a network that has some.")
+        raise InputError("no node is a signal (TYPE 0).", "Export a network that has signals.")
     return found
 
 
 def why_no_signal(utdf: Utdf, node: str) -> str | None:
-    """What the node is instead, if the file has it."""
+    """Explain why this node is not a signal. Return None if the file does not list the node."""
     kind = _type(utdf, node)
     return None if kind is None else f"node {node} is {_OTHER_TYPES.get(kind, 'not a signal')}."
 

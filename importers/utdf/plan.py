@@ -1,4 +1,4 @@
-"""From a controller's records to phases in rings and barriers, at the times that the file gives."""
+"""Lay out a controller's phases in rings and barriers, at the times that the file gives."""
 
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -12,7 +12,7 @@ _ROUNDING_S = 0.15  # the file's times are in tenths
 
 @dataclass(frozen=True)
 class Plan:
-    """Each phase's `loss` is its yellow and all-red, until lane groups say better.
+    """A timing plan. Each phase's `loss` is its yellow and all-red, until a LostTime replaces it.
 
     `parts` gives, for each of the file's phases, the phases that stand for it. There are two where
     a ring is offset, so that a phase runs over the end of the cycle.
@@ -64,7 +64,7 @@ def read_plan(timing: Records, phases: Records) -> Plan:
     if abs(length - cycle) > 2 * _ROUNDING_S:
         raise InputError(
             f"its phases take {length:.1f} s, but its Cycle Length is {cycle:g} s. "
-            "Mend the splits in Synchro, and export again."
+            "Correct the splits in Synchro, and export again."
         )
     parts = {
         name: tuple(each.name for each in listed if each.name in (name, _first_part(name)))
@@ -81,7 +81,7 @@ def read_plan(timing: Records, phases: Records) -> Plan:
 
 
 def _is_used(phases: Records, column: str) -> bool:
-    """Some programs write zeros, not empty cells, for a phase that is switched off."""
+    """Tell whether a phase runs. Some programs write zeros for one that is switched off."""
     times = {phases.number("Start", column), phases.number("End", column)} - {None}
     return bool(phases.number("MaxGreen", column)) or len(times) == 2
 
@@ -108,7 +108,7 @@ def _phase(phases: Records, column: str, cycle: float, has_times: bool) -> Phase
         raise phases.error(
             "End",
             column,
-            f"a split of {split:g} s is shorter than its yellow and all-red. Mend it.",
+            f"a split of {split:g} s is shorter than its yellow and all-red. Correct it.",
         )
     least = phases.number("MinSplit", column)
     if least is None and (green := phases.number("MinGreen", column)):
@@ -125,7 +125,7 @@ def _phase(phases: Records, column: str, cycle: float, has_times: bool) -> Phase
 
 
 def _at_their_times(phases: list[Phase], starts: dict[str, float], cycle: float) -> list[Phase]:
-    """The phases, with idle ones wherever a ring waits, so that each starts when the file says."""
+    """Add an idle phase wherever a ring waits, so that each phase starts when the file says."""
     barriers = [list(each) for _, each in groupby(phases, key=lambda phase: phase.barrier)]
     choose = _opening if len(barriers) > 1 else _best_cut
     openings = [choose(barrier, starts, cycle) for barrier in barriers]
@@ -147,7 +147,7 @@ def _after(earlier: float, later: float, cycle: float) -> float:
 
 
 def _opening(barrier: list[Phase], starts: dict[str, float], cycle: float) -> float:
-    """The start from which the barrier's phases are over soonest; of equals, the first by BRP."""
+    """Find when a barrier opens: the phase start from which all its phases are over soonest."""
 
     def length(opening: float) -> float:
         return round(max(_after(opening, starts[p.name], cycle) + p.split for p in barrier), 1)
@@ -156,7 +156,7 @@ def _opening(barrier: list[Phase], starts: dict[str, float], cycle: float) -> fl
 
 
 def _best_cut(phases: list[Phase], starts: dict[str, float], cycle: float) -> float:
-    """With one barrier, the start that cuts no phase in two, or at least none that is clearing."""
+    """Choose where a cycle with one barrier starts: between phases, or else not in a clearance."""
 
     def harm(opening: float) -> tuple[bool, bool]:
         overs = ((_after(opening, starts[p.name], cycle) + p.split - cycle, p) for p in phases)
@@ -171,7 +171,7 @@ def _first_part(name: str) -> str:
 
 
 def _wrapped(timed: list[tuple[float, Phase]], cycle: float) -> list[tuple[float, Phase]]:
-    """With no barrier to cross, a ring may be offset. Its last phase is cut at the cycle's end."""
+    """Split a ring's last phase in two if it runs over the end of a cycle with one barrier."""
     start, last = timed[-1]
     over = round(start + last.split - cycle, 3)
     if over <= _ROUNDING_S:

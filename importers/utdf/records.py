@@ -1,4 +1,4 @@
-"""The sections of a UTDF file, as records that are looked up by node, name and column."""
+"""Read UTDF sections into records that are looked up by node, name and column."""
 
 import re
 import unicodedata
@@ -42,7 +42,7 @@ class Section(NamedTuple):
 
 
 class Record(NamedTuple):
-    """`fault` says why the record cannot be trusted. It counts only once the record is used."""
+    """One row. `fault` says why it cannot be trusted, and is raised only if the row is used."""
 
     line: int
     cells: Mapping[str, Cell]
@@ -63,7 +63,7 @@ class Records:
         return bool(record and (record.cells or record.fault))
 
     def columns(self, name: str) -> list[str]:
-        """The columns in which the record has a value."""
+        """List the columns in which the record has a value."""
         return list(self._cells(name))
 
     def filled(self, name: str) -> list[str]:
@@ -72,7 +72,7 @@ class Records:
         return list(record.cells) if record else []
 
     def numbered(self, stem: str) -> list[str]:
-        """The records that are `stem` and a number: Phase1, Phase2, ..."""
+        """List the records whose name is `stem` and a number, such as Phase1 and Phase2."""
         ends = (name.removeprefix(name_key(stem)) for name in self.records)
         return [f"{stem}{end}" for end in sorted(filter(str.isdecimal, ends), key=int)]
 
@@ -81,7 +81,7 @@ class Records:
         return "" if not record or record.fault else cell_text(record.cells.get(column, ""))
 
     def code(self, name: str, column: str = "DATA") -> int | None:
-        """A whole number, true as 1 and false as 0. None for anything else, and never an error."""
+        """Read a whole number, with true as 1 and false as 0. Return None for anything else."""
         try:
             return self.whole(name, column)
         except InputError:
@@ -106,7 +106,7 @@ class Records:
     def needed(self, name: str, column: str = "DATA") -> float:
         value = self.number(name, column)
         if value is None:
-            raise self.error(name, column, "missing. Add it, or export the file again.")
+            raise self.error(name, column, "it is missing. Add it, or export the file again.")
         return value
 
     def error(self, name: str, column: str, problem: str) -> InputError:
@@ -148,7 +148,7 @@ def read_utdf(sections: Sequence[Section], source: str) -> Utdf:
 
 
 def node_id(cell: Cell) -> str | None:
-    """The plain form of 7, 007, 7.0 or 1,007. None if the cell is not a node's number."""
+    """Normalise a node's number, such as 007, 7.0 or 1,007. Return None if it is not one."""
     found = re.fullmatch(
         r"(\d{1,3}(?:[,.' \xa0\u202f]\d{3})+|\d{1,18})(?:[.,]0{1,2})?", cell_text(cell).strip()
     )

@@ -1,4 +1,4 @@
-"""One signal as a scenario in metric units, with its comments and what it approximates."""
+"""Build one signal's scenario in metric units, with comments and notes on its approximations."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +24,7 @@ _CONTROLS: dict[int | None, str] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """`id` is the node's INTID. The scenario's notes repeat the `warnings`."""
+    """One imported signal. `id` is its INTID, and the scenario's notes repeat its `warnings`."""
 
     id: str
     scenario: Scenario
@@ -36,7 +36,7 @@ class Signal:
 def read_signal(
     utdf: Utdf, node: str, controller: str, fellows: Sequence[str], units: Units
 ) -> Signal:
-    """`controller` is the node that holds the plan, and `fellows` are the others that it runs."""
+    """Read a signal. `controller` holds its plan, and also runs the nodes in `fellows`."""
     timing, lanes = utdf.of("Timeplans", controller), utdf.of("Lanes", node)
     links = utdf.of("Links", node)
     if not timing.records:
