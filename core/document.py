@@ -79,21 +79,19 @@ def check_layout(document: Document) -> None:
     """Refuse a newer format, unknown top-level keys, and tables of the wrong shape."""
     version = document.get("format", limits.FORMAT)
     if type(version) is int and version > limits.FORMAT:
-        raise InputError(
-            f"format: {version} is newer than this release reads ({limits.FORMAT}). "
-            "Upgrade stopline."
-        )
+        problem = f"{version} is newer than this release reads ({limits.FORMAT})."
+        raise InputError(problem, "Upgrade stopline.", key="format")
     if isinstance(version, bool) or version != limits.FORMAT:
-        raise InputError(f"format: {version!r} is not a format. Write format = {limits.FORMAT}.")
+        raise InputError(f"{version!r} is not a format.", f"Write {limits.FORMAT}.", key="format")
     for name, value in document.items():
         if name not in _TOP_LEVEL:
-            raise InputError(f"{name}: unknown key. {_where_it_belongs(name, _TOP_LEVEL)}")
+            raise InputError("unknown key.", _where_it_belongs(name, _TOP_LEVEL), key=name)
         if name in TABLES and not isinstance(value, dict):
-            raise InputError(f"{name}: must be one table. Start it with the line [{name}].")
+            raise InputError("must be one table.", f"Start it with the line [{name}].", key=name)
         if name in LISTS and not (
             isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
         ):
-            raise InputError(f"{name}: must be a list of tables. Start each with [[{name}]].")
+            raise InputError("must be a list of tables.", f"Start each with [[{name}]].", key=name)
 
 
 def split_pair(pair: str) -> tuple[str, str, str]:
@@ -116,19 +114,19 @@ def _locate(document: Document, dotted: str) -> tuple[list[Document], str]:
     if head in TABLES and rest:
         return [document.setdefault(head, {})], rest
     if head in keys_of(Scenario):
-        raise InputError(f"{dotted}: unknown key. Did you mean '{head}'?")
+        raise InputError("unknown key.", f"Did you mean '{head}'?", key=dotted)
     if head not in (*LISTS, *TABLES):
-        raise InputError(f"{dotted}: unknown key. {_where_it_belongs(head, _TOP_LEVEL[1:])}")
+        raise InputError("unknown key.", _where_it_belongs(head, _TOP_LEVEL[1:]), key=dotted)
     # The name in the middle may hold dots of its own.
     wanted, _, name = rest.rpartition(".")
     if not wanted or not name:
         form = f"{head}.NAME.KEY" if head in LISTS else f"{head}.KEY"
-        raise InputError(f"{dotted}: incomplete key. Write it as {form}.")
+        raise InputError("incomplete key.", f"Write it as {form}.", key=dotted)
     entries = document.get(head, [])
     found = [entry for entry in entries if wanted in ("*", str(entry.get("name")))]
     if not found:
         names = [str(entry.get("name")) for entry in entries]
-        raise InputError(f"{dotted}: there is no {head} '{wanted}'. {suggest(wanted, names)}")
+        raise InputError(f"there is no {head} '{wanted}'.", suggest(wanted, names), key=dotted)
     return found, name
 
 
@@ -165,14 +163,14 @@ def _build(kind: type, values: Document, where: str, **extra: Any) -> Any:
     _refuse_unknown(values, list(fields), where)
     for name, field in fields.items():
         if field.default is dataclasses.MISSING and name not in values:
-            raise InputError(f"{where}{name}: missing. Add a line '{name} = ...' to that table.")
+            raise InputError("missing.", f"Add a line '{name} = ...' there.", key=where + name)
     return kind(**checked(kind, values, where), **extra)
 
 
 def _refuse_unknown(values: Document, known: list[str], where: str) -> None:
     for name in values:
         if name not in known:
-            raise InputError(f"{where}{name}: unknown key. {_where_it_belongs(name, known)}")
+            raise InputError("unknown key.", _where_it_belongs(name, known), key=where + name)
 
 
 def _where_it_belongs(name: str, known: Any) -> str:

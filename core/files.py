@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+_CHECK = "Check the path."
 _FORMULA = re.compile(r"'*[=+\-@\t\n]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _DEVICE_NAME = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
@@ -40,14 +41,12 @@ def read_bytes(path: PathLike, max_bytes: int) -> bytes:
             size = os.fstat(file.fileno()).st_size
             data = file.read(max_bytes + 1) if size <= max_bytes else b""
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+        raise InputError(f"cannot be read: {error.strerror}.", _CHECK, source=path) from None
     except ValueError:
-        raise InputError(f"{str(path)!r}: cannot be a file's name. Check the path.") from None
+        raise InputError("cannot be a file's name.", _CHECK, source=repr(str(path))) from None
     if max(size, len(data)) > max_bytes:
-        raise InputError(
-            f"{path}: larger than the limit of {max_bytes / 2**20:g} MiB. "
-            "Check that it is the right file, or cut it down."
-        )
+        problem = f"larger than the limit of {max_bytes / 2**20:g} MiB."
+        raise InputError(problem, "Check that it is the right file, or cut it down.", source=path)
     return data
 
 
@@ -62,9 +61,8 @@ def make_folder(folder: PathLike) -> Path:
     try:
         tempfile.TemporaryFile(dir=path).close()
     except OSError as error:
-        raise InputError(
-            f"{folder}: files cannot be written there: {error.strerror}. Choose another folder."
-        ) from None
+        problem = f"files cannot be written there: {error.strerror}."
+        raise InputError(problem, "Choose another folder.", source=folder) from None
     return path
 
 
@@ -73,9 +71,8 @@ def _created(folder: PathLike) -> Path:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(
-            f"{folder}: cannot be used as a folder: {reason}. Choose another."
-        ) from None
+        problem = f"cannot be used as a folder: {reason}."
+        raise InputError(problem, "Choose another.", source=folder) from None
     return Path(folder)
 
 
@@ -88,10 +85,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         yield temporary
         temporary.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written: {error.strerror or error}. "
-            "Free some space or choose another folder."
-        ) from None
+        problem = f"cannot be written: {error.strerror or error}."
+        raise InputError(problem, "Free space or choose another folder.", source=target) from None
     finally:
         with suppress(OSError):
             temporary.unlink()

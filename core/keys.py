@@ -34,7 +34,7 @@ def checked(table: type, values: Mapping[str, Any], where: str) -> dict[str, Any
     stored = {}
     for name, value in values.items():
         if name not in fields:
-            raise InputError(f"{where}{name}: unknown key. {suggest(name, fields)}")
+            raise InputError("unknown key.", suggest(name, fields), key=where + name)
         unset = value is None and fields[name].default is None
         try:
             stored[name] = None if unset else fields[name].metadata["check"](value)
@@ -60,10 +60,10 @@ def number(
     def check(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             hint = ", with no quotes or unit" if isinstance(value, str) else ""
-            raise InputError(f"{value!r} is not a number. Give {wanted}{hint}.")
+            raise InputError(f"{value!r} is not a number.", f"Give {wanted}{hint}.")
         within = (value > low if above else value >= low) and value <= high  # type: ignore[operator]
         if not (within or (infinite and value == math.inf)):
-            raise InputError(f"{value} is outside the limits. Give {wanted}.")
+            raise InputError(f"{value} is outside the limits.", f"Give {wanted}.")
         return float(value)
 
     return check
@@ -77,11 +77,11 @@ def whole(low: int, high: int) -> Check:
         wanted = f"Give a whole number from {low:,} to {high:,}"
         if not is_number:
             hint = ", with no quotes or unit" if isinstance(value, str) else ""
-            raise InputError(f"{value!r} is not a number. {wanted}{hint}.")
+            raise InputError(f"{value!r} is not a number.", f"{wanted}{hint}.")
         if not low <= value <= high:
-            raise InputError(f"{value} is outside the limits. {wanted}.")
+            raise InputError(f"{value} is outside the limits.", f"{wanted}.")
         if value != int(value):
-            raise InputError(f"{value} is not whole. {wanted}.")
+            raise InputError(f"{value} is not a whole number.", f"{wanted}.")
         return int(value)
 
     return check
@@ -93,7 +93,7 @@ def one_of(*choices: str) -> Check:
     def check(value: Any) -> str:
         word = str(value).strip().lower()
         if word not in choices:
-            raise InputError(f"{value!r} is not known. {suggest(word, choices)}")
+            raise InputError(f"{value!r} is not known.", suggest(word, choices))
         return word
 
     return check
@@ -101,16 +101,16 @@ def one_of(*choices: str) -> Check:
 
 def flag(value: Any) -> bool:
     if not isinstance(value, bool):
-        raise InputError(f"{value!r} is not true or false. Give one of those, with no quotes.")
+        raise InputError(f"{value!r} is not true or false.", "Give one of those, with no quotes.")
     return value
 
 
 def text(value: Any) -> str:
     # Signal engineers number their phases, so 2 is as good a name as "2".
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-        raise InputError(f"{value!r} is not text. Put it in quotes.")
+        raise InputError(f"{value!r} is not text.", "Put it in quotes.")
     if any("\ud800" <= character <= "\udfff" for character in str(value)):
-        raise InputError(f"{value!r} holds bytes that are not text. Type it again, in UTF-8.")
+        raise InputError(f"{value!r} holds bytes that are not text.", "Type it again, in UTF-8.")
     return str(value)
 
 
@@ -118,7 +118,7 @@ def label(value: Any) -> str:
     """The name of a phase or approach."""
     name = text(value)
     if not name.strip() or name == "*":
-        raise InputError(f"{value!r} cannot be a name. Give another.")
+        raise InputError(f"{value!r} cannot be a name.", "Give another.")
     return name
 
 

@@ -18,6 +18,7 @@ from stopline.core import limits
 from stopline.core.errors import InputError
 from stopline.core.keys import number
 from stopline.core.tables import MINUTES, SECONDS, VEHICLES_PER_HOUR, Column, Table, read_table
+from stopline.core.text import some
 
 EVERY_APPROACH = ""
 Rows = TypeVar("Rows")
@@ -89,7 +90,7 @@ class Demand:
     def _read(cls, path: Path) -> Self:
         table = read_table(path, _DEMAND_COLUMNS)
         if ("flow" in table) == ("factor" in table):
-            raise InputError(f"{path}: give one column named 'flow' (veh/h) or 'factor'.")
+            raise InputError("give one column named 'flow' (veh/h) or 'factor'.", source=path)
         minutes = table.numbers("minute", 0, limits.MAX_MINUTES)
         levels = table.numbers("flow" if "flow" in table else "factor", 0, limits.MAX_FLOW)
         steps = {}
@@ -98,13 +99,13 @@ class Demand:
             if minutes[rows[0]] != 0:
                 whose = f" for {approach!r}" if approach else ""
                 raise InputError(
-                    f"{table.place(rows[0])}: the earliest minute is {minutes[rows[0]]:g}{whose}. "
-                    "Count minutes from the start of the measured period, and add a row for 0."
+                    f"{table.place(rows[0])}: the earliest minute is {minutes[rows[0]]:g}{whose}.",
+                    "Count minutes from the start of the measured period, and add a row for 0.",
                 )
             if (repeats := rows[1:][np.diff(minutes[rows]) == 0]).size:
                 raise InputError(
-                    f"{table.place(repeats[0])}: minute {minutes[repeats[0]]:g} is given twice. "
-                    "Keep one row, or tell them apart in a column named 'approach'."
+                    f"{table.place(repeats[0])}: minute {minutes[repeats[0]]:g} is given twice.",
+                    "Keep one row, or tell them apart in a column named 'approach'.",
                 )
             steps[approach] = tuple(zip(minutes[rows].tolist(), levels[rows].tolist(), strict=True))
         return cls(steps, "flow" in table, path.resolve())
@@ -128,7 +129,7 @@ class ArrivalLog:
         if isinstance(value, cls):
             return value
         if not isinstance(value, str | os.PathLike):
-            raise InputError(f"{value!r} is not a file's name. Put the name in quotes.")
+            raise InputError(f"{value!r} is not a file's name.", "Put the name in quotes.")
         table = read_table(value, _ARRIVAL_COLUMNS)
         seconds = table.numbers("time", 0, 60 * limits.MAX_MINUTES)
         if "replication" in table:
@@ -157,8 +158,8 @@ def _rows_of(table: Mapping[str, Rows], approach: str) -> Rows:
     alike = [name for name in table if _folded(name) == _folded(approach)]
     if len(alike) != 1:
         raise InputError(
-            f"the table has no rows for '{approach}', only for: {', '.join(list(table)[:20])}. "
-            "Add some, or correct the name."
+            f"the table has no rows for '{approach}', only for: {some(table, 20)}.",
+            "Add some, or correct the name.",
         )
     return table[alike[0]]
 
@@ -178,7 +179,7 @@ def _rows_by_approach(table: Table) -> dict[str, NDArray[np.intp]]:
             table.reject(which == index, f"is also spelt '{first}'", fix, column="approach")
     if len(names) > _MOST_NAMES:
         raise InputError(
-            f"{table.source}: 'approach' holds more than {_MOST_NAMES:,} different names. "
-            "Check that the heading is over the right column."
+            f"{table.source}: 'approach' holds more than {_MOST_NAMES:,} different names.",
+            "Check that the heading is over the right column.",
         )
     return {name: np.flatnonzero(which == index) for index, name in enumerate(names)}

@@ -28,6 +28,8 @@ INTERSECTION = "intersection"
 
 DEFAULT_REPLICATIONS = 200
 
+_SHORTEN_THE_LOSS = "Shorten the loss or lengthen the split."
+
 _seconds = number("s", 0, limits.MAX_CYCLE_S)
 _duration = number("s", 0, limits.MAX_CYCLE_S, above=True)
 _saturation_flow = number("veh/h per lane", 1, limits.MAX_FLOW)
@@ -48,17 +50,13 @@ class Phase:
     passage: float = key(_duration, 3.0)
 
     def __post_init__(self) -> None:
-        check_keys(self, f"phase.{self.name}.")
+        check_keys(self, where := f"phase.{self.name}.")
         if self.loss > self.split:
-            raise InputError(
-                f"phase.{self.name}.loss: {self.loss:g} s is longer than the split of "
-                f"{self.split:g} s. Shorten the loss or lengthen the split."
-            )
+            problem = f"{self.loss:g} s is longer than the split of {self.split:g} s."
+            raise InputError(problem, _SHORTEN_THE_LOSS, key=f"{where}loss")
         if (self.min_green or 0) > (self.max_green or math.inf):
-            raise InputError(
-                f"phase.{self.name}.min_green: {self.min_green:g} s is longer than the max_green "
-                f"of {self.max_green:g} s. Shorten it or lengthen max_green."
-            )
+            problem = f"{self.min_green:g} s is longer than the max_green of {self.max_green:g} s."
+            raise InputError(problem, "Shorten it or lengthen max_green.", key=f"{where}min_green")
 
     @property
     def least_split(self) -> float:
@@ -89,16 +87,14 @@ class Approach:
         check_keys(self, where)
         object.__setattr__(self, "traffic", checked(Traffic, self.traffic, where))
         if self.name == INTERSECTION:
-            raise InputError(f"{where}name: results use it for the total. Give another name.")
+            raise InputError("results use it for the total.", "Rename it.", key=f"{where}name")
         if self.free_flowing and (self.phase or self.permitted_phase):
-            raise InputError(f"{where}free_flowing: no phase can then serve it. Remove one.")
+            raise InputError("it rules out a phase.", "Remove either.", key=f"{where}free_flowing")
         if not (self.phase or self.permitted_phase or self.free_flowing):
-            raise InputError(f"{where}phase: missing. Name the phase that serves this approach.")
+            raise InputError("missing.", "Name the phase that serves it.", key=f"{where}phase")
         if (self.permitted_saturation_flow or 0) > self.saturation_flow:
-            raise InputError(
-                f"{where}permitted_saturation_flow: cannot exceed the saturation_flow of "
-                f"{self.saturation_flow:g} veh/h. Lower it."
-            )
+            problem = f"cannot exceed the saturation_flow of {self.saturation_flow:g} veh/h."
+            raise InputError(problem, "Lower it.", key=f"{where}permitted_saturation_flow")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,19 +146,16 @@ class Scenario:
         _check_names("phase", [phase.name for phase in self.phases], limits.MAX_PHASES)
         _check_names("approach", [each.name for each in self.approaches], limits.MAX_APPROACHES)
         if not limits.MIN_CYCLE_S <= self.cycle <= limits.MAX_CYCLE_S:
-            raise InputError(
-                f"phase.*.split: the cycle of {self.cycle:g} s is outside the limits. Give splits "
-                f"that add up to between {limits.MIN_CYCLE_S} and {limits.MAX_CYCLE_S:,} s."
-            )
+            problem = f"the cycle of {self.cycle:g} s is outside the limits."
+            fix = f"Give a cycle of {limits.MIN_CYCLE_S} to {limits.MAX_CYCLE_S:,} s."
+            raise InputError(problem, fix, key="phase.*.split")
         for approach in self.approaches:
             self._check_service(approach)
             self._check_traffic(approach)
         vehicles = self.vehicles_per_replication * (self.run.replications or DEFAULT_REPLICATIONS)
         if vehicles > limits.MAX_VEHICLES * (1 + 1e-9):
-            raise InputError(
-                f"run: about {vehicles:.2g} vehicles is past the limit of "
-                f"{limits.MAX_VEHICLES:.0e}. Lower run.replications or run.minutes."
-            )
+            problem = f"{vehicles:.2g} vehicles is past the limit of {limits.MAX_VEHICLES:.0e}."
+            raise InputError(problem, "Lower run.replications or run.minutes.", key="run")
 
     @cached_property
     def spans(self) -> Mapping[str, Span]:
@@ -195,7 +188,7 @@ class Scenario:
             if approach.name == name:
                 return approach
         names = [approach.name for approach in self.approaches]
-        raise self.error(f"there is no approach '{name}'. {suggest(name, names)}")
+        raise self.error(f"there is no approach '{name}'.", suggest(name, names))
 
     def greens(self, approach: Approach) -> tuple[GreenWindow, ...]:
         """The approach's greens in a cycle, by start. Engines and models read these, not phases."""
@@ -233,16 +226,13 @@ class Scenario:
         for name_of_key in ("phase", "permitted_phase"):
             for name in getattr(approach, name_of_key):
                 if name not in self.spans:
-                    raise InputError(
-                        f"approach.{approach.name}.{name_of_key}: there is no phase '{name}'. "
-                        + suggest(name, self.spans)
-                    )
+                    at = f"approach.{approach.name}.{name_of_key}"
+                    fix = suggest(name, self.spans)
+                    raise InputError(f"there is no phase '{name}'.", fix, key=at)
         if not self.greens(approach):
             name = (approach.phase + approach.permitted_phase)[0]
-            raise InputError(
-                f"phase.{name}.loss: leaves approach '{approach.name}' no green. "
-                "Shorten the loss or lengthen the split."
-            )
+            problem = f"leaves approach '{approach.name}' no green."
+            raise InputError(problem, _SHORTEN_THE_LOSS, key=f"phase.{name}.loss")
 
     def _check_traffic(self, approach: Approach) -> None:
         where = f"approach.{approach.name}."
@@ -251,8 +241,10 @@ class Scenario:
         critical = approach.saturation_flow * max(1, traffic.saturation_factor) / approach.speed
         if approach.jam_density <= critical:
             raise InputError(
-                f"{where}jam_density: {approach.jam_density:g} veh/km is not above the critical "
-                f"density of {critical:g} (saturation_flow / speed). Raise it or the speed."
+                f"{approach.jam_density:g} veh/km is not above the critical density of "
+                f"{critical:g} (saturation_flow / speed).",
+                "Raise it or the speed.",
+                key=f"{where}jam_density",
             )
         try:
             self.demand_of(approach)
@@ -267,9 +259,9 @@ class Scenario:
 
 def _check_names(table: str, names: list[str], limit: int) -> None:
     if not names:
-        raise InputError(f"{table}: missing. Add at least one [[{table}]] table.")
+        raise InputError("missing.", f"Add at least one [[{table}]] table.", key=table)
     if len(names) > limit:
-        raise InputError(f"{table}: {len(names)} is past the limit of {limit}. Remove some.")
+        raise InputError(f"{len(names)} is past the limit of {limit}.", "Remove some.", key=table)
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"{table}.{name}.name: duplicate name. Give each {table} its own.")
+            raise InputError("duplicate name.", "Rename one of them.", key=f"{table}.{name}.name")

@@ -21,8 +21,10 @@ from stopline.core.errors import InputError
 from stopline.core.files import PathLike, read_text, write_text
 from stopline.core.recorded import EVERY_APPROACH, ArrivalLog, Demand
 from stopline.core.scenario import Scenario
+from stopline.core.text import printable
 
 _FILE_KEYS = ("arrivals_file", "demand")
+_TOML = 'Put text in straight "quotes", write numbers as 2.5 with no unit, and give each key once.'
 _BEFORE_VALUE = re.compile(r"^[ \xa0]*\w+[ \xa0]*=[ \xa0]*", re.MULTILINE)
 
 
@@ -73,16 +75,14 @@ def scenario_text(
             if value is None:
                 # TOML has no null with which an approach could switch off a shared key.
                 if name in full["traffic"] and folder is not None:
-                    raise InputError(
-                        f"{dotted}: None cannot be saved. Set traffic.{name} on each approach "
-                        "that needs it instead."
-                    )
+                    fix = f"Set {name} on each approach that needs it, and not under [traffic]."
+                    raise InputError("None cannot be saved.", fix, key=dotted)
             elif (where or name not in (*LISTS, *TABLES)) and (
                 name in chosen or dotted in comments
             ):
-                remark = f"  # {_printable(comments[dotted])}" if comments.get(dotted) else ""
+                remark = f"  # {printable(comments[dotted])}" if comments.get(dotted) else ""
                 found.append(f"{name} = {_toml(value, dotted, folder)}{remark}")
-        above = [f"# {_printable(line)}".rstrip() for line in comments.get(where, "").splitlines()]
+        above = [f"# {printable(line)}".rstrip() for line in comments.get(where, "").splitlines()]
         return [*above, *([header] if header else []), *found, ""] if found else []
 
     written = lines("", "", wanted, full)
@@ -106,15 +106,15 @@ def _in_reading_order(table: Document) -> list[tuple[str, Any]]:
 
 def _parsed(text: str) -> Document:
     if "\0" in text:
-        raise InputError("not a text file. Give a scenario written in TOML.")
+        raise InputError("not a text file.", "Give a scenario written in TOML.")
     # Text copied from a web page or a word processor has no-break spaces around its keys.
     text = _BEFORE_VALUE.sub(lambda start: start[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}.{_line_of(text, str(error))}") from None
+        raise InputError(f"not valid TOML: {error}. {_line_of(text, str(error))}", _TOML) from None
     except RecursionError:
-        raise InputError("not valid TOML: brackets are nested too deeply. Remove some.") from None
+        raise InputError("not valid TOML: brackets nest too deeply.", "Remove some.") from None
 
 
 def _toml(value: Any, dotted: str, folder: PathLike | None) -> str:
@@ -130,11 +130,11 @@ def _toml(value: Any, dotted: str, folder: PathLike | None) -> str:
         value = value.steps[EVERY_APPROACH]
     elif isinstance(value, ArrivalLog | Demand):
         if folder is not None:
-            raise InputError(f"{dotted}: this table has no file. Save it as one, and name that.")
+            raise InputError("the table has no file.", "Save it as one, and name that.", key=dotted)
         value = "a table"
     elif callable(value):
         if folder is not None:
-            raise InputError(f"{dotted}: a Python function cannot be saved in a scenario file.")
+            raise InputError("a Python function cannot be saved in a scenario file.", key=dotted)
         value = f"function {getattr(value, '__name__', type(value).__name__)}"
     if isinstance(value, tuple):
         items = [_toml(item, dotted, folder) for item in value]
@@ -157,18 +157,8 @@ def _relative(path: Path, folder: Path) -> str:
         return path.as_posix()
 
 
-def _printable(comment: str) -> str:
-    if comment.isprintable():
-        return comment
-    return "".join(character if character.isprintable() else " " for character in comment)
-
-
 def _line_of(text: str, message: str) -> str:
     place = re.search(r"\(at line (\d+), column \d+\)$", message)
     lines = text.split("\n") if place else text.rstrip().split("\n")
-    line = _printable(lines[int(place[1]) - 1 if place else -1].strip())
-    return (
-        f" The {'' if place else 'last '}line is: {line[:120]}\n"
-        'Put text in straight "quotes", write numbers with a decimal point and no unit, '
-        "and give each key once."
-    )
+    line = printable(lines[int(place[1]) - 1 if place else -1].strip())
+    return f"The {'' if place else 'last '}line is: {line[:120]!r}."

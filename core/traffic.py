@@ -66,13 +66,11 @@ class Traffic:
     def check_combination(self, where: str) -> None:
         """Check the keys against each other, once an approach's own are merged in."""
         if self.arrivals == "replay" and self.arrivals_file is None:
-            raise InputError(
-                f'{where}arrivals_file: missing. arrivals = "replay" needs a table of times.'
-            )
+            fix = 'Name a table of times, which arrivals = "replay" needs.'
+            raise InputError("missing.", fix, key=f"{where}arrivals_file")
         if self.demand is not None and (self.arrivals == "replay" or callable(self.arrivals)):
-            raise InputError(
-                f"{where}demand: cannot reshape arrival times that you supply. Remove it."
-            )
+            problem = "cannot reshape arrival times that you supply."
+            raise InputError(problem, "Remove it.", key=f"{where}demand")
 
 
 def switched_on(traffic: Traffic, switch: str) -> bool:

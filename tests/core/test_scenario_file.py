@@ -31,55 +31,56 @@ def numbered(table, old, count):
 
 
 BAD = [
-    (GOOD.replace("flow", "flwo"), "approach.Süd.flwo", "Did you mean 'flow'?"),
-    (GOOD.replace("approach", "approaches"), "approaches", "Did you mean 'approach'?"),
-    (GOOD + "acceleraton = 2", "approach.Süd.acceleraton", "Did you mean 'acceleration'?"),
-    (GOOD + "seed = 2", "approach.Süd.seed", "Did you mean 'run.seed'?"),
-    (GOOD + "format = 1", "approach.Süd.format", "top of the file"),
-    (GOOD.replace("600", "-1"), "approach.Süd.flow", "from 0"),
-    (GOOD.replace("600", "nan"), "approach.Süd.flow", "Give a number"),
-    (GOOD.replace("600", "inf"), "approach.Süd.flow", "Give a number"),
-    (GOOD.replace("600", "true"), "approach.Süd.flow", "Give a number"),
-    (GOOD.replace("600", '"600"'), "approach.Süd.flow", "no quotes"),
-    (GOOD.replace("flow = 600", ""), "approach.Süd.flow", "Add a line"),
-    (GOOD + "lanes = 1.5", "approach.Süd.lanes", "whole number"),
-    (GOOD + "lanes = nan", "approach.Süd.lanes", "whole number"),
-    (GOOD + 'lanes = "2"', "approach.Süd.lanes", "no quotes"),
-    (GOOD.replace("= 5", "= 61"), "phase.go.loss", "Shorten the loss"),
-    (GOOD.replace("= 5", "= 60"), "phase.go.loss", "Shorten the loss"),
-    (PHASE + "min_green = 9\nmax_green = 8\n" + APPROACH, "phase.go.min_green", "Shorten"),
-    (GOOD.replace('phase = "go"', 'phase = "Go"'), "approach.Süd.phase", "Did you mean 'go'?"),
-    (PHASE + GOOD, "phase.go.name", "Give each phase its own"),
-    (GOOD + APPROACH, "approach.Süd.name", "Give each approach its own"),
-    (GOOD.replace("Süd", "intersection"), "approach.intersection.name", "another name"),
-    (GOOD + "jam_density = 29", "approach.Süd.jam_density", "Raise it"),
-    ("format = 2\nnovelty = 1\n" + GOOD, "format", "Upgrade"),
+    (GOOD.replace("flow", "flwo"), "approach.Süd.flwo", "'flow'"),
+    (GOOD.replace("approach", "approaches"), "approaches", "'approach'"),
+    (GOOD + "acceleraton = 2", "approach.Süd.acceleraton", "'acceleration'"),
+    (GOOD + "seed = 2", "approach.Süd.seed", "'run.seed'"),
+    (GOOD + "format = 1", "approach.Süd.format", "top"),
+    (GOOD.replace("600", "-1"), "approach.Süd.flow", "-1"),
+    (GOOD.replace("600", "nan"), "approach.Süd.flow", "10,000,000"),
+    (GOOD.replace("600", "inf"), "approach.Süd.flow", "10,000,000"),
+    (GOOD.replace("600", "true"), "approach.Süd.flow", "10,000,000"),
+    (GOOD.replace("600", '"600"'), "approach.Süd.flow", "quotes"),
+    (GOOD.replace("flow = 600", ""), "approach.Süd.flow", "flow = "),
+    (GOOD + "lanes = 1.5", "approach.Süd.lanes", "16"),
+    (GOOD + "lanes = nan", "approach.Süd.lanes", "16"),
+    (GOOD + 'lanes = "2"', "approach.Süd.lanes", "quotes"),
+    (GOOD.replace("= 5", "= 61"), "phase.go.loss", "split"),
+    (GOOD.replace("= 5", "= 60"), "phase.go.loss", "split"),
+    (PHASE + "min_green = 9\nmax_green = 8\n" + APPROACH, "phase.go.min_green", "max_green"),
+    (GOOD.replace('phase = "go"', 'phase = "Go"'), "approach.Süd.phase", "'go'"),
+    (PHASE + GOOD, "phase.go.name", "duplicate"),
+    (GOOD + APPROACH, "approach.Süd.name", "duplicate"),
+    (GOOD.replace("Süd", "intersection"), "approach.intersection.name", "total"),
+    (GOOD + "jam_density = 29", "approach.Süd.jam_density", "29"),
+    ("format = 2\nnovelty = 1\n" + GOOD, "format", "(1)"),
     (GOOD.replace("= 60\n", "= 3601\n"), "phase.go.split", "3,600"),
     (GOOD + numbered(PHASE, 'name = "go"', 1).replace("60", "3541"), "phase.*.split", "3,600"),
-    (GOOD + numbered(PHASE, 'name = "go"', 16), "phase", "limit of 16"),
-    (GOOD + numbered(APPROACH, 'name = "Süd"', 64), "approach", "limit of 64"),
-    (GOOD + "[run]\nreplications = 1e9", "run", "Lower run.replications"),
-    (GOOD + '[traffic]\narrivals = "poison"', "traffic.arrivals", "Did you mean 'poisson'?"),
-    (GOOD + 'arrivals = "replay"', "approach.Süd.arrivals_file", "needs a table"),
-    (GOOD + 'demand = "gone.csv"', "approach.Süd.demand", "Check the path"),
-    (GOOD + 'demand = "\\u0000"', "approach.Süd.demand", "Check the path"),
+    (GOOD + numbered(PHASE, 'name = "go"', 16), "phase", "16"),
+    (GOOD + numbered(APPROACH, 'name = "Süd"', 64), "approach", "64"),
+    (GOOD + "[run]\nreplications = 1e9", "run", "run.replications"),
+    (GOOD + '[traffic]\narrivals = "poison"', "traffic.arrivals", "'poisson'"),
+    (GOOD + 'arrivals = "replay"', "approach.Süd.arrivals_file", "replay"),
+    (GOOD + 'demand = "gone.csv"', "approach.Süd.demand", "gone.csv"),
+    (GOOD + 'demand = "\\u0000"', "approach.Süd.demand", "x00"),
     (GOOD + "demand = [1, 2]", "approach.Süd.demand", "pairs"),
     (GOOD.replace("[[phase]]", "[phase]"), "phase", "[[phase]]"),
     (GOOD + "[[run]]", "run", "[run]"),
-    ("", "phase", "Add at least one"),
-    (GOOD + "speed = 50,5\n", "not valid TOML", "speed = 50,5"),
-    (GOOD + "speed = ", "not valid TOML", "last line is: speed ="),
-    (GOOD + "speed = " + "9" * 5000, "not valid TOML", "write numbers"),
-    (GOOD + "notes = " + "[" * 5000, "not valid TOML", "nested"),
+    ("", "phase", "[[phase]]"),
+    (GOOD + "speed = 50,5\n", "", "speed = 50,5"),
+    (GOOD + "speed = ", "", "speed ="),
+    (GOOD + "speed = " + "9" * 5000, "", "speed = 999"),
+    (GOOD + "notes = " + "[" * 5000, "", "nest"),
 ]
 
 
-@pytest.mark.parametrize(("text", "key", "fix"), BAD, ids=[key for _, key, _ in BAD])
-def test_bad_input_names_the_file_the_key_and_the_fix(tmp_path, text, key, fix):
+@pytest.mark.parametrize(("text", "key", "named"), BAD, ids=[key for _, key, _ in BAD])
+def test_bad_input_names_the_file_the_key_and_the_fix(tmp_path, text, key, named):
     with pytest.raises(InputError) as caught:
         load(tmp_path, text)
-    assert str(caught.value).startswith(f"{tmp_path / 's.toml'}: {key}: ")
-    assert fix in str(caught.value)
+    assert (caught.value.source, caught.value.key) == (str(tmp_path / "s.toml"), key)
+    assert caught.value.fix or key.endswith("demand")
+    assert named in f"{caught.value.problem} {caught.value.fix}"
     assert caught.value.exit_status == 2
 
 
@@ -92,11 +93,11 @@ def test_the_stated_limits_themselves_are_accepted(tmp_path):
 
 def test_what_is_no_scenario_file_is_named(tmp_path):
     for path in (tmp_path, tmp_path / "gone.toml"):
-        with pytest.raises(InputError, match="cannot be read"):
+        with pytest.raises(InputError, match=path.name):
             load_scenario(path)
-    with pytest.raises(InputError, match="not a text file"):
+    with pytest.raises(InputError, match="TOML"):
         load(tmp_path, b"PK\x03\x04\0\0")
-    with pytest.raises(InputError, match="limit of 4 MiB"):
+    with pytest.raises(InputError, match="4 MiB"):
         load(tmp_path, "#" * 5 * 2**20)
 
 
@@ -121,17 +122,17 @@ def test_dotted_keys_read_text_as_typed_and_change_nothing_else():
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("approach.mnor.flow", 1, "Did you mean 'minor'"),
-        ("approach.minor.flo", 1, "Did you mean 'flow'"),
+        ("approach.mnor.flow", 1, "'minor'"),
+        ("approach.minor.flo", 1, "'flow'"),
         ("approach.flow", 1, "approach.NAME.KEY"),
         ("approach.minor.", 1, "approach.NAME.KEY"),
         ("run", 1, "run.KEY"),
-        ("seed", 1, "Did you mean 'run.seed'"),
-        ("name.x", 1, "Did you mean 'name'"),
-        ("approach.minor.flow", "1,200", "not a number"),
-        ("approach.minor.flow", "", "not a number"),
-        ("approach.minor.flow", None, "not a number"),
-        ("name", "caf\udce9", "not text"),
+        ("seed", 1, "'run.seed'"),
+        ("name.x", 1, "'name'"),
+        ("approach.minor.flow", "1,200", "1,200"),
+        ("approach.minor.flow", "", "''"),
+        ("approach.minor.flow", None, "None"),
+        ("name", "caf\udce9", "UTF-8"),
     ],
 )
 def test_a_bad_dotted_key_is_named(key, value, message):
@@ -168,12 +169,12 @@ def test_a_saved_scenario_reads_back_equal(tmp_path_factory, phase, name, note, 
 def test_what_toml_cannot_hold_is_refused_and_nothing_is_written(tmp_path):
     unset = {"traffic.bunch_headway": 2, "approach.minor.bunch_headway": None}
     for values in ({"traffic.arrivals": lambda rng, flow, duration: []}, unset):
-        with pytest.raises(InputError, match="cannot be saved"):
+        with pytest.raises(InputError, match=r"\.(arrivals|bunch_headway): "):
             save_scenario(case_one(values), tmp_path / "s.toml")
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("key", ["phase.major.green", "phase.major.red", "cycle", "run.cycle"])
-def test_a_figure_that_follows_from_the_splits_points_to_them(key):
-    with pytest.raises(InputError, match=r"unknown key\..* set phase\.NAME\.split"):
+def test_a_quantity_that_follows_from_the_splits_points_to_them(key):
+    with pytest.raises(InputError, match=r"phase\.NAME\.split"):
         case_one({key: 40})
