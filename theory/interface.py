@@ -1,12 +1,14 @@
 """What a delay model is given, and what it may answer."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from stopline.core import Approach, DelayDistribution, GreenWindow, Scenario
+from stopline.core import Approach, DelayDistribution, GreenWindow, Notice, Scenario
+from stopline.core.features import Feature, features_of
+from stopline.core.text import some
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,11 +109,9 @@ class LaneGroup:
         return list(zip(means.tolist(), np.diff(cycles).astype(int).tolist(), strict=True))
 
     def unless_poisson(self, model: str) -> tuple[str, ...]:
-        """The warning that a model of Poisson arrivals owes any other traffic."""
-        if self.arrivals == "poisson":
-            return ()
-        kind = "your own function" if self.arrivals == "function" else f"'{self.arrivals}'"
-        return (f"{model} assumes Poisson arrivals, but these are {kind}",)
+        """Return a warning for `Prediction.warnings`, unless the arrivals are Poisson."""
+        text = f"{model} assumes Poisson arrivals, but these are '{self.arrivals}'"
+        return () if self.arrivals == "poisson" else (Notice(text, "outside-assumptions"),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +128,46 @@ class Prediction:
 
 
 class OutsideModel(Exception):
-    """Raised by a model that has no answer here. Its figures become None, with this as warning."""
+    """Raised by a model that has no answer. Its metrics become None, and the reason a warning."""
+
+    code = "no-answer"
+
+    def __init__(self, *reason: object, code: str = "") -> None:
+        super().__init__(*reason)
+        self.code = code or self.code
 
 
-DelayModel = Callable[[LaneGroup], Prediction | DelayDistribution | float | None]
+Answer = Prediction | DelayDistribution | float | None
+DelayModel = Callable[[LaneGroup], Answer]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A delay function, and what other code needs to know of it. It is called like the function."""
+
+    name: str
+    function: DelayModel
+    _: KW_ONLY
+    supports: frozenset[Feature] | None = None  # None declares nothing, so nothing is warned of
+    per_cycle: "Model | None" = None  # is judged beside it wherever demand varies
+    details: Callable[[Sequence[LaneGroup], DelayDistribution | None], dict[str, Any]] | None = None
+    thread_safe: bool = True
+    optimisable: bool = False
+    closed_form: bool = False  # the optimiser has its equations, and need not call it
+
+    def __call__(self, group: LaneGroup) -> Answer:
+        return self.function(group)
+
+    def broken_assumptions(self, scenario: Scenario, loaded: Iterable[Approach]) -> list[Notice]:
+        """Return one warning for each feature of these approaches that the model lacks."""
+        keys: dict[Feature, list[str]] = {}
+        for approach in loaded if self.supports is not None else ():
+            for feature, key in features_of(scenario, approach).items():
+                harmless = feature == Feature.RANDOM_LANES and approach.lanes == 1
+                if not (harmless or feature in (self.supports or ())):
+                    keys.setdefault(feature, []).append(key)
+        text = "Model '{}' does not allow for {} ({}), so its answer may be far off."
+        return [
+            Notice(text.format(self.name, what, some(by, 3)), "outside-assumptions", subject=by[0])
+            for what, by in keys.items()
+        ]

@@ -1,60 +1,72 @@
 """Running a delay model over a scenario's approaches, and combining them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from stopline.core import DelayDistribution, Result, Scenario, Stats
+from stopline.core import DelayDistribution, Notice, Result, Scenario, Stats
+from stopline.core.notices import gather
 from stopline.core.result import level_of_service
-from stopline.theory.interface import DelayModel, LaneGroup, OutsideModel, Prediction
+from stopline.theory.interface import DelayModel, LaneGroup, Model, OutsideModel, Prediction
 from stopline.theory.models.registry import find_model
-from stopline.theory.models.shockwave import paper_details, shockwave
 
 
-def predict(scenario: Scenario, model: str | DelayModel = "shockwave") -> Result:
-    """The delays that a model predicts. Figures that it cannot give are None, with a warning.
+def predict(
+    scenario: Scenario,
+    model: str | DelayModel = "shockwave",
+    *,
+    mean_splits: Mapping[str, float] | None = None,
+) -> Result:
+    """The delays that a model predicts. Metrics that it cannot give are None, with a warning.
 
     `model` is a built-in's name, "FILE.py:function", or a function of a `LaneGroup`.
     """
-    name, function = find_model(model)
+    model = find_model(model)
+    if mean_splits:
+        scenario = replace(scenario.with_splits(mean_splits), control="actuated")
     groups = [LaneGroup.of(scenario, approach) for approach in scenario.approaches]
-    approaches, warnings = {}, []
+    approaches, warnings, caveats = {}, [], []
     for group in groups:
-        approaches[group.name], remarks = _approach(group, name, function)
-        warnings += [f"Approach '{group.name}': {remark}." for remark in remarks]
+        approaches[group.name], texts = _approach(group, model)
+        own = [Notice.of(text).reworded(f"{text}.", scope=group.name) for text in texts]
+        if approaches[group.name].mean_delay is None:
+            warnings += [each.within(f"Approach '{group.name}'") for each in own]
+        else:
+            caveats += [(group.name, each) for each in own]
+    warnings += gather(caveats, "Approach", label="'{}'")
+    answered = [a for a in scenario.approaches if approaches[a.name].mean_delay is not None]
+    warnings += model.broken_assumptions(scenario, answered)
+    if any(approaches[each.name].distribution is None for each in answered):
+        text = f"Model '{model.name}' gives only a mean, so no SD, percentile or undelayed share."
+        warnings.append(Notice(text, "mean-only", subject=model.name))
+    if scenario.control == "actuated" and not mean_splits:
+        text = "The scenario's splits stand in for actuated ones. `validate` measures their means."
+        warnings.append(Notice(text, "unmeasured-splits", subject="control"))
     loaded = [(group.mean_flow, approaches[group.name]) for group in groups if group.flow > 0]
     intersection = _intersection(loaded, scenario.cycle)
-    if any(stats.mean_delay is not None and stats.distribution is None for _, stats in loaded):
-        warnings.append(
-            f"Model '{name}' gives only a mean, so no SD, percentile or undelayed share."
-        )
-    if scenario.control == "actuated":
-        warnings.append(
-            "The signal is actuated, but the theory was given the splits in the scenario. "
-            "`validate` gives it the measured ones."
-        )
     return Result(
         kind="theory",
-        source=name,
+        source=model.name,
         cycle=scenario.cycle,
         approaches=approaches,
         intersection=intersection,
         warnings=tuple(warnings),
-        details=paper_details(groups, intersection.distribution) if function is shockwave else {},
+        details=model.details(groups, intersection.distribution) if model.details else {},
     )
 
 
-def _approach(group: LaneGroup, name: str, model: DelayModel) -> tuple[Stats, Sequence[str]]:
+def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
     saturation = group.degree_of_saturation
     if group.flow == 0:
         empty = Stats(total_delay=0.0, degree_of_saturation=0.0, queue_reach=0.0)
-        return empty, ["it has no traffic, so no delay per vehicle"]
+        return empty, [Notice("it has no traffic, so no delay per vehicle", "no-traffic")]
     try:
         answer = model(group)
         if answer is None:
-            raise OutsideModel(f"model '{name}' has no answer here")
+            raise OutsideModel(f"model '{model.name}' has no answer here")
     except OutsideModel as reason:
         grade = level_of_service(None, saturation)
-        return Stats(degree_of_saturation=saturation, level_of_service=grade), [str(reason)]
+        why = Notice(str(reason), reason.code, size=saturation)
+        return Stats(degree_of_saturation=saturation, level_of_service=grade), [why]
     if not isinstance(answer, Prediction):
         answer = Prediction(delay=answer)
     stats = _delay_stats(answer.delay, group.mean_flow * group.cycle / 3600)

@@ -127,7 +127,7 @@ def judge_real_arrivals(
     if out is not None:
         make_folder(out)
     phases, warnings = [], list(imported.warnings)
-    models: dict[str, DelayModel] = {}
+    models: Mapping[str, DelayModel] = {}
     replications = 0
     for done, device in enumerate(imported.devices.values(), start=1):
         trials: dict[str, Trial] = {}

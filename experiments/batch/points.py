@@ -114,7 +114,7 @@ def judged_point(
                 predict(timed, model)
             except ModelError as error:
                 problems[name] = str(error)
-                working[name] = UserModel(name, "", function=_no_answer)
+                working[name] = UserModel(name, _no_answer)
         validation = judged(working)
     saturation = max(timed.degree_of_saturation(each) for each in timed.approaches)
     side_by_side = zip(*(each.checks for each in validation.comparisons), strict=True)

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from stopline.core import InputError, NoAnswerError, Result, Scenario, Stats
+from stopline.core import InputError, NoAnswerError, Notice, Result, Scenario, Stats
+from stopline.core.arguments import argument
+from stopline.core.features import Feature, features_of
 from stopline.core.files import PathLike
 from stopline.core.result import json_ready
 from stopline.experiments.judge.comparison import (
@@ -16,7 +18,7 @@ from stopline.experiments.judge.comparison import (
 )
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
 from stopline.theory import predict
-from stopline.theory.interface import DelayModel
+from stopline.theory.interface import DelayModel, Model
 from stopline.theory.models.registry import find_model
 
 if TYPE_CHECKING:
@@ -53,7 +55,11 @@ class Validation:
         replications: int | None = None,
     ) -> Self:
         """Judge the models, as `resolve_models` gives them, against a result from any source."""
-        theories = (replace(predict(scenario, each), source=name) for name, each in models.items())
+        splits = measured.details.get("splits")  # measured only under actuated control
+        theories = (
+            replace(predict(scenario, each, mean_splits=splits), source=name)
+            for name, each in models.items()
+        )
         judged = (
             replace(measured, intersection=Stats()) if _partial(scenario, measured) else measured
         )
@@ -104,8 +110,8 @@ class Validation:
         shared = set.intersection(*(set(each.theory.warnings) for each in self.comparisons))
         found = [
             warning
-            if warning in shared or warning.startswith(f"Model '{each.model}'")
-            else f"{each.model}: {warning}"
+            if warning in shared or f"'{each.model}'" in warning
+            else Notice.of(warning).within(each.model)
             for each in self.comparisons
             for warning in each.theory.warnings
         ]
@@ -190,17 +196,18 @@ def _partial(scenario: Scenario, measured: Result) -> bool:
     )
 
 
-def resolve_models(model: Models, scenario: Scenario | None = None) -> dict[str, DelayModel]:
-    """Models by distinct names. Under varying demand, the paper's is also applied per cycle."""
+def resolve_models(
+    model: Models, scenario: Scenario | None = None, *, demand_varies: bool = False
+) -> Mapping[str, Model]:
+    """Return the models by distinct names, with their per-cycle companions if demand varies."""
     wanted = [model] if isinstance(model, str) or callable(model) else list(model)
     if not wanted:
-        raise InputError("--model: no model is named. Give one, such as shockwave.")
+        raise InputError("no model is named.", "Name one, such as hcm.", key=argument("model"))
     found = [find_model(each) for each in wanted]
-    has_demand = scenario and any(scenario.traffic_of(a).demand for a in scenario.approaches)
-    if has_demand and find_model("shockwave") in found:
-        found.append(find_model("shockwave-per-cycle"))
-    models: dict[str, DelayModel] = {}
-    for name, function in found:
-        if function not in models.values():
-            models[f"{name}-{len(models) + 1}" if name in models else name] = function
+    if demand_varies or (scenario and Feature.VARYING_DEMAND in features_of(scenario)):
+        found += [each.per_cycle for each in found if each.per_cycle]
+    models: dict[str, Model] = {}
+    for each in found:
+        if each not in models.values():
+            models[f"{each.name}-{len(models) + 1}" if each.name in models else each.name] = each
     return models

@@ -1,6 +1,7 @@
 """Each mistake of the paper that changes a result: the printed form fails, and ours does not."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.optimize import brentq
 
 from stopline.core import NoAnswerError, with_values
 from stopline.theory import optimize, predict
+from stopline.theory.timing import Limit
 from support.plans import by_formula, grid_search, in_turn, reds
 
 CASE_THREE = {
@@ -51,7 +53,7 @@ def test_one_row_of_table_2_is_infeasible():
     assert at_reds(scenario, 75.72, 40).approaches["2"].queue_reach == pytest.approx(
         252.6, abs=0.05
     )
-    with pytest.raises(NoAnswerError, match="link length of approach '2'"):
+    with pytest.raises(NoAnswerError, match=re.escape(str(Limit("spillback", "2")))):
         optimize(scenario, "total-delay")
 
 
@@ -118,8 +120,9 @@ def test_equation_24_passes_an_oversaturated_intersection():
     scenario = in_turn([1800 * y] * 3, loss=loss).with_splits(dict.fromkeys("123", 15))
     assert scenario.cycle - scenario.phases[0].split == red
     assert predict(scenario).approaches["1"].degree_of_saturation == pytest.approx(18 / 11)
-    with pytest.raises(NoAnswerError, match="above capacity"):
+    with pytest.raises(NoAnswerError) as refusal:
         optimize(scenario)
+    assert refusal.value.code == "over-capacity"
 
 
 def test_the_undelayed_share_in_equation_26():

@@ -66,7 +66,7 @@ def test_two_like_greens_have_the_uniform_delay_of_half_the_cycle(model, x):
         uniform = 30**2 / (2 * (60 - 30 * min(1, x)))
         one_green = stats(model, 60, 120, 900 * x).mean_delay
         assert result.intersection.mean_delay == pytest.approx(one_green - uniform)
-        assert "knows one protected green" in result.warnings[0]
+        assert result.warnings[0].code == "several-greens"
     else:
         assert (model, x) == ("webster", 1.1)
 
@@ -74,13 +74,7 @@ def test_two_like_greens_have_the_uniform_delay_of_half_the_cycle(model, x):
 def test_webster_declines_at_capacity():
     result = predict(one_approach(30, 60, 900), "webster")
     assert result.intersection.mean_delay is None
-    assert "degree of saturation of 1.000" in result.warnings[0]
-
-
-@pytest.mark.parametrize("model", ["webster", "hcm", "akcelik"])
-def test_other_arrivals_are_remarked_on(model):
-    result = predict(one_approach(30, 60, 500, {"traffic.arrivals": "platoon"}), model)
-    assert "assumes Poisson arrivals, but these are 'platoon'" in result.warnings[0]
+    assert (result.warnings[0].code, result.warnings[0].size) == ("over-capacity", 1)
 
 
 @given(

@@ -93,15 +93,20 @@ def test_two_phases_need_no_solver():
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT / "tests").returncode == 0
 
 
+def codes(timing):
+    return timing.to_dict()["warning_codes"]
+
+
 def test_the_answer_names_what_binds_and_warns_of_capacity():
     timing = optimize(in_turn((300, 1100), min_red=20, length=210), "total-delay")
     assert set(timing.binding) == {Limit("min_split", "1"), Limit("capacity", "2")}
     (warning,) = timing.warnings
-    assert "'2' is left at capacity" in warning
+    assert (warning.code, warning.scope) == ("at-capacity", "2")
     assert timing.theory.approaches["2"].degree_of_saturation == pytest.approx(1)
     document = json.loads(json.dumps(timing.to_dict(), allow_nan=False))
     assert document["splits"] == pytest.approx({"1": 20, "2": 310 / 7})
     assert document["cycle"] == pytest.approx(document["theory"]["cycle"])
+    assert document["warning_codes"] == ["at-capacity"]
     assert {"kind": "capacity", "name": "2"} in document["binding"]
     assert pickle.loads(pickle.dumps(timing)) == timing
 
@@ -109,7 +114,7 @@ def test_the_answer_names_what_binds_and_warns_of_capacity():
 def test_retiming_a_replay_comes_with_a_warning(tmp_path):
     (tmp_path / "times.csv").write_text("time\n700\n820\n")
     replay = {"traffic.arrivals": "replay", "traffic.arrivals_file": str(tmp_path / "times.csv")}
-    assert "out of step" in " ".join(optimize(case_one(replay)).warnings)
+    assert "replay-retimed" in codes(optimize(case_one(replay)))
 
 
 def test_an_interior_optimum_has_no_binding_limit_or_warning():
@@ -122,8 +127,8 @@ def test_a_road_with_no_traffic_gets_its_minimum_and_the_cycle_its_limit():
     timing = optimize(scenario)
     assert timing.splits == pytest.approx({"major": 3590, "minor": 10})
     assert Limit("cycle_limit") in timing.binding
-    assert "limit of 3,600 s" in timing.warnings[0]
-    assert "Phase 'minor' serves no traffic" in timing.warnings[1]
+    assert codes(timing) == ["unbounded-cycle", "idle-phase"]
+    assert timing.warnings[1].scope == "minor"
     capped = optimize(scenario, max_cycle=120)
     assert (capped.cycle, Limit("max_cycle") in capped.binding) == (120, True)
 
@@ -170,7 +175,7 @@ def test_rounding_lengthens_the_cycle_when_the_nearest_seconds_are_infeasible():
 def test_rounding_takes_websters_cycle_up_and_says_when_it_cannot_succeed():
     assert optimize(in_turn((700, 650)), cycle="webster", round_to=3).cycle == 81
     assert optimize(in_turn((700, 500)), cycle=61.3, round_to=0.1).splits["1"] * 10 % 1 < 1e-9
-    with pytest.raises(NoAnswerError, match="smaller --round"):
+    with pytest.raises(NoAnswerError, match="round_to"):
         optimize(in_turn((850, 820)), cycle=139, round_to=1)
 
 
@@ -207,7 +212,8 @@ def test_a_permitted_green_shortens_websters_cycle_and_a_maximum_cuts_it():
     expected = (1.5 * (4 + 4 + 4 + 7) + 5) / (1 - 0.05 - 0.3 - 0.2)
     assert optimize(permitted, cycle="webster").cycle == pytest.approx(expected)
     timing = optimize(permitted, cycle="webster", max_cycle=70)
-    assert (timing.cycle, timing.warnings[0]) == (70, "Webster's cycle of 74.4 s was cut to 70 s.")
+    assert (timing.cycle, timing.warnings[0].code) == (70, "cycle-cut")
+    assert timing.warnings[0].size == pytest.approx(expected - 70)
 
 
 def test_rings_add_up_in_whole_seconds():
@@ -267,85 +273,85 @@ def test_any_plan_gets_a_feasible_timing_whose_objective_is_true(scenario, objec
     assert timing.scenario.cycle == pytest.approx(timing.cycle)
 
 
-def refusal(scenario, **options):
+def refusal(scenario, code, **options):
     with pytest.raises(NoAnswerError) as raised:
         optimize(scenario, **options)
+    assert raised.value.code == code
     return str(raised.value)
 
 
 @pytest.mark.parametrize("cycle", ["free", "webster", 90])
 def test_demand_above_capacity_names_the_critical_approaches(cycle):
-    message = refusal(two_rings((90, 540, 720, 900, 360)), cycle=cycle)
-    assert "approaches '5', '6', '4' add up to 1.100" in message
-    assert "more than 9.1%" in message
-    assert "approach '1' is 1.000" in refusal(in_turn((1800, 0)), cycle=cycle)
+    message = refusal(two_rings((90, 540, 720, 900, 360)), "over-capacity", cycle=cycle)
+    assert all(part in message for part in ("'5', '6', '4'", "1.100", "9.1%"))
+    assert re.search("'1'.* 1.000", refusal(in_turn((1800, 0)), "over-capacity", cycle=cycle))
 
 
 def test_each_remedy_for_a_short_link_works_and_is_the_least_that_does():
     scenario = in_turn((300, 1100), min_red=(10, 40), length=210)
-    message = refusal(scenario)
-    assert "a link is too short" in message
-    assert "link length of approach '2' (8): 210 m" in message
-    assert "minimum split of phase '1' (11): 40 s" in message
-    remedies = dict(re.findall(r"(?:lengthen|lower) (\S+) to ([\d.]+)", message))
+    message = refusal(scenario, "short-link")
+    assert f"{Limit('spillback', '2')}: 210 m" in message
+    assert f"{Limit('min_split', '1')}: 40 s" in message
+    remedies = dict(re.findall(r"(\w+\.\w+\.\w+) \D*([\d.]+)", message))
     assert remedies == {"approach.2.length": "252.6", "phase.1.min_split": "32.4"}
     for key, value in remedies.items():
         assert not predict(optimize(with_values(scenario, {key: value})).scenario).warnings
-    cut = int(re.search(r"cut every flow by (\d+)%", message)[1])
+    cut = int(re.search(r"(\d+)%$", message)[1])
 
     def lighter(percent):
         return in_turn(np.array([300, 1100]) * (1 - percent / 100), min_red=(10, 40), length=210)
 
     assert optimize(lighter(cut)).cycle > 0
-    assert refusal(lighter(cut - 1))
+    assert refusal(lighter(cut - 1), "short-link")
 
 
 def test_a_cycle_that_is_too_short_or_too_long_gets_the_range_that_works():
-    message = refusal(in_turn((100, 100, 100), min_split=25), cycle=60)
-    assert "the minimum splits exceed the cycle" in message
-    assert "at least 75 s" in message
-    message = refusal(in_turn((700, 600)), max_cycle=30)
-    assert "capacity of approach '1'" in message
-    assert "at least 36 s" in message
-    message = refusal(in_turn((300, 1100), loss=10, min_red=20, length=210), cycle="webster")
-    assert "a cycle from 90 to 104.5 s" in message
+    message = refusal(in_turn((100, 100, 100), min_split=25), "short-cycle", cycle=60)
+    assert " 75 s" in message
+    message = refusal(in_turn((700, 600)), "over-capacity", max_cycle=30)
+    assert str(Limit("capacity", "1")) in message
+    assert " 36 s" in message
+    narrow = in_turn((300, 1100), loss=10, min_red=20, length=210)
+    assert "90 to 104.5 s" in refusal(narrow, "short-link", cycle="webster")
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "key", "named"),
     [
-        ({"objective": "varience"}, "Did you mean 'variance'"),
-        ({"objective": "spillback"}, "approach.major.length"),
-        ({"cycle": "long"}, "free, webster or a number"),
-        ({"cycle": "nan"}, "--cycle"),
-        ({"cycle": 0}, "--cycle"),
-        ({"cycle": 90, "max_cycle": 80}, "over --max-cycle"),
-        ({"max_cycle": -1}, "--max-cycle"),
-        ({"cycle": 90.5, "round_to": 1}, "cannot add up"),
-        ({"round_to": 0}, "--round"),
-        ({"model": "shockwave-per-cycle"}, "cannot be optimised"),
-        ({"model": "mine.py:delay"}, "cannot be optimised"),
-        ({"model": "shokwave"}, "Did you mean 'shockwave'"),
-        ({"weights": {"major": 0.5}}, "weighs approaches by their flows"),
-        ({"delay_weight": 0.5}, "--delay-weight"),
-        ({"objective": "mixed", "delay_weight": 2}, "--delay-weight"),
-        ({"objective": "queue", "weights": {"mayor": 0.5}}, "Did you mean 'major'"),
-        ({"objective": "queue", "weights": {"major": 2}}, "leaves none for approach 'minor'"),
-        ({"objective": "queue", "weights": {"major": -1}}, "--weight major"),
-        ({"objective": "queue", "weights": {"major": 0, "minor": 0}}, "every weight is zero"),
+        ({"objective": "varience"}, "objective", "'variance'"),
+        ({"objective": "spillback"}, "approach.major.length", "'queue'"),
+        ({"cycle": "long"}, "cycle", "webster"),
+        ({"cycle": "nan"}, "cycle", "3,600"),
+        ({"cycle": 0}, "cycle", "3,600"),
+        ({"cycle": 90, "max_cycle": 80}, "cycle", "max_cycle"),
+        ({"max_cycle": -1}, "max_cycle", "3,600"),
+        ({"cycle": 90.5, "round_to": 1}, "round_to", "90.5"),
+        ({"round_to": 0}, "round_to", "0.01"),
+        ({"model": "shockwave-per-cycle"}, "model", "shockwave"),
+        ({"model": "mine.py:delay"}, "model", "random"),
+        ({"model": "shokwave"}, "model", "'shockwave'"),
+        ({"weights": {"major": 0.5}}, "weights", "'delay'"),
+        ({"delay_weight": 0.5}, "delay_weight", "'mixed'"),
+        ({"objective": "mixed", "delay_weight": 2}, "delay_weight", "2"),
+        ({"objective": "queue", "weights": {"mayor": 0.5}}, "weights", "'major'"),
+        ({"objective": "queue", "weights": {"major": 2}}, "weights", "'minor'"),
+        ({"objective": "queue", "weights": {"major": -1}}, "weights major", "-1"),
+        ({"objective": "queue", "weights": {"major": 0, "minor": 0}}, "weights", "zero"),
     ],
 )
-def test_bad_options_are_named(options, words):
-    with pytest.raises(InputError, match=words):
+def test_bad_options_are_named_as_python_arguments(options, key, named):
+    with pytest.raises(InputError, match=named) as refused:
         optimize(case_one(), **options)
+    assert refused.value.key == key
+    assert "--" not in str(refused.value)
 
 
-def test_no_traffic_is_refused_and_no_lengths_are_remarked_on():
-    with pytest.raises(InputError, match="no approach has traffic"):
+def test_no_traffic_is_refused_and_no_lengths_get_a_warning():
+    with pytest.raises(InputError, match=r"approach\.\*\.flow"):
         optimize(case_one({"approach.*.flow": 0}))
     timing = optimize(case_one(), "mixed", cycle=90)
     assert timing.splits == pytest.approx(optimize(case_one(), "total-delay", cycle=90).splits)
-    assert any("only total delay" in warning for warning in timing.warnings)
+    assert "no-lengths" in codes(timing)
 
 
 def test_a_failure_of_the_solver_does_not_pass_for_infeasibility():
@@ -369,17 +375,17 @@ def test_a_failure_of_the_solver_does_not_pass_for_infeasibility():
 @pytest.mark.parametrize(
     ("values", "named"),
     [
-        ({"traffic.heavy_share": 0.2}, "ignores traffic.heavy_share,"),
-        ({"approach.2.start_up": "on_top"}, "ignores traffic.start_up,"),
-        ({"traffic.lane_choice": "random", "approach.1.lanes": 2}, "ignores traffic.lane_choice,"),
-        ({"traffic.lane_choice": "random", "traffic.headway_cv": 0.2}, None),
+        ({"traffic.heavy_share": 0.2}, ["traffic.heavy_share"]),
+        ({"approach.2.start_up": "on_top"}, ["approach.2.start_up"]),
+        ({"traffic.lane_choice": "random", "approach.1.lanes": 2}, ["traffic.lane_choice"]),
+        ({"traffic.lane_choice": "random", "traffic.headway_cv": 0.2}, []),
     ],
 )
-def test_traffic_that_the_model_does_not_know_is_remarked_on(values, named):
-    warnings = " ".join(optimize(with_values(in_turn((700, 450)), values)).warnings)
-    assert named in warnings if named else "ignores" not in warnings
+def test_traffic_that_the_model_does_not_know_gets_a_warning(values, named):
+    warnings = optimize(with_values(in_turn((700, 450)), values)).warnings
+    assert [each.subject for each in warnings if each.code == "outside-assumptions"] == named
 
 
 def test_a_permanent_green_has_no_best_timing():
-    assert "no better than any other" in optimize(in_turn((700,), loss=0)).warnings[0]
-    assert "no better" not in " ".join(optimize(in_turn((700,), loss=4)).warnings)
+    assert "never-red" in codes(optimize(in_turn((700,), loss=0)))
+    assert "never-red" not in codes(optimize(in_turn((700,), loss=4)))

@@ -209,34 +209,28 @@ def test_a_very_long_period_is_the_steady_state(x):
 
 
 @pytest.mark.parametrize(
-    ("model", "scenario", "words"),
+    ("model", "scenario", "code"),
     [
-        ("random-steady", one_approach(30, 60, 900), "no steady state"),
-        ("random-steady", one_approach(30, 60, 899.9), "too long for model 'random'"),
-        ("random", one_approach(30, 60, 1000, {"run.minutes": 1e6}), "run.minutes"),
-        ("random", one_approach(30, 60, 1e7, {"run.replications": 1}), "too long"),
-        ("random", one_approach(0.001, 60, 10), "too long"),
-        ("random", one_approach(1800, 3600, 17_000, {"approach.a.lanes": 16}), "too long"),
-        ("random", one_approach(30, 60, 500, {"traffic.demand": [[0, 0]]}), "no traffic"),
+        ("random-steady", one_approach(30, 60, 900), "over-capacity"),
+        ("random-steady", one_approach(30, 60, 899.9), "too-large"),
+        ("random", one_approach(30, 60, 1000, {"run.minutes": 1e6}), "too-large"),
+        ("random", one_approach(30, 60, 1e7, {"run.replications": 1}), "too-large"),
+        ("random", one_approach(0.001, 60, 10), "too-large"),
+        ("random", one_approach(1800, 3600, 17_000, {"approach.a.lanes": 16}), "too-large"),
+        ("random", one_approach(30, 60, 500, {"traffic.demand": [[0, 0]]}), "no-traffic"),
         (
             "random",
             one_approach(
                 30, 60, 500, {"approach.a.saturation_flow": 1e6, "approach.a.jam_density": 1e6}
             ),
-            "saturation headways in a cycle",
+            "too-large",
         ),
     ],
 )
-def test_it_declines_clearly(model, scenario, words):
+def test_it_declines_clearly(model, scenario, code):
     result = predict(scenario, model)
     assert result.intersection.mean_delay is None
-    assert words in result.warnings[0]
-
-
-def test_other_arrivals_are_remarked_on():
-    assert not predict(one_approach(30, 60, 500), "random").warnings
-    result = predict(one_approach(30, 60, 500, {"traffic.arrivals": "bunched"}), "random")
-    assert "assumes Poisson arrivals, but these are 'bunched'" in result.warnings[0]
+    assert result.warnings[0].code == code
 
 
 @settings(max_examples=60)

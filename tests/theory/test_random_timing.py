@@ -81,14 +81,14 @@ def test_the_cap_on_spillback_binds_at_the_least_cost():
 
 def test_a_cap_that_cannot_be_met_names_one_that_can():
     scenario = in_turn((700, 450), length=(np.inf, 60))
-    with pytest.raises(NoAnswerError, match="approach '2' spills back") as refusal:
+    with pytest.raises(NoAnswerError, match=r"approach\.2\.length") as refusal:
         optimize(scenario, model="random", cycle=60, max_spillback=0.001)
-    cap = float(str(refusal.value).split("--max-spillback to ")[1].split(",")[0])
+    cap = float(refusal.value.fix.split("max_spillback=")[1].split(",")[0])
     assert spillback(optimize(scenario, model="random", cycle=60, max_spillback=cap).theory) <= cap
 
 
 def test_a_lax_cap_lets_queues_pass_a_link_that_is_too_short():
-    with pytest.raises(NoAnswerError, match="--max-spillback 1"):
+    with pytest.raises(NoAnswerError, match="max_spillback=1"):
         optimize(in_turn((700, 450), length=15), model="random", cycle=60)
     timing = optimize(in_turn((700, 450), length=15), model="random", cycle=60, max_spillback=1)
     unbounded = optimize(in_turn((700, 450)), model="random", cycle=60)
@@ -98,10 +98,10 @@ def test_a_lax_cap_lets_queues_pass_a_link_that_is_too_short():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"objective": "queue"}, "minimises delay, variance, p95"),
-        ({"model": "shockwave", "max_spillback": 0.1}, "Add --model random"),
-        ({"max_spillback": 5}, "--max-spillback"),
-        ({"max_spillback": 0.1}, "no link with traffic has a length"),
+        ({"objective": "queue"}, "^objective: .*delay, variance, p95"),
+        ({"model": "shockwave", "max_spillback": 0.1}, '^max_spillback: .*model="random"'),
+        ({"max_spillback": 5}, "^max_spillback"),
+        ({"max_spillback": 0.1}, r"approach\.\*\.length"),
     ],
 )
 def test_options_that_do_not_suit_are_refused(options, words):
@@ -109,13 +109,13 @@ def test_options_that_do_not_suit_are_refused(options, words):
         optimize(in_turn((700, 450)), **{"model": "random"} | options)
 
 
-def test_a_cycle_that_only_the_limit_stops_is_remarked_on():
+def test_a_cycle_that_only_the_limit_stops_gets_a_warning():
     timing = optimize(in_turn((300, 0), saturation=600), model="random")
-    assert (timing.cycle, "Set --max-cycle" in timing.warnings[0]) == (pytest.approx(3600), True)
+    assert (timing.cycle, timing.warnings[0].code) == (pytest.approx(3600), "unbounded-cycle")
 
 
 def test_the_papers_warning_points_to_the_random_model():
-    assert "--model random" in optimize(in_turn((700, 600))).warnings[0]
+    assert 'model="random"' in optimize(in_turn((700, 600))).warnings[0]
 
 
 def test_websters_textbook_timing():

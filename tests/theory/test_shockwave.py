@@ -196,15 +196,16 @@ def test_oversaturation_has_no_answer_but_capacity_has():
     assert result.approaches["major"].mean_delay > 0
     assert result.intersection.mean_delay is None
     assert result.details["zeta"] is None
-    assert "'minor': oversaturated" in result.warnings[0]
+    assert (result.warnings[0].code, result.warnings[0].scope) == ("over-capacity", "minor")
     full = predict(case_one({"approach.minor.flow": 825})).approaches["minor"]
     assert (full.mean_delay, full.undelayed_share) == pytest.approx((32.5, 0))
 
 
 def test_the_waves_are_refused_where_they_do_not_apply():
     over = one_approach(20, 100, 500)
-    with pytest.raises(OutsideModel, match="oversaturated"):
+    with pytest.raises(OutsideModel) as declined:
         ShockWaves.of(LaneGroup.of(over, over.approaches[0]))
+    assert declined.value.code == "over-capacity"
 
 
 def test_the_per_cycle_model_is_theorem_1_at_constant_demand():
@@ -232,7 +233,7 @@ def test_the_per_cycle_model_has_no_answer_if_one_cycle_overflows():
 def test_the_per_cycle_model_warns_of_spillback_in_the_peak():
     keys = {"traffic.demand": [[0, 1], [10, 2], [12, 1]], "approach.a.length": 40}
     (warning,) = predict(one_approach(30, 60, 300, keys), "shockwave-per-cycle").warnings
-    assert "reaches 54 m" in warning
+    assert (warning.code, warning.brief) == ("spillback", "54 m")
 
 
 def test_spillback_indices_18_and_19():

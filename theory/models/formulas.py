@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from stopline.core import Notice
 from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
 from stopline.theory.models.fluid import fluid_queue
 from stopline.theory.models.shockwave import has_one_plain_green
@@ -15,10 +16,8 @@ def webster(group: LaneGroup) -> Prediction:
     """Webster (1958): uniform delay, plus an M/D/1 wait, less an empirical term. Steady state."""
     x, flow = group.degree_of_saturation, group.flow / 3600
     if x >= 1 - 1e-9:
-        raise OutsideModel(
-            f"Webster's formula has no value at a degree of saturation of {x:.3f}; "
-            "the models 'random', 'hcm' and 'akcelik' have"
-        )
+        text = f"Webster's formula has no value at a degree of saturation of {x:.3f}"
+        raise OutsideModel(f"{text}. Use 'random', 'hcm' or 'akcelik'", code="over-capacity")
     # x / flow is written as 1 / capacity, which is safe for the smallest flows.
     random = x * 3600 / (2 * group.capacity * (1 - x))
     power = 2 + 5 * group.green / group.cycle
@@ -26,15 +25,14 @@ def webster(group: LaneGroup) -> Prediction:
     delay = _uniform_delay(group) + random - correction
     if delay < 0:
         raise OutsideModel(f"Webster's formula gives {delay:.2g} s here, which is not a delay")
-    return Prediction(delay=delay, warnings=_cautions(group))
+    return Prediction(delay=delay, warnings=_about_greens(group))
 
 
 def hcm(group: LaneGroup) -> Prediction:
     """The Highway Capacity Manual's d1 + d2 over `run.minutes`, with no initial queue."""
     overflow = _overflow_delay(group, 8 * _HCM_K * _HCM_I * group.degree_of_saturation)
-    return Prediction(
-        delay=_uniform_delay(group) + overflow, warnings=_cautions(group) + _initial_queue(group)
-    )
+    warnings = _about_greens(group) + _initial_queue(group)
+    return Prediction(delay=_uniform_delay(group) + overflow, warnings=warnings)
 
 
 def akcelik(group: LaneGroup) -> Prediction:
@@ -42,10 +40,8 @@ def akcelik(group: LaneGroup) -> Prediction:
     threshold = 0.67 + group.capacity * group.cycle / 3600 / 600
     # Past 198 vehicles a cycle the threshold would pass 1, and hide a queue that must grow.
     excess = max(0.0, group.degree_of_saturation - min(1.0, threshold))
-    return Prediction(
-        delay=_uniform_delay(group) + _overflow_delay(group, 12 * excess),
-        warnings=_cautions(group) + _initial_queue(group),
-    )
+    delay = _uniform_delay(group) + _overflow_delay(group, 12 * excess)
+    return Prediction(delay=delay, warnings=_about_greens(group) + _initial_queue(group))
 
 
 def _uniform_delay(group: LaneGroup) -> float:
@@ -63,22 +59,19 @@ def _overflow_delay(group: LaneGroup, randomness: float) -> float:
     return 900 * hours * (excess + math.sqrt(excess**2 + randomness / (group.capacity * hours)))
 
 
-def _cautions(group: LaneGroup) -> tuple[str, ...]:
-    remarks = list(group.unless_poisson("the formula"))
-    if any(flow != group.flow for _, flow in group.demand):
-        remarks.append("the formula uses `flow` and ignores the demand table")
-    if not has_one_plain_green(group):
-        remarks.append(
-            "the formula knows one protected green in a cycle. Its uniform term follows the real "
-            f"greens, and the rest was given one of {group.green:.1f} s with the same capacity"
-        )
-    return tuple(remarks)
+def _about_greens(group: LaneGroup) -> tuple[Notice, ...]:
+    text = (
+        "the formula assumes one protected green in a cycle. Its uniform delay follows the real "
+        f"greens, and its other terms were given one green of {group.green:.1f} s"
+    )
+    return () if has_one_plain_green(group) else (Notice(text, "several-greens"),)
 
 
-def _initial_queue(group: LaneGroup) -> tuple[str, ...]:
+def _initial_queue(group: LaneGroup) -> tuple[Notice, ...]:
     if group.degree_of_saturation < 1 or not group.warmup_cycles:
         return ()
-    return (
+    text = (
         "the formula starts the period with no queue, but one builds up in the warm-up. "
-        "Set run.warmup_minutes = 0 to compare like with like",
+        "Set run.warmup_minutes = 0 to compare like with like"
     )
+    return (Notice(text, "initial-queue", fix={"run.warmup_minutes": 0}),)

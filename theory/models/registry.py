@@ -2,34 +2,49 @@
 
 from stopline.core import InputError
 from stopline.core.errors import suggest
-from stopline.theory.interface import DelayModel
+from stopline.core.features import Feature
+from stopline.theory.interface import DelayModel, Model
 from stopline.theory.models.formulas import akcelik, hcm, webster
 from stopline.theory.models.random import random, random_steady
-from stopline.theory.models.shockwave import shockwave, shockwave_per_cycle
+from stopline.theory.models.shockwave import paper_details, shockwave, shockwave_per_cycle
 from stopline.theory.models.user import UserModel
 
-MODELS: dict[str, DelayModel] = {
-    "shockwave": shockwave,
-    "shockwave-per-cycle": shockwave_per_cycle,
-    "random": random,
-    "random-steady": random_steady,
-    "webster": webster,
-    "hcm": hcm,
-    "akcelik": akcelik,
-}
+# The paper tests its model on Poisson arrivals too, so those are no feature for any model.
+_FIXED = frozenset({Feature.RINGS, Feature.PERMITTED, Feature.SLOWER_GREEN}).union(
+    {Feature.INFINITE_ACCELERATION, Feature.INFINITE_DECELERATION, Feature.FREE_FLOW_BASELINE}
+)
+_SMOOTH = _FIXED | {Feature.UNIFORM_ARRIVALS}
+_NO_QUEUES = _FIXED | {Feature.VARYING_SPACING}
+
+_PER_CYCLE = Model(
+    "shockwave-per-cycle", shockwave_per_cycle, supports=_SMOOTH | {Feature.VARYING_DEMAND}
+)
+_BUILT_IN = (
+    Model(
+        "shockwave",
+        shockwave,
+        supports=_SMOOTH,
+        per_cycle=_PER_CYCLE,
+        details=paper_details,
+        optimisable=True,
+        closed_form=True,
+    ),
+    _PER_CYCLE,
+    Model("random", random, supports=_FIXED | {Feature.VARYING_DEMAND}, optimisable=True),
+    Model("random-steady", random_steady, supports=_FIXED),
+    *(Model(each.__name__, each, supports=_NO_QUEUES) for each in (webster, hcm, akcelik)),
+)
+MODELS = {model.name: model for model in _BUILT_IN}
 
 
-def find_model(model: str | DelayModel) -> tuple[str, DelayModel]:
-    """The name and function of a built-in model, a `FILE.py:function`, or a function."""
-    if isinstance(model, str) and model in MODELS:
-        return model, MODELS[model]
+def find_model(model: str | DelayModel) -> Model:
+    """Return the model that a built-in's name, a "FILE.py:function" or a function stands for."""
+    if isinstance(model, Model):
+        return model
+    for each in _BUILT_IN:
+        if model is each.function or (isinstance(model, str) and model == each.name):
+            return each
     if isinstance(model, str) and ".py" not in model:
-        raise InputError(
-            f"there is no model '{model}'. {suggest(model, MODELS)} "
-            "Your own formula is named as FILE.py:function."
-        )
-    for name, built_in in MODELS.items():
-        if model is built_in:
-            return name, built_in
-    own = UserModel.of(model)
-    return own.name, own
+        fix = f"{suggest(model, MODELS)} Your own formula is named as FILE.py:function."
+        raise InputError(f"there is no model '{model}'.", fix)
+    return UserModel.of(model)

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stopline.core import DelayDistribution
+from stopline.core import DelayDistribution, Notice
 from stopline.core.result import AT_CAPACITY
 from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
 from stopline.theory.models.fluid import fluid_queue
@@ -96,7 +96,8 @@ def shockwave(group: LaneGroup) -> Prediction:
         law, longest_queue = fluid_queue(group)
         reach = 1000 * longest_queue / (group.lanes * group.jam_density * (1 - group.flow_ratio))
     spills = reach > group.length * AT_CAPACITY
-    warning = f"the queue reaches {reach:.0f} m, past the link's {group.length:g} m, against (8)"
+    text = f"the queue reaches {reach:.0f} m, past the end of its {group.length:g} m link"
+    warning = Notice(text, "spillback", size=reach / group.length, brief=f"{reach:.0f} m")
     return Prediction(delay=law, queue_reach=reach, warnings=(warning,) if spills else ())
 
 
@@ -104,7 +105,7 @@ def shockwave_per_cycle(group: LaneGroup) -> Prediction:
     """The paper's defence of constant flows: Theorem 1 for each cycle at that cycle's own flow."""
     runs = group.flows_by_cycle()
     if not group.mean_flow:
-        raise OutsideModel("its demand table has no traffic in the measured period")
+        raise OutsideModel("its demand is zero throughout the measured period", code="no-traffic")
     laws, reach, peak = [], 0.0, Prediction(delay=0.0)
     for flow, count in runs:
         part = shockwave(replace(group, flow=flow))
@@ -157,5 +158,6 @@ def _require_undersaturated(group: LaneGroup) -> None:
     if group.degree_of_saturation > AT_CAPACITY or group.flow_ratio >= 1:
         raise OutsideModel(
             f"oversaturated (degree of saturation {group.degree_of_saturation:.3f}), and the "
-            "shockwave model needs every queue to clear within its cycle"
+            "shockwave model needs every queue to clear within its cycle",
+            code="over-capacity",
         )

@@ -9,14 +9,14 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from stopline.core import DelayDistribution, InputError
 from stopline.core.errors import suggest
 from stopline.core.files import read_text
-from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
+from stopline.theory.interface import Answer, DelayModel, LaneGroup, Model, OutsideModel, Prediction
 
 _MAX_SOURCE_BYTES = 2**20
 _LONGEST_DELAY_S = 1e30  # beyond it a number stands for "infinite", and its sums overflow
@@ -27,32 +27,40 @@ class ModelError(InputError):
 
 
 @dataclass(frozen=True)
-class UserModel:
-    """A file's model is held as its source, so that it can travel to workers and clusters."""
+class _InFile:
+    """A file's function is held as its source, so that it can travel to workers and clusters."""
 
-    name: str
     file: str
+    source: str
+    name: str
+
+    def __call__(self, group: LaneGroup) -> Any:
+        return _load(self.file, self.source, self.name)(group)
+
+
+@dataclass(frozen=True)
+class UserModel(Model):
+    """A user's function, whose answers are checked. `source` is the text of its file, if named."""
+
+    file: str = ""
     source: str = ""
-    function: Callable[[LaneGroup], Any] | None = None
 
     @classmethod
-    def of(cls, model: "str | Callable[[LaneGroup], Any]") -> "UserModel":
-        if isinstance(model, UserModel):
-            return model
+    def of(cls, model: str | DelayModel) -> Self:
         if callable(model):
             file = getattr(getattr(model, "__code__", None), "co_filename", "")
-            return cls(getattr(model, "__name__", type(model).__name__), file, function=model)
+            name = getattr(model, "__name__", type(model).__name__)
+            return cls(name, model, file, thread_safe=False)
         file, _, name = model.rpartition(":")
         if not file.endswith(".py") or not name:
-            raise InputError(f"{model}: name your model as FILE.py:function.")
+            raise InputError("name your model as FILE.py:function.", source=model)
         source = read_text(file, _MAX_SOURCE_BYTES)
         _load(file, source, name)
-        return cls(name, file, source)
+        return cls(name, _InFile(file, source, name), file, source, thread_safe=False)
 
-    def __call__(self, group: LaneGroup) -> Prediction | DelayDistribution | float | None:
-        function = self.function or _load(self.file, self.source, self.name)
+    def __call__(self, group: LaneGroup) -> Answer:
         with _users_code(self.file, f" (approach '{group.name}')"):
-            answer = function(group)
+            answer: Any = self.function(group)
             if hasattr(answer, "cdf") and (hasattr(answer, "ppf") or hasattr(answer, "icdf")):
                 return _from_scipy(answer)
         if answer is None or isinstance(answer, Prediction | DelayDistribution):

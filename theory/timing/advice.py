@@ -3,20 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from stopline.core import Approach, Scenario, Traffic, limits
+from stopline.core import Notice, Scenario, limits
+from stopline.core.arguments import argument, either
+from stopline.theory.interface import Model
 from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import Floats, Limit, evaluate
 
 _NEAR_CAPACITY = 0.9
 _LONG_CYCLE_S = 180
-_UNTOLD_KEYS = ("start_up", "heavy_share", "lane_choice", "extra_loss", "saturation_factor")
-"""Keys of [traffic] that change capacity or how it is used, and that no model knows of."""
-_RISKS = {
-    "shockwave": "Random arrivals will overflow the green and wait far longer than predicted. "
-    "`stopline optimize --model random` allows for them, and --verify simulates the timings.",
-    "random": "Delay there depends on run.minutes, and rises steeply with demand: --verify "
-    "simulates 10% more.",
-}
 
 
 def advice(
@@ -26,82 +20,82 @@ def advice(
     binding: Sequence[Limit],
     objective: str,
     value: float,
-    model: str,
+    model: Model,
     *,
     free: bool,
-) -> Iterator[str]:
-    """`free` says that no option bounded the cycle."""
+) -> Iterator[Notice]:
+    """Yield the warnings about a timing. `free` says that no option bounded the cycle."""
     cycle = float(evaluate(layout.cycle, splits))
-    tight: dict[str, list[str]] = {"at": [], "near": []}
-    for service in layout.services:
-        saturation = service.flow_ratio * cycle / float(evaluate(service.green, splits))
-        if saturation >= _NEAR_CAPACITY:
-            tight["at" if saturation > 0.995 else "near"].append(f"'{service.approach.name}'")
-    for where, names in tight.items():
-        if names:
-            who = f"Approaches {', '.join(names)} are" if names[1:] else f"Approach {names[0]} is"
-            level = "1" if where == "at" else f"{_NEAR_CAPACITY} or more"
-            yield f"{who} left {where} capacity (degree of saturation {level}). {_RISKS[model]}"
-    for limit in binding:
-        if limit.kind == "spillback":
-            yield f"The queue of approach '{limit.name}' fills its link, with no room to spare."
+    yield from _about_capacity(layout, splits, cycle, model)
+    for name in (limit.name for limit in binding if limit.kind == "spillback"):
+        text = f"The queue of approach '{name}' fills its link, with no room to spare."
+        yield Notice(text, "link-filled", scope=name)
     if all(evaluate(service.green, splits) >= cycle - 1e-9 for service in layout.services):
-        yield "No approach with traffic is ever red, so this timing is no better than any other."
+        text = "No approach with traffic is ever red, so this timing is no better than any other."
+        yield Notice(text, "never-red")
     if math.isinf(value):
-        yield "Every feasible timing fills a link, so the spillback index (18) is infinite."
+        text = "Every feasible timing fills a link, so the spillback index is infinite."
+        yield Notice(text, "infinite-objective")
+    fix = f"Set {argument('max_cycle')}."
     if Limit("cycle_limit") in binding and cycle > limits.MAX_CYCLE_S - 1:
-        yield (
-            f"The objective still falls as the cycle grows, and only the limit of "
-            f"{limits.MAX_CYCLE_S:,} s on any cycle stops it. Set --max-cycle."
-        )
+        text = f"The objective keeps falling up to the longest cycle, {limits.MAX_CYCLE_S:,} s."
+        yield Notice(f"{text} {fix}", "unbounded-cycle", size=cycle)
     elif cycle > _LONG_CYCLE_S and free:
-        yield f"A cycle of {cycle:.0f} s makes some waits very long. --max-cycle can bound it."
-    if objective.startswith("mixed") and all(
-        math.isinf(service.approach.length) for service in layout.services
-    ):
-        yield "No link with traffic has a length, so only total delay was minimised."
+        text = f"A cycle of {cycle:.0f} s makes some waits very long."
+        yield Notice(f"{text} {fix}", "long-cycle", size=cycle)
+    lengths = (service.approach.length for service in layout.services)
+    if objective.startswith("mixed") and all(map(math.isinf, lengths)):
+        text = "No link with traffic has a length, so only total delay was minimised."
+        yield Notice(text, "no-lengths")
     yield from _about_the_scenario(scenario, layout, binding, model)
 
 
+def _about_capacity(layout: Layout, splits: Floats, cycle: float, model: Model) -> Iterator[Notice]:
+    verify = either(python="`verify`", command="--verify")
+    risk = f"Delay there depends on run.minutes and rises steeply: {verify} tries 10% more traffic."
+    if model.closed_form:
+        risk = (
+            "Random arrivals will overflow the green and wait far longer than predicted. "
+            f"{argument('model', 'random')} allows for them, and {verify} simulates the timings."
+        )
+    tight: dict[str, dict[str, float]] = {"at-capacity": {}, "near-capacity": {}}
+    for service in layout.services:
+        x = service.flow_ratio * cycle / float(evaluate(service.green, splits))
+        if x >= _NEAR_CAPACITY:
+            tight["at-capacity" if x > 0.995 else "near-capacity"][service.approach.name] = x
+    for code, found in tight.items():
+        if found:
+            names, (first, *others) = ", ".join(f"'{name}'" for name in found), found
+            who = f"Approaches {names} are" if others else f"Approach {names} is"
+            size = max(found.values())
+            text = f"{who} left {code.replace('-', ' ')} (degree of saturation {size:.2f}). {risk}"
+            yield Notice(text, code, scope=None if others else first, size=size)
+
+
 def _about_the_scenario(
-    scenario: Scenario, layout: Layout, binding: Sequence[Limit], model: str
-) -> Iterator[str]:
+    scenario: Scenario, layout: Layout, binding: Sequence[Limit], model: Model
+) -> Iterator[Notice]:
     loaded = [service.approach for service in layout.services]
     busy = {name for approach in loaded for name in approach.phase + approach.permitted_phase}
     for phase in scenario.phases:
         at_default = phase.min_split is None and Limit("min_split", phase.name) in binding
         if phase.name not in busy and at_default:
-            yield (
+            text = (
                 f"Phase '{phase.name}' serves no traffic, so it got the default minimum of "
                 f"{phase.least_split:g} s. If pedestrians need longer, set its min_split."
             )
-    varies = scenario.traffic.demand or any("demand" in approach.traffic for approach in loaded)
-    if varies and model == "random":
-        yield "The objective follows the demand table, but the limits (5) and (8) are for `flow`."
-    elif varies:
-        yield "The timing and its objective are for each approach's `flow`, not its demand table."
-    if untold := _untold(scenario, loaded):
-        yield (
-            f"The model ignores {', '.join(untold)}, so real delay and the best timing may differ. "
-            "Allow for that in `loss` and `saturation_flow`, or check the timing with --verify."
-        )
-    if any(scenario.traffic_of(approach).arrivals == "replay" for approach in loaded):
-        yield (
+            yield Notice(text, "idle-phase", scope=phase.name)
+    yield from model.broken_assumptions(scenario, loaded)
+    traffic = [scenario.traffic_of(approach) for approach in loaded]
+    if any(each.demand for each in traffic):
+        text = "The limits of capacity and link length are for `flow`, not for the demand table."
+        yield Notice(text, "limits-ignore-demand")
+    if any(each.arrivals == "replay" for each in traffic):
+        text = (
             "Replayed arrivals keep their times, so platoons that are in step with the present "
-            "cycle fall out of step with another. Test the timing with --set "
-            "traffic.arrivals=poisson too."
+            'cycle fall out of step with another. Test the timing with arrivals = "poisson" too.'
         )
+        yield Notice(text, "replay-retimed")
     if scenario.control == "actuated":
-        yield 'The splits are for a fixed-time signal: set control = "fixed" to run them.'
-
-
-def _untold(scenario: Scenario, approaches: Sequence[Approach]) -> list[str]:
-    return [
-        f"traffic.{key}"
-        for key in _UNTOLD_KEYS
-        if any(
-            getattr(scenario.traffic_of(each), key) != getattr(Traffic, key)
-            for each in approaches
-            if key != "lane_choice" or each.lanes > 1
-        )
-    ]
+        text = 'The splits are for a fixed-time signal: set control = "fixed" to run them.'
+        yield Notice(text, "fixed-splits", fix={"control": "fixed"})

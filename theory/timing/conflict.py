@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stopline.core import NoAnswerError, Scenario, limits
+from stopline.core.arguments import argument
 from stopline.theory.timing.critical_path import CriticalPath
 from stopline.theory.timing.feasible import Region
 from stopline.theory.timing.layout import SHORTEST_S, Layout, Service, least_splits
@@ -27,17 +28,15 @@ _CYCLE_KINDS = ("cycle", "max_cycle", "cycle_limit")
 _STRUCTURE = ("rings", "order")
 
 
-def no_timing(scenario: Scenario, reason: str) -> NoAnswerError:
-    return NoAnswerError(str(scenario.error(f"no feasible timing: {reason}")))
+def no_timing(scenario: Scenario, code: str, reason: str, fix: str = "") -> NoAnswerError:
+    return NoAnswerError(f"no feasible timing: {reason}", fix, source=scenario.source, code=code)
 
 
 def no_whole_timing(scenario: Scenario, splits: Floats, step: float) -> NoAnswerError:
     exact = ", ".join(f"{split:.2f}" for split in splits)
-    return no_timing(
-        scenario,
-        f"no splits in multiples of {step:g} s meet every limit, though {exact} s do. "
-        "Give a smaller --round, or another cycle.",
-    )
+    reason = f"no splits in multiples of {step:g} s meet every limit, though {exact} s do."
+    fix = f"Give a smaller {argument('round_to', flag='--round')}, or another cycle."
+    return no_timing(scenario, "no-rounded-timing", reason, fix)
 
 
 def over_capacity(scenario: Scenario, path: CriticalPath) -> NoAnswerError:
@@ -48,10 +47,9 @@ def over_capacity(scenario: Scenario, path: CriticalPath) -> NoAnswerError:
         who = f"The flow ratios (flow / saturation flow) of approaches {names} add up to"
     return no_timing(
         scenario,
-        f"demand is above capacity. {who} {path.flow_ratio:.3f}, and undersaturation (5) needs "
-        "less than 1 at any cycle.\n"
-        f"Add lanes there, raise saturation_flow, or cut flow by more than "
-        f"{1 - 1 / path.flow_ratio:.1%}.",
+        "over-capacity",
+        f"demand is above capacity. {who} {path.flow_ratio:.3f}, and queues clear only below 1.",
+        f"Add lanes, raise saturation_flow, or cut flow by over {1 - 1 / path.flow_ratio:.1%}.",
     )
 
 
@@ -68,26 +66,26 @@ def conflict(
     culprits = _irreducible(region.constraints)
     kinds = {limit.kind for limit in culprits}
     if "spillback" in kinds:
-        cause = "a link is too short for its queue"
+        code, cause = "short-link", "a link is too short for its queue"
     elif "capacity" in kinds:
-        cause = "demand is above the capacity that the cycle allows"
+        code, cause = "over-capacity", "demand is above the capacity that the cycle allows"
     else:
-        cause = "the minimum splits exceed the cycle"
+        code, cause = "short-cycle", "the minimum splits exceed the cycle"
     seconds = cycle or max_cycle or limits.MAX_CYCLE_S
     lines = [f"{cause}. These limits conflict:"]
-    lines += [f"  - {limit}: {_figure(scenario, limit, seconds)}" for limit in culprits]
+    lines += [f"  - {limit}: {_amount(scenario, limit, seconds)}" for limit in culprits]
     remedies = [
         *_cycle_remedy(regions),
         *(text for limit in culprits for text in _own_remedy(scenario, region, limit)),
         *_demand_remedy(region.layout, cycle, max_cycle),
     ]
     if may_spill and _feasible([c for c in region.constraints if c.limit.kind != "spillback"]):
-        remedies.append("let queues pass their links, with --max-spillback 1")
+        remedies.append(f"let queues pass their links, with {argument('max_spillback', 1)}")
     if remedies:
         lines += ["Any one of these resolves it:", *(f"  - {text}" for text in remedies)]
     else:
         lines.append("No single change resolves it: ease several of these limits.")
-    return no_timing(scenario, "\n".join(lines))
+    return no_timing(scenario, code, "\n".join(lines))
 
 
 def _feasible(constraints: Sequence[Constraint]) -> bool:
@@ -104,7 +102,7 @@ def _irreducible(constraints: Sequence[Constraint]) -> list[Limit]:
     return list(dict.fromkeys(each.limit for each in kept if each.limit.kind not in _STRUCTURE))
 
 
-def _figure(scenario: Scenario, limit: Limit, cycle: float) -> str:
+def _amount(scenario: Scenario, limit: Limit, cycle: float) -> str:
     if limit.kind in _CYCLE_KINDS:
         return f"{cycle:,.6g} s"
     if limit.kind == "min_split":

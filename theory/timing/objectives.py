@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stopline.core import InputError, Scenario
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.keys import number
 from stopline.theory.timing.layout import Layout
@@ -60,26 +61,23 @@ class Objective:
         delay_weight: float | None = None,
     ) -> Self:
         if name not in OBJECTIVES:
-            raise InputError(f"--objective: there is no '{name}'. {suggest(str(name), OBJECTIVES)}")
-        mixed = name.startswith("mixed")
+            fix = suggest(str(name), OBJECTIVES)
+            raise InputError(f"there is no objective '{name}'.", fix, key=argument("objective"))
+        mixed, delay_key = name.startswith("mixed"), argument("delay_weight")
         if weights and (name in _OF_DELAY or name == "total-delay"):
-            raise InputError(
-                f"--weight: '{name}' weighs approaches by their flows. Remove the weights, or "
-                "choose a spillback, mixed or queue objective."
-            )
+            fix = "Remove the weights, or choose a spillback, mixed or queue objective."
+            raise InputError(f"'{name}' weighs approaches by their flows.", fix, key=_weights())
         if delay_weight is not None and not mixed:
-            raise InputError("--delay-weight: only 'mixed' and 'mixed-linear' have one. Remove it.")
+            raise InputError("only 'mixed' and 'mixed-linear' use it.", "Remove it.", key=delay_key)
         total = float(name == "total-delay")
         if mixed:
-            total = (
-                0.5 if delay_weight is None else option("--delay-weight", delay_weight, "", 0, 1)
-            )
+            total = 0.5 if delay_weight is None else option(delay_key, delay_weight, "", 0, 1)
         loaded = [approach for approach in scenario.approaches if approach.flow > 0]
         if name.startswith("spillback") and all(math.isinf(each.length) for each in loaded):
             raise scenario.error(
-                f"approach.{loaded[0].name}.length: no link with traffic has a length, so none "
-                f"can spill back and '{name}' is zero for every timing. Give the lengths in m, "
-                "or choose the objective 'queue'."
+                f"no link with traffic has a length, so '{name}' is zero for every timing.",
+                "Give the lengths in m, or choose the objective 'queue'.",
+                key=f"approach.{loaded[0].name}.length",
             )
         shares = _shares(scenario, weights or {})
         margins, reaches = [], []
@@ -119,12 +117,16 @@ class Objective:
         return weighted_sum
 
 
-def option(name: str, value: object, unit: str, low: float, high: float) -> float:
-    """A number within its limits, or an InputError that names the option."""
+def option(key: str, value: object, unit: str, low: float, high: float) -> float:
+    """Return an option's number. Raise an InputError that names it if it is out of range."""
     try:
         return float(number(unit, low, high)(value))
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise error.within(key=key) from None
+
+
+def _weights() -> str:
+    return argument("weights", flag="--weight")
 
 
 def _shares(scenario: Scenario, weights: Mapping[str, float]) -> dict[str, float]:
@@ -134,16 +136,15 @@ def _shares(scenario: Scenario, weights: Mapping[str, float]) -> dict[str, float
     for name, weight in weights.items():
         if name not in names:
             hint = suggest(str(name), names)
-            raise scenario.error(f"--weight: there is no approach '{name}'. {hint}")
-        given[name] = option(f"--weight {name}", weight, "", 0, 10**9)
+            raise scenario.error(f"there is no approach '{name}'.", hint, key=_weights())
+        given[name] = option(f"{_weights()} {name}", weight, "", 0, 10**9)
     total, others = sum(given.values()), [name for name in names if name not in given]
     if not others:
         if not total:
-            raise InputError("--weight: every weight is zero. Raise one.")
+            raise InputError("every weight is zero.", "Raise one.", key=_weights())
         return {name: weight / total for name, weight in given.items()}
     if total > 1 + 1e-9:
-        raise InputError(
-            f"--weight: the weights add up to {total:g}, which leaves none for approach "
-            f"'{others[0]}'. Name every approach, or give weights that add up to less than 1."
-        )
+        problem = f"the weights add up to {total:g}, which leaves none for approach '{others[0]}'."
+        fix = "Name every approach, or give weights that add up to less than 1."
+        raise InputError(problem, fix, key=_weights())
     return given | dict.fromkeys(others, max(0.0, 1 - total) / len(others))

@@ -6,8 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopline.core import InputError, Scenario, limits
+from stopline.core import InputError, Notice, Scenario, limits
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
+from stopline.core.text import name_of
+from stopline.theory.interface import Model
 from stopline.theory.models.registry import MODELS
 from stopline.theory.timing import random_search
 from stopline.theory.timing.advice import advice
@@ -23,8 +26,6 @@ from stopline.theory.timing.result import Timing
 from stopline.theory.timing.rounding import round_splits
 from stopline.theory.timing.search import Candidate, Optimum, search
 from stopline.theory.timing.two_phase import is_two_phase, solve_two_phase
-
-OPTIMISABLE_MODELS = ("shockwave", "random")
 
 # (8) keeps the typical queue within its link, so it gives way to a cap on spillback this lax.
 _MOSTLY_SPILLING = 0.5
@@ -50,39 +51,43 @@ def optimize(
     in which any approach's queue passes the end of its link; from 0.5 up it replaces (8).
     Raises NoAnswerError, which names the limits in conflict, if no timing is feasible.
     """
-    _check_model(model)
+    found = _optimisable(model)
     _check_demand(scenario)
     goal = Objective.of(scenario, objective, weights, delay_weight)
-    cap = _check_random(scenario, model, objective, max_spillback)
+    if not found.closed_form and objective not in RANDOM_OBJECTIVES:
+        problem = f"model '{found.name}' cannot minimise '{objective}'."
+        fix = f"{suggest('', RANDOM_OBJECTIVES)} To limit queues, give {argument('max_spillback')}."
+        raise InputError(problem, fix, key=argument("objective"))
+    cap = _spillback_cap(scenario, found, max_spillback)
     if max_cycle is not None:
-        max_cycle = _seconds("--max-cycle", max_cycle)
+        max_cycle = _seconds("max_cycle", max_cycle)
     if round_to is not None:
-        round_to = option("--round", round_to, "s", 0.01, 60)
+        round_to = option(_round_to(), round_to, "s", 0.01, 60)
     plans = layouts(_without_links(scenario) if cap and cap >= _MOSTLY_SPILLING else scenario)
-    fixed, remarks = _fixed_cycle(scenario, plans, cycle, max_cycle, round_to)
+    fixed, about_cycle = _fixed_cycle(scenario, plans, cycle, max_cycle, round_to)
     regions = [Region.of(layout, fixed, max_cycle) for layout in plans]
-    if model == "random":
-        best = random_search.minimise(scenario, regions, objective, cap, round_to)
-    else:
+    if found.closed_form:
         best = _minimise(scenario, regions, goal, round_to)
+    else:
+        best = random_search.minimise(scenario, regions, objective, cap, round_to)
     if best is None:
         path = critical_path(scenario, plans)
         if path.flow_ratio >= 1:
             raise over_capacity(scenario, path)
-        raise conflict(scenario, regions, fixed, max_cycle, may_spill=model == "random")
+        raise conflict(scenario, regions, fixed, max_cycle, may_spill=not found.closed_form)
     layout = best.region.layout
     splits = _tidy(scenario, layout, best.splits)
     binding = best.region.binding(splits) + best.binding
     free = not (fixed or max_cycle)
-    warnings = advice(scenario, layout, splits, binding, objective, best.value, model, free=free)
+    warnings = advice(scenario, layout, splits, binding, objective, best.value, found, free=free)
     return Timing(
         cycle=round(float(evaluate(layout.cycle, splits)), 9) if fixed is None else fixed,
         splits=dict(zip((phase.name for phase in scenario.phases), splits.tolist(), strict=True)),
         objective=best.value,
         objective_name=objective,
-        model=model,
+        model=found.name,
         binding=binding,
-        warnings=(*remarks, *warnings),
+        warnings=(*about_cycle, *warnings),
         present=scenario,
         _region=best.region,
         _goal=goal,
@@ -131,49 +136,32 @@ def _candidates(scenario: Scenario, regions: Sequence[Region], goal: Objective) 
     )
 
 
-def _check_model(model: object) -> None:
-    if model in OPTIMISABLE_MODELS:
-        return
-    if isinstance(model, str) and model not in MODELS and ".py" not in model:
-        hint = suggest(model, OPTIMISABLE_MODELS)
-        raise InputError(f"--model: there is no model '{model}' to optimise. {hint}")
-    raise InputError(
-        f"--model: '{getattr(model, '__name__', model)}' cannot be optimised. Choose from: "
-        f"{', '.join(OPTIMISABLE_MODELS)}. `stopline theory` can judge the timing by any model."
-    )
+def _optimisable(model: object) -> Model:
+    able = {name: each for name, each in MODELS.items() if each.optimisable}
+    if (name := name_of(model)) in able and model in (name, able[name], able[name].function):
+        return able[name]
+    raise InputError(f"'{name}' cannot be optimised.", suggest(name, able), key=argument("model"))
 
 
-def _check_random(
-    scenario: Scenario, model: str, objective: str, max_spillback: float | None
-) -> float | None:
-    """The cap on spillback, if there is one."""
-    if model == "random" and objective not in RANDOM_OBJECTIVES:
-        raise InputError(
-            f"--objective: model 'random' minimises {', '.join(RANDOM_OBJECTIVES)}, not "
-            f"'{objective}'. Choose one of those; --max-spillback keeps queues within their links."
-        )
+def _spillback_cap(scenario: Scenario, model: Model, max_spillback: float | None) -> float | None:
     if max_spillback is None:
         return None
-    if model != "random":
-        raise InputError(
-            f"--max-spillback: model '{model}' gives no probability of spillback. "
-            "Add --model random."
-        )
-    cap = option("--max-spillback", max_spillback, "", 1e-4, 1)
+    key = argument("max_spillback")
+    if model.closed_form:
+        problem = f"model '{model.name}' gives no probability of spillback."
+        raise InputError(problem, f"Add {argument('model', 'random')}.", key=key)
+    cap = option(key, max_spillback, "", 1e-4, 1)
     if all(math.isinf(each.length) for each in scenario.approaches if each.flow > 0):
-        raise scenario.error(
-            "approach.*.length: no link with traffic has a length, so none can spill back. "
-            "Give the lengths in m, or remove --max-spillback."
-        )
+        problem = "no link with traffic has a length, so none can spill back."
+        fix = f"Give the lengths in m, or remove {key}."
+        raise scenario.error(problem, fix, key="approach.*.length")
     return cap
 
 
 def _check_demand(scenario: Scenario) -> None:
     if not any(approach.flow for approach in scenario.approaches):
-        raise scenario.error(
-            "approach.*.flow: no approach has traffic, so no timing is better than another. "
-            "Give a flow above 0."
-        )
+        problem = "no approach has traffic, so no timing is better than another."
+        raise scenario.error(problem, "Give a flow above 0.", key="approach.*.flow")
     for approach in scenario.approaches:
         ratio = approach.flow / (approach.saturation_flow * approach.lanes)
         if ratio >= 1:
@@ -181,7 +169,11 @@ def _check_demand(scenario: Scenario) -> None:
 
 
 def _seconds(name: str, value: object) -> float:
-    return option(name, value, "s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S)
+    return option(argument(name), value, "s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S)
+
+
+def _round_to() -> str:
+    return argument("round_to", flag="--round")
 
 
 def _fixed_cycle(
@@ -201,16 +193,15 @@ def _fixed_cycle(
         try:
             cycle = float(word)
         except ValueError:
-            raise InputError(
-                f"--cycle: '{cycle}' is not known. Give free, webster or a number of seconds."
-            ) from None
-    seconds = _seconds("--cycle", cycle)
+            fix = "Give free, webster or a number of seconds."
+            raise InputError(f"'{cycle}' is not known.", fix, key=argument("cycle")) from None
+    seconds = _seconds("cycle", cycle)
     if max_cycle and seconds > max_cycle:
-        raise InputError(f"--cycle: {seconds:g} s is over --max-cycle {max_cycle:g}. Remove one.")
+        problem = f"{seconds:g} s is over the {argument('max_cycle')} of {max_cycle:g} s."
+        raise InputError(problem, "Remove one of them.", key=argument("cycle"))
     if step and abs(math.remainder(seconds, step)) > 1e-10:
-        raise InputError(
-            f"--round: multiples of {step:g} s cannot add up to --cycle {seconds:g}. Change one."
-        )
+        problem = f"multiples of {step:g} s cannot add up to a cycle of {seconds:g} s."
+        raise InputError(problem, "Change one of them.", key=_round_to())
     return seconds, []
 
 
@@ -225,7 +216,8 @@ def _webster_cycle(
         steps = min(math.ceil(cycle / step - 1e-9), math.floor(longest / step + 1e-9))
         cycle = round(max(1, steps) * step, 9)
     if path.webster_cycle > longest + 1e-9:
-        return cycle, [f"Webster's cycle of {path.webster_cycle:.1f} s was cut to {cycle:g} s."]
+        text = f"Webster's cycle of {path.webster_cycle:.1f} s was cut to {cycle:g} s."
+        return cycle, [Notice(text, "cycle-cut", size=path.webster_cycle - cycle)]
     return cycle, []
 
 

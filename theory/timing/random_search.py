@@ -13,6 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from stopline.core import NoAnswerError, Scenario
+from stopline.core.arguments import argument
 from stopline.theory.timing.conflict import no_timing, no_whole_timing
 from stopline.theory.timing.feasible import Region
 from stopline.theory.timing.linear import Floats, Limit, evaluate, free_directions
@@ -47,13 +48,13 @@ def minimise(
         return None
     best = min(searches, key=lambda each: each.rank)
     if math.isinf(best.outcome.value):
-        raise NoAnswerError(str(goal.scenario.error(f"no timing can be judged: {goal.refusal}.")))
+        raise NoAnswerError(f"no timing can be judged: {goal.refusal}.", source=scenario.source)
     if best.rank[0] > 0:
         best.descend(lambda outcome: float(np.linalg.norm(outcome.spillbacks, 8)), capped=False)
     if best.rank[0] > 0:
         best.polish(_MOVES_S)
     if best.rank[0] > 0:
-        raise _spills(goal, best.outcome, cap)
+        raise _spills(goal, best.outcome, best.cap)
     if not (best.is_long and Limit("cycle_limit") in best.region.binding(best.splits)):
         best.descend(lambda outcome: outcome.value, capped=best.cap < 1)
     if step is None:
@@ -88,14 +89,12 @@ def _starts(goal: RandomObjective, regions: Sequence[Region]) -> list[tuple[Regi
     ]
 
 
-def _spills(goal: RandomObjective, outcome: Outcome, cap: float | None) -> NoAnswerError:
+def _spills(goal: RandomObjective, outcome: Outcome, cap: float) -> NoAnswerError:
     name, least = goal.approaches[int(outcome.spillbacks.argmax())].name, outcome.spillbacks.max()
-    return no_timing(
-        goal.scenario,
-        f"none was found that meets --max-spillback {cap:g}. At best the queue of approach "
-        f"'{name}' spills back in {least:.1%} of cycles. Raise --max-spillback to "
-        f"{math.ceil(1000 * least + 0.5) / 1000:g}, or lengthen approach.{name}.length.",
-    )
+    enough = argument("max_spillback", math.ceil(1000 * least + 0.5) / 1000)
+    reason = f"at best, approach '{name}' spills back in {least:.1%} of cycles, over {cap:.2%}."
+    fix = f"Give {enough}, or lengthen approach.{name}.length."
+    return no_timing(goal.scenario, "spillback", reason, fix)
 
 
 class _Enough(Exception):

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from stopline.core import Result, Scenario
+from stopline.core.notices import warning_keys
 from stopline.core.result import json_ready
 from stopline.theory.predict import predict
 from stopline.theory.timing.feasible import Region
@@ -53,7 +54,7 @@ class Timing:
                 "model": self.model,
                 "binding": [{"kind": kind, "name": name or None} for kind, name in self.binding],
                 "theory": self.theory.to_dict(),
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document

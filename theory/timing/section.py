@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from stopline.core.errors import suggest
+from stopline.theory.models.registry import MODELS
 from stopline.theory.timing.linear import Constraint, Floats, evaluate, free_directions
 from stopline.theory.timing.random_objective import RandomObjective
 from stopline.theory.timing.result import Timing
@@ -97,7 +98,7 @@ class Section:
 
     def values(self, coordinates: Floats) -> Floats:
         """The objective at each row. It has a meaning only where every queue clears."""
-        if self.timing.model == "random":
+        if not MODELS[self.timing.model].closed_form:
             return self._interpolated(coordinates)
         function = self.timing._goal.function(self.timing._region.layout)
         with np.errstate(all="ignore"):

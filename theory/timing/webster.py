@@ -24,7 +24,7 @@ def webster_splits(
         cycle = min(_own_cycle(scenario, plans), max_cycle or limits.MAX_CYCLE_S - 1)
     found = [answer for layout in plans if (answer := _equally_full(layout, cycle))]
     if not found:
-        raise no_timing(scenario, f"Webster's rule cannot share out a cycle of {cycle:.1f} s.")
+        raise no_timing(scenario, "short-cycle", f"the phases do not fit a {cycle:.1f} s cycle.")
     splits = np.maximum(max(found, key=lambda answer: answer[0])[1], least_splits(scenario))
     return dict(zip((phase.name for phase in scenario.phases), splits.tolist(), strict=True))
 

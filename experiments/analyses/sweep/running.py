@@ -20,7 +20,7 @@ from stopline.experiments.judge.validation import Models, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 from stopline.theory import predict
 from stopline.theory.interface import DelayModel
-from stopline.theory.models.registry import MODELS
+from stopline.theory.models.registry import find_model
 from stopline.theory.models.user import UserModel
 
 MAX_FIGURES = 2_500_000
@@ -150,11 +150,8 @@ def _models(
     model: Models, scenario: Scenario, settings: Sequence[Setting]
 ) -> dict[str, DelayModel]:
     """The same at every point, even if only some have a demand table."""
-    models = resolve_models(model, scenario)
-    varies_demand = any(key.strip().endswith(".demand") for s in settings for key in s.values)
-    if varies_demand and MODELS["shockwave"] in models.values():
-        models.setdefault("shockwave-per-cycle", MODELS["shockwave-per-cycle"])
-    return models
+    varies = any(key.strip().endswith(".demand") for s in settings for key in s.values)
+    return dict(resolve_models(model, scenario, demand_varies=varies))
 
 
 def _tasks(common: Task, settings: Sequence[Setting]) -> list[Task]:
@@ -218,7 +215,7 @@ def _finished(
     # Compiled code runs free of the interpreter's lock, and threads cost nothing to start. Many
     # small points are mostly Python, though, and a user's model may not be safe in threads.
     threads = len(tasks) <= _MOST_THREADED_POINTS and all(
-        task.engine == "fast" and model in MODELS.values()
+        task.engine == "fast" and find_model(model).thread_safe
         for task in tasks
         for model in task.models.values()
     )

@@ -103,7 +103,7 @@ def events(
         raise InputError("--model and --no-models contradict each other. Leave one out.")
     # Mistakes in these should not wait for a long log to be read.
     check_tolerance(tolerance)
-    models = [find_model(name)[1] for name in options.parse_models(model or MODELS)]
+    models = [find_model(name) for name in options.parse_models(model or MODELS)]
     if out is not None:
         _spare_inputs([*files, detectors], out)
     imported = import_events(

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from stopline.core import DelayDistribution
+from stopline.core import DelayDistribution, Notice
 from stopline.core.distribution import Floats
 from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
 from stopline.theory.models.random.chain import MAX_QUEUE, TooLarge
@@ -27,15 +27,14 @@ def random(group: LaneGroup) -> Prediction:
     """Poisson arrivals on a road that is empty as the warm-up starts, over the measured period."""
     stretches = _stretches(group)
     if not any(each.flow * each.measured for each in stretches):
-        raise OutsideModel("its demand table has no traffic in the measured period")
-    peak = 3600 * max(each.flow for each in stretches)
-    remarks = []
-    if peak >= _AT_CAPACITY * group.capacity:
-        remarks.append(
-            f"demand is {peak / group.capacity:.2f} times capacity, so the queue grows and the "
-            "result depends on the length of the run (run.minutes, run.warmup_minutes)"
-        )
-    return _predict(group, stretches, remarks)
+        raise OutsideModel("its demand is zero throughout the measured period", code="no-traffic")
+    peak = 3600 * max(each.flow for each in stretches) / group.capacity
+    text = (
+        f"demand is {peak:.2f} times capacity, so the queue grows and the result depends on the "
+        "length of the run (run.minutes, run.warmup_minutes)"
+    )
+    growing = Notice(text, "growing-queue", size=peak, brief=f"{peak:.2f}")
+    return _predict(group, stretches, [growing] if peak >= _AT_CAPACITY else [])
 
 
 def random_steady(group: LaneGroup) -> Prediction:
@@ -43,14 +42,15 @@ def random_steady(group: LaneGroup) -> Prediction:
     if group.degree_of_saturation >= _AT_CAPACITY:
         raise OutsideModel(
             f"a random queue has no steady state at a degree of saturation of "
-            f"{group.degree_of_saturation:.3f}. Model 'random' gives the delay over the period"
+            f"{group.degree_of_saturation:.3f}. Model 'random' gives the delay over the period",
+            code="over-capacity",
         )
-    varies = any(flow != group.flow for _, flow in group.demand)
-    return _predict(group, None, ["the steady state uses `flow`, not the demand table"] * varies)
+    return _predict(group, None, [])
 
 
-def _predict(group: LaneGroup, stretches: list[Stretch] | None, remarks: list[str]) -> Prediction:
-    remarks = [*group.unless_poisson("model 'random'"), *remarks]
+def _predict(
+    group: LaneGroup, stretches: list[Stretch] | None, warnings: list[Notice]
+) -> Prediction:
     try:
         if is_always_green(group):
             queues = [MeanCycle(1, 0.0, 1.0, DelayDistribution(1.0), 0.0, ())]
@@ -60,16 +60,13 @@ def _predict(group: LaneGroup, stretches: list[Stretch] | None, remarks: list[st
         delays = queues if no_signal else _mean_cycles(group, stretches, open_road=False)
     except TooLarge:
         cause = "its flow or cycle" if stretches is None else "its flow, cycle or run.minutes"
-        raise OutsideModel(
-            f"its queue is too long for model 'random' to follow. Lower {cause}, or use model "
-            "'hcm', or simulate"
-        ) from None
+        raise _too_large("cannot follow so long a queue", f"Lower {cause}") from None
     law = delays[0].delay
     if len(delays) > 1:
         weights = [each.count * each.vehicles for each in delays]
         law = DelayDistribution.mixture([each.delay for each in delays], weights)
     overflows = [each.overflow_share for each in queues]
-    reach, p95_queue, spillback = _queue_figures(group, queues, remarks)
+    reach, p95_queue, spillback = _queue_metrics(group, queues, warnings)
     return Prediction(
         delay=law,
         undelayed_share=min(1.0, float(law.cdf(group.undelayed_below))),
@@ -77,8 +74,12 @@ def _predict(group: LaneGroup, stretches: list[Stretch] | None, remarks: list[st
         queue_reach=reach,
         p95_queue=p95_queue,
         spillback_share=spillback,
-        warnings=tuple(remarks),
+        warnings=tuple(warnings),
     )
+
+
+def _too_large(limit: str, fix: str) -> OutsideModel:
+    return OutsideModel(f"model 'random' {limit}. {fix}, use 'hcm', or simulate", code="too-large")
 
 
 def _stretches(group: LaneGroup) -> list[Stretch]:
@@ -94,18 +95,14 @@ def _mean_cycles(
     group: LaneGroup, stretches: list[Stretch] | None, open_road: bool
 ) -> list[MeanCycle]:
     if (count := group.cycle * group.saturation_flow / 3600) > MAX_SLOTS:
-        raise OutsideModel(
-            f"model 'random' follows at most {MAX_SLOTS:,} saturation headways in a cycle, not "
-            f"{count:,.0f}. Use 'hcm', or simulate"
-        )
+        limit = f"follows at most {MAX_SLOTS:,} saturation headways in a cycle, not {count:,.0f}"
+        raise _too_large(limit, "Shorten the cycle")
     slots = Slots.of(group)
     if stretches is None:
         return [steady(Traffic(slots, group.flow / 3600, open_road))]
     if len(stretches) > MAX_STRETCHES:
-        raise OutsideModel(
-            f"model 'random' follows at most {MAX_STRETCHES} changes of flow from cycle to cycle, "
-            f"not {len(stretches):,}. Shorten run.minutes or give the demand in longer steps"
-        )
+        limit = f"follows at most {MAX_STRETCHES} changes of flow, not {len(stretches):,}"
+        raise _too_large(limit, "Shorten run.minutes, give the demand in longer steps")
     peak = max(each.flow for each in stretches)
     backlog = max(_backlogs(stretches, group.capacity / 3600, group.cycle))
     if backlog + peak * max(group.red, slots.headway) > MAX_QUEUE:
@@ -138,27 +135,26 @@ def _as_they_leave(stretches: list[Stretch], slots: Slots) -> list[Stretch]:
     return moved
 
 
-def _queue_figures(
-    group: LaneGroup, cycles: Sequence[MeanCycle], remarks: list[str]
+def _queue_metrics(
+    group: LaneGroup, cycles: Sequence[MeanCycle], warnings: list[Notice]
 ) -> tuple[float | None, float | None, float | None]:
-    """The mean reach, its 95th percentile and the share of spillbacks. Adds to `remarks`."""
+    """The mean reach, its 95th percentile and the share of spillbacks. Adds to `warnings`."""
     count = sum(each.count for each in cycles)
     tails: list[Floats] = []
     for each in cycles:
         if (own := farthest_tail(each.gate_queues, each.flow_ratio, group)) is None:
-            remarks.append("demand reaches the saturation flow, so its queue has no far end")
+            text = "demand reaches the saturation flow, so its queue has no far end"
+            warnings.append(Notice(text, "endless-queue"))
             return None, None, None
         tails.append(own * (each.count / count))
     tail, spacing = np.minimum(1.0, reduce(added, tails)), 1000 / group.jam_density
     spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
     if len(cycles[0].gate_queues) > 1:
-        remarks.append(
-            "several greens start in a cycle, and the queue figures are those of the worst one, "
-            "so they run low"
-        )
+        text = "the queue is that of the worst of several greens in a cycle, so it runs short"
+        warnings.append(Notice(text, "several-greens", subject="queue_reach"))
     if spillback >= _NOTABLE_SPILLBACK:
-        remarks.append(
-            f"the queue passes the end of the {group.length:g} m link in {100 * spillback:.3g}% of "
-            "cycles. What it blocks upstream is not counted"
-        )
+        share = f"{100 * spillback:.3g}%"
+        text = f"the queue passes the end of the {group.length:g} m link in {share} of cycles"
+        text += ". What it blocks upstream is not counted"
+        warnings.append(Notice(text, "spillback", size=spillback, brief=share))
     return spacing * float(tail.sum()), spacing * int(np.sum(tail > 0.05)), spillback
