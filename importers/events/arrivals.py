@@ -11,8 +11,8 @@ from stopline.importers.events import codes
 from stopline.importers.events.greens import on_green
 from stopline.importers.events.log import DeviceLog
 from stopline.importers.events.pattern import Pattern
-from stopline.importers.events.period import Period
 from stopline.importers.events.stretches import Stretches
+from stopline.importers.period import Period
 
 _STANDING_S = 3.0
 """A moving vehicle clears a short detector in less."""

@@ -15,13 +15,13 @@ from stopline.importers.events.detectors import Detectors
 from stopline.importers.events.greens import Greens, completed, logged_greens
 from stopline.importers.events.log import DeviceLog
 from stopline.importers.events.pattern import measure_pattern
-from stopline.importers.events.period import Period
 from stopline.importers.events.plan import Timing, mean_plan, measure
 from stopline.importers.events.replay import in_step, meets_green
 from stopline.importers.events.rings import conflicts_of, find_places
 from stopline.importers.events.scenario import LEAST_GREEN_S, Assumptions, Draft, approach_name
 from stopline.importers.events.streams import find_streams
 from stopline.importers.events.stretches import Stretches, find_stretches
+from stopline.importers.period import Period
 
 _LEAST_CYCLES = 2
 

@@ -22,10 +22,10 @@ from stopline.importers.events.log import Logs
 from stopline.importers.events.overrides import check_overrides, finished
 from stopline.importers.events.pairing import pair_devices
 from stopline.importers.events.pattern import MEASURES
-from stopline.importers.events.period import Period
 from stopline.importers.events.saving import file_stems, save_devices
 from stopline.importers.events.scenario import Assumptions
 from stopline.importers.messages import option
+from stopline.importers.period import Period
 
 if TYPE_CHECKING:
     import pandas as pd
