@@ -1,30 +1,36 @@
-"""The last steps of every import: apply --set, then note what the final values imply."""
+"""The last steps of every import: set the user's keys, then note what the final values imply."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from stopline.core import Approach, Scenario, with_values
+from stopline.core.arguments import argument
 from stopline.core.greens import closing_losses
 
-_GIVEN = "given with --set"
 _NOTABLE_S = 0.25
 
 
 def with_overrides(
     scenario: Scenario, comments: Mapping[str, str], values: Mapping[str, Any] | None
 ) -> tuple[Scenario, dict[str, str]]:
-    """With dotted keys set. A value that is set loses the comment on where it came from."""
+    """Set dotted keys in the scenario, and mark those values as given in its comments."""
     if not values:
         return scenario, dict(comments)
     keys, changed = [key.strip() for key in values], with_values(scenario, values)
-    given = dict.fromkeys((each for key in keys for each in _spelt(key, changed)), _GIVEN)
-    notes = (*changed.notes, f"Changed afterwards with --set: {', '.join(keys)}.")
+    option = argument("values", flag="--set")
+    given = dict.fromkeys(
+        (each for key in keys for each in _spelt(key, changed)), f"given with {option}"
+    )
+    notes = (*changed.notes, f"Changed afterwards with {option}: {', '.join(keys)}.")
     return replace(changed, notes=notes), _renamed(comments, scenario, changed) | given
 
 
 def with_start_up_notes(scenario: Scenario) -> Scenario:
-    """Drivers are never quickened to fit a short loss: that would tune them towards the theory."""
+    """Add a note to each approach whose drivers need longer to start than its lost time.
+
+    The drivers are not made quicker to fit, as that would tune them towards the theory.
+    """
     approaches = tuple(
         replace(each, notes=(*each.notes, note)) if (note := _start_up(scenario, each)) else each
         for each in scenario.approaches
@@ -35,7 +41,7 @@ def with_start_up_notes(scenario: Scenario) -> Scenario:
 
 
 def start_up_and_loss(scenario: Scenario, approach: Approach) -> tuple[float, float]:
-    """The s that drivers lose in starting, and the shortest loss that is meant to hold them."""
+    """Return the seconds that drivers lose in starting, and the approach's shortest lost time."""
     traffic, greens = scenario.traffic_of(approach), scenario.greens(approach)
     if traffic.start_up != "in_loss" or sum(each.duration for each in greens) >= scenario.cycle:
         return 0.0, 0.0
@@ -44,14 +50,14 @@ def start_up_and_loss(scenario: Scenario, approach: Approach) -> tuple[float, fl
 
 
 def _spelt(key: str, scenario: Scenario) -> list[str]:
-    """The keys that one with a `*` stands for."""
+    """Expand a key that has a `*` into one key for each phase or approach."""
     table, star, name = key.partition(".*.")
     entries = scenario.phases if table == "phase" else scenario.approaches
     return [f"{table}.{each.name}.{name}" for each in entries] if star else [key]
 
 
 def _renamed(comments: Mapping[str, str], before: Scenario, after: Scenario) -> dict[str, str]:
-    """Comments follow a phase or approach to its new name."""
+    """Move the comments of a renamed phase or approach to its new name."""
     names = dict(zip(_tables(before), _tables(after), strict=True))
 
     def moved(key: str) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.core.keys import Check
 
 
 def crossing(streets: Iterable[str]) -> str:
-    """As in "Elm St & Oak Ave", with each street once however it is capitalised or spaced."""
+    """Name an intersection, as in "Elm St & Oak Ave". Each street stands once, however spelt."""
     spellings: dict[str, str] = {}
     for street in filter(None, streets):
         spellings.setdefault("".join(street.casefold().split()), street)
@@ -16,8 +17,8 @@ def crossing(streets: Iterable[str]) -> str:
 
 
 def option(name: str, check: Check, value: object) -> Any:
-    """The checked value, or an error that names the option. None stays None."""
+    """Check an option's value, and name the option in any error. None stays None."""
     try:
         return None if value is None else check(value)
     except InputError as error:
-        raise InputError(f"--{name}: {error}") from None
+        raise error.within(key=argument(name.replace("-", "_"))) from None

@@ -1,7 +1,8 @@
-"""The part of a log that the user chose."""
+"""The hours of the day that the user chose from a count or a controller log."""
 
 import datetime
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,41 +10,57 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 
-_DAY_S = 86_400
-_TIME = r"(\d\d?)(?::?([0-5]\d))?\s*(?:([ap])m)?"
-_RANGE = re.compile(rf"{_TIME}\s*(?:-|–|to)\s*{_TIME}", re.IGNORECASE)
+_HOUR_S, _NOON_S, _DAY_S = 3_600, 43_200, 86_400
+_TIME = re.compile(r"(\d\d?)(?:[:.h]?([0-5]\d)(?::00)?)? ?(?:([ap])\.? ?m?\.?|h|hrs|uhr)?")
+_NAMED = {
+    r"am|morning": (0, _NOON_S),
+    r"midday|md|noon": (10 * _HOUR_S, 5 * _HOUR_S),
+    r"pm|afternoon|evening": (_NOON_S, _NOON_S),
+    r"": (0, _DAY_S),
+}
 
 
 @dataclass(frozen=True)
 class Period:
-    """`length` s from `start` s after midnight, on one date or on every day."""
+    """The `length` seconds from `start` seconds after midnight, on one date or on every day.
+
+    `half_day` says that the user asked for "am" or "pm", and not for exact hours.
+    """
 
     start: int = 0
     length: int = _DAY_S
     date: datetime.date | None = None
+    half_day: bool = False
 
     @classmethod
-    def of(cls, hours: str | None, date: str | datetime.date | None) -> Self:
+    def of(cls, hours: str | None, date: str | datetime.date | None = None) -> Self:
+        """Read "am", "midday", "pm", a range such as "07:00-09:00", or the start of one hour."""
         if isinstance(date, str):
             try:
                 date = datetime.date.fromisoformat(date.strip())
             except ValueError:
-                raise InputError(f"--date: write '{date}' as year-month-day: 2024-05-13.") from None
+                raise InputError(
+                    f"'{date}' is not a date.", "Write it as 2024-05-13.", key=argument("date")
+                ) from None
         if hours is None:
             return cls(date=date)
-        match = _RANGE.fullmatch(hours.strip())
-        start, end = (_seconds(*match.groups()[at : at + 3]) if match else None for at in (0, 3))
-        # In 4-6pm, the 4 could be either.
-        if start is None or end is None or start == end or (match and match[6] and not match[3]):
+        text = " ".join(unicodedata.normalize("NFKC", hours).lower().split())
+        for names, (start, length) in _NAMED.items():
+            if text and re.fullmatch(names, re.sub(r"[\s.-]|peak", "", text)):
+                return cls(start, length, date, half_day=length == _NOON_S)
+        if not (span := _span(text)):
             raise InputError(
-                f"--period: write '{hours}' as two different times of day, such as 16:00-18:00."
+                f"'{hours}' is not a period.",
+                "Give am, midday, pm, a range such as 07:00-09:00, or the start of one hour.",
+                key=argument("period"),
             )
-        return cls(start % _DAY_S, (end - start) % _DAY_S or _DAY_S, date)
+        return cls(*span, date)
 
     def days(self, midnight: np.datetime64, times: Floats) -> NDArray[np.int32]:
-        """For times in s after `midnight`, a number for their day's period, or -1 if outside."""
+        """Number each time (s after `midnight`) by its day, or -1 if it is outside the period."""
         if self == Period():
             return np.zeros(len(times), dtype=np.int32)
         day, into = np.divmod(times - self.start, _DAY_S)
@@ -53,7 +70,36 @@ class Period:
         return np.where(inside, day + 1, -1).astype(np.int32)
 
 
-def _seconds(hour: str, minute: str | None, half: str | None) -> int | None:
-    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-    seconds = 3600 * hours + 60 * int(minute or 0)
-    return None if seconds > _DAY_S or (half and int(hour) > 12) else seconds
+def _span(text: str) -> tuple[int, int] | None:
+    """Return the start and the length, in seconds, of a range or of the hour from one time."""
+    text = re.sub(
+        r"(12(:00)? ?)?(noon|midnight)", lambda m: "12pm" if "noon" in m[0] else "12am", text
+    )
+    times = [_TIME.fullmatch(part) for part in re.split(r" ?(?:[-–—]|to) ?", text)]
+    first, last = times[0], times[-1]
+    if not first or not last or len(times) > 2:
+        return None
+    start, end = _seconds(first), _seconds(last)
+    if start is None or end is None:
+        return None
+    if len(times) == 1:
+        return start % _DAY_S, _HOUR_S
+    if _either_half(first) and last[3]:  # as in 4-6pm
+        start = end - ((end - start) % _NOON_S or _NOON_S)
+    elif _either_half(last) and (first[3] or end < start < _NOON_S + _HOUR_S):  # 4pm-6, or 11-1
+        end = start + ((end - start) % _NOON_S or _NOON_S)
+    return start % _DAY_S, (end - start) % _DAY_S or _DAY_S
+
+
+def _either_half(time: re.Match[str]) -> bool:
+    """Return True if a time could be in the morning or the afternoon, as 4 could and 04 not."""
+    return not time[3] and not time[1].startswith("0") and int(time[1]) <= 12
+
+
+def _seconds(time: re.Match[str]) -> int | None:
+    hour, half = int(time[1]), time[3]
+    if hour >= 48 or (half == "a" and hour > 12):
+        return None
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half == "p")
+    return _HOUR_S * hour + 60 * int(time[2] or 0)

@@ -91,8 +91,10 @@ def _parquet(path: PathLike, data: bytes) -> Iterator[Any]:
         yield file
     except (pa.ArrowException, OSError) as error:
         raise InputError(
-            f"{path}: not a Parquet table that can be read ({error}). It may be cut off. "
-            "Copy or export it again."
+            f"not a Parquet table that can be read ({error}). It may be cut off.",
+            "Copy or export it again.",
+            source=path,
+            code="not-a-table",
         ) from None
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.tables.grid import Cell, cell_text
-from stopline.core.tables.options import AmbiguousCellError, TableOptions
+from stopline.core.tables.options import AmbiguousCellError, TableOptions, table_option
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
@@ -42,11 +42,13 @@ def dates_of(
     for index, (day, month) in enumerate(readings):
         if day and month and day != month:
             if len(shown) != 1 and (shown or "." not in texts[index]):
-                by_option = "Use --date-order day-first or --date-order month-first."
-                raise AmbiguousCellError(
-                    f"'{texts[index]}' could be {day.day} {day:%B} or {month.day} {month:%B}. "
-                    + (by_option if options else "Write dates as year-month-day."),
+                ways = (table_option("date_order", way) for way in ("day-first", "month-first"))
+                raise AmbiguousCellError.at(
                     index,
+                    f"'{texts[index]}' could be {day.day} {day:%B} or {month.day} {month:%B}. "
+                    + (
+                        f"Use {' or '.join(ways)}." if options else "Write dates as year-month-day."
+                    ),
                 )
             day = month if True in shown else day
         dates.append(day or month)
@@ -76,7 +78,7 @@ def parse_stamps(texts: Any, options: TableOptions | None) -> NDArray[np.datetim
     try:
         dates = np.array(dates_of(days.dictionary.to_pylist(), options), dtype="datetime64[us]")
     except AmbiguousCellError as error:
-        raise AmbiguousCellError(str(error), int((which == error.index).argmax())) from None
+        raise AmbiguousCellError.at((which == error.index).argmax(), str(error)) from None
     hour, minute, second = number("hour"), number("minute"), number("second")
     half = pc.utf8_lower(parts["half"])
     twelve, afternoon = np.asarray(pc.not_equal(half, "")), np.asarray(pc.equal(half, "pm"))

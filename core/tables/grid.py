@@ -82,9 +82,11 @@ def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "p
         data = decode(data).encode() if not data.startswith(b"\x1f\x8b") else data
     for start, kind in _OTHER_KINDS.items():
         if re.match(start, data[:1024], re.IGNORECASE):
-            raise InputError(f"{path}: holds {kind}, not a table. {_SAVE_AGAIN}")
+            raise InputError(
+                f"holds {kind}, not a table.", _SAVE_AGAIN, source=path, code="not-a-table"
+            )
     if not re.search(rb"[^\s,;]", data):
-        raise InputError(f"{path}: the file is empty. Export the table again.")
+        raise InputError("the file is empty.", "Export it again.", source=path, code="empty")
     return "text", data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
@@ -132,12 +134,15 @@ def workbook_sheets(path: PathLike, data: bytes) -> list[Sheet]:
         if not isinstance(error, CalamineError | OSError) and "Panic" not in type(error).__name__:
             raise
         raise InputError(
-            f"{path}: not a workbook that can be read ({error}). It may be cut off, locked by a "
-            f"password or another kind of file. {_SAVE_AGAIN}"
+            f"not a workbook that can be read ({error}). It may be cut off, locked by a "
+            "password or another kind of file.",
+            _SAVE_AGAIN,
+            source=path,
+            code="not-a-table",
         ) from None
     sheets = [Sheet(name, stored_rows(grid)) for name, grid in grids.items()]
     if not any(sheet.rows for sheet in sheets):
-        raise InputError(f"{path}: the workbook is empty. Export the table again.")
+        raise InputError("the workbook is empty.", "Export it again.", source=path, code="empty")
     return [sheet for sheet in sheets if sheet.rows]
 
 
@@ -175,8 +180,10 @@ def _records(path: PathLike, data: bytes, delimiter: str) -> Iterator[tuple[int,
         held = (line, [""])
     if held and held[1]:
         raise InputError(
-            f"{path}, line {held[0]}: a cell does not end. Close its quotation mark, or export "
-            "the file again if it is cut off."
+            "a cell does not end.",
+            "Close its quotation mark, or export the file again if it is cut off.",
+            source=f"{path}, line {held[0]}",
+            code="open-quote",
         )
 
 

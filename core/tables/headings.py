@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from stopline.core.arguments import argument
 from stopline.core.errors import InputError
 from stopline.core.tables.grid import Row, cell_text
-from stopline.core.tables.options import TableOptions
+from stopline.core.tables.options import TableOptions, column_option
+from stopline.core.text import some
 
 
 def _units(spellings: Mapping[str, float]) -> dict[str, float]:
@@ -91,7 +93,10 @@ class HeaderSearch:
         self.chosen = dict(options.columns) if options else {}
         names = [column.name for column in columns]
         if unknown := [name for name in self.chosen if name not in names]:
-            raise InputError(f"--column: '{unknown[0]}' is not one of: {', '.join(names)}.")
+            raise InputError(
+                f"'{unknown[0]}' is not one of: {', '.join(names)}.",
+                key=argument("columns", flag="--column"),
+            )
 
     def score(self, rows: Sequence[Row]) -> tuple[bool, int]:
         """Whether the best row has every column that is needed, and how many it has."""
@@ -106,7 +111,7 @@ class HeaderSearch:
             return self._score(row), not _has_number(row), any(map(_has_number, below))
 
         if not rows:
-            raise InputError(f"{where}: the file is empty. Export the table again.")
+            raise InputError("the file is empty.", "Export it again.", source=where, code="empty")
         index = max(range(len(rows)), key=likeness)
         row, below = [*rows, Row(0, ())][index : index + 2]
         where = f"{where}, {place} {row.line}" if place else where
@@ -116,11 +121,16 @@ class HeaderSearch:
             if len(candidates) > 1:
                 listed = " and ".join(f"'{row.text(at)}' (column {at + 1})" for at, _ in candidates)
                 fix = self._fix(column, "Rename or remove all but one")
-                raise InputError(f"{where}: {listed} could each be '{column.name}'. {fix}")
+                raise InputError(
+                    f"{listed} could each be '{column.name}'.",
+                    fix,
+                    source=where,
+                    code="ambiguous-column",
+                )
             if candidates:
                 matches[column.name] = (column, *candidates[0])
             elif self._needed(column):
-                raise InputError(f"{where}: {self._missing(column, row)}")
+                raise InputError(self._missing(column, row), source=where, code="missing-column")
         units_below = not _has_number(below) and (
             any(column.size_of(below.text(at)) for column, at, _ in matches.values())
             or (bool(below.cells) and all(map(_NO_UNIT.fullmatch, map(cell_text, below.cells))))
@@ -131,8 +141,10 @@ class HeaderSearch:
             scale = column.size_of(unit)
             if scale is None and column.units and heading_key(unit) and name not in self.chosen:
                 raise InputError(
-                    f"{where}: the unit '{unit}' of '{row.text(position)}' is not known. "
-                    f"Use one of: {', '.join(column.units)}."
+                    f"the unit '{unit}' of '{row.text(position)}' is not known.",
+                    f"Use one of: {', '.join(column.units)}.",
+                    source=where,
+                    code="unknown-unit",
                 )
             found[name] = Found(column, position, row.text(position), scale or 1.0)
         return Header(row, below.line if units_below else row.line, found)
@@ -168,13 +180,13 @@ class HeaderSearch:
         headings = [cell_text(cell)[:40] for cell in row.cells if cell != ""]
         nearest = get_close_matches(wanted, headings, n=1)
         return (
-            f"there is no column '{wanted}' among: {', '.join(headings[:20])}. "
+            f"there is no column '{wanted}' among: {some(headings, 20)}. "
             + (f"Is it '{nearest[0]}'? " if nearest else "")
             + self._fix(column, f"Give that column the heading '{wanted}'")
         )
 
     def _fix(self, column: Column, in_file: str) -> str:
-        return in_file + (f", or use --column {column.name}=HEADING." if self.options else ".")
+        return in_file + (f", or use {column_option(column.name)}." if self.options else ".")
 
 
 def _unit_key(unit: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.tables.grid import Cell
-from stopline.core.tables.options import AmbiguousCellError, TableOptions
+from stopline.core.tables.options import AmbiguousCellError, TableOptions, table_option
 
 _STYLE = (
     r"^[+-]?([1-9]\d{{0,2}}([{0} '’]\d{{3}})+([{1}]\d*)?"
@@ -69,7 +69,7 @@ def parse_numbers(
             shown = {"point"}
         if len(shown) != 1:
             index = int(unclear.argmax())
-            raise AmbiguousCellError(_two_readings(typed[index].as_py(), options), index)
+            raise AmbiguousCellError.at(index, _two_readings(typed[index].as_py(), options))
         (mark,) = shown
     if options and options.decimal:
         point, comma = point & (mark == "point"), comma & (mark == "comma")
@@ -84,5 +84,6 @@ def parse_numbers(
 def _two_readings(text: str, options: TableOptions | None) -> str:
     whole, fraction = re.sub(r"[.,]", "", text), text.replace(",", ".")
     in_file = f"Write it as {whole} or as {fraction}0, and the others alike."
-    fix = "Use --decimal point or --decimal comma." if options else in_file
+    ways = (table_option("decimal", mark) for mark in ("point", "comma"))
+    fix = f"Use {' or '.join(ways)}." if options else in_file
     return f"'{text}' could be {whole} or a number with three decimals. {fix}"

@@ -6,11 +6,12 @@ from contextlib import suppress
 from itertools import islice
 
 from stopline.core import limits
+from stopline.core.arguments import argument
 from stopline.core.errors import InputError, suggest
 from stopline.core.files import PathLike
 from stopline.core.tables import grid
 from stopline.core.tables.headings import Column, Header, HeaderSearch
-from stopline.core.tables.options import TableOptions
+from stopline.core.tables.options import TableOptions, table_option
 from stopline.core.tables.table import Table
 
 _NO_DELIMITER = "\x1f"
@@ -51,7 +52,12 @@ def read_table(
         delimiter, header = _layout(path, data, search)
         cells = body.text_body(path, data, delimiter, header)
     if not len(cells.lines):
-        raise InputError(f"{source}: there are no rows of data under the headings. Add some.")
+        raise InputError(
+            "there are no rows of data under the headings.",
+            "Add some.",
+            source=source,
+            code="empty",
+        )
     return Table(source, header, cells, options, skip_bad_rows=skip_bad_rows, delimiter=delimiter)
 
 
@@ -83,10 +89,18 @@ def _sheet(path: PathLike, sheets: list[grid.Sheet], search: HeaderSearch) -> gr
             if sheet.name.strip().casefold() == wanted:
                 return sheet
         choices = suggest(options.sheet, [sheet.name for sheet in sheets])
-        raise InputError(f"{path}: --sheet: no sheet '{options.sheet}' has cells. {choices}")
+        raise InputError(
+            f"no sheet '{options.sheet}' has cells.", choices, source=path, key=argument("sheet")
+        )
     scores = {sheet.name: search.score(sheet.rows[: grid.HEAD_ROWS]) for sheet in sheets}
     fitting = [f"'{name}'" for name, (complete, _) in scores.items() if complete]
     if len(fitting) > 1:
-        fix = "Choose one with --sheet." if options else "Save the one you mean as its own file."
-        raise InputError(f"{path}: the sheets {', '.join(fitting)} each have the columns. {fix}")
+        by_option = f"Choose one with {table_option('sheet', 'NAME')}."
+        fix = by_option if options else "Save the one you mean as its own file."
+        raise InputError(
+            f"the sheets {', '.join(fitting)} each have the columns.",
+            fix,
+            source=path,
+            code="several-sheets",
+        )
     return max(sheets, key=lambda sheet: scores[sheet.name])

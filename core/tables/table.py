@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.errors import InputError
+from stopline.core.notices import Notice
 from stopline.core.tables.dates import has_offset, parse_stamps
 from stopline.core.tables.headings import Header
 from stopline.core.tables.numbers import marks_shown, parse_numbers
 from stopline.core.tables.options import AmbiguousCellError, TableOptions
+from stopline.core.text import some
 
 if TYPE_CHECKING:
     from stopline.core.tables.body import Body
@@ -48,12 +50,13 @@ class Table:
         self._options = options
         self._skip_bad_rows = skip_bad_rows
         self._delimiter = delimiter
-        self._notes: list[str] = []
+        self._notes: list[Notice] = []
         self._line = "line" if delimiter else "row"
         self.reject(
             body.too_long,
             "more cells than headings",
             f"Add the missing heading, or put quotes around a cell that holds {delimiter!r}.",
+            code="extra-cells",
         )
 
     def __len__(self) -> int:
@@ -140,7 +143,13 @@ class Table:
         return any(map(has_offset, self._cells(name)[:_ROWS_SAMPLED].to_pylist()))
 
     def reject(
-        self, rows: NDArray[np.bool_], reason: str, fix: str, *, column: str | None = None
+        self,
+        rows: NDArray[np.bool_],
+        reason: str,
+        fix: str,
+        *,
+        column: str | None = None,
+        code: str = "bad-cell",
     ) -> None:
         """Treat these rows as bad. With a `column`, `reason` goes on from its heading and cell."""
         bad = np.flatnonzero(rows & self.usable)
@@ -154,24 +163,28 @@ class Table:
             shown = "" if cell in ("", None) else f"{str(cell)[:60]!r} "
         if not self._skip_bad_rows:
             others = f" Also: {self._listed(self.lines[bad[1:]])}." if bad.size > 1 else ""
-            raise InputError(f"{self.place(first)}: {heading}{shown}{reason}. {fix}{others}")
+            raise InputError(
+                f"{heading}{shown}{reason}.", fix + others, source=self.place(first), code=code
+            )
         self.usable[bad] = False
         example = f", such as {shown.strip()}" if shown else ""
-        self._notes.append(self._left_out(self.lines[bad], f"{heading}{reason}{example}"))
+        self._notes.append(self._left_out(self.lines[bad], f"{heading}{reason}{example}", code))
 
-    def notes(self) -> list[str]:
-        """A sentence for each kind of row that was left out, with their count and first lines."""
+    def notes(self) -> list[Notice]:
+        """Return a warning for each kind of row that was left out, with its count and lines."""
         totals = np.array(self._body.summary_lines)
-        return self._notes + ([self._left_out(totals, "totals or comments")] if totals.size else [])
+        if not totals.size:
+            return [*self._notes]
+        return [*self._notes, self._left_out(totals, "totals or comments", "summary-rows")]
 
-    def _left_out(self, lines: NDArray[np.int64], reason: str) -> str:
+    def _left_out(self, lines: NDArray[np.int64], reason: str, code: str) -> Notice:
         rows = "1 row" if len(lines) == 1 else f"{len(lines):,} rows"
-        return f"{self.source}: {rows} left out ({self._listed(lines)}): {reason}."
+        text = f"{self.source}: {rows} left out ({self._listed(lines)}): {reason}."
+        return Notice(text, code, size=len(lines), subject=self.source)
 
     def _listed(self, lines: NDArray[np.int64]) -> str:
-        more = f" and {len(lines) - _ROWS_NAMED:,} more" if len(lines) > _ROWS_NAMED else ""
         plural = "s" if len(lines) > 1 else ""
-        return f"{self._line}{plural} {', '.join(map(str, lines[:_ROWS_NAMED]))}{more}"
+        return f"{self._line}{plural} {some(lines[:_ROWS_NAMED], total=len(lines))}"
 
     def _cells(self, name: str) -> Any:
         return self._body.cells[self._found[name].position]
@@ -218,7 +231,7 @@ class Table:
             return parse()[which]
         except AmbiguousCellError as error:
             index = int((which == error.index).argmax())
-            raise InputError(f"{self.place(index)}: {error}") from None
+            raise InputError(error.problem, source=self.place(index), code=error.code) from None
 
 
 def _plain(text: str) -> str:

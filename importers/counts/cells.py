@@ -8,10 +8,11 @@ import pandas as pd
 
 from stopline.core import InputError
 from stopline.core.distribution import Floats
+from stopline.core.tables.options import column_option
 from stopline.importers.counts.clock import time_text
 from stopline.importers.counts.header import Heading
 from stopline.importers.counts.meaning import Meaning, combined, direction_of, meaning_of, turn_of
-from stopline.importers.counts.options import Remarks, some
+from stopline.importers.counts.options import Remarks, quoted, sheets_option
 from stopline.importers.counts.tables import Table
 from stopline.importers.counts.values import places
 from stopline.importers.counts.vocabulary import kind_of
@@ -87,7 +88,7 @@ class _Collector:
             except InputError as error:
                 if not meaning.is_motor:
                     continue
-                raise InputError(f"{table.page.place(row)}: {error}") from None
+                raise error.within(table.page.place(row)) from None
             key = (direction + turn_of(meaning, direction), meaning.classes)
             if (other := taken.setdefault(key, column)) is not column:
                 if meaning.total or not meaning.is_motor:
@@ -95,7 +96,8 @@ class _Collector:
                 raise InputError(
                     f"{table.page.place(table.header_row)}: '{other.text}' (column "
                     f"{other.position + 1}) and '{column.text}' (column {column.position + 1}) are "
-                    f"both {key[0]}. Mend the headings, or remove one column."
+                    f"both {key[0]}. Mend the headings, or remove one column.",
+                    code="ambiguous-column",
                 )
             if street := table.streets.get(column.position) or _street(table.qualifiers, said):
                 self.streets.setdefault(direction, " ".join(street.split()))
@@ -111,7 +113,7 @@ class _Collector:
     def places(self, frame: pd.DataFrame) -> str:
         table = self.tables[frame["table"].iloc[0]]
         entries = frame["entry"][frame["table"] == frame["table"].iloc[0]].unique()
-        more = " and elsewhere" * (frame["table"].nunique() > 1)
+        more = " and elsewhere" if frame["table"].nunique() > 1 else ""
         return places(table, [table.entries[index].row for index in sorted(entries)]) + more
 
 
@@ -130,7 +132,8 @@ def gather(
     if not motor.any():
         raise InputError(
             f"{tables[0].page.file}: has no turning counts of motor vehicles. Check the file, and "
-            "--sheet if you gave it."
+            f"{sheets_option()} if you gave it.",
+            code="no-counts",
         )
     minutes = int(frame["length"][motor].min())
     frame = _without_longer(frame[motor | (frame["length"] == minutes)], minutes, found)
@@ -163,7 +166,7 @@ def _check_labels(
             example = "trucks" if no_class else "left"
             raise InputError(
                 f"{qualifier.own} '{text[:40]}' is not known. Say what it means, as with "
-                f'--column "{example}={text[:40]}".'
+                f"{column_option(example, text[:40])}."
             )
 
 
@@ -179,7 +182,7 @@ def _without_longer(frame: pd.DataFrame, minutes: int, found: _Collector) -> pd.
         raise InputError(
             f"{found.tables[0].page.file}: {found.places(alone)}: intervals of "
             f"{alone['length'].iloc[0]} minutes stand beside others of {minutes}. Keep one length"
-            + (", or choose with --sheet." if found.tables[0].page.name else ".")
+            + (f", or choose with {sheets_option()}." if found.tables[0].page.name else ".")
         )
     found.remarks.leave_out("Totals of longer intervals", found.places(longer))
     return fine
@@ -214,24 +217,25 @@ def _each_once(frame: pd.DataFrame, found: _Collector) -> pd.DataFrame:
         pages = [found.tables[each["table"].item()].page for each in (first, second)]
         fix = "Mend the time, or give each day its date and each site or class its name."
         if pages[0].name != pages[1].name:
-            names = some(
-                (found.tables[n].page.name for n in clashes["table"].unique()), quoted=True
-            )
+            names = quoted(found.tables[n].page.name for n in clashes["table"].unique())
             fix = (
-                f"Choose among {names} with --sheet. Or say which holds the cars, trucks, total, "
-                f'bicycles or pedestrians, as with --column "cars={pages[0].name}".'
+                f"Choose among {names} with {sheets_option()}. Or say which holds the cars, "
+                f"trucks, total, bicycles or pedestrians, as with "
+                f"{column_option('cars', pages[0].name)}."
             )
         raise InputError(
             f"{pages[0].file}: {list(found.turns)[first['turn'].item()]} at "
             f"{time_text(first['start'].item())} is {first['count'].item()} in "
-            f"{found.places(first)}, but {second['count'].item()} in {found.places(second)}. {fix}"
+            f"{found.places(first)}, but {second['count'].item()} in {found.places(second)}.",
+            fix,
+            code="counts-clash",
         )
     if not (twice := motor[motor.duplicated(_KEY)]).empty:
         expected = twice["summary"].all() or len({table.page.name for table in found.tables}) > 1
         if expected:
             found.remarks.leave_out("Repeats of other rows", found.places(twice))
         else:
-            found.remarks.warnings.append(
-                f"Rows that repeat others are counted once: {found.places(twice)}."
+            found.remarks.warn(
+                f"Rows that repeat others are counted once: {found.places(twice)}.", "repeated-rows"
             )
     return frame[~repeated]

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import InputError
+from stopline.core.tables.options import column_option
+from stopline.core.text import some
 from stopline.importers.counts.cells import Cells
 from stopline.importers.counts.clock import time_text
-from stopline.importers.counts.options import Remarks, some
+from stopline.importers.counts.options import Remarks, quoted, sheets_option
 from stopline.importers.counts.vocabulary import kind_of
 
 Classes = frozenset[str]
@@ -33,7 +35,7 @@ def add_up(cells: Cells, file: str, remarks: Remarks) -> Vehicles:
     if not wholes:
         every, heavies, used = count.total(light + heavy), count.heavies, light + heavy
         if not has_cars:
-            remarks.warnings.append(f"The count has no cars, only {count.named(used)}.")
+            remarks.warn(f"The count has no cars, only {count.named(used)}.", "no-cars")
     elif has_cars:
         every, heavies, used = count.checked_by(wholes[0])
     else:
@@ -78,8 +80,8 @@ class _Classes:
         """By their sheets, where each has its own."""
         own = sum(map(len, self.sheets.values())) == len(set().union(*self.sheets.values())) > 1
         if own:
-            return some((sheet for n in names for sheet in sorted(self.sheets[n])), quoted=True)
-        return some((" ".join(sorted(each)) or "total" for each in names), quoted=True)
+            return quoted(sheet for n in names for sheet in sorted(self.sheets[n]))
+        return quoted(" ".join(sorted(each)) or "total" for each in names)
 
     def checked_by(self, whole: Classes) -> _Sum:
         """A total may also have the bicycles, or lack the buses."""
@@ -91,9 +93,10 @@ class _Classes:
         differs = ((excess < 0) | (excess > bicycles)) & (completed != every)
         wrong = every.index[differs & self.total(self.light).notna()]
         if len(wrong) and not self.heavy and not (excess < 0).any():
-            self.remarks.warnings.append(
+            self.remarks.warn(
                 f"What {self.named([whole])} has beyond {self.named(self.light)} is taken as "
-                "heavy vehicles."
+                "heavy vehicles.",
+                "heavy-by-difference",
             )
             return _Sum(stated.fillna(every), excess, [whole])
         if len(wrong):
@@ -103,9 +106,12 @@ class _Classes:
             )
             if self.sheets[whole] != set().union(*(self.sheets[each] for each in used)):
                 raise InputError(
-                    f"{self.file}: {problem} Name the sheets to count with --sheet, once for each."
+                    problem,
+                    f"Name the sheets to count with {sheets_option()}.",
+                    source=self.file,
+                    code="totals-differ",
                 )
-            self.remarks.warnings.append(f"{problem} The classes are used.")
+            self.remarks.warn(f"{problem} The classes are used.", "totals-differ")
         classed = self.total(self.light).notna() | stated.isna()
         return _Sum(every.where(classed, completed), self.heavies, used)
 
@@ -117,14 +123,17 @@ class _Classes:
         if len(over := every.index[self.total(inside) > self.layers[whole]]):
             raise InputError(
                 f"{self.file}: {self.named(inside)} has more than {self.named([whole])} for "
-                f"{_cell(over[0])}. If that has only the cars, say so with --column cars=NAME."
+                f"{_cell(over[0])}. If that has only the cars, say so with "
+                f"{column_option('cars', 'NAME')}."
             )
         if inside and (whole or self.says_total):
             self.remarks.leave_out(f"Already in {self.named([whole])}", self.named(inside))
         elif inside:
-            self.remarks.warnings.append(
+            self.remarks.warn(
                 f"The counts with no class are taken to include {self.named(inside)}. If they are "
-                'only cars, call them "Cars", in the file or with --column cars=NAME.'
+                f"only cars, call them 'Cars', in the file or with "
+                f"{column_option('cars', 'NAME')}.",
+                "class-assumed",
             )
         heavies = self.heavies if inside else None
         return _Sum(every.fillna(self.total(self.light + self.heavy)), heavies, [whole, *rest])
@@ -169,9 +178,13 @@ def _report_gaps(every: pd.Series, used: dict[str, pd.Series], remarks: Remarks)
                 _cell((starts[r], table.columns[int(c)]))
                 for r, c in zip(rows[:4], columns, strict=False)
             ]
-            more = f" and {len(rows) - len(gaps):,} more" * (len(rows) > len(gaps))
             where = f" in {name}" if name else ""
-            remarks.warnings.append(f"No value{where}, so taken as 0: {', '.join(gaps)}{more}.")
+            remarks.warn(
+                f"These counts have no value{where}, and are taken as 0: "
+                f"{some(gaps, total=len(rows))}.",
+                "missing-counts",
+                size=len(rows),
+            )
 
 
 def _by_movement(counts: pd.Series) -> pd.DataFrame:

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.core.tables import TableOptions, dates_of
 from stopline.core.tables.options import AmbiguousCellError
-from stopline.importers.counts.options import Remarks, some
+from stopline.core.text import some
+from stopline.importers.counts.options import Remarks
 
 _DAYS_APART = 1_000  # of days that are only named, so that no hour spans two
 
@@ -24,8 +26,8 @@ class Days:
             dates = dates_of(written, options)
         except AmbiguousCellError as error:
             if len(written) > 1:
-                raise InputError(f"{file}: the date {error}") from None
-            remarks.warnings.append(f"No figure depends on it, but the date {error}")
+                raise InputError(f"the date {error}", source=file, code=error.code) from None
+            remarks.warn(f"No result depends on it, but the date {error}", "ambiguous-date")
             dates = [None]
         self._dated = bool(dates) and all(dates)
         if any(dates) and not self._dated:
@@ -57,7 +59,7 @@ class Days:
         return f"{written} day {later + 1}".strip()
 
     def find(self, asked: str, counted: list[int]) -> int:
-        """The day that --date names."""
+        """Return the number of the day that the user asked for."""
         key = asked.strip().lower()
         found = {day for day in counted if key == self.label(day)} | {self.numbers.get(key or "?")}
         with suppress(AmbiguousCellError):
@@ -69,6 +71,8 @@ class Days:
         for day in counted:
             if day in found:
                 return day
-        labels = some(filter(None, map(self.label, counted)))
+        labels = some(filter(None, map(self.label, counted)), 20)
         known = f"Choose from: {labels}." if labels else "The file has no dates, so leave it out."
-        raise InputError(f"{self._file}: --date: nothing was counted on '{asked}'. {known}")
+        raise InputError(
+            f"nothing was counted on '{asked}'.", known, source=self._file, key=argument("date")
+        )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stopline.core import InputError, limits
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.keys import one_of
 from stopline.importers.counts.compass import OPPOSITE, STREETS
@@ -54,15 +55,19 @@ def parse_lanes(given: Mapping[str, str | int], keep_left: bool) -> dict[str, li
     for name, text in given.items():
         direction, lanes = name.strip().upper(), str(text).strip().upper()
         if direction not in OPPOSITE:
-            raise InputError(f"--lanes: '{name}' is not a direction. {suggest(name, OPPOSITE)}")
+            raise InputError(
+                f"'{name}' is not a direction.", suggest(name, OPPOSITE), key=argument("lanes")
+            )
         shared = re.fullmatch(r"[0-9]{1,3}", lanes)
         uses = ["LTR"] * int(lanes) if shared else re.split(r"[\s,|]+", lanes)
         if not (
             0 < len(uses) <= limits.MAX_LANES and all(re.fullmatch("[LTRU]+", u) for u in uses)
         ):
             raise InputError(
-                f"--lanes {name}={text}: give each lane's turns, as in {direction}=L,T,TR, or a "
-                f"number of shared lanes. The limit is {limits.MAX_LANES} lanes."
+                f"'{text}' does not describe the lanes of {direction}.",
+                "Give each lane's turns, as in L,T,TR, or a number of shared lanes. "
+                f"The limit is {limits.MAX_LANES} lanes.",
+                key=argument("lanes"),
             )
         parsed[direction] = [mirrored(use, keep_left).replace("U", "L") for use in uses]
     return parsed
@@ -76,7 +81,9 @@ def parse_phasing(given: str | Mapping[str, str] | None) -> dict[str, str]:
         street = re.sub(r"[-/ ]", "", name.upper())
         if street not in STREETS:
             raise InputError(
-                f"--phasing: '{name}' is not a street. Choose from: NS, EW, NESW, NWSE."
+                f"'{name}' is not a street.",
+                "Choose from: NS, EW, NESW, NWSE.",
+                key=argument("phasing"),
             )
         parsed[street] = option("phasing", one_of("permitted", "protected", "split"), kind.lower())
     return parsed
@@ -88,9 +95,10 @@ def given_groups(direction: str, uses: list[str], flows: Flows, keep_left: bool)
     if lacking := [turn for turn in wanted if not any(turn in use for use in uses)]:
         turn = mirrored(lacking[0], keep_left)
         raise InputError(
-            f"--lanes {direction}: no lane allows {turn}, which has "
-            f"{flows[direction + lacking[0]]:,.0f} veh/h{' with U-turns' * (lacking[0] == 'L')}. "
-            f"Add {turn} to a lane."
+            f"no lane of {direction} allows {turn}, which has {flows[direction + lacking[0]]:,.0f} "
+            f"veh/h{' with U-turns' if lacking[0] == 'L' else ''}.",
+            f"Add {turn} to a lane.",
+            key=argument("lanes"),
         )
     joined: list[tuple[set[str], int]] = []
     for use in uses:

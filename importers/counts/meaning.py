@@ -7,6 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
+from stopline.core.tables.options import column_option
 from stopline.importers.counts import vocabulary
 from stopline.importers.counts.compass import DIRECTIONS, OPPOSITE, turn_towards
 from stopline.importers.counts.vocabulary import kind_of, words_of
@@ -132,12 +134,13 @@ def combined(meanings: Iterable[Meaning]) -> Meaning:
 
 
 def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
-    """The direction of travel, such as NB. `sense` is what --directions says."""
+    """The direction of travel, such as NB. `sense` is what the user said a bare "North" means."""
     bearings = [each for each in meaning.bearings if each.sense] or list(meaning.bearings)
     if not bearings:
         raise InputError(
             f"no direction is given for '{heading}'. Put a heading such as Northbound or From "
-            "South over it, or say what a heading means with --column NB=HEADING."
+            f"South over it, or say what a heading means with {column_option('NB')}.",
+            code="no-direction",
         )
     weight = max(each.weight for each in bearings)
     bearings = [each for each in bearings if each.weight == weight]
@@ -146,7 +149,8 @@ def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
         travel = DIRECTIONS[bearings[0].point]
         raise InputError(
             f"'{heading}' could be traffic from that side ({OPPOSITE[travel]}) or travelling that "
-            f"way ({travel}). Use --directions from or --directions travel."
+            f"way ({travel}). Use {_either_sense()}.",
+            code="ambiguous-direction",
         )
     directions = {
         DIRECTIONS[point] if (own or sense) == "travel" else OPPOSITE[DIRECTIONS[point]]
@@ -155,9 +159,14 @@ def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
     if len(directions) > 1:
         raise InputError(
             f"'{heading}' is both {' and '.join(sorted(directions))}. Mend the headings, or say "
-            "which to trust with --directions from or --directions travel."
+            f"which to trust with {_either_sense()}.",
+            code="ambiguous-direction",
         )
     return directions.pop()
+
+
+def _either_sense() -> str:
+    return " or ".join(argument("directions", sense) for sense in ("from", "travel"))
 
 
 def turn_of(meaning: Meaning, direction: str) -> str:

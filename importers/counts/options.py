@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from stopline.core import text
+from stopline.core.arguments import argument
 from stopline.core.keys import one_of
+from stopline.core.notices import Notice
 from stopline.core.tables import TableOptions
+from stopline.core.text import some
 from stopline.importers.messages import option
 
 
@@ -29,8 +31,11 @@ class Reading:
 class Remarks:
     """`warnings` may mean that the result is wrong. `left_out` is what was rightly not counted."""
 
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     _left_out: dict[str, list[str]] = field(default_factory=dict)
+
+    def warn(self, text: str, code: str, *, scope: str | None = None, size: float = 0) -> None:
+        self.warnings.append(Notice(text, code, scope=scope, size=size))
 
     def leave_out(self, reason: str, *what: str) -> None:
         self._left_out.setdefault(reason, []).extend(what)
@@ -38,10 +43,13 @@ class Remarks:
     @property
     def left_out(self) -> tuple[str, ...]:
         """A sentence for each reason."""
-        return tuple(f"{why}: {text.some(what, 20, '; ')}." for why, what in self._left_out.items())
+        return tuple(f"{why}: {some(what, 20, '; ')}." for why, what in self._left_out.items())
 
 
-def some(items: Iterable[object], *, quoted: bool = False) -> str:
-    """The first few different items, for a message."""
-    texts = (" ".join(str(item).split())[:60] for item in items)
-    return text.some((f"'{each}'" if quoted else each for each in texts), 20)
+def quoted(names: Iterable[str]) -> str:
+    """Name a file's headings or sheets in a message, each in quotes and on one line."""
+    return some((f"'{' '.join(name.split())[:60]}'" for name in names), 20)
+
+
+def sheets_option() -> str:
+    return argument("sheets", flag="--sheet")

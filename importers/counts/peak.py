@@ -1,6 +1,5 @@
 """The busiest hour, and its peak hour factor."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,19 +7,14 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import InputError
-from stopline.importers.counts.clock import DAY, NOON, clock_of, time_text
-from stopline.importers.counts.options import some
+from stopline.core.arguments import argument
+from stopline.core.text import some
+from stopline.importers.counts.clock import DAY, time_text
 from stopline.importers.counts.reader import Survey
+from stopline.importers.period import Period
 
 _HOUR = 60
 _QUARTER = 15
-# (first minute, length) in which the hour must lie
-_NAMED = {
-    "am": (0, NOON + _HOUR - 1),
-    "midday": (10 * _HOUR, 5 * _HOUR),
-    "pm": (NOON, NOON + _HOUR - 1),
-}
-_ALIASES = {"morning": "am", "afternoon": "pm", "evening": "pm", "noon": "midday", "md": "midday"}
 
 
 @dataclass(frozen=True)
@@ -59,28 +53,22 @@ class Hour:
         return f"{time_text(self.start)}-{time_text(self.start + _HOUR)}"
 
 
-def parse_period(period: str | None) -> tuple[int, int] | None:
-    """(first minute of the day, length)."""
-    if period is None:
-        return None
-    word = re.sub(r"[\s.-]|peak", "", period.lower())
-    if not word and "peak" in period.lower():
-        return None
-    if named := _NAMED.get(_ALIASES.get(word, word)):
-        return named
-    # Here, unlike in a column of times, 7-9 means hours.
-    clock = clock_of(re.sub(r"(?<![\d:.h])(\d\d?)(?![\d:.h])", r"\1:00", period))
-    if clock is None or clock.date:
+def parse_period(text: str | None) -> tuple[int, int]:
+    """Return the first minute of the day and the number of minutes in which the hour must lie."""
+    period = Period.of(text)
+    minutes = period.length // 60
+    if period.half_day:  # the hour need only start in that half
+        minutes += _HOUR - 1
+    elif minutes % 5 == 4:  # 07:00-07:59 is an hour
+        minutes += 1
+    if minutes < _HOUR:
         raise InputError(
-            f"--period: '{period}' is not a period. Give am, midday, pm, the hour's start such as "
-            "08:00, or a range such as 07:00-09:00."
+            f"{text} is shorter than an hour.", "Give an hour or more.", key=argument("period")
         )
-    if (clock.length or _HOUR) < _HOUR:
-        raise InputError(f"--period: {period} is shorter than an hour. Give an hour or more.")
-    return clock.minute, clock.length or _HOUR
+    return period.start // 60, minutes
 
 
-def busiest_hour(survey: Survey, period: tuple[int, int] | None) -> Hour | None:
+def busiest_hour(survey: Survey, period: tuple[int, int]) -> Hour | None:
     """Of the hours within the period that have traffic and no gap; of equals, the first."""
     count = _HOUR // survey.minutes
     starts = survey.vehicles.index.to_numpy()
@@ -89,7 +77,7 @@ def busiest_hour(survey: Survey, period: tuple[int, int] | None) -> Hour | None:
     sums = np.append(0, survey.vehicles.to_numpy().sum(axis=1).cumsum())
     first = starts[: len(starts) - count + 1]
     usable = starts[count - 1 :] - first == _HOUR - survey.minutes
-    if period and period[1] < DAY:
+    if period[1] < DAY:
         usable &= (first - period[0]) % DAY + _HOUR <= period[1]
     volumes = np.where(usable, sums[count:] - sums[:-count], 0)
     if not volumes.any():
@@ -102,15 +90,12 @@ def busiest_hour(survey: Survey, period: tuple[int, int] | None) -> Hour | None:
 def no_hour(survey: Survey, period: str | None) -> InputError:
     if not survey.vehicles.to_numpy().any():
         return InputError(f"{survey.file}: every count is 0. Check the file.")
-    problem = (
-        "no hour was counted"
-        if period is None
-        else f"--period {period}: it has no hour that was counted"
-    )
-    fix = "A peak hour needs one." if period is None else "Choose another period."
     return InputError(
-        f"{survey.file}: {problem} without a gap and with traffic. The counts cover "
-        f"{some(stretches(survey))}. {fix}"
+        f"no hour {f'of {period} ' if period else ''}was counted without a gap and with traffic. "
+        f"The counts cover {some(stretches(survey))}.",
+        "Choose another period." if period else "A peak hour needs one.",
+        source=survey.file,
+        key=argument("period") if period else "",
     )
 
 

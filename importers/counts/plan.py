@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from stopline.core import InputError, Phase
+from stopline.core.arguments import argument
 from stopline.importers.counts import lanes as rules
 from stopline.importers.counts.compass import OPPOSITE, STREETS
 from stopline.importers.counts.lanes import Flows, Group
@@ -122,8 +123,9 @@ def _street(
     ]
     if shared and asked:
         raise InputError(
-            f"--phasing {street}=protected: the turn from {shared[0]} shares a lane, so it cannot "
-            f"have its own phase. Give it a lane with --lanes, or use --phasing {street}=split."
+            f"the turn from {shared[0]} shares a lane, so it cannot have a protected phase.",
+            f"Give it a lane with {argument('lanes')}, or make the phasing of {street} split.",
+            key=argument("phasing"),
         )
     if shared or asked == "split":
         return "split", [], groups

@@ -8,6 +8,7 @@ import pandas as pd
 from stopline.core import InputError
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
+from stopline.core.tables.options import column_option
 from stopline.importers.counts.cells import gather
 from stopline.importers.counts.classes import add_up
 from stopline.importers.counts.clock import DAY, time_text
@@ -90,14 +91,13 @@ def _tables(file: str, pages: list[Page], remarks: Remarks) -> list[Table]:
             remarks.leave_out("Not motor vehicles", f"'{page.name}'")
     if not tables:
         raise InputError(
+            "no rows of turning counts were found. A table needs a column of times, and headings "
+            "such as NBL, or Left, Thru and Right under Northbound or From South.",
             " ".join(
-                [
-                    f"{file}: no rows of turning counts were found. A table needs a column of "
-                    "times and headings such as NBL, or Left, Thru and Right under Northbound "
-                    "or From South. Name other headings as with --column NBL=HEADING.",
-                    *remarks.warnings[:1],
-                ]
-            )
+                [f"Name other headings as with {column_option('NBL')}.", *remarks.warnings[:1]]
+            ),
+            source=file,
+            code="no-counts",
         )
     return tables
 
@@ -123,9 +123,10 @@ def _check_not_cumulative(file: str, vehicles: pd.DataFrame, remarks: Remarks) -
     if min(vehicles.shape) < _FEWEST_TO_TELL or (vehicles.diff() < 0).to_numpy().any():
         return
     if totals[-1] >= 2 * totals[0] and totals[-1] > 0:
-        remarks.warnings.append(
+        remarks.warn(
             f"{file}: no movement ever falls from one interval to the next, as in running totals. "
-            "If they are, every figure is too high: subtract each row from the next, in the file."
+            "If they are, the volumes are too high. In the file, subtract each row from the next.",
+            "running-totals",
         )
 
 

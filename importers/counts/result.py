@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from stopline.core import InputError, Scenario, limits
+from stopline.core.arguments import argument
 from stopline.core.files import PathLike, as_file_name
 from stopline.core.keys import number, one_of
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
 from stopline.importers.counts.clock import DAY, time_text
@@ -62,7 +64,7 @@ class CountsImport:
     scenario: Scenario
     file_name: str
     left_out: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _survey: Survey = field(repr=False)
     _draft: Draft = field(repr=False)
 
@@ -109,7 +111,7 @@ class CountsImport:
             },
             "notes": [note for note in scenario.notes if note not in self.warnings],
             "left_out": list(self.left_out),
-            "warnings": list(self.warnings),
+            **warning_keys(self.warnings),
         }
 
 
@@ -145,14 +147,14 @@ def import_counts(
         times=times,
         table=options,
     )
-    keep_left = option("drive-on", one_of("right", "left"), drive_on) == "left"
+    keep_left = option("drive_on", one_of("right", "left"), drive_on) == "left"
     design = Design(
         lanes=parse_lanes(lanes or {}, keep_left),
         phasing=parse_phasing(phasing),
         keep_left=keep_left,
         cycle=option("cycle", number("s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S), cycle),
         saturation_flow=option(
-            "saturation-flow", number("veh/h per lane", 500, 3_000), saturation_flow
+            "saturation_flow", number("veh/h per lane", 500, 3_000), saturation_flow
         ),
     )
     window, remarks = parse_period(period), Remarks()
@@ -223,22 +225,27 @@ def _origin(survey: Survey, hour: Hour) -> str:
 
 def _warn_of_hour(survey: Survey, hour: Hour, remarks: Remarks) -> None:
     if hour.phf is None:
-        remarks.warnings.append(
+        remarks.warn(
             f"Intervals of {survey.minutes} minutes give no peak hour factor, so the design flows "
-            "are the counts."
+            "are the counts.",
+            "no-peak-hour-factor",
         )
     starts = survey.vehicles.index
     if (starts % DAY).has_duplicates:
-        remarks.warnings.append(
+        remarks.warn(
             f"The counts cover {(starts // DAY).nunique():,} days. The totals are of all, and the "
             f"peak hour is on {survey.days.label(hour.start // DAY) or 'the first'}. Choose a day "
-            "with --date."
+            f"with {argument('date')}.",
+            "several-days",
         )
 
 
 def _warn_of_plan(scenario: Scenario, remarks: Remarks) -> None:
     if over := [a.name for a in scenario.approaches if scenario.degree_of_saturation(a) >= 1]:
-        remarks.warnings.append(
-            f"The design flow exceeds capacity on {', '.join(over)}. Check --lanes and --phasing, "
-            "or `optimize` may find no feasible timing."
+        remarks.warn(
+            f"The design flow exceeds capacity on {', '.join(over)}. Check {argument('lanes')} and "
+            f"{argument('phasing')}, or `optimize` may find no feasible timing.",
+            "over-capacity",
+            scope=over[0] if len(over) == 1 else None,
+            size=max(map(scenario.degree_of_saturation, scenario.approaches)),
         )

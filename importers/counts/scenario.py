@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stopline.core import Approach, InputError, Run, Scenario
+from stopline.core.arguments import argument
 from stopline.importers.counts.compass import STREETS
 from stopline.importers.counts.lanes import mirrored
 from stopline.importers.counts.options import Remarks
@@ -45,7 +46,8 @@ class Draft:
         for direction in design.lanes:
             if direction not in counted:
                 raise InputError(
-                    f"--lanes: the count has no {direction}, only {', '.join(counted)}."
+                    f"the count has no {direction}, only {', '.join(counted)}.",
+                    key=argument("lanes"),
                 )
         profiles = {turn: (self._steps([turn]) * 60 / hour.step).tolist() for turn in flows}
         plan = starting_plan(flows, profiles, shares, design)
@@ -56,7 +58,7 @@ class Draft:
             name=name,
             phases=plan.timing.phases,
             approaches=tuple(self._approach(each) for each in plan.served),
-            notes=(*dict.fromkeys(remarks.warnings), *self._notes(plan, idle)),
+            notes=(*dict.fromkeys(map(str, remarks.warnings)), *self._notes(plan, idle)),
             run=Run(minutes=60),
         )
         self._comment_plan(plan)
@@ -124,7 +126,7 @@ class Draft:
         group, design = served.group, self._design
         crossing, kerb = ("right", "left") if design.keep_left else ("left", "right")
         if group.assumed:
-            yield f"Assumed from its flow: {group.lanes} lane{'s' * (group.lanes > 1)}."
+            yield f"Assumed from its flow: {group.lanes} lane{'s' if group.lanes > 1 else ''}."
         base = design.saturation_flow or BASE_SATURATION_FLOW
         factors = [
             f"{TURN_FACTORS[turn]:g} for {side} turns"

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from stopline.core import InputError, limits
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, decode, read_bytes
 from stopline.core.tables import Cell, Row, heading_key, read_sheets
@@ -13,7 +14,7 @@ from stopline.core.tables.grid import cell_text
 from stopline.importers.counts.clock import clock_of
 from stopline.importers.counts.header import role_of
 from stopline.importers.counts.meaning import meaning_of
-from stopline.importers.counts.options import Reading
+from stopline.importers.counts.options import Reading, sheets_option
 from stopline.importers.counts.vocabulary import words_of
 
 MAX_ROWS = 500_000
@@ -24,7 +25,11 @@ _FEWEST_TIMES_ACROSS = 4
 
 
 class Page(NamedTuple):
-    """A sheet. `label` is its name after --column, and `unit` is what its rows are called."""
+    """A sheet of a count file.
+
+    `label` is its name, or what the user said that the name means. `unit` is what messages call
+    its rows, such as "line".
+    """
 
     file: str
     name: str
@@ -74,7 +79,8 @@ def _check_size(path: PathLike, rows: int, columns: int) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS:
         raise InputError(
             f"{path}: larger than the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns for "
-            "counts. Keep only the intersections and days that you need."
+            "counts. Keep only the intersections and days that you need.",
+            code="too-large",
         )
 
 
@@ -84,22 +90,31 @@ def _chosen(path: PathLike, pages: list[Page], names: tuple[str, ...]) -> list[P
 
     for name in names:
         if not pages[0].name:
-            raise InputError(f"{path}: --sheet: the file is not a workbook. Leave the option out.")
+            raise InputError(
+                "the file is not a workbook.",
+                "Leave the option out.",
+                source=path,
+                key=sheets_option(),
+            )
         if key(name) not in (key(page.name) for page in pages):
             choices = suggest(name, [page.name for page in pages])
-            raise InputError(f"{path}: --sheet: no sheet '{name}' has cells. {choices}")
+            raise InputError(
+                f"no sheet '{name}' has cells.", choices, source=path, key=sheets_option()
+            )
     return [page for page in pages if not names or key(page.name) in map(key, names)]
 
 
 def _renamed(path: PathLike, pages: list[Page], columns: Mapping[str, str]) -> list[Page]:
-    """Each heading that --column names is replaced by what it means."""
+    """Replace each heading that the user has explained by what it means."""
     if not columns:
         return pages
+    option = argument("columns", flag="--column")
     for name in columns:
         if meaning_of(name).unknown and not role_of(name) and "time" not in words_of(name):
             raise InputError(
-                f"--column: '{name}' is not known. Use a movement (NBL), a direction (NB), a turn "
-                "(left), a class (trucks), time, date or site."
+                f"'{name}' is not known. Use a movement (NBL), a direction (NB), a turn "
+                "(left), a class (trucks), time, date or site.",
+                key=option,
             )
     meant = {heading_key(heading) or heading: name for name, heading in columns.items()}
     numbers = set(filter(str.isdecimal, meant))
@@ -120,8 +135,9 @@ def _renamed(path: PathLike, pages: list[Page], columns: Mapping[str, str]) -> l
         rows = (Row(r.line, tuple(new(cell, r is first) for cell in r.cells)) for r in page.rows)
         renamed.append(page._replace(label=str(new(page.name, False)), rows=tuple(rows)))
     for key in sorted(unused):
-        name = meant[key]
-        raise InputError(f"{path}: --column {name}: no cell reads '{columns[name]}'. Check it.")
+        raise InputError(
+            f"no cell reads '{columns[meant[key]]}'.", "Check it.", source=path, key=option
+        )
     return renamed
 
 

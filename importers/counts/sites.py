@@ -3,7 +3,9 @@
 import unicodedata
 
 from stopline.core import InputError
-from stopline.importers.counts.options import some
+from stopline.core.arguments import argument
+from stopline.core.text import some
+from stopline.importers.counts.options import sheets_option
 from stopline.importers.counts.tables import Entry, Table
 
 
@@ -19,12 +21,14 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
             found = site_of[site, name] = spellings.setdefault(_key(found), found)
             sites[found] = sites.get(found) or name
     file = tables[0].page.file
-    listed = some(f"{s} ({name})" if name and name != s else s for s, name in sites.items())
+    listed = some((f"{s} ({name})" if name and name != s else s for s, name in sites.items()), 20)
     if wanted is None:
         if len(sites) > 1:
             raise InputError(
-                f"{file}: holds {len(sites):,} intersections. Choose one with --intersection: "
-                f"{listed}."
+                f"holds {len(sites):,} intersections.",
+                f"Choose one with {argument('intersection')}: {listed}.",
+                source=file,
+                code="several-intersections",
             )
         return "", next(iter(sites.values()), "")
     key = _key(_plain(wanted))
@@ -32,7 +36,9 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
     chosen = chosen or [site for site, name in sites.items() if _key(name) == key]
     if len(chosen) != 1:
         known = f"Choose from: {listed}." if sites else "The file names none, so leave it out."
-        raise InputError(f"{file}: --intersection: '{wanted}' is not one intersection. {known}")
+        raise InputError(
+            f"'{wanted}' is not one intersection.", known, source=file, key=argument("intersection")
+        )
 
     def belongs(entry: Entry) -> bool:
         return site_of[entry.site, entry.name] == chosen[0] or len(sites) == 1
@@ -41,7 +47,7 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
         if len(sites) > 1 and not all(site_of[e.site, e.name] for e in table.entries):
             raise InputError(
                 f"{table.page.place(table.header_row)}: this table does not say which intersection "
-                "it is for. Name it there, or choose the sheets with --sheet."
+                f"it is for. Name it there, or choose the sheets with {sheets_option()}."
             )
         table.entries = list(filter(belongs, table.entries))
     tables[:] = [table for table in tables if table.entries]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from stopline.core import InputError, Phase
+from stopline.core.arguments import argument
 
 TARGET = 0.85
 TARGET_AT_PEAK = 0.95
@@ -52,8 +53,9 @@ def shortest_timing(
         length += max(totals.values())
     if cycle is not None and cycle < length:
         raise InputError(
-            f"--cycle: {cycle:g} s is shorter than the minimum splits, which take {length:g} s. "
-            "Give a longer cycle, or fewer phases with --phasing permitted."
+            f"{cycle:g} s is shorter than the minimum splits, which take {length:g} s.",
+            f"Give a longer cycle, or fewer phases with {argument('phasing', 'permitted')}.",
+            key=argument("cycle"),
         )
     usual: list[float] = [each for each in CYCLES if each >= length]
     for wanted in [cycle] if cycle else usual or [length]:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from stopline.core import InputError
 from stopline.core.tables import Row
+from stopline.core.tables.options import column_option
 from stopline.importers.counts.clock import Clock, date_text, is_date, is_day_number
 from stopline.importers.counts.header import Header, Heading, find_headers, holds_counts, is_number
-from stopline.importers.counts.options import Remarks, some
+from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.sheets import Page, turned
 from stopline.importers.counts.time_columns import TimeColumn, time_columns
 from stopline.importers.counts.titles import Titles, labelled_values
@@ -58,8 +59,9 @@ def find_tables(page: Page, remarks: Remarks) -> list[Table]:
     if not tables and page.name:
         timed = sum(map(holds_counts, page.rows))
         if timed >= _FEWEST_ROWS and Titles.of_sheet(page.label).sheet.is_motor:
-            remarks.warnings.append(
-                f"Sheet '{page.name}' is not counted, as no headings of turns were found on it."
+            remarks.warn(
+                f"Sheet '{page.name}' is not counted, as no headings of turns were found on it.",
+                "sheet-not-counted",
             )
         else:
             remarks.leave_out("Sheets with no turning counts", f"'{page.name}'")
@@ -110,9 +112,10 @@ def _panels(page: Page, header: Header, body: Sequence[Row], remarks: Remarks) -
     if not served:
         counts = (row for row in body if any(row.text(at).isdecimal() for at in columns))
         if sum(not SUMMARY_ROW.search(" ".join(_texts(row))) for row in counts) >= _FEWEST_ROWS:
-            remarks.warnings.append(
+            remarks.warn(
                 f"{page.place(header_row)}: this table is not counted, as no column has times. "
-                "If one does, use --column time=HEADING."
+                f"If one does, use {column_option('time')}.",
+                "table-not-counted",
             )
         return []
     times = {at for time in served for at in (time.position, time.end, time.minutes)}
@@ -152,14 +155,13 @@ def _report_columns(
         text = each.own if each.understood and not odd else each.text
         (doubtful if odd else plain).append(text or f"column {each.position + 1}")
     if doubtful:
-        remarks.warnings.append(
-            f"{page.where}: {some(doubtful, quoted=True)} is not counted, as it names no turn. "
-            "If it is one, use an option such as --column NBL=HEADING."
+        remarks.warn(
+            f"{page.where}: {quoted(doubtful)} is not counted, as it names no turn. "
+            f"If it is one, say which, as with {column_option('NBL')}.",
+            "column-not-counted",
         )
     if plain:
-        remarks.leave_out(
-            "Columns that are not turns", *(some([text], quoted=True) for text in plain)
-        )
+        remarks.leave_out("Columns that are not turns", *(quoted([text]) for text in plain))
 
 
 class _RowReader:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.importers.counts.clock import DAY, NOON, says_utc, time_text
 from stopline.importers.counts.days import Days
 from stopline.importers.counts.options import Remarks
@@ -17,7 +18,7 @@ _USUAL_LENGTH = 15
 def intervals(
     tables: Sequence[Table], days: Days, marks: str | None, remarks: Remarks
 ) -> list[list[tuple[int, int]]]:
-    """(start, length) in minutes for each entry of each table. `marks` is what --times says."""
+    """Return each row's (start, length) in minutes. `marks` is "start" or "end", if given."""
     times = _times(tables, days, remarks)
     steps = [_step(table, own) for table, own in zip(tables, times, strict=True)]
     usual = min(filter(None, steps), default=_USUAL_LENGTH)
@@ -26,14 +27,17 @@ def intervals(
         said = marks or table.time.marks or ("end" if table.entries[0].titles.ending else "")
         step = step or usual
         if not said and _look_like_ends(table, own, step):
-            remarks.warnings.append(
+            remarks.warn(
                 f"The times run from {time_text(min(own))} to {time_text(max(own))}, and are "
-                "taken as the starts of intervals. If they are the ends, use --times end."
+                f"taken as the starts of intervals. If they are the ends, use "
+                f"{argument('times', 'end')}.",
+                "times-may-be-ends",
             )
         if says_utc(table.time.text(table.entries[0].row)):
-            remarks.warnings.append(
+            remarks.warn(
                 "The times are marked as UTC and are used as they stand. If the street's clock "
-                "differs, give --period in UTC, as am and pm will be wrong."
+                f"differs, give {argument('period')} in UTC, as am and pm will be wrong.",
+                "utc-times",
             )
         found.append(
             [
@@ -92,9 +96,10 @@ def _minutes(entries: list[Entry], halves: list[str], remarks: Remarks) -> list[
                 falls = minute < min(minutes[0], _LATEST_BARE_AFTERNOON) and last - minute > 60
                 if falls and not afternoon and last < 13 * 60:
                     afternoon = True
-                    remarks.warnings.append(
+                    remarks.warn(
                         f"The times have no AM or PM, so {time_text(minute)} after "
-                        f"{time_text(last)} is taken as {time_text(minute + NOON)}."
+                        f"{time_text(last)} is taken as {time_text(minute + NOON)}.",
+                        "afternoon-assumed",
                     )
                 minute += NOON * afternoon
         marked |= entry.clock.marked
@@ -119,6 +124,7 @@ def _step(table: Table, times: list[int]) -> int | None:
             raise InputError(
                 f"{table.page.place(bare[later].row)}: {time_text(later)} is {gap} minutes after "
                 f"the time before it, but most intervals are {step} minutes. Mend the time, or "
-                "keep only intervals of one length."
+                "keep only intervals of one length.",
+                code="uneven-intervals",
             )
     return step

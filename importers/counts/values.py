@@ -12,8 +12,9 @@ from stopline.core import InputError
 from stopline.core.distribution import Floats
 from stopline.core.tables import Row, TableOptions, numbers_of
 from stopline.core.tables.options import AmbiguousCellError
+from stopline.core.text import some
 from stopline.importers.counts.meaning import meaning_of
-from stopline.importers.counts.options import Remarks, some
+from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.tables import SUMMARY_ROW, Table
 
 MAX_COUNT = 20_000
@@ -34,7 +35,7 @@ def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats
             remarks.leave_out(f"Rows {reason}", places(table, lines))
     unused = [c.text for at, c in enumerate(table.columns) if np.isnan(values[:, at]).all()]
     if unused and not empty.all():
-        remarks.leave_out("Columns with no counts", *(some([text], quoted=True) for text in unused))
+        remarks.leave_out("Columns with no counts", *(quoted([text]) for text in unused))
     kept = ~(empty | totals)
     table.entries = [entry for entry, keep in zip(table.entries, kept, strict=True) if keep]
     return values[kept]
@@ -42,7 +43,8 @@ def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats
 
 def places(table: Table, rows: Sequence[Row]) -> str:
     sheet = f"sheet '{table.page.name}', " if table.page.name else ""
-    return f"{sheet}{table.page.unit}{'s' * (len(rows) > 1)} {some(row.line for row in rows)}"
+    plural = "s" if len(rows) > 1 else ""
+    return f"{sheet}{table.page.unit}{plural} {some((row.line for row in rows), 20)}"
 
 
 def _numbers(table: Table, options: TableOptions) -> Floats:
@@ -61,7 +63,7 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
     def refuse(cell: str | float, problem: str) -> InputError:
         row, column = divmod(cells.index(cell), len(positions))
         place = table.page.place(table.entries[row].row)
-        return InputError(f"{place}: {table.columns[column].text}: {problem}")
+        return InputError(problem, source=place, key=table.columns[column].text, code="bad-cell")
 
     if odd:
         try:
@@ -116,7 +118,9 @@ def _report_untimed(table: Table, values: Floats, remarks: Remarks) -> None:
     if totals:
         remarks.leave_out("Rows of totals or remarks", places(table, totals))
     if doubtful:
-        remarks.warnings.append(
-            f"Not counted, for want of a time: {places(table, doubtful)}. If that is not a total, "
-            "give it its time."
+        remarks.warn(
+            f"Some counts have no time, and are left out: {places(table, doubtful)}. If they are "
+            "not totals, give them their times.",
+            "row-not-counted",
+            size=len(doubtful),
         )

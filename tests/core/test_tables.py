@@ -1,6 +1,7 @@
 import csv
 import datetime
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -93,39 +94,40 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(save, content):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "named"),
     [
-        ("", "empty"),
-        ("\n,,\n", "empty"),
-        ("approach,delay\n", "no rows of data"),
-        ("approach,dealy\na,1\n", "line 1: there is no column 'delay'.*Is it 'dealy'.*--column"),
-        ("approach,delay,Delay\na,1,2\n", "column 2.*column 3.*--column delay="),
-        ("approach,delay (m)\na,1\n", "unit 'm'"),
-        ("approach;delay\na;7\nb;1.234\n", "line 3: '1.234' could be 1234.*--decimal"),
-        ('approach,delay\na,"1,234"\n', "line 2: '1,234' could be"),
-        ("approach,delay\na,800\na,1.200\n", "line 3: '1.200' could be"),
-        ("approach;delay\na;1.5\na;2,5\na;1,234\n", "line 4: '1,234' could be"),
-        ("approach,delay\na,1,5\n", "line 2: more cells than headings"),
-        ("approach,delay,\na,1,\na,1,5\n", "line 3: more cells than headings"),
-        ("approach,delay\na,1\n\nb,NaN\nc,inf\n", "line 4: delay 'NaN' is not a number.*line 5"),
-        ("approach,delay\na,1e999\n", "line 2: delay '1e999' is not a number"),
-        ("approach,delay\na,1 min\n", "line 2: delay '1 min' is not a number"),
-        ("approach,delay\na,1\nb", "line 3: delay is empty"),
-        ('approach,delay\na,1\n"b,2\nc,3\n', "line 3: a cell does not end"),
-        (b"%PDF-1.7\n", "PDF"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0", "binary"),
-        (b"\x1f\x8b\x08\0", "compressed"),
-        ('[{"delay": 1}]', "JSON"),
-        ("<?xml version='1.0'?><a/>", "XML"),
-        (b"PK\x03\x04cut", "not a workbook"),
-        (b"\xd0\xcf\x11\xe0cut", "not a workbook"),
-        (b"PAR1\x15cut", "not a Parquet"),
-        ({"a": []}, "empty"),
+        ("", "empty", ""),
+        ("\n,,\n", "empty", ""),
+        ("approach,delay\n", "empty", ""),
+        ("approach,dealy\na,1\n", "missing-column", "line 1: .*'delay'.*'dealy'.*columns="),
+        ("approach,delay,Delay\na,1,2\n", "ambiguous-column", "column 2.*column 3.*columns="),
+        ("approach,delay (m)\na,1\n", "unknown-unit", "'m'"),
+        ("approach;delay\na;7\nb;1.234\n", "ambiguous-cell", "line 3: '1.234'.*1234.*decimal="),
+        ('approach,delay\na,"1,234"\n', "ambiguous-cell", "line 2: '1,234'"),
+        ("approach,delay\na,800\na,1.200\n", "ambiguous-cell", "line 3: '1.200'"),
+        ("approach;delay\na;1.5\na;2,5\na;1,234\n", "ambiguous-cell", "line 4: '1,234'"),
+        ("approach,delay\na,1,5\n", "extra-cells", "line 2"),
+        ("approach,delay,\na,1,\na,1,5\n", "extra-cells", "line 3"),
+        ("approach,delay\na,1\n\nb,NaN\nc,inf\n", "bad-cell", "line 4: delay 'NaN'.*line 5"),
+        ("approach,delay\na,1e999\n", "bad-cell", "line 2: delay '1e999'"),
+        ("approach,delay\na,1 min\n", "bad-cell", "line 2: delay '1 min'"),
+        ("approach,delay\na,1\nb", "bad-cell", "line 3: delay"),
+        ('approach,delay\na,1\n"b,2\nc,3\n', "open-quote", "line 3"),
+        (b"%PDF-1.7\n", "not-a-table", "PDF"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0", "not-a-table", "binary"),
+        (b"\x1f\x8b\x08\0", "not-a-table", "compressed"),
+        ('[{"delay": 1}]', "not-a-table", "JSON"),
+        ("<?xml version='1.0'?><a/>", "not-a-table", "XML"),
+        (b"PK\x03\x04cut", "not-a-table", "workbook"),
+        (b"\xd0\xcf\x11\xe0cut", "not-a-table", "workbook"),
+        (b"PAR1\x15cut", "not-a-table", "Parquet"),
+        ({"a": []}, "empty", ""),
     ],
 )
-def test_a_bad_table_names_the_file_and_the_cause(save, content, message):
-    with pytest.raises(InputError, match=rf"t\.csv.*{message}"):
+def test_a_bad_table_names_the_file_and_the_cause(save, content, code, named):
+    with pytest.raises(InputError, match=rf"t\.csv.*{named}") as caught:
         delays(save(content), TableOptions())
+    assert caught.value.code == code
 
 
 def test_options_settle_what_the_file_leaves_open(save):
@@ -133,22 +135,22 @@ def test_options_settle_what_the_file_leaves_open(save):
     columns = {"approach": "arm", "delay": "Wait"}
     assert delays(path, TableOptions(columns=columns, decimal="point")) == [("a", 1.234)]
     assert delays(path, TableOptions(columns=columns, decimal="comma")) == [("a", 1234)]
-    with pytest.raises(InputError, match="--column: 'dealy'"):
+    with pytest.raises(InputError, match="columns: 'dealy'"):
         delays(path, TableOptions(columns={"dealy": "Wait"}))
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match=r"^decimal: "):
         TableOptions(decimal="dot")
 
 
 def test_a_reader_without_options_offers_none(save):
-    with pytest.raises(InputError, match=r"Write it as 1234 or as 1\.2340"):
+    with pytest.raises(InputError, match=r"1234.*1\.2340"):
         delays(save("approach;delay\na;1,234\n"))
 
 
 def test_several_fitting_sheets_need_a_choice(save):
     path = save({name: [["approach", "delay"], [2, 1.234]] for name in ("AM", "PM")}, "t.xlsx")
-    with pytest.raises(InputError, match=r"'AM', 'PM'.*--sheet"):
+    with pytest.raises(InputError, match=r"'AM', 'PM'.*sheet="):
         delays(path, TableOptions())
-    with pytest.raises(InputError, match="no sheet 'noon'"):
+    with pytest.raises(InputError, match=r"sheet: .*'noon'"):
         delays(path, TableOptions(sheet="noon"))
     assert delays(path, TableOptions(sheet="pm")) == [("2", 1.234)]
 
@@ -160,13 +162,10 @@ def test_skipped_rows_are_counted_and_named(save):
     values = table.numbers("delay", low=0)
     assert values[table.usable].tolist() == [1, 6]
     assert table.lines[table.usable].tolist() == [3, 9]
-    assert [note.split(": ", 1)[1] for note in table.notes()] == [
-        "1 row left out (line 8): more cells than headings.",
-        "1 row left out (line 7): approach is empty.",
-        "1 row left out (line 4): delay is not a number, such as 'n/a'.",
-        "1 row left out (line 6): delay is outside the limits, such as '-2'.",
-        "1 row left out (line 10): totals or comments.",
-    ]
+    notes = table.notes()
+    assert [each.code for each in notes] == ["extra-cells", *["bad-cell"] * 3, "summary-rows"]
+    named = [r"8\)", r"7\): approach", r"4\): delay.*'n/a'", r"6\): delay.*'-2'", r"10\)"]
+    assert all(re.search(f"line {a}", note) for a, note in zip(named, notes, strict=True))
 
 
 @pytest.mark.parametrize("limit", ["MAX_TABLE_BYTES", "MAX_TABLE_ROWS"])
@@ -251,14 +250,14 @@ def test_day_and_month_are_settled_by_other_rows_or_an_option(save):
         return str(table.times("time")[0])[:16]
 
     lone = "3/4/2025 12:30 AM\n"
-    with pytest.raises(InputError, match=r"line 4.*3 April or 4 March.*--date-order"):
+    with pytest.raises(InputError, match=r"line 4.*3 April.*4 March.*date_order"):
         first("3/3/2025 1:00\n3/3/2025 2:00\n" + lone)
     assert first(lone, date_order="day-first") == "2025-04-03T00:30"
     assert first(lone, date_order="month-first") == "2025-03-04T00:30"
     assert first(lone + "3/14/2025 1:00\n") == "2025-03-04T00:30"
     assert first(lone + "14/3/2025 1:00\n") == "2025-04-03T00:30"
     for wrong in ("2025-02-30 1:00", "2025-02-03 25:00", "15:00", "1715612645"):
-        with pytest.raises(InputError, match=r"line 2.*not a date and time"):
+        with pytest.raises(InputError, match=r"line 2: time"):
             first(wrong)
 
 

@@ -23,9 +23,11 @@ from support.counts import (
     body,
     cars,
     check,
+    codes,
     hhmm,
     merged,
     read,
+    refused,
     trucks,
     twelve,
     vehicles,
@@ -203,7 +205,7 @@ def test_s_among_turns_is_straight(tmp_path):
 )
 def test_a_bare_north_needs_the_option(tmp_path, header):
     rows = [*header, *body()]
-    with pytest.raises(InputError, match="--directions from or --directions travel"):
+    with refused("ambiguous-direction", 'directions="from"'):
         read(tmp_path, rows)
     check(read(tmp_path, rows, directions="from"))
     assert read(tmp_path, rows, directions="travel").peak_hour.movements["SBL"] == PEAK["NBL"]
@@ -211,7 +213,7 @@ def test_a_bare_north_needs_the_option(tmp_path, header):
 
 def test_headings_that_contradict_each_other(tmp_path):
     rows = [merged(lambda d: f"From {BOUND[d][:-5]}")[0], *merged(), *body()]
-    with pytest.raises(InputError, match=r"both NB and SB.*--directions"):
+    with refused("ambiguous-direction", "NB.*SB.*directions"):
         read(tmp_path, rows)
     check(read(tmp_path, rows, directions="travel"))
 
@@ -315,12 +317,12 @@ def test_a_file_with_no_counts(tmp_path, text):
 
 def test_other_headings_are_named_with_an_option(tmp_path):
     rows = [["Uhrzeit", *range(1, 13)], *body()]
-    with pytest.raises(InputError, match="--column NBL=HEADING"):
+    with refused("no-counts", "columns=.*NBL"):
         read(tmp_path, rows)
     columns = {movement: str(number) for number, movement in enumerate(MOVEMENTS, start=1)}
     check(read(tmp_path, rows, options=TableOptions(columns=columns)))
     arms = dict(zip(DIRECTIONS, ["Arm A", "Arm B", "Arm C", "Arm D"], strict=True))
-    with pytest.raises(InputError, match="--column NB=HEADING"):
+    with refused("no-direction", "columns=.*NB"):
         read(tmp_path, [*merged(arms.get), *body()])
     check(read(tmp_path, [*merged(arms.get), *body()], options=TableOptions(columns=arms)))
 
@@ -330,9 +332,10 @@ def test_a_mistyped_heading_is_not_dropped_in_silence(tmp_path):
     rows[0][1] = "NB Lfet"
     counts = read(tmp_path, rows)
     assert counts.vehicles == TOTAL - sum(vehicles(start, "NBL") for start in STARTS)
-    assert "'NB Lfet' is not counted" in counts.warnings[0]
+    assert codes(counts) == ["column-not-counted"]
+    assert "'NB Lfet'" in counts.warnings[0]
     rows[0][1] = "NBT"
-    with pytest.raises(InputError, match="both NBT"):
+    with refused("ambiguous-column", "NBT"):
         read(tmp_path, rows)
 
 
@@ -340,7 +343,7 @@ def test_a_mistyped_heading_is_not_dropped_in_silence(tmp_path):
 def test_a_bad_count_names_its_line_and_column(tmp_path, cell):
     rows = wide()
     rows[3][2] = cell
-    with pytest.raises(InputError, match=f"line 4: NBT: '{cell}' is not a count"):
+    with refused("bad-cell", f"line 4: NBT: '{cell}'"):
         read(tmp_path, rows)
 
 
@@ -350,7 +353,8 @@ def test_missing_values(tmp_path):
     rows[1][1] = "*"
     counts = read(tmp_path, rows)
     assert counts.vehicles == TOTAL - vehicles(420, "NBL")
-    assert counts.warnings == ("No value, so taken as 0: NBL at 07:00.",)
+    assert codes(counts) == ["missing-counts"]
+    assert "NBL at 07:00" in counts.warnings[0]
     rows[13][1:] = ["*"] * 13
     assert read(tmp_path, rows).counted[1:] == ("16:00-17:00", "17:15-18:00")
 
@@ -359,12 +363,13 @@ def test_missing_values(tmp_path):
 def test_a_row_that_has_lost_its_time_is_reported(tmp_path, time):
     rows = wide()
     rows[3][0] = time
-    assert "for want of a time: line 4" in read(tmp_path, rows).warnings[0]
+    (warning,) = read(tmp_path, rows).warnings
+    assert (warning.code, "line 4" in warning) == ("row-not-counted", True)
 
 
 def test_too_many_rows(tmp_path):
     (tmp_path / "count.csv").write_text("Time,NBL,NBT\n" + "07:00,1,2\n" * 500_001)
-    with pytest.raises(InputError, match="limit of 500,000 rows"):
+    with refused("too-large", "500,000"):
         import_counts(tmp_path / "count.csv")
 
 

@@ -86,7 +86,7 @@ def test_phasing(tmp_path):
 def test_a_busy_turn_in_a_shared_lane_splits_the_street(tmp_path):
     rows = steady(NBL=70, NBT=20, SBT=100, EBT=20)
     assert not overlap(read(tmp_path, rows, lanes={"NB": 2}).scenario, "NBT", "SBT")
-    with pytest.raises(InputError, match="NS=split"):
+    with pytest.raises(InputError, match=r"phasing.*NB.*NS split"):
         read(tmp_path, rows, lanes={"NB": 2}, phasing="protected")
 
 
@@ -99,7 +99,8 @@ def test_a_lane_group_is_served_in_its_own_busiest_quarter(tmp_path):
 
 def test_too_few_lanes_get_a_warning(tmp_path):
     counts = read(tmp_path, steady(NBT=400, EBT=400), lanes={"NB": 1, "EB": 1})
-    assert "exceeds capacity on NBT, EBT" in counts.warnings[0]
+    assert counts.to_dict()["warning_codes"] == ["over-capacity"]
+    assert "NBT, EBT" in counts.warnings[0]
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -130,7 +131,7 @@ def test_every_value_says_where_it_is_from(tmp_path):
     plain = {"format", "name", "notes", "ring", "barrier"}
     assert all(re.search("assumed|given|count", mark) for key, mark in marks if key not in plain)
     assert "lanes = 2  # given" in text
-    assert "speed = 70  # given with --set" in text
+    assert "speed = 70  # given with values" in text
 
 
 def test_street_names_stay_text(tmp_path):

@@ -16,9 +16,11 @@ from support.counts import (
     body,
     cars,
     check,
+    codes,
     hhmm,
     merged,
     read,
+    refused,
     trucks,
     twelve,
     vehicles,
@@ -72,20 +74,24 @@ def test_classes_on_sheets_in_blocks_or_in_columns(tmp_path, classes):
 def test_a_total_that_differs_from_its_classes(tmp_path):
     sheets = {"Cars": wide(cars), "Trucks": wide(trucks), "Total": wide()}
     sheets["Total"][2][1] += 5
-    with pytest.raises(InputError, match=r"NBL at 07:15.*--sheet"):
+    with refused("totals-differ", "NBL.*07:15.*sheets"):
         read(tmp_path, sheets)
     check(read(tmp_path, sheets, sheets=["cars", "Trucks"]), heavy=HEAVY)
     assert read(tmp_path, sheets, sheets="Total").vehicles == TOTAL + 5
 
 
 def test_heavy_vehicles_are_what_a_total_has_beyond_the_cars(tmp_path):
-    check(read(tmp_path, {"Cars": wide(cars), "Total": wide()}), heavy=HEAVY, warnings=1)
+    check(
+        read(tmp_path, {"Cars": wide(cars), "Total": wide()}),
+        heavy=HEAVY,
+        warnings=["heavy-by-difference"],
+    )
 
 
 def test_sheets_with_names_that_say_nothing(tmp_path):
     check(read(tmp_path, {"Sheet1": wide(), "Copy": wide()}))
     sheets = {"Unshifted": wide(cars), "Bank 1": wide(trucks)}
-    with pytest.raises(InputError, match="Choose among 'Unshifted', 'Bank 1' with --sheet"):
+    with refused("counts-clash", "'Unshifted', 'Bank 1'.*sheets"):
         read(tmp_path, sheets)
     named = TableOptions(columns={"cars": "Unshifted", "trucks": "Bank 1"})
     check(read(tmp_path, sheets, options=named), heavy=HEAVY)
@@ -116,20 +122,20 @@ def test_summaries_that_repeat_the_counts(tmp_path):
 
 def test_a_repeated_row(tmp_path):
     rows = wide()
-    check(read(tmp_path, [*rows, rows[3]]), warnings=1)
-    with pytest.raises(InputError, match=r"NBL at 07:30 is \d+ in line 4, but \d+ in line 18"):
+    check(read(tmp_path, [*rows, rows[3]]), warnings=["repeated-rows"])
+    with refused("counts-clash", "NBL.*07:30.*line 4.*line 18"):
         read(tmp_path, [*rows, ["07:30", *rows[4][1:]]])
 
 
 def test_afternoons_with_no_pm(tmp_path):
     counts = read(tmp_path, wide(time=lambda start: twelve(start, mark=False)))
-    check(counts, warnings=1)
-    assert "04:00 after 08:45 is taken as 16:00" in counts.warnings[0]
+    check(counts, warnings=["afternoon-assumed"])
+    assert "16:00" in counts.warnings[0]
 
 
 def test_times_that_end_their_intervals(tmp_path):
     rows = wide(time=lambda start: hhmm(start + 15))
-    assert "--times end" in read(tmp_path, rows).warnings[0]
+    assert codes(read(tmp_path, rows)) == ["times-may-be-ends"]
     check(read(tmp_path, rows, times="end"))
     check(read(tmp_path, [["Period ending", *MOVEMENTS], *rows[1:]]))
     both = [[hhmm(s + 15), hhmm(s), *row[1:]] for s, row in zip(STARTS, body(), strict=True)]
@@ -167,7 +173,7 @@ def test_five_minute_and_hourly_intervals(tmp_path):
 
 def test_intervals_that_change_length(tmp_path):
     times = map(hhmm, [420, 435, 450, 465, 480, 540, 600])
-    with pytest.raises(InputError, match="line 7: 09:00 is 60 minutes after"):
+    with refused("uneven-intervals", "line 7: 09:00.* 60 "):
         read(tmp_path, through(times, [10, 10, 10, 10, 35, 35, 35]))
 
 
@@ -189,6 +195,8 @@ def test_the_peak_is_the_best_hour_with_no_gap(tmp_path_factory, counts, gap):
         ("PM", "16:45"),
         ("08:00", "08:00"),
         ("7-9", "07:30"),
+        ("07:00-20:00", "16:45"),
+        ("07:00-07:59", "07:00"),
         ("4-5pm", "16:00"),
         ("07:45-09:00", "07:45"),
     ],
@@ -199,8 +207,11 @@ def test_periods(tmp_path, period, start):
 
 @pytest.mark.parametrize("period", ["midday", "08:30", "07:00-07:30", "soon", "25:61"])
 def test_periods_that_cannot_be_used(tmp_path, period):
-    with pytest.raises(InputError, match="--period"):
+    with pytest.raises(
+        InputError,
+    ) as caught:
         read(tmp_path, wide(), period=period)
+    assert caught.value.key == "period"
 
 
 def sites_and_days():
@@ -219,24 +230,24 @@ def sites_and_days():
 
 def test_several_sites_and_days(tmp_path):
     rows, order = sites_and_days(), TableOptions(date_order="month-first")
-    with pytest.raises(InputError, match="--intersection: 7, 8"):
+    with refused("several-intersections", "7, 8"):
         read(tmp_path, rows)
-    with pytest.raises(InputError, match="--date-order"):
+    with refused("ambiguous-cell", "date_order"):
         read(tmp_path, rows, intersection=7)
     both = read(tmp_path, rows, intersection=7, options=order)
     assert both.peak_hour.date == datetime.date(2025, 3, 5)
-    assert "--date" in both.warnings[0]
+    assert codes(both) == ["several-days"]
     one = read(tmp_path, rows, intersection=7, options=order, date="2025-03-05")
     check(one)
     assert one.file_name == "count-7-2025-03-05-1645.toml"
-    with pytest.raises(InputError, match="Choose from: 2025-03-04, 2025-03-05"):
+    with pytest.raises(InputError, match="2025-03-04, 2025-03-05"):
         read(tmp_path, rows, intersection=7, options=order, date="2025-03-06")
 
 
 def test_one_date_in_doubt_is_only_a_warning(tmp_path):
     counts = read(tmp_path, sites_and_days(), intersection="08")
     assert counts.peak_hour.date is None
-    assert "--date-order" in counts.warnings[0]
+    assert codes(counts) == ["ambiguous-date"]
 
 
 def test_sites_and_days_in_titles(tmp_path):
@@ -248,15 +259,14 @@ def test_sites_and_days_in_titles(tmp_path):
         "2": sheet("Elm & Oak", datetime.date(2025, 3, 5), vehicles),
         "3": sheet("Elm & Ash", "6 Mar 2025", trucks),
     }
-    with pytest.raises(InputError, match="--intersection: Elm & Oak, Elm & Ash"):
+    with refused("several-intersections", "Elm & Oak, Elm & Ash"):
         read(tmp_path, sheets)
     check(read(tmp_path, sheets, intersection="elm & oak", date="2025-03-05"))
 
 
 def test_counts_with_no_class_beside_trucks(tmp_path):
     counts = read(tmp_path, {"Sheet1": wide(), "Trucks": wide(trucks)})
-    check(counts, heavy=HEAVY, warnings=1)
-    assert "--column cars=NAME" in counts.warnings[0]
+    check(counts, heavy=HEAVY, warnings=["class-assumed"])
 
 
 @pytest.mark.parametrize("name", ["School PM", "Single day", "Hourly volumes", "Site 4"])

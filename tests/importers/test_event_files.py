@@ -133,7 +133,7 @@ def test_bad_rows_are_named_and_counted(tmp_path, clean):
 
 def test_an_ambiguous_date_names_the_option_that_settles_it(tmp_path):
     text = log_text(ROWS, start=START.replace(day=4), form="%m/%d/%Y %H:%M:%S.%f")
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="date_order"):
         import_events(*write(tmp_path, text))
     options = TableOptions(date_order="month-first")
     imported = import_events(*write(tmp_path, text), options=options)
@@ -156,7 +156,7 @@ def test_unknown_headings_can_be_named(tmp_path, clean):
     paths = write(
         tmp_path, log_text(ROWS).replace("EventId", "Was"), DETECTORS.replace("Parameter", "Kanal")
     )
-    with pytest.raises(InputError, match="--column channel=HEADING"):
+    with pytest.raises(InputError, match=r"columns=.*channel"):
         import_events(*paths)
     options = TableOptions(columns={"event_code": "Was", "channel": "Kanal"})
     assert import_events(*paths, options=options).to_dict() == clean.to_dict()
@@ -179,20 +179,20 @@ def test_devices_are_kept_apart(tmp_path):
     [
         (log_text(ROWS, form="%Y-%m-%d %H:%M"), DETECTORS, {}, "no seconds"),
         (log_text(ROWS, form="%H:%M:%S"), DETECTORS, {}, "most of the file"),
-        ("EventId,Parameter\n1,2\n", DETECTORS, {}, "--column timestamp=HEADING"),
+        ("EventId,Parameter\n1,2\n", DETECTORS, {}, "columns=.*timestamp"),
         (ROWS, DETECTORS.replace("7,", "8,"), {}, "no detectors for device 7, only for 8"),
         (ROWS, "Phase,Channel\nnorth,11\n", {}, "whole numbers"),
         (log_text(ROWS) + log_text(ROWS, 8), "Phase,Channel\n2,11\n", {}, "--device"),
         ("Time,Event,Param\n2024-05-13 15:00:00,1,2", DETECTORS + "8,2,1,Adv", {}, "--device"),
         (ROWS, DETECTORS, {"devices": "9"}, "no device '9'. It has 7"),
         (ROWS, DETECTORS, {"period": "7:00-9:00"}, "runs from 2024-05-13 15:00:00"),
-        (ROWS, DETECTORS, {"period": "4-6pm"}, "--period"),
-        (ROWS, DETECTORS, {"period": "15:00-25:00"}, "--period"),
-        (ROWS, DETECTORS, {"date": "5/13/2024"}, "year-month-day"),
+        (ROWS, DETECTORS, {"period": "4-6xm"}, "period: "),
+        (ROWS, DETECTORS, {"period": "15:00-16:61"}, "period: "),
+        (ROWS, DETECTORS, {"date": "5/13/2024"}, "date: "),
         (ROWS, DETECTORS, {"from_utc": "../Denver"}, "--from-utc"),
-        (ROWS, DETECTORS, {"travel_time": float("nan")}, "--travel-time"),
+        (ROWS, DETECTORS, {"travel_time": float("nan")}, "travel_time"),
         (ROWS, DETECTORS, {"lanes": {6: 2}}, "phase 6"),
-        (ROWS, DETECTORS, {"lanes": {2: 0}}, "--lanes"),
+        (ROWS, DETECTORS, {"lanes": {2: 0}}, "lanes"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )

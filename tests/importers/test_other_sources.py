@@ -46,15 +46,16 @@ def test_running_totals_get_a_warning(tmp_path):
     def so_far(start, movement):
         return sum(counts.vehicles(each, movement) for each in counts.STARTS if each <= start)
 
-    assert "running totals" in counts.read(tmp_path, counts.wide(so_far)).warnings[0]
+    assert counts.codes(counts.read(tmp_path, counts.wide(so_far))) == ["running-totals"]
 
 
-@pytest.mark.parametrize(("zone", "warnings"), [("Z", 1), ("+00:00", 1), ("-05:00", 0)])
+@pytest.mark.parametrize(
+    ("zone", "warnings"), [("Z", ["utc-times"]), ("+00:00", ["utc-times"]), ("-05:00", [])]
+)
 def test_times_in_utc_get_a_warning(tmp_path, zone, warnings):
     rows = counts.wide(time=lambda minute: f"2025-03-14T{counts.hhmm(minute)}:00{zone}")
     found = counts.read(tmp_path, rows)
     counts.check(found, warnings=warnings)
-    assert all("UTC" in warning for warning in found.warnings)
 
 
 def test_a_street_that_is_only_half_protected_says_so(tmp_path):

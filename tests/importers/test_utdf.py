@@ -195,5 +195,5 @@ def test_saved_files_read_back_equal_and_say_where_values_came_from(nodes, tmp_p
 
 def test_a_value_that_is_set_loses_its_comment(tmp_path):
     (path,) = import_utdf(NETWORK, intersections=4, values={"phase.8.split": 25}).save(tmp_path)
-    assert "split = 25  # given with --set\n" in path.read_text()
+    assert "split = 25  # given with values\n" in path.read_text()
     assert load_scenario(path).cycle == 75

@@ -1,7 +1,11 @@
 """A small invented count, and ways to write it."""
 
 import csv
+from contextlib import contextmanager
 
+import pytest
+
+from stopline.core import InputError
 from stopline.importers.counts import import_counts
 
 DIRECTIONS = ("NB", "SB", "EB", "WB")
@@ -75,10 +79,21 @@ def read(folder, content, **options):
     return import_counts(write(folder, content), **options)
 
 
-def check(counts, *, heavy=None, warnings=0):
+def check(counts, *, heavy=None, warnings=()):
     """That it is the whole count, with every vehicle in its place."""
     assert (counts.vehicles, counts.heavy_vehicles) == (TOTAL, heavy)
     assert counts.peak_hour.start == "16:45"
     assert {name: n for name, n in counts.peak_hour.movements.items() if n} == PEAK
     assert counts.counted == ("07:00-09:00", "16:00-18:00")
-    assert len(counts.warnings) == warnings, counts.warnings
+    assert codes(counts) == list(warnings), counts.warnings
+
+
+def codes(counts):
+    return [each.code for each in counts.warnings]
+
+
+@contextmanager
+def refused(code, match=None):
+    with pytest.raises(InputError, match=match) as caught:
+        yield
+    assert caught.value.code == code, caught.value

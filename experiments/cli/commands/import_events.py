@@ -30,7 +30,7 @@ _Devices = Annotated[
     ),
 ]
 _Period = Annotated[
-    str | None, valued("--period", "HH:MM-HH:MM", "Use only these hours of each day.")
+    str | None, valued("--period", "PERIOD", "Use only these hours of each day: am, pm or a range.")
 ]
 _FromUtc = Annotated[
     str | None,
