@@ -33,15 +33,15 @@ def time_sumo(scenario, minutes=360):
 def _street(road, edge):
     drivers = Drivers.of(road, Sumo(step=1.0))
     times = arrival_times(road, 0)
-    times = times[times < road["end"]]
+    times = times[times < road.end]
     alike = np.ones(len(times))
     cars = drivers.cars(drivers.reaction, drivers.headway * alike, drivers.spacing * alike, alike)
-    cars["depart"], cars["lane"] = times, cars["number"] % road["lanes"]
+    cars["depart"], cars["lane"] = times, cars["number"] % road.lanes
     return Street(
         id=edge,
         name=road.name,
         drivers=drivers,
-        lanes=road["lanes"],
+        lanes=road.lanes,
         length=200,
         exit_length=100,
         period=road.cycle,

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from stopline.core import limits
@@ -39,7 +39,7 @@ def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     document = to_document(scenario)
     try:
         set_values(document, values)
-        return from_document(document, scenario.source)
+        return from_document(document, scenario.source, [*scenario.overrides, *values])
     except InputError as error:
         raise error.within(scenario.source) from None
 
@@ -64,12 +64,13 @@ def to_document(scenario: Scenario, *, defaults: bool = False) -> Document:
     }
 
 
-def from_document(document: Document, source: str = "") -> Scenario:
+def from_document(document: Document, source: str = "", overrides: Iterable[str] = ()) -> Scenario:
     check_layout(document)
     return Scenario(
         phases=tuple(_build(Phase, *each) for each in _entries(document, "phase")),
         approaches=tuple(_approach(*each) for each in _entries(document, "approach")),
         source=source,
+        overrides=tuple(dict.fromkeys(key.strip() for key in overrides)),
         **{name: _build(kind, document.get(name, {}), f"{name}.") for name, kind in TABLES.items()},
         **{name: document[name] for name in keys_of(Scenario) if name in document},
     )

@@ -11,6 +11,7 @@ from enum import StrEnum
 from typing import Any
 
 from stopline.core.scenario import Approach, Scenario
+from stopline.core.traffic import SWITCHES
 
 
 class Feature(StrEnum):
@@ -86,18 +87,7 @@ RULES: Mapping[str, Mapping[str, _Rule]] = {
 }
 """The keys that can ask for a feature, by table."""
 
-DETAIL_KEYS: Mapping[str, Mapping[str, Feature]] = {
-    "phase": dict.fromkeys(("min_green", "max_green", "passage"), Feature.ACTUATED),
-    "traffic": {
-        "bunched_share": Feature.BUNCHED_ARRIVALS,
-        "bunch_headway": Feature.BUNCHED_ARRIVALS,
-        "upstream_green": Feature.PLATOON_ARRIVALS,
-        "offset": Feature.PLATOON_ARRIVALS,
-        "arrivals_file": Feature.REPLAYED_ARRIVALS,
-        "heavy_acceleration": Feature.HEAVY_VEHICLES,
-        "heavy_extra_length": Feature.HEAVY_VEHICLES,
-    },
-}
+DETAIL_KEYS = {"phase": ("min_green", "max_green", "passage"), "traffic": tuple(SWITCHES)}
 """The keys that describe a feature, and that do nothing unless another key asks for it."""
 
 BASIC_KEYS: Mapping[str, tuple[str, ...]] = {

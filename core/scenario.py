@@ -138,6 +138,7 @@ class Scenario:
     run: Run = field(default_factory=Run)
     sumo: Sumo = field(default_factory=Sumo)
     source: str = field(default="", compare=False)
+    overrides: tuple[str, ...] = field(default=(), compare=False, repr=False)  # by dotted key
 
     def __post_init__(self) -> None:
         check_keys(self, "")

@@ -39,7 +39,7 @@ def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Sc
                 if isinstance(table.get(name), str):
                     table[name] = Path(path).parent / table[name]
         set_values(document, values or {})
-        return from_document(document, str(path))
+        return from_document(document, str(path), values or ())
     except InputError as error:
         raise error.within(path) from None
 

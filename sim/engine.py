@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stopline.core import Approach, Scenario
+from stopline.core import Approach, InputError, Notice, Scenario
 from stopline.core.features import Feature, features_of
 from stopline.core.files import PathLike
 from stopline.sim.control import Controller
-from stopline.sim.inputs.arrivals import MAX_HELD_VEHICLES
+from stopline.sim.inputs.arrivals import MAX_HELD_VEHICLES, check_arrivals
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure.rows import RowSink
 from stopline.sim.measure.tally import Tally
@@ -21,12 +21,25 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Request:
-    """What is to be simulated: a scenario, and the arguments that take over its signal."""
+class Job:
+    """A scenario with the arguments of `simulate` that bear on its run. It is cheap to make."""
 
     scenario: Scenario
     controller: Controller | None = None
     greens: "pd.DataFrame | None" = None
+    trajectories: bool = False
+    out: Path | None = None
+
+    @cached_property
+    def roads(self) -> tuple[Road, ...]:
+        """The approaches as the engines see them."""
+        roads = tuple(Road.of(self.scenario, approach) for approach in self.scenario.approaches)
+        try:
+            for road in roads:
+                check_arrivals(road)
+        except InputError as error:
+            raise error.within(self.scenario.source) from None
+        return roads
 
     @cached_property
     def actuated(self) -> bool:
@@ -44,14 +57,8 @@ class Request:
         return asked
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Job(Request):
-    """A request with its roads built, and with what is to be kept of the run."""
-
-    roads: tuple[Road, ...]
-    trajectories: bool = False
-    out: Path | None = None
-
+SMALLER_RUN = "Lower run.replications or run.minutes."
+SHORTER_RUNS = "Use more replications of fewer minutes."
 
 COMMON_FEATURES = frozenset(
     {
@@ -94,13 +101,15 @@ class Engine(ABC):
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.warnings: list[str] = []
+        self.replications = job.scenario.run.replications or self.default_replications
+        self.vehicles = job.scenario.vehicles_per_replication * self.replications
+        self.check_limit(self.vehicles, "vehicles", self.max_vehicles, "run", SMALLER_RUN)
         self.details: Mapping[str, Any] = {}
 
     @classmethod
-    def unsupported(cls, request: Request) -> dict[str, str]:
-        """Return what the request asks for that this engine lacks, each with its key."""
-        asked = request.features(*cls.simulated_approaches(request.scenario))
+    def unsupported(cls, job: Job) -> dict[str, str]:
+        """Return what the job asks for that this engine lacks, each with its key."""
+        asked = job.features(*cls.simulated_approaches(job.scenario))
         lacking = {str(each): key for each, key in asked.items() if each not in cls.supports}
         for first, second in cls.conflicts:
             if first in asked and second in asked:
@@ -122,23 +131,27 @@ class Engine(ABC):
         """Run consecutive groups of replications. The result depends on nothing else."""
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
-        """How the groups are shared out as tasks."""
+        """Share out the groups of replications as tasks."""
         return [[group] for group in groups]
 
-    def remarks(self, parts: Sequence[Tally]) -> list[str]:
-        """Warnings about how the runs went, from what `run` returned."""
+    def warnings(self, parts: Sequence[Tally]) -> list[Notice]:
+        """Return this engine's own warnings, given what `run` returned."""
         return []
 
     def usable_green(self, road: Road) -> float:
-        """The effective green in a cycle as this engine's drivers use it, in s."""
+        """Return the effective green in a cycle as this engine's drivers use it, in s."""
         return float(road.usable_greens.sum())
 
     def check_held(self, road: Road) -> None:
         """Refuse a replication whose arrival times are too many to hold at once."""
-        vehicles = max(flow for _, flow in road.demand) * road["end"] / 3600
-        if vehicles > MAX_HELD_VEHICLES:
-            raise self.job.scenario.error(
-                f"run.minutes: about {vehicles:.2g} vehicles on approach '{road.name}' in one "
-                f"replication is past the limit of {MAX_HELD_VEHICLES:,} for this engine and these "
-                "arrivals. Use more replications of fewer minutes."
+        vehicles = max(flow for _, flow in road.demand) * road.end / 3600
+        what = f"vehicles on approach '{road.name}' in one replication"
+        self.check_limit(vehicles, what, MAX_HELD_VEHICLES, "run.minutes", SHORTER_RUNS)
+
+    def check_limit(self, size: float, what: str, limit: float, key: str, fix: str) -> None:
+        """Refuse a run that is too large for this engine."""
+        if size > limit:
+            problem = (
+                f"about {size:.2g} {what} is past the {self.name} engine's limit of {limit:,}."
             )
+            raise self.job.scenario.error(problem, fix, key=key, code="too-large")

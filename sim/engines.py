@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from stopline.core import InputError, Scenario
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
-from stopline.sim.engine import Engine, Request
+from stopline.sim.engine import Engine, Job
 
 ENGINES = {
     "fast": "stopline.sim.fast.engine:FastEngine",
@@ -31,27 +31,27 @@ def engine_named(name: str) -> type[Engine]:
     return engine
 
 
-def engine_for(wanted: Scenario | Request, name: str | None = None) -> type[Engine]:
+def engine_for(wanted: Scenario | Job, name: str | None = None) -> type[Engine]:
     """Return the named engine, or else the first with Stopline's drivers that can do the run.
 
     Nothing is built or simulated. If the engine lacks a feature, the InputError has the code
     "unsupported" and the key that asks for the feature.
     """
-    request = Request(scenario=wanted) if isinstance(wanted, Scenario) else wanted
-    if name is not None and not engine_named(name).unsupported(request):
+    job = Job(scenario=wanted) if isinstance(wanted, Scenario) else wanted
+    if name is not None and not engine_named(name).unsupported(job):
         return engine_named(name)
     own = (engine for engine in map(engine_named, ENGINES) if engine.own_drivers)
-    able = next((engine for engine in own if not engine.unsupported(request)), None)
+    able = next((engine for engine in own if not engine.unsupported(job)), None)
     if able is None:
-        raise _refusal(engine_named(name or _MOST_GENERAL), request, "Remove one of them.")
+        raise _refusal(engine_named(name or _MOST_GENERAL), job, "Remove one of them.")
     if name is not None:
         fix = f"Use {argument('engine', able.name)}, or leave the engine out."
-        raise _refusal(engine_named(name), request, fix)
+        raise _refusal(engine_named(name), job, fix)
     return able
 
 
-def _refusal(engine: type[Engine], request: Request, fix: str) -> InputError:
-    (first, key), *others = engine.unsupported(request).items()
+def _refusal(engine: type[Engine], job: Job, fix: str) -> InputError:
+    (first, key), *others = engine.unsupported(job).items()
     lacking = " or ".join([first, *(f"{what} ({other})" for what, other in others)])
     problem = f"the {engine.name} engine cannot simulate {lacking}."
-    return request.scenario.error(problem, fix, key=key, code="unsupported")
+    return job.scenario.error(problem, fix, key=key, code="unsupported")

@@ -4,16 +4,33 @@ import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item", covariant=True)
+Counts = NDArray[np.int64]
+
+
+class Records(Protocol[Item]):
+    """An array of records as compiled code sees it: their fields are attributes."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, index: int | np.uint64, /) -> Item: ...
+
+
+def record_type(fields: type) -> np.dtype[np.void]:
+    """Return the dtype with a class's annotated fields, so that mypy and numba see the same."""
+    return np.dtype(list(fields.__annotations__.items()), align=True)
 
 
 def _cache_folder() -> str | None:
     package = Path(__file__).resolve().parent
-    # numba notices edits to a function's own file, but not to those that it calls into.
+    # numba notices edits to a function's own file, but not to the functions and constants that it
+    # takes from others. Every file that supplies those imports this one, as a test checks.
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
     digest = hashlib.sha256(b"".join(text for text in sources if b"sim.jit import" in text))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111

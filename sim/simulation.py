@@ -4,24 +4,25 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import DelayDistribution, InputError, Result, Scenario
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
 from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
+from stopline.core.unused import unused_settings
 from stopline.sim.control import Controller
 from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import engine_for
-from stopline.sim.inputs.arrivals import check_arrivals
-from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import ROW_FORMATS, TABLES, RowSink, as_frame, row_files
 from stopline.sim.measure.summary import band_share, group_distributions, paired, summarise
 from stopline.sim.measure.tally import Tally, replication_groups
-from stopline.sim.measure.warnings import about_replications, about_roads, about_tables
+from stopline.sim.measure.warnings import about_replications, about_roads
 from stopline.sim.parallel.workers import ordered_map
 
 if TYPE_CHECKING:
@@ -74,35 +75,38 @@ def simulate(
     progress: called with the replications done and their total.
     """
     if row_format not in ROW_FORMATS:
-        raise InputError(
-            f"--format: '{row_format}' is not known. {suggest(row_format, ROW_FORMATS)}"
-        )
+        fix, key = suggest(row_format, ROW_FORMATS), argument("row_format", flag="--format")
+        raise InputError(f"'{row_format}' is not known.", fix, key=key)
     if greens is not None and (missing := set(TABLES["greens"].names or ()) - set(greens)):
-        raise InputError(f"greens: give an actuated run's whole table, with {sorted(missing)}.")
+        raise InputError(
+            f"give an actuated run's whole table, with {sorted(missing)}.", key="greens"
+        )
     job = Job(
         scenario=scenario,
-        roads=_roads(scenario),
         controller=controller,
         greens=greens,
         trajectories=trajectories,
-        out=None if out is None else make_folder(out),
+        out=None if out is None else Path(out),
     )
-    kind = engine_for(job, engine)
-    replications = scenario.run.replications or kind.default_replications
-    in_memory = rows or (trajectories and out is None)
-    _check_size(scenario, kind, replications, in_memory)
+    kind, names = engine_for(job, engine), [road.name for road in job.roads]
+    folder = None if out is None else make_folder(out)
     runner = kind(job)
+    in_memory = rows or (trajectories and out is None)
+    if in_memory:
+        fix = f"Stream them to a folder with {argument('out')}, or shorten the run."
+        what = "vehicles for tables in memory"
+        runner.check_limit(runner.vehicles, what, MAX_VEHICLES_IN_MEMORY, "run", fix)
 
-    names = [road.name for road in job.roads]
-    tables = ["vehicles", *["trajectories"] * trajectories, *["greens"] * job.actuated]
+    wanted = {"vehicles": True, "trajectories": trajectories, "greens": job.actuated}
+    tables = [table for table in wanted if wanted[table]]
     kept: dict[str, list[Any]] = {table: [] for table in tables} if in_memory else {}
     with ExitStack() as stack:
-        sinks: list[RowSink] = [lambda table, part: kept[table].append(part)] * in_memory
-        if job.out:
-            sinks.append(stack.enter_context(row_files(job.out, tables, names, row_format)))
-        parts = _run(runner, replications, sinks, jobs, cluster, progress)
+        sinks: list[RowSink] = [lambda table, part: kept[table].append(part)] if in_memory else []
+        if folder:
+            sinks.append(stack.enter_context(row_files(folder, tables, names, row_format)))
+        parts = _run(runner, sinks, jobs, cluster, progress)
     frames = {table: as_frame(table, records, names) for table, records in kept.items()}
-    return _result(runner, parts, replications, frames)
+    return _result(runner, parts, frames)
 
 
 def paired_difference(
@@ -139,33 +143,8 @@ def delays_by_group(run: Simulation, scope: str) -> list[DelayDistribution | Non
     return group_distributions(run._tally, approach)
 
 
-def _roads(scenario: Scenario) -> tuple[Road, ...]:
-    roads = tuple(Road.of(scenario, approach) for approach in scenario.approaches)
-    try:
-        for road in roads:
-            check_arrivals(road)
-    except InputError as error:
-        raise scenario.error(str(error)) from None
-    return roads
-
-
-def _check_size(scenario: Scenario, kind: type[Engine], replications: int, in_memory: bool) -> None:
-    vehicles = scenario.vehicles_per_replication * replications
-    if vehicles > kind.max_vehicles:
-        raise scenario.error(
-            f"run: about {vehicles:.2g} vehicles is past the {kind.name} engine's limit of "
-            f"{kind.max_vehicles:.0e}. Lower run.replications or run.minutes."
-        )
-    if in_memory and vehicles > MAX_VEHICLES_IN_MEMORY:
-        raise scenario.error(
-            f"run: about {vehicles:.2g} vehicles is past the limit of {MAX_VEHICLES_IN_MEMORY:,} "
-            "for tables in memory. Stream them to a folder with `out`, or shorten the run."
-        )
-
-
 def _run(
     engine: Engine,
-    replications: int,
     sinks: Sequence[RowSink],
     jobs: int | None,
     cluster: str | None,
@@ -175,7 +154,7 @@ def _run(
         for sink in sinks:
             sink(table, part)
 
-    batches = engine.batches(replication_groups(replications))
+    batches = engine.batches(replication_groups(engine.replications))
     outcomes: Iterator[tuple[Tally, _Rows]]
     if sinks and engine.streams_rows and cluster is None:
         outcomes = ordered_map(lambda batch: (engine.run(batch, send), []), batches, jobs=1)
@@ -188,7 +167,7 @@ def _run(
         for table, records in rows:
             send(table, records)
         if progress:
-            progress(batch[-1].stop, replications)
+            progress(batch[-1].stop, engine.replications)
     return parts
 
 
@@ -198,9 +177,9 @@ def _run_batch(engine: Engine, keep: bool, groups: Sequence[range]) -> tuple[Tal
 
 
 def _result(
-    engine: Engine, parts: Sequence[Tally], replications: int, frames: dict[str, "pd.DataFrame"]
+    engine: Engine, parts: Sequence[Tally], frames: dict[str, "pd.DataFrame"]
 ) -> Simulation:
-    job, counts = engine.job, Tally.joined(parts)
+    job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
     timed, details = job.scenario, {"replications": replications, **engine.details}
     cycles = counts.sums[0, :, tally.CYCLES].sum()
     if job.actuated and cycles:
@@ -208,7 +187,10 @@ def _result(
         splits = {phase.name: mean for phase, mean in zip(timed.phases, means, strict=True)}
         timed, details["splits"] = replace(timed.with_splits(splits), control="fixed"), splits
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
-    warnings = [*engine.warnings, *engine.remarks(parts), *about_tables(job.roads)]
+    actuated = job.actuated or job.greens is not None
+    warnings = engine.warnings(parts) + unused_settings(
+        job.scenario, engine.name, actuated=actuated
+    )
     for road in job.roads:
         saturation = timed.degree_of_saturation(road.approach)
         approaches[road.name] = replace(

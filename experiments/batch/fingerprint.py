@@ -123,7 +123,8 @@ def _parts(value: Any) -> Any:
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if dataclasses.is_dataclass(value):
-        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+        # A scenario's `overrides` are newer than format 1, and change no result.
+        return [getattr(value, f.name) for f in dataclasses.fields(value) if f.name != "overrides"]
     public = {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
     return [getattr(value, "__name__", None), public]
 

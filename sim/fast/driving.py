@@ -1,14 +1,15 @@
 """Each vehicle's lane, and when it leaves."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from stopline.core.distribution import Floats
+from stopline.sim.fast.state import Block, Lane, Wave
 from stopline.sim.fast.waves import release, start_wave
 from stopline.sim.inputs.draws import closing_margin
-from stopline.sim.jit import hot
+from stopline.sim.inputs.road import Parameters, Window
+from stopline.sim.jit import Records, hot
 from stopline.sim.physics.kinematics import INSTANT
 
 NEVER = 2**62
@@ -21,7 +22,7 @@ _Ranks = tuple[float, float, float, int, int, int]
 
 
 @hot
-def empty_lanes(road: Any, lanes: Any) -> None:
+def empty_lanes(road: Parameters, lanes: Records[Lane]) -> None:
     for index in range(len(lanes)):
         lane = lanes[index]
         lane.exit = lane.arrival = lane.least_delay = lane.missed = -math.inf
@@ -34,11 +35,11 @@ def empty_lanes(road: Any, lanes: Any) -> None:
 
 @hot
 def _next_green(
-    road: Any,
-    windows: Any,
+    road: Parameters,
+    windows: Records[Window],
     tables: Floats,
     replication: int,
-    lanes: Any,
+    lanes: Records[Lane],
     low: int,
     high: int,
     now: float,
@@ -62,11 +63,11 @@ def _next_green(
 
 @hot
 def _first_opening(
-    road: Any,
-    windows: Any,
+    road: Parameters,
+    windows: Records[Window],
     tables: Floats,
     replication: int,
-    lanes: Any,
+    lanes: Records[Lane],
     low: int,
     high: int,
     drawn: float,
@@ -78,25 +79,25 @@ def _first_opening(
         for index in range(low, high):
             lane = lanes[index]
             wait = headway * lane.slowdown if lane.exit >= lane.gate else headway
-            final = max(drawn, lane.exit + wait, lane.gate)
-            sooner = (final < earliest) | ((final == earliest) & (lane.exit < leader))
-            if sooner & (final <= lane.latest):
-                best, earliest, leader = index, final, lane.exit
+            exit = max(drawn, lane.exit + wait, lane.gate)
+            sooner = (exit < earliest) | ((exit == earliest) & (lane.exit < leader))
+            if sooner & (exit <= lane.latest):
+                best, earliest, leader = index, exit, lane.exit
         if best >= 0:
             return best, earliest
         _next_green(road, windows, tables, replication, lanes, low, high, drawn)
 
 
 @hot
-def _ranked(ranks: _Ranks, final: float, index: int) -> _Ranks:
+def _ranked(ranks: _Ranks, exit: float, index: int) -> _Ranks:
     """`ranks` with its first entry replaced. Equal exits go by lane."""
     _, second, third, _, second_lane, third_lane = ranks
-    leads = (final < second) | ((final == second) & (index < second_lane))
-    trails = (final > third) | ((final == third) & (index > third_lane))
+    leads = (exit < second) | ((exit == second) & (index < second_lane))
+    trails = (exit > third) | ((exit == third) & (index > third_lane))
     return (
-        min(final, second),
-        max(min(final, third), second),
-        max(final, third),
+        min(exit, second),
+        max(min(exit, third), second),
+        max(exit, third),
         index if leads else second_lane,
         second_lane if leads else (third_lane if trails else index),
         index if trails else third_lane,
@@ -104,14 +105,14 @@ def _ranked(ranks: _Ranks, final: float, index: int) -> _Ranks:
 
 
 @hot
-def _ranks_of(lanes: Any) -> _Ranks:
+def _ranks_of(lanes: Records[Lane]) -> _Ranks:
     ranks = _ranked((-math.inf, -math.inf, -math.inf, -1, -1, -1), lanes[0].exit, 0)
     ranks = _ranked(ranks, lanes[1].exit, 1)
     return _ranked(ranks, lanes[2].exit if len(lanes) > 2 else math.inf, 2)
 
 
 @hot
-def _emptiest(lanes: Any) -> int:
+def _emptiest(lanes: Records[Lane]) -> int:
     index, leader = 0, lanes[0].exit
     for other in range(1, len(lanes)):
         theirs = lanes[np.uint64(other)].exit
@@ -122,13 +123,13 @@ def _emptiest(lanes: Any) -> int:
 
 @hot
 def drive(
-    road: Any,
-    windows: Any,
+    road: Parameters,
+    windows: Records[Window],
     tables: Floats,
     replication: int,
-    lanes: Any,
-    waves: Any,
-    block: Any,
+    lanes: Records[Lane],
+    waves: Records[Records[Wave]],
+    block: Block,
     count: int,
 ) -> None:
     """Take a block's vehicles through the signal."""
@@ -143,19 +144,19 @@ def drive(
 
 @hot
 def _drive(
-    road: Any,
-    windows: Any,
+    road: Parameters,
+    windows: Records[Window],
     tables: Floats,
     replication: int,
-    lanes: Any,
-    waves: Any,
-    block: Any,
+    lanes: Records[Lane],
+    waves: Records[Records[Wave]],
+    block: Block,
     count: int,
     layout: int,
 ) -> None:
     one_choice = layout == _ONE_LANE or (layout == _ANY_LANES and road.random_lanes)
     ranks = _ranks_of(lanes) if layout == _FEW_LANES else (0.0, 0.0, 0.0, 0, 0, 0)
-    final, arrival, depth = lanes[0].exit, lanes[0].arrival, lanes[0].depth
+    exit, arrival, depth = lanes[0].exit, lanes[0].arrival, lanes[0].depth
     for vehicle in range(np.uint64(count)):
         drawn, headway = block.drawn[vehicle], block.headway[vehicle]
         index = ranks[3]
@@ -163,11 +164,11 @@ def _drive(
             index = block.lane[vehicle] if one_choice else _emptiest(lanes)
         lane = lanes[np.uint64(index)]
         if layout != _ONE_LANE:  # there, the last vehicle's values are the leader's
-            final = ranks[0] if layout == _FEW_LANES else lane.exit
-        unheld = final = max(drawn, final + headway)
+            exit = ranks[0] if layout == _FEW_LANES else lane.exit
+        unheld = exit = max(drawn, exit + headway)
         if not ((lane.quick_gate <= unheld) & (unheld <= lane.latest)):
             low, high = (index, index + 1) if one_choice else (0, len(lanes))
-            index, final = _first_opening(
+            index, exit = _first_opening(
                 road, windows, tables, replication, lanes, low, high, drawn, headway
             )
             index = low if one_choice else index
@@ -178,12 +179,12 @@ def _drive(
         arrival, depth = max(drawn, arrival + headway), depth + block.spacing[vehicle]
         if unheld - arrival <= lane.least_delay:
             release(road, lane, waves[index], unheld - arrival)
-        if final - unheld > INSTANT:
+        if exit - unheld > INSTANT:
             lane.arrival, lane.depth = arrival, depth
-            start_wave(road, lane, waves[index], final - unheld, final - arrival)
-        block.exit[vehicle], block.arrival[vehicle] = final, arrival
+            start_wave(road, lane, waves[index], exit - unheld, exit - arrival)
+        block.exit[vehicle], block.arrival[vehicle] = exit, arrival
         block.lane[vehicle], block.stops[vehicle] = index, lane.stops
         block.depth[vehicle], block.waves[vehicle] = depth, lane.waves
-        lane.exit, lane.arrival, lane.depth = final, arrival, depth
+        lane.exit, lane.arrival, lane.depth = exit, arrival, depth
         if layout == _FEW_LANES:
-            ranks = _ranked(ranks, final, index) if index == ranks[3] else _ranks_of(lanes)
+            ranks = _ranked(ranks, exit, index) if index == ranks[3] else _ranks_of(lanes)

@@ -21,6 +21,7 @@ from stopline.sim.measure.tally import Tally
 _BLOCKS_BETWEEN_INTERRUPTS = 10_000
 _VEHICLES_WORTH_SHARING = 2_000_000
 _FAR_OFF_S = 1e12
+_REPLAY_FIX = "Replay them with the scenario and run.replications that made them."
 
 
 class FastEngine(Engine):
@@ -35,7 +36,7 @@ class FastEngine(Engine):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         for road in job.roads:
-            if road["arrivals"] == GIVEN:
+            if road.arrivals == GIVEN:
                 self.check_held(road)
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
@@ -57,8 +58,7 @@ class FastEngine(Engine):
                     run.advance(replication + 1, sink, self.job.trajectories)
         if self.job.greens is not None and counts.sums[..., tally.MAX_DELAY].max() > _FAR_OFF_S / 2:
             raise self.job.scenario.error(
-                "greens: they end before every measured vehicle has left. Replay them with the "
-                "scenario that made them."
+                "they end before every measured vehicle has left.", _REPLAY_FIX, key="greens"
             )
         return counts
 
@@ -70,17 +70,17 @@ class _RoadRun:
         self.planned = self.road = road
         self.counts, self.index = counts, index
         self.group_ends = np.array([group.stop for group in groups])
-        self.cursor = np.zeros(1, CURSOR)
+        self.cursor: Any = np.zeros(1, CURSOR)
         self.cursor["replication"] = groups[0].start
-        self.lanes = np.zeros(road["lanes"], LANE)
-        self.waves: Any = np.empty((road["lanes"], 4 * BLOCK), WAVE)
-        self.block = new_block(road["spacing"])
+        self.lanes: Any = np.zeros(road.lanes, LANE)
+        self.waves: Any = np.empty((road.lanes, 4 * BLOCK), WAVE)
+        self.block = new_block(road.spacing)
 
     def advance(self, until: int, sink: RowSink | None = None, paths: bool = False) -> None:
         """Run up to replication `until`."""
         road, counts, index = self.road, self.counts, self.index
         first = self.cursor["replication"].item()
-        one_by_one, given = road["arrivals"] == GIVEN, np.empty(0)
+        one_by_one, given = road.arrivals == GIVEN, np.empty(0)
         while (replication := self.cursor["replication"].item()) < until:
             if one_by_one and self.cursor["vehicle"].item() == 0:
                 given = arrival_times(self.planned, replication)
@@ -103,8 +103,8 @@ class _RoadRun:
             if sink:
                 self._send_rows(sink, paths)
         done = np.diff(np.clip(self.group_ends, first, until), prepend=first)
-        counts.sums[index, :, tally.SECONDS] += done * (road["end"] - road["begin"])
-        counts.sums[index, :, tally.CYCLES] += done * (road["end_cycle"] - road["first_cycle"])
+        counts.sums[index, :, tally.SECONDS] += done * (road.end - road.begin)
+        counts.sums[index, :, tally.CYCLES] += done * (road.end_cycle - road.first_cycle)
 
     def _send_rows(self, sink: RowSink, paths: bool) -> None:
         *_, replication, first, low, high = self.cursor[0].item()
@@ -131,13 +131,14 @@ def _with_greens(road: Road, job: Job, replication: int) -> Road:
     """The road under the greens that a controller gave it in this replication."""
     table = job.greens
     assert table is not None
-    if road["always_green"]:
+    if road.always_green:
         return road
     greens = table[(table["replication"] == replication) & (table["approach"] == road.name)]
     if greens.empty:
         raise job.scenario.error(
-            f"greens: there are none for approach '{road.name}' in replication {replication}. "
-            "Replay them with the scenario and run.replications that made them."
+            f"approach '{road.name}' has none in replication {replication}.",
+            _REPLAY_FIX,
+            key="greens",
         )
     # One endless green, far off, takes the unmeasured vehicles that the list leaves waiting.
     last = {"start": _FAR_OFF_S, "end": np.inf, "split_end": np.inf, "cycle": 2**40}
@@ -145,8 +146,6 @@ def _with_greens(road: Road, job: Job, replication: int) -> Road:
     for column, value in last.items():
         windows[column] = np.append(greens[column], value)
     measured = greens["cycle"][greens["measured"]]
-    parameters = road.parameters.copy()
-    parameters["first_period"], parameters["period"] = 0, _FAR_OFF_S
-    parameters["first_cycle"] = measured.min() if len(measured) else 0
-    parameters["end_cycle"] = measured.max() + 1 if len(measured) else 0
-    return replace(road, parameters=parameters, windows=windows)
+    first, end = (measured.min(), measured.max() + 1) if len(measured) else (0, 0)
+    endless = replace(road, windows=windows, first_period=0, period=_FAR_OFF_S)
+    return replace(endless, first_cycle=first, end_cycle=end)

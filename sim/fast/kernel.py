@@ -1,39 +1,38 @@
 """Replications as a loop over blocks of vehicles: draw, drive, count. It can pause and resume."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from stopline.core.distribution import Floats
 from stopline.sim.fast.driving import NEVER, drive, empty_lanes
-from stopline.sim.fast.state import BLOCK
+from stopline.sim.fast.state import BLOCK, Block, Cursor, Lane, Wave
 from stopline.sim.fast.waves import path_of, release, with_room
 from stopline.sim.inputs.draws import draw_drivers, draw_times
-from stopline.sim.inputs.road import GIVEN
-from stopline.sim.jit import compiled, hot
+from stopline.sim.inputs.road import GIVEN, Parameters, Window
+from stopline.sim.jit import Counts, Records, compiled, hot
 from stopline.sim.measure import tally
-from stopline.sim.measure.tally import Counts, add_sums, add_to_histogram, bin_of, widened
+from stopline.sim.measure.tally import add_sums, add_to_histogram, bin_of, widened
 from stopline.sim.physics.kinematics import INSTANT, departure
 
 
 @compiled
 def run_blocks(
-    parameters: Any,
-    windows: Any,
+    parameters: Records[Parameters],
+    windows: Records[Window],
     tables: Floats,
     given: Floats,
     group_ends: Counts,
     until: int,
     blocks: int,
-    cursors: Any,
-    lanes: Any,
-    block: Any,
+    cursors: Records[Cursor],
+    lanes: Records[Lane],
+    block: Block,
     sums: Floats,
-    waves: Any,
+    waves: Records[Records[Wave]],
     delays: Counts,
     reaches: Counts,
-) -> tuple[Any, Counts, Counts]:
+) -> tuple[Records[Records[Wave]], Counts, Counts]:
     """Run at most `blocks` blocks, stopping before replication `until`.
 
     Returns the last three arguments, which it may have had to enlarge.
@@ -71,7 +70,13 @@ def run_blocks(
 
 
 @compiled
-def departures(parameters: Any, block: Any, waves: Any, low: int, high: int) -> Floats:
+def departures(
+    parameters: Records[Parameters],
+    block: Block,
+    waves: Records[Records[Wave]],
+    low: int,
+    high: int,
+) -> Floats:
     times: Floats = block.exit[low:high].copy()
     for vehicle in range(low, high):
         if block.exit[vehicle] > block.arrival[vehicle]:
@@ -80,7 +85,13 @@ def departures(parameters: Any, block: Any, waves: Any, low: int, high: int) -> 
 
 
 @compiled
-def paths(parameters: Any, block: Any, waves: Any, low: int, high: int) -> tuple[Floats, Counts]:
+def paths(
+    parameters: Records[Parameters],
+    block: Block,
+    waves: Records[Records[Wave]],
+    low: int,
+    high: int,
+) -> tuple[Floats, Counts]:
     """The rows of these vehicles' paths, and how many each has."""
     found = [path_of(parameters[0], block, waves, vehicle, True) for vehicle in range(low, high)]
     lengths = np.empty(high - low, np.int64)
@@ -108,7 +119,9 @@ def _before(times: Floats, count: int, limit: float) -> int:
 
 
 @hot
-def _draw(road: Any, tables: Floats, given: Floats, cursor: Any, block: Any) -> tuple[int, bool]:
+def _draw(
+    road: Parameters, tables: Floats, given: Floats, cursor: Cursor, block: Block
+) -> tuple[int, bool]:
     """Fill the block. Returns how many it holds, and whether no vehicle can follow them."""
     # Just enough to finish the last measured cycle, so that short replications waste little.
     wanted = (max(0.0, road.end - cursor.time) + road.period / 2) * road.flow
@@ -134,7 +147,7 @@ def _draw(road: Any, tables: Floats, given: Floats, cursor: Any, block: Any) -> 
 
 
 @hot
-def _count_vehicles(road: Any, block: Any, count: int, sums: Floats) -> tuple[int, int]:
+def _count_vehicles(road: Parameters, block: Block, count: int, sums: Floats) -> tuple[int, int]:
     """Add the block's measured vehicles to `sums`. Returns their range."""
     low, high = _before(block.drawn, count, road.begin), _before(block.drawn, count, road.end)
     middle = _before(block.drawn, count, road.middle)
@@ -151,7 +164,9 @@ def _count_vehicles(road: Any, block: Any, count: int, sums: Floats) -> tuple[in
 
 
 @compiled
-def _crossed(road: Any, lanes: Any, block: Any, waves: Any, count: int) -> int:
+def _crossed(
+    road: Parameters, lanes: Records[Lane], block: Block, waves: Records[Records[Wave]], count: int
+) -> int:
     """How many cross the line in the measured period. Each does so within v/2a before its exit."""
     begin, end, ramp = road.begin - INSTANT, road.end - INSTANT, road.speed * road.per_a / 2
     last_exit = -math.inf
@@ -161,45 +176,50 @@ def _crossed(road: Any, lanes: Any, block: Any, waves: Any, count: int) -> int:
         return count
     sure = possible = 0
     for vehicle in range(np.uint64(count)):
-        final = block.exit[vehicle]
-        sure += (begin + ramp <= final) & (final < end)
-        possible += (begin <= final) & (final < end + ramp)
+        exit = block.exit[vehicle]
+        sure += (begin + ramp <= exit) & (exit < end)
+        possible += (begin <= exit) & (exit < end + ramp)
     if possible > sure:
         for vehicle in range(count):
-            final = block.exit[vehicle]
-            if begin <= final < end + ramp and not begin + ramp <= final < end:
+            exit = block.exit[vehicle]
+            if begin <= exit < end + ramp and not begin + ramp <= exit < end:
                 sure += begin <= departure(path_of(road, block, waves, vehicle, False)) < end
     return sure
 
 
 @hot
-def _open_cycle(lanes: Any, waves: Any) -> int:
+def _open_cycle(lanes: Records[Lane], waves: Records[Records[Wave]]) -> int:
     """The first cycle whose queue can still grow."""
     cycle = NEVER
     for index in range(len(lanes)):
         lane = lanes[index]
-        cycle = min(cycle, waves[index, lane.stopping].cycle if lane.stops else lane.cycle)
+        cycle = min(cycle, waves[index][lane.stopping].cycle if lane.stops else lane.cycle)
     return cycle
 
 
 @compiled
 def _count_cycles(
-    road: Any, lanes: Any, waves: Any, open_cycle: int, sums: Floats, reaches: Counts
+    road: Parameters,
+    lanes: Records[Lane],
+    waves: Records[Records[Wave]],
+    open_cycle: int,
+    sums: Floats,
+    reaches: Counts,
 ) -> Counts:
     """Add the queues of the cycles before `open_cycle`, each at its farthest over the lanes."""
     while True:
         cycle = open_cycle
         for index in range(len(lanes)):
             if lanes[index].counted < lanes[index].waves:
-                cycle = min(cycle, waves[index, lanes[index].counted].cycle)
+                cycle = min(cycle, waves[index][lanes[index].counted].cycle)
         if cycle == open_cycle:
             return reaches
         reach, overflow = 0.0, False
         for index in range(len(lanes)):
             lane = lanes[index]
-            while lane.counted < lane.waves and waves[index, lane.counted].cycle == cycle:
-                reach = max(reach, waves[index, lane.counted].reach)
-                overflow |= waves[index, lane.counted].overflow
+            while lane.counted < lane.waves and waves[index][lane.counted].cycle == cycle:
+                reach = max(reach, waves[index][lane.counted].reach)
+                overflow |= waves[index][lane.counted].overflow
                 lane.counted += 1
         if road.first_cycle <= cycle < road.end_cycle:
             sums[tally.REACH] += reach

@@ -1,63 +1,60 @@
 """The arrays that the compiled engine works in."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from stopline.core.distribution import Floats
+from stopline.sim.jit import Counts, record_type
 
 BLOCK = 512
 """Vehicles are drawn, driven and counted this many at a time, which stays in the fastest cache."""
 
-LANE = np.dtype(
-    [
-        # The lane's last vehicle.
-        ("exit", "f8"),  # when its final free-speed line meets the stop line
-        ("arrival", "f8"),
-        ("depth", "f8"),  # running sum of jam spacings
-        ("stops", "i8"),
-        ("least_delay", "f8"),  # with less delay, a follower escapes the oldest of those stops
-        # The green that it takes.
-        ("quick_gate", "f8"),  # `gate`, or inf where the next exit needs more than a comparison
-        ("latest", "f8"),
-        ("gate", "f8"),
-        ("slowdown", "f8"),
-        ("missed", "f8"),  # `latest` of the green before, if a red lay between
-        ("green", "i8"),
-        ("cycle", "i8"),
-        # Positions in the lane's row of waves, each no later than the next but one.
-        ("counted", "i8"),  # earlier waves are in the tally
-        ("live", "i8"),  # earlier waves delay nobody
-        ("stopping", "i8"),  # earlier waves stop nobody
-        ("waves", "i8"),
-    ]
-)
 
-WAVE = np.dtype(
-    [
-        ("held", "f8"),  # running sum of the time by which the lane's waves held their heads
-        ("depth", "f8"),  # the lane's depth at its head
-        ("reach", "f8"),  # set once it stops nobody more
-        ("cycle", "i8"),
-        ("firm", "?"),  # older waves leave room to stand in it
-        ("overflow", "?"),
-    ],
-    align=True,
-)
+class Lane(Protocol):
+    # The lane's last vehicle.
+    exit: float  # see `kinematics`
+    arrival: float
+    depth: float  # running sum of jam spacings
+    stops: int
+    least_delay: float  # with less delay, a follower escapes the oldest of those stops
+    # The green that it takes.
+    quick_gate: float  # `gate`, or inf where the next exit needs more than a comparison
+    latest: float  # the last exit that the green allows
+    gate: float  # the first exit that it allows
+    slowdown: float
+    missed: float  # `latest` of the green before, if a red lay between
+    green: int
+    cycle: int
+    # Positions in the lane's row of waves.
+    counted: int  # earlier waves are in the tally
+    live: int  # earlier waves delay nobody
+    stopping: int  # earlier waves stop nobody
+    waves: int  # the end of the row
 
-CURSOR = np.dtype(
-    [
-        ("group", "i8"),
-        ("replication", "i8"),
-        ("vehicle", "i8"),  # the number of the next one; 0 before a replication starts
-        ("time", "f8"),  # when the last one was drawn
-        # The last block: its replication, its first vehicle's number, and its measured part.
-        ("block_replication", "i8"),
-        ("block_vehicle", "i8"),
-        ("measured_from", "i8"),
-        ("measured_to", "i8"),
-    ]
-)
+
+class Wave(Protocol):
+    held: float  # running sum of the time by which the lane's waves held their heads
+    depth: float  # the lane's depth at its head
+    reach: float  # set once it stops nobody more
+    cycle: int
+    firm: bool  # older waves leave room to stand in it
+    overflow: bool
+
+
+class Cursor(Protocol):
+    group: int
+    replication: int
+    vehicle: int  # the number of the next one; 0 before a replication starts
+    time: float  # when the last one was drawn
+    # The last block: its replication, its first vehicle's number, and its measured part.
+    block_replication: int
+    block_vehicle: int
+    measured_from: int
+    measured_to: int
+
+
+LANE, WAVE, CURSOR = record_type(Lane), record_type(Wave), record_type(Cursor)
 
 
 class Block(NamedTuple):
@@ -70,9 +67,9 @@ class Block(NamedTuple):
     exit: Floats
     delay: Floats
     depth: Floats
-    lane: Any
-    stops: Any
-    waves: Any  # how many the lane had by then
+    lane: Counts
+    stops: Counts
+    waves: Counts  # how many the lane had by then
 
 
 def new_block(spacing: float) -> Block:

@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.fast.state import BLOCK
-from stopline.sim.jit import compiled, hot
+from stopline.sim.fast.state import BLOCK, Block, Lane, Wave
+from stopline.sim.inputs.road import Parameters
+from stopline.sim.jit import Records, compiled, hot
 from stopline.sim.physics.kinematics import INSTANT, PER_A, PLACE, START, trace, wave_position
 
 
 @hot
-def _delay_to_stand(road: Any) -> Any:
+def _delay_to_stand(road: Parameters) -> float:
     """v/2a + v/2b: a vehicle that loses less than this only slows."""
     return road.speed * (road.per_a + road.per_b) / 2 + INSTANT
 
 
 @hot
-def release(road: Any, lane: Any, waves: Any, delay: float) -> None:
+def release(road: Parameters, lane: Lane, waves: Records[Wave], delay: float) -> None:
     """Close the waves that no longer stop a follower with this much delay."""
     lane.least_delay = -math.inf
     while lane.stopping < lane.waves:
@@ -39,7 +40,9 @@ def release(road: Any, lane: Any, waves: Any, delay: float) -> None:
 
 
 @hot
-def start_wave(road: Any, lane: Any, waves: Any, hold: float, delay: float) -> None:
+def start_wave(
+    road: Parameters, lane: Lane, waves: Records[Wave], hold: float, delay: float
+) -> None:
     """The lane's last vehicle is held `hold` longer, to a total of `delay`, at the stop line."""
     before = waves[lane.waves - 1].held if lane.waves else 0.0
     firm = delay > _delay_to_stand(road)
@@ -67,7 +70,7 @@ def start_wave(road: Any, lane: Any, waves: Any, hold: float, delay: float) -> N
 
 
 @compiled
-def with_room(lanes: Any, waves: Any) -> Any:
+def with_room(lanes: Records[Lane], waves: Any) -> Any:
     """`waves`, or a larger copy, with finished waves dropped and room for a block of new ones."""
     for index in range(len(lanes)):
         lane = lanes[index]
@@ -93,11 +96,13 @@ def with_room(lanes: Any, waves: Any) -> Any:
 
 
 @compiled
-def path_of(road: Any, block: Any, waves: Any, vehicle: int, whole: bool) -> Floats:
+def path_of(
+    road: Parameters, block: Block, waves: Records[Records[Wave]], vehicle: int, whole: bool
+) -> Floats:
     """A vehicle's path: the `whole` of it, or one that is right near the stop line."""
     row, newest = waves[block.lane[vehicle]], block.waves[vehicle] - 1
-    final, depth = block.exit[vehicle], block.depth[vehicle]
-    delay = final - block.arrival[vehicle]
+    exit, depth = block.exit[vehicle], block.depth[vehicle]
+    delay = exit - block.arrival[vehicle]
     # A wave this far back is at free speed before braking for the line begins: older ones hide.
     far = road.speed * road.speed * (road.per_a + road.per_b) / 2
     oldest = newest + 1
@@ -109,7 +114,7 @@ def path_of(road: Any, block: Any, waves: Any, vehicle: int, whole: bool) -> Flo
     for index in range(len(live)):
         wave = row[oldest + index]
         place = wave.depth - depth
-        line = final - (row[newest].held - wave.held)
+        line = exit - (row[newest].held - wave.held)
         live[index, START] = line + place / road.speed - road.speed * road.per_a / 2
         live[index, PLACE], live[index, PER_A] = place, road.per_a
     return trace(block.arrival[vehicle], live, road.speed, road.per_b)[0]

@@ -24,14 +24,14 @@ _UPSTREAM_WARMUP_CYCLES = 5
 def arrival_times(road: Road, replication: int) -> Floats:
     """Every time drawn for the road in one replication, up to its horizon."""
     kind = road.traffic.arrivals
-    if road["arrivals"] != GIVEN:
+    if road.arrivals != GIVEN:
         times = _plain(road, replication)
     elif callable(kind):
         times = _from_function(road, replication, kind)
     else:
         times = PROCESSES[kind](road, replication)
     return np.ascontiguousarray(
-        times[np.searchsorted(times, 0.0) : np.searchsorted(times, road["horizon"])]
+        times[np.searchsorted(times, 0.0) : np.searchsorted(times, road.horizon)]
     )
 
 
@@ -40,13 +40,15 @@ def check_arrivals(road: Road) -> None:
     peak = max(flow for _, flow in road.demand)
     if road.traffic.arrivals == "bunched" and peak * _bunch_headway(road) >= 3600:
         raise InputError(
-            f"approach.{road.name}.bunch_headway: {_bunch_headway(road):g} s between vehicles "
-            f"cannot carry {peak:g} veh/h. Give less than {3600 / peak:.3g} s."
+            f"{_bunch_headway(road):g} s between vehicles cannot carry {peak:g} veh/h.",
+            f"Give less than {3600 / peak:.3g} s.",
+            key=f"approach.{road.name}.bunch_headway",
         )
     if road.traffic.arrivals == "platoon" and _upstream_green(road) > road.cycle + 1e-9:
         raise InputError(
-            f"approach.{road.name}.upstream_green: {_upstream_green(road):g} s is longer than the "
-            f"cycle of {road.cycle:g} s, which the upstream signal shares. Shorten it."
+            f"{_upstream_green(road):g} s is longer than the cycle of {road.cycle:g} s, which the "
+            "upstream signal shares. Shorten it.",
+            key=f"approach.{road.name}.upstream_green",
         )
 
 
@@ -54,15 +56,15 @@ def upstream_capacity(road: Road) -> float:
     """The most veh/h that can arrive: without bound, unless they come in platoons."""
     if road.traffic.arrivals != "platoon":
         return math.inf
-    return float(3600 * road["lanes"] / road["headway"] * _upstream_green(road) / road.cycle)
+    return 3600 * road.lanes / road.headway * _upstream_green(road) / road.cycle
 
 
 def _plain(road: Road, replication: int) -> Floats:
-    expected = road["flow"] * road["horizon"]
+    expected = road.flow * road.horizon
     if expected == 0:
         return np.empty(0)
     return _enough(
-        lambda n: draws.plain_times(road.parameters, replication, n), expected, road["horizon"]
+        lambda n: draws.plain_times(road.parameters, replication, n), expected, road.horizon
     )
 
 
@@ -94,7 +96,7 @@ def _bunched(road: Road, replication: int) -> Floats:
             extras[0] = -math.log(draw[1]) / free
         return _bunched_times(extras, first_wait, least, starts, flows)
 
-    return _enough(times, float(np.sum(flows * np.diff(starts))), road["horizon"])
+    return _enough(times, float(np.sum(flows * np.diff(starts))), road.horizon)
 
 
 def _platoon(road: Road, replication: int) -> Floats:
@@ -104,7 +106,7 @@ def _platoon(road: Road, replication: int) -> Floats:
     """
     since = -_UPSTREAM_WARMUP_CYCLES * road.cycle
     head = road.windows["start"][0] + road.ramp + road.traffic.offset
-    headway = road["headway"] / road["lanes"]
+    headway = road.headway / road.lanes
     waiting = _poisson(road, replication, since)
     return _released(waiting, head, _upstream_green(road), road.cycle, headway)
 
@@ -124,23 +126,23 @@ PROCESSES: dict[str, Callable[[Road, int], Floats]] = {
 
 
 def _from_function(road: Road, replication: int, function: Callable[..., Any]) -> Floats:
-    rng = np.random.default_rng([road["arrival_key"], replication])
-    answer = function(rng, road.approach.flow, road["horizon"])
+    rng = np.random.default_rng([int(road.arrival_key), replication])
+    answer = function(rng, road.approach.flow, road.horizon)
     try:
         times = np.sort(np.asarray(answer if hasattr(answer, "__len__") else list(answer), float))
     except (TypeError, ValueError):
         times = np.array([math.nan])
     if times.ndim != 1 or not (np.isfinite(times) & (times >= 0)).all():
         raise InputError(
-            f"approach.{road.name}.arrivals: the function must return a flat sequence of times "
-            "in s, each finite and at least 0."
+            "the function must return a flat sequence of times in s, each finite and at least 0.",
+            key=f"approach.{road.name}.arrivals",
         )
     return times
 
 
 def _bunch_headway(road: Road) -> float:
     given = road.traffic.bunch_headway
-    return float(road["headway"] / road["lanes"]) if given is None else given
+    return road.headway / road.lanes if given is None else given
 
 
 def _upstream_green(road: Road) -> float:
@@ -149,7 +151,7 @@ def _upstream_green(road: Road) -> float:
 
 
 def _uniforms(road: Road, replication: int, count: int) -> Floats:
-    return streams.uniforms(np.uint64(road["arrival_key"]), replication, count)
+    return streams.uniforms(road.arrival_key, replication, count)
 
 
 def _enough(times: Callable[[int], Floats], expected: float, until: float) -> Floats:
@@ -161,10 +163,10 @@ def _enough(times: Callable[[int], Floats], expected: float, until: float) -> Fl
 
 def _steps(road: Road, since: float) -> tuple[Floats, Floats]:
     """The times at which demand changes, from `since` to the horizon, and the veh/s between."""
-    later = [(road["begin"] + start, flow) for start, flow in road.demand[1:]]
-    steps = [(since, road.demand[0][1]), *(step for step in later if step[0] < road["horizon"])]
+    later = [(road.begin + start, flow) for start, flow in road.demand[1:]]
+    steps = [(since, road.demand[0][1]), *(step for step in later if step[0] < road.horizon)]
     starts, flows = np.array(steps).T
-    return np.append(starts, road["horizon"]), flows / 3600
+    return np.append(starts, road.horizon), flows / 3600
 
 
 def _at_demand(road: Road, gaps: Callable[[int], Floats], since: float = 0.0) -> Floats:

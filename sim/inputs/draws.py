@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from stopline.core import limits
 from stopline.core.distribution import Floats
-from stopline.sim.inputs.road import HEADWAYS, NORMALS, SPACINGS, UNIFORM
+from stopline.sim.inputs.road import HEADWAYS, NORMALS, SPACINGS, UNIFORM, Parameters, Window
 from stopline.sim.inputs.streams import TABLE_BITS, TABLE_SIZE, minus_log, uniform, word
-from stopline.sim.jit import compiled, hot
+from stopline.sim.jit import Counts, Records, compiled, hot
 
 # One word makes a driver: bits for the headway, the jam spacing, the lane, and being heavy.
 _TO_TABLE = np.uint64(64 - TABLE_BITS)
@@ -19,11 +18,13 @@ _TO_SPACING = np.uint64(64 - 2 * TABLE_BITS)
 _IN_TABLE = np.uint64(TABLE_SIZE - 1)
 _SHARE_BITS = np.uint64(22)
 _IN_SHARE = np.uint64(2**22 - 1)
-_MAX_LANES = limits.MAX_LANES
+_CHOICES_PER_GREEN = 16  # at least the most lanes. Changing it changes every seeded result
 
 
 @hot
-def draw_times(road: Any, replication: int, first: int, previous: float, times: Floats) -> None:
+def draw_times(
+    road: Parameters, replication: int, first: int, previous: float, times: Floats
+) -> None:
     """Poisson or evenly spaced times for vehicles from number `first`, following `previous`."""
     key, gap = word(road.arrival_key, replication), 1 / road.flow
     if road.arrivals == UNIFORM:
@@ -44,13 +45,13 @@ def draw_times(road: Any, replication: int, first: int, previous: float, times: 
 
 @hot
 def draw_drivers(
-    road: Any,
+    road: Parameters,
     tables: Floats,
     replication: int,
     first: int,
     headways: Floats,
     spacings: Floats,
-    lanes: Any,
+    lanes: Counts,
 ) -> None:
     """Drivers from number `first`. Spacings and lanes are written only where they are random."""
     key = word(road.driver_key, replication)
@@ -67,7 +68,7 @@ def draw_drivers(
 
 
 @compiled
-def plain_times(parameters: Any, replication: int, count: int) -> Floats:
+def plain_times(parameters: Records[Parameters], replication: int, count: int) -> Floats:
     """The first `count` times of `draw_times`."""
     times = np.empty(count)
     draw_times(parameters[0], replication, 0, 0.0, times)
@@ -76,8 +77,12 @@ def plain_times(parameters: Any, replication: int, count: int) -> Floats:
 
 @compiled
 def drivers(
-    parameters: Any, tables: Floats, replication: int, count: int, heavy_share: float
-) -> tuple[Floats, Floats, Any, Any]:
+    parameters: Records[Parameters],
+    tables: Floats,
+    replication: int,
+    count: int,
+    heavy_share: float,
+) -> tuple[Floats, Floats, Counts, Any]:
     """The first `count` drivers' headways, jam spacings, lanes if random, and who is heavy."""
     road = parameters[0]
     headways, spacings = np.empty(count), np.full(count, road.spacing)
@@ -91,30 +96,34 @@ def drivers(
 
 @hot
 def closing_margin(
-    road: Any, tables: Floats, window: Any, replication: int, number: int, lane: int
+    road: Parameters, tables: Floats, window: Window, replication: int, green: int, lane: int
 ) -> float:
     """From the end of effective green to the last exit that this lane's drivers will take.
 
     Their stop-or-go choice is uniform over one headway. Without it, whole vehicles would make
     capacity a staircase in the green time.
     """
-    choice = uniform(word(word(road.choice_key, replication), number * _MAX_LANES + lane))
+    choice = uniform(word(word(road.choice_key, replication), green * _CHOICES_PER_GREEN + lane))
     margin = road.end_shift - choice * road.headway * window.slowdown
     if window.closes:
         margin -= road.extra_loss
         if road.loss_sd > 0:
-            drawn = word(word(road.loss_key, replication), number) >> _TO_TABLE
+            drawn = word(word(road.loss_key, replication), green) >> _TO_TABLE
             margin -= road.loss_sd * tables[NORMALS, drawn]
     return float(margin)
 
 
 @compiled
 def closing_margins(
-    parameters: Any, tables: Floats, windows: Any, replication: int, number: int
+    parameters: Records[Parameters],
+    tables: Floats,
+    windows: Records[Window],
+    replication: int,
+    green: int,
 ) -> Floats:
-    """`closing_margin` for every lane, in green number `number`."""
-    road, window = parameters[0], windows[number % len(windows)]
+    """`closing_margin` for every lane, in the road's green number `green`."""
+    road, window = parameters[0], windows[green % len(windows)]
     margins = np.empty(road.lanes)
     for lane in range(road.lanes):
-        margins[lane] = closing_margin(road, tables, window, replication, number, lane)
+        margins[lane] = closing_margin(road, tables, window, replication, green, lane)
     return margins

@@ -13,10 +13,11 @@ import numpy as np
 
 from stopline.core import DelayDistribution, Stats
 from stopline.core.distribution import Floats
-from stopline.core.metrics import DELAY_METRICS
+from stopline.core.metrics import DELAY_METRICS, METRICS
 from stopline.core.result import level_of_service
+from stopline.sim.jit import Counts
 from stopline.sim.measure import tally
-from stopline.sim.measure.tally import Counts, Tally, bin_edges, bin_of
+from stopline.sim.measure.tally import Tally, bin_edges, bin_of
 
 _PERCENTILE = 0.95
 _RATIOS = {
@@ -27,7 +28,6 @@ _RATIOS = {
     "overflow_share": (tally.OVERFLOWS, tally.CYCLES),
     "spillback_share": (tally.SPILLBACKS, tally.CYCLES),
 }
-_OF_APPROACH = (*DELAY_METRICS, "queue_reach", "overflow_share", "spillback_share")
 
 
 def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], Stats]:
@@ -118,8 +118,8 @@ def _edges(sums: Floats) -> Floats:
 def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
     total, pooled, edges = sums.sum(axis=0).tolist(), histograms.sum(axis=0), _edges(sums)
     vehicles, longest = int(total[tally.VEHICLES]), float(sums[:, tally.MAX_DELAY].max())
-    metrics = DELAY_METRICS if reaches is None else _OF_APPROACH
     found = _estimates(sums, histograms, pooled)
+    metrics = DELAY_METRICS if reaches is None else [name for name in METRICS if name in found]
     estimates = np.array([found[name] for name in metrics])
     widths = zip(_half_widths(estimates).tolist(), _skew_shifts(estimates).tolist(), strict=True)
     values = dict(zip(metrics, estimates[:, 0].tolist(), strict=True))

@@ -10,13 +10,10 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
-from stopline.sim.jit import compiled, hot, summing
+from stopline.sim.jit import Counts, compiled, hot, summing
 from stopline.sim.physics.kinematics import INSTANT
-
-Counts = NDArray[np.int64]
 
 MAX_GROUPS = 40
 

@@ -1,179 +1,125 @@
 """The warnings that go with a simulated result."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from stopline.core import Stats, Traffic
+from stopline.core import Notice, Stats
 from stopline.core.distribution import Floats
-from stopline.core.recorded import unused_names
-from stopline.core.traffic import SWITCHES, switched_on
+from stopline.core.notices import gather
 from stopline.sim.inputs.arrivals import arrival_times, upstream_capacity
 from stopline.sim.inputs.road import HEADWAYS, Road
 from stopline.sim.measure import tally
-from stopline.sim.measure.settling import FEW_REPLICATIONS, Doubt, advice, doubt_about
+from stopline.sim.measure.settling import FEW_REPLICATIONS, settling_of, with_one_remedy
 
-_MOST_APART = 2
-"""Beyond this many approaches, one warning of a kind stands for them all."""
 _OTHER_FLOW = 0.1
 _HARDLY_CLEARS = 0.9
 
 
-class _Remark(NamedTuple):
-    """The remark of greatest `size` speaks for its kind, and the others are given in `brief`."""
-
-    kind: str
-    text: str
-    size: float = 0.0
-    brief: str = ""
-
-
-def about_replications(replications: int) -> list[str]:
+def about_replications(replications: int) -> list[Notice]:
+    if replications >= FEW_REPLICATIONS:
+        return []
+    text = (
+        f"With only {replications} replications, the 95% intervals of the SD and the 95th "
+        "percentile may hold the true value in fewer than 90% of runs."
+    )
+    code, fix = "few-replications", {"run.replications": FEW_REPLICATIONS}
     if replications == 1:
-        return ["One replication gives no intervals. Raise run.replications."]
-    if replications < FEW_REPLICATIONS:
-        return [
-            f"Only {replications} replications: intervals for the SD and 95th percentile can cover "
-            "the true value less than 90% of the time. Raise run.replications."
-        ]
-    return []
+        text, code = "One replication gives no intervals.", "no-intervals"
+    return [Notice(f"{text} Raise run.replications.", code, size=-replications, fix=fix)]
 
 
-def about_tables(roads: Sequence[Road]) -> list[str]:
-    """Rows of tables, and keys, that no approach uses, as after a typing slip."""
-    names = [road.name for road in roads]
-    remarks = {}
-    for traffic in (road.traffic for road in roads):
-        tables = {
-            "demand": traffic.demand.steps if traffic.demand else {},
-            "arrivals_file": traffic.arrivals_file.times if traffic.arrivals_file else {},
-        }
-        for key, table in tables.items():
-            for name in unused_names(table, names):
-                remarks[key, name] = (
-                    f"{key}: {len(table[name])} rows for '{name}' are not used, as the scenario "
-                    "has no such approach."
-                )
-    return [*remarks.values(), *_about_idle_keys([road.traffic for road in roads])]
-
-
-def _about_idle_keys(traffics: Sequence[Traffic]) -> list[str]:
-    remarks = []
-    for key, switch in SWITCHES.items():
-        setting = [each for each in traffics if getattr(each, key) != getattr(Traffic, key)]
-        if setting and not any(switched_on(each, switch) for each in setting):
-            why = f"{switch} is 0" if hasattr(Traffic, switch) else f'arrivals is not "{switch}"'
-            remarks.append(f"{key} is not used, as {why}.")
-    return remarks
+def by_approach(found: Iterable[tuple[str, Notice]]) -> list[Notice]:
+    """Name each warning's approach. Of three or more alike, the worst speaks for the rest."""
+    scoped = ((name, notice.reworded(notice, scope=name)) for name, notice in found)
+    return gather(scoped, "Approach", label="'{}'", apart=2)
 
 
 def about_roads(
     roads: Sequence[Road], results: Mapping[str, Stats], sums: Floats, actuated: bool
-) -> list[str]:
-    """`sums` are the tally's, by approach and group."""
+) -> list[Notice]:
+    """Return the approaches' warnings. `sums` are the tally's, by approach and group."""
     replay = any(road.traffic.arrivals == "replay" for road in roads)
-    kinds: dict[str, dict[str, _Remark]] = {}
-    doubts = []
+    found, unsettled = [], []
     for road, own in zip(roads, sums, strict=True):
         stats = results[road.name]
         flow = _supplied_flow(road, stats, own)
         saturation = _saturation(road, stats, flow, actuated)
-        for remark in (*_about_setup(road), *_about_traffic(road, stats, flow, saturation)):
-            kinds.setdefault(remark.kind, {})[road.name] = remark
-        if stats.vehicles and saturation < 1 - 1e-9 and _is_steady(road):
-            doubts.append(
-                doubt_about(road, stats, own, saturation, actuated=actuated, replay=replay)
-            )
-    warnings = [text for remarks in kinds.values() for text in _gathered(remarks, _MOST_APART)]
-    return warnings + _about_settling([each for each in doubts if each], replay)
+        for notice in (*_about_setup(road), *_about_traffic(road, stats, flow, saturation)):
+            found.append((road.name, notice))
+        settles = stats.vehicles and saturation < 1 - 1e-9 and _is_steady(road)
+        if settles and (
+            settling := settling_of(road, stats, own, saturation, actuated=actuated, replay=replay)
+        ):
+            unsettled.append(settling)
+    return by_approach(found) + ([with_one_remedy(unsettled, replay=replay)] if unsettled else [])
 
 
-def _gathered(remarks: Mapping[str, _Remark], most_apart: int) -> list[str]:
-    if len(remarks) <= most_apart:
-        return [f"Approach '{name}': {remark.text}." for name, remark in remarks.items()]
-    (name, worst), *others = sorted(remarks.items(), key=lambda pair: -pair[1].size)
-    rest = (f"'{name}'" + (f" ({each.brief})" if each.brief else "") for name, each in others)
-    return [f"Approach '{name}': {worst.text}. The same goes for {', '.join(rest)}."]
-
-
-def _about_settling(doubts: Sequence[Doubt], replay: bool) -> list[str]:
-    if not doubts:
-        return []
-    remarks = {
-        each.approach: _Remark(
-            "settling",
-            each.reason,
-            each.unsettled + round(each.saturation, 2),
-            f"at {each.saturation:.2f}",
-        )
-        for each in doubts
-    }
-    return [f"{_gathered(remarks, 1)[0]} {advice(doubts, replay=replay)}".rstrip()]
-
-
-def _about_setup(road: Road) -> Iterator[_Remark]:
+def _about_setup(road: Road) -> Iterator[Notice]:
     traffic = road.traffic
     closing = road.windows[road.windows["closes"]]
     loss = (closing["split_end"] - closing["end"]).min(initial=np.inf) + traffic.extra_loss
     if traffic.start_up == "in_loss" and loss < road.ramp - 1e-9:
+        brief = f"{road.capacity:.0f} veh/h"
         text = (
-            f"its loss of {loss:g} s is shorter than the {road.ramp:.2f} s lost in accelerating "
-            f"(v/2a), so capacity falls to {road.capacity:.0f} veh/h"
+            f"its loss of {loss:g} s is shorter than the {road.ramp:.2f} s that a car loses in "
+            f"accelerating, so its capacity falls to {brief}."
         )
-        yield _Remark("loss", text, road.ramp - loss, f"{road.capacity:.0f} veh/h")
-    spread = road.tables[HEADWAYS].std() / road["headway"]
+        yield Notice(text, "short-loss", size=road.ramp - loss, brief=brief)
+    spread = road.tables[HEADWAYS].std() / road.headway
     if spread < traffic.headway_cv - 1e-6:
-        text = f"its jam density leaves room for a headway_cv of only {spread:.3f}, which was used"
-        yield _Remark("spread", text, -spread, f"{spread:.3f}")
+        text = f"its jam density allows a headway_cv of only {spread:.3f}, which was used instead."
+        yield Notice(text, "headway-cv-lowered", size=-spread, brief=f"{spread:.3f}")
     if (passed := upstream_capacity(road)) < (peak := max(_flows(road))):
+        brief = f"{passed:.0f} of {peak:.0f} veh/h"
         text = (
-            f"its upstream signal can pass only {passed:.0f} of its {peak:.0f} veh/h, and the wait "
-            "there is not counted. Lengthen upstream_green"
+            f"its upstream signal can pass only {brief}, and the wait there is not counted. "
+            "Lengthen upstream_green."
         )
-        yield _Remark("upstream", text, peak / passed, f"{passed:.0f} of {peak:.0f} veh/h")
+        yield Notice(text, "held-upstream", size=peak / passed, brief=brief)
     if traffic.arrivals == "replay" and traffic.arrivals_file is not None:
         recorded, times = traffic.arrivals_file.times_of(road.name), arrival_times(road, 0)
-        outside = len(recorded) - np.sum((times >= road["begin"]) & (times < road["end"]))
-        if outside:
+        if outside := len(recorded) - int(np.sum((times >= road.begin) & (times < road.end))):
+            brief = f"{outside} of {len(recorded)}"
             text = (
-                f"{outside} of {len(recorded)} replayed arrivals lie outside the measured period, "
-                f"{road['begin']:g} to {road['end']:g} s (run.warmup_minutes, run.minutes)"
+                f"{brief} replayed arrivals lie outside the measured period of {road.begin:g} to "
+                f"{road.end:g} s, which run.warmup_minutes and run.minutes set."
             )
-            yield _Remark("outside", text, outside, f"{outside} of {len(recorded)}")
+            yield Notice(text, "arrivals-outside-period", size=outside, brief=brief)
 
 
 def _about_traffic(
     road: Road, stats: Stats, supplied: float | None, saturation: float
-) -> Iterator[_Remark]:
+) -> Iterator[Notice]:
     if not stats.vehicles:
-        yield _Remark("empty", "no vehicle was measured, so there is no delay per vehicle")
+        yield Notice("no vehicle was measured, so there is no delay per vehicle.", "no-traffic")
         return
     if supplied is not None:
-        stated = road.approach.flow
+        stated, fix = road.approach.flow, {f"approach.{road.name}.flow": round(supplied, 1)}
         text = (
             f"its arrival times make {supplied:.4g} veh/h, but models and the degree of saturation "
-            f"use its flow of {stated:g}. Correct the flow"
+            f"use its flow of {stated:g}. Correct the flow."
         )
-        yield _Remark("flow", text, abs(supplied - stated), f"{supplied:.4g}, not {stated:g}")
+        brief = f"{supplied:.4g}, not {stated:g}"
+        yield Notice(text, "flow-mismatch", size=abs(supplied - stated), brief=brief, fix=fix)
     if saturation >= 1 - 1e-9:
         text = (
             f"demand is {saturation:.2f} times capacity, so the queue grows and the result "
-            "depends on the length of the run (run.minutes, run.warmup_minutes)"
+            "depends on the length of the run (run.minutes, run.warmup_minutes)."
         )
-        yield _Remark("over", text, saturation, f"{saturation:.2f}")
+        yield Notice(text, "over-capacity", size=saturation, brief=f"{saturation:.2f}")
     if share := stats.spillback_share:
         brief = f"{100 * share:.3g}%"
         text = (
-            f"the queue passes the end of the {road['length']:g} m link in {brief} of cycles. "
-            "Vehicles waiting to enter are counted, but what they block upstream is not"
+            f"the queue passes the end of the {road.length:g} m link in {brief} of cycles. "
+            "Vehicles waiting to enter are counted, but what they block upstream is not."
         )
-        yield _Remark("spillback", text, share, brief)
+        yield Notice(text, "spillback", size=share, brief=brief)
 
 
 def _supplied_flow(road: Road, stats: Stats, sums: Floats) -> float | None:
-    """The veh/h of replayed times or a function's, if that is clearly not the stated flow."""
+    """Return the veh/h of arrival times that the user gave, if it is clearly not `flow`."""
     if not (road.traffic.arrivals == "replay" or callable(road.traffic.arrivals)):
         return None
     hours, vehicles = sums[:, tally.SECONDS].sum() / 3600, stats.vehicles or 0
@@ -183,7 +129,7 @@ def _supplied_flow(road: Road, stats: Stats, sums: Floats) -> float | None:
 
 
 def _saturation(road: Road, stats: Stats, supplied: float | None, actuated: bool) -> float:
-    """Of the traffic that really comes, at its peak."""
+    """Return the degree of saturation of the traffic that really comes, at its peak."""
     if actuated:
         stated = stats.degree_of_saturation or 0.0
         return stated * supplied / road.approach.flow if supplied and stated else stated
@@ -196,8 +142,8 @@ def _saturation(road: Road, stats: Stats, supplied: float | None, actuated: bool
 
 
 def _flows(road: Road) -> list[float]:
-    """The levels of demand in the measured period."""
-    return [flow for start, flow in road.demand if start < road["end"] - road["begin"]]
+    """Return the levels of demand in the measured period."""
+    return [flow for start, flow in road.demand if start < road.end - road.begin]
 
 
 def _is_steady(road: Road) -> bool:

@@ -8,6 +8,9 @@ Braking is found through the *stopping curve*: for each point of a wave, where a
 would stop if it braked there. That curve is again a wave, whose sluggishness is 1/a + 1/b. Where
 two stopping curves cross, one braking parabola touches both waves.
 
+A vehicle's *arrival* is when it would cross the stop line with no signal. Its *exit* is when the
+line of its final free speed, drawn back, meets the stop line. Its delay is exit - arrival.
+
 Rates appear as their inverses (`per_a` = 1/a), so that an instant change is a plain zero.
 """
 
@@ -32,20 +35,20 @@ _LEAD_OUT_M = 10.0
 
 
 @hot
-def wave_position(elapsed: float, sluggishness: float, speed: float) -> float:
+def wave_position(elapsed: float, sluggish: float, speed: float) -> float:
     """How far a wave has moved, this long after its start."""
     if elapsed <= 0:
         return 0.0
-    if elapsed < speed * sluggishness:
-        return elapsed * elapsed / (2 * sluggishness)
-    return speed * (elapsed - speed * sluggishness / 2)
+    if elapsed < speed * sluggish:
+        return elapsed * elapsed / (2 * sluggish)
+    return speed * (elapsed - speed * sluggish / 2)
 
 
 @hot
-def _wave_speed(elapsed: float, sluggishness: float, speed: float) -> float:
+def _wave_speed(elapsed: float, sluggish: float, speed: float) -> float:
     if elapsed < 0:
         return 0.0
-    return elapsed / sluggishness if elapsed < speed * sluggishness else speed
+    return elapsed / sluggish if elapsed < speed * sluggish else speed
 
 
 @hot

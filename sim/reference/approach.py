@@ -52,14 +52,13 @@ class ApproachProcesses:
         """Greens end with `notice`, and their splits last `least_loss` more, or longer."""
         self.env, self.road, self.replication = env, road, replication
         self.notice, self.least_loss = notice, least_loss
-        self.begin, self.end, self.ramp = road["begin"], road["end"], road.ramp
         self.greens: list[Green] = []
         self.signal_changed = env.event()
         lanes = [
-            Lane(index, road["speed"], road["per_a"], road["per_b"], road["spacing"])
-            for index in range(road["lanes"])
+            Lane(index, road.speed, road.per_a, road.per_b, road.spacing)
+            for index in range(road.lanes)
         ]
-        choices = [[lane] for lane in lanes] if road["random_lanes"] else [lanes]
+        choices = [[lane] for lane in lanes] if road.random_lanes else [lanes]
         self.lines = [_Line(each, simpy.Resource(env)) for each in choices]
 
         self.passages: list[Passage] = []
@@ -69,7 +68,7 @@ class ApproachProcesses:
         self.last_detection = -math.inf
         self.drivers = self._drivers()
         self.undecided = len(self.drivers)
-        self.undecided_in_period = sum(driver.drawn < self.end for driver in self.drivers)
+        self.undecided_in_period = sum(driver.drawn < self.road.end for driver in self.drivers)
         env.process(self._source())
 
     def show(self, green: Green) -> None:
@@ -95,7 +94,7 @@ class ApproachProcesses:
         if self.undecided_in_period:
             return False
         return not self.undecided or all(
-            (self.road["always_green"] or self._cycle_of(line) >= end_cycle)
+            (self.road.always_green or self._cycle_of(line) >= end_cycle)
             and all(wave.cycle >= end_cycle for lane in line.lanes for wave in lane.waves)
             for line in self.lines
         )
@@ -109,7 +108,7 @@ class ApproachProcesses:
         columns = draws.drivers(
             road.parameters, road.tables, self.replication, len(times), traffic.heavy_share
         )
-        car = (road["per_a"], 0.0, False)
+        car = (road.per_a, 0.0, False)
         heavy = (max(car[0], 1 / traffic.heavy_acceleration), traffic.heavy_extra_length, True)
         return [
             Driver(number, drawn, headway, spacing, lane, *(heavy if is_heavy else car))
@@ -141,11 +140,11 @@ class ApproachProcesses:
             while line.green == len(self.greens):
                 yield self.signal_changed
             green = self.greens[line.green]
-            gate = green.start + self.ramp
+            gate = green.start + self.road.ramp
             offers = [lane.offer(driver, gate, green.slowdown) for lane in line.lanes]
             if self.notice and green.end == math.inf and green.start > -math.inf:
                 best = min(offers)
-                line.queued = best.final - line.lane(best).arrival_of(driver) > INSTANT
+                line.queued = best.exit - line.lane(best).arrival_of(driver) > INSTANT
                 margin = min(green.margins[best.lane], self.least_loss)
                 too_late_to_stop = best.needs_green_until - margin - self.notice
                 if self.env.now < too_late_to_stop:
@@ -159,14 +158,14 @@ class ApproachProcesses:
         green = self.greens[line.green]
         lane, line.queued = line.lane(offer), False
         passage = lane.admit(driver, offer, green.cycle, self.reaches)
-        held = line.green and green.after_red and offer.final - offer.unheld > INSTANT
+        held = line.green and green.after_red and offer.exit - offer.unheld > INSTANT
         if held and passage.arrival <= self.greens[line.green - 1].latest(lane.index):
             self.overflows.add(green.cycle)
-        if self.begin <= driver.drawn < self.end:
+        if self.road.begin <= driver.drawn < self.road.end:
             self.passages.append(passage)
-        self.crossed_in_period += self.begin <= passage.departure + INSTANT < self.end
+        self.crossed_in_period += self.road.begin <= passage.departure + INSTANT < self.road.end
         self.last_detection = self.env.now
         self.waiting -= 1
         self.undecided -= 1
-        self.undecided_in_period -= driver.drawn < self.end
+        self.undecided_in_period -= driver.drawn < self.road.end
         return passage

@@ -8,7 +8,7 @@ import simpy
 
 from stopline.core.features import Feature
 from stopline.sim.control import gap_out, green_limits
-from stopline.sim.engine import OWN_DRIVER_FEATURES, Engine, Job
+from stopline.sim.engine import OWN_DRIVER_FEATURES, SMALLER_RUN, Engine, Job
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import TABLES, RowSink, path_rows, vehicle_rows
@@ -28,13 +28,8 @@ class SimPyEngine(Engine):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        scenario = job.scenario
-        cycles = job.roads[0]["end_cycle"] * (scenario.run.replications or 1)
-        if cycles > _MAX_CYCLES:
-            raise scenario.error(
-                f"run: {cycles:.2g} cycles is past the simpy engine's limit of {_MAX_CYCLES:.0e}. "
-                "Lower run.replications or run.minutes."
-            )
+        cycles = job.roads[0].end_cycle * self.replications
+        self.check_limit(cycles, "cycles", _MAX_CYCLES, "run", SMALLER_RUN)
         for road in job.roads:
             self.check_held(road)
             self._check_heavy(road)
@@ -48,9 +43,7 @@ class SimPyEngine(Engine):
             for replication in replications:
                 approaches, signal = self._replicate(replication)
                 road = self.job.roads[0]
-                cycles = (
-                    signal.measured if signal else range(road["first_cycle"], road["end_cycle"])
-                )
+                cycles = signal.measured if signal else range(road.first_cycle, road.end_cycle)
                 if signal:
                     counts.splits[group] += signal.splits
                 for index, approach in enumerate(approaches):
@@ -74,10 +67,10 @@ class SimPyEngine(Engine):
             for approach in approaches:
                 env.process(fixed_signal(env, approach))
 
-        env.run(until=job.roads[0]["end"])
+        env.run(until=job.roads[0].end)
         stalled = crossed = 0
         while True:
-            end_cycle = signal.end_cycle if signal else job.roads[0]["end_cycle"]
+            end_cycle = signal.end_cycle if signal else job.roads[0].end_cycle
             unfinished = [each for each in approaches if not each.finished(end_cycle)]
             if not unfinished and end_cycle < math.inf:
                 break
@@ -86,8 +79,9 @@ class SimPyEngine(Engine):
             stalled = stalled + 1 if crossed == before and any(a.waiting for a in unfinished) else 0
             if signal and stalled > _HALF_CYCLES_WITHOUT_A_CROSSING:
                 raise job.scenario.error(
-                    f"approach.{unfinished[0].road.name}: the controller's greens are too short "
-                    "for any vehicle to leave. Raise its phase's min_green, or hold it longer."
+                    "the controller's greens are too short for any vehicle to leave.",
+                    "Raise its phase's min_green, or hold the green longer.",
+                    key=f"approach.{unfinished[0].road.name}",
                 )
         # A green that measured vehicles used must have its end, to be listed and replayed.
         showing = [each.greens[-1] for each in signal.signalled if each.greens] if signal else []
@@ -111,33 +105,26 @@ class SimPyEngine(Engine):
         if self.job.trajectories and approach.passages:
             paths = [passage.path for passage in approach.passages]
             sink("trajectories", path_rows(rows, np.concatenate(paths), list(map(len, paths))))
-        if self.job.actuated and not approach.road["always_green"]:
-            measured = set(cycles)
+        if self.job.actuated and not approach.road.always_green:
+            whose, measured = (approach.replication, index), set(cycles)
             greens = [
-                (
-                    approach.replication,
-                    index,
-                    g.cycle,
-                    g.start,
-                    g.end,
-                    g.split_end,
-                    g.cycle in measured,
-                )
+                (*whose, g.cycle, g.start, g.end, g.split_end, g.cycle in measured)
                 for g in approach.greens
                 if g.end < math.inf
             ]
             sink("greens", np.array(greens, TABLES["greens"]))
 
     def _check_heavy(self, road: Road) -> None:
-        if not road.traffic.heavy_share or road["always_green"]:
+        if not road.traffic.heavy_share or road.always_green:
             return
         # By then even a slow vehicle that was first in line is over it.
-        heavy_ramp = road["speed"] / (2 * road.traffic.heavy_acceleration)
-        needed = min(heavy_ramp, road.ramp + road["speed"] * road["per_b"] / 2)
+        heavy_ramp = road.speed / (2 * road.traffic.heavy_acceleration)
+        needed = min(heavy_ramp, road.ramp + road.speed * road.per_b / 2)
         if (road.windows["split_end"] - road.windows["start"]).min() < needed:
             raise self.job.scenario.error(
-                f"approach.{road.name}.heavy_acceleration: a heavy vehicle may need {needed:.1f} s "
-                "to cross, which is longer than its split. Lengthen the split."
+                f"a heavy vehicle may need {needed:.1f} s to cross, longer than its split.",
+                "Lengthen the split.",
+                key=f"approach.{road.name}.heavy_acceleration",
             )
 
     def _check_green_limits(self) -> None:
@@ -147,8 +134,9 @@ class SimPyEngine(Engine):
             least, most = green_limits(phase)
             if phase.name in serving and most < max(least, notice):
                 raise scenario.error(
-                    f"phase.{phase.name}.max_green: {most:g} s is below its min_green of {least:g} "
-                    f"s or the {notice:.1f} s of notice that drivers need. Raise it."
+                    f"{most:g} s is below its min_green of {least:g} s or the {notice:.1f} s of "
+                    "notice that drivers need. Raise it.",
+                    key=f"phase.{phase.name}.max_green",
                 )
 
 
@@ -159,7 +147,7 @@ def _count(
     road, passages = approach.road, approach.passages
     drawn = np.array([passage.driver.drawn for passage in passages])
     arrival = np.array([passage.arrival for passage in passages])
-    final = np.array([passage.final for passage in passages])
+    exit = np.array([passage.exit for passage in passages])
     rows: np.ndarray = vehicle_rows(
         approach.replication,
         index,
@@ -167,17 +155,17 @@ def _count(
         vehicle=[passage.driver.number for passage in passages],
         arrival=arrival,
         departure=[passage.departure for passage in passages],
-        delay=final - (drawn if road["free_flow_baseline"] else arrival),
+        delay=exit - (drawn if road.free_flow_baseline else arrival),
         stops=[passage.stops for passage in passages],
         drawn=drawn,
         heavy=[passage.driver.heavy for passage in passages],
     )
-    early = int(np.sum(drawn < road["middle"]))
-    counts.add_delays(index, group, rows["delay"], road["undelayed_below"], early)
+    early = int(np.sum(drawn < road.middle))
+    counts.add_delays(index, group, rows["delay"], road.undelayed_below, early)
     reaches = [reach for cycle, reach in approach.reaches.items() if cycle in cycles]
-    counts.add_reaches(index, group, np.array(reaches), road["length"])
+    counts.add_reaches(index, group, np.array(reaches), road.length)
     sums = counts.sums[index, group]
-    sums[tally.SECONDS] += road["end"] - road["begin"]
+    sums[tally.SECONDS] += road.end - road.begin
     sums[tally.CYCLES] += len(cycles)
     sums[tally.STOPS] += rows["stops"].sum()
     sums[tally.CROSSED] += approach.crossed_in_period

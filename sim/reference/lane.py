@@ -23,9 +23,9 @@ class Driver(NamedTuple):
 
 
 class Wave(NamedTuple):
-    """See `kinematics`. `final` is when its free-speed line meets the stop line."""
+    """See `kinematics`. `exit` is when its free-speed line meets the stop line."""
 
-    final: float
+    exit: float
     place: float
     per_a: float
     cycle: int
@@ -37,7 +37,7 @@ class Passage(NamedTuple):
     driver: Driver
     lane: int
     arrival: float
-    final: float
+    exit: float
     departure: float
     stops: int
     path: Floats
@@ -46,7 +46,7 @@ class Passage(NamedTuple):
 class Offer(NamedTuple):
     """What a lane offers a driver in one green. The best offer sorts first."""
 
-    final: float
+    exit: float
     leader: float
     lane: int
     needs_green_until: float
@@ -61,7 +61,7 @@ class Lane:
     car_per_a: float
     per_b: float
     car_spacing: float
-    final: float = -math.inf
+    exit: float = -math.inf
     arrival: float = -math.inf
     extra_length: float = 0.0
     waves: list[Wave] = field(default_factory=list)
@@ -69,21 +69,21 @@ class Lane:
     def offer(self, driver: Driver, gate: float, slowdown: float) -> Offer:
         """When the driver could leave, if a standing car can do so from `gate` on."""
         headway = self._headway(driver)
-        unheld = max(driver.drawn, self.final + headway)
+        unheld = max(driver.drawn, self.exit + headway)
         per_a = driver.per_a
         delayed = unheld - self.arrival_of(driver) > INSTANT and bool(self.waves)
         if delayed:  # it follows the newest wave, at the slower of their accelerations
             per_a = max(per_a, self.waves[-1].per_a)
             unheld += self._lag(per_a, self.waves[-1].per_a)
         opening = gate
-        if slowdown > 1 and self.final >= gate:  # each permitted turn waits for its own gap
-            opening = self.final + headway * slowdown
+        if slowdown > 1 and self.exit >= gate:  # each permitted turn waits for its own gap
+            opening = self.exit + headway * slowdown
         lag = self._lag(per_a, self.car_per_a)
         held = unheld < opening + (lag if delayed else 0.0)
-        final = opening + lag if held else unheld
+        exit = opening + lag if held else unheld
         # Whoever stands first in line when the green starts does go, however slowly.
-        needs = gate if held and opening == gate else final
-        return Offer(final, self.final, self.index, needs, unheld, per_a)
+        needs = gate if held and opening == gate else exit
+        return Offer(exit, self.exit, self.index, needs, unheld, per_a)
 
     def arrival_of(self, driver: Driver) -> float:
         """When the driver would cross the line in this lane with no signal."""
@@ -95,21 +95,21 @@ class Lane:
         spacing = driver.spacing + self.extra_length
         self.waves = [
             Wave(
-                wave.final + headway + self._lag(max(wave.per_a, driver.per_a), wave.per_a),
+                wave.exit + headway + self._lag(max(wave.per_a, driver.per_a), wave.per_a),
                 wave.place - spacing,
                 max(wave.per_a, driver.per_a),
                 wave.cycle,
             )
             for wave in self.waves
-            if wave.final + headway > arrival + INSTANT
+            if wave.exit + headway > arrival + INSTANT
         ]
-        if offer.final - offer.unheld > INSTANT:
-            self.waves.append(Wave(offer.final, 0.0, offer.per_a, cycle))
-        self.final, self.arrival, self.extra_length = offer.final, arrival, driver.extra_length
+        if offer.exit - offer.unheld > INSTANT:
+            self.waves.append(Wave(offer.exit, 0.0, offer.per_a, cycle))
+        self.exit, self.arrival, self.extra_length = offer.exit, arrival, driver.extra_length
 
         limits = [
-            (final + place / self.speed - self._lag(per_a, 0.0), place, per_a)
-            for final, place, per_a, _ in self.waves
+            (exit + place / self.speed - self._lag(per_a, 0.0), place, per_a)
+            for exit, place, per_a, _ in self.waves
         ]
         path, stands = kinematics.trace(
             arrival, np.array(limits).reshape(-1, 3), self.speed, self.per_b
@@ -119,7 +119,7 @@ class Lane:
             rear = self.car_spacing + driver.extra_length - wave.place
             reaches[wave.cycle] = max(reaches.get(wave.cycle, 0.0), rear)
         departure = kinematics.departure(path)
-        return Passage(driver, self.index, arrival, offer.final, departure, len(stood_in), path)
+        return Passage(driver, self.index, arrival, offer.exit, departure, len(stood_in), path)
 
     def _headway(self, driver: Driver) -> float:
         return driver.headway + self.extra_length / self.speed

@@ -19,15 +19,15 @@ _SHORTEST_HOLD_S = 1e-6
 
 def notice_of(roads: Sequence[Road]) -> float:
     """v/2b + h: how far ahead drivers must know that a green ends."""
-    return float(max(road["speed"] * road["per_b"] / 2 + road["headway"] for road in roads))
+    return max(road.speed * road.per_b / 2 + road.headway for road in roads)
 
 
 def fixed_signal(env: simpy.Environment, approach: ApproachProcesses) -> Process:
     road = approach.road
-    if road["always_green"]:
+    if road.always_green:
         approach.show(Green(cycle=0, start=-math.inf))
         return
-    for cycle in itertools.count(road["first_period"]):
+    for cycle in itertools.count(road.first_period):
         offset = cycle * road.cycle
         for start, end, split_end, slowdown, _, opens, _ in road.windows.tolist():
             yield env.timeout(max(0.0, offset + start - env.now))
@@ -52,14 +52,14 @@ class ActuatedSignal:
         self.measured: list[int] = []
         self.splits = np.zeros(len(scenario.phases))
         self.end_cycle = math.inf
-        self.signalled = [each for each in approaches if not each.road["always_green"]]
+        self.signalled = [each for each in approaches if not each.road.always_green]
         for approach in approaches:
             if approach not in self.signalled:
                 env.process(fixed_signal(env, approach))
         env.process(self._run())
 
     def _run(self) -> Process:
-        phases, period = self.scenario.phases, self.approaches[0]
+        phases, period = self.scenario.phases, self.approaches[0].road
         for cycle in itertools.count():
             if self.env.now >= period.end:
                 self.end_cycle = min(self.end_cycle, cycle)
@@ -109,12 +109,9 @@ class ActuatedSignal:
         )
         hold: Any = self.controller(view)
         if not isinstance(hold, numbers.Real) or math.isnan(hold):
-            raise self.scenario.error(
-                f"controller: returned {hold!r}. Return the seconds to hold the green, or 0."
-            )
+            problem = f"returned {hold!r}. Return the seconds to hold the green, or 0."
+            raise self.scenario.error(problem, key="controller")
         if view.green + float(hold) > limits.MAX_CYCLE_S + 1e-6:
-            raise self.scenario.error(
-                f"controller: held phase '{phase.name}' past the limit of "
-                f"{limits.MAX_CYCLE_S:,} s. Give it a maximum green."
-            )
+            problem = f"held phase '{phase.name}' past the limit of {limits.MAX_CYCLE_S:,} s."
+            raise self.scenario.error(problem, "Give it a maximum green.", key="controller")
         return float(hold)

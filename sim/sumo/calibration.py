@@ -69,16 +69,17 @@ def calibrate(road: Road, sumo: Sumo) -> Calibration:
     drivers, windows = Drivers.of(road, sumo), road.windows
     usable = road.usable_greens.round(6).tolist()
     queue = min(_LONGEST_QUEUE, max(_SHORTEST_QUEUE, round(max(usable) / drivers.headway)))
-    if road["always_green"]:
+    if road.always_green:
         queue = 0
     time_gap, headway = remembered(
         f"time gap {drivers} {queue}", partial(_find_time_gap, drivers, queue)
     )
     if abs(drivers.headway / headway - 1) > TOLERANCE:
         raise InputError(
-            f"approach.{road.name}.saturation_flow: SUMO's {sumo.car_following} drivers come no "
-            f"nearer to {3600 / drivers.headway:.0f} veh/h than {3600 / headway:.0f}. Lower it, "
-            "lower sumo.step, sumo.imperfection or sumo.speed_cv, or raise traffic.acceleration."
+            f"SUMO's {sumo.car_following} drivers come no nearer to {3600 / drivers.headway:.0f} "
+            f"veh/h than {3600 / headway:.0f}. Lower it, lower sumo.step, sumo.imperfection or "
+            "sumo.speed_cv, or raise traffic.acceleration.",
+            key=f"approach.{road.name}.saturation_flow",
         )
     greens, most_shown, all_rest = [], [], True
     for index, window in enumerate(windows if queue else ()):
@@ -102,10 +103,8 @@ def calibrate(road: Road, sumo: Sumo) -> Calibration:
             )
         )
     if queue and not any(green.discharge for green in greens):
-        raise InputError(
-            f"approach.{road.name}: no vehicle gets through its green in SUMO. Lengthen its "
-            "phase's split, or lower sumo.step."
-        )
+        problem, key = "no vehicle gets through its green in SUMO.", f"approach.{road.name}"
+        raise InputError(problem, "Lengthen its phase's split, or lower sumo.step.", key=key)
     fit = Calibration(drivers=drivers, time_gap=time_gap, headway=headway, greens=tuple(greens))
     if all_rest:
         return fit
@@ -194,9 +193,9 @@ def _rests(effective: float, red: float) -> bool:
     return red >= max(effective / 2, _RESTING_S)
 
 
-def _with_greens(fit: Calibration, figures: Sequence[float]) -> Calibration:
-    """`figures` are each green's `shown`, and then each one's `discharge`."""
-    pairs = np.reshape(figures, (2, -1)).T.tolist()
+def _with_greens(fit: Calibration, values: Sequence[float]) -> Calibration:
+    """`values` are each green's `shown`, and then each one's `discharge`."""
+    pairs = np.reshape(values, (2, -1)).T.tolist()
     greens = (
         replace(green, shown=shown, discharge=discharge)
         for green, (shown, discharge) in zip(fit.greens, pairs, strict=True)

@@ -23,7 +23,7 @@ def rows_of(
 ) -> Any:
     """`trips` are under the signal and `unhindered` under permanent green."""
     drawn, vehicles = demand.drawn, demand.street.vehicles
-    delays = trips["final"] - (drawn if road["free_flow_baseline"] else unhindered["final"])
+    delays = trips["exit"] - (drawn if road.free_flow_baseline else unhindered["exit"])
     return vehicle_rows(
         replication,
         index,
@@ -44,19 +44,17 @@ def count(
 ) -> None:
     """Add one replication of a street, given the rows of all its vehicles."""
     own = rows[is_measured(road, rows)]
-    early = int(np.sum(own["drawn"] < road["middle"]))
-    counts.add_delays(index, group, own["delay"], road["undelayed_below"], early)
+    early = int(np.sum(own["drawn"] < road.middle))
+    counts.add_delays(index, group, own["delay"], road.undelayed_below, early)
     sums, departures = counts.sums[index, group], rows["departure"]
     sums[tally.STOPS] += own["stops"].sum()
-    sums[tally.CROSSED] += np.sum((departures >= road["begin"]) & (departures < road["end"]))
+    sums[tally.CROSSED] += np.sum((departures >= road.begin) & (departures < road.end))
     if fit.greens and len(rows):
         cycles = np.arange(-1, departures.max() // road.cycle + 2, dtype=int)
         starts = road.cycle * cycles[:, None] + [green.start for green in fit.greens]
         ends = starts + np.array([green.shown for green in fit.greens])
         greens = starts.ravel(), ends.ravel(), np.repeat(cycles, len(fit.greens))
-        counts.add_reaches(
-            index, group, _reaches(road, fit.drivers, queues, *greens), road["length"]
-        )
+        counts.add_reaches(index, group, _reaches(road, fit.drivers, queues, *greens), road.length)
         sums[tally.OVERFLOWS] += _overflows(road, fit.drivers, rows, *greens)
 
 
@@ -65,9 +63,9 @@ def open_road_jams(road: Road, rows: Any, extra_lengths: Floats) -> bool:
     measured, waits = is_measured(road, rows), np.zeros(len(rows))
     if not measured.any():
         return False
-    for lane in range(road["lanes"]):
+    for lane in range(road.lanes):
         own = rows["lane"] == lane
-        headways = road["headway"] + extra_lengths[own] / road["speed"]
+        headways = road.headway + extra_lengths[own] / road.speed
         spare = rows["drawn"][own] - (np.cumsum(headways) - headways)
         waits[own] = np.maximum.accumulate(spare) - spare
     excess = (rows["arrival"] - rows["drawn"] - waits)[measured].mean()
@@ -76,7 +74,7 @@ def open_road_jams(road: Road, rows: Any, extra_lengths: Floats) -> bool:
 
 
 def is_measured(road: Road, rows: Any) -> Any:
-    return (rows["drawn"] >= road["begin"]) & (rows["drawn"] < road["end"])
+    return (rows["drawn"] >= road.begin) & (rows["drawn"] < road.end)
 
 
 def _reaches(
@@ -85,11 +83,11 @@ def _reaches(
     """The farthest standing vehicle in the wave of each measured cycle."""
     time, reach = queues.T
     # Traced back to the line at the waves' speed, a standing vehicle lands in its own red.
-    at_line = time - reach * drivers.reaction / road["spacing"]
+    at_line = time - reach * drivers.reaction / road.spacing
     whose = cycles[np.minimum(len(cycles) - 1, np.searchsorted((starts + ends) / 2, at_line))]
     measured = _in_period(road, whose)
-    reaches = np.zeros(road["end_cycle"] - road["first_cycle"])
-    np.maximum.at(reaches, whose[measured] - road["first_cycle"], reach[measured])
+    reaches = np.zeros(road.end_cycle - road.first_cycle)
+    np.maximum.at(reaches, whose[measured] - road.first_cycle, reach[measured])
     return reaches
 
 
@@ -104,4 +102,4 @@ def _overflows(
 
 
 def _in_period(road: Road, cycles: Any) -> Any:
-    return (cycles >= road["first_cycle"]) & (cycles < road["end_cycle"])
+    return (cycles >= road.first_cycle) & (cycles < road.end_cycle)

@@ -39,8 +39,8 @@ def demand_of(road: Road, fit: Calibration, edge: str, replication: int, lead: f
     headways, spacings, lanes, heavy = draws.drivers(
         road.parameters, road.tables, replication, len(drawn), traffic.heavy_share
     )
-    if not road["random_lanes"]:
-        lanes = np.arange(len(drawn)) % road["lanes"]  # in turn: the next is the first to be free
+    if not road.random_lanes:
+        lanes = np.arange(len(drawn)) % road.lanes  # in turn: the next is the first to be free
     key = streams.stream_key(road.seed, road.name, "speed")
     speeds = streams.uniforms(key, replication, len(drawn))
     vehicles = drivers.cars(fit.time_gap, headways, spacings, speeds)
@@ -60,7 +60,7 @@ def demand_of(road: Road, fit: Calibration, edge: str, replication: int, lead: f
         id=edge,
         name=road.name,
         drivers=drivers,
-        lanes=road["lanes"],
+        lanes=road.lanes,
         length=length,
         exit_length=drivers.run_out(min(traffic.acceleration, slowest)),
         period=period,
@@ -80,22 +80,22 @@ def _queues(road: Road, fit: Calibration, drawn: Floats, vehicles: Any) -> tuple
     This is a point queue on a clock that runs only in green. It only sizes the street.
     """
     if not fit.greens:
-        return 0.0, road["end"]
-    cycles = np.arange(-1, math.ceil(road["horizon"] / road.cycle) + 2)
+        return 0.0, road.end
+    cycles = np.arange(-1, math.ceil(road.horizon / road.cycle) + 2)
     starts = (road.cycle * cycles[:, None] + [green.start for green in fit.greens]).ravel()
-    lengths = np.tile([green.discharge * road["headway"] for green in fit.greens], len(cycles))
+    lengths = np.tile([green.discharge * road.headway for green in fit.greens], len(cycles))
     lengths = np.minimum(lengths, np.diff(starts, append=math.inf))
     clock_at = np.cumsum(lengths) - lengths
     red_before = starts - clock_at
-    reach, last = 0.0, road["end"]
-    for lane in range(road["lanes"]):
+    reach, last = 0.0, road.end
+    for lane in range(road.lanes):
         own = vehicles["lane"] == lane
         times, extra = drawn[own], vehicles["extra_length"][own]
         if not len(times):
             continue
         green = np.searchsorted(starts, times, side="right") - 1
         clock = clock_at[green] + np.minimum(times - starts[green], lengths[green])
-        headways = road["headway"] + 2 * extra / road["speed"]  # twice, as trucks are slow too
+        headways = road.headway + 2 * extra / road.speed  # twice, as trucks are slow too
         ahead = np.cumsum(headways) - headways
         spare = clock - ahead
         least_spare = np.maximum.accumulate(spare)
@@ -105,9 +105,9 @@ def _queues(road: Road, fit: Calibration, drawn: Floats, vehicles: Any) -> tuple
         oldest = np.searchsorted(red_before, times - leaves - 1e-6)
         cleared = times[np.searchsorted(least_spare, least_spare)]
         oldest = np.maximum(oldest, np.searchsorted(starts, cleared))
-        queued = (clock_at[oldest] <= leaves + 1e-6) & (starts[oldest] < road["end"] + road.cycle)
+        queued = (clock_at[oldest] <= leaves + 1e-6) & (starts[oldest] < road.end + road.cycle)
         places = 1 + (leaves - clock_at[oldest])[queued] / headways.mean()
-        reach = max(reach, places.max(initial=0.0) * (road["spacing"] + extra.mean()))
-        measured = queued & (starts[oldest] < road["end"])
+        reach = max(reach, places.max(initial=0.0) * (road.spacing + extra.mean()))
+        measured = queued & (starts[oldest] < road.end)
         last = max(last, times[measured].max(initial=0.0))
     return reach, last

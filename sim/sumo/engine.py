@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stopline.core import Approach, InputError, Scenario
+from stopline.core import Approach, InputError, Notice, Scenario
 from stopline.core.arguments import argument
 from stopline.core.features import Feature
 from stopline.core.files import PathLike, make_folder
@@ -20,6 +20,7 @@ from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import RowSink
 from stopline.sim.measure.tally import Tally
+from stopline.sim.measure.warnings import by_approach
 from stopline.sim.sumo import counting, inputs, program, refusals
 from stopline.sim.sumo.calibration import TOLERANCE, Calibration, calibrate
 from stopline.sim.sumo.demand import Demand, demand_of, longest_street
@@ -28,14 +29,14 @@ from stopline.sim.sumo.paths import trajectory_rows
 
 KEPT_REPLICATIONS = 20
 
-_EMERGENCIES = -1
-"""In `_Tally.incidents`. Its other keys are the approaches whose queue filled the street."""
-
 
 @dataclass(eq=False)
 class _Tally(Tally):
-    incidents: Counter[int] = field(default_factory=Counter)
-    jams: Counter[int] = field(default_factory=Counter)  # under permanent green, by approach
+    """`filled` and `jams` count replications, by approach."""
+
+    filled: Counter[int] = field(default_factory=Counter)  # its queue filled the street
+    jams: Counter[int] = field(default_factory=Counter)  # it jammed under permanent green
+    emergencies: int = 0
 
 
 class SumoEngine(Engine):
@@ -53,7 +54,7 @@ class SumoEngine(Engine):
         refusals.check_drivers(scenario)
         if reason := program.unavailable():
             raise InputError(reason, key=argument("engine", self.name), code="unavailable")
-        refusals.check_size(job)
+        refusals.check_size(self)
         try:
             self.fits = {
                 index: calibrate(road, scenario.sumo)
@@ -61,7 +62,7 @@ class SumoEngine(Engine):
                 if refusals.has_traffic(scenario, road.approach)
             }
         except InputError as error:
-            raise scenario.error(str(error)) from None
+            raise error.within(scenario.source) from None
         self.edges = inputs.edge_ids([road.name for road in job.roads])
         entering = (longest_street(fit) / fit.drivers.least_speed for fit in self.fits.values())
         self.lead = scenario.cycle * math.ceil(max(entering, default=0) / scenario.cycle)
@@ -73,11 +74,9 @@ class SumoEngine(Engine):
                 "calibration": {name: _report(fit) for name, fit in named.items()},
             }
         }
-        self.warnings += [text for name, fit in named.items() for text in _misfits(name, fit)]
         if job.out and self.fits:
-            replications = scenario.run.replications or self.default_replications
-            for replication in range(min(replications, KEPT_REPLICATIONS)):
-                self.write(job.out / "sumo" / f"replication-{replication}", replication)
+            for replication in range(min(self.replications, KEPT_REPLICATIONS)):
+                self.write(job.out / self.name / f"replication-{replication}", replication)
 
     @classmethod
     def simulated_approaches(cls, scenario: Scenario) -> Sequence[Approach]:
@@ -87,8 +86,7 @@ class SumoEngine(Engine):
     def save_files(cls, scenario: Scenario, folder: PathLike) -> None:
         """Calibrate, and write the first replication's files to `folder`, ready for sumo-gui."""
         engine_for(scenario, cls.name)
-        roads = tuple(Road.of(scenario, approach) for approach in scenario.approaches)
-        engine = cls(Job(scenario=scenario, roads=roads))
+        engine = cls(Job(scenario=scenario))
         if not engine.fits:
             raise scenario.error("no approach has traffic for SUMO. Give one a flow.")
         engine.write(make_folder(folder), 0)
@@ -98,42 +96,31 @@ class SumoEngine(Engine):
         counts = _Tally.empty(len(roads), len(groups))
         for group, replications in enumerate(groups):
             for replication in replications:
-                counts.sums[:, group, tally.SECONDS] += roads[0]["end"] - roads[0]["begin"]
+                counts.sums[:, group, tally.SECONDS] += roads[0].end - roads[0].begin
                 counts.sums[:, group, tally.CYCLES] += self.job.scenario.measured_cycles
                 if self.fits:
                     self._replicate(replication, counts, group, sink)
         return counts
 
-    def remarks(self, parts: Sequence[Tally]) -> list[str]:
-        incidents = sum((part.incidents for part in parts if isinstance(part, _Tally)), Counter())
-        remarks = [
-            f"Approach '{self.job.roads[index].name}': its queue filled SUMO's street in "
-            f"{incidents[index]} replications. Delay counts the wait to enter, but queue reach "
-            "and stops are too low."
-            for index in self.fits
-            if incidents[index]
-        ]
-        jams = sum((part.jams for part in parts if isinstance(part, _Tally)), Counter())
-        remarks += [
-            f"Approach '{self.job.roads[index].name}': in {jams[index]} replications SUMO's "
-            "drivers held each other up even under permanent green, far more than its saturation "
-            "flow explains. That evens out the arrivals at the signal, which lowers its delay. "
-            "Try Krauss drivers with no sumo.speed_cv or sumo.imperfection."
-            for index in self.fits
-            if jams[index]
-        ]
-        if incidents[_EMERGENCIES]:
-            remarks.append(
-                f"SUMO's drivers made {incidents[_EMERGENCIES]:,} emergency stops, braking harder "
-                "than traffic.deceleration. Lower sumo.step, or try another sumo.car_following."
+    def warnings(self, parts: Sequence[Tally]) -> list[Notice]:
+        own, found = [part for part in parts if isinstance(part, _Tally)], []
+        for index, fit in self.fits.items():
+            filled, jams = sum(p.filled[index] for p in own), sum(p.jams[index] for p in own)
+            found += [(self.job.roads[index].name, n) for n in _about_street(fit, filled, jams)]
+        warnings = by_approach(found)
+        if stops := sum(part.emergencies for part in own):
+            text = (
+                f"SUMO's drivers made {stops:,} emergency stops, braking harder than "
+                "traffic.deceleration. Lower sumo.step, or try another sumo.car_following."
             )
-        return remarks
+            warnings.append(Notice(text, "sumo-emergency-stops", size=stops))
+        return warnings
 
     def usable_green(self, road: Road) -> float:
         fit = self.fits.get(self.job.roads.index(road))
         if fit is None or not fit.greens:
             return super().usable_green(road)
-        return float(road["headway"] * sum(green.discharge for green in fit.greens))
+        return float(road.headway * sum(green.discharge for green in fit.greens))
 
     def write(self, folder: Path, replication: int) -> list[Demand]:
         demands = [
@@ -160,7 +147,7 @@ class SumoEngine(Engine):
         self, replication: int, counts: _Tally, group: int, sink: RowSink | None
     ) -> None:
         demands, signal, green = self._drive(replication)
-        counts.incidents[_EMERGENCIES] += signal.emergencies
+        counts.emergencies += signal.emergencies
         for at, (index, demand) in enumerate(zip(self.fits, demands, strict=True)):
             road, street, queues = self.job.roads[index], demand.street, signal.queues[at]
             rows = counting.rows_of(
@@ -168,7 +155,7 @@ class SumoEngine(Engine):
             )
             counting.count(counts, index, group, road, self.fits[index], rows, queues)
             full = street.length - street.drivers.run_up
-            counts.incidents[index] += bool(np.any(queues[queues[:, 0] < road["end"], 1] > full))
+            counts.filled[index] += bool(np.any(queues[queues[:, 0] < road.end, 1] > full))
             counts.jams[index] += counting.open_road_jams(
                 road, rows, street.vehicles["extra_length"]
             )
@@ -188,11 +175,26 @@ def _report(fit: Calibration) -> dict[str, Any]:
     }
 
 
-def _misfits(name: str, fit: Calibration) -> list[str]:
-    return [
-        f"Approach '{name}': in SUMO the green at {green.start:g} s lets out "
-        f"{green.discharge:.2f} vehicles a lane, where its saturation flow and effective green "
-        f"give {green.wanted_discharge:.2f}. No length of green light that was tried came nearer."
-        for green in fit.greens
-        if abs(green.discharge - green.wanted_discharge) > TOLERANCE * green.wanted_discharge
-    ]
+def _about_street(fit: Calibration, filled: int, jams: int) -> Iterator[Notice]:
+    for green in fit.greens:
+        if (miss := abs(green.discharge / green.wanted_discharge - 1)) > TOLERANCE:
+            text = (
+                f"in SUMO the green at {green.start:g} s lets out {green.discharge:.2f} vehicles a "
+                f"lane, where its saturation flow and effective green give "
+                f"{green.wanted_discharge:.2f}. No length of green that was tried came nearer."
+            )
+            yield Notice(text, "sumo-discharge", size=miss)
+    if filled:
+        text = (
+            f"its queue filled SUMO's street in {filled} replications. Delay counts the wait to "
+            "enter, but queue reach and stops are too low."
+        )
+        yield Notice(text, "sumo-street-full", size=filled)
+    if jams:
+        text = (
+            f"in {jams} replications SUMO's drivers held each other up even under permanent green, "
+            "far more than its saturation flow explains. That evens out the arrivals at the "
+            "signal, which lowers its delay. Try Krauss drivers with no sumo.speed_cv or "
+            "sumo.imperfection."
+        )
+        yield Notice(text, "sumo-open-road-jam", size=jams)

@@ -12,8 +12,8 @@ from stopline.core.distribution import Floats
 from stopline.sim.sumo import inputs, program
 from stopline.sim.sumo.street import Street
 
-TRIP = np.dtype([("crossing", "f8"), ("final", "f8"), ("stops", "i8")])
-"""`final` is when the line of its desired speed, drawn back from its exit, meets the stop line.
+TRIP = np.dtype([("crossing", "f8"), ("exit", "f8"), ("stops", "i8")])
+"""`exit` is when the line of its desired speed, drawn back, meets the stop line.
 The times are NaN for a vehicle that did not get so far."""
 
 _QUEUES, _PATHS = "queues.xml", "paths.xml"
@@ -33,7 +33,7 @@ class Outcome:
 
     def check(self, when: str, *, finished: bool = False) -> None:
         """Refuse traffic that went wrong, or with `finished` that did not all get through."""
-        missing = sum(int(np.isnan(each["crossing"] + each["final"]).sum()) for each in self.trips)
+        missing = sum(int(np.isnan(each["crossing"] + each["exit"]).sum()) for each in self.trips)
         faults = {
             "collisions": self.collisions,
             "teleports of vehicles that were stuck": self.teleports,
@@ -102,7 +102,7 @@ class _Reader:
         self.indices = {street.id: index for index, street in enumerate(streets)}
         self.trips = [np.zeros(len(street.vehicles), TRIP) for street in streets]
         for trips in self.trips:
-            trips["crossing"] = trips["final"] = np.nan
+            trips["crossing"] = trips["exit"] = np.nan
         self.queues: list[list[float]] = [[] for _ in streets]
         self.paths: list[list[float]] = [[] for _ in streets]
         self.time = 0.0
@@ -113,9 +113,9 @@ class _Reader:
         index, number = self._vehicle(trip["id"])
         street = self.streets[index]
         desired = street.drivers.speed * street.vehicles["speed_factor"][number]
-        # SUMO rounds the exit time to a step, but not the time lost on the way.
+        # SUMO rounds the trip's end to a step, but not the time lost on the way.
         free = float(trip["depart"]) + (street.length - float(trip["departPos"])) / desired
-        self.trips[index]["final"][number] = free + float(trip["timeLoss"]) - self.lead
+        self.trips[index]["exit"][number] = free + float(trip["timeLoss"]) - self.lead
         self.trips[index]["stops"][number] = int(trip["waitingCount"])
 
     def crossing(self, tag: str, event: _Attributes) -> None:

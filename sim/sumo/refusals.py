@@ -1,7 +1,7 @@
 """What SUMO cannot represent, and runs that are too large for it."""
 
 from stopline.core import Approach, Scenario
-from stopline.sim.engine import Job
+from stopline.sim.engine import SHORTER_RUNS, Engine
 from stopline.sim.inputs.road import GIVEN, Road, drawn_as
 
 _MAX_VEHICLES_AT_ONCE = 200_000
@@ -26,30 +26,22 @@ def check_drivers(scenario: Scenario) -> None:
         )
 
 
-def check_size(job: Job) -> None:
-    scenario = job.scenario
-    roads = [road for road in job.roads if has_traffic(scenario, road.approach)]
-    step = scenario.sumo.step
+def check_size(engine: Engine) -> None:
+    scenario, step = engine.job.scenario, engine.job.scenario.sumo.step
+    roads = [road for road in engine.job.roads if has_traffic(scenario, road.approach)]
     for size, what, limit in (
         (scenario.vehicles_per_replication, "vehicles", _MAX_VEHICLES_AT_ONCE),
-        (job.roads[0]["end"] / step, "time steps", _MAX_STEPS),
+        (engine.job.roads[0].end / step, "time steps", _MAX_STEPS),
         (sum(map(_queueing, roads)) / step, "steps of queueing vehicles", _MAX_STEPS_IN_QUEUES),
     ):
-        if size > limit:
-            raise scenario.error(
-                f"run.minutes: about {size:.2g} {what} in one replication is past the sumo "
-                f"engine's limit of {limit:,}. Use more replications of fewer minutes."
-            )
+        engine.check_limit(size, f"{what} in one replication", limit, "run.minutes", SHORTER_RUNS)
     for road in roads:
-        served = road.usable_greens.max() / road["headway"]
-        if served > _MAX_VEHICLES_IN_A_GREEN and not road["always_green"]:
-            raise scenario.error(
-                f"approach.{road.name}: a green that serves {served:.0f} vehicles a lane is "
-                f"past the sumo engine's limit of {_MAX_VEHICLES_IN_A_GREEN}. Shorten it."
-            )
+        served = 0 if road.always_green else road.usable_greens.max() / road.headway
+        what, key = "vehicles a lane in one green", f"approach.{road.name}"
+        engine.check_limit(served, what, _MAX_VEHICLES_IN_A_GREEN, key, "Shorten the green.")
 
 
 def _queueing(road: Road) -> float:
     """About how many vehicle-seconds are spent in a queue that outgrows the capacity."""
     excess = max(0.0, road.approach.flow / road.capacity - 1)
-    return float(road["flow"] * road["end"] ** 2 * excess / 2)
+    return float(road.flow * road.end**2 * excess / 2)

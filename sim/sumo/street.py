@@ -51,10 +51,10 @@ class Drivers:
     def of(cls, road: Road, sumo: Sumo) -> Self:
         return cls(
             sumo=sumo,
-            speed=road["speed"],
-            headway=road["headway"],
+            speed=road.speed,
+            headway=road.headway,
             headway_sd=round(float(road.tables[HEADWAYS].std()), 9),
-            spacing=road["spacing"],
+            spacing=road.spacing,
             spacing_cv=road.traffic.jam_spacing_cv,
             acceleration=road.traffic.acceleration,
             deceleration=road.traffic.deceleration,

@@ -131,8 +131,9 @@ def test_replayed_times_are_used_and_those_left_out_are_counted(tmp_path):
     values = {"traffic.arrivals": "replay", "traffic.arrivals_file": tmp_path / "times.csv"}
     result = simulate(one_approach(55, 100, 4, values | {"run.replications": 2}), rows=True)
     assert result.vehicles.drawn.tolist() == [650, 700.5] * 2
-    assert "1 rows for 'aa' are not used" in result.warnings[0]
-    assert "2 of 4 replayed arrivals" in result.warnings[1]
+    unused, outside = result.warnings[:2]
+    assert (unused.code, unused.subject, unused.size) == ("unused-rows", "aa", 1)
+    assert (outside.code, outside.brief) == ("arrivals-outside-period", "2 of 4")
 
 
 def test_a_function_supplies_times_from_its_own_seeded_generator():

@@ -96,7 +96,8 @@ def test_a_users_controller_times_the_phases_and_sees_the_traffic():
 
 
 @pytest.mark.parametrize(
-    ("hold", "message"), [(None, "returned None"), (100, "past the limit"), (0, "too short")]
+    ("hold", "message"),
+    [(None, "controller: .*None"), (100, "controller: .*3,600"), (0, "approach.*min_green")],
 )
 def test_a_controller_that_cannot_work_is_refused(hold, message):
     slow = case_one({"traffic.acceleration": 1, "traffic.start_up": "on_top"})

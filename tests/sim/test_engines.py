@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 
 from stopline.core import InputError
-from stopline.sim import simulate
+from stopline.core.features import RULES
+from stopline.sim import gap_out, simulate
+from stopline.sim.engines import ENGINES, engine_for
 from support import case_one, one_approach
 from support.traffic import scenarios
 
@@ -15,9 +17,9 @@ from support.traffic import scenarios
 def assert_same_traffic(one, other):
     pd.testing.assert_frame_equal(one.vehicles, other.vehicles, rtol=0, atol=1e-6)
     for name, stats in one.approaches.items():
-        for figure in ("queue_reach", "p95_queue", "overflow_share", "spillback_share"):
-            theirs = getattr(other.approaches[name], figure)
-            assert getattr(stats, figure) == pytest.approx(theirs, abs=1e-6), figure
+        for metric in ("queue_reach", "p95_queue", "overflow_share", "spillback_share"):
+            theirs = getattr(other.approaches[name], metric)
+            assert getattr(stats, metric) == pytest.approx(theirs, abs=1e-6), metric
         assert stats.throughput == pytest.approx(other.approaches[name].throughput)
 
 
@@ -65,7 +67,7 @@ def test_actuated_greens_replayed_through_fast_give_the_same_vehicles(scenario):
 def test_greens_that_end_too_soon_are_refused():
     scenario = case_one({"control": "actuated", "run.replications": 1})
     greens = simulate(scenario, rows=True).greens
-    with pytest.raises(InputError, match="before every measured vehicle has left"):
+    with pytest.raises(InputError, match=r"greens: .*run.replications"):
         simulate(scenario, greens=greens[greens.start < 1000])
     with pytest.raises(InputError, match="split_end"):
         simulate(scenario, greens=greens.drop(columns="split_end"))
@@ -73,14 +75,34 @@ def test_greens_that_end_too_soon_are_refused():
 
 @pytest.mark.parametrize(
     ("values", "named"),
-    [({"control": "actuated"}, "control"), ({"approach.minor.heavy_share": 0.1}, "heavy_share")],
+    [
+        ({"control": "actuated"}, "control"),
+        ({"approach.minor.heavy_share": 0.1}, "approach.minor.heavy_share"),
+    ],
 )
 def test_the_engine_is_chosen_and_fast_says_what_it_cannot_do(values, named):
     scenario = case_one(values | {"run.minutes": 2, "run.warmup_minutes": 0})
     result = simulate(scenario)
     assert (result.source, result.replications) == ("simpy", 20)
-    with pytest.raises(InputError, match=f'{named}.*engine="simpy"'):
+    with pytest.raises(InputError, match='engine="simpy"') as refusal:
         simulate(scenario, engine="fast")
+    assert (refusal.value.key, refusal.value.code) == (named, "unsupported")
+
+
+def test_a_feature_that_no_engine_lists_is_refused_by_all(monkeypatch):
+    monkeypatch.setitem(RULES["traffic"], "headway_cv", lambda value: "a new feature")
+    for engine in (None, *ENGINES):
+        with pytest.raises(InputError) as refusal:
+            engine_for(case_one(), engine)
+        assert (refusal.value.key, refusal.value.code) == ("traffic.headway_cv", "unsupported")
+
+
+def test_features_that_work_only_apart_are_refused_together():
+    rings = case_one({"phase.minor.barrier": 2})
+    assert engine_for(rings, "simpy").name == "simpy"
+    with pytest.raises(InputError, match="controller") as refusal:
+        simulate(rings, controller=gap_out)
+    assert refusal.value.key == "phase.minor.barrier"
 
 
 def test_results_do_not_depend_on_the_workers():
@@ -96,15 +118,16 @@ def test_more_replications_keep_the_first_ones():
 @pytest.mark.parametrize(
     ("values", "options", "message"),
     [
-        ({}, {"engine": "simpi"}, "Did you mean 'simpy'"),
-        ({"run.replications": 10**6}, {"engine": "simpy"}, "simpy engine's limit"),
-        ({"run.replications": 10**6}, {"rows": True}, "tables in memory"),
-        ({"run.minutes": 10**7, "traffic.arrivals": "bunched"}, {}, "run.minutes.*limit"),
-        ({"traffic.start_up": "on_top", "traffic.acceleration": 0.1}, {}, "no vehicle could leave"),
+        ({}, {"engine": "simpi"}, "^engine: .*'simpy'"),
+        ({"run.replications": 10**6}, {"engine": "simpy"}, "run: .*simpy.*100,000,000"),
+        ({"run.replications": 10**6}, {"rows": True}, "run: .*20,000,000.* out"),
+        ({"run.minutes": 10**7, "traffic.arrivals": "bunched"}, {}, "run.minutes: .*20,000,000"),
+        ({"traffic.start_up": "on_top", "traffic.acceleration": 0.1}, {}, "major: .*acceleration"),
         ({"traffic.arrivals": "bunched", "traffic.bunch_headway": 4}, {}, "major.bunch_headway"),
         ({"traffic.arrivals": "platoon", "traffic.upstream_green": 200}, {}, "upstream_green"),
         ({"control": "actuated", "phase.minor.max_green": 2}, {}, "phase.minor.max_green"),
-        ({}, {"jobs": 0}, "--jobs"),
+        ({}, {"row_format": "cvs"}, "^row_format: .*'csv'"),
+        ({}, {"jobs": 0}, "jobs"),
     ],
 )
 def test_refusals_name_the_cause(values, options, message):

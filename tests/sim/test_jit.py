@@ -1,12 +1,17 @@
 """Compiled code is cached where that is possible, and runs where it is not."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import pytest
 
+from stopline.core import limits
+from stopline.sim.inputs import draws
 from support import ROOT
 
 OUTER = """
@@ -43,9 +48,49 @@ def value_and_hits(package, user_cache):
 def test_a_read_only_install_uses_the_users_cache_until_a_callee_changes(install, tmp_path):
     assert value_and_hits(install, tmp_path / "cache") == (14, 0)
     assert value_and_hits(install, tmp_path / "cache") == (14, 1)
+    (install / "other.py").write_text("UNCOMPILED = 1\n")
+    assert value_and_hits(install, tmp_path / "cache") == (14, 1)
     (install / "inner.py").write_text(INNER.format(30))
     assert value_and_hits(install, tmp_path / "cache") == (210, 0)
 
 
 def test_it_runs_with_nowhere_to_cache(install):
     assert value_and_hits(install, install / "__pycache__") == (14, 0)
+
+
+def suppliers(module, names):
+    """Yield the project's modules whose functions and constants these global names draw on."""
+    tree = ast.parse(Path(module.__file__).read_text("utf-8"))
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("stopline"):
+            for alias in (each for each in node.names if (each.asname or each.name) in names):
+                value = getattr(module, alias.asname or alias.name)
+                source = value if isinstance(value, type(ast)) else import_module(node.module)
+                yield source
+                yield from suppliers(source, {alias.name})
+        elif isinstance(node, ast.Assign) and names & names_in(node.targets):
+            yield from suppliers(module, names_in([node.value]))
+
+
+def names_in(nodes):
+    return {each.id for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name)}
+
+
+def test_the_cache_is_keyed_by_every_file_whose_constants_are_compiled_in():
+    found = set()
+    for path in (ROOT / "sim").rglob("*.py"):
+        if "sim.jit import" in path.read_text("utf-8"):
+            module = import_module(
+                ".".join(("stopline", *path.relative_to(ROOT).with_suffix("").parts))
+            )
+            kernels = [each.py_func for each in vars(module).values() if hasattr(each, "py_func")]
+            own = (each for each in kernels if each.__module__ == module.__name__)
+            found.update(suppliers(module, {name for f in own for name in f.__code__.co_names}))
+    assert {"stopline.sim.fast.state", "stopline.sim.inputs.road"} <= {m.__name__ for m in found}
+    for module in found:
+        assert module.__name__.startswith("stopline.sim.")
+        assert "sim.jit import" in Path(module.__file__).read_text("utf-8"), module.__name__
+
+
+def test_the_stream_of_stop_or_go_choices_has_room_for_every_lane():
+    assert limits.MAX_LANES <= draws._CHOICES_PER_GREEN == 16

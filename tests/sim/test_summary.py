@@ -60,22 +60,22 @@ def test_one_replication_has_figures_but_no_intervals():
     result = simulate(case_one({"run.replications": 1}))
     assert result.intersection.mean_delay > 0
     assert set(result.intersection.ci95.values()) == {None}
-    assert "no intervals" in result.warnings[-1]
+    assert result.warnings[-1].code == "no-intervals"
 
 
 @pytest.mark.parametrize(
     ("saturation", "values", "expected"),
     [
-        (0.97, {"run.warmup_minutes": 0, "run.replications": 2000}, "still drifts"),
-        (0.95, {"run.replications": 2}, "to settle"),
+        (0.97, {"run.warmup_minutes": 0, "run.replications": 2000}, "drifting"),
+        (0.95, {"run.replications": 2}, "slow-to-settle"),
         (0.95, {"run.warmup_minutes": 600}, None),
         (0.8, {}, None),
     ],
 )
 def test_a_result_that_depends_on_the_warm_up_says_so(saturation, values, expected):
     warnings = simulate(one_approach(35, 120, 525 * saturation, values)).warnings
-    about_warm_up = [text for text in warnings if "warm-up" in text]
-    assert [expected in text for text in about_warm_up] == [True] * bool(expected)
+    about_warm_up = {each.code for each in warnings} & {"drifting", "slow-to-settle"}
+    assert about_warm_up == ({expected} if expected else set())
 
 
 @pytest.mark.parametrize("engine", ["fast", "simpy"])

@@ -127,7 +127,7 @@ def test_short_reds_report_the_capacity_that_the_run_has(loss, cycle):
     served = result.approaches["a"].throughput * cycle / 3600
     assert green["discharge"] == pytest.approx(served, rel=0.03)
     misses = served != pytest.approx(green["wanted_discharge"], rel=0.02)
-    assert any("lets out" in text for text in result.warnings) == misses
+    assert any(text.code == "sumo-discharge" for text in result.warnings) == misses
 
 
 @pytest.mark.parametrize(("drivers", "jams"), [("idm", True), ("krauss", False)])
@@ -135,12 +135,12 @@ def test_drivers_who_cannot_carry_the_flow_on_an_open_road_are_reported(drivers,
     values = ALIKE | ONCE | {"sumo.car_following": drivers, "traffic.arrivals": "uniform"}
     result = in_sumo(one_approach(55, 65, 1750, values))
     assert ((result.vehicles["arrival"] - result.vehicles["drawn"]).mean() > 5) == jams
-    assert any("even under permanent green" in text for text in result.warnings) == jams
+    assert any(text.code == "sumo-open-road-jam" for text in result.warnings) == jams
 
 
 def test_a_green_too_short_for_one_vehicle_is_reported():
     result = in_sumo(one_approach(0.4, 30, 20, ALIKE | ONCE))
-    assert any("lets out 1.00 vehicles a lane" in text for text in result.warnings)
+    assert any(text.code == "sumo-discharge" and "1.00" in text for text in result.warnings)
     assert result.approaches["a"].lost_time == pytest.approx(5.4 - 2)
 
 
@@ -184,7 +184,7 @@ def test_the_wait_to_enter_a_full_street_is_delay(monkeypatch):
     cramped = in_sumo(scenario)
     assert roomy.approaches["a"].queue_reach > 400
     assert cramped.intersection.mean_delay == pytest.approx(roomy.intersection.mean_delay, rel=0.02)
-    full = [any("filled SUMO's street" in text for text in r.warnings) for r in (roomy, cramped)]
+    full = [any(text.code == "sumo-street-full" for text in r.warnings) for r in (roomy, cramped)]
     assert full == [False, True]
 
 
@@ -279,26 +279,31 @@ def test_a_run_that_goes_wrong_is_an_error(monkeypatch, old, new, message):
 
 
 @pytest.mark.parametrize(
-    ("values", "named"),
+    ("values", "code"),
     [
-        ({"control": "actuated"}, 'control: .*engine="simpy"'),
-        ({"traffic.acceleration": "inf"}, "traffic.acceleration: "),
-        ({"approach.a.deceleration": "inf"}, "approach.a.deceleration: "),
-        ({"traffic.loss_sd": 1}, "traffic.loss_sd: "),
-        ({"sumo.car_following": "idm", "sumo.imperfection": 0.5}, "sumo.imperfection: "),
+        ({"control": "actuated"}, "unsupported"),
+        ({"traffic.acceleration": "inf"}, "unsupported"),
+        ({"approach.a.deceleration": "inf"}, "unsupported"),
+        ({"traffic.loss_sd": 1}, "unsupported"),
+        ({"sumo.imperfection": 0.5, "sumo.car_following": "idm"}, "unsupported"),
         (
-            {"approach.a.permitted_phase": "wait", "approach.a.permitted_saturation_flow": 500},
-            "approach.a.permitted_saturation_flow: ",
+            {"approach.a.permitted_saturation_flow": 500, "approach.a.permitted_phase": "wait"},
+            "unsupported",
         ),
-        ({"approach.a.saturation_flow": 5000}, "approach.a.saturation_flow: .* no nearer"),
-        ({"run.minutes": 100_000}, "run.minutes: .* limit"),
-        ({"run.minutes": 600, "approach.a.flow": 5000}, "steps of queueing vehicles"),
-        ({"phase.go.split": 3000}, "serves 1498 vehicles"),
+        ({"approach.a.saturation_flow": 5000}, "other"),
+        ({"run.minutes": 100_000}, "too-large"),
+        ({"run.minutes": 600, "approach.a.flow": 5000}, "too-large"),
     ],
 )
-def test_what_sumo_cannot_do_is_refused_by_name(values, named):
-    with pytest.raises(InputError, match=named):
+def test_what_sumo_cannot_do_is_refused_by_the_first_key_here(values, code):
+    with pytest.raises(InputError) as refusal:
         in_sumo(small(values))
+    assert (refusal.value.key, refusal.value.code) == (next(iter(values)), code)
+
+
+def test_a_green_too_long_to_calibrate_is_refused():
+    with pytest.raises(InputError, match=r"approach\.a: .*1\.5e\+03 .* 500"):
+        in_sumo(small({"phase.go.split": 3000}))
 
 
 def test_the_command_shows_the_calibration():

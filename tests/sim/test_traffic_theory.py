@@ -101,7 +101,7 @@ def test_the_loss_that_is_measured_and_reported(values, loss):
 
 
 def test_a_loss_shorter_than_the_start_up_is_warned_of():
-    assert "capacity falls" in simulate(case_one({"traffic.acceleration": 1})).warnings[0]
+    assert simulate(case_one({"traffic.acceleration": 1})).warnings[0].code == "short-loss"
     assert not simulate(case_one()).warnings
 
 
@@ -161,7 +161,7 @@ def test_no_flow_gives_null_and_a_warning(engine, arrivals):
     empty = result.to_dict()["approaches"]["minor"]
     assert (empty["vehicles"], empty["mean_delay"], empty["total_delay"]) == (0, None, 0)
     assert result.intersection.mean_delay == result.approaches["major"].mean_delay
-    assert any("'minor': no vehicle" in warning for warning in result.warnings)
+    assert ("no-traffic", "minor") in [(each.code, each.scope) for each in result.warnings]
 
 
 def test_oversaturation_counts_every_wait_whatever_the_link():
@@ -175,7 +175,7 @@ def test_oversaturation_counts_every_wait_whatever_the_link():
     assert short.approaches["a"].spillback_share == 1
     assert long.approaches["a"].spillback_share == 0
     for result in (short, long):
-        assert any("depends on the length of the run" in text for text in result.warnings)
+        assert any(text.code == "over-capacity" for text in result.warnings)
 
 
 def test_heavy_vehicles_reduce_to_cars_and_to_slower_cars():

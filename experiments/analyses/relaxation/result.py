@@ -1,6 +1,5 @@
 """The cases of one scenario, judged."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -19,7 +18,7 @@ from stopline.experiments.judge.verdicts import relative_error
 if TYPE_CHECKING:
     import pandas as pd
 
-_IDLE_KEY = re.compile(r"(?!arrivals_file)\w+ is not used, as ")
+
 _COLUMNS = (
     *("theory", "simulated", "low", "high"),
     *("error", "error_low", "error_high"),
@@ -102,7 +101,7 @@ class Relaxation:
         for case in self.cases:
             for warning in case.validation.warnings:
                 # What the scenario as written leaves idle, such as an offset, other cases use.
-                if not _IDLE_KEY.match(warning):
+                if getattr(warning, "code", "") != "unused-setting":
                     alike.setdefault(kind_of(warning), {}).setdefault(case.name, warning)
         found = [self._gathered(by_case) for by_case in alike.values()]
         return found + [f"Skipped {name}: {reason}" for name, reason in self.skipped.items()]

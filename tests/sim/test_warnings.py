@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stopline.core import Approach, InputError, with_values
+from stopline.core import Approach, InputError, load_scenario, with_values
 from stopline.sim import simulate
-from support import case_one, one_approach
+from support import ROOT, case_one, one_approach
 
-FIGURES = ("mean_delay", "sd_delay", "p95_delay")
+METRICS = ("mean_delay", "sd_delay", "p95_delay")
 LONG_RUN = {"run.replications": 40, "run.minutes": 100_000, "run.warmup_minutes": 1000}
 
 
@@ -19,15 +19,15 @@ def minor_road(saturation, values):
 
 
 def trials(saturation, values, count):
-    """The least coverage of the three figures, and the share of trials with a warning."""
+    """The least coverage of the three metrics, and the share of trials with a warning."""
     truth = minor_road(saturation, LONG_RUN | {"run.seed": 0}).intersection
-    covered, warned = dict.fromkeys(FIGURES, 0), 0
+    covered, warned = dict.fromkeys(METRICS, 0), 0
     for seed in range(1, count + 1):
         result = minor_road(saturation, values | {"run.seed": seed})
         warned += bool(result.warnings)
-        for figure in FIGURES:
-            low, high = result.intersection.ci95[figure]
-            covered[figure] += low <= getattr(truth, figure) <= high
+        for metric in METRICS:
+            low, high = result.intersection.ci95[metric]
+            covered[metric] += low <= getattr(truth, metric) <= high
     return min(covered.values()) / count, warned / count
 
 
@@ -48,35 +48,62 @@ def test_where_they_do_not_hold_every_run_says_so(saturation, replications):
 def test_the_advice_ends_the_warning(saturation, replications):
     values = {"run.replications": replications}
     (warning,) = minor_road(saturation, values).warnings
-    advice = dict(re.findall(r"(run\.\w+) to (\d+)", warning))
-    assert advice
-    assert not minor_road(saturation, values | advice).warnings
+    assert warning.fix
+    assert all(f"{key} to {value}" in warning for key, value in warning.fix.items())
+    assert not minor_road(saturation, values | warning.fix).warnings
 
 
 def test_demand_after_the_measured_period_is_no_oversaturation():
     assert not simulate(case_one({"traffic.demand": [[0, 1], [40, 2]]})).warnings
-    assert "times capacity" in simulate(case_one({"traffic.demand": [[0, 1], [20, 2]]})).warnings[0]
+    during = simulate(case_one({"traffic.demand": [[0, 1], [20, 2]]}))
+    assert during.warnings[0].code == "over-capacity"
 
 
-def test_a_key_that_does_nothing_is_named():
-    assert simulate(case_one({"traffic.offset": 20})).warnings == (
-        'offset is not used, as arrivals is not "platoon".',
-    )
-    assert not simulate(
-        case_one({"traffic.offset": 20, "approach.minor.arrivals": "platoon"})
-    ).warnings
-    assert simulate(case_one({"traffic.heavy_acceleration": 0.5})).warnings == (
-        "heavy_acceleration is not used, as heavy_share is 0.",
-    )
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("traffic.offset", 20),
+        ("traffic.offset", 0),
+        ("approach.minor.bunched_share", 0.2),
+        ("traffic.heavy_acceleration", 0.5),
+        ("sumo.step", 0.5),  # its default, but the user expects it to count
+        ("sumo.car_following", "idm"),
+        ("phase.*.min_green", 10),
+        ("phase.minor.passage", 3),
+        ("approach.minor.permitted_saturation_flow", 600),
+    ],
+)
+def test_a_setting_that_nothing_reads_is_named(key, value):
+    (warning,) = simulate(case_one({key: value})).warnings
+    assert (warning.code, warning.subject) == ("unused-setting", key)
+    assert key in warning
+
+
+def test_a_shared_setting_is_unused_only_if_no_approach_reads_it():
+    one_reads = {"traffic.offset": 20, "approach.minor.arrivals": "platoon"}
+    assert not simulate(case_one(one_reads)).warnings
+    shadowed = {"traffic.headway_cv": 0.2, "approach.*.headway_cv": 0}
+    assert [each.subject for each in simulate(case_one(shadowed)).warnings] == [
+        "traffic.headway_cv"
+    ]
+
+
+def test_a_file_may_keep_actuated_settings_beside_its_fixed_plan():
+    scenario = load_scenario(ROOT / "examples" / "peak-hour.toml", {"run.replications": 1})
+    assert scenario.control == "fixed"
+    assert scenario.phases[0].min_green
+    read = with_values(scenario, {"control": "actuated", "phase.*.passage": 2, "run.minutes": 2})
+    for each in (scenario, read):
+        assert "unused-setting" not in simulate(each).to_dict()["warning_codes"]
 
 
 def test_no_warning_where_a_slight_bias_leaves_the_intervals_sound():
     runs = [one_approach(14, 120, 210 * 0.73, {"run.seed": seed}) for seed in range(1, 151)]
     truth = simulate(with_values(runs[0], LONG_RUN | {"run.seed": 0})).intersection
     results = [simulate(each, jobs=1) for each in runs]
-    for figure in FIGURES:
-        intervals = (result.intersection.ci95[figure] for result in results)
-        assert sum(low <= getattr(truth, figure) <= high for low, high in intervals) >= 135
+    for metric in METRICS:
+        intervals = (result.intersection.ci95[metric] for result in results)
+        assert sum(low <= getattr(truth, metric) <= high for low, high in intervals) >= 135
     assert sum(bool(result.warnings) for result in results) < 3
 
 
@@ -94,20 +121,21 @@ def replayed(tmp_path, flow, values):
 def test_a_replay_is_never_told_to_move_its_window(tmp_path):
     assert not replayed(tmp_path, 1200, {})
     (warning,) = replayed(tmp_path, 1200, {"approach.minor.flow": 800})
-    assert "depends on the warm-up" in warning
+    assert warning.code in ("drifting", "slow-to-settle")
+    assert "run.warmup_minutes" not in warning.fix
     assert "run.warmup_minutes" not in warning
 
 
 def test_supplied_times_that_belie_the_flow_are_named(tmp_path):
     other, over = replayed(tmp_path, 3000, {})
-    assert "make 3000 veh/h" in other
-    assert "demand is 1.21 times capacity" in over  # 3000 / (5400 * 55 / 120)
+    assert (other.code, other.fix) == ("flow-mismatch", {"approach.major.flow": 3000})
+    assert (over.code, over.size) == ("over-capacity", pytest.approx(3000 / (5400 * 55 / 120)))
 
     def halved(rng, flow, duration):
         return np.arange(0, duration, 7200 / flow)
 
     (warning,) = simulate(case_one({"approach.minor.arrivals": halved})).warnings
-    assert "make 250 veh/h" in warning
+    assert (warning.code, warning.fix) == ("flow-mismatch", {"approach.minor.flow": 250})
 
 
 def test_an_upstream_signal_that_holds_traffic_back_is_named():
@@ -115,7 +143,8 @@ def test_an_upstream_signal_that_holds_traffic_back_is_named():
     result = simulate(case_one(values))
     assert result.approaches["minor"].throughput == pytest.approx(150, rel=0.01)
     (warning,) = result.warnings
-    assert "only 150 of its 500 veh/h" in warning
+    assert (warning.code, warning.scope) == ("held-upstream", "minor")
+    assert warning.size == pytest.approx(500 / 150)
 
 
 def test_many_approaches_share_one_warning_of_a_kind_and_one_remedy():
@@ -126,12 +155,11 @@ def test_many_approaches_share_one_warning_of_a_kind_and_one_remedy():
     spillback, settling = simulate(scenario).warnings
     for warning in (spillback, settling):
         assert re.findall(r"'a(\d+)'", warning) == ["490", "460", "440"]
-    advice = dict(re.findall(r"(run\.\w+) to (\d+)", settling))
-    assert len(simulate(with_values(scenario, advice)).warnings) == 1
+    assert len(simulate(with_values(scenario, settling.fix)).warnings) == 1
 
 
 def test_a_green_that_extra_loss_uses_up_names_that_key():
-    with pytest.raises(InputError, match="lower extra_loss"):
+    with pytest.raises(InputError, match="extra_loss"):
         simulate(case_one({"traffic.extra_loss": 60}))
 
 
@@ -143,4 +171,4 @@ def test_rows_that_are_used_under_another_spelling_get_no_warning(tmp_path):
 def test_heavy_vehicles_that_take_demand_past_capacity_are_no_matter_of_warm_up():
     values = {"traffic.heavy_share": 0.5, "run.replications": 2, "run.minutes": 20}
     warnings = simulate(one_approach(55, 120, 800, values), jobs=1).warnings
-    assert "times capacity" in warnings[0]
+    assert warnings[0].code == "over-capacity"

@@ -1,0 +1,73 @@
+"""Settings and table rows that nothing reads, as after a typing slip or a forgotten switch."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from stopline.core.features import DETAIL_KEYS, traffic_key
+from stopline.core.keys import keys_of
+from stopline.core.notices import Notice
+from stopline.core.recorded import unused_names
+from stopline.core.scenario import Scenario
+from stopline.core.text import some
+from stopline.core.traffic import SWITCHES, Traffic, switched_on
+
+
+def unused_settings(scenario: Scenario, engine: str, *, actuated: bool) -> list[Notice]:
+    """Warn of what the user has set and a run on this engine will not read.
+
+    A key counts as set if it differs from its default, or is among the scenario's `overrides`.
+    """
+    idle: dict[str, dict[str, None]] = {}
+    for key, reason in (*_idle_in_plan(scenario, engine, actuated), *_idle_in_traffic(scenario)):
+        idle.setdefault(reason, {})[key] = None
+    notices = list(dict.fromkeys(_unused_rows(scenario)))
+    for reason, keys in idle.items():
+        text = f"{some(keys)} {'is' if len(keys) == 1 else 'are'} not used, as {reason}."
+        notices.append(Notice(text, "unused-setting", subject=next(iter(keys))))
+    return notices
+
+
+def _is_set(scenario: Scenario, key: str, table: Any, name: str) -> bool:
+    value = getattr(table, name)
+    return value is not None and (key in scenario.overrides or value != getattr(type(table), name))
+
+
+def _idle_in_plan(scenario: Scenario, engine: str, actuated: bool) -> Iterator[tuple[str, str]]:
+    for name in keys_of(scenario.sumo):
+        if engine != "sumo" and _is_set(scenario, f"sumo.{name}", scenario.sumo, name):
+            yield f"sumo.{name}", "only the sumo engine reads [sumo]"
+    # A file may keep a controller's settings beside its fixed plan, so only overrides count here.
+    for key in scenario.overrides:
+        if not actuated and key.startswith("phase.") and key.endswith(DETAIL_KEYS["phase"]):
+            yield key, 'control is not "actuated"'
+    for each in scenario.approaches:
+        if each.permitted_saturation_flow and not each.permitted_phase:
+            yield f"approach.{each.name}.permitted_saturation_flow", "no permitted_phase is given"
+
+
+def _idle_in_traffic(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    traffics = [(each, scenario.traffic_of(each)) for each in scenario.approaches]
+    for name in keys_of(Traffic):
+        shared = _is_set(scenario, f"traffic.{name}", scenario.traffic, name)
+        if shared and all(name in each.traffic for each in scenario.approaches):
+            yield f"traffic.{name}", "every approach has a value of its own"
+    for name, switch in SWITCHES.items():
+        keys = [(traffic_key(approach, name), traffic) for approach, traffic in traffics]
+        setting = [(key, each) for key, each in keys if _is_set(scenario, key, each, name)]
+        if not any(switched_on(each, switch) for _, each in setting):
+            why = f"{switch} is 0" if hasattr(Traffic, switch) else f'arrivals is not "{switch}"'
+            yield from ((key, why) for key, _ in setting)
+
+
+def _unused_rows(scenario: Scenario) -> Iterator[Notice]:
+    names = [approach.name for approach in scenario.approaches]
+    for traffic in map(scenario.traffic_of, scenario.approaches):
+        tables = {
+            "demand": traffic.demand.steps if traffic.demand else {},
+            "arrivals_file": traffic.arrivals_file.times if traffic.arrivals_file else {},
+        }
+        for key, table in tables.items():
+            for name in unused_names(table, names):
+                rows = len(table[name])
+                text = f"{key}: there is no approach '{name}', so its {rows} rows are not used."
+                yield Notice(text, "unused-rows", size=rows, subject=name)
