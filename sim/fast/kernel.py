@@ -60,7 +60,7 @@ def run_blocks(
             for index in range(len(lanes)):
                 release(road, lanes[index], waves[index], -math.inf)
         open_cycle = NEVER if last else _open_cycle(lanes, waves)
-        reaches = _count_cycles(road, lanes, waves, open_cycle, own, reaches)
+        reaches = _count_cycles(road, lanes, waves, open_cycle, cursor.group, own, reaches)
 
         cursor.block_replication, cursor.block_vehicle = cursor.replication, cursor.vehicle
         cursor.measured_from, cursor.measured_to = low, high
@@ -203,6 +203,7 @@ def _count_cycles(
     lanes: Records[Lane],
     waves: Records[Records[Wave]],
     open_cycle: int,
+    group: int,
     sums: Floats,
     reaches: Counts,
 ) -> Counts:
@@ -228,4 +229,4 @@ def _count_cycles(
             if reach > 0:
                 if bin_of(reach + tally.OFF_EDGE_M) >= reaches.shape[1]:
                     reaches = widened(reaches, reach + tally.OFF_EDGE_M)
-                reaches[0, bin_of(reach + tally.OFF_EDGE_M)] += 1
+                reaches[group, bin_of(reach + tally.OFF_EDGE_M)] += 1

@@ -33,7 +33,7 @@ _RATIOS = {
 def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], Stats]:
     """The figures of each approach, and of the intersection."""
     approaches = {
-        name: _stats(*_scope(counts, index), counts.reaches[index][0])
+        name: _stats(*_scope(counts, index), counts.reaches[index])
         for index, name in enumerate(names)
     }
     return approaches, _stats(*_scope(counts, None), None)
@@ -123,19 +123,21 @@ def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
     estimates = np.array([found[name] for name in metrics])
     widths = zip(_half_widths(estimates).tolist(), _skew_shifts(estimates).tolist(), strict=True)
     values = dict(zip(metrics, estimates[:, 0].tolist(), strict=True))
+    intervals = {
+        name: _interval(name, values[name], half, shift)
+        for name, (half, shift) in zip(metrics, widths, strict=True)
+    }
+    if reaches is not None:
+        values["p95_queue"], intervals["p95_queue"] = _queue_percentile(reaches, sums)
     counted = pooled[: len(edges)] / max(1, vehicles)
     return Stats(
         **{name: _finite(value) for name, value in values.items()},
         level_of_service=level_of_service(_finite(values["mean_delay"])),
-        p95_queue=None if reaches is None else _queue_percentile(reaches, total),
         max_delay=longest if vehicles else None,
         mean_stops=_finite(total[tally.STOPS] / vehicles) if vehicles else None,
         vehicles=vehicles,
         throughput=_finite(3600 * total[tally.CROSSED] / (total[tally.SECONDS] or math.nan)),
-        ci95={
-            name: _interval(name, values[name], half, shift)
-            for name, (half, shift) in zip(metrics, widths, strict=True)
-        },
+        ci95=intervals,
         distribution=DelayDistribution(counted[0], edges, counted[1:]) if vehicles else None,
     )
 
@@ -201,12 +203,27 @@ def _percentiles(histograms: Counts, pooled: Counts, vehicles: Floats, edges: Fl
     return np.asarray(start + (wanted - below) / (above - below) * (edges[bins] - start))
 
 
-def _queue_percentile(reaches: Counts, total: list[float]) -> float | None:
-    if not (total[tally.CYCLES] > 0 and math.isfinite(total[tally.REACH])):
-        return None
-    cumulative = np.cumsum(reaches) + (total[tally.CYCLES] - reaches.sum())
-    index = int(np.searchsorted(cumulative, _PERCENTILE * total[tally.CYCLES]))
-    return round(float(bin_edges(index + 1)[-2:].mean()), 1)
+def _queue_percentile(reaches: Counts, sums: Floats) -> tuple[float, tuple[float, float] | None]:
+    """Return the 95th percentile of the cycles' queue reach, and its interval.
+
+    Queues are whole vehicles long, so a jackknife of the percentile would often see no change. The
+    interval holds each reach for which the share of cycles within it could be 95%.
+    """
+    cycles = sums[:, tally.CYCLES]
+    if not (cycles.sum() > 0 and math.isfinite(sums[:, tally.REACH].sum())):
+        return math.nan, None
+    bins = np.append(0, np.flatnonzero(reaches.sum(axis=0)[1:]) + 1)
+    longer = np.cumsum(reaches[:, bins[::-1]], axis=1)[:, ::-1] - reaches[:, bins]
+    totals = _leaving_one_out(np.column_stack([cycles, cycles[:, None] - longer]))
+    at = int(np.searchsorted(totals[0, 1:], _PERCENTILE * totals[0, 0]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = (totals[:, 1:] / totals[:, :1]).T
+    half, shift = _half_widths(shares), _skew_shifts(shares)
+    could_reach = shares[:, 0] + half + np.maximum(0.0, shift) >= _PERCENTILE
+    could_miss = shares[:, 0] - half + np.minimum(0.0, shift) < _PERCENTILE
+    ends = np.argmax(could_reach), np.flatnonzero(could_miss).max(initial=-1) + 1
+    value, low, high = (round(float(bin_edges(bins[i] + 1)[-2:].mean()), 1) for i in (at, *ends))
+    return value, (low, high) if math.isfinite(half.sum()) else None
 
 
 def _finite(value: float) -> float | None:

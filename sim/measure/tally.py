@@ -107,7 +107,7 @@ def add_to_histogram(histogram: Counts, values: Floats) -> None:
 class Tally:
     sums: Floats  # approach, group, field
     delays: list[Counts]  # for each approach: group, bin
-    reaches: list[Counts]  # for each approach: 1, bin. Cycles with no queue are left out.
+    reaches: list[Counts]  # for each approach: group, bin. Cycles with no queue are left out.
     splits: Floats  # each phase's time in the measured cycles, where the controller sets it
 
     @classmethod
@@ -115,7 +115,7 @@ class Tally:
         return cls(
             np.zeros((approaches, groups, FIELDS)),
             [np.zeros((groups, 1), np.int64) for _ in range(approaches)],
-            [np.zeros((1, 1), np.int64) for _ in range(approaches)],
+            [np.zeros((groups, 1), np.int64) for _ in range(approaches)],
             np.zeros((groups, phases)),
         )
 
@@ -128,10 +128,7 @@ class Tally:
         return cls(
             np.concatenate([part.sums for part in parts], axis=1),
             [stacked([part.delays[each] for part in parts]) for each in approaches],
-            [
-                stacked([part.reaches[each] for part in parts]).sum(axis=0, keepdims=True)
-                for each in approaches
-            ],
+            [stacked([part.reaches[each] for part in parts]) for each in approaches],
             np.concatenate([part.splits for part in parts]),
         )
 
@@ -153,7 +150,7 @@ class Tally:
         self.sums[approach, group, SPILLBACKS] += np.sum(reaches > length + INSTANT)
         reaches += OFF_EDGE_M
         self.reaches[approach] = widened(self.reaches[approach], reaches.max(initial=0.0))
-        add_to_histogram(self.reaches[approach][0], reaches)
+        add_to_histogram(self.reaches[approach][group], reaches)
 
 
 def stacked(histograms: Sequence[Counts]) -> Counts:

@@ -172,3 +172,17 @@ def test_heavy_vehicles_that_take_demand_past_capacity_are_no_matter_of_warm_up(
     values = {"traffic.heavy_share": 0.5, "run.replications": 2, "run.minutes": 20}
     warnings = simulate(one_approach(55, 120, 800, values), jobs=1).warnings
     assert warnings[0].code == "over-capacity"
+
+
+@pytest.mark.parametrize(("saturation", "jam_spacing_cv"), [(0.8, 0), (0.6, 0.2)])
+def test_the_interval_of_the_95th_percentile_queue_covers(saturation, jam_spacing_cv):
+    def queue(values):
+        result = minor_road(saturation, values | {"traffic.jam_spacing_cv": jam_spacing_cv})
+        (stats,) = result.approaches.values()
+        return stats.p95_queue, *stats.ci95["p95_queue"]
+
+    truth, _, _ = queue(LONG_RUN | {"run.seed": 0})
+    value, low, high = np.array([queue({"run.seed": seed}) for seed in range(1, 201)]).T
+    assert ((low <= value) & (value <= high)).all()
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.9
+    assert np.mean(high - low) < 0.15 * truth
