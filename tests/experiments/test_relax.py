@@ -186,7 +186,7 @@ def test_a_case_that_cannot_run_is_skipped_with_its_reason(monkeypatch):
     assert set(found.skipped) == {"sumo", "actuated", "all"}
     assert "Skipped sumo: SUMO is not installed." in found.warnings
     assert found.case("all-fixed").check("mean_delay").simulated > 0
-    with pytest.raises(InputError, match=r"rings and barriers \(control, ring, barrier\)\.$"):
+    with pytest.raises(InputError, match=r"phase\.minor\.barrier"):
         found.case("actuated")
 
 

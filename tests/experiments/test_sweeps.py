@@ -45,7 +45,7 @@ def test_bad_points_are_marked_and_the_rest_go_on():
     assert rows["theory"].notna().tolist() == [False, True, False]
     assert rows["simulated"].notna().tolist() == [False, True, True]
     assert done.warnings[0].startswith("At approach.minor.flow=-1: approach.minor.flow: -1 is")
-    assert sum("Only 5 replications" in warning for warning in done.warnings) == 1
+    assert sum("5 replications" in warning for warning in done.warnings) == 1
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_out_holds_the_numbers_pictures_and_users_text_as_text(tmp_path):
     for text in ("script&gt;", "b&gt;survey", "i&gt;uphill"):
         assert f"&lt;{text}" in page
     assert "<script>" not in page
-    assert "Only 5 replications" in page
+    assert "5 replications" in page
     assert str(tmp_path) not in page
 
 

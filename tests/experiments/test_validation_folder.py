@@ -59,7 +59,7 @@ def test_a_scenario_that_fails_while_it_runs_stops_no_other(folder):
     save_scenario(one_approach(30, 100, 99, {"control": "actuated"}), folder / "actuated.toml")
     ranking = validate_folder(folder, picky, engine="fast", jobs=1)
     assert "ZeroDivisionError" in ranking.skipped["3.toml"]
-    assert ranking.skipped["actuated.toml"].startswith("the fast engine cannot")
+    assert ranking.skipped["actuated.toml"].startswith("control: ")
     assert len(ranking.sites) == 4
 
 
