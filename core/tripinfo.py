@@ -65,10 +65,13 @@ def read_trips(path: PathLike) -> Iterator[tuple[int, Trip]]:
     except expat.ExpatError as error:
         raise InputError(
             f"{path}, line {error.lineno}: the XML is not complete and well formed "
-            f"({expat.ErrorString(error.code)}). {_CUT_OFF}"
+            f"({expat.ErrorString(error.code)}).",
+            _CUT_OFF,
+            code="cut-off",
         ) from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: the gzip data is not complete. {_CUT_OFF}") from None
+        problem = "the gzip data is not complete."
+        raise InputError(problem, _CUT_OFF, source=path, code="cut-off") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
 

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError, limits
+from stopline.core.arguments import either
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
+from stopline.core.notices import Notice
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
+from stopline.core.text import some
 from stopline.core.tripinfo import Trip, is_tripinfo, read_trips, seconds
 
 LEAST_DELAY_S = -30.0
@@ -36,7 +39,7 @@ class Delays:
     lines: NDArray[np.integer]
     time: Floats | None
     replication: NDArray[np.integer] | None
-    notes: list[str]
+    notes: list[Notice]
 
 
 def read_delays(path: PathLike, options: TableOptions, only_approach: str | None) -> Delays:
@@ -44,17 +47,15 @@ def read_delays(path: PathLike, options: TableOptions, only_approach: str | None
     if not is_tripinfo(path):
         return _from_table(path, options, only_approach)
     if options != TableOptions():
-        raise InputError(
-            f"{path}: --sheet, --column, --decimal and --date-order are for tables, and this is a "
-            "tripinfo file. Leave them out."
-        )
+        named = either(python="TableOptions", command="--sheet, --column, --decimal, --date-order")
+        problem = f"this is tripinfo XML, and the options for tables ({named}) do not apply."
+        raise InputError(problem, "Leave them out.", source=path)
     return _from_tripinfo(path)
 
 
 def some_lines(lines: list[int], count: int) -> str:
-    """The first of `count` line numbers, for a message."""
-    more = f" and {count - _LINES_NAMED:,} more" if count > _LINES_NAMED else ""
-    return f"line{'s' * (count > 1)} {', '.join(map(str, lines[:_LINES_NAMED]))}{more}"
+    """Name the first few of `count` line numbers, for a message."""
+    return f"{'lines' if count > 1 else 'line'} {some(lines, _LINES_NAMED, total=count)}"
 
 
 def _from_table(path: PathLike, options: TableOptions, only_approach: str | None) -> Delays:
@@ -74,16 +75,18 @@ def _from_table(path: PathLike, options: TableOptions, only_approach: str | None
     time = _times(table) if "time" in table else None
     keep = table.usable
     if not keep.any():
-        raise InputError(f"{' '.join(table.notes())} No row is left. Check the columns.")
+        problem = f"{' '.join(table.notes())} No row is left."
+        raise InputError(problem, "Check the columns.", code="no-rows")
     notes = table.notes()
     if time is not None and _are_days(
         time[keep], None if replication is None else replication[keep]
     ):
         time = time * _DAY_S
-        notes.append(
+        text = (
             f"{path}: the times are read as a spreadsheet's days, as in seconds they would mean "
             f"over {_MOST_VEHICLES_PER_S} vehicles a second."
         )
+        notes.append(Notice(text, "times-read-as-days"))
     return Delays(
         names=names,
         approach=approach[keep],
@@ -166,18 +169,24 @@ def _from_tripinfo(path: PathLike) -> Delays:
                 f"{path}: more than the limit of {limits.MAX_TABLE_ROWS:,} trips. Split the file."
             )
     notes = [
-        f"{path}: {count:,} trip{'s' * (count > 1)} left out "
-        f"({some_lines(first_lines[reason], count)}): {reason}."
+        Notice(
+            f"{path}: {count:,} {'trips' if count > 1 else 'trip'} left out "
+            f"({some_lines(first_lines[reason], count)}): {reason}.",
+            "trips-left-out",
+            size=count,
+            subject=reason,
+        )
         for reason, count in unused.items()
     ]
     if not lines:
-        raise InputError(
-            " ".join([*notes, f"{path}: holds no finished trips. Run SUMO until vehicles arrive."])
-        )
-    notes.append(
-        "Delay in a tripinfo file is timeLoss plus departDelay: the free-flow baseline, over the "
-        "whole route. Trips that had not ended when SUMO stopped are missing, which lowers it."
+        problem = " ".join([*notes, f"{path}: the file holds no finished trips."])
+        raise InputError(problem, "Run SUMO until vehicles arrive.", code="no-rows")
+    text = (
+        "Delay in a tripinfo file is timeLoss plus departDelay: the time lost against free flow, "
+        "over the whole route. Trips that had not ended when SUMO stopped are missing, which "
+        "lowers the mean."
     )
+    notes.append(Notice(text, "tripinfo-delay"))
     return Delays(
         names=list(edges),
         approach=np.array(approach),

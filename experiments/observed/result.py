@@ -1,6 +1,7 @@
 """From a file of delays to the figures and intervals that the simulator gives."""
 
 import math
+import shlex
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError, Result, Scenario, Stats
+from stopline.core.arguments import either
 from stopline.core.distribution import Floats
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
+from stopline.core.notices import Notice
 from stopline.core.tables import TableOptions
+from stopline.core.text import some
 from stopline.experiments.observed.files import Delays, read_delays, some_lines
 from stopline.experiments.observed.groups import FEWEST_VEHICLES, Groups, group_vehicles
 from stopline.sim.measure import tally
@@ -46,8 +50,7 @@ def read_observed(
     if not keep.any():
         raise InputError(
             f"{path}: none of its approaches ({_some(seen.names)}) is in the scenario "
-            f"({_some(names)}). Match them with --approach NAME=NAME_IN_FILE, such as "
-            f"--approach '{names[0]}={seen.names[0]}'."
+            f"({_some(names)}). Match them, as in {_matching(names[0], seen.names[0])}."
         )
     warnings = [*seen.notes, *_about_rows(path, seen, keep)]
     approach, delay = approach[keep], np.maximum(0.0, seen.delay[keep])
@@ -83,9 +86,9 @@ def _matched(
     in_file = set(map(_folded, theirs))
     for name, others in given.items():
         for other in [others] if isinstance(others, str) else others:
-            where = f"--approach {name}={other}"
+            where = _matching(name, other)
             if name not in ours:
-                fix = f"Write it as {other}={name}." if other in ours else suggest(name, ours)
+                fix = f"Write {_matching(other, name)}." if other in ours else suggest(name, ours)
                 raise InputError(f"{where}: the scenario has no approach '{name}'. {fix}")
             if _folded(other) not in in_file:
                 raise InputError(f"{where}: {path} has no '{other}'. Choose from: {_some(theirs)}.")
@@ -102,8 +105,13 @@ def _folded(name: str) -> str:
 
 
 def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(f"'{name[:60]}'" for name in names[:_NAMES_SHOWN]) + more
+    return some(f"'{name[:60]}'" for name in names)
+
+
+def _matching(ours: str, theirs: str) -> str:
+    """Spell the option that matches an approach with its name in the file."""
+    command = f"--approach {shlex.quote(f'{ours}={theirs}')}"
+    return either(python=f"approaches={ {ours: theirs} }", command=command)
 
 
 def _tally(scenario: Scenario, approach: NDArray[np.intp], delay: Floats, groups: Groups) -> Tally:
@@ -129,70 +137,82 @@ def _trusted(stats: Stats) -> Stats:
     return replace(stats if stats.vehicles else Stats(vehicles=0), ci95=no_intervals)
 
 
-def _about_rows(path: PathLike, seen: Delays, keep: NDArray[np.bool_]) -> Iterator[str]:
+def _about_rows(path: PathLike, seen: Delays, keep: NDArray[np.bool_]) -> Iterator[Notice]:
     def rows(which: NDArray[np.bool_]) -> str:
         count = int(which.sum())
         lines = some_lines(seen.lines[which][:_NAMES_SHOWN].tolist(), count)
-        return f"{path}: {count:,} row{'s' * (count > 1)} ({lines})"
+        return f"{path}: {count:,} {'rows' if count > 1 else 'row'} ({lines})"
 
     if not keep.all():
         unknown = [seen.names[index] for index in np.unique(seen.approach[~keep])]
-        yield (
+        yield Notice(
             f"{rows(~keep)} left out: the scenario has no approach {_some(unknown)}. Match names "
-            "with --approach NAME=NAME_IN_FILE."
+            f"with {_matching('NAME', 'NAME_IN_FILE')}.",
+            "unknown-approach",
+            size=np.sum(~keep),
         )
     if (negative := keep & (seen.delay < 0)).any():
-        yield (
-            f"{rows(negative)} with a negative delay counted as 0 s, which adds "
-            f"{-seen.delay[negative].sum() / keep.sum():.2g} s to the mean."
+        added = -seen.delay[negative].sum() / keep.sum()
+        yield Notice(
+            f"{rows(negative)} with a negative delay counted as 0 s, which adds {added:.2g} s to "
+            "the mean.",
+            "negative-delays",
+            size=added,
         )
 
 
-def _about_groups(groups: Groups, cycle: float, *, timed: bool) -> Iterator[str]:
+def _about_groups(groups: Groups, cycle: float, *, timed: bool) -> Iterator[Notice]:
     period, size = groups.seconds.sum(), len(groups.seconds)
     if np.isnan(period):
         why = "the times do not vary" if timed else "there is no time column"
         order = "" if groups.replications or size == 1 else " Batches follow the order of the rows."
-        yield f"Total delay and throughput are unknown, as {why}.{order}"
+        yield Notice(f"Total delay and throughput are unknown, as {why}.{order}", "no-times")
     if groups.replications and groups.replications < FEW_REPLICATIONS:
-        yield (
-            f"Only {groups.replications} replications: intervals for the SD and 95th percentile "
-            "can be too narrow."
+        yield Notice(
+            f"With only {groups.replications} replications, the intervals for the SD and the 95th "
+            "percentile can be too narrow.",
+            "few-replications",
         )
     if not groups.replications and size > 1 and period < _SHORT_BATCH_CYCLES * cycle * size:
-        yield (
+        yield Notice(
             f"The data cover only {period / cycle:.3g} cycles, so the {size} batches are not "
-            "independent and the intervals are rough. Observe for longer."
+            "independent and the intervals are rough. Observe for longer.",
+            "short-observation",
         )
 
 
 def _about_approaches(
     scenario: Scenario, each: Mapping[str, Stats], period: float
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     if scenario.control == "actuated":
-        yield "The signal is actuated, and the models are given the scenario's own splits."
+        text = "The signal is actuated, and the models are given the scenario's own splits."
+        yield Notice(text, "actuated-as-fixed")
     watched = [approach for approach in scenario.approaches if each[approach.name].vehicles]
     vehicles = sum(stats.vehicles or 0 for stats in each.values())
     flow = sum(approach.flow for approach in watched) or math.nan
     for approach in scenario.approaches:
-        count, about = each[approach.name].vehicles or 0, f"Approach '{approach.name}'"
+        name = approach.name
+        count, about = each[name].vehicles or 0, f"Approach '{name}'"
         if not count:
             if approach.flow:
-                yield f"{about}: nothing was observed, so it and the intersection get no verdicts."
+                text = f"{about}: nothing was observed, so it and the intersection get no verdicts."
+                yield Notice(text, "not-observed", scope=name)
             continue
         if count < FEWEST_VEHICLES:
-            yield f"{about}: intervals need {FEWEST_VEHICLES} vehicles, and there are {count}."
+            text = f"{about}: intervals need {FEWEST_VEHICLES} vehicles, and there are {count}."
+            yield Notice(text, "few-vehicles", scope=name)
         expected = approach.flow * (vehicles / flow if math.isnan(period) else period / 3600)
         if not abs(count - expected) > max(_FAR_OFF * expected, _CLEARLY_OFF * expected**0.5):
             continue
         if math.isnan(period):
-            yield (
+            text = (
                 f"{about}: it has {count / vehicles:.0%} of the rows but {approach.flow / flow:.0%}"
-                " of the flow, so the intersection's figures weigh it differently from the models."
+                " of the flow, so the intersection's metrics weigh it differently from the models."
             )
         else:
-            yield (
+            text = (
                 f"{about}: {3600 * count / period:.0f} veh/h were observed, but the models are "
-                f"given {approach.flow:g}. Correct its flow; or, if the rows are a sample, pass "
-                "over total delay and the intersection's figures."
+                f"given {approach.flow:g}. Correct its flow. If the rows are only a sample, ignore "
+                "total delay and the intersection's metrics."
             )
+        yield Notice(text, "observed-flow-differs", scope=name, size=abs(count - expected))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
+from stopline.core.notices import Notice
 from stopline.importers.events.greens import Greens, overlaps
 from stopline.importers.events.rings import TOGETHER_S, Place, conflicts_of
 from stopline.importers.events.stretches import Stretches
@@ -83,7 +84,7 @@ def find_cycles(
     greens: Mapping[int, Greens],
     places: Mapping[int, Place],
     stretches: Stretches,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> Cycles:
     """A cycle starts on each return to the barrier that has the most green.
 
@@ -102,10 +103,11 @@ def find_cycles(
     start, end = starts[:-1][whole], starts[1:][whole]
     spoilt = np.isin(np.arange(len(start)), _cycle_of(_clashes(greens, places), start, end))
     if spoilt.any():
-        warnings.append(
+        text = (
             f"{spoilt.sum():,} of {len(start):,} cycles are not replayed, as conflicting phases "
             "are green together in them. Events are missing there."
         )
+        warnings.append(Notice(text, "conflicting-greens", size=spoilt.mean()))
     start, end = start[~spoilt], end[~spoilt]
     cycle = _cycle_of(entry[:-1], start, end)
     used = cycle >= 0

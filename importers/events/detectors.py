@@ -5,8 +5,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.core.files import PathLike
+from stopline.core.notices import Notice
 from stopline.core.tables import Column, TableOptions, heading_key, read_table
+from stopline.core.tables.options import column_option
+from stopline.core.text import some
 from stopline.importers.events import codes
 from stopline.importers.events.log import DEVICE_HEADINGS, device_key, device_labels
 
@@ -69,14 +73,14 @@ class Detectors:
 
 
 def read_detectors(
-    path: PathLike, options: TableOptions, warnings: list[str]
+    path: PathLike, options: TableOptions, warnings: list[Notice]
 ) -> dict[str, Detectors]:
     """By `device_key`."""
     table = read_table(path, COLUMNS, options, skip_bad_rows=True)
     if len(table) > MAX_ROWS:
         raise InputError(
-            f"{path}: more than the limit of {MAX_ROWS:,} detectors. Check that --detectors names "
-            "the detector table."
+            f"{path}: more than the limit of {MAX_ROWS:,} detectors. Check that "
+            f"{argument('detectors')} names the detector table."
         )
 
     def texts(column: str, absent: str = "") -> list[str]:
@@ -92,10 +96,11 @@ def read_detectors(
         raise InputError(f"{' '.join(table.notes())} Give phases and channels as whole numbers.")
     warnings += table.notes()
     if "function" not in table:
-        warnings.append(
+        text = (
             f"{table.source}: there is no column 'function', so every detector is taken as an "
-            "advance detector. If some are not, use --column function=HEADING."
+            f"advance detector. If some are not, use {column_option('function')}."
         )
+        warnings.append(Notice(text, "detector-functions-assumed"))
     devices: dict[str, Detectors] = {}
     unknown: Counter[str] = Counter()
     for row in table.usable.nonzero()[0]:
@@ -112,9 +117,10 @@ def read_detectors(
         elif not _KNOWN_OTHERS.search(function):
             unknown[functions[row][:40]] += 1
     if unknown:
-        listed = ", ".join(f"'{name}' ({count})" for name, count in sorted(unknown.items())[:10])
-        warnings.append(
+        listed = some(f"'{name}' ({count})" for name, count in sorted(unknown.items()))
+        text = (
             f"{table.source}: detectors with these functions are not used: {listed}. Write "
             "'Advance' for those that count arrivals, and 'Stopbar Count' for departures."
         )
+        warnings.append(Notice(text, "unknown-detector-function", size=unknown.total()))
     return devices

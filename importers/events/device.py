@@ -1,13 +1,15 @@
 """One controller: its arrivals on green, its mean timings and its scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError, Scenario, limits
+from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
+from stopline.core.notices import Notice
 from stopline.importers.events import codes
 from stopline.importers.events.arrivals import Arrivals, Replay, count_arrivals
 from stopline.importers.events.cycles import Cycles, Served, find_cycles
@@ -38,7 +40,7 @@ class Device:
     start: str
     end: str
     phases: Mapping[int, Arrivals]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     cycles: int = 0
     timings: Mapping[int, Timing] = field(default_factory=dict)
     scenario: Scenario | None = None
@@ -54,7 +56,7 @@ def read_device(
     assumed: Assumptions,
 ) -> Device:
     """`days` is what the period gives for the log's times, of which some must be inside it."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     stretches = find_stretches(log, days, warnings)
     inside = log.times[days >= 0]
     device = Device(
@@ -68,7 +70,8 @@ def read_device(
         },
     )
     if calls := np.sum((log.codes == codes.PREEMPT_CALL) & (days >= 0)):
-        warnings.append(f"Cycles with preemption are kept among the rest (calls: {calls:,}).")
+        text = f"Cycles with preemption are averaged with the rest (preemption calls: {calls:,})."
+        warnings.append(Notice(text, "preemption", size=calls))
     try:
         device = _with_scenario(device, log, stretches, detectors, assumed, warnings)
     except InputError as error:
@@ -82,7 +85,7 @@ def _with_scenario(
     stretches: Stretches,
     detectors: Detectors,
     assumed: Assumptions,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> Device:
     greens = logged_greens(log, stretches)
     if not greens:
@@ -153,20 +156,23 @@ def _replayed(
     return replace(arrivals, replay=replay, pattern=measure_pattern(joined, served, cycles)), moved
 
 
-def _about_timings(log: DeviceLog, greens: Mapping[int, Greens], cycles: Cycles) -> list[str]:
-    found = []
+def _about_timings(
+    log: DeviceLog, greens: Mapping[int, Greens], cycles: Cycles
+) -> Iterator[Notice]:
     mended = {phase: int(each.mended.sum()) for phase, each in greens.items()}
     if listed := [f"{count:,} of phase {phase}" for phase, count in mended.items() if count]:
-        found.append(
+        yield Notice(
             f"Some greens lack their start or end ({', '.join(listed)}). For the scenario, those "
-            "times are taken from the events around them."
+            "times are taken from the events around them.",
+            "incomplete-greens",
+            size=sum(mended.values()),
         )
     if change := cycles.plan_change():
         hours = (f"{cycle:.0f} s in the hour from {log.clock(at)[:-3]}" for at, cycle in change)
-        found.append(
+        yield Notice(
             f"The plan seems to change: the median cycle is {' and '.join(hours)}. The scenario "
-            "averages over it. Choose one plan's hours with --period."
+            f"averages over it. Choose one plan's hours with {argument('period')}.",
+            "plan-changes",
         )
     if not np.isin((codes.GREEN_END, codes.YELLOW), log.codes).any():
-        found.append("The log has no yellows (event code 8), so they count as green.")
-    return found
+        yield Notice("The log has no yellows (event code 8), so they count as green.", "no-yellows")

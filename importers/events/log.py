@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
+from stopline.core.notices import Notice
 from stopline.core.tables import Column, Table, TableOptions, read_table
+from stopline.core.tables.options import column_option
 from stopline.importers.events import codes
 
 MAX_ROWS = 50_000_000
@@ -101,7 +104,7 @@ class Logs:
 
     def __init__(self, paths: Sequence[PathLike], options: TableOptions, zone: str | None) -> None:
         self.rows = Counter(dict.fromkeys(("read", "unreadable", "duplicate"), 0))
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self.names: dict[str, str] = {}
         self._parts: dict[str, list[_Rows]] = {}
         self._zone = None if zone is None else _time_zone(zone)
@@ -110,7 +113,7 @@ class Logs:
         if NO_DEVICE in self.names and len(self.names) > 1:
             raise InputError(
                 "some of the logs name their device and some do not. Import them apart, or use "
-                "--column device=HEADING."
+                f"{column_option('device')}."
             )
 
     def size(self, key: str) -> int:
@@ -144,15 +147,17 @@ class Logs:
             )
         stamps = _with_milliseconds(_stamps(table), table)
         if self._zone and "timestamp" in table and table.shows_offset("timestamp"):
-            raise InputError(f"{path}: its times have an offset from UTC. Leave out --from-utc.")
+            fix = f"Leave out {argument('from_utc')}."
+            raise InputError("its times already have an offset from UTC.", fix, source=path)
         events = _events(table)
         names, which = device_labels(table, "device")
         unreadable = int(len(table) - table.usable.sum())
         if 2 * unreadable > len(table):
             raise InputError(
                 f"{' '.join(table.notes())} That is most of the file. Name the right columns with "
-                "--column NAME=HEADING (date and time, if they stand apart), and write times as "
-                "2024-05-13 15:04:05.6."
+                f"{column_option('NAME')} (date and time, if they stand apart), and write times "
+                "as 2024-05-13 15:04:05.6.",
+                code="mostly-unreadable",
             )
         self.rows["unreadable"] += unreadable
         self.warnings += table.notes()
@@ -181,13 +186,16 @@ class Logs:
             return
         if not (microseconds % (60 * _SECOND)).any():
             raise InputError(
-                f"{path}: the times have no seconds, as after a spreadsheet has saved the file. "
-                "Use the log as it was exported, or --column timestamp=HEADING."
+                "the times have no seconds, as happens when a spreadsheet saves the file.",
+                f"Use the log as it was exported, or {column_option('timestamp')}.",
+                source=path,
+                code="no-seconds",
             )
-        self.warnings.append(
+        text = (
             f"{path}: the times are whole seconds, so headways are coarse, and a detector counts "
             "at most once in a second."
         )
+        self.warnings.append(Notice(text, "whole-seconds", subject=str(path)))
 
 
 def device_key(name: str) -> str:
@@ -220,7 +228,7 @@ def _stamps(table: Table) -> NDArray[np.datetime64]:
         return table.times("date")
     raise InputError(
         f"{table.source}: there is no column 'timestamp'. Give the times that heading, or use "
-        "--column timestamp=HEADING."
+        f"{column_option('timestamp')}."
     )
 
 
@@ -260,7 +268,6 @@ def _by_device(
 def _time_zone(name: str) -> ZoneInfo:
     spellings = {zone.casefold(): zone for zone in available_timezones()}
     if name.strip().casefold() not in spellings:
-        raise InputError(
-            f"--from-utc: '{name}' is not a time zone. Give one such as America/Los_Angeles."
-        )
+        fix = "Give one such as America/Los_Angeles."
+        raise InputError(f"'{name}' is not a time zone.", fix, key=argument("from_utc"))
     return ZoneInfo(spellings[name.strip().casefold()])

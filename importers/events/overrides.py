@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from stopline.core import Approach, InputError, Scenario
+from stopline.core.arguments import argument
 from stopline.importers.events.device import Device
 from stopline.importers.finishing import start_up_and_loss, with_overrides, with_start_up_notes
 
@@ -19,8 +20,9 @@ def check_overrides(values: Mapping[str, Any]) -> None:
     for key in map(str.strip, values):
         if key != "name" and key.rpartition(".")[2] in _OF_THE_REPLAY:
             raise InputError(
-                f"--set {key}: the replay would no longer match the log. Import it as measured, "
-                "and give this --set to validate."
+                "the replay would no longer match the log.",
+                "Import the log as measured, and set this key when you validate the scenario.",
+                key=f"{argument('values', flag='--set')} {key}",
             )
 
 
@@ -30,7 +32,7 @@ def finished(device: Device, values: Mapping[str, Any]) -> Device:
     try:
         scenario, comments = with_overrides(device.scenario, device.comments, values)
     except InputError as error:
-        raise InputError(f"--set, for device {device.id}: {error}") from None
+        raise error.within(f"{argument('values', flag='--set')}, for device {device.id}") from None
     approaches = tuple(
         _with_mean_start_up(scenario, each, device.timings[int(each.phase[0])].served, comments)
         for each in scenario.approaches

@@ -31,9 +31,14 @@ class Pattern:
     platoon_ratio: float
     dispersion: float
     headway_cv: float
-    headway_distance: float
     ci95: Mapping[str, tuple[float, float] | None]
     headways: Floats = field(repr=False)
+
+    @property
+    def headway_distance(self) -> float:
+        from scipy.stats import kstest  # It loads slowly, so only those who ask for this wait.
+
+        return float(kstest(self.headways, "expon", method="asymp").statistic)
 
 
 def measure_pattern(joined: Floats, served: Served, cycles: Cycles) -> Pattern | None:
@@ -65,7 +70,6 @@ def measure_pattern(joined: Floats, served: Served, cycles: Cycles) -> Pattern |
     without = dict(zip(MEASURES, _measures(total - sums), strict=True))
     return Pattern(
         **values,
-        headway_distance=_distance_from_exponential(headways),
         ci95={name: _interval(values[name], without[name]) for name in MEASURES},
         headways=headways,
     )
@@ -101,9 +105,3 @@ def _relative_headways(joined: Floats, total: float) -> Floats:
     block = np.minimum(blocks - 1, (joined * blocks / total).astype(int))
     expected = np.append(0, np.cumsum(np.bincount(block, minlength=blocks)))
     return np.asarray(np.diff(np.interp(joined, np.linspace(0, total, blocks + 1), expected)))
-
-
-def _distance_from_exponential(headways: Floats) -> float:
-    exponential = 1 - np.exp(-np.sort(headways))
-    steps = np.arange(len(headways) + 1) / len(headways)
-    return float(max((steps[1:] - exponential).max(), (exponential - steps[:-1]).max()))

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stopline.core import InputError, limits
+from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.keys import number, whole
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.result import json_ready
 from stopline.core.tables import TableOptions
 from stopline.importers.events import codes, detectors, log
@@ -41,7 +43,7 @@ class EventsImport:
 
     devices: Mapping[str, Device]
     rows: Mapping[str, int]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def file_stems(self) -> dict[str, str]:
@@ -72,7 +74,7 @@ class EventsImport:
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON data."""
         devices = {name: _device_summary(device) for name, device in self.devices.items()}
-        document = {"devices": devices, "rows": self.rows, "warnings": self.warnings}
+        document = {"devices": devices, "rows": self.rows, **warning_keys(self.warnings)}
         return dict(json_ready(document))
 
 
@@ -105,7 +107,7 @@ def import_events(
     if not files:
         raise InputError("no log is named. Give at least one file.")
     of_log, of_table = _split(options or TableOptions())
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     table = read_detectors(detectors, of_table, warnings)
     logs = Logs(files, of_log, from_utc)
     asked = [devices] if isinstance(devices, str | int) else devices
@@ -125,20 +127,25 @@ def import_events(
         rows["used"] += used
         spans += [events.clock(events.times[0]), events.clock(events.times[-1])]
         if not inside:
-            warnings.append(f"Device {own.name}: no event lies in the period.")
+            text = f"Device {own.name}: no event lies in the period."
+            warnings.append(Notice(text, "no-events-in-period", subject=own.name))
             continue
         device = read_device(events, days, own, chosen, assumed)
         found[own.name] = finished(device, values or {})
-        skipped = [f"No scenario: {device.skipped}"] if device.skipped else []
-        warnings += [f"Device {own.name}: {each}" for each in (*device.warnings, *skipped)]
+        warnings += [each.within(f"Device {own.name}") for each in device.warnings]
+        if device.skipped:
+            text = f"Device {own.name}: No scenario is made, as {device.skipped}"
+            warnings.append(Notice(text, "no-scenario", subject=own.name))
     if not found:
         raise InputError(
             f"no event lies in the period. The log runs from {min(spans)} to {max(spans)}; change "
-            "--period or --date, or use --from-utc if its clock is not the local one."
+            f"{argument('period')} or {argument('date')}, or use {argument('from_utc')} if its "
+            "clock is not the local one."
         )
     counted = {phase for own in paired.values() for phase in (*own.advance, *own.stop_bar)}
     if strays := sorted(assumed.lanes.keys() - counted):
-        raise InputError(f"--lanes: no detector counts for phase {strays[0]}. Leave it out.")
+        problem = f"no detector counts for phase {strays[0]}."
+        raise InputError(problem, "Leave it out.", key=argument("lanes"))
     return EventsImport(
         devices=found, rows={**logs.rows, **rows}, warnings=(*logs.warnings, *warnings)
     )
@@ -148,9 +155,9 @@ def _assumptions(
     travel_time: float | None, saturation_flow: float | None, lanes: Mapping[int, int] | None
 ) -> Assumptions:
     return Assumptions(
-        travel_time=option("travel-time", number("s", 0, _LONGEST_TRAVEL_S), travel_time),
+        travel_time=option("travel_time", number("s", 0, _LONGEST_TRAVEL_S), travel_time),
         saturation_flow=option(
-            "saturation-flow", number("veh/h per lane", 100, 4_000), saturation_flow
+            "saturation_flow", number("veh/h per lane", 100, 4_000), saturation_flow
         ),
         lanes={
             option("lanes", whole(1, codes.LARGEST), phase): option(
@@ -166,7 +173,8 @@ def _split(options: TableOptions) -> tuple[TableOptions, TableOptions]:
     names = [[column.name for column in kind.COLUMNS] for kind in (log, detectors)]
     known = [*names[0], *names[1]]
     if unknown := [name for name in options.columns if name not in known]:
-        raise InputError(f"--column: '{unknown[0]}' is not one of: {', '.join(known)}.")
+        key = argument("columns", flag="--column")
+        raise InputError(f"'{unknown[0]}' is not one of: {', '.join(known)}.", key=key)
     of_log, of_table = (
         replace(
             options, columns={name: text for name, text in options.columns.items() if name in own}

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stopline.core import Approach, InputError, Phase, Run, Scenario, Traffic, limits
+from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
+from stopline.core.notices import Notice
 from stopline.core.recorded import ArrivalLog
 from stopline.importers.events.cycles import Cycles
 from stopline.importers.events.plan import Timing
@@ -58,7 +60,7 @@ class Draft:
         assumed: Assumptions,
     ) -> None:
         self.comments: dict[str, str] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self._timings, self._cycles, self._assumed = timings, cycles, assumed
         counted = {str(stream.phase) for stream in streams}
         phases = tuple(self._phase(phase, phase.name in counted) for phase in plan)
@@ -121,29 +123,31 @@ class Draft:
             flow=flow,
             saturation_flow=assumed.saturation_flow or _SATURATION_FLOW,
         )
-        lanes, source = assumed.lanes.get(stream.phase), "from --lanes"
+        lanes, source = assumed.lanes.get(stream.phase), f"from {argument('lanes')}"
         if lanes is None:
             lanes, source = len(stream.channels), "assumed: one for each detector"
             if (needed := math.floor(bare.degree_of_saturation(approach)) + 1) > lanes:
                 lanes, source = needed, "assumed: the fewest that can carry the flow"
                 notes.append(
                     f"Assumed: {lanes} lanes, as one for each detector could not carry "
-                    f"{flow:,.0f} veh/h in the mean green. Give the real number with --lanes."
+                    f"{flow:,.0f} veh/h in the mean green. Give the real number with "
+                    f"{argument('lanes')}."
                 )
-                self.warnings.append(f"Phase {stream.phase}: {notes[-1]}")
+                warning = Notice(notes[-1], "lanes-assumed", scope=name, size=lanes)
+                self.warnings.append(warning.within(f"Phase {stream.phase}"))
             if lanes > limits.MAX_LANES:
                 raise InputError(
                     f"phase {stream.phase} would need {lanes} lanes. Check its detectors, or give "
-                    "its lanes with --lanes."
+                    f"its lanes with {argument('lanes')}."
                 )
         kind = "advance" if stream.replayed else "stop-bar"
         channels = ", ".join(map(str, stream.channels))
         self.comments |= {
-            where: f"Phase {stream.phase}{' on ' * bool(stream.street)}{stream.street}",
+            where: f"Phase {stream.phase}" + (f" on {stream.street}" if stream.street else ""),
             f"{where}.flow": f"veh/h, measured: {stream.vehicles:,} on {kind} channel {channels}",
             f"{where}.lanes": source,
             f"{where}.saturation_flow": "veh/h per lane, "
-            + ("from --saturation-flow" if assumed.saturation_flow else "assumed"),
+            + (f"from {argument('saturation_flow')}" if assumed.saturation_flow else "assumed"),
             f"{where}.speed": "km/h, assumed",
             f"{where}.jam_density": "veh/km per lane, assumed",
             f"{where}.length": "m, assumed",
@@ -160,7 +164,8 @@ class Draft:
         if not stream.replayed:
             yield "Assumed: Poisson arrivals, as it has no advance detector to give their times."
         elif travel_time is None:
-            yield "Assumed: no travel time from the detector to the stop line (--travel-time)."
+            option = argument("travel_time")
+            yield f"Assumed: no travel time from the detector to the stop line ({option})."
         else:
             yield f"Vehicles reach the stop line {travel_time:g} s after the detector."
         if timing.green_sd > _STEADY_GREEN_S:

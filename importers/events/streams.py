@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from stopline.core.notices import Notice
 from stopline.importers.events import codes
 from stopline.importers.events.arrivals import Arrivals
 from stopline.importers.events.cycles import Cycles
 from stopline.importers.events.detectors import Detectors
 from stopline.importers.events.greens import Greens
 from stopline.importers.events.log import DeviceLog
-from stopline.importers.events.scenario import Stream
+from stopline.importers.events.scenario import Stream, approach_name
 
 _COUNTS_DIFFER = 1.33
 OFTEN_QUEUED = 0.2
@@ -22,13 +23,14 @@ def find_streams(
     arrivals: Mapping[int, Arrivals],
     running: Mapping[int, Greens],
     cycles: Cycles,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> list[Stream]:
     """Advance detectors give arrivals. Without them, stop-bar detectors give a flow."""
     streams = []
     for phase in sorted(detectors.advance.keys() | detectors.stop_bar.keys()):
         if phase not in running:
-            warnings.append(f"Phase {phase} has detectors but hardly ran, so it is not replayed.")
+            text = f"Phase {phase} has detectors but hardly ran, so it is not replayed."
+            warnings.append(Notice(text, "phase-hardly-ran", scope=approach_name(phase)))
             continue
         advance, stop_bar = detectors.advance.get(phase, []), detectors.stop_bar.get(phase, [])
         working = [c for c in (*advance, *stop_bar) if cycles.holds(log.actuations([c])).any()]
@@ -36,14 +38,16 @@ def find_streams(
         left = log.actuations(stop_bar)
         left = left[cycles.holds(left)]
         channels = [channel for channel in (advance if came else stop_bar) if channel in working]
-        notes = list(_doubts(log, cycles, advance or stop_bar, working, came, len(left)))
+        found = list(_about_detectors(log, cycles, advance or stop_bar, working, came, len(left)))
         if came and (queued := arrivals[phase].queue_on_detector or 0) >= OFTEN_QUEUED:
-            notes.append(
+            text = (
                 f"A queue stands on its advance detector at the start of {queued:.0%} of greens. "
                 "Vehicles behind it are counted as they leave, so too many seem to come on green "
                 "and the replay's delay is too low."
             )
-        warnings += [f"Phase {phase}: {note}" for note in notes]
+            found.append(Notice(text, "queue-on-detector", size=queued))
+        warnings += [each.within(f"Phase {phase}", scope=approach_name(phase)) for each in found]
+        notes = list(map(str, found))
         vehicles = came
         if not came:
             greens = running[phase]
@@ -68,23 +72,26 @@ def find_streams(
     return streams
 
 
-def _doubts(
+def _about_detectors(
     log: DeviceLog,
     cycles: Cycles,
     channels: Sequence[int],
     working: Sequence[int],
     came: int,
     left: int,
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     if silent := [str(channel) for channel in channels if channel not in working]:
-        yield f"Channel {', '.join(silent)} never came on."
+        yield Notice(f"Channel {', '.join(silent)} never came on.", "silent-detector")
     rows = np.flatnonzero(np.isin(log.parameters, channels))
     rows = rows[np.isin(log.codes[rows], codes.DETECTOR_FAULTS)]
     if (faults := rows[cycles.holds(log.times[rows])]).size:
         named = ", ".join(map(str, np.unique(log.parameters[faults])))
-        yield f"Channel {named} reported faults ({len(faults):,}), so its count may be wrong."
+        text = f"Channel {named} reported faults ({len(faults):,}), so its count may be wrong."
+        yield Notice(text, "detector-faults", size=len(faults))
     if min(came, left) and max(came, left) > _COUNTS_DIFFER * min(came, left):
-        yield (
+        yield Notice(
             f"Its advance detectors counted {came:,} vehicles and its stop-bar detectors {left:,}. "
-            "The first is used; check that both cover the same lanes."
+            "The first is used; check that both cover the same lanes.",
+            "detector-counts-differ",
+            size=max(came, left) / min(came, left),
         )

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
+from stopline.core.notices import Notice
+from stopline.core.text import some
 from stopline.importers.events import codes
 from stopline.importers.events.log import DeviceLog
 
@@ -28,7 +30,7 @@ class Stretches:
     last: Floats
 
 
-def find_stretches(log: DeviceLog, days: NDArray[np.int32], warnings: list[str]) -> Stretches:
+def find_stretches(log: DeviceLog, days: NDArray[np.int32], warnings: list[Notice]) -> Stretches:
     """`days` is what `Period.days` gives for the log's times."""
     times, inside = log.times, days >= 0
     same_day = (days[1:] == days[:-1]) & inside[1:]
@@ -39,20 +41,21 @@ def find_stretches(log: DeviceLog, days: NDArray[np.int32], warnings: list[str])
             f"{log.clock(times[before[at]])} for {silences[at] / 60:,.1f} min"
             for at in np.argsort(-silences, kind="stable")[:_MOST_NAMED]
         ]
-        more = f", and {len(before) - len(named):,} more times" if len(before) > len(named) else ""
-        warnings.append(
-            f"The log is silent from {', from '.join(named)}{more}. Data are missing, or the "
-            "clock was set forward. The cycles that a silence touches are not replayed."
+        text = (
+            f"The log is silent from {some(named, _MOST_NAMED, ', from ', total=len(before))}. "
+            "Data are missing, or the clock was set forward. The cycles that a silence touches "
+            "are not replayed."
         )
+        warnings.append(Notice(text, "gap-in-log", size=silences.sum()))
     if hours := _muddled_hours(log, inside):
         inside &= ~np.isin(times // 3600, hours)
-        named = [log.clock(3600 * hour)[:-3] for hour in hours[:_MOST_NAMED]]
-        more = f" and {len(hours) - len(named):,} more" if len(hours) > len(named) else ""
-        warnings.append(
-            f"Greens are doubled or out of sequence in the hour from {', '.join(named)}{more}, "
-            "as when the clock is set back or two controllers share an ID. Arrivals then are "
-            "counted, though their colour is unsure, and are not replayed."
+        starts = some((log.clock(3600 * hour)[:-3] for hour in hours), _MOST_NAMED)
+        text = (
+            f"Greens are doubled or out of sequence in the hour from {starts}, as when the clock "
+            "is set back or two controllers share an ID. Arrivals in that time are counted, "
+            "though they may be given the wrong colour, and are not replayed."
         )
+        warnings.append(Notice(text, "hour-logged-twice", size=len(hours)))
     joined = same_day & ~gaps & inside[1:] & inside[:-1]
     opens, closes = inside & np.append(True, ~joined), inside & np.append(~joined, True)
     of_row = np.where(inside, np.cumsum(opens, dtype=np.int32) - 1, np.int32(-1))

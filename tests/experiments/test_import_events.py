@@ -74,8 +74,7 @@ def test_a_log_too_short_for_a_scenario_still_gives_its_counts(tmp_path):
     outcome = run(write(tmp_path, two_phases(1)), "--json", "--out", tmp_path / "out")
     device = outcome.json["devices"]["7"]
     assert (device["phases"]["2"]["arrivals"], device["phases"]["2"]["delay"]) == (4, None)
-    assert "whole cycles" in device["skipped"]
-    assert "No scenario" in outcome.err
+    assert device["skipped"] in outcome.json["warnings"][0]
 
 
 @pytest.mark.parametrize(

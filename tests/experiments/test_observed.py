@@ -22,8 +22,8 @@ def read(tmp_path, text, scenario=None, **options):
     return read_observed(path, scenario or case_one(), **options)
 
 
-def said(result):
-    return " ".join(result.warnings)
+def said(result, code=None):
+    return " ".join(each for each in result.warnings if code in (None, each.code))
 
 
 def trip(loss, edge="major", more='arrival="99"'):
@@ -80,7 +80,7 @@ def test_times_that_lost_their_format_are_a_spreadsheets_days(tmp_path, start, i
     text = pd.DataFrame({"time": times, "delay": 3}).to_csv(index=False)
     seen = read(tmp_path, text, one_approach(55, 120, 600))
     assert seen.intersection.throughput == pytest.approx(600)
-    assert ("spreadsheet's days" in said(seen)) == in_days
+    assert bool(said(seen, "times-read-as-days")) == in_days
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
@@ -95,8 +95,9 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
 def test_every_row_is_accounted_for(tmp_path):
     seen = read(tmp_path, "approach,delay\nmajor,4\nmajor,-1\nmajor,-999\nmajor,n/a\nside,3\n")
     assert (seen.intersection.vehicles, seen.intersection.mean_delay) == (2, 2)
-    for part in ("(line 3) with a negative", "(line 4)", "(line 5)", "(line 6) left out", "'side'"):
-        assert part in said(seen)
+    assert "(line 3)" in said(seen, "negative-delays")
+    assert all(part in said(seen, "unknown-approach") for part in ("(line 6)", "'side'"))
+    assert all(part in said(seen) for part in ("(line 4)", "(line 5)"))
 
 
 def test_an_approach_that_was_not_observed_leaves_the_intersection_unjudged(tmp_path):
@@ -108,9 +109,8 @@ def test_an_approach_that_was_not_observed_leaves_the_intersection_unjudged(tmp_
 
 
 def test_a_sample_that_is_not_in_proportion_is_remarked_on(tmp_path):
-    assert "50% of the rows but 29%" in said(
-        read(tmp_path, "approach,delay\n" + "major,1\nminor,2\n" * 200)
-    )
+    seen = read(tmp_path, "approach,delay\n" + "major,1\nminor,2\n" * 200)
+    assert all(share in said(seen, "observed-flow-differs") for share in ("50%", "29%"))
 
 
 @pytest.mark.parametrize("encode", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
@@ -123,8 +123,8 @@ def test_tripinfo(tmp_path, encode):
     )
     seen = read(tmp_path, encode(text))
     assert (seen.intersection.vehicles, seen.intersection.mean_delay) == (2, 37)
-    for part in ("free-flow baseline", "(line 5): not finished", "(line 6): vaporised"):
-        assert part in said(seen)
+    assert said(seen, "tripinfo-delay")
+    assert all(line in said(seen, "trips-left-out") for line in ("(line 5)", "(line 6)"))
 
 
 def test_a_real_tripinfo_file():
@@ -141,20 +141,21 @@ def test_a_real_tripinfo_file():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "is empty"),
-        (trips(), "no finished trips"),
-        (trips(trip(1), trip(2))[:-30], "cut off"),
-        (gzip.compress(trips(*map(trip, range(500))).encode())[:-20], "cut off"),
+        ("", "empty"),
+        (trips(), "no-rows"),
+        (trips(trip(1), trip(2))[:-30], "cut-off"),
+        (gzip.compress(trips(*map(trip, range(500))).encode())[:-20], "cut-off"),
         ("<routes/>", "--tripinfo-output"),
-        (trips(trip(1, "E1")), "--approach 'major=E1'"),
-        ("approach,delay\nmajor,none\n", "No row is left"),
-        ("approach,wait\nmajor,1\n", "--column delay=HEADING"),
+        (trips(trip(1, "E1")), "approaches={'major': 'E1'}"),
+        ("approach,delay\nmajor,none\n", "no-rows"),
+        ("approach,wait\nmajor,1\n", "'delay'"),
     ],
     ids=range(8),
 )
 def test_unusable_files(tmp_path, text, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError) as caught:
         read(tmp_path, text)
+    assert message == caught.value.code or message in str(caught.value)
 
 
 def test_the_command(tmp_path):
@@ -165,6 +166,6 @@ def test_the_command(tmp_path):
     assert done.json["simulation"]["approaches"]["major"]["mean_delay"] == 19
     assert "40 observed vehicles" in (tmp_path / "report.html").read_text()
     assert "40 observed vehicles in 5 batches" in stopline(*given, "major=N").out
-    assert "Write it as major=N" in stopline(*given, "N=major").err
+    assert "--approach major=N" in stopline(*given, "N=major").err
     assert stopline(*given, "major=N", "--engine", "fast").status == 2
     assert "--observed FILE" in stopline("validate", EXAMPLE, "--sheet", "1").err

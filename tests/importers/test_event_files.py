@@ -2,6 +2,7 @@
 
 import datetime
 import random
+import re
 
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stopline.core import InputError, load_scenario
+from stopline.core.arguments import naming_flags
 from stopline.core.tables import TableOptions
 from stopline.importers.events import import_events, log
 from support import shared_file
@@ -148,7 +150,7 @@ def test_a_log_in_utc(tmp_path, clean):
 def test_a_log_with_an_offset_is_not_shifted_twice(tmp_path, clean):
     paths = write(tmp_path, log_text(ROWS, form="%Y-%m-%d %H:%M:%S.%f-06:00"))
     assert import_events(*paths).to_dict() == clean.to_dict()
-    with pytest.raises(InputError, match="Leave out --from-utc"):
+    with pytest.raises(InputError, match="from_utc"):
         import_events(*paths, from_utc="America/Denver")
 
 
@@ -156,7 +158,7 @@ def test_unknown_headings_can_be_named(tmp_path, clean):
     paths = write(
         tmp_path, log_text(ROWS).replace("EventId", "Was"), DETECTORS.replace("Parameter", "Kanal")
     )
-    with pytest.raises(InputError, match=r"columns=.*channel"):
+    with pytest.raises(InputError, match="'channel'"):
         import_events(*paths)
     options = TableOptions(columns={"event_code": "Was", "channel": "Kanal"})
     assert import_events(*paths, options=options).to_dict() == clean.to_dict()
@@ -168,7 +170,7 @@ def test_devices_are_kept_apart(tmp_path):
     imported = import_events(*paths)
     assert list(imported.devices) == ["7", "10", "spare"]
     assert counts(imported, "10") == {2: (8, 4)}
-    assert "detector table" in imported.devices["spare"].skipped
+    assert ("no-scenario", "spare") in [(each.code, each.subject) for each in imported.warnings]
     assert [path.name for path in imported.save(tmp_path / "out")] == ["7.toml", "10.toml"]
     one = import_events(*paths, devices=10)
     assert (list(one.devices), one.rows["other_devices"]) == (["10"], 2 * len(ROWS))
@@ -177,34 +179,35 @@ def test_devices_are_kept_apart(tmp_path):
 @pytest.mark.parametrize(
     ("text", "table", "given", "message"),
     [
-        (log_text(ROWS, form="%Y-%m-%d %H:%M"), DETECTORS, {}, "no seconds"),
-        (log_text(ROWS, form="%H:%M:%S"), DETECTORS, {}, "most of the file"),
-        ("EventId,Parameter\n1,2\n", DETECTORS, {}, "columns=.*timestamp"),
-        (ROWS, DETECTORS.replace("7,", "8,"), {}, "no detectors for device 7, only for 8"),
-        (ROWS, "Phase,Channel\nnorth,11\n", {}, "whole numbers"),
+        (log_text(ROWS, form="%Y-%m-%d %H:%M"), DETECTORS, {}, "no-seconds"),
+        (log_text(ROWS, form="%H:%M:%S"), DETECTORS, {}, "mostly-unreadable"),
+        ("EventId,Parameter\n1,2\n", DETECTORS, {}, "--column timestamp=HEADING"),
+        (ROWS, DETECTORS.replace("7,", "8,"), {}, "detectors.csv: .* 7, .* 8"),
+        (ROWS, "Phase,Channel\nnorth,11\n", {}, "'north'"),
         (log_text(ROWS) + log_text(ROWS, 8), "Phase,Channel\n2,11\n", {}, "--device"),
         ("Time,Event,Param\n2024-05-13 15:00:00,1,2", DETECTORS + "8,2,1,Adv", {}, "--device"),
-        (ROWS, DETECTORS, {"devices": "9"}, "no device '9'. It has 7"),
-        (ROWS, DETECTORS, {"period": "7:00-9:00"}, "runs from 2024-05-13 15:00:00"),
-        (ROWS, DETECTORS, {"period": "4-6xm"}, "period: "),
-        (ROWS, DETECTORS, {"period": "15:00-16:61"}, "period: "),
-        (ROWS, DETECTORS, {"date": "5/13/2024"}, "date: "),
+        (ROWS, DETECTORS, {"devices": "9"}, "--device: .*'9'.* 7"),
+        (ROWS, DETECTORS, {"period": "7:00-9:00"}, "2024-05-13 15:00:00"),
+        (ROWS, DETECTORS, {"period": "4-6xm"}, "--period"),
+        (ROWS, DETECTORS, {"period": "15:00-16:61"}, "--period"),
+        (ROWS, DETECTORS, {"date": "5/13/2024"}, "--date"),
         (ROWS, DETECTORS, {"from_utc": "../Denver"}, "--from-utc"),
-        (ROWS, DETECTORS, {"travel_time": float("nan")}, "travel_time"),
+        (ROWS, DETECTORS, {"travel_time": float("nan")}, "--travel-time"),
         (ROWS, DETECTORS, {"lanes": {6: 2}}, "phase 6"),
-        (ROWS, DETECTORS, {"lanes": {2: 0}}, "lanes"),
+        (ROWS, DETECTORS, {"lanes": {2: 0}}, "--lanes"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
 def test_unusable_input_says_what_to_change(tmp_path, text, table, given, message):
-    with pytest.raises(InputError, match=message):
+    with naming_flags(), pytest.raises(InputError) as caught:
         import_events(*write(tmp_path, text, table), **given)
+    assert message == caught.value.code or re.search(message, str(caught.value))
 
 
 def test_the_limit_on_rows_counts_all_files(tmp_path, monkeypatch):
     monkeypatch.setattr(log, "MAX_ROWS", len(ROWS) + 1)
     path, table = write(tmp_path, ROWS)
-    with pytest.raises(InputError, match="rows in all"):
+    with pytest.raises(InputError, match=str(len(ROWS) + 1)):
         import_events([path, path], table)
 
 
@@ -213,7 +216,7 @@ def test_saving_keeps_what_the_user_edited(tmp_path, clean):
     assert load_scenario(path) == clean.devices["7"].scenario
     assert clean.save(tmp_path) == [path]
     path.write_text("# mine")
-    with pytest.raises(InputError, match=r"7\.toml.*--overwrite"):
+    with pytest.raises(InputError, match=r"7\.toml.*overwrite"):
         clean.save(tmp_path)
     assert path.read_text() == "# mine"
     clean.save(tmp_path, overwrite=True)

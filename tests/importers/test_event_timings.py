@@ -61,7 +61,7 @@ def test_a_log_of_one_phase_keeps_the_rest_of_the_cycle(device):
     assert plan(found) == [("2", 1, 1, 40, 5), ("idle 1.1", 1, 1, 20, 0)]
     assert found.scenario.phases[1].min_split == 20
     assert (found.phases[4].arrivals, found.phases[4].replay) == (20, None)
-    assert any("Phase 4" in warning for warning in found.warnings)
+    assert ("phase-hardly-ran", "phase4") in [(each.code, each.scope) for each in found.warnings]
 
 
 @pytest.mark.parametrize("lost", [(1,), (7, 8), (7, 8, 9, 10), (7, 8, 9, 10, 11)])
@@ -70,7 +70,8 @@ def test_missing_events_are_mended(device, lost, phase):
     rows = [r for r in two_phases() if not (120 <= r[0] <= 180 and r[2] == phase and r[1] in lost)]
     found = device(rows)
     assert (plan(found), found.cycles) == (TWO_PHASES, 10)
-    assert f"of phase {phase}" in found.warnings[0]
+    assert found.warnings[0].code == "incomplete-greens"
+    assert f"phase {phase}" in found.warnings[0]
 
 
 def test_a_log_that_starts_and_ends_in_mid_cycle(device):
@@ -84,7 +85,8 @@ def test_a_gap_or_a_clock_set_forward(device, silence):
     rows = [(at + silence * (at > 250), *event) for at, *event in two_phases()]
     found = device(rows)
     assert (plan(found), found.cycles, found.phases[2].cycle) == (TWO_PHASES, 9, 60)
-    assert "silent from 2024-05-13 15:04:10" in found.warnings[0]
+    assert found.warnings[0].code == "gap-in-log"
+    assert "2024-05-13 15:04:10" in found.warnings[0]
     assert [each.flow for each in found.scenario.approaches] == [240, 120]
 
 
@@ -100,14 +102,15 @@ def test_a_clock_set_back_in_a_file_sorted_by_time(device, main, cycles):
     rows = [(at - 3600 * (at >= 7200), *event) for at, *event in two_phases(cycles, main=main)]
     found = device(sorted(rows))
     assert plan(found) == [("2", 1, 1, main + 5, 5), ("4", 2, 1, 20, 5)]
-    assert "hour from 2024-05-13 16:00" in found.warnings[0]
+    assert found.warnings[0].code == "hour-logged-twice"
+    assert "2024-05-13 16:00" in found.warnings[0]
     assert found.phases[2].arrivals == 4 * cycles
     assert found.phases[2].replay.arrivals == 4 * found.cycles
 
 
 def test_a_change_of_plan_and_the_period_that_settles_it(device):
     rows = two_phases(60)[:-1] + two_phases(40, start=3600, main=65)
-    assert "--period" in device(rows).warnings[0]
+    assert device(rows).warnings[0].code == "plan-changes"
     for period in ("16:00-17:00", "4pm to 5pm", "1600-0200"):
         late = device(rows, period=period)
         assert (late.scenario.cycle, late.phases[2].arrivals, late.warnings) == (90, 160, ())
@@ -163,14 +166,14 @@ def test_stop_bar_counts_give_a_flow_but_no_times(device):
     found = device(two_phases(), table)
     side = found.scenario.approach("phase4")
     assert (side.flow, side.traffic["arrivals"], list(found.phases)) == (60, "poisson", [2])
-    assert any(note.startswith("10 more vehicles") for note in side.notes)
+    assert any(note.startswith("10 ") for note in side.notes)
 
 
 def test_lanes_are_guessed_raised_or_given(device):
     rows = two_phases() + vehicles(12, np.arange(0.5, 600, 6).tolist())
     raised = device(rows)
     assert [each.lanes for each in raised.scenario.approaches] == [1, 2]
-    assert "--lanes" in raised.warnings[0]
+    assert (raised.warnings[0].code, raised.warnings[0].scope) == ("lanes-assumed", "phase4")
     told = device(rows, lanes={4: 3}, saturation_flow=1900).scenario.approach("phase4")
     assert (told.lanes, told.saturation_flow) == (3, 1900)
 
@@ -180,8 +183,11 @@ def test_doubtful_detectors(device):
     found = device(rows, DETECTORS + "7,2,13,Advance\n7,2,14,Advance\n7,2,12,Stopbar Count\n")
     assert found.phases[2].queue_on_detector == pytest.approx(5 / 11)
     assert found.phases[4].queue_on_detector == 0
-    for words in ("14 never came on", "11 reported faults", "stop-bar detectors 20", "45% of"):
-        assert any(words in warning for warning in found.warnings), words
+    by_code = {each.code: each for each in found.warnings}
+    assert "14" in by_code["silent-detector"]
+    assert "11" in by_code["detector-faults"]
+    assert by_code["detector-counts-differ"].size == 45 / 20
+    assert by_code["queue-on-detector"].size == pytest.approx(5 / 11)
 
 
 def signal_with(times, cycles):
