@@ -67,7 +67,8 @@ def parquet_headings(path: PathLike, data: bytes) -> Row:
 def parquet_body(path: PathLike, data: bytes, header: Header) -> Body:
     with _parquet(path, data) as file:
         table = file.read(list({found.heading for found in header.found.values()}))
-        cells = {each.position: _plain(table[each.heading]) for each in header.found.values()}
+        first = table.column_names.index  # Parquet allows several columns of one name.
+        cells = {f.position: _plain(table[first(f.heading)]) for f in header.found.values()}
     return Body(np.arange(1, len(table) + 1), cells, np.zeros(len(table), dtype=bool))
 
 

@@ -18,10 +18,20 @@ _YEAR_LAST = re.compile(r"(\d\d?|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\
 _DAY_NUMBER = re.compile(r"[2-7]\d{4}")
 _SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
 _STAMP = (
-    r"(?i)^(?P<date>[^:]*?)(?:[T ,_]+(?P<hour>\d\d?):(?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[AP]M)? ?"
+    r"(?i)^(?P<date>[^:]*?)(?:[T ,_]+(?P<hour>\d\d?):(?P<minute>\d\d?)"
+    r"(?::(?P<second>\d\d?(?:[.,]\d+)?))? ?(?P<half>[AP]M)? ?"
     r"(?:Z|UTC|(?P<zone_hours>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?|(?P<part_day>[.,]\d{5,}))?$"
 )
+
+# Rarer forms, and how to rewrite them: milliseconds after a colon, and no separators at all.
+_REWRITTEN = {
+    r"(:\d\d?:\d\d?):(\d{3})": r"\1.\2",
+    r"^(20\d{6})[T _-]?(\d\d)(\d\d)(\d\d)[.,]?(\d+)": r"\1 \2:\3:\4.\5",
+    r"^(20\d{6})[T _-]?(\d\d)(\d\d)(\d\d)(Z?)$": r"\1 \2:\3:\4\5",
+}
+# Time since 1970 in s, tenths, ms, µs or ns. With fewer decimals, an exponent has lost the seconds.
+_EPOCH = r"^([1-3]\d{9}(\d|(\d{3}){1,3})?([.,]\d*)?|[1-3][.,]\d{6,}[eE]\+?(0?9|1[0258]))$"
+_SAMPLED = 200
 
 
 def dates_of(
@@ -65,6 +75,10 @@ def parse_stamps(texts: Any, options: TableOptions | None) -> NDArray[np.datetim
 
     with suppress(pa.ArrowInvalid):
         return np.array(pc.cast(texts, pa.timestamp("us")))
+    sample = texts[:_SAMPLED].to_pylist()
+    for form, rewritten in _REWRITTEN.items():
+        if any(re.search(form, text) for text in sample):
+            texts = pc.replace_substring_regex(texts, form, rewritten)
     # A short fraction after a day number is padded, to tell it from the year of a date with dots.
     texts = pc.replace_substring_regex(texts, r"^(\d{5}[.,]\d{1,4})$", r"\10000")
     parts = dict(zip(*_fields(pc.extract_regex(texts, _STAMP)), strict=True))
@@ -90,6 +104,26 @@ def parse_stamps(texts: Any, options: TableOptions | None) -> NDArray[np.datetim
     seconds = 3600 * hour + 60 * minute + second - zone + np.round(86_400 * number("part_day"), 3)
     stamps = dates[which] + np.round(1e6 * seconds).astype("timedelta64[us]")
     return np.where(valid, stamps, np.datetime64("NaT", "us"))
+
+
+def are_epoch(cells: Any) -> bool:
+    """Tell whether most of an Arrow column's first cells are times counted from 1970."""
+    sample = [f"{c:.0f}" if isinstance(c, float) else str(c) for c in cells[:_SAMPLED].to_pylist()]
+    return 2 * sum(bool(re.match(_EPOCH, text)) for text in sample) > len(sample)
+
+
+def epoch_stamps(cells: Any) -> NDArray[np.datetime64]:
+    """Read an Arrow column of times counted from 1970 as UTC. Their size shows their unit."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
+        cells = pc.if_else(pc.match_substring_regex(cells, _EPOCH), cells, "nan")
+        cells = pc.replace_substring(cells, ",", ".")
+    values = np.asarray(pc.cast(cells, "float64", safe=False))
+    seconds = values / 10 ** (np.floor(np.log10(np.nanmedian(values[:_SAMPLED]))) - 9)
+    seconds[~((seconds >= 1e9) & (seconds < 4e9))] = np.nan  # from 2001 to 2096
+    return np.asarray(np.round(1e6 * seconds).astype("datetime64[us]"))
 
 
 def has_offset(cell: object) -> bool:

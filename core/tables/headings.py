@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import NamedTuple
 
 from stopline.core.arguments import argument
@@ -47,12 +48,14 @@ class Column:
 
     A heading that is the `name` wins over one that is an alias. `units` maps each unit that a
     heading may carry to its size in the unit wanted; numbers are converted, other units refused.
+    Two headings that fit equally are an error, unless `leftmost` says to take the first.
     """
 
     name: str
     aliases: tuple[str, ...] = ()
     required: bool = True
     units: Mapping[str, float] = field(default_factory=dict)
+    leftmost: bool = False
 
     def size_of(self, unit: str) -> float | None:
         if not self.units:
@@ -77,18 +80,27 @@ class Header(NamedTuple):
     row: Row
     last_line: int
     found: dict[str, Found]
+    guessed: bool = False
 
 
+@lru_cache(maxsize=4096)
 def heading_key(text: str) -> str:
     """Letters and digits only, in lower case: "Start Time:" and "start_time" have one key."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+Guess = Callable[[Sequence[Row]], Sequence[str] | None]
+"""Gives headings for the first rows of a table that has none, or None if it cannot tell."""
+
+
 class HeaderSearch:
     """Looks for the wanted columns among the first rows of a sheet."""
 
-    def __init__(self, columns: Sequence[Column], options: TableOptions | None) -> None:
+    def __init__(
+        self, columns: Sequence[Column], options: TableOptions | None, guess: Guess | None = None
+    ) -> None:
         self.columns = columns
+        self.guess = guess
         self.options = options
         self.chosen = dict(options.columns) if options else {}
         names = [column.name for column in columns]
@@ -101,6 +113,14 @@ class HeaderSearch:
     def score(self, rows: Sequence[Row]) -> tuple[bool, int]:
         """Whether the best row has every column that is needed, and how many it has."""
         return max(map(self._score, rows), default=(False, 0))
+
+    def guessed(self, rows: Sequence[Row]) -> Header | None:
+        """Guess the header, if no row has two of the headings and the user has named none."""
+        if not (self.guess and rows) or self.chosen or self.score(rows)[1] > 1:
+            return None
+        if not (headings := self.guess(rows)):
+            return None
+        return self.header([Row(0, tuple(headings))], "", place=None)._replace(guessed=True)
 
     def header(self, rows: Sequence[Row], where: str, place: str | None) -> Header:
         """`place` is the word for a row's number in messages."""
@@ -118,7 +138,7 @@ class HeaderSearch:
         matches = {}
         for column in self.columns:
             candidates = self._candidates(column, row)
-            if len(candidates) > 1:
+            if len(candidates) > 1 and not column.leftmost:
                 listed = " and ".join(f"'{row.text(at)}' (column {at + 1})" for at, _ in candidates)
                 fix = self._fix(column, "Rename or remove all but one")
                 raise InputError(

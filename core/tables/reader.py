@@ -10,7 +10,7 @@ from stopline.core.arguments import argument
 from stopline.core.errors import InputError, suggest
 from stopline.core.files import PathLike
 from stopline.core.tables import grid
-from stopline.core.tables.headings import Column, Header, HeaderSearch
+from stopline.core.tables.headings import Column, Guess, Header, HeaderSearch
 from stopline.core.tables.options import TableOptions, table_option
 from stopline.core.tables.table import Table
 
@@ -23,16 +23,18 @@ def read_table(
     options: TableOptions | None = None,
     *,
     skip_bad_rows: bool = False,
+    guess: Guess | None = None,
 ) -> Table:
     """Find `columns` in a text file, workbook or Parquet file that has at least one row of data.
 
     The header may stand anywhere in the first 200 rows. Empty rows, repeats of the header and
     rows of totals are left out. Of several sheets, the one that has the columns is read.
+    `guess` names the columns of a table that has no header. A file may be compressed.
     The limits are `limits.MAX_TABLE_BYTES` and `limits.MAX_TABLE_ROWS`.
     """
     from stopline.core.tables import body
 
-    search = HeaderSearch(columns, options)
+    search = HeaderSearch(columns, options, guess)
     kind, data = grid.load(path, limits.MAX_TABLE_BYTES)
     source, delimiter = str(path), None
     if kind == "parquet":
@@ -42,7 +44,8 @@ def read_table(
         sheets = grid.workbook_sheets(path, data)
         sheet = _sheet(path, sheets, search)
         source += f", sheet '{sheet.name}'" if len(sheets) > 1 else ""
-        header = search.header(sheet.rows[: grid.HEAD_ROWS], source, place="row")
+        head = sheet.rows[: grid.HEAD_ROWS]
+        header = search.guessed(head) or search.header(head, source, place="row")
         cells = body.sheet_body(sheet.rows, header)
     else:
         if data.count(b"\n") > limits.MAX_TABLE_ROWS + grid.HEAD_ROWS:
@@ -69,6 +72,9 @@ def _layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Hea
         with suppress(InputError):
             heads[other] = _head(path, data, other)
     delimiter = max(heads, key=lambda each: search.score(heads[each]))
+    for each in heads if search.guess and not search.score(heads[delimiter])[0] else ():
+        if guessed := search.guessed(heads[each]):
+            return each, guessed
     header = search.header(heads[delimiter], str(path), place="line")
     line = next(islice(io.BytesIO(data), header.row.line - 1, None)).decode().rstrip("\n")
     if delimiter in ", " and delimiter not in line and len(header.row.cells) == 1:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stopline.core.errors import InputError
 from stopline.core.notices import Notice
-from stopline.core.tables.dates import has_offset, parse_stamps
+from stopline.core.tables.dates import are_epoch, epoch_stamps, has_offset, parse_stamps
 from stopline.core.tables.headings import Header
 from stopline.core.tables.numbers import marks_shown, parse_numbers
 from stopline.core.tables.options import AmbiguousCellError, TableOptions
@@ -45,6 +45,7 @@ class Table:
         self.source = source
         self.lines: NDArray[np.int64] = body.lines
         self.usable: NDArray[np.bool_] = np.ones(len(body.lines), dtype=bool)
+        self.headings_guessed = [*map(str, header.row.cells)] if header.guessed else []
         self._found = header.found
         self._body = body
         self._options = options
@@ -68,6 +69,10 @@ class Table:
     def place(self, index: int) -> str:
         """The file and line of a row, for the start of a message."""
         return f"{self.source}, {self._line} {self.lines[index]}"
+
+    def heading(self, name: str) -> str:
+        """Return a column's heading as the file has it."""
+        return self._found[name].heading
 
     def labels(
         self, name: str, *, allow_empty: bool = False
@@ -94,8 +99,12 @@ class Table:
         *,
         whole: bool = False,
         allow_empty: bool = False,
+        skip: NDArray[np.bool_] | bool = False,
     ) -> NDArray[np.float64]:
-        """A column as finite numbers from `low` to `high`, in the unit wanted; NaN if unusable."""
+        """Read a column as finite numbers from `low` to `high`, in the unit wanted.
+
+        A cell that cannot be used gives NaN. Its row is bad, unless `skip` marks it.
+        """
         import pyarrow as pa
 
         found, cells = self._found[name], self._cells(name)
@@ -115,9 +124,10 @@ class Table:
         fix = " ".join(["Give", kind, *bounds]) + "."
         unread = ~np.isfinite(values) | (whole & (values != np.floor(values)))
         outside = (values < low) | (values > high)
-        self.reject(empty & (not allow_empty), "is empty", fix, column=name)
-        self.reject(unread & ~empty, f"is not {kind}", fix, column=name)
-        self.reject(outside, "is outside the limits", fix, column=name)
+        checked = np.logical_not(skip)
+        self.reject(checked & empty & (not allow_empty), "is empty", fix, column=name)
+        self.reject(checked & unread & ~empty, f"is not {kind}", fix, column=name)
+        self.reject(checked & outside, "is outside the limits", fix, column=name)
         values[unread | outside] = np.nan
         return values
 
@@ -131,12 +141,18 @@ class Table:
         cells = self._cells(name)
         if pa.types.is_timestamp(cells.type):
             stamps = np.array(cells)
+        elif self.holds_epoch(name):
+            stamps = epoch_stamps(cells)
         else:
             distinct, which = self._distinct(name, date)
             stamps = self._settled(lambda: parse_stamps(distinct, self._options), which)
         fix = "Write it as 2024-05-13 15:04:05.6."
         self.reject(np.isnat(stamps), "is not a date and time", fix, column=name)
         return stamps
+
+    def holds_epoch(self, name: str) -> bool:
+        """Tell whether a column's times are counted from 1970, and so are in UTC."""
+        return are_epoch(self._cells(name))
 
     def shows_offset(self, name: str) -> bool:
         """Whether a column's first time stamps are written with an offset from UTC."""

@@ -115,7 +115,7 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(save, content):
         ('approach,delay\na,1\n"b,2\nc,3\n', "open-quote", "line 3"),
         (b"%PDF-1.7\n", "not-a-table", "PDF"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not-a-table", "binary"),
-        (b"\x1f\x8b\x08\0", "not-a-table", "compressed"),
+        (b"\x1f\x8b\x08\0", "cut-off", "compressed"),
         ('[{"delay": 1}]', "not-a-table", "JSON"),
         ("<?xml version='1.0'?><a/>", "not-a-table", "XML"),
         (b"PK\x03\x04cut", "not-a-table", "workbook"),
@@ -256,7 +256,7 @@ def test_day_and_month_are_settled_by_other_rows_or_an_option(save):
     assert first(lone, date_order="month-first") == "2025-03-04T00:30"
     assert first(lone + "3/14/2025 1:00\n") == "2025-03-04T00:30"
     assert first(lone + "14/3/2025 1:00\n") == "2025-04-03T00:30"
-    for wrong in ("2025-02-30 1:00", "2025-02-03 25:00", "15:00", "1715612645"):
+    for wrong in ("2025-02-30 1:00", "2025-02-03 25:00", "15:00", "171561264"):
         with pytest.raises(InputError, match=r"line 2: time"):
             first(wrong)
 
