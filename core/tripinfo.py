@@ -78,6 +78,7 @@ def read_trips(path: PathLike) -> Iterator[tuple[int, Trip]]:
 
 def seconds(text: str) -> float:
     """A time as SUMO writes it: "75.5", or "00:01:15.5" with days in front if there are any."""
+    text = text.replace(",", ".")  # A spreadsheet may have saved it again.
     if ":" not in text:
         return float(text)
     parts = reversed(text.lstrip("-").split(":"))

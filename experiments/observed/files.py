@@ -4,7 +4,9 @@ import math
 import re
 from array import array
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +19,13 @@ from stopline.core.notices import Notice
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
 from stopline.core.text import some
 from stopline.core.tripinfo import Trip, is_tripinfo, read_trips, seconds
+from stopline.experiments.observed.trips import read_trip_table, trips_of
 
 LEAST_DELAY_S = -30.0
 """Nobody gains more than this on free flow, so a lower value is a code such as -999."""
 _MOST_DELAY_S = 1e7
 _LINES_NAMED = 5
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])m)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))? ?(?:([ap])m)?", re.IGNORECASE)
 _DAY_S = 86_400
 _SPREADSHEET_DAYS = ((0, 1), (25_569, 73_051))  # within a day; the years 1970 to 2100
 _MOST_VEHICLES_PER_S = 10
@@ -45,12 +48,22 @@ class Delays:
 def read_delays(path: PathLike, options: TableOptions, only_approach: str | None) -> Delays:
     """`only_approach` names the rows of a table that has no column for it."""
     if not is_tripinfo(path):
-        return _from_table(path, options, only_approach)
+        try:
+            return _from_table(path, options, only_approach)
+        except InputError as error:
+            if error.code != "missing-column" or not Path(path).is_file():
+                raise
+            try:
+                table = read_trip_table(path, options)
+            except InputError as other:
+                raise (error if other.code == "missing-column" else other) from None
+        notes: list[Notice] = []
+        return _from_trips(path, trips_of(table, notes), notes)
     if options != TableOptions():
         named = either(python="TableOptions", command="--sheet, --column, --decimal, --date-order")
         problem = f"this is tripinfo XML, and the options for tables ({named}) do not apply."
         raise InputError(problem, "Leave them out.", source=path)
-    return _from_tripinfo(path)
+    return _from_trips(path, read_trips(path), [])
 
 
 def some_lines(lines: list[int], count: int) -> str:
@@ -112,7 +125,7 @@ def _times(table: Table) -> Floats:
     """In s, from numbers, time stamps or times of day. NaN where the cell is empty."""
     texts, which = table.labels("time", allow_empty=True)
     sample = [text for text in texts[:200] if text]
-    if 2 * sum(":" in text for text in sample) <= len(sample):
+    if 2 * sum(":" in text for text in sample) <= len(sample) and not table.holds_epoch("time"):
         return table.numbers("time", allow_empty=True)
     clock_only = 2 * sum(bool(_CLOCK.fullmatch(text)) for text in sample) > len(sample)
     if not clock_only or "date" in table:
@@ -148,12 +161,12 @@ def _filled(times: Floats) -> Floats:
     return np.asarray(times[known][np.maximum(0, np.cumsum(known) - 1)])
 
 
-def _from_tripinfo(path: PathLike) -> Delays:
+def _from_trips(path: PathLike, trips: Iterable[tuple[int, Trip]], notes: list[Notice]) -> Delays:
     edges: dict[str, int] = {}
     approach, lines, delay, time = array("i"), array("q"), array("d"), array("d")
     unused: Counter[str] = Counter()
     first_lines: dict[str, list[int]] = {}
-    for line, trip in read_trips(path):
+    for line, trip in trips:
         found = _trip(trip)
         if isinstance(found, str):
             unused[found] += 1
@@ -168,7 +181,7 @@ def _from_tripinfo(path: PathLike) -> Delays:
             raise InputError(
                 f"{path}: more than the limit of {limits.MAX_TABLE_ROWS:,} trips. Split the file."
             )
-    notes = [
+    notes += [
         Notice(
             f"{path}: {count:,} {'trips' if count > 1 else 'trip'} left out "
             f"({some_lines(first_lines[reason], count)}): {reason}.",

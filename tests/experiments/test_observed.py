@@ -169,3 +169,21 @@ def test_the_command(tmp_path):
     assert "--approach major=N" in stopline(*given, "N=major").err
     assert stopline(*given, "major=N", "--engine", "fast").status == 2
     assert "--observed FILE" in stopline("validate", EXAMPLE, "--sheet", "1").err
+
+
+@pytest.mark.parametrize("prefix", ["tripinfo_", ""])
+@pytest.mark.parametrize("form", ["csv", "csv.gz", "parquet"])
+def test_tripinfo_as_a_table(tmp_path, prefix, form):
+    rows = [(1, "major_0", 2, 50, 10.5), (9, "minor_1", 0, 70, 7), (20, "major_0", 0, -1, 3)]
+    names = ["depart", "departLane", "departDelay", "arrival", "timeLoss"]
+    table, path = pd.DataFrame(rows, columns=names).add_prefix(prefix), tmp_path / f"trips.{form}"
+    if form == "parquet":
+        table.to_parquet(path)
+    else:
+        table.to_csv(path, sep=";", index=False)
+    seen = read_observed(path, case_one())
+    assert [(each.vehicles, each.mean_delay) for each in seen.approaches.values()] == [
+        (1, 12.5),
+        (1, 7),
+    ]
+    assert said(seen, "trips-left-out")
