@@ -1,6 +1,6 @@
 """A phase's arrivals, and how many came on green."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,7 +42,8 @@ class Arrivals:
     """`times` are in s after `midnight`. `cycle` is the median s from green to green.
 
     `queue_on_detector` is the share of greens that start with a vehicle standing on one of the
-    detectors. It is None if the log does not say when they go off.
+    detectors. It is None if the log does not say when they go off. `overlap` is the number of the
+    overlap whose colours these vehicles met, or None if they met those of a phase.
     """
 
     channels: tuple[int, ...]
@@ -52,6 +53,7 @@ class Arrivals:
     midnight: np.datetime64 = field(repr=False)
     times: Floats = field(repr=False)
     green: NDArray[np.bool_] = field(repr=False)
+    overlap: int | None = None
     replay: Replay | None = None
     pattern: Pattern | None = None
 
@@ -70,9 +72,11 @@ def count_arrivals(
     channels: Sequence[int],
     period: Period,
     stretches: Stretches,
-    travel_time: float | None,
+    travel_times: Mapping[int, float],
 ) -> Arrivals:
-    times = np.round(log.actuations(channels) + (travel_time or 0), 6)
+    """Count a phase's arrivals. `travel_times` has the s from each channel to the stop line."""
+    shifted = [log.actuations([channel]) + travel_times.get(channel, 0) for channel in channels]
+    times = np.round(np.sort(np.concatenate(shifted)), 6)
     times = times[period.days(log.midnight, times) >= 0]
     rows = log.phase_rows.get(phase, np.zeros(0, dtype=np.intp))
     rows = rows[log.codes[rows] == codes.GREEN]

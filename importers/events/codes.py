@@ -15,5 +15,8 @@ OF_PHASE = (GREEN, GREEN_END, YELLOW, YELLOW_END, RED_CLEARANCE, RED_CLEARANCE_E
 """In the order in which a phase goes through them."""
 
 USED = (*OF_PHASE, DETECTOR_OFF, DETECTOR_ON, *DETECTOR_FAULTS, PREEMPT_CALL)
+OF_OVERLAP = {61: GREEN, 63: YELLOW, 64: RED_CLEARANCE, 65: RED_CLEARANCE}
+"""An overlap's green, yellow, red clearance and off, with the phase's code for that colour."""
+
 LARGEST = 2**16 - 1
 """Of a code or a parameter."""

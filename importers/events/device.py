@@ -26,6 +26,8 @@ from stopline.importers.events.stretches import Stretches, find_stretches
 from stopline.importers.period import Period
 
 _LEAST_CYCLES = 2
+_OVERLAPS_FROM = 100
+"""Overlap 2 is listed as 102 where phase 2 has detectors too."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,7 +67,7 @@ def read_device(
         start=log.clock(inside[0]),
         end=log.clock(inside[-1]),
         phases={
-            phase: count_arrivals(log, phase, channels, period, stretches, assumed.travel_time)
+            phase: count_arrivals(log, phase, channels, period, stretches, detectors.travel_times)
             for phase, channels in sorted(detectors.advance.items())
         },
     )
@@ -76,7 +78,36 @@ def read_device(
         device = _with_scenario(device, log, stretches, detectors, assumed, warnings)
     except InputError as error:
         device = replace(device, skipped=str(error))
-    return replace(device, warnings=tuple(warnings))
+    overlaps = _count_overlaps(log, detectors, period, stretches, warnings)
+    return replace(device, phases={**device.phases, **overlaps}, warnings=tuple(warnings))
+
+
+def _count_overlaps(
+    log: DeviceLog,
+    detectors: Detectors,
+    period: Period,
+    stretches: Stretches,
+    warnings: list[Notice],
+) -> dict[int, Arrivals]:
+    """Count each overlap's arrivals against its own greens, and list it among the phases."""
+    found: dict[int, Arrivals] = {}
+    taken = {*detectors.advance, *detectors.stop_bar}
+    for number, channels in sorted(detectors.overlaps.items()):
+        if number not in log.of_overlaps.phase_rows:
+            text = f"Overlap {number} is left out, as the log has no event 61, 63, 64 or 65 for it."
+            warnings.append(Notice(text, "overlap-not-logged", subject=str(number)))
+            continue
+        arrivals = count_arrivals(
+            log.of_overlaps, number, channels, period, stretches, detectors.travel_times
+        )
+        key = number + _OVERLAPS_FROM if number in taken else number
+        found[key] = replace(arrivals, overlap=number)
+        text = (
+            f"Overlap {number} is listed as phase {key}. Its arrivals on green are counted against "
+            "the overlap's own greens. They are not replayed, and are not in the scenario."
+        )
+        warnings.append(Notice(text, "overlap-not-replayed", subject=str(number)))
+    return found
 
 
 def _with_scenario(

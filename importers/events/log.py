@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
@@ -20,6 +20,7 @@ from stopline.core.notices import Notice
 from stopline.core.tables import Column, Table, TableOptions, read_table
 from stopline.core.tables.options import column_option
 from stopline.importers.events import codes
+from stopline.importers.events.headerless import guess_headings
 
 MAX_ROWS = 50_000_000
 MAX_DEVICES = 2_000
@@ -77,6 +78,14 @@ class DeviceLog:
         rows = rows[np.lexsort((self.codes[rows] == codes.GREEN, self.times[rows]))]
         phases = self.parameters[rows]
         return {phase: rows[phases == phase] for phase in np.unique(phases).tolist()}
+
+    @cached_property
+    def of_overlaps(self) -> "DeviceLog":
+        """The same log with the overlaps in place of the phases, so that one rule reads both."""
+        recoded = np.arange(codes.LARGEST + 1, dtype=np.uint16)
+        recoded[list(codes.OF_PHASE)] = 0
+        recoded[list(codes.OF_OVERLAP)] = list(codes.OF_OVERLAP.values())
+        return replace(self, codes=recoded[self.codes])
 
     @cached_property
     def _detector_rows(self) -> dict[int, NDArray[np.intp]]:
@@ -139,7 +148,7 @@ class Logs:
         )
 
     def _read(self, path: PathLike, options: TableOptions) -> None:
-        table = read_table(path, COLUMNS, options, skip_bad_rows=True)
+        table = read_table(path, COLUMNS, options, skip_bad_rows=True, guess=guess_headings)
         self.rows["read"] += len(table)
         if self.rows["read"] > MAX_ROWS:
             raise InputError(
@@ -149,6 +158,7 @@ class Logs:
         if self._zone and "timestamp" in table and table.shows_offset("timestamp"):
             fix = f"Leave out {argument('from_utc')}."
             raise InputError("its times already have an offset from UTC.", fix, source=path)
+        self.warnings += _about_form(table, local=self._zone is not None)
         events = _events(table)
         names, which = device_labels(table, "device")
         unreadable = int(len(table) - table.usable.sum())
@@ -217,6 +227,25 @@ def _too_many_devices(path: PathLike) -> InputError:
         f"{path}: more than the limit of {MAX_DEVICES:,} devices. Split it, or check that the "
         "device's heading is over the right column."
     )
+
+
+def _about_form(table: Table, *, local: bool) -> Iterator[Notice]:
+    """Warn of what is assumed about the file's columns and its clock."""
+    if table.headings_guessed:
+        text = (
+            f"{table.source}: there are no headings that are known, so the columns are taken as "
+            f"{', '.join(each or '(not used)' for each in table.headings_guessed)}. If that is "
+            "wrong, add a line of headings."
+        )
+        yield Notice(text, "headings-assumed", subject=table.source)
+    if not local and any(
+        name in table and table.holds_epoch(name) for name in ("timestamp", "time")
+    ):
+        text = (
+            f"{table.source}: its Unix times are shown in UTC. For local hours, name the time "
+            f"zone, as in {argument('from_utc', 'America/Denver')}."
+        )
+        yield Notice(text, "times-in-utc", subject=table.source)
 
 
 def _stamps(table: Table) -> NDArray[np.datetime64]:

@@ -20,6 +20,7 @@ from stopline.importers.events import codes, detectors, log
 from stopline.importers.events.arrivals import Arrivals
 from stopline.importers.events.detectors import read_detectors
 from stopline.importers.events.device import Device, read_device
+from stopline.importers.events.distances import LONGEST_TRAVEL_S
 from stopline.importers.events.log import Logs
 from stopline.importers.events.overrides import check_overrides, finished
 from stopline.importers.events.pairing import pair_devices
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BIN_S = 900
-_LONGEST_TRAVEL_S = 120
 _PATTERN_KEYS = (*MEASURES, "headway_distance")
 
 
@@ -102,13 +102,14 @@ def import_events(
     values: dotted keys to set in every scenario, such as {"approach.*.speed": 70}.
     """
     check_overrides(values or {})
-    chosen, assumed = Period.of(period, date), _assumptions(travel_time, saturation_flow, lanes)
+    chosen, assumed = Period.of(period, date), _assumptions(saturation_flow, lanes)
+    travel_time = option("travel_time", number("s", 0, LONGEST_TRAVEL_S), travel_time)
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("no log is named. Give at least one file.")
     of_log, of_table = _split(options or TableOptions())
     warnings: list[Notice] = []
-    table = read_detectors(detectors, of_table, warnings)
+    table = read_detectors(detectors, of_table, travel_time, warnings)
     logs = Logs(files, of_log, from_utc)
     asked = [devices] if isinstance(devices, str | int) else devices
     paired = pair_devices(logs, table, [str(each) for each in asked], detectors)
@@ -118,10 +119,8 @@ def import_events(
     for key, own in paired.items():
         events = logs.take(key, own.name)
         days = chosen.days(events.midnight, events.times)
-        inside, used = (
-            int(np.sum(days >= 0)),
-            int(np.isin(events.codes[days >= 0], codes.USED).sum()),
-        )
+        read = (*codes.USED, *codes.OF_OVERLAP) if own.overlaps else codes.USED
+        inside, used = int(np.sum(days >= 0)), int(np.isin(events.codes[days >= 0], read).sum())
         rows["outside_period"] += len(days) - inside
         rows["other_codes"] += inside - used
         rows["used"] += used
@@ -151,11 +150,8 @@ def import_events(
     )
 
 
-def _assumptions(
-    travel_time: float | None, saturation_flow: float | None, lanes: Mapping[int, int] | None
-) -> Assumptions:
+def _assumptions(saturation_flow: float | None, lanes: Mapping[int, int] | None) -> Assumptions:
     return Assumptions(
-        travel_time=option("travel_time", number("s", 0, _LONGEST_TRAVEL_S), travel_time),
         saturation_flow=option(
             "saturation_flow", number("veh/h per lane", 100, 4_000), saturation_flow
         ),
@@ -204,6 +200,7 @@ def _phase_summary(own: Arrivals) -> dict[str, Any]:
         "cycle": own.cycle,
         "green_starts": own.green_starts,
         "channels": own.channels,
+        "overlap": own.overlap,
         "queue_on_detector": own.queue_on_detector,
         **{key: getattr(own.pattern, key, None) for key in _PATTERN_KEYS},
         "ci95": own.pattern.ci95 if own.pattern else dict.fromkeys(MEASURES),

@@ -26,7 +26,6 @@ _ARRIVALS_FILE = "the real arrivals, moved into step with this plan"
 class Assumptions:
     """What a log does not say. None stands for a value that the user did not give."""
 
-    travel_time: float | None
     saturation_flow: float | None
     lanes: Mapping[int, int]
 
@@ -40,6 +39,8 @@ class Stream:
     vehicles: int
     replayed: bool
     street: str
+    travel_times: Sequence[float | None]
+    speeds: Sequence[float]
     notes: Sequence[str]
 
 
@@ -152,6 +153,9 @@ class Draft:
             f"{where}.jam_density": "veh/km per lane, assumed",
             f"{where}.length": "m, assumed",
         }
+        if stream.speeds:
+            approach = replace(approach, speed=round(float(np.mean(stream.speeds)), 1))
+            self.comments[f"{where}.speed"] = "km/h, from the detector table"
         traffic: dict[str, object] = {}
         if not stream.replayed:
             traffic["arrivals"] = "poisson"
@@ -160,14 +164,16 @@ class Draft:
         return replace(approach, lanes=lanes, notes=tuple(notes), traffic=traffic)
 
     def _approximations(self, stream: Stream) -> Iterator[str]:
-        timing, travel_time = self._timings[stream.phase], self._assumed.travel_time
+        timing = self._timings[stream.phase]
         if not stream.replayed:
             yield "Assumed: Poisson arrivals, as it has no advance detector to give their times."
-        elif travel_time is None:
+        elif all(each is None for each in stream.travel_times):
             option = argument("travel_time")
             yield f"Assumed: no travel time from the detector to the stop line ({option})."
         else:
-            yield f"Vehicles reach the stop line {travel_time:g} s after the detector."
+            times = sorted({round(each or 0, 2) for each in stream.travel_times})
+            travel = " or ".join(f"{each:g}" for each in times)
+            yield f"Vehicles reach the stop line {travel} s after the detector."
         if timing.green_sd > _STEADY_GREEN_S:
             yield (
                 f"Its green varied (SD {timing.green_sd:.1f} s) and is taken as fixed at its mean "

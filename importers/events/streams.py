@@ -66,6 +66,8 @@ def find_streams(
                     vehicles=vehicles,
                     replayed=bool(came),
                     street=detectors.streets.get(phase, ""),
+                    travel_times=[detectors.travel_times.get(channel) for channel in channels],
+                    speeds=detectors.speeds.get(phase, []),
                     notes=notes,
                 )
             )

@@ -38,7 +38,12 @@ _FromUtc = Annotated[
 ]
 _TravelTime = Annotated[
     float | None,
-    valued("--travel-time", "SECONDS", "From the advance detectors to the stop line (default: 0)."),
+    valued(
+        "--travel-time",
+        "SECONDS",
+        "From every advance detector to the stop line (default: each one's distance over its "
+        "speed in the detector table, or else 0).",
+    ),
 ]
 _Lanes = Annotated[
     list[str] | None,
@@ -63,7 +68,8 @@ _Columns = Annotated[
         "--column",
         "NAME=HEADING",
         "The heading of the log's timestamp, device, event_code or parameter, or of the detector "
-        "table's detector_device, phase, channel or function. Repeatable.",
+        "table's detector_device, phase, channel, function, overlap, distance, speed or "
+        "latency. Repeatable.",
     ),
 ]
 
