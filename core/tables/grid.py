@@ -174,7 +174,7 @@ def _unpacked(path: PathLike, data: bytes, max_bytes: int) -> bytes:
     module = importlib.import_module(packer)
     try:
         with module.open(io.BytesIO(data)) as file:
-            data = file.read(max_bytes + 1)
+            data = bytes(file.read(max_bytes + 1))
     except (EOFError, OSError, zlib.error, getattr(module, "LZMAError", OSError)):
         problem = "the compressed data is damaged or cut off."
         raise InputError(problem, "Copy the file again.", source=path, code="cut-off") from None

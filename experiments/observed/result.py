@@ -149,7 +149,7 @@ def _about_rows(path: PathLike, seen: Delays, keep: NDArray[np.bool_]) -> Iterat
             f"{rows(~keep)} left out: the scenario has no approach {_some(unknown)}. Match names "
             f"with {_matching('NAME', 'NAME_IN_FILE')}.",
             "unknown-approach",
-            size=np.sum(~keep),
+            size=int(np.sum(~keep)),
         )
     if (negative := keep & (seen.delay < 0)).any():
         added = -seen.delay[negative].sum() / keep.sum()

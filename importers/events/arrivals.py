@@ -76,7 +76,7 @@ def count_arrivals(
 ) -> Arrivals:
     """Count a phase's arrivals. `travel_times` has the s from each channel to the stop line."""
     shifted = [log.actuations([channel]) + travel_times.get(channel, 0) for channel in channels]
-    times = np.round(np.sort(np.concatenate(shifted)), 6)
+    times: Floats = np.sort(np.concatenate(shifted)).round(6)
     times = times[period.days(log.midnight, times) >= 0]
     rows = log.phase_rows.get(phase, np.zeros(0, dtype=np.intp))
     rows = rows[log.codes[rows] == codes.GREEN]
