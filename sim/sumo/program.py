@@ -13,7 +13,7 @@ from stopline.core import InputError, StoplineError
 
 _PACKAGE = "eclipse-sumo"
 _INSTALL = 'In the project\'s folder, run: pip install ".[sumo]"'
-_MISSING = f"SUMO is not installed. {_INSTALL}"
+_MISSING = f"SUMO is not installed (a Mac needs Apple silicon and macOS 15 for it). {_INSTALL}"
 
 
 class SumoError(StoplineError):
