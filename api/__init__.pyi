@@ -5,9 +5,11 @@ from . import importers as importers
 from . import sim as sim
 from . import theory as theory
 from .core import InputError as InputError
+from .core import Network as Network
 from .core import NoAnswerError as NoAnswerError
 from .core import Scenario as Scenario
 from .core import StoplineError as StoplineError
+from .core import load_network as load_network
 from .core import load_scenario as load_scenario
 from .core import save_scenario as save_scenario
 from .core import with_values as with_values

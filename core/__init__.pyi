@@ -6,6 +6,11 @@ from .errors import InputError as InputError
 from .errors import NoAnswerError as NoAnswerError
 from .errors import StoplineError as StoplineError
 from .greens import GreenWindow as GreenWindow
+from .network.model import Network as Network
+from .network.parts import Link as Link
+from .network.parts import Route as Route
+from .network.parts import Signal as Signal
+from .network.result import NetworkResult as NetworkResult
 from .notices import Notice as Notice
 from .result import Result as Result
 from .result import Stats as Stats
@@ -14,6 +19,7 @@ from .scenario import Phase as Phase
 from .scenario import Run as Run
 from .scenario import Scenario as Scenario
 from .scenario import Sumo as Sumo
+from .scenario_file import load_network as load_network
 from .scenario_file import load_scenario as load_scenario
 from .scenario_file import save_scenario as save_scenario
 from .traffic import Traffic as Traffic

@@ -3,8 +3,9 @@
 import dataclasses
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from stopline.core import limits
 from stopline.core.errors import InputError, suggest
@@ -12,11 +13,18 @@ from stopline.core.keys import checked, keys_of
 from stopline.core.scenario import Approach, Phase, Run, Scenario, Sumo
 from stopline.core.traffic import Traffic
 
+if TYPE_CHECKING:
+    from stopline.core.network.model import Network
+
 Document = dict[str, Any]
+Table = tuple[str, str, Document, Document]
+"""A table to be written: its header, its dotted key, the keys that are wanted, and all its keys."""
+Case = TypeVar("Case", Scenario, "Network")
 
 TABLES: dict[str, type] = {"traffic": Traffic, "run": Run, "sumo": Sumo}
 LISTS = ("phase", "approach")
 _TOP_LEVEL = ("format", *keys_of(Scenario), *LISTS, *TABLES)
+_FILE_KEYS = ("arrivals_file", "demand")
 _TEXT_KEYS = ("name", "phase", "permitted_phase", "notes", "arrivals_file")
 _NOT_KEYS = {
     ("cycle", "cycle_length"): "The cycle is the sum of the splits: set phase.NAME.split.",
@@ -28,52 +36,99 @@ _NOT_KEYS = {
     ("degree_of_saturation", "capacity"): "It follows from flow, saturation_flow and the splits.",
 }
 """Words of the field that a user may try, whose nearest key by spelling would mislead."""
-_NAMED_KEY = re.compile(r"\s*(?:phase|approach)\..+?\.\w+\s*(?==)")
+_NAMED_KEY = re.compile(r"\s*(?:phase|approach|signal|link|route)\..+?\.\w+\s*(?==)")
 
 
-def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    """A copy with dotted keys set: `{"approach.minor.flow": 600, "phase.*.loss": 4}`.
+def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
+    """Return a copy of a scenario or a network with dotted keys set.
 
-    Text is read as it would be on the command line, so "600" and "inf" are numbers.
+    Parameters
+    ----------
+    scenario : Scenario or Network
+    values : mapping
+        Such as `{"approach.minor.flow": 600, "phase.*.loss": 4}`, or for a network
+        `{"signal.B.offset": 18, "link.A-B.length": 250}`. Text is read as it would be on the
+        command line, so "600" and "inf" are numbers.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> corridor = with_values(load_scenario("examples/corridor.toml"), {"signal.*.offset": 0})
+    >>> {signal.offset for signal in corridor.signals}
+    {0.0}
     """
-    document = to_document(scenario)
     try:
-        set_values(document, values)
-        return from_document(document, scenario.source, [*scenario.overrides, *values])
+        if isinstance(scenario, Scenario):
+            document = to_document(scenario)
+            set_values(document, values)
+            changed = from_document(document, scenario.source, [*scenario.overrides, *values])
+            return cast(Case, changed)
+        from stopline.core.network import document as networks  # which is built on this module
+
+        return networks.with_values(scenario, values)
     except InputError as error:
         raise error.within(scenario.source) from None
 
 
 def to_document(scenario: Scenario, *, defaults: bool = False) -> Document:
     """Keys that have their default value are left out, unless `defaults`."""
-
-    def values(table: Any) -> Document:
-        return {
-            name: value
-            for name, field in keys_of(table).items()
-            if (value := getattr(table, name)) not in (None, ())
-            and (defaults or value != field.default)
-        }
-
     return {
         "format": limits.FORMAT,
-        **values(scenario),
-        "phase": [values(phase) for phase in scenario.phases],
-        "approach": [{**values(each), **each.traffic} for each in scenario.approaches],
-        **{name: values(getattr(scenario, name)) for name in TABLES},
+        **values_of(scenario, defaults),
+        "phase": [values_of(phase, defaults) for phase in scenario.phases],
+        "approach": [{**values_of(each, defaults), **each.traffic} for each in scenario.approaches],
+        **{name: values_of(getattr(scenario, name), defaults) for name in TABLES},
     }
 
 
-def from_document(document: Document, source: str = "", overrides: Iterable[str] = ()) -> Scenario:
+def values_of(table: Any, defaults: bool) -> Document:
+    """Return the keys of one table, without those at their default values unless `defaults`."""
+    return {
+        name: value
+        for name, field in keys_of(table).items()
+        if (value := getattr(table, name)) not in (None, ())
+        and (defaults or value != field.default)
+    }
+
+
+def from_document(
+    document: Document,
+    source: str = "",
+    overrides: Iterable[str] = (),
+    tables: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Build a scenario. `tables` are its traffic, run and sumo, where those are built already."""
     check_layout(document)
     return Scenario(
-        phases=tuple(_build(Phase, *each) for each in _entries(document, "phase")),
-        approaches=tuple(_approach(*each) for each in _entries(document, "approach")),
+        phases=tuple(build(Phase, *each) for each in entries(document, "phase")),
+        approaches=tuple(_approach(*each) for each in entries(document, "approach")),
         source=source,
         overrides=tuple(dict.fromkeys(key.strip() for key in overrides)),
-        **{name: _build(kind, document.get(name, {}), f"{name}.") for name, kind in TABLES.items()},
+        **(tables or built_tables(document)),
         **{name: document[name] for name in keys_of(Scenario) if name in document},
     )
+
+
+def built_tables(document: Document) -> dict[str, Any]:
+    """Build the traffic, run and sumo tables."""
+    return {name: build(kind, document.get(name, {}), f"{name}.") for name, kind in TABLES.items()}
+
+
+def locate_files(document: Document, folder: Path) -> None:
+    """Replace the names of data files by their paths from `folder`."""
+    for table in (document.get("traffic", {}), *document.get("approach", [])):
+        for name in _FILE_KEYS:
+            if isinstance(table.get(name), str):
+                table[name] = folder / table[name]
+
+
+def listed_tables(
+    wanted: Document, full: Document, lists: Sequence[str], header: str = "", where: str = ""
+) -> Iterator[Table]:
+    """List the entries of lists such as [[phase]], with prefixes for their headers and keys."""
+    for name in lists:
+        for chosen, every in zip(wanted[name], full[name], strict=True):
+            yield f"[[{header}{name}]]", f"{where}{name}.{every['name']}", chosen, every
 
 
 def check_layout(document: Document) -> None:
@@ -105,7 +160,7 @@ def set_values(document: Document, values: Mapping[str, Any]) -> None:
     for dotted, value in values.items():
         tables, name = _locate(document, dotted.strip())
         for table in tables:
-            table[name] = _parse(value, name) if isinstance(value, str) else value
+            table[name] = parse_value(value, name) if isinstance(value, str) else value
 
 
 def _locate(document: Document, dotted: str) -> tuple[list[Document], str]:
@@ -123,15 +178,15 @@ def _locate(document: Document, dotted: str) -> tuple[list[Document], str]:
     if not wanted or not name:
         form = f"{head}.NAME.KEY" if head in LISTS else f"{head}.KEY"
         raise InputError("incomplete key.", f"Write it as {form}.", key=dotted)
-    entries = document.get(head, [])
-    found = [entry for entry in entries if wanted in ("*", str(entry.get("name")))]
+    listed = document.get(head, [])
+    found = [entry for entry in listed if wanted in ("*", str(entry.get("name")))]
     if not found:
-        names = [str(entry.get("name")) for entry in entries]
+        names = [str(entry.get("name")) for entry in listed]
         raise InputError(f"there is no {head} '{wanted}'.", suggest(wanted, names), key=dotted)
     return found, name
 
 
-def _parse(typed: str, name: str) -> Any:
+def parse_value(typed: str, name: str) -> Any:
     typed = typed.strip()
     if name in _TEXT_KEYS and not typed.startswith(("[", '"', "'")):
         return typed
@@ -143,7 +198,7 @@ def _parse(typed: str, name: str) -> Any:
     return typed
 
 
-def _entries(document: Document, table: str) -> list[tuple[Document, str]]:
+def entries(document: Document, table: str) -> list[tuple[Document, str]]:
     return [
         (entry, f"{table}.{entry.get('name', f'#{position}')}.")
         for position, entry in enumerate(document.get(table, []), start=1)
@@ -155,11 +210,11 @@ def _approach(entry: Document, where: str) -> Approach:
     traffic = {name: value for name, value in entry.items() if name in shared}
     own = {name: value for name, value in entry.items() if name not in shared}
     _refuse_unknown(own, [*keys_of(Approach), *shared], where)
-    approach: Approach = _build(Approach, own, where, traffic=traffic)
+    approach: Approach = build(Approach, own, where, traffic=traffic)
     return approach
 
 
-def _build(kind: type, values: Document, where: str, **extra: Any) -> Any:
+def build(kind: type, values: Document, where: str, **extra: Any) -> Any:
     fields = keys_of(kind)
     _refuse_unknown(values, list(fields), where)
     for name, field in fields.items():

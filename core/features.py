@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Mapping
 from enum import StrEnum
 from typing import Any
 
+from stopline.core.network.model import Network
+from stopline.core.network.parts import Signal
 from stopline.core.scenario import Approach, Scenario
 from stopline.core.traffic import SWITCHES
 
@@ -38,6 +40,9 @@ class Feature(StrEnum):
     EXTRA_LOSS = "a true loss that differs from the plan's"
     SATURATION_FACTOR = "a true saturation flow that differs from the stated one"
     FREE_FLOW_BASELINE = "delay measured against free flow"
+    NETWORK = "a network of signals"
+    BAYS = "turning bays"
+    DISPERSION = "travel times that vary between drivers"
 
 
 _Rule = Callable[[Any], Feature | None]
@@ -87,7 +92,11 @@ RULES: Mapping[str, Mapping[str, _Rule]] = {
 }
 """The keys that can ask for a feature, by table."""
 
-DETAIL_KEYS = {"phase": ("min_green", "max_green", "passage"), "traffic": tuple(SWITCHES)}
+DETAIL_KEYS = {
+    "phase": ("min_green", "max_green", "passage"),
+    "approach": ("side", "left_share", "right_share"),  # these need a link, as does travel_time_cv
+    "traffic": (*SWITCHES, "travel_time_cv"),
+}
 """The keys that describe a feature, and that do nothing unless another key asks for it."""
 
 BASIC_KEYS: Mapping[str, tuple[str, ...]] = {
@@ -103,11 +112,13 @@ BASIC_KEYS: Mapping[str, tuple[str, ...]] = {
 """The keys that every engine must honour at any value."""
 
 
-def features_of(scenario: Scenario, *approaches: Approach) -> dict[Feature, str]:
+def features_of(scenario: Scenario | Network, *approaches: Approach) -> dict[Feature, str]:
     """Return the features that a scenario asks for, each with the first dotted key that asks.
 
     Given some approaches, return only what bears on those: their own features and the signal's.
     """
+    if isinstance(scenario, Network):
+        return _features_of_network(scenario)
     tables: list[tuple[str, str, object]] = [("scenario", "", scenario)]
     tables += [("phase", f"phase.{phase.name}.", phase) for phase in scenario.phases]
     tables.append(("run", "run.", scenario.run))
@@ -127,6 +138,26 @@ def features_of(scenario: Scenario, *approaches: Approach) -> dict[Feature, str]
 def traffic_key(approach: Approach, name: str) -> str:
     """Return the dotted key from which an approach takes a value of its traffic."""
     return f"approach.{approach.name}.{name}" if name in approach.traffic else f"traffic.{name}"
+
+
+def _features_of_network(network: Network) -> dict[Feature, str]:
+    found = {Feature.NETWORK: "signal"}
+
+    def add(feature: Feature, signal: Signal, key: str) -> None:
+        table, _, name = key.partition(".")
+        shared = table == "run" or (table == "traffic" and name not in (signal.own_traffic or ()))
+        found.setdefault(feature, key if shared else f"signal.{signal.name}.{key}")
+
+    for signal in network.signals:
+        for feature, key in features_of(signal.scenario).items():
+            add(feature, signal, key)
+    for link in network.links:
+        for name in network.bays(link):
+            found.setdefault(Feature.BAYS, f"{network.groups[name].key}.length")
+        for group in (network.groups[name] for name in link.to if link.from_):
+            if group.signal.scenario.traffic_of(group.approach).travel_time_cv:
+                add(Feature.DISPERSION, group.signal, traffic_key(group.approach, "travel_time_cv"))
+    return found
 
 
 def _asked(table: str, values: object) -> Iterator[tuple[Feature, str]]:

@@ -1,8 +1,12 @@
 """The table of metrics. A new one is a field of `Stats` and a row here."""
 
 from dataclasses import dataclass
+from typing import Any, Literal
 
 from stopline.core.scenario import INTERSECTION
+
+Level = Literal["approach", "signal", "route", "network"]
+"""What a scope is. A single signal's intersection is a "signal"."""
 
 
 @dataclass(frozen=True)
@@ -16,19 +20,23 @@ class Metric:
     compared: bool = False  # a model's value is set beside the measured one
     judged: bool = False  # and gets a verdict
     main: bool = False  # and stands in summaries and pictures
+    only_in_networks: Level | None = None  # the one level at which a network has it
+    of_routes: bool = True
 
     @property
     def heading(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
+_OF_TRIPS: dict[str, Any] = {"compared": True, "judged": True, "only_in_networks": "route"}
+
 METRICS = {
     "mean_delay": Metric("mean delay", "s", compared=True, judged=True, main=True),
     "sd_delay": Metric("SD of delay", "s", compared=True, judged=True, main=True),
     "p95_delay": Metric("95th-pct delay", "s", compared=True, judged=True, main=True),
     "undelayed_share": Metric("undelayed share", compared=True, judged=True, main=True),
-    "total_delay": Metric("total delay", "veh·s", compared=True, judged=True),
-    "level_of_service": Metric("level of service"),
+    "total_delay": Metric("total delay", "veh·s", compared=True, judged=True, of_routes=False),
+    "level_of_service": Metric("level of service", of_routes=False),
     "degree_of_saturation": Metric("degree of saturation", approach_only=True),
     "queue_reach": Metric("queue reach", "m", approach_only=True, compared=True, judged=True),
     "p95_queue": Metric("95th-pct queue", "m", approach_only=True, compared=True),
@@ -39,17 +47,29 @@ METRICS = {
     "lost_time": Metric("lost time", "s", approach_only=True, simulated_only=True),
     "vehicles": Metric("vehicles", simulated_only=True),
     "throughput": Metric("throughput", "veh/h", simulated_only=True),
+    "blocked_share": Metric("blocked share", simulated_only=True, only_in_networks="approach"),
+    "gridlock_share": Metric("gridlock share", simulated_only=True, only_in_networks="network"),
+    "mean_travel_time": Metric("mean travel time", "s", **_OF_TRIPS),
+    "sd_travel_time": Metric("SD of travel time", "s", **_OF_TRIPS),
+    "p95_travel_time": Metric("95th-pct travel time", "s", **_OF_TRIPS),
 }
 
 
-def metrics_at(scope: str, *, simulated: bool) -> list[str]:
-    """List the metrics that an approach or the intersection has, in a model or a simulation."""
+def metrics_for(level: Level, *, simulated: bool, network: bool = False) -> list[str]:
+    """List the metrics that a scope has, in a model or a simulation, alone or in a `network`."""
     return [
         name
         for name, metric in METRICS.items()
         if (simulated or not metric.simulated_only)
-        and (scope != INTERSECTION or not metric.approach_only)
+        and (level == "approach" or not metric.approach_only)
+        and (level != "route" or metric.of_routes)
+        and metric.only_in_networks in (None, level if network else None)
     ]
+
+
+def metrics_at(scope: str, *, simulated: bool) -> list[str]:
+    """List the metrics of a single signal's approach or intersection."""
+    return metrics_for("signal" if scope == INTERSECTION else "approach", simulated=simulated)
 
 
 def compared_metrics(scope: str) -> tuple[str, ...]:

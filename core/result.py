@@ -1,12 +1,12 @@
 """What a model and a simulation both return."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from stopline.core.distribution import DelayDistribution
-from stopline.core.metrics import metrics_at
+from stopline.core.metrics import Level, metrics_for
 from stopline.core.notices import warning_keys
 from stopline.core.scenario import INTERSECTION
 
@@ -44,6 +44,13 @@ class Stats:
     throughput: float | None = None
     ci95: Mapping[str, tuple[float, float] | None] | None = None
     distribution: DelayDistribution | None = field(default=None, compare=False, repr=False)
+    # Only networks have these.
+    blocked_share: float | None = field(default=None, repr=False)
+    gridlock_share: float | None = field(default=None, repr=False)
+    mean_travel_time: float | None = field(default=None, repr=False)
+    sd_travel_time: float | None = field(default=None, repr=False)
+    p95_travel_time: float | None = field(default=None, repr=False)
+    travel_times: DelayDistribution | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,13 +70,25 @@ class Result:
         """Every approach, and then the intersection."""
         return {**self.approaches, INTERSECTION: self.intersection}
 
+    def level(self, scope: str) -> Level:
+        """Return whether a scope is an approach or the signal as a whole."""
+        return "signal" if scope == INTERSECTION else "approach"
+
+    def metrics(self, scope: str) -> list[str]:
+        """List the metrics that a scope has in this kind of result."""
+        return metrics_for(self.level(scope), simulated=self.kind == "simulation")
+
+    def by_scope(self, value: Callable[[str], Any]) -> dict[str, Any]:
+        """Lay out a value for each scope in the shape that this result has in JSON."""
+        approaches = {name: value(name) for name in self.approaches}
+        return {"approaches": approaches, INTERSECTION: value(INTERSECTION)}
+
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data."""
         document: dict[str, Any] = json_ready(
             {
                 "cycle": self.cycle,
-                "approaches": {name: self._metrics(name) for name in self.approaches},
-                INTERSECTION: self._metrics(INTERSECTION),
+                **self.by_scope(self._values),
                 **self.details,
                 **warning_keys(self.warnings),
             }
@@ -80,13 +99,12 @@ class Result:
         """One row per scope, one column per metric."""
         import pandas as pd
 
-        rows = {scope: self._metrics(scope) for scope in self.scopes}
+        rows = {scope: self._values(scope) for scope in self.scopes}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("scope")
         return table.drop(columns="ci95", errors="ignore")
 
-    def _metrics(self, scope: str) -> dict[str, Any]:
-        simulated = self.kind == "simulation"
-        names = [*metrics_at(scope, simulated=simulated), *(["ci95"] if simulated else [])]
+    def _values(self, scope: str) -> dict[str, Any]:
+        names = [*self.metrics(scope), *(["ci95"] if self.kind == "simulation" else [])]
         return {name: getattr(self.scopes[scope], name) for name in names}
 
 

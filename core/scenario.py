@@ -79,6 +79,9 @@ class Approach:
     permitted_phase: tuple[str, ...] = key(several(label), ())
     permitted_saturation_flow: float | None = key(_saturation_flow, None)
     free_flowing: bool = key(flag, False)
+    side: str = key(one_of("left", "right"), "left")
+    left_share: float = key(number("", 0, 1), 0.0)
+    right_share: float = key(number("", 0, 1), 0.0)
     notes: tuple[str, ...] = key(several(text), ())
     traffic: Mapping[str, Any] = field(default_factory=dict)
 
@@ -92,6 +95,9 @@ class Approach:
             raise InputError("it rules out a phase.", "Remove either.", key=f"{where}free_flowing")
         if not (self.phase or self.permitted_phase or self.free_flowing):
             raise InputError("missing.", "Name the phase that serves it.", key=f"{where}phase")
+        if self.left_share + self.right_share > 1 + 1e-9:
+            problem = f"with the left_share of {self.left_share:g}, it is more than all vehicles."
+            raise InputError(problem, "Lower one of them.", key=f"{where}right_share")
         if (self.permitted_saturation_flow or 0) > self.saturation_flow:
             problem = f"cannot exceed the saturation_flow of {self.saturation_flow:g} veh/h."
             raise InputError(problem, "Lower it.", key=f"{where}permitted_saturation_flow")

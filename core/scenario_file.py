@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,45 +15,83 @@ from stopline.core.document import (
     Document,
     check_layout,
     from_document,
+    listed_tables,
+    locate_files,
     set_values,
     to_document,
 )
 from stopline.core.errors import InputError
-from stopline.core.files import PathLike, read_text, write_text
+from stopline.core.files import PathLike, decode, read_text, write_text
+from stopline.core.network import document as networks
+from stopline.core.network import file as network_file
+from stopline.core.network.model import Network
 from stopline.core.recorded import EVERY_APPROACH, ArrivalLog, Demand
 from stopline.core.scenario import Scenario
 from stopline.core.text import printable
 
-_FILE_KEYS = ("arrivals_file", "demand")
 _TOML = 'Put text in straight "quotes", write numbers as 2.5 with no unit, and give each key once.'
 _BEFORE_VALUE = re.compile(r"^[ \xa0]*\w+[ \xa0]*=[ \xa0]*", re.MULTILINE)
 
 
-def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a TOML scenario. `values` overrides it by dotted key, as in `with_values`."""
-    text = read_text(path, limits.MAX_SCENARIO_BYTES)
+def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Scenario | Any:
+    """Read a scenario file. A file with `[[signal]]` tables gives a `Network`.
+
+    To a type checker the result is a `Scenario`. Use `load_network` where it must be a network.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file.
+    values : mapping, optional
+        Dotted keys that override the file, as in `with_values`.
+
+    Examples
+    --------
+    >>> load_scenario("examples/equal-greens.toml").cycle
+    120.0
+    """
+    document = _read(path)
     try:
-        document = _parsed(text)
+        if "signal" in document:
+            network_file.include_files(document, Path(path).parent, _read)
+            network = networks.from_document(document, str(path))
+            return networks.with_values(network, values) if values else network
         check_layout(document)
-        for table in (document.get("traffic", {}), *document.get("approach", [])):
-            for name in _FILE_KEYS:
-                if isinstance(table.get(name), str):
-                    table[name] = Path(path).parent / table[name]
+        locate_files(document, Path(path).parent)
         set_values(document, values or {})
         return from_document(document, str(path), values or ())
     except InputError as error:
         raise error.within(path) from None
 
 
+def load_network(path: PathLike, values: Mapping[str, Any] | None = None) -> Network:
+    """Read a network file. One signal's scenario becomes a network of that signal.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file.
+    values : mapping, optional
+        Dotted keys that override the file, as in `with_values`.
+
+    Examples
+    --------
+    >>> [signal.name for signal in load_network("examples/corridor.toml").signals]
+    ['Ash', 'Birch', 'Cedar']
+    """
+    found = load_scenario(path, values)
+    return found if isinstance(found, Network) else Network.of(found)
+
+
 def save_scenario(
-    scenario: Scenario, path: PathLike, comments: Mapping[str, str] | None = None
+    scenario: Scenario | Network, path: PathLike, comments: Mapping[str, str] | None = None
 ) -> None:
     """Write a scenario that `load_scenario` reads back equal. See `scenario_text`."""
     write_text(path, scenario_text(scenario, folder=Path(path).parent, comments=comments))
 
 
 def scenario_text(
-    scenario: Scenario,
+    scenario: Scenario | Network,
     *,
     folder: PathLike | None = None,
     comments: Mapping[str, str] | None = None,
@@ -65,8 +104,13 @@ def scenario_text(
     A key that has a comment, if only an empty one, is written even at its default.
     """
     comments = comments or {}
-    wanted = to_document(scenario, defaults=defaults)
-    full = to_document(scenario, defaults=True)
+    if isinstance(scenario, Network):
+        wanted, full = (networks.to_document(scenario, defaults=each) for each in (defaults, True))
+        tables = list(network_file.tables(wanted, full))
+    else:
+        wanted, full = (to_document(scenario, defaults=each) for each in (defaults, True))
+        tables = [("", "", wanted, full), *listed_tables(wanted, full, LISTS)]
+        tables += [(f"[{name}]", name, wanted[name], full[name]) for name in TABLES]
 
     def lines(header: str, where: str, chosen: Document, every: Document) -> list[str]:
         found = []
@@ -77,7 +121,7 @@ def scenario_text(
                 if name in full["traffic"] and folder is not None:
                     fix = f"Set {name} on each approach that needs it, and not under [traffic]."
                     raise InputError("None cannot be saved.", fix, key=dotted)
-            elif (where or name not in (*LISTS, *TABLES)) and (
+            elif (where or name not in (*LISTS, *networks.LISTS, *TABLES)) and (
                 name in chosen or dotted in comments
             ):
                 remark = f"  # {printable(comments[dotted])}" if comments.get(dotted) else ""
@@ -85,13 +129,7 @@ def scenario_text(
         above = [f"# {printable(line)}".rstrip() for line in comments.get(where, "").splitlines()]
         return [*above, *([header] if header else []), *found, ""] if found else []
 
-    written = lines("", "", wanted, full)
-    for table in LISTS:
-        for chosen, every in zip(wanted[table], full[table], strict=True):
-            written += lines(f"[[{table}]]", f"{table}.{every['name']}", chosen, every)
-    for table in TABLES:
-        written += lines(f"[{table}]", table, wanted[table], full[table])
-    return "\n".join(written)
+    return "\n".join(line for table in tables for line in lines(*table))
 
 
 def _in_reading_order(table: Document) -> list[tuple[str, Any]]:
@@ -102,6 +140,26 @@ def _in_reading_order(table: Document) -> list[tuple[str, Any]]:
         return places.get(name.removeprefix("permitted_"), 0)
 
     return [(name, table[name]) for name in sorted(table, key=place)]
+
+
+def _read(path: PathLike) -> Document:
+    most = limits.MAX_SCENARIO_BYTES
+    if _has_signals(path, most):
+        most = limits.MAX_NETWORK_BYTES
+    text = read_text(path, most)
+    try:
+        return _parsed(text)
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def _has_signals(path: PathLike, within: int) -> bool:
+    """Return True if a file is longer than `within` bytes, and names a signal within them."""
+    with suppress(OSError, ValueError):
+        if Path(path).stat().st_size > within:
+            with Path(path).open("rb") as file:
+                return "signal" in decode(file.read(within))
+    return False
 
 
 def _parsed(text: str) -> Document:
@@ -136,6 +194,9 @@ def _toml(value: Any, dotted: str, folder: PathLike | None) -> str:
         if folder is not None:
             raise InputError("a Python function cannot be saved in a scenario file.", key=dotted)
         value = f"function {getattr(value, '__name__', type(value).__name__)}"
+    if isinstance(value, dict):
+        pairs = (f"{_toml(name, dotted, folder)} = {value[name]!r}" for name in value)
+        return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, tuple):
         items = [_toml(item, dotted, folder) for item in value]
         if dotted.endswith("notes"):

@@ -55,6 +55,7 @@ class Traffic:
 
     jam_spacing_cv: float = key(number("", 0, 0.5), 0.0)
     lane_choice: str = key(one_of("earliest", "random"), "earliest")
+    travel_time_cv: float = key(number("", 0, 0.5), 0.0)
 
     loss_sd: float = key(number("s", 0, 60), 0.0)
     extra_loss: float = key(number("s", -3_600, 3_600), 0.0)

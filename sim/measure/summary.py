@@ -139,6 +139,7 @@ def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
         throughput=_finite(3600 * total[tally.CROSSED] / (total[tally.SECONDS] or math.nan)),
         ci95=intervals,
         distribution=DelayDistribution(counted[0], edges, counted[1:]) if vehicles else None,
+        travel_times=None,
     )
 
 

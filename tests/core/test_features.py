@@ -40,7 +40,8 @@ def test_every_choice_of_a_key_asks_for_a_feature_of_its_own(table):
     for name, field in keys_of(CLASSES[table]).items():
         check = field.metadata["check"]
         check = inspect.getclosurevars(check).globals.get("_named_arrivals", check)
-        if choices := inspect.getclosurevars(check).nonlocals.get("choices"):
+        choices = inspect.getclosurevars(check).nonlocals.get("choices")
+        if choices and name not in DETAIL_KEYS.get(table, ()):
             features = {choice: RULES[table][name](choice) for choice in choices}
             assert features[field.default] is None
             assert len(set(features.values())) == len(choices)

@@ -70,7 +70,10 @@ def test_strict_fails_where_the_theory_has_no_answer():
     assert "one mean_delay: no prediction" in run.err
 
 
-@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+ONE_SIGNAL = [path for path in sorted(EXAMPLES.glob("*.toml")) if path.stem != "corridor"]
+
+
+@pytest.mark.parametrize("example", ONE_SIGNAL, ids=lambda path: path.stem)
 def test_every_example_validates(example):
     run = stopline("validate", example, "--set", "run.replications=5")
     assert run.status == 0

@@ -1,0 +1,1 @@
+"""Networks of signals: their parts, the flows along their links, their file and their result."""

@@ -1,0 +1,270 @@
+"""A network as nested dictionaries, the form that its file and its dotted keys address."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from stopline.core import document as scenarios
+from stopline.core import limits
+from stopline.core.document import TABLES, Document, build, parse_value
+from stopline.core.errors import InputError, suggest
+from stopline.core.keys import checked, keys_of
+from stopline.core.network.flows import carried, refuse_traps, reversed_shares
+from stopline.core.network.model import Network, check_count
+from stopline.core.network.parts import Link, Route, Signal, at_signal
+from stopline.core.network.wiring import wire
+
+LISTS = ("signal", "link", "route")
+_TOP_LEVEL = ("format", *keys_of(Network), *LISTS, *TABLES)
+_NAMES = ("name", "from", "to", "through")
+
+
+def to_document(network: Network, *, defaults: bool = False) -> Document:
+    """Return the network's keys, without those at their default values unless `defaults`."""
+    return {
+        "format": limits.FORMAT,
+        **scenarios.values_of(network, defaults),
+        "signal": [_signal_document(each, defaults) for each in network.signals],
+        "link": [_link_document(each) for each in network.links],
+        "route": [scenarios.values_of(each, defaults) for each in network.routes],
+        **{name: scenarios.values_of(getattr(network, name), defaults) for name in TABLES},
+    }
+
+
+def from_document(document: Document, source: str = "") -> Network:
+    """Build a network. A lane group that is alone on its link may leave its flow to the link."""
+    check_layout(document)
+    shared = scenarios.built_tables(document)
+    unset: list[str] = []
+    signals = []
+    for place, entry in enumerate(document["signal"], start=1):
+        name = entry.get("name", f"#{place}")
+        for approach in _tables(entry.get("approach")):
+            if "flow" not in approach:
+                unset.append(f"{name}.{approach.get('name')}")
+                approach["flow"] = 0
+        signals.append(_signal(entry, name, shared))
+    links = _links(document)
+    if unset:
+        signals = _with_flows(signals, _flows_of_links(signals, links, unset))
+    return _network(document, signals, links, shared, source)
+
+
+def with_values(network: Network, values: Mapping[str, Any]) -> Network:
+    """Return a copy with dotted keys set, in which changed flows are carried downstream."""
+    document = to_document(network)
+    changed: set[int] = set()
+    pinned: set[str] = set()
+    for dotted, value in values.items():
+        _set(document, dotted.strip(), value, changed, pinned)
+    check_layout(document)
+    shared = scenarios.built_tables(document)
+    signals = [
+        _signal(entry, entry["name"], shared) if place in changed else network.signals[place]
+        for place, entry in enumerate(document["signal"])
+    ]
+    links = _links(document)
+    new = _network(document, signals, links, shared, network.source)
+    if not pinned and new.shares == network.shares:
+        return new
+    return replace(new, signals=tuple(_with_flows(new.signals, _carried_on(network, new, pinned))))
+
+
+def check_layout(document: Document) -> None:
+    """Refuse a newer format, unknown top-level keys, and tables of the wrong shape."""
+    for name, value in document.items():
+        if name in (*scenarios.LISTS, "control"):
+            fix = f"Give each signal its own, as signal.NAME.{name}."
+            raise InputError("a network has none of its own.", fix, key=name)
+        if name in LISTS:
+            if not isinstance(value, list) or len(_tables(value)) < len(value):
+                fix = f"Start each with [[{name}]]."
+                raise InputError("must be a list of tables.", fix, key=name)
+            check_count(name, len(value))
+        elif name not in _TOP_LEVEL:
+            raise InputError("unknown key.", suggest(name, _TOP_LEVEL), key=name)
+    scenarios.check_layout({name: document[name] for name in document if name not in LISTS})
+
+
+def _tables(value: Any) -> list[Document]:
+    return [each for each in value if isinstance(each, dict)] if isinstance(value, list) else []
+
+
+def _network(
+    document: Document,
+    signals: Sequence[Signal],
+    links: Sequence[Link],
+    shared: Mapping[str, Any],
+    source: str,
+) -> Network:
+    return Network(
+        signals=tuple(signals),
+        links=tuple(links),
+        routes=tuple(build(Route, *each) for each in scenarios.entries(document, "route")),
+        source=source,
+        **shared,
+        **{name: document[name] for name in keys_of(Network) if name in document},
+    )
+
+
+def _signal(entry: Document, name: Any, shared: Mapping[str, Any]) -> Signal:
+    """Build a signal. Its `run` and `sumo` are the network's, whatever its own file says."""
+    try:
+        own = {key: entry[key] for key in keys_of(Signal) if key in entry}
+        if "name" not in own:
+            raise InputError("missing.", "Add a line 'name = ...' there.", key="name")
+        own = checked(Signal, own, "")
+        rest = {key: value for key, value in entry.items() if key != "offset"}
+        scenarios.check_layout(rest)
+        traffic = checked(type(shared["traffic"]), rest.get("traffic", {}), "traffic.")
+        tables = {**shared, "traffic": replace(shared["traffic"], **traffic)}
+        scenario = scenarios.from_document(rest, tables=tables)
+    except InputError as error:
+        raise at_signal(error, name) from None
+    return Signal(**own, scenario=scenario, own_traffic=frozenset(traffic))
+
+
+def _signal_document(signal: Signal, defaults: bool) -> Document:
+    scenario = scenarios.to_document(signal.scenario, defaults=defaults)
+    own = (name for name in keys_of(signal.scenario.traffic) if name in (signal.own_traffic or ()))
+    return {
+        **scenarios.values_of(signal, defaults),
+        **{name: value for name, value in scenario.items() if name not in ("format", *TABLES)},
+        "traffic": {name: getattr(signal.scenario.traffic, name) for name in own},
+    }
+
+
+def _links(document: Document) -> list[Link]:
+    links = []
+    for entry, where in scenarios.entries(document, "link"):
+        known = [name.rstrip("_") for name in keys_of(Link)]
+        if unknown := [name for name in entry if name not in known]:
+            raise InputError("unknown key.", suggest(unknown[0], known), key=where + unknown[0])
+        try:
+            links.append(build(Link, {_field(name): entry[name] for name in entry}, where))
+        except InputError as error:
+            raise InputError(error.problem, error.fix, key=error.key.rstrip("_")) from None
+    return links
+
+
+def _field(name: str) -> str:
+    return "from_" if name == "from" else name
+
+
+def _link_document(link: Link) -> Document:
+    origins = {"from": dict(link.from_)} if link.from_ else {}
+    return {"name": link.name, **origins, "to": link.to, "length": link.length}
+
+
+def _flows_of_links(
+    signals: Sequence[Signal], links: Sequence[Link], unset: Sequence[str]
+) -> dict[str, float]:
+    """Return every flow, where those that are `unset` are what their links bring."""
+    wiring = wire(signals, links)
+    terms = {}
+    for name in unset:
+        link = wiring.link_into.get(name)
+        if link is None or not link.from_ or len(link.to) > 1:
+            fix = "Give it. Only a lane group that is alone on a link from a signal needs none."
+            raise InputError("missing.", fix, key=f"{wiring.groups[name].key}.flow")
+        terms[name] = wiring.shares[link.name]
+    refuse_traps({name: {} for name in wiring.groups} | reversed_shares(terms))
+    return carried({name: each.approach.flow for name, each in wiring.groups.items()}, terms)
+
+
+def _carried_on(old: Network, new: Network, pinned: Collection[str]) -> dict[str, float]:
+    """Return the flows of `new` with the old gains and losses, except where they were just set."""
+    own = {name: group.approach.flow for name, group in new.groups.items()}
+    terms = {}
+    for before, link in zip(old.links, new.links, strict=True):
+        if before.to == link.to and before.from_ and link.from_:
+            _, gain, loss, split = old.balances[before.name]
+            for name in (name for name in link.to if name not in pinned):
+                own[name] = gain * split[name]
+                kept = (1 - loss) * split[name]
+                terms[name] = {origin: kept * s for origin, s in new.shares[link.name].items()}
+    refuse_traps({name: {} for name in own} | reversed_shares(terms))
+    return carried(own, terms)
+
+
+def _with_flows(signals: Sequence[Signal], flows: Mapping[str, float]) -> list[Signal]:
+    found = []
+    for signal in signals:
+        old = signal.scenario.approaches
+        new = [flows[f"{signal.name}.{each.name}"] for each in old]
+        try:
+            approaches = tuple(
+                each if abs(flow - each.flow) < 1e-9 else replace(each, flow=round(flow, 9))
+                for each, flow in zip(old, new, strict=True)
+            )
+            if approaches != old:
+                signal = replace(signal, scenario=replace(signal.scenario, approaches=approaches))
+        except InputError as error:
+            raise at_signal(error, signal.name) from None
+        found.append(signal)
+    return found
+
+
+def _set(document: Document, dotted: str, value: Any, changed: set[int], pinned: set[str]) -> None:
+    """Set one key. Note the signals that it changes, and the lane groups whose flow it sets."""
+    head, _, rest = dotted.partition(".")
+    if head in (*scenarios.LISTS, "control"):
+        fix = f"In a network, write signal.NAME.{dotted}, with * for every signal."
+        raise InputError("unknown key.", fix, key=dotted)
+    if head not in _TOP_LEVEL:
+        raise InputError("unknown key.", suggest(head, _TOP_LEVEL[1:]), key=dotted)
+    if head not in LISTS:
+        scenarios.set_values(document, {dotted: value})
+        return
+    places, inner = _matching(document[head], head, rest, dotted)
+    if head != "signal":
+        for place in places:
+            _set_own(document[head][place], inner, value)
+        return
+    if inner.partition(".")[0] in ("run", "sumo"):
+        raise InputError("a network has one for all signals.", f"Write {inner}.", key=dotted)
+    failures = []
+    for place in places:
+        entry = document["signal"][place]
+        try:
+            if inner in keys_of(Signal):
+                _set_own(entry, inner, value)
+            else:
+                scenarios.set_values(entry, {inner: value})
+        except InputError as error:
+            failures.append(InputError(error.problem, error.fix, key=dotted))
+            continue
+        changed.add(place)
+        if inner.startswith("approach.") and inner.endswith(".flow"):
+            wanted = inner.removeprefix("approach.").removesuffix(".flow")
+            names = (each["name"] for each in entry["approach"] if wanted in ("*", each["name"]))
+            pinned.update(f"{entry['name']}.{name}" for name in names)
+    # With *, it is enough that some signals have the phase or approach.
+    if len(failures) == len(places):
+        raise failures[0]
+
+
+def _set_own(entry: Document, name: str, value: Any) -> None:
+    if isinstance(value, str):
+        bare = name in _NAMES and not value.strip().startswith(("[", "{", '"', "'"))
+        value = value.strip() if bare else parse_value(value, "")
+    if name.startswith("from."):
+        entry.setdefault("from", {})[name.removeprefix("from.")] = value
+    else:
+        entry[name] = value
+
+
+def _matching(entries: list[Document], head: str, rest: str, dotted: str) -> tuple[list[int], str]:
+    """Return the places of the entries that a key names, and the rest of the key."""
+    if rest.startswith("*.") and entries:
+        return list(range(len(entries))), rest[2:]
+    # A name may hold dots of its own, so the longest one that fits is taken.
+    names = [str(entry["name"]) for entry in entries]
+    if fitting := [name for name in names if rest.startswith(f"{name}.")]:
+        name = max(fitting, key=len)
+        return [names.index(name)], rest[len(name) + 1 :]
+    if rest in names or "." not in rest:
+        raise InputError("incomplete key.", f"Write it as {head}.NAME.KEY.", key=dotted)
+    wanted = rest.partition(".")[0]
+    fix = suggest(wanted, names[:64]) if names else ""
+    raise InputError(f"there is no {head} '{wanted}'.", fix, key=dotted)

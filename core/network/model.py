@@ -1,0 +1,237 @@
+"""A network: signals, the links between them, and the routes that are measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+from stopline.core import limits
+from stopline.core.errors import InputError, suggest
+from stopline.core.keys import check_keys, key, several, text
+from stopline.core.network.flows import Balance, balance, refuse_traps
+from stopline.core.network.parts import Group, Link, Route, Signal, at_signal
+from stopline.core.network.wiring import Wiring, wire
+from stopline.core.notices import Notice, gather
+from stopline.core.scenario import Run, Scenario, Sumo
+from stopline.core.traffic import Traffic
+
+NETWORK = "network"
+"""The scope that stands for all stop-line crossings together."""
+
+_LARGE_IMBALANCE = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """Signals joined by links. It is checked once, when it is made.
+
+    Every lane group has its whole flow here. What a link gains or loses in mid-block follows from
+    those flows: see `balances`. `with_values` keeps those gains and losses, and so carries a new
+    flow downstream. `source` names the file in messages.
+    """
+
+    signals: tuple[Signal, ...]
+    links: tuple[Link, ...] = ()
+    routes: tuple[Route, ...] = ()
+    name: str = key(text, "")
+    notes: tuple[str, ...] = key(several(text), ())
+    traffic: Traffic = field(default_factory=Traffic)
+    run: Run = field(default_factory=Run)
+    sumo: Sumo = field(default_factory=Sumo)
+    source: str = field(default="", compare=False)
+    _wiring: Wiring = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        check_keys(self, "")
+        if not self.signals:
+            raise InputError("missing.", "Add at least one [[signal]] table.", key="signal")
+        for table in limits.MAX_IN_NETWORK:
+            check_count(table, len(getattr(self, f"{table}s")))
+        object.__setattr__(self, "signals", tuple(map(self._adopted, self.signals)))
+        object.__setattr__(self, "routes", tuple(self.routes))
+        self._check_scopes()
+        object.__setattr__(self, "_wiring", wire(self.signals, self.links))
+        object.__setattr__(self, "links", self._wiring.links)
+        refuse_traps(self.moves)
+        for route in self.routes:
+            self._check_route(route)
+
+    @classmethod
+    def of(cls, scenario: Scenario, name: str = "signal") -> Self:
+        """Return the network of one signal. Simulated, it gives the scenario's own vehicles."""
+        return cls(
+            signals=(Signal(name=name, scenario=scenario, own_traffic=frozenset()),),
+            name=scenario.name,
+            traffic=scenario.traffic,
+            run=scenario.run,
+            sumo=scenario.sumo,
+            source=scenario.source,
+        )
+
+    @property
+    def groups(self) -> Mapping[str, Group]:
+        """Every lane group by its full name, such as "A.EB", signal by signal."""
+        return self._wiring.groups
+
+    @property
+    def link_into(self) -> Mapping[str, Link]:
+        """The link that ends at each lane group. An entry has none, or an entry road."""
+        return self._wiring.link_into
+
+    @property
+    def shares(self) -> Mapping[str, Mapping[str, float]]:
+        """By link, the share of each lane group's vehicles that takes it, all turns together."""
+        return self._wiring.shares
+
+    @cached_property
+    def balances(self) -> Mapping[str, Balance]:
+        """By link, what it brings, gains and loses. All of an entry road's flow is a gain."""
+
+        def flow(name: str) -> float:
+            return self.groups[name].approach.flow
+
+        return {
+            link.name: balance(
+                sum(share * flow(name) for name, share in self.shares[link.name].items()),
+                {name: flow(name) for name in link.to},
+            )
+            for link in self.links
+        }
+
+    @cached_property
+    def moves(self) -> Mapping[str, Mapping[str, float]]:
+        """By lane group, the share of its vehicles that comes next to each other lane group."""
+        moves: dict[str, dict[str, float]] = {name: {} for name in self.groups}
+        for link, (_, _, loss, split) in self.balances.items():
+            for origin, share in self.shares[link].items():
+                moves[origin] |= {name: share * (1 - loss) * part for name, part in split.items()}
+        return moves
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Warnings about the links whose counts are far from balancing."""
+        found = []
+        for link in self.links:
+            brought, gain, loss, _ = self.balances[link.name]
+            counted = brought * (1 - loss) + gain
+            if link.from_ and abs(counted - brought) > _LARGE_IMBALANCE * brought + 1e-6:
+                notice = Notice(
+                    f"it brings {brought:,.0f} veh/h, but its lane groups have {counted:,.0f}. "
+                    f"The difference {'enters' if gain else 'leaves'} in mid-block.",
+                    "unbalanced-link",
+                    scope=link.name,
+                    size=abs(counted - brought),
+                    brief=f"{counted - brought:+,.0f} veh/h",
+                )
+                found.append((link.name, notice))
+        return tuple(gather(found, "Link", label="'{}'", apart=2))
+
+    @property
+    def vehicles_per_replication(self) -> float:
+        """About how many stop-line crossings there are, at peak demand and with the warm-up."""
+        return sum(signal.scenario.vehicles_per_replication for signal in self.signals)
+
+    def signal(self, name: str) -> Signal:
+        """Return the signal of this name."""
+        if name not in self._signals:
+            raise self.error(f"there is no signal '{name}'.", suggest(name, self._signals))
+        return self._signals[name]
+
+    def is_entry(self, group: str) -> bool:
+        """Return True if no other signal feeds the lane group."""
+        return group not in self.link_into or not self.link_into[group].from_
+
+    def bays(self, link: Link) -> tuple[str, ...]:
+        """Return the link's lane groups that are bays. The others make up the link's lanes."""
+        lengths = {name: self.groups[name].approach.length for name in link.to}
+        longest = min(link.length, max(lengths.values()))
+        return tuple(name for name, length in lengths.items() if length < longest)
+
+    def storage_length(self, group: str) -> float:
+        """Return the length of road that a lane group's queue can fill, in m."""
+        link, own = self.link_into.get(group), self.groups[group].approach.length
+        return own if link is None or group in self.bays(link) else link.length
+
+    def isolated(self, signal: str) -> Scenario:
+        """Return one signal as a scenario of its own, with the flows and storage that it has here.
+
+        Its arrivals are then those of its `traffic`, and not its neighbours' platoons.
+        """
+        scenario = self.signal(signal).scenario
+        approaches = (
+            replace(each, length=self.storage_length(f"{signal}.{each.name}"))
+            for each in scenario.approaches
+        )
+        return replace(scenario, approaches=tuple(approaches), source=self.source)
+
+    def error(
+        self, message: str, fix: str = "", *, key: str = "", code: str = "other"
+    ) -> InputError:
+        """Return an error about this network that names its file."""
+        return InputError(message, fix, key=key, source=self.source, code=code)
+
+    @cached_property
+    def _signals(self) -> dict[str, Signal]:
+        return {signal.name: signal for signal in self.signals}
+
+    def _adopted(self, signal: Signal) -> Signal:
+        """Return the signal with what it takes from the network."""
+        old = signal.scenario
+        own = {name: getattr(old.traffic, name) for name in signal.own_traffic or ()}
+        traffic = replace(self.traffic, **own) if own else self.traffic
+        if (old.name, old.traffic, old.run, old.sumo) == (
+            signal.name,
+            traffic,
+            self.run,
+            self.sumo,
+        ):
+            return signal
+        try:
+            new = replace(old, name=signal.name, traffic=traffic, run=self.run, sumo=self.sumo)
+        except InputError as error:
+            raise at_signal(error, signal.name) from None
+        return replace(signal, scenario=new)
+
+    def _check_scopes(self) -> None:
+        """Refuse names that a table of results could not tell apart."""
+        named = []
+        for signal in self.signals:
+            where = f"signal.{signal.name}"
+            named.append((signal.name, where))
+            named += [
+                (f"{signal.name}.{each.name}", f"{where}.approach.{each.name}")
+                for each in signal.scenario.approaches
+            ]
+        named += [(route.name, f"route.{route.name}") for route in self.routes]
+        taken = {NETWORK}
+        for name, where in named:
+            if name in taken:
+                raise InputError(
+                    f"'{name}' already names a signal, a lane group, a route or the total.",
+                    "Give each its own name.",
+                    key=f"{where}.name",
+                )
+            taken.add(name)
+
+    def _check_route(self, route: Route) -> None:
+        where = f"route.{route.name}.through"
+        if not 1 <= len(route.through) <= limits.MAX_ROUTE_GROUPS:
+            fix = f"Name from 1 to {limits.MAX_ROUTE_GROUPS:,}."
+            raise InputError(f"names {len(route.through):,} lane groups.", fix, key=where)
+        for name in route.through:
+            self._wiring.group(name, where)
+        for first, second in pairwise(route.through):
+            if second not in self.moves[first]:
+                raise InputError(
+                    f"no link leads from '{first}' to '{second}'.",
+                    "Name every lane group on the way, in order, or add the link.",
+                    key=where,
+                )
+
+
+def check_count(table: str, count: int) -> None:
+    """Refuse more signals, links or routes than a network may have."""
+    if count > (limit := limits.MAX_IN_NETWORK[table]):
+        fix = "Divide the network into parts."
+        raise InputError(f"{count:,} is past the limit of {limit:,}.", fix, key=table)
