@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from stopline.core.distribution import DelayDistribution
 from stopline.core.metrics import Level, metrics_for
 from stopline.core.notices import warning_keys
+from stopline.core.outcome import Outcome
 from stopline.core.scenario import INTERSECTION
 
 if TYPE_CHECKING:
@@ -53,8 +54,8 @@ class Stats:
     travel_times: DelayDistribution | None = field(default=None, compare=False, repr=False)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Outcome):
     """`source` is the model's or engine's name. `details` are further top-level keys of JSON."""
 
     kind: Literal["theory", "simulation"]

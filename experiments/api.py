@@ -39,23 +39,10 @@ def __getattr__(name: str) -> Callable[..., Any]:
     @wraps(compute)
     def compute_and_save(*arguments: Any, **options: Any) -> Any:
         result = compute(*arguments, **options)
-        return result if options.get("out") is None else _saved(name, result, options["out"])
+        if options.get("out") is None:
+            return result
+        written = result.save(options["out"])
+        return replace(result, files=tuple(written)) if hasattr(result, "files") else result
 
     compute_and_save.__module__ = __name__  # where pickle finds it
     return compute_and_save
-
-
-def _saved(name: str, result: Any, out: Any) -> Any:
-    from stopline.experiments.report import write_report
-
-    if name == "reproduce":
-        return replace(result, files=tuple(write_report(result.report, out)))
-    view, function = {
-        "judge_real_arrivals": ("real_arrivals", "save_real_arrivals"),
-        "relax": ("relaxation", "save_relaxation"),
-        "sweep": ("sweep", "save_sweep"),
-        "validate": ("validation", "save_validation"),
-        "validate_folder": ("ranking", "save_ranking"),
-    }[name]
-    resolve_name(f"stopline.experiments.views.{view}:{function}")(result, out)
-    return result

@@ -33,7 +33,7 @@ MAX_VEHICLES_IN_MEMORY = 20_000_000
 _Rows = list[tuple[str, Any]]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Simulation(Result):
     """A simulated result. The tables are None unless they were asked for.
 

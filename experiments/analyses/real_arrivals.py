@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import InputError, Scenario, Stats
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
+from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
@@ -62,8 +63,8 @@ class JudgedPhase:
         return found.pop() if len(found) == 1 else "undecided"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RealArrivals:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RealArrivals(Outcome):
     """`phases` has every phase with advance detectors. `models` is empty if none was tried."""
 
     imported: EventsImport

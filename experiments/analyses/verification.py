@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from stopline.core import InputError, Run, Scenario, StoplineError
+from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
 from stopline.core.result import json_ready
 from stopline.core.text import listing
@@ -58,14 +59,15 @@ class Trial(NamedTuple):
     differences: Mapping[str, Difference]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Verification:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Verification(Outcome):
     """`timings` are the scenarios that were run. `metric` is the figure nearest the objective."""
 
     timings: Mapping[str, Scenario]
     trials: tuple[Trial, ...]
     metric: str
     warnings: tuple[str, ...]
+    timing: Timing | None = None
 
     @property
     def replications(self) -> int:
@@ -158,6 +160,7 @@ def verify(
                 progress(len(trials) + len(runs), len(demands) * len(timings))
         trials += _paired(runs, demand)
     return Verification(
+        timing=timing,
         timings=timings,
         trials=tuple(trials),
         metric=_OF_OBJECTIVE.get(timing.objective_name, "mean_delay"),

@@ -4,17 +4,20 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from stopline.core.text import number, printable
+from stopline.core.text import printable
+
+if TYPE_CHECKING:
+    from stopline.experiments.report import Report
 
 _BROKEN_PIPE = 141
 _UNLIMITED_WIDTH = 10_000
-_NARROWEST_TEXT = 8
 _QUIET_SECONDS = 0.5
-_COLOURS = {"agrees": "green", "differs": "red", "undecided": "yellow"}
 
 
 def say(text: str = "") -> None:
@@ -41,36 +44,40 @@ def print_json(document: Any) -> None:
     say(json_text(document))
 
 
-def print_table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], *, title: str = "", left: int = 1
-) -> None:
-    """The first `left` columns are text, and wrap in a narrow terminal; a pipe gets whole lines."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def print_report(report: "Report") -> None:
+    """Print a report's summary. A terminal's width wraps its tables, and a pipe gets whole rows."""
+    from stopline.experiments.report.terminal import render_text
 
-    cells = [[printable(number(cell)) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
-    roomy = sum(widths) + 2 * (len(widths) - 1) <= width
-    numbers_fit = sum(widths[left:]) + len(widths) + _NARROWEST_TEXT * left <= width
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, roomy, 0, 0))
-    for position, name in enumerate(header):
-        is_text = position < left
-        table.add_column(
-            Text(name),
-            justify="left" if is_text else "right",
-            overflow="fold",
-            no_wrap=numbers_fit and not is_text,
-        )
-    for row in cells:
-        table.add_row(*(Text(cell, style=_COLOURS.get(cell, "")) for cell in row))
-    console = Console(width=width, height=1, highlight=False)  # a dumb terminal needs both
-    with console.capture() as captured:
-        console.print(table)
-    lines = [line.rstrip() for line in captured.get().splitlines()]
-    say("\n".join([printable(title), "", *lines] if title else lines))
+    say(render_text(report, width))
+
+
+def show(
+    result: Any,
+    json_: bool,
+    out: Path | None = None,
+    *,
+    name: str = "",
+    document: Any = None,
+    most_warnings: int = 0,
+) -> None:
+    """Print a result's warnings, then its JSON or its report, and where the page was saved.
+
+    `name` goes before the title of a result that does not know its scenario, and
+    `document` replaces its own JSON.
+    """
+    report = result._report()
+    warnings = list(dict.fromkeys(report.warnings))
+    warn(warnings[: most_warnings or None])
+    if 0 < most_warnings < len(warnings):
+        more = len(warnings) - most_warnings
+        note(f"warning: and {more:,} more, which --json and the report of --out give.")
+    if json_:
+        print_json(document or result.to_dict())
+    else:
+        print_report(replace(report, title=f"{name}. {report.title}") if name else report)
+    if out is not None:
+        note(f"Open {out / 'report.html'}")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from stopline.core import InputError, NoAnswerError, Notice, Result, Scenario, S
 from stopline.core.arguments import argument
 from stopline.core.features import Feature, features_of
 from stopline.core.files import PathLike
+from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.experiments.judge.comparison import (
     COLUMNS,
@@ -29,8 +30,8 @@ Models = str | DelayModel | Sequence[str | DelayModel]
 _MOST_FAILURES_NAMED = 8
 
 
-@dataclass(frozen=True, kw_only=True)
-class Validation:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Validation(Outcome):
     """Models beside one measured result.
 
     `scenario` has the timings that the models were given. `given` is the scenario as the user

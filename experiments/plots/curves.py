@@ -23,14 +23,16 @@ _HEADROOM = 1.06  # or the marks of a flat curve are cut off at the top
 _MARKERS = "sD^vPX"
 _FLAGS = {
     "oversaturated": ("^", style.GREY),
-    "invalid": ("x", style.BLACK),
-    "model error": ("*", style.BLACK),
+    "invalid": ("x", style.GREY),
+    "model error": ("*", style.GREY),
 }
 
 
-@style.styled()
 def plot_curves(
-    points: Sequence[Point], panels: Sequence[tuple[str, str]], models: Sequence[str]
+    points: Sequence[Point],
+    panels: Sequence[tuple[str, str]],
+    models: Sequence[str],
+    axes: Axes | None = None,
 ) -> Figure:
     """A panel for each (scope, metric). Words, and infinity, get evenly spaced places."""
     key, names = next(iter(axes_of(points).items()))
@@ -39,7 +41,8 @@ def plot_curves(
     if not numeric:
         points = [replace(p, labels={key: names.index(label(p.labels[key]))}) for p in points]
     points = sorted(points, key=lambda point: point.labels[key])
-    figure, grid = panel_grid(len(panels), height=2.3)
+    given = axes
+    figure, grid = panel_grid(len(panels), height=2.3, axes=given)
     for axes, (scope, metric) in zip(grid, panels, strict=True):
         for position, model in enumerate(models):
             theory = [shown_check(point, metric, scope, model).theory for point in points]
@@ -57,15 +60,17 @@ def plot_curves(
         if not numeric:
             name_ticks(axes.xaxis, names)
             axes.set_xlim(-0.5, len(names) - 0.5)
-    figure.supxlabel(style.literal(key, 80))
-    style.shared_legend(figure)
+    (given.set_xlabel if given else figure.supxlabel)(style.literal(key, 80))
+    style.legend(figure, given)
     return figure
 
 
 def panel_grid(
-    count: int, *, height: float, columns: int = 2, **shared: Any
+    count: int, *, height: float, columns: int = 2, axes: Axes | None = None, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    """`count` panels, each `height` inches high unless it is alone."""
+    """Make `count` panels, each `height` inches high unless it is alone, or else take `axes`."""
+    if axes is not None:
+        return axes.figure.figure, [axes]
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     height = 0.6 + rows * height * (1.5 if count == 1 else 1)
@@ -143,7 +148,7 @@ def draw_simulated(
     places = np.array([point.labels[key] for point in points]) + shift
     spread = np.maximum(0, np.nan_to_num([value - low, high - value]))
     plain: dict[str, Any] = {
-        "color": style.SIMULATED,
+        "color": style.colour(0),
         "marker": "o",
         "elinewidth": 0.8,
         "capsize": 2,

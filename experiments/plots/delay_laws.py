@@ -7,16 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stopline.core import DelayDistribution, Result
+from stopline.core import DelayDistribution, Result, Stats
 from stopline.core.distribution import Floats
+from stopline.core.scenario import INTERSECTION
 from stopline.experiments.plots import style
+from stopline.experiments.plots.panels import canvas
 
 _BINS = 60
+_MOST_CURVES = 7
 
 
-@style.styled()
 def plot_distributions(
-    measured: Result, theories: Sequence[Result], scopes: Sequence[str]
+    measured: Result, theories: Sequence[Result], scopes: Sequence[str], label: str
 ) -> Figure:
     """The density and the CDF of each scope. A model that gives only a mean is an upright line."""
     figure, panels = style.new_figure(len(scopes), 2, height=0.6 + 1.6 * len(scopes))
@@ -27,7 +29,7 @@ def plot_distributions(
         longest = 1.08 * max([1.0, *(law.quantile(0.998) for law in laws)])
         delays = np.linspace(0, longest, 400)
         if seen:
-            draw_bars(density, seen, np.linspace(0, longest, _BINS + 1), label="simulated")
+            draw_bars(density, seen, np.linspace(0, longest, _BINS + 1), label=label)
             cdf.plot(delays, seen.cdf(delays), color=style.SKY, linewidth=3)
         for position, (theory, stats) in enumerate(zip(theories, predicted, strict=True)):
             line, name = style.model_line(position), style.literal(theory.source)
@@ -43,6 +45,39 @@ def plot_distributions(
     for axes in panels[-2:]:
         axes.set_xlabel("Delay (s)")
     style.shared_legend(figure)
+    return figure
+
+
+def plot_approaches(result: Result, axes: Axes | None = None) -> Figure:
+    """Draw the cumulative distribution of delay on each approach, and over all of them."""
+    looks: dict[str, dict[str, Any]] = {INTERSECTION: {"color": style.ink(), "linestyle": "--"}}
+    longest = sorted(result.approaches, key=lambda n: -(result.approaches[n].mean_delay or 0))
+    scopes = [name for name in result.approaches if name in longest[:_MOST_CURVES]]
+    curves = [(s, result.scopes[s], looks.get(s, {})) for s in [*scopes, INTERSECTION]]
+    return _cumulative(curves, axes)
+
+
+def plot_cumulative(measured: Result, theories: Sequence[Result], label: str, axes: Axes) -> Figure:
+    """Draw the intersection's cumulative distribution of delay, measured and by each model."""
+    curves = [(t.source, t.intersection, style.model_line(at)) for at, t in enumerate(theories)]
+    wide = {"color": style.colour(0), "linewidth": 3, "alpha": 0.6}
+    return _cumulative([(label, measured.intersection, wide), *curves], axes)
+
+
+def _cumulative(curves: Sequence[tuple[str, Stats, dict[str, Any]]], axes: Axes | None) -> Figure:
+    """Draw each named curve with its look. Where there is only a mean, draw an upright line."""
+    figure, panel = canvas(axes)
+    ends = [
+        s.distribution.quantile(0.998) if s.distribution else s.mean_delay for _, s, _ in curves
+    ]
+    delays = np.linspace(0, 1.08 * max([1.0, *filter(None, ends)]), 400)
+    for name, stats, look in curves:
+        if stats.distribution:
+            panel.plot(delays, stats.distribution.cdf(delays), label=style.literal(name), **look)
+        elif stats.mean_delay is not None:
+            panel.plot([stats.mean_delay] * 2, [0, 1], label=f"{style.literal(name)}, mean", **look)
+    panel.set(xlabel="Delay (s)", ylabel="Cumulative share", xlim=(0, delays[-1]), ylim=(0, 1.03))
+    style.legend(figure, axes)
     return figure
 
 

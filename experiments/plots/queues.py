@@ -20,7 +20,6 @@ _STOPPED_ONCE: dict[str, Any] = {"label": "stopped once", "marker": ".", "color"
 _STOPPED_AGAIN: dict[str, Any] = {"label": "stopped again", "marker": "x", "color": style.BLACK}
 
 
-@style.styled()
 def plot_time_space(samples: Sequence[QueueSample]) -> Figure:
     """One lane of each approach over a few cycles."""
     figure, panels = style.new_figure(len(samples), height=0.4 + 2.1 * len(samples))
@@ -37,7 +36,6 @@ def plot_time_space(samples: Sequence[QueueSample]) -> Figure:
     return figure
 
 
-@style.styled()
 def plot_joining(samples: Sequence[QueueSample]) -> Figure:
     """Each stopped vehicle's delay against when and where it joined the queue."""
     figure, panels = style.new_figure(len(samples), 2, height=0.5 + 2 * len(samples), sharey="row")

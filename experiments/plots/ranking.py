@@ -1,6 +1,6 @@
 """Intersections in the order of their delay, and of a model's error."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,22 +8,26 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import literal, new_figure, shared_legend, styled
+from stopline.experiments.plots.panels import canvas
+from stopline.experiments.plots.style import literal, shared_legend
 
 _ROW_INCHES, _MARGIN_INCHES = 0.2, 0.95
+_MOST_BARS = 25
 _MARKERS = "Ds^vPX"
 _WIDE_RANGE = 20  # longest over shortest delay, from which the scale is logarithmic
 
 
-@styled()
-def plot_delay_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
+def plot_delay_ranking(
+    ranking: Ranking, shown: Sequence[Standing], axes: Axes | None = None
+) -> Figure:
     """The simulated mean delay of each of `shown`, and every model's beside it."""
-    figure, axes = _rows(shown, "mean delay (s)")
+    given = axes
+    figure, axes = _rows([row.label for row in shown], "mean delay (s)", given)
     delays = [row.simulated or 0.0 for row in shown]
     for place, row in enumerate(shown):
         if row.low is not None and row.high is not None:
-            axes.hlines(place, row.low, row.high, color=style.SIMULATED)
-    axes.plot(delays, range(len(shown)), "o", color=style.SIMULATED, label="simulated")
+            axes.hlines(place, row.low, row.high, color=style.colour(0))
+    axes.plot(delays, range(len(shown)), "o", color=style.colour(0), label="simulated")
     for position, model in enumerate(ranking.models):
         values, places = _of_model(ranking, shown, model, "theory")
         _mark(axes, values, places, model, position)
@@ -34,18 +38,17 @@ def plot_delay_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.set_xlim(left=0)
-    shared_legend(figure)
+    style.legend(figure, given)
     return figure
 
 
-@styled()
 def plot_error_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
     """Every model's error in the mean delay of each of `shown`."""
-    figure, axes = _rows(shown, "error in mean delay")
+    figure, axes = _rows([row.label for row in shown], "error in mean delay")
     axes.axvspan(
         -ranking.tolerance, ranking.tolerance, color="#DCEEF8", label="tolerance", zorder=0
     )
-    axes.axvline(0, color=style.BLACK, linewidth=0.7)
+    axes.axvline(0, color=style.ink(), linewidth=0.7)
     for position, model in enumerate(ranking.models):
         _mark(axes, *_of_model(ranking, shown, model, "error"), model, position)
     axes.xaxis.set_major_formatter(
@@ -55,9 +58,19 @@ def plot_error_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
     return figure
 
 
-def _rows(shown: Sequence[Standing], label: str) -> tuple[Figure, Axes]:
-    figure, (axes,) = new_figure(height=_MARGIN_INCHES + _ROW_INCHES * len(shown))
-    axes.set_yticks(range(len(shown)), [literal(row.label) for row in shown])
+def plot_saturation(degrees: Mapping[str, float], noun: str, axes: Axes | None = None) -> Figure:
+    """Draw the highest degrees of saturation as bars, against a line at capacity."""
+    names = sorted(degrees, key=lambda name: -degrees[name])[:_MOST_BARS]
+    figure, panel = _rows(names, "degree of saturation", axes)
+    panel.barh(range(len(names)), [degrees[name] for name in names], 0.7, zorder=2)
+    panel.axvline(1, color=style.ink(), linewidth=0.7)
+    panel.set_ylabel(noun)
+    return figure
+
+
+def _rows(shown: Sequence[str], label: str, axes: Axes | None = None) -> tuple[Figure, Axes]:
+    figure, axes = canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(shown))
+    axes.set_yticks(range(len(shown)), [literal(name) for name in shown])
     axes.set(ylim=(len(shown) - 0.5, -0.5), xlabel=label)
     axes.tick_params(axis="y", length=0)
     axes.grid()

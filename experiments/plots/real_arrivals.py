@@ -7,22 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stopline.experiments.analyses.real_arrivals import JudgedPhase, Trial
-from stopline.experiments.plots import literal, new_figure, styled
-from stopline.experiments.plots.style import GREEN, GREY, SIMULATED, VERMILION, shared_legend
+from stopline.experiments.plots import literal, new_figure, style
+from stopline.experiments.plots.style import GREEN, GREY, VERMILION, shared_legend
 
 _BINS = 26
 _LONGEST_HEADWAY = 6.0
 _POISSON = {"color": VERMILION, "linestyle": "--", "label": "Poisson"}
 
 
-@styled()
 def plot_phases(phases: Sequence[JudgedPhase]) -> Figure:
     """A row for each phase. All must have a pattern, and be of one device."""
     columns = 3 if phases[0].trial else 2
     figure, panels = new_figure(len(phases), columns, height=0.55 + 1.65 * len(phases))
     for row, each in enumerate(phases):
         own = panels[row * columns :]
-        _profile(own[0], each)
+        plot_profile(each, own[0], legend=False)
         _headways(own[1], each)
         if each.trial:
             _delays(own[2], each.trial)
@@ -34,7 +33,8 @@ def plot_phases(phases: Sequence[JudgedPhase]) -> Figure:
     return figure
 
 
-def _profile(axes: Axes, judged: JudgedPhase) -> None:
+def plot_profile(judged: JudgedPhase, axes: Axes, *, legend: bool = True) -> None:
+    """Draw when in the mean cycle a phase's vehicles arrive, against its green."""
     scenario, own = judged.device.scenario, judged.arrivals
     assert scenario and scenario.traffic.arrivals_file and own.replay and own.pattern  # noqa: PT018
     approach, cycle = scenario.approach(own.replay.approach), scenario.cycle
@@ -43,10 +43,15 @@ def _profile(axes: Axes, judged: JudgedPhase) -> None:
     for green in scenario.greens(approach):
         axes.axvspan(green.start, green.end, color=GREEN, alpha=0.15, linewidth=0, label="green")
     flows = approach.flow * counts / counts.mean()
-    axes.stairs(flows, edges, color=SIMULATED, linewidth=1.4, baseline=None, label="real arrivals")
+    axes.stairs(
+        flows, edges, color=style.colour(0), linewidth=1.4, baseline=None, label="real arrivals"
+    )
     axes.plot([0, cycle], [approach.flow] * 2, **_POISSON)  # type: ignore[arg-type]
     axes.set(xlim=(0, cycle), ylim=(0, 1.1 * flows.max()), ylabel="flow (veh/h)")
     axes.set_title(f"Phase {judged.phase}: platoon ratio {own.pattern.platoon_ratio:.2f}")
+    if legend:
+        axes.set_xlabel("time in the mean cycle (s)")
+        axes.legend()
 
 
 def _headways(axes: Axes, judged: JudgedPhase) -> None:
@@ -54,7 +59,7 @@ def _headways(axes: Axes, judged: JudgedPhase) -> None:
     assert pattern is not None
     grid = np.linspace(0, _LONGEST_HEADWAY, 121)
     shorter = np.searchsorted(np.sort(pattern.headways), grid, side="right")
-    axes.plot(grid, 1 - shorter / len(pattern.headways), color=SIMULATED)
+    axes.plot(grid, 1 - shorter / len(pattern.headways), color=style.colour(0))
     axes.plot(grid, np.exp(-grid), **_POISSON)  # type: ignore[arg-type]
     axes.set(yscale="log", xlim=(0, _LONGEST_HEADWAY), ylim=(2e-3, 1.1), ylabel="share longer")
     axes.set_yticks([0.01, 0.1, 1], ["1%", "10%", "100%"])
@@ -66,7 +71,7 @@ def _delays(axes: Axes, trial: Trial) -> None:
     names = ["real arrivals", "Poisson", *(literal(name, 16) for name in trial.mean_delays)]
     simulated = trial.replayed.mean_delay, trial.poisson.mean_delay
     delays = [*simulated, *(check.theory for check in trial.mean_delays.values())]
-    colours = [SIMULATED, VERMILION, *[GREY] * len(trial.mean_delays)]
+    colours = [style.colour(0), VERMILION, *[GREY] * len(trial.mean_delays)]
     bars = axes.barh(range(len(names)), [delay or 0 for delay in delays], 0.7, color=colours)
     texts = ["no answer" if delay is None else f"{delay:.1f}" for delay in delays]
     axes.bar_label(bars, texts, padding=2, fontsize=7)

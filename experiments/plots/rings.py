@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from stopline.core import Approach, Phase, Scenario
 from stopline.core.greens import separate_greens
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import literal, new_figure, styled
+from stopline.experiments.plots.style import literal, new_figure
 
 _RING_INCHES, _GROUP_INCHES, _MARGIN_INCHES = 0.55, 0.2, 1.0
 _LETTERS_ACROSS = 96  # of a phase's label, over the whole cycle
@@ -22,7 +22,6 @@ _LOOKS: dict[str, dict[str, Any]] = {
 _BARRIER: dict[str, Any] = {"color": style.BLACK, "linewidth": 2}
 
 
-@styled()
 def plot_rings(scenario: Scenario) -> Figure:
     """Each ring's phases in time, and under them each lane group's greens."""
     rings = sorted({phase.ring for phase in scenario.phases})

@@ -9,6 +9,7 @@ import matplotlib.style
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
@@ -17,10 +18,10 @@ from stopline.core.text import printable
 # Okabe and Ito's palette.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#1A1A1A", "#8C8C8C"
-PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, BLACK, SKY)
 
 SIMULATED = BLUE
-MODEL_COLOURS = (VERMILION, GREEN, ORANGE, PURPLE, BLACK, SKY)
+MODEL_COLOURS = PALETTE[1:]
 MODEL_DASHES = ("-", "--", "-.", ":")
 
 PAGE_WIDTH = 7.2  # inches: two columns of a journal
@@ -52,7 +53,7 @@ _SETTINGS: dict[str, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Decorate every drawing function with `@styled()`. The user's own settings come back after."""
+    """Draw in the reports' style, whatever the user's is. Their own settings come back after."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes; the report still has it as text.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
@@ -78,10 +79,28 @@ def shared_legend(figure: Figure, columns: int = 4) -> None:
         figure.legend(keys.values(), keys, loc="outside upper right", ncols=columns)
 
 
+def legend(figure: Figure, axes: Axes | None) -> None:
+    """Put a legend into the user's `axes`, or else above a figure of our own."""
+    if axes is None:
+        shared_legend(figure)
+    elif axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
+def colour(position: int) -> str:
+    """Return a colour of the style in force: the first is for measurements, the rest for models."""
+    return to_hex(f"C{position}")
+
+
+def ink() -> str:
+    """Return the colour of text in the style in force, which is light on a dark background."""
+    return to_hex(matplotlib.rcParams["text.color"])
+
+
 def model_line(position: int) -> dict[str, Any]:
     """How the first, second, ... model's line is drawn."""
     return {
-        "color": MODEL_COLOURS[position % len(MODEL_COLOURS)],
+        "color": colour(1 + position % len(MODEL_COLOURS)),
         "linestyle": MODEL_DASHES[position % len(MODEL_DASHES)],
     }
 

@@ -14,7 +14,7 @@ from matplotlib.patches import Polygon
 from stopline.core import InputError
 from stopline.experiments.plots import style
 from stopline.experiments.plots.panels import canvas
-from stopline.experiments.plots.style import literal, shared_legend, styled
+from stopline.experiments.plots.style import literal, shared_legend
 from stopline.theory import Timing
 from stopline.theory.timing.linear import Constraint, Floats, Limit, evaluate
 from stopline.theory.timing.objectives import OBJECTIVES
@@ -52,7 +52,6 @@ _OPTIMUM: dict[str, Any] = {
 }
 
 
-@styled()
 def plot_feasible_set(
     timing: Timing, *, contours: bool = True, present: bool = True, axes: Axes | None = None
 ) -> Figure:
@@ -75,7 +74,7 @@ def plot_feasible_set(
         _draw_contours(panel, plane, window, area)
     _draw_limits(panel, plane, window, named=axes is None)
     if now is not None:
-        panel.plot(*now, "o", color=style.BLACK, fillstyle="none", markersize=6, label="present")
+        panel.plot(*now, "o", color=style.ink(), fillstyle="none", markersize=6, label="present")
     panel.plot(*plane.optimum, **_OPTIMUM)
     panel.set(xlim=window[:, 0], ylim=window[:, 1])
     panel.set(xlabel=_axis_label(plane, 0), ylabel=_axis_label(plane, 1))
@@ -86,7 +85,14 @@ def plot_feasible_set(
     return figure
 
 
-@styled()
+def plot_timing(timing: Timing, axes: Axes) -> None:
+    """Draw the feasible set into a user's axes, with a legend that has each label once."""
+    plot_feasible_set(timing, axes=axes)
+    handles, labels = axes.get_legend_handles_labels()
+    keys = dict(zip(labels, handles, strict=True))
+    axes.legend(keys.values(), keys)
+
+
 def plot_objective(
     timing: Timing,
     phase: str | None = None,
@@ -108,7 +114,7 @@ def plot_objective(
         panel.legend(fontsize=7, labelspacing=0.2, handlelength=1.2)
     else:
         splits_along, values = _profile(line)
-        panel.plot(splits_along, values, color=style.BLACK)
+        panel.plot(splits_along, values, color=style.ink())
         panel.plot(line.optimum[0], timing.objective, **_OPTIMUM)
         if timing.objective_name in ("spillback", "mixed") and np.isfinite(timing.objective):
             # (18) has a pole where a link fills, which would flatten the rest of the curve.
@@ -120,7 +126,6 @@ def plot_objective(
     return figure
 
 
-@styled()
 def plot_objective_surface(timing: Timing, *, axes: Any = None) -> Figure:
     """Fig. 10: the objective as a surface over the feasible set. `axes` must be 3D."""
     plane = Section.plane(timing)
@@ -250,4 +255,4 @@ def _draw_limits(axes: Axes, plane: Section, window: Floats, *, named: bool) -> 
     if any(each.equality for each in plane.constraints):
         for edge in edges(plane.constraints):
             label = "feasible at that cycle"
-            axes.plot(*np.array(edge).T, color=style.BLACK, linewidth=2.6, label=label, zorder=4)
+            axes.plot(*np.array(edge).T, color=style.ink(), linewidth=2.6, label=label, zorder=4)

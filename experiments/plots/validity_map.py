@@ -45,7 +45,6 @@ class MapPanel(NamedTuple):
     metric: str
 
 
-@style.styled()
 def plot_validity_map(
     panels: Sequence[MapPanel],
     keys: Mapping[str, Sequence[str]],
@@ -53,13 +52,17 @@ def plot_validity_map(
     *,
     titles: Sequence[str] = (),
     heading: str = "",
+    axes: Axes | None = None,
 ) -> Figure:
     """`keys` are the two keys with their values' labels, the first across. Cells are equal.
 
     `titles` replace the keys' names on the axes.
     """
+    given = axes
     columns = 3 if len(panels) > 4 else 2
-    figure, grid = panel_grid(len(panels), height=5.6 / columns, columns=columns, sharey=True)
+    figure, grid = panel_grid(
+        len(panels), height=5.6 / columns, columns=columns, axes=given, sharey=True
+    )
     scale = Normalize(-_RANGE_IN_TOLERANCES * tolerance, _RANGE_IN_TOLERANCES * tolerance)
     across, up = keys.values()
     share = 1 if len(panels) == 1 else 0.55 if columns == 2 else 0.36
@@ -71,8 +74,8 @@ def plot_validity_map(
         name_ticks(axes.yaxis, up)
         axes.set_title(panel.title, fontsize=9 if columns == 2 else 7.5)
     x_title, y_title = titles or [style.literal(key, 80) for key in keys]
-    figure.supxlabel(x_title)
-    figure.supylabel(y_title)
+    (given.set_xlabel if given else figure.supxlabel)(x_title)
+    (given.set_ylabel if given else figure.supylabel)(y_title)
     bar = figure.colorbar(
         ScalarMappable(scale, _COLOURS),
         ax=grid,
@@ -89,9 +92,11 @@ def plot_validity_map(
         for name, look in _VERDICTS.items()
     ]
     handles += [Patch(label=name, lw=0, **look) for name, look in _COVERS.items() if name in used]
-    figure.legend(
-        handles=handles, loc="outside upper center", ncols=7, columnspacing=1.2, title=heading
-    )
+    look: dict[str, Any] = {"handles": handles, "columnspacing": 1.2, "title": heading}
+    if given:
+        given.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4, **look)
+    else:
+        figure.legend(loc="outside upper center", ncols=7, **look)
     return figure
 
 

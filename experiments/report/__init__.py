@@ -5,6 +5,7 @@ Importing this package loads neither pandas nor matplotlib, so that short comman
 
 from stopline.experiments.report.blocks import (
     Block,
+    Deferred,
     Finding,
     Paragraph,
     Picture,
@@ -17,6 +18,7 @@ from stopline.experiments.report.page import render
 
 __all__ = [
     "Block",
+    "Deferred",
     "Finding",
     "Paragraph",
     "Picture",

@@ -1,29 +1,52 @@
 """What a report is made of. All text is plain, never markup, and blocks appear in their order."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from stopline.core import Scenario
-from stopline.core.text import MISSING, number
+from stopline.core.text import number
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+Item = TypeVar("Item")
 Rows: TypeAlias = "pd.DataFrame | Sequence[Mapping[str, Any]]"
 
-TONES = {
-    **dict.fromkeys(("held", "agrees"), "good"),
-    **dict.fromkeys(("did not hold", "differs"), "bad"),
+MARKS = {"agrees": "=", "undecided": "?", "differs": "*"}
+"""What follows an error in a table that has no room for a column of verdicts."""
+
+_TONES = {
+    **dict.fromkeys(("held", "agrees", "better"), "good"),
+    **dict.fromkeys(("did not hold", "differs", "worse"), "bad"),
     **dict.fromkeys(("partly held", "undecided"), "open"),
 }
-"""The outcomes that are coloured, in a finding or as a cell of a table."""
+_MARK_TONES = {f" {mark}": _TONES[verdict] for verdict, mark in MARKS.items()}
+_NUMERIC = re.compile(
+    r"([*?] )?[+-]?[\d∞][\d,.e+-]*%?( (to |of |[±+(]).*| (s|m|points|veh·s))?( [=?*])?"
+)
 
-_NUMERIC = re.compile(r"([*?] )?[+-]?[\d∞][\d,.e+-]*%?( (to |of |[±+(]).*| \S{1,6}( .)?)?")
+
+def tone_of(text: str) -> str:
+    """Return "good", "bad" or "open" for an outcome or a marked error, which are coloured."""
+    return _TONES.get(text) or _MARK_TONES.get(text[-2:], "")
+
+
+class Deferred(Sequence[Item]):
+    """The items of `make(*arguments)`, made when first read. Use it for slow blocks and rows."""
+
+    def __init__(self, make: Callable[..., Iterable[Item]], *arguments: Any) -> None:
+        self._items = cache(lambda: list(make(*arguments)))
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items()[index]
+
+    def __len__(self) -> int:
+        return len(self._items())
 
 
 @dataclass(frozen=True)
@@ -87,7 +110,8 @@ class Table:
 
     `rows` is a DataFrame, a list of dictionaries, or a function that returns either when it is
     needed. Readers see `shown` in its place, if that is given. The page opens a `folded` table on a
-    click. In the first `grouped` columns, a value that repeats the one above is left blank.
+    click. In the first `grouped` columns, a value that repeats the one above is left blank. The
+    `note` stands under the table.
     """
 
     name: str
@@ -96,6 +120,7 @@ class Table:
     shown: "Rows | None" = None
     folded: bool = False
     grouped: int = 0
+    note: str = ""
 
     @cached_property
     def frame(self) -> "pd.DataFrame":
@@ -122,7 +147,7 @@ class Table:
             for row, above in zip(texts, [[], *texts], strict=False)
         ]
         numeric = [
-            all(row[at] in ("", MISSING) or _NUMERIC.fullmatch(row[at]) for row in rows)
+            at > 0 and all(len(row[at]) < 2 or _NUMERIC.fullmatch(row[at]) for row in rows)
             for at in range(len(header))
         ]
         return Cells(header, rows, numeric, len(source) - len(rows))
@@ -150,12 +175,14 @@ class Report:
 
     The `headline` is the answer, in two or three sentences. The page opens with it and the `lead`
     picture, and ends with the `settings` and `scenarios` that are needed to repeat the work.
+    `plot(axes=...)` draws one panel into a user's axes; without it they get the lead as an image.
     `files` maps the name of any further file to the function that writes it to a path.
     """
 
     title: str
     headline: str = ""
     lead: Picture | None = None
+    plot: Callable[..., object] | None = None
     sections: Sequence[Section] = ()
     warnings: Sequence[str] = ()
     scenarios: Sequence[Scenario] = ()

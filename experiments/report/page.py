@@ -5,7 +5,7 @@ import platform
 from typing import Any
 
 from stopline.core.scenario_file import scenario_text
-from stopline.experiments.report.blocks import TONES, Report
+from stopline.experiments.report.blocks import Report, tone_of
 
 _LIBRARIES = ("stopline", "numpy", "scipy", "numba", "simpy", "pandas", "matplotlib")
 
@@ -42,6 +42,6 @@ def _template(name: str) -> Any:
     environment.filters.update(
         base64=lambda data: base64.b64encode(data).decode(),
         kind=lambda block: type(block).__name__,
-        tone=lambda word: TONES.get(word, ""),
+        tone=tone_of,
     )
     return environment.get_template(name)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, as_file_name, make_folder
+from stopline.core.outcome import Outcome
 from stopline.experiments.report import Block, Picture, Report, Section, Table
 from stopline.experiments.studies.catalogue import STUDIES, Study
 from stopline.experiments.studies.context import Context
@@ -26,8 +27,8 @@ _SUMMARY = (
 )
 
 
-@dataclass(frozen=True)
-class Reproduction:
+@dataclass(frozen=True, repr=False)
+class Reproduction(Outcome):
     """What the studies gave, and the files that were written."""
 
     studies: tuple[str, ...]
@@ -45,6 +46,9 @@ class Reproduction:
     @property
     def figures(self) -> dict[str, Figure]:
         return {b.name: b.figure for b in self.report.blocks if isinstance(b, Picture) and b.name}
+
+    def _report(self) -> Report:
+        return self.report
 
     def to_dict(self) -> dict[str, Any]:
         return {

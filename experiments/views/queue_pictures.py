@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from stopline.core import Scenario
 from stopline.core.text import listing
-from stopline.experiments.analyses.queues.sample import queue_samples
-from stopline.experiments.plots.queues import plot_joining, plot_time_space
 from stopline.experiments.report import Block, Paragraph, Picture
+from stopline.experiments.views.tables import drawing
 
 
 def queue_pictures(scenario: Scenario) -> Iterator[Block]:
-    """time-space.png and joining.png, or a paragraph on why there is nothing to draw."""
+    """Yield time-space.png and joining.png, or a paragraph on why there is nothing to draw."""
+    from stopline.experiments.analyses.queues.sample import queue_samples
+
     samples = queue_samples(scenario)
     if not samples:
         yield Paragraph(
@@ -35,7 +36,7 @@ def queue_pictures(scenario: Scenario) -> Iterator[Block]:
         "Vehicles of one replication of the built-in simulator, from an empty road. The theory's "
         "triangle is the standing queue, the same in every cycle. Where the loss includes "
         f"start-up, the first vehicle moves off just before the effective red ends.{remarks}",
-        plot_time_space(samples),
+        drawing("queues:plot_time_space", samples),
     )
     if stopping := [sample for sample in samples if sample.waves and len(sample.joins())]:
         yield Picture(
@@ -44,5 +45,5 @@ def queue_pictures(scenario: Scenario) -> Iterator[Block]:
             "replication. The place is that of its first stand, and the time is when it would have "
             "got there without braking. Vehicles that only slowed down are not shown. With random "
             "arrivals each cycle has its own line, and long queues supply more of the points.",
-            plot_joining(stopping),
+            drawing("queues:plot_joining", stopping),
         )

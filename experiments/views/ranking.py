@@ -1,138 +1,130 @@
-"""What `validate FOLDER --out` writes."""
+"""The report of a folder of scenarios, ranked by delay and by the models' error."""
 
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
-
-from stopline.core.files import PathLike, write_csv
-from stopline.core.text import MISSING, listing, number, percent
-from stopline.experiments.analyses.ranking.result import Ranking
+from stopline.core.files import write_csv
+from stopline.core.text import MISSING, error_text, listing, number
+from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.plots.ranking import plot_delay_ranking, plot_error_ranking
-from stopline.experiments.report import (
-    Block,
-    Finding,
-    Picture,
-    Report,
-    Section,
-    Table,
-    write_report,
-)
-from stopline.experiments.report.files import write_json
-from stopline.experiments.views.ranking_tables import (
-    basis,
-    model_summary,
-    ranking_layout,
-    verdict_counts,
-)
+from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table
+from stopline.experiments.report.files import json_file
+from stopline.experiments.views.tables import count, drawing, error_of, tally, verdict_rule
 
 _MOST_DRAWN = 25
 
 
-def save_ranking(ranking: Ranking, folder: PathLike) -> list[Path]:
-    summary, checks = Path(folder) / "ranking.json", Path(folder) / "checks.csv"
-    write_json(summary, ranking.to_dict())
-    write_csv(checks, ranking.checks())
-    return [summary, checks, *write_report(ranking_report(ranking, ranking.values), folder)]
-
-
-def ranking_report(ranking: Ranking, values: Mapping[str, Any]) -> Report:
-    models, count = listing(ranking.models), len(ranking.sites)
+def ranking_report(done: Ranking) -> Report:
+    ranked = list({row.file: row for row in done.standings if row.delay_rank}.values())
+    plot = drawing("ranking:plot_delay_ranking", done, ranked[:_MOST_DRAWN])
+    caption = f"Mean delay per vehicle, with its 95% confidence interval.{_cut(ranked)}"
+    basis = listing(dict.fromkeys(site.basis for site in done.sites))
     return Report(
-        title=f"{count:,} intersection{'s' * (count > 1)}, ranked",
-        headline=(
-            f"Simulated mean delay against {models}. It agrees if the model is within "
-            f"{100 * ranking.tolerance:g}% of every value in the 95% interval, differs if of none, "
-            "and is otherwise undecided. For one intersection's pictures and other figures, "
-            "validate its file alone."
-        ),
+        title=f"The mean delays of {count(len(done.sites), 'intersection')}, ranked",
+        headline=_headline(done, ranked),
+        lead=Picture("by-delay", caption, plot) if ranked else None,
+        plot=plot if ranked else None,
         sections=[
-            Section("Findings", list(_findings(ranking))),
-            Section("By delay", list(_by_delay(ranking))),
-            Section("By error", list(_by_error(ranking))),
-            Section("Notes and approximations", list(_remarks(ranking))),
+            Section("The models' errors", list(_by_error(done)), "detail"),
+            Section("The ranking", [_ranking(done, basis)]),
+            Section("Each scenario's notes and warnings", list(_notes(done)), "appendix"),
         ],
-        warnings=ranking.warnings,
+        warnings=done.warnings,
         settings=[
-            ("Models", models),
-            ("Simulation", basis(ranking)),
-            *((key, str(value)) for key, value in values.items()),
-            ("Tolerance", f"{ranking.tolerance:g}"),
+            ("Models", listing(done.models)),
+            ("Simulation", basis),
+            *((key, str(value)) for key, value in done.values.items()),
+            ("Tolerance", f"{done.tolerance:g}"),
         ],
+        files={
+            "ranking.json": json_file(done.to_dict),
+            "checks.csv": lambda path: write_csv(path, done.checks()),
+        },
     )
 
 
-def _findings(ranking: Ranking) -> Iterator[Finding]:
-    longest = ranking.standings[0]
-    if longest.delay_rank:
-        evidence = f"Simulated: {number(longest.simulated)} s per vehicle"
-        evidence += f" ({longest.note})." if longest.note else "."
-        yield Finding(f"{longest.label.rstrip('.')}.", "longest delay", evidence)
-    for model in ranking.models:
-        seen = ("differs" if v == "no answer" else v for v in verdict_counts(ranking, model))
-        claim = f"{model} gives the mean delay of every intersection."
-        yield Finding(claim, outcome(seen), model_summary(ranking, model))
-    if ranking.skipped:
-        claim = f"{len(ranking.skipped):,} of the files could not be validated."
-        yield Finding(claim, "skipped", "The warnings say why.")
+def _verdicts(done: Ranking, model: str) -> list[str | None]:
+    return [row.verdict for row in done.standings if row.model == model and row.delay_rank]
 
 
-def _by_delay(ranking: Ranking) -> Iterator[Block]:
-    ranked = list({row.file: row for row in ranking.standings if row.delay_rank}.values())
+def _headline(done: Ranking, ranked: list[Standing]) -> str:
+    text = "No intersection has any traffic."
     if ranked:
-        caption = f"Mean delay per vehicle, with its 95% interval.{_cut(len(ranked))}"
-        yield Picture("by-delay", caption, plot_delay_ranking(ranking, ranked[:_MOST_DRAWN]))
-    yield Table(
-        "ranking",
-        "Highest v/c is the highest degree of saturation of any approach. The last column names, "
-        "of the approaches whose own mean delay differs, the one with the largest error.",
-        ranking.table(),
-        shown=ranking_layout(ranking).frame(),
-    )
+        model = max(done.models, key=lambda name: _verdicts(done, name).count("agrees"))
+        best = ", the model that agrees most often" if done.models[1:] else ""
+        text = (
+            f"The longest simulated mean delay is {number(ranked[0].simulated)} s, at "
+            f"{ranked[0].label.rstrip('.')}. Of the mean delays from {model}{best}, at a tolerance "
+            f"of {100 * done.tolerance:g}%, {tally(_verdicts(done, model))}."
+        )
+    if done.skipped:
+        text += f" {count(len(done.skipped), 'file')} could not be validated."
+    return text
 
 
-def _by_error(ranking: Ranking) -> Iterator[Block]:
-    ranked = {model: rows for model in ranking.models if (rows := ranking.by_error(model))}
-    for position, (model, rows) in enumerate(ranked.items()):
-        if position == 0:
-            caption = f"In the order of {model}'s error, where it has an answer.{_cut(len(rows))}"
-            yield Picture("by-error", caption, plot_error_ranking(ranking, rows[:_MOST_DRAWN]))
-        shown = [
+def _ranking(done: Ranking, basis: str) -> Table:
+    sites, rows = {site.file: site for site in done.sites}, []
+    for row in done.standings:
+        worst = sites[row.file].mean_delays(str(row.model)).get(row.worst_approach or "")
+        rows.append(
             {
-                "error rank": row.error_rank,
+                "delay rank": row.delay_rank,
                 "intersection": row.label,
-                "error": percent(row.error),
-                "verdict": row.verdict or MISSING,
-                "theory (s)": row.theory,
-                "simulated (s)": row.simulated,
                 "highest v/c": f"{row.degree_of_saturation:.2f}",
+                "simulated delay (s)": row.simulated,
+                **({"model": row.model} if done.models[1:] else {}),
+                "theory (s)": row.theory,
+                "error": error_text(row.theory, row.simulated),
+                "error rank": row.error_rank,
+                "verdict": row.verdict or (MISSING if row.simulated is None else "no answer"),
+                "worst approach": f"{worst.scope} {error_of(worst)}" if worst else MISSING,
             }
-            for row in rows
-        ]
-        caption = f"The error of {model} in mean delay, relative to the simulated value."
-        yield Table("", caption, pd.DataFrame(shown), folded=position > 0)
+        )
+    note = (
+        "The highest v/c is the highest degree of saturation of any approach. The worst approach "
+        f"has the largest error of those whose own mean delay differs. The basis is {basis}."
+    )
+    if done.models[1:]:
+        note += "".join(f" For {m}, {tally(_verdicts(done, m))}." for m in done.models)
+    if warnings := sum(len(site.warnings) for site in done.sites):
+        note += f" The saved report lists the scenarios' own {count(warnings, 'warning')}."
+    return Table("ranking", "Every intersection", done.table, rows, len(rows) > 12, 4, note)
 
 
-def _cut(count: int) -> str:
-    return f" These are the first {_MOST_DRAWN} of {count:,}." if count > _MOST_DRAWN else ""
+def _by_error(done: Ranking) -> Iterator[Block]:
+    for model in done.models:
+        verdicts = _verdicts(done, model)
+        evidence = f"Of {count(len(verdicts), 'intersection')}, {tally(verdicts)}."
+        for worst in done.by_error(model)[:1]:
+            error = error_text(worst.theory, worst.simulated)
+            evidence += f" The largest error is {error}, at {worst.label.rstrip('.')}."
+        claim = f"{model} predicts the mean delay of every intersection."
+        result = outcome(verdict or "differs" for verdict in verdicts)
+        yield Finding(claim, result, evidence, verdict_rule(done.tolerance))
+    if rows := next(filter(None, map(done.by_error, done.models)), None):
+        caption = f"Intersections in the order of the error of {rows[0].model}.{_cut(rows)}"
+        draw = drawing("ranking:plot_error_ranking", done, rows[:_MOST_DRAWN])
+        yield Picture("by-error", caption, draw)
 
 
-def _remarks(ranking: Ranking) -> Iterator[Table]:
+def _cut(rows: list[Standing]) -> str:
+    return f" These are the first {_MOST_DRAWN} of {len(rows):,}." if rows[_MOST_DRAWN:] else ""
+
+
+def _notes(done: Ranking) -> Iterator[Table]:
     scopes: dict[tuple[str, str], list[str]] = {}
-    for site in ranking.sites:
+    for site in done.sites:
         for scope, notes in site.notes.items():
             for note in notes:
                 scopes.setdefault((site.file, note), []).append(scope)
-    notes_table = pd.DataFrame(
-        [(file, ", ".join(names), note) for (file, note), names in scopes.items()],
-        columns=["file", "scopes", "note"],
-    )
-    warnings = pd.DataFrame(
-        [(site.file, warning) for site in ranking.sites for warning in site.warnings],
-        columns=["file", "warning"],
-    )
-    caption = f"What each scenario notes about itself and its lane groups ({len(notes_table):,})."
-    yield Table("notes", caption, notes_table, folded=True)
-    yield Table("warnings", f"Each scenario's warnings ({len(warnings):,}).", warnings, folded=True)
+    rows = [(file, ", ".join(names), note) for (file, note), names in scopes.items()]
+    yield _listed("notes", "What each scenario approximates", rows, ["file", "scopes", "note"])
+    warnings = [(site.file, warning) for site in done.sites for warning in site.warnings]
+    yield _listed("warnings", "Each scenario's warnings", warnings, ["file", "warning"])
+
+
+def _listed(name: str, caption: str, rows: list[Any], columns: list[str]) -> Table:
+    import pandas as pd
+
+    frame = pd.DataFrame(rows, columns=columns)
+    return Table(name, f"{caption} ({len(rows):,})", frame, folded=True, grouped=1)

@@ -1,75 +1,203 @@
-"""What `relax --out` writes, and the findings that go with it."""
+"""The report of what each of the paper's assumptions costs a model in accuracy."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-import pandas as pd
-
-from stopline.core.files import PathLike
-from stopline.core.text import listing
-from stopline.experiments.analyses.queues.spillback import LINK_NOTE
-from stopline.experiments.analyses.relaxation.diagrams import diagram_approach, measured_diagrams
-from stopline.experiments.analyses.relaxation.result import Relaxation
-from stopline.experiments.plots.relaxed import plot_errors, plot_flow_density
+from stopline.core.metrics import METRICS
+from stopline.core.text import MISSING, listing, near_zero
+from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
+from stopline.experiments.analyses.relaxation.result import Line, Relaxation, error_interval
+from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import (
     Block,
+    Deferred,
+    Finding,
     Paragraph,
     Picture,
     Report,
     Section,
     Table,
-    write_report,
 )
-from stopline.experiments.report.files import write_json
-from stopline.experiments.views import relaxation_tables as layout
-from stopline.experiments.views.relaxation_findings import findings
+from stopline.experiments.report.files import json_file
+from stopline.experiments.views import tables
+from stopline.experiments.views.tables import drawing, error_of, miss
+
+_LOPSIDED = 0.2
+_LINK_CASES = ("ideal", "poisson", "all-fixed", "all", "scenario")
 
 
-def save_relaxation(done: Relaxation, folder: PathLike) -> list[Path]:
-    summary = Path(folder) / "relax.json"
-    write_json(summary, done.to_dict())
-    models = listing(done.cases[0].models)
-    report = Report(
-        title=done.scenario.name or "What each assumption costs",
-        headline=(
-            f"The error of {models} in the paper's ideal world, with each of its assumptions "
-            "relaxed, and with all of them."
-        ),
-        sections=[Section("What each assumption costs", list(relaxation_blocks(done)))],
+def relaxation_report(done: Relaxation) -> Report:
+    rows: dict[str, list[Check]] = {}
+    for case, _, checks in done.lines():
+        name = f"{case.title}  [{case.letters}]" if 0 < len(case.assumptions) < 3 else case.title
+        rows.setdefault(name, []).extend(checks)
+    groups = [case.letters[-1:] for case in done.cases]
+    plot = drawing("errors:plot_errors", rows, done.tolerance, groups=groups)
+    caption = (
+        f"The error for {done.subject}, with its 95% confidence interval, as each assumption is "
+        "relaxed. Every case draws the same random numbers."
+    )
+    return Report(
+        title=f"{done.scenario.name or 'A scenario'}: what each assumption costs",
+        headline=_headline(done),
+        lead=Picture("relax", caption, plot),
+        plot=plot,
+        sections=[
+            Section("Findings", list(findings(done)), "detail"),
+            Section("Flow and density", Deferred(_diagrams, done), "detail"),
+            Section("The cases", list(_tables(done))),
+        ],
         warnings=done.warnings,
         scenarios=[done.scenario],
         settings=[
-            ("Models", models),
+            ("Models", listing(done.cases[0].models)),
             ("Seed", str(done.scenario.run.seed)),
             ("Tolerance", f"{done.tolerance:g}"),
         ],
+        files={"relax.json": json_file(done.to_dict)},
     )
-    return [summary, *write_report(report, folder)]
 
 
 def relaxation_blocks(done: Relaxation) -> Iterator[Block]:
-    yield from findings(done)
-    yield Picture(
-        "relax",
-        f"The error for {done.subject}, with its 95% interval, as each assumption is "
-        "relaxed. It is positive where the model is too high. Every case draws the same random "
-        "numbers.",
-        plot_errors(done),
+    yield from relaxation_report(done).blocks
+
+
+def _headline(done: Relaxation) -> str:
+    model = done.cases[0].models[0]
+    means = [(line.case, line.checks[0]) for line in done.lines() if line.model == model]
+    means = [(case, mean) for case, mean in means if mean.verdict]
+    sentences = [
+        f"In the paper's ideal world, the error of {model} in the mean delay of {done.subject} is "
+        f"{error_of(mean)}."
+        for case, mean in means
+        if case.name == "ideal"
+    ] or [f"In the paper's ideal world, {model} has no mean delay for {done.subject}."]
+    if single := [each for each in means if 0 < len(each[0].assumptions) < 3]:
+        case, mean = max(single, key=lambda each: miss(each[1]))
+        sentences.append(f"The costliest single change is {case.title}, at {error_of(mean)}.")
+    for case, mean in [each for each in means if len(each[0].assumptions) > 2][:1]:
+        sentences.append(f"Combined ({case.title}), the changes give {error_of(mean)}.")
+    return " ".join(sentences)
+
+
+def findings(done: Relaxation) -> Iterator[Finding]:
+    """Judge each model in the ideal world, without each assumption, and without them all."""
+    every = list(done.lines())
+    saturation = max(map(done.scenario.degree_of_saturation, done.scenario.approaches))
+    rule = (
+        f"The mean, SD, 95th percentile and undelayed share of {done.subject} must be within "
+        f"{100 * done.tolerance:g}% in every case, as far as the model gives them. The outcomes "
+        f"are those of this scenario, whose highest degree of saturation is {saturation:.2f}."
     )
-    yield Table("relax", layout.error_note(done), done.table(), layout.error_layout(done).frame())
-    if note := layout.phases_note(done):
-        yield Paragraph(note)
-    yield Table("", "The cases.", layout.settings_layout(done).frame())
-    if (links := layout.link_layout(done)).rows:
-        yield Table("", f"Finite links. {LINK_NOTE}", links.frame())
-    yield from _diagrams(done)
+    models = done.cases[0].models
+    for model in dict.fromkeys(line.model for line in every):
+        topics: dict[str, list[Line]] = {}
+        for line in (line for line in every if line.model == model):
+            # A case that needs acceleration as well counts for its last letter.
+            letters = line.case.assumptions
+            topic = "with the assumptions relaxed together" if letters else "in the ideal world"
+            if 0 < len(letters) < 3:
+                topic = f"without assumption {letters[-1]}, {ASSUMPTIONS[letters[-1]]}"
+            elif not letters and line.case.name != "ideal":
+                continue
+            # A model that is added for a few cases is judged on the first of them.
+            if model in models or not topics:
+                topics.setdefault(topic, []).append(line)
+        for topic, group in topics.items():
+            errors = {line.case.name: line.checks[0].error for line in group}
+            result = outcome(map(_verdict, group))
+            yield Finding(f"{model} holds {topic}.", result, _evidence(group), rule, errors)
+
+
+def _verdict(line: Line) -> str:
+    verdicts = {check.verdict for check in line.checks}
+    if "differs" in verdicts:
+        return "differs"
+    return "undecided" if "undecided" in verdicts or not line.checks[0].verdict else "agrees"
+
+
+def _evidence(group: Sequence[Line]) -> str:
+    """Give the worst error in mean delay, and name the other metrics that differ."""
+    case, _, (mean, *_) = max(group, key=lambda line: miss(line.checks[0]))
+    if mean.verdict is None:
+        return "The model has no answer."
+    largest = (
+        f"largest error in mean delay, of {len(group)} cases,"
+        if group[1:]
+        else "error in mean delay"
+    )
+    text = f"The {largest} is {error_of(mean)}" + (f", with {case.title}." if group[1:] else ".")
+    if amiss := [c for line in group for c in line.checks[1:] if c.verdict == "differs"]:
+        text += (
+            f" It is off in the {listing(dict.fromkeys(METRICS[c.metric].label for c in amiss))}."
+        )
+    return text
+
+
+def _tables(done: Relaxation) -> Iterator[Block]:
+    rows: list[dict[str, Any]] = [
+        {
+            "case": case.name,
+            "what differs from the ideal world": case.settings,
+            "engine": case.validation.simulation.source,
+            "replications": case.validation.replications,
+        }
+        for case in done.cases
+    ]
+    yield Section("Settings", [Table("", "How each case was run", rows, folded=True)], "detail")
+    rows = []
+    for case, model, checks in done.lines():
+        cells = {METRICS[check.metric].label: _error_cell(check) for check in checks}
+        if model == case.models[0]:
+            several = bool(done.cases[0].models[1:])
+            rows.append({"": case.letters, "case": case.title, **({} if several else cells)})
+        if several or model != case.models[0]:
+            rows.append({"": "", "case": f"· {model}", **cells})
+    note = (
+        "Each error is followed by the half-width of its 95% confidence interval in percentage "
+        f"points, or by +up/-down where that is lopsided. {tables.MARK_KEY} The assumptions are "
+        f"{'; '.join(f'{letter}, {words}' for letter, words in ASSUMPTIONS.items())}."
+    )
+    if (phases := len(done.scenario.phases)) > 2:
+        note += (
+            f" Every case has {phases} phases, so the ideal world tests the paper's Corollary 1."
+        )
+    caption = f"The error of {listing(done.cases[0].models)} for {done.subject}"
+    yield Table("relax", caption, done.table, rows, folded=True, note=note)
+    rows = [
+        {"case": case.title, **row}
+        for case in done.cases
+        if case.name in _LINK_CASES
+        for row in tables.link_rows(case.validation.scenario, case.validation.simulation)
+    ]
+    if rows:
+        yield Table("", "Finite links", rows, folded=True, grouped=1, note=tables.LINK_NOTE)
+
+
+def _error_cell(check: Check) -> str:
+    if check.theory is None or check.simulated is None:
+        return MISSING
+    (low, high), text = error_interval(check), error_of(check)
+    in_percent = not near_zero(check.theory, check.simulated, METRICS[check.metric].unit)
+    if in_percent and check.error is not None and low is not None and high is not None:
+        up, down = 100 * (high - check.error), 100 * (check.error - low)
+        longer = max(up, down)
+        digits = ".1f" if longer < 9.95 else ",.0f"
+        even = abs(up - down) <= max(0.1, _LOPSIDED * longer)
+        text += f" ±{longer:{digits}}" if even else f" +{up:{digits}}/-{down:{digits}}"
+    return tables.marked(check, text)
 
 
 def _diagrams(done: Relaxation) -> Iterator[Block]:
-    points, approach = measured_diagrams(done), diagram_approach(done)
+    import pandas as pd
+
+    from stopline.experiments.analyses.relaxation import diagrams
+
+    points, approach = diagrams.measured_diagrams(done), diagrams.diagram_approach(done)
     if not points:
         yield Paragraph(
-            f"flow-density.png is skipped: approach {approach.name} has too little traffic to "
+            f"Flow and density are not drawn: approach {approach.name} has too little traffic to "
             "measure, or too much to trace."
         )
         return
@@ -78,8 +206,8 @@ def _diagrams(done: Relaxation) -> Iterator[Block]:
         "Assumption C: flow and density measured from trajectories by Edie's definitions, over "
         "the triangle that the theory assumes. Each point follows three vehicles for a few "
         "seconds, away from the back of a queue. Arrivals are random.",
-        plot_flow_density(points, approach),
+        drawing("relaxed:plot_flow_density", points, approach),
     )
     rows = pd.concat(points, names=["drivers", None]).reset_index(level=0)
-    counts = rows.groupby("drivers", sort=False).size().reset_index(name="points")
-    yield Table("flow-density", "The points of the measured diagrams.", rows, counts, folded=True)
+    counts = [{"drivers": name, "points": len(own)} for name, own in points.items()]
+    yield Table("flow-density", "The points of the measured diagrams", rows, counts, folded=True)

@@ -1,158 +1,261 @@
-"""What `sweep --out` writes."""
+"""The report of a sweep: curves for one key, and maps of where a model holds for more."""
 
-from collections.abc import Iterator, Sequence
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from stopline.core.files import PathLike, as_file_name
+from stopline.core.files import as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import listing, number, percent
-from stopline.experiments.analyses.sweep.points import axes_of, label, shown_check
+from stopline.core.text import MISSING, listing, name_of, number, some
+from stopline.experiments.analyses.sweep.points import axes_of, label, mark_of, shown_check
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.points import Point
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.plots.curves import plot_curves
-from stopline.experiments.plots.style import literal
-from stopline.experiments.plots.validity_map import MapPanel, plot_validity_map
-from stopline.experiments.report import Finding, Picture, Report, Section, Table, write_report
-from stopline.experiments.views import sweep_tables as tables
+from stopline.experiments.report import Block, Deferred, Finding, Picture, Report, Section, Table
+from stopline.experiments.views import tables
+from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
 
-_MOST_PANELS = 12
-_MOST_VALUES_LISTED = 12
 MAP_CAPTION = (
     "Colour is the model's error, and the lines on the scale are the tolerance. Each cell is one "
     "point, however far apart the values are."
 )
 
-
-def save_sweep(done: Sweep, folder: PathLike) -> list[Path]:
-    return write_report(sweep_report(done), folder)
+_MOST_PANELS = 12
+_MOST_ERROR_COLUMNS, _MOST_MARK_COLUMNS = 8, 100  # of a map in text
+_WITHOUT_VERDICT = {"oversaturated": "S", "invalid": "X", "model error": "E", "no verdict": "_"}
+_MAP_MARKS = {"agrees": "=", "undecided": "?", "too high": "+", "too low": "-", **_WITHOUT_VERDICT}
 
 
 def sweep_report(done: Sweep) -> Report:
     ran = [point for point in done.points if point.replications]
-    counts = sorted({point.replications or 0 for point in ran})
-    axes = {key: [value] for key, value in done.points[0].labels.items()}
-    axes |= axes_of(done.points)
+    counts = sorted({point.replications for point in ran if point.replications})
+    engines = list(dict.fromkeys(point.engine for point in ran))
+    pictures = list(sweep_pictures(done))
     return Report(
-        title=done.scenario.name or "A sweep of theory against simulation",
-        headline=(
-            f"{listing(done.models)} against simulated traffic at {len(done.points):,} points of "
-            f"{listing(done.keys)}, on the same random numbers. A figure agrees if the model is "
-            f"within {100 * done.tolerance:g}% of every value in the 95% interval."
-        ),
+        title=f"{done.scenario.name or 'A sweep'}: {_subject(done)}",
+        headline=_headline(done),
+        lead=pictures[0] if pictures else None,
+        plot=drawing("sweeps:plot_one_panel", done, _drawn(done)) if pictures else None,
         sections=[
-            Section("Findings", list(_findings(done))),
-            Section("Pictures", list(sweep_pictures(done))),
-            Section("Points", list(_tables(done))),
+            Section("Findings", Deferred(_findings, done, pictures[1:]), "detail"),
+            Section("Points", Deferred(_tables, done)),
+            Section("All numbers", list(_files(done)), "appendix"),
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],
-        settings=[
-            *((key, _values(names)) for key, names in axes.items()),
-            ("Cycle held", number(done.hold_cycle)),
-            ("Models", listing(done.models)),
-            ("Engine", listing(dict.fromkeys(point.engine for point in ran))),
-            ("Replications", " to ".join(dict.fromkeys(map(number, (counts[0], counts[-1]))))),
-            *[("Precision", f"{done.precision}")] * (done.precision is not None),
-            ("Tolerance", f"{done.tolerance:g}"),
-        ],
+        settings=Deferred(_settings, done, engines, counts),
     )
 
 
-def sweep_pictures(done: Sweep) -> Iterator[Picture]:
-    """Curves for one key, a map for two, and for more a map at each value of the others."""
-    axes = axes_of(done.points)
-    points = [point for point in done.points if axes.keys() <= point.labels.keys()]
-    if len(axes) == 1:
-        yield from _curves(done, points)
-    if len(axes) < 2 or not points:
-        return
-    keys = dict(list(axes.items())[:2])
+def _subject(done: Sweep, metric: str | None = None) -> str:
+    whose = "the intersection" if done.scope == INTERSECTION else f"approach {done.scope}"
+    return f"{METRICS[metric or done.metric].label} of {whose}"
+
+
+def _checks(done: Sweep, model: str, metric: str | None = None) -> list[Check]:
+    return [shown_check(point, metric or done.metric, done.scope, model) for point in done.points]
+
+
+def _evidence(done: Sweep, checks: Sequence[Check]) -> str:
+    """Count the verdicts of one model's checks at every point, and name its largest error."""
+    text = f"{tally(check.verdict for check in checks)}."
+    worst, point = max(zip(checks, done.points, strict=True), key=lambda pair: miss(pair[0]))
+    if miss(worst) >= 0:
+        text += f" The largest error is {error_of(worst)}, at {point.name}."
+    return text
+
+
+def _headline(done: Sweep) -> str:
+    checks = max(
+        (_checks(done, model) for model in done.models),
+        key=lambda own: sum(check.verdict == "agrees" for check in own),
+    )
+    model, where = checks[0].model, f"{count(len(done.points), 'point')} of {some(done.keys, 4)}"
+    text = f"This sweep tests {model} on the {_subject(done)}, at {where}."
+    if done.models[1:]:
+        text = f"Of {len(done.models)} models, {model} agrees most often on the "
+        text += f"{_subject(done)}, over {where}."
+    return f"{text} At a tolerance of {100 * done.tolerance:g}%, {_evidence(done, checks)}"
+
+
+def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:
     for position, model in enumerate(done.models):
-        if len(axes) == 2:
-            panels = [
-                MapPanel(_title(model, done.scope, metric), points, model, done.scope, metric)
-                for metric in _predicted(done, model)
-            ]
-            caption = f"Where {model} holds. {MAP_CAPTION}"
-        else:
-            panels = _slices(done, points, list(axes)[2:], model)
-            caption = f"Where {model} holds for the {tables.subject(done)}. {MAP_CAPTION}"
-            if len(panels) > _MOST_PANELS:
-                caption += f" These are the first {_MOST_PANELS} of {len(panels):,} maps."
-        name = f"sweep-{position + 1}-{as_file_name(model)}" if position else "sweep"
-        heading = "" if len(axes) == 2 else _title(model, done.scope, done.metric)
-        figure = plot_validity_map(panels[:_MOST_PANELS], keys, done.tolerance, heading=heading)
-        yield Picture(name, caption, figure)
-
-
-def _curves(done: Sweep, points: Sequence[Point]) -> Iterator[Picture]:
-    panels = [(done.scope, metric) for metric in dict.fromkeys([done.metric, *MAIN_METRICS])]
-    caption = "Models against the simulation. Bars are 95% intervals."
-    yield Picture("sweep", caption, plot_curves(points, panels, done.models))
-    names = [each.name for each in done.scenario.approaches]
-    if len(names) > 1 and done.scope == INTERSECTION:
-        panels = [(name, done.metric) for name in names[:_MOST_PANELS]]
-        which = (
-            "each approach" if len(panels) == len(names) else f"the first {len(panels)} approaches"
-        )
-        caption = f"The {METRICS[done.metric].label} of {which}."
-        yield Picture("sweep-approaches", caption, plot_curves(points, panels, done.models))
-
-
-def _slices(done: Sweep, points: Sequence[Point], others: list[str], model: str) -> list[MapPanel]:
-    groups: dict[str, list[Point]] = {}
-    for point in points:
-        lines = (literal(f"{key}={label(point.labels[key])}") for key in others)
-        groups.setdefault("\n".join(lines), []).append(point)
-    return [MapPanel(title, own, model, done.scope, done.metric) for title, own in groups.items()]
-
-
-def _title(model: str, scope: str, metric: str) -> str:
-    return f"{literal(model, 20)}: {METRICS[metric].label}, {literal(scope, 14)}"
+        for metric in _predicted(done, model):
+            checks = _checks(done, model, metric)
+            yield Finding(
+                f"{model} predicts the {_subject(done, metric)} wherever it has an answer.",
+                outcome(check.verdict for check in checks if check.verdict),
+                f"Of {count(len(checks), 'point')}, {_evidence(done, checks)}",
+                tables.verdict_rule(done.tolerance),
+            )
+        if position and len(axes_of(done.points)) > 1:  # each further model has a map of its own
+            yield from pictures[position - 1 : position]
+    if len(axes_of(done.points)) == 1:
+        yield from pictures
 
 
 def _predicted(done: Sweep, model: str) -> list[str]:
-    """The chosen figure, and those of the main ones that the model gives anywhere."""
+    """List the chosen metric, and those of the main ones that the model gives anywhere."""
     return [
         metric
         for metric in dict.fromkeys([done.metric, *MAIN_METRICS])
-        if metric == done.metric
-        or any(shown_check(p, metric, done.scope, model).verdict for p in done.points)
+        if metric == done.metric or any(check.verdict for check in _checks(done, model, metric))
     ]
 
 
-def _findings(done: Sweep) -> Iterator[Finding]:
-    for model in done.models:
-        for metric in _predicted(done, model):
-            checks = [shown_check(p, metric, done.scope, model) for p in done.points]
-            evidence = f"Points by verdict: {tables.tally_text(tables.tally(done, model, metric))}."
-            errors = [
-                (check.error, point)
-                for check, point in zip(checks, done.points, strict=True)
-                if check.error is not None
-            ]
-            if errors:
-                error, point = max(errors, key=lambda pair: abs(pair[0]))
-                evidence += f" The largest error is {percent(error)}, at {point.name}."
-            claim = f"{model} gives the {tables.subject(done, metric)} wherever it has an answer."
-            yield Finding(claim, outcome(c.verdict for c in checks if c.verdict), evidence)
+def _drawn(done: Sweep) -> list[Point]:
+    keys = axes_of(done.points).keys()
+    return [point for point in done.points if keys <= point.labels.keys()]
+
+
+def sweep_pictures(done: Sweep) -> Iterator[Picture]:
+    """Yield curves for one key, and for more keys a picture of maps for each model."""
+    axes, points = axes_of(done.points), _drawn(done)
+    if len(axes) == 1:
+        panels = [(done.scope, metric) for metric in dict.fromkeys([done.metric, *MAIN_METRICS])]
+        caption = "Models against the simulation. Bars are 95% confidence intervals."
+        yield Picture("sweep", caption, drawing("curves:plot_curves", points, panels, done.models))
+        names = [each.name for each in done.scenario.approaches]
+        if len(names) > 1 and done.scope == INTERSECTION:
+            panels = [(name, done.metric) for name in names[:_MOST_PANELS]]
+            caption = f"The {METRICS[done.metric].label} of each approach, up to {_MOST_PANELS}."
+            draw = drawing("curves:plot_curves", points, panels, done.models)
+            yield Picture("sweep-approaches", caption, draw)
+    elif axes and points:
+        slices = len({tuple(label(p.labels[key]) for key in list(axes)[2:]) for p in points})
+        for position, model in enumerate(done.models):
+            caption = f"Where {model} holds. {MAP_CAPTION}"
+            if slices > _MOST_PANELS:
+                caption += f" These are the first {_MOST_PANELS} of {slices:,} maps."
+            name = f"sweep-{position + 1}-{as_file_name(model)}" if position else "sweep"
+            metrics = Deferred(_predicted, done, model)
+            draw = drawing("sweeps:plot_maps", done, points, model, metrics, _MOST_PANELS)
+            yield Picture(name, caption, draw)
 
 
 def _tables(done: Sweep) -> Iterator[Table]:
-    yield Table(
-        "sweep",
-        f"The {tables.subject(done)}. sweep.csv has every approach and figure.",
-        done.table(),
-        shown=tables.point_layout(done).frame(),
-        folded=len(done.points) > 50,
+    axes = axes_of(done.points)
+    across = len(next(iter(axes.values()), ()))
+    if len(axes) != 2 or across > _MOST_MARK_COLUMNS:
+        rows = Deferred(_point_rows, done)
+        note = " ".join(_for_model(done, model) for model in done.models)
+        yield Table(
+            "", "Each point", rows, folded=len(done.points) * len(done.models) > 12, note=note
+        )
+        return
+    errors = across <= _MOST_ERROR_COLUMNS
+    marks = _WITHOUT_VERDICT if errors else _MAP_MARKS
+    for model in done.models:
+        used = {_kind(p, check) for p, check in zip(done.points, _checks(done, model), strict=True)}
+        key = [f"{mark} means {name}." for name, mark in marks.items() if name in used]
+        caption = "The error of {}, with {} across and {} up".format(model, *axes)
+        note = " ".join([tables.MARK_KEY if errors else "", *key, _for_model(done, model)])
+        yield Table("", caption, map_rows(done, model, errors=errors), folded=True, note=note)
+
+
+def _for_model(done: Sweep, model: str) -> str:
+    """Count one model's verdicts, unless it is the only one and the headline does so."""
+    return f"For {model}, {_evidence(done, _checks(done, model))}" if done.models[1:] else ""
+
+
+def _kind(point: Point, check: Check) -> str:
+    """Return the verdict, with the side on which a model differs, or else why there is none."""
+    if check.verdict == "differs":
+        return "too high" if (check.theory or 0) > (check.simulated or 0) else "too low"
+    return check.verdict or mark_of(point, check) or "no verdict"
+
+
+def map_rows(
+    done: Sweep, model: str, *, errors: bool = True, corner: str = ""
+) -> list[dict[str, str]]:
+    """Lay out two keys as a map, the first across: each point's marked error, or only a mark."""
+    (across, columns), (down, lines) = axes_of(done.points).items()
+    cells = {}
+    for point, check in zip(done.points, _checks(done, model), strict=True):
+        place = label(point.labels.get(across)), label(point.labels.get(down))
+        in_full = errors and check.verdict
+        cells[place] = tables.marked(check) if in_full else _MAP_MARKS[_kind(point, check)]
+    rows = []
+    for line in reversed(lines):
+        row = {each: cells.get((each, line), " ") for each in columns}
+        span = {f"{columns[0]} to {columns[-1]}": "".join(row.values())}
+        rows.append({corner: line, **(row if errors else span)})
+    return rows
+
+
+def _point_rows(done: Sweep) -> Iterator[dict[str, Any]]:
+    keys, any_marked = done.keys, any(point.status != "ok" for point in done.points)
+    for point in done.points:
+        for model in done.models:
+            check = shown_check(point, done.metric, done.scope, model)
+            row: dict[str, Any] = {key: label(point.labels.get(key, MISSING)) for key in keys}
+            if done.models[1:]:
+                row["model"] = model
+            cells = dict(zip(tables.CHECK_HEADER, tables.check_cells(check), strict=True))
+            if done.precision is not None:
+                cells["replications"] = number(point.replications)
+            if any_marked:
+                cells["status"] = mark_of(point, check)
+            # A user's own label may have the name of one of these columns.
+            yield row | {f"{name} " if name in row else name: cell for name, cell in cells.items()}
+
+
+def _files(done: Sweep) -> Iterator[Table]:
+    caption = f"The {_subject(done)}. The file sweep.csv has every approach and metric."
+    yield Table("sweep", caption, done.table, Deferred(_point_rows, done), folded=True)
+    yield Table("points", "How each point was run", done.point_table, folded=True)
+
+
+def _settings(done: Sweep, engines: list[str], counts: list[int]) -> Iterator[tuple[str, str]]:
+    yield "Engine", listing(engines)
+    yield "Replications", " to ".join(dict.fromkeys(map(number, counts[:1] + counts[-1:])))
+    yield "Python", sweep_program(done, engines[0] if len(engines) == 1 else None)
+
+
+def sweep_program(done: Sweep, engine: str | None) -> str:
+    """Write the Python that repeats the sweep, whether it was over a grid or over settings."""
+    values = {
+        key: {_literal(each.labels.get(key)): None for each in done.settings} for key in done.keys
+    }
+    lines = [f"        Setting({_literal(s.labels)}, {_literal(s.values)})," for s in done.settings]
+    vary = ["    [", *lines, "    ],"]
+    is_grid = math.prod(map(len, values.values())) == len(set(lines)) == len(lines)
+    if is_grid and all(
+        s.labels == s.values and len(s.labels) == len(values) for s in done.settings
+    ):
+        lines = [f"        {key!r}: [{', '.join(own)}]," for key, own in values.items()]
+        vary = ["    {", *lines, "    },"]
+    names = ("hold_cycle", "tolerance", "precision", "max_replications", "scope", "metric")
+    options = {"engine": engine} | {name: getattr(done, name) for name in names}
+    return "\n".join(
+        [
+            "# Save the scenario below as scenario.toml. Put in any functions of your own by hand.",
+            "import stopline",
+            "from stopline.experiments import Setting",
+            "",
+            "done = stopline.sweep(",
+            '    stopline.load_scenario("scenario.toml"),',
+            *vary,
+            f"    {_literal(done.models)},",
+            *(f"    {name}={_literal(value)}," for name, value in options.items() if value),
+            ")",
+        ]
     )
-    yield Table("points", "How each point was run, and its mark.", done.point_table(), folded=True)
 
 
-def _values(values: Sequence[object]) -> str:
-    names = [label(value) for value in values]
-    if len(names) > _MOST_VALUES_LISTED:
-        return f"{', '.join(names[:3])}, ..., {names[-1]} ({len(names):,} values)"
-    return ", ".join(names)
+def _literal(value: Any) -> str:
+    """Write a value as Python. A function goes by its name, and a file without its folder."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key!r}: {_literal(each)}' for key, each in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f"float('{value}')"
+    if isinstance(value, str | os.PathLike):
+        return repr(Path(value).name if Path(value).is_absolute() else os.fspath(value))
+    return name_of(value) if callable(value) else repr(value)

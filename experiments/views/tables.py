@@ -1,110 +1,96 @@
-"""Results laid out for reading, the same in the terminal and in a report."""
+"""Cells, tables and sentences that several kinds of report share."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
-from stopline.core import Result
+from stopline.core import Result, Scenario
 from stopline.core.metrics import METRICS
-from stopline.core.text import MISSING, interval, number, percent
+from stopline.core.text import MISSING, error_text, interval, listing, number, share_text
+from stopline.experiments.report.blocks import MARKS
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from stopline.experiments.judge.comparison import Check
-    from stopline.experiments.judge.validation import Validation
-
-
-class Layout(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
-
-    def frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.rows, columns=self.header)
-
 
 CHECK_HEADER = ["theory", "simulated", "95% interval", "error", "verdict"]
+MARK_KEY = f"The marks are {listing(f'{mark} for {verdict!r}' for verdict, mark in MARKS.items())}."
+LINK_NOTE = (
+    "The queue reach (Eq. 2) and the intersection's two spillback indices (Eqs. 18 and 19) are the "
+    "paper's. The 95th-percentile queue and the share of cycles that spill back are simulated."
+)
+
+_VERBS = {
+    "agrees": ("agrees", "agree"),
+    "undecided": ("is undecided", "are undecided"),
+    "differs": ("differs", "differ"),
+    None: ("has no verdict", "have no verdict"),
+}
 
 
-def check_cells(check: "Check") -> list[str]:
-    return [
-        number(check.theory),
-        number(check.simulated),
-        interval(check.low, check.high),
-        percent(check.error),
-        check.verdict or MISSING,
-    ]
-
-
-def result_layout(result: Result) -> Layout:
-    """One row per scope and figure that exists."""
-    document = result.to_dict()
-    has_intervals = result.kind == "simulation"
-    rows = []
-    for scope, stats in result.scopes.items():
-        for metric, value in document["approaches"].get(scope, document["intersection"]).items():
-            if metric != "ci95" and (value is not None or metric == "mean_delay"):
-                low, high = (stats.ci95 or {}).get(metric) or (None, None)
-                spread = [interval(low, high)] if has_intervals else []
-                rows.append([scope, METRICS[metric].heading, number(value), *spread])
-    header = ["scope", "figure", "value", *(["95% interval"] if has_intervals else [])]
-    return Layout(header, _scope_once(rows))
-
-
-def verdict_layout(validation: "Validation") -> Layout:
-    """The figures that a model gives, and the mean delay in any case."""
-    if len(validation.comparisons) > 1:
-        return _side_by_side(validation)
-    rows = [
-        [check.scope, METRICS[check.metric].heading, *check_cells(check)]
-        for check in validation.checks
-        if check.theory is not None or check.metric == "mean_delay"
-    ]
-    return Layout(["scope", "figure", *CHECK_HEADER], _scope_once(rows))
-
-
-def _side_by_side(validation: "Validation") -> Layout:
-    """Each measured figure, with the models' values under it."""
-    rows, above = [], None
-    for check in validation.checks:
-        if check.theory is None and check.metric != "mean_delay":
-            continue
-        theory, simulated, spread, error, verdict = check_cells(check)
-        if above != (check.scope, check.metric):
-            rows.append([check.scope, METRICS[check.metric].heading, simulated, spread, "", ""])
-        rows.append([check.scope, f"· {check.model}", theory, "", error, verdict])
-        above = (check.scope, check.metric)
-    header = ["scope", "figure and model", "value", "95% interval", "error", "verdict"]
-    return Layout(header, _scope_once(rows))
-
-
-def distance_layout(validation: "Validation") -> Layout:
-    rows = [
-        [scope, each.model, number(apart.kolmogorov), number(apart.wasserstein)]
-        for scope in validation.theory.scopes
-        for each in validation.comparisons
-        if (apart := each.distances[scope])
-    ]
-    return Layout(["scope", "model", "Kolmogorov", "Wasserstein (s)"], _scope_once(rows))
-
-
-def undecided_note(validation: "Validation") -> str:
-    """What it would take to settle the undecided verdicts, or nothing if there are none."""
-    needs = sorted(c.replications_to_decide for c in validation.checks if c.replications_to_decide)
-    if not needs:
-        return ""
-    if needs[0] == needs[-1]:
-        return f"About {needs[0]:,} replications would settle what is undecided."
-    return (
-        f"About {needs[0]:,} replications would settle the first of the undecided figures, "
-        f"and {needs[-1]:,} the last."
+def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
+    """Put off a call of "module:function" in `plots`, and with it the import of matplotlib."""
+    return lambda **more: resolve_name(f"stopline.experiments.plots.{name}")(
+        *arguments, **options, **more
     )
 
 
-def _scope_once(rows: Iterable[list[str]]) -> list[list[str]]:
-    shown, above = [], None
-    for scope, *rest in rows:
-        shown.append(["" if scope == above else scope, *rest])
-        above = scope
-    return shown
+def error_of(check: "Check") -> str:
+    return error_text(check.theory, check.simulated, METRICS[check.metric].unit)
+
+
+def marked(check: "Check", text: str = "") -> str:
+    """Follow the check's error, or `text`, with the mark of its verdict."""
+    return f"{text or error_of(check)} {MARKS.get(check.verdict or '', '')}".strip()
+
+
+def check_cells(check: "Check") -> list[str]:
+    values = number(check.theory), number(check.simulated), interval(check.low, check.high)
+    return [*values, error_of(check), check.verdict or MISSING]
+
+
+def miss(check: "Check") -> float:
+    """Return a size by which to sort errors. It is infinite against a measured zero."""
+    if check.theory is None or check.simulated is None:
+        return -1.0
+    return float("inf") if check.error is None else abs(check.error)
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}" if amount == 1 else f"{amount:,} {noun}s"
+
+
+def tally(verdicts: Iterable[str | None]) -> str:
+    """Count verdicts in words, as in "4 agree, 1 differs and 2 have no verdict"."""
+    counts = Counter(verdicts)
+    parts = [
+        f"{n:,} {one if n == 1 else many}"
+        for verdict, (one, many) in _VERBS.items()
+        if (n := counts[verdict])
+    ]
+    return listing(parts) or "none has a verdict"
+
+
+def verdict_rule(tolerance: float) -> str:
+    return (
+        f"A metric agrees if the model is within {100 * tolerance:g}% of every value in the 95% "
+        f"confidence interval, differs if it is within {100 * tolerance:g}% of none of them, and "
+        "is otherwise undecided. An error is positive where the model is too high."
+    )
+
+
+def link_rows(scenario: Scenario, measured: Result) -> Iterator[dict[str, str]]:
+    """Yield a row for each finite link. The intersection's indices stand in the first."""
+    from stopline.experiments.analyses.queues.spillback import link_figures
+
+    found = link_figures(scenario, measured) or {"approaches": {}}
+    for at, (name, link) in enumerate(found["approaches"].items()):
+        yield {
+            "approach": name,
+            "link (m)": f"{link['length']:g}",
+            "queue reach (m)": number(link["queue_reach"]),
+            "index (18)": "" if at else number(found["spillback_index"]),
+            "index (19)": "" if at else number(found["spillback_index_linear"]),
+            "95th-pct queue (m)": number(link["p95_queue"]),
+            "spills back": share_text(link["spillback_share"]),
+        }

@@ -1,140 +1,213 @@
-"""A recommended timing beside the present one, as tables and as files."""
+"""The report of a recommended timing, beside the present one and, if simulated, its rivals."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError, Result, save_scenario
-from stopline.core.files import PathLike, make_folder, write_csv
+from stopline.core.arguments import argument, either
+from stopline.core.files import PathLike
 from stopline.core.metrics import METRICS
+from stopline.core.notices import Notice
 from stopline.core.text import MISSING, listing, number, share_text
-from stopline.experiments.report.files import write_json
-from stopline.experiments.views.tables import Layout
-from stopline.theory import Timing
+from stopline.experiments.report import Finding, Picture, Report, Section, Table
+from stopline.experiments.report.files import json_file
+from stopline.experiments.views.tables import drawing
+from stopline.theory import Timing, predict
 from stopline.theory.timing.objectives import OBJECTIVES
 
 if TYPE_CHECKING:
-    from stopline.experiments.analyses.verification import Verification
+    from stopline.experiments.analyses.verification import Difference, Verification
 
-SCENARIO_FILE = "optimized.toml"
-
-_DELAYS = ("mean\ndelay (s)", "SD\n(s)", "95th\npct (s)")
-
-
-def objective_line(timing: Timing) -> str:
-    label, unit = OBJECTIVES[timing.objective_name]
-    value = "infinite" if math.isinf(timing.objective) else f"{number(timing.objective)} {unit}"
-    return f"least {label}, {value.strip()}"
+_SCENARIO_FILE = "optimized.toml"
+_DELAYS = {"mean delay (s)": "mean_delay", "SD (s)": "sd_delay", "95th pct (s)": "p95_delay"}
+_RIVALS = {"present": "the present one", "paper": "the paper's", "webster": "Webster's"}
+_OUTCOMES = {"better": "held", "worse": "did not hold"}
 
 
-def binding_line(timing: Timing) -> str:
-    return f"Binding limits: {listing(map(str, timing.binding)) or 'none'}."
+def verification_report(verification: "Verification") -> Report:
+    assert verification.timing, "`verify` keeps the timing that it tests"
+    return timing_report(verification.timing, verification)
 
 
-def split_layout(timing: Timing) -> Layout:
-    rows = [
-        [
-            phase.name,
-            *(f"{s:.2f}" for s in (phase.split, timing.splits[phase.name], phase.least_split)),
-        ]
-        for phase in timing.present.phases
-    ]
-    rows.append(["cycle", f"{timing.present.cycle:.2f}", f"{timing.cycle:.2f}", ""])
-    return Layout(["phase", "present (s)", "recommended (s)", "minimum (s)"], rows)
-
-
-def before_and_after(timing: Timing, present: Result) -> Layout:
-    """Two rows for each approach and for the intersection. `present` is by the timing's model."""
-    lengths = {approach.name: approach.length for approach in timing.present.approaches}
-    rows = []
-    for scope in present.scopes:
-        for title, label, result in (
-            (scope, "present", present),
-            ("", "recommended", timing.theory),
-        ):
-            stats, cells, spills = result.scopes[scope], ["", ""], ""
-            if scope in lengths:
-                link = f" of {lengths[scope]:g}" if math.isfinite(lengths[scope]) else ""
-                cells = [number(stats.queue_reach) + link, number(stats.degree_of_saturation)]
-                spills = share_text(stats.spillback_share) if link else ""
-            delays = map(number, (stats.mean_delay, stats.sd_delay, stats.p95_delay))
-            rows.append([title, label, *delays, *cells, number(stats.level_of_service), spills])
-    header = ["scope", "timing", *_DELAYS, "queue of\nlink (m)", "degree\nof sat.", "LOS"]
-    if timing.model == "random" and any(row[-1] for row in rows):
-        header.append("spills\nback")
-    return Layout(header, [row[: len(header)] for row in rows])
-
-
-def present_warnings(timing: Timing, present: Result) -> list[str]:
-    """Why figures of the present timing are missing or beyond a limit."""
-    troubled = tuple(
-        f"Approach '{name}'"
-        for name, stats in present.approaches.items()
-        if None in (stats.mean_delay, stats.queue_reach) or (stats.degree_of_saturation or 0) >= 1
+def timing_report(timing: Timing, verification: "Verification | None" = None) -> Report:
+    present = predict(timing.present, timing.model)
+    feasible = drawing("timings:plot_feasible_set", timing)
+    caption = (
+        "The splits that meet every limit are shaded, with the contours of the objective. The star "
+        "is the recommended timing."
     )
-    return [
-        f"Present timing: {text}"
-        for text in present.warnings
-        # The random model's spillback has a column of its own.
-        if text not in timing.theory.warnings
-        and (timing.model != "random" or text.startswith(troubled))
-    ]
-
-
-def verification_title(verification: "Verification") -> str:
-    figure = METRICS[verification.metric].heading
-    return (
-        f"Simulated on the same traffic ({verification.replications:,} replications).\n"
-        f"The change in {figure} is what the recommended timing would bring."
+    lead, plot, others = (
+        Picture("feasible_set", caption, feasible),
+        drawing("timings:plot_timing", timing),
+        [],
     )
-
-
-def verification_layout(verification: "Verification") -> Layout:
-    rows, above = [], None
-    for trial in verification.trials:
-        stats, cells = trial.simulation.intersection, ["", "", ""]
-        if change := trial.differences.get(verification.metric):
-            ends = f"{_signed(change.low)} to {_signed(change.high)}" if change.verdict else MISSING
-            cells = [_signed(change.value), ends, change.verdict or MISSING]
-        demand = "" if trial.demand == above else f"{trial.demand:.0%}"
-        delays = map(number, (stats.mean_delay, stats.sd_delay, stats.p95_delay))
-        rows.append([demand, trial.timing, f"{trial.simulation.cycle:.1f}", *delays, *cells])
-        above = trial.demand
-    header = ["demand", "timing", "cycle\n(s)", *_DELAYS, "change", "95% interval", "verdict"]
-    return Layout(header, rows)
+    warnings = [*timing.warnings, *timing.theory.warnings, *_present_warnings(timing, present)]
+    sections = [Section("The timing", [_splits(timing), _before_and_after(timing, present)])]
+    if verification:
+        caption = "Each timing, simulated on the same traffic, with 95% confidence intervals."
+        plot, others = drawing("trials:plot_trials", verification), [lead]
+        lead = Picture("verification", caption, plot)
+        sections.insert(0, Section("Findings", list(_findings(verification)), "detail"))
+        sections.append(Section("In simulation", [_trials(verification)]))
+        warnings += verification.warnings
+    options = {"model": timing.model, "objective": timing.objective_name, **timing._options}
+    return Report(
+        title=f"{timing.present.name or 'A timing'}: {_objective(timing)}",
+        headline=_headline(timing, present, verification),
+        lead=lead,
+        plot=plot,
+        sections=[*sections, Section("The feasible splits", others, "detail")],
+        warnings=list(dict.fromkeys(warnings)),
+        scenarios=[timing.present],
+        settings=[(name, str(value)) for name, value in options.items() if value not in (None, {})],
+        files={
+            _SCENARIO_FILE: lambda path: _save_scenario(timing, path),
+            "timing.json": json_file(lambda: timing_document(timing, verification)),
+        },
+    )
 
 
 def timing_document(timing: Timing, verification: "Verification | None" = None) -> dict[str, Any]:
     return timing.to_dict() | ({"verification": verification.to_dict()} if verification else {})
 
 
-def save_timing(
-    timing: Timing, folder: PathLike, verification: "Verification | None" = None
-) -> list[Path]:
-    """Write the new scenario, timing.json, a picture of the feasible set, and the verification."""
-    from stopline.experiments.plots import save_figure
-    from stopline.experiments.plots.timings import plot_feasible_set
-    from stopline.experiments.plots.trials import plot_trials
+def check_folder(source: PathLike, folder: PathLike) -> None:
+    """Refuse a folder in which the new scenario would replace the one that was read."""
+    scenario = Path(folder) / _SCENARIO_FILE
+    if scenario.exists() and Path(source).exists() and scenario.samefile(source):
+        problem, key = (
+            f"{scenario} is the scenario that was read.",
+            argument("folder", flag="--out"),
+        )
+        raise InputError(problem, "Choose another folder.", key=key)
 
-    check_folder(timing.present.source, folder)
-    scenario, document = make_folder(folder) / SCENARIO_FILE, Path(folder) / "timing.json"
-    comments = {"": f"Splits for the {objective_line(timing)}.\n{binding_line(timing)}"}
+
+def _save_scenario(timing: Timing, path: Path) -> None:
+    check_folder(timing.present.source, path.parent)
+    comments = {"": f"Splits for the {_objective(timing)}.\n{_binding(timing)}"}
     for phase in timing.present.phases:
         comments[f"phase.{phase.name}.split"] = f"was {phase.split:g}"
-    save_scenario(timing.scenario, scenario, comments)
-    write_json(document, timing_document(timing, verification))
-    written = [scenario, document, *save_figure(plot_feasible_set(timing), folder, "feasible_set")]
-    if verification:
-        write_csv(table := Path(folder) / "verification.csv", verification.table())
-        written += [table, *save_figure(plot_trials(verification), folder, "verification")]
-    return written
+    save_scenario(timing.scenario, path, comments)
 
 
-def check_folder(source: PathLike, folder: PathLike) -> None:
-    """The new scenario must not replace the one that was read."""
-    scenario = Path(folder) / SCENARIO_FILE
-    if scenario.exists() and Path(source).exists() and scenario.samefile(source):
-        raise InputError(f"--out: {scenario} is the scenario that was read. Choose another folder.")
+def _objective(timing: Timing) -> str:
+    label, unit = OBJECTIVES[timing.objective_name]
+    value = "infinite" if math.isinf(timing.objective) else f"{number(timing.objective)} {unit}"
+    return f"least {label}, {value.strip()}"
+
+
+def _binding(timing: Timing) -> str:
+    return f"Binding limits: {listing(map(str, timing.binding)) or 'none'}."
+
+
+def _headline(timing: Timing, present: Result, verification: "Verification | None") -> str:
+    before, after = (each.intersection.mean_delay for each in (present, timing.theory))
+    text = (
+        f"The timing with the least {OBJECTIVES[timing.objective_name][0]} has a cycle of "
+        f"{timing.cycle:.4g} s, against {timing.present.cycle:.4g} s at present."
+    )
+    if after is not None:
+        now = "but none for the present timing" if before is None else f"against {number(before)} s"
+        text += f" The {timing.model} model predicts a mean delay of {number(after)} s, {now}."
+    if not verification:
+        how = either(python="stopline.verify", command="--verify")
+        return f"{text} It has not been tested in simulated traffic; {how} does that."
+    metric, trial = verification.metric, verification.trial("present")
+    values = (
+        getattr(run.simulation.intersection, metric) for run in (verification.trials[0], trial)
+    )
+    verdict = {
+        "better": "it is better than the present timing",
+        "worse": "it is worse than the present timing",
+        "same": "it is the same as the present timing",
+    }.get(trial.differences[metric].verdict or "", "it cannot be told from the present timing")
+    simulated = " s against ".join(map(number, values))
+    return f"{text} In simulation {verdict}, with a {METRICS[metric].label} of {simulated} s."
+
+
+def _splits(timing: Timing) -> Table:
+    header = "phase", "present (s)", "recommended (s)", "minimum (s)"
+    rows = [
+        (each.name, *(f"{s:.2f}" for s in (each.split, timing.splits[each.name], each.least_split)))
+        for each in timing.present.phases
+    ]
+    rows.append(("cycle", f"{timing.present.cycle:.2f}", f"{timing.cycle:.2f}", ""))
+    shown = [dict(zip(header, row, strict=True)) for row in rows]
+    return Table("", "Splits", shown, note=_binding(timing))
+
+
+def _before_and_after(timing: Timing, present: Result) -> Table:
+    lengths = {approach.name: approach.length for approach in timing.present.approaches}
+    rows = []
+    for scope in present.scopes:
+        for name, result in (("present", present), ("recommended", timing.theory)):
+            stats = result.scopes[scope]
+            row = {"scope": scope, "timing": name}
+            row |= {heading: number(getattr(stats, key)) for heading, key in _DELAYS.items()}
+            if scope in lengths:
+                link = f" of {lengths[scope]:g}" if math.isfinite(lengths[scope]) else ""
+                row["queue of link (m)"] = number(stats.queue_reach) + link
+                row["v/c"] = number(stats.degree_of_saturation)
+                if link and stats.spillback_share is not None:
+                    row["spills back"] = share_text(stats.spillback_share)
+            rows.append(row | {"LOS": number(stats.level_of_service)})
+    caption = f"What the {timing.model} model predicts, before and after"
+    return Table("", caption, rows, folded=len(rows) > 12, grouped=1)
+
+
+def _present_warnings(timing: Timing, present: Result) -> Iterator[Notice]:
+    """Say why metrics of the present timing are missing or beyond a limit."""
+    for notice in map(Notice.of, present.warnings):
+        stats = present.approaches.get(notice.scope or "")
+        # A model that gives the share of cycles with spillback has a column for that.
+        in_table = (
+            stats and stats.spillback_share is not None and (stats.degree_of_saturation or 0) < 1
+        )
+        if notice not in timing.theory.warnings and not in_table:
+            yield notice.within("Present timing")
+
+
+def _findings(verification: "Verification") -> Iterator[Finding]:
+    label = METRICS[verification.metric].label
+    rule = (
+        "The claim holds if the whole 95% confidence interval of the paired difference is below "
+        "zero, and fails if it is above zero."
+    )
+    for trial in verification.trials:
+        change = trial.differences.get(verification.metric)
+        if change and trial.demand == 1 and change.verdict != "same":
+            yield Finding(
+                f"The recommended timing is better than {_RIVALS[trial.timing]}.",
+                _OUTCOMES.get(change.verdict or "", "undecided"),
+                f"It changes the {label} by {_signed(change.value)} s ({_ends(change)}).",
+                rule,
+                change._asdict(),
+            )
+
+
+def _trials(verification: "Verification") -> Table:
+    rows = []
+    for trial in verification.trials:
+        run = trial.simulation
+        row = {"demand": f"{trial.demand:.0%}", "timing": trial.timing}
+        row["cycle (s)"] = f"{run.cycle:.1f}"
+        row |= {heading: number(getattr(run.intersection, key)) for heading, key in _DELAYS.items()}
+        if change := trial.differences.get(verification.metric):
+            row |= {"change": _signed(change.value), "95% interval": _ends(change)}
+            row["verdict"] = change.verdict or MISSING
+        rows.append(row)
+    caption = f"Simulated on the same traffic, in {verification.replications:,} replications"
+    note = (
+        f"The change in {METRICS[verification.metric].heading} is what the recommended timing "
+        "would bring in place of that row's timing."
+    )
+    return Table("verification", caption, verification.table, rows, grouped=1, note=note)
+
+
+def _ends(change: "Difference") -> str:
+    return f"{_signed(change.low)} to {_signed(change.high)}" if change.verdict else MISSING
 
 
 def _signed(seconds: float) -> str:

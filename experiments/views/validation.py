@@ -1,137 +1,143 @@
-"""What `validate --out` writes."""
+"""The report of models against one simulation, or against observed delays."""
 
-from collections import Counter
-from collections.abc import Iterator
-from pathlib import Path
-
-import pandas as pd
-from matplotlib.text import Text
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from stopline.core import Scenario
-from stopline.core.files import PathLike
+from stopline.core.arguments import argument
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import interval, listing, number, percent
-from stopline.experiments.analyses.queues.spillback import LINK_HEADER, LINK_NOTE, link_rows
-from stopline.experiments.judge.comparison import Check, Comparison
+from stopline.core.text import MISSING, interval, listing, number, some
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.plots.delay_laws import plot_distributions
-from stopline.experiments.plots.rings import plot_rings
+from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import (
     Block,
+    Deferred,
     Finding,
     Paragraph,
     Picture,
     Report,
     Section,
     Table,
-    write_report,
 )
-from stopline.experiments.report.files import write_json
+from stopline.experiments.report.files import json_file
+from stopline.experiments.views import tables
 from stopline.experiments.views.queue_pictures import queue_pictures
-from stopline.experiments.views.tables import distance_layout, undecided_note, verdict_layout
+from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
+from stopline.theory import predict
 
 _MOST_DISTRIBUTIONS = 4
-_MOST_FINDINGS = 8
+_MOST_SCOPES_DRAWN = 20
+_REACH_NOTE = (
+    "† Part of this difference is one of definition. The paper's queue reach (Eq. 2) is where "
+    "its shock waves meet, as if vehicles stopped instantly. The simulation counts only vehicles "
+    "that come to a standstill, and with real braking the last few merely slow down."
+)
 
 
-def save_validation(validation: Validation, folder: PathLike) -> list[Path]:
-    given = validation.given or validation.scenario
-    summary = Path(folder) / "validation.json"
-    write_json(summary, validation.to_dict())
-    return [summary, *write_report(validation_report(validation, given), folder)]
-
-
-def validation_report(validation: Validation, given: Scenario) -> Report:
-    models = listing(each.model for each in validation.comparisons)
-    word = _word(validation)
-    findings = [found for each in validation.comparisons for found in _findings(each, word)]
-    pictures = list(_distributions(validation))
-    source = [("Data", validation.basis)]
-    if validation.simulation.source == "sumo":
-        skipped = "time-space.png and joining.png are skipped: they need Stopline's engines."
-        pictures.append(Paragraph(f"{skipped} To watch SUMO's vehicles, use sumo-gui."))
-    elif not validation.observed:
-        pictures += queue_pictures(validation.scenario)
-    if not validation.observed:
-        source = [
-            ("Engine", validation.simulation.source),
-            ("Replications", number(validation.replications)),
-            ("Seed", str(given.run.seed)),
-        ]
+def validation_report(done: Validation) -> Report:
+    given, models = done.given or done.scenario, listing(each.model for each in done.comparisons)
+    theories = [each.theory for each in done.comparisons]
+    source = [("Data", done.basis)]
+    if not done.observed:
+        source = [("Simulation", done.basis), ("Seed", str(given.run.seed))]
+    # Several models are to fit one table in the terminal.
+    links = Section("Finite links", list(_links(done)), "detail" if theories[1:] else "summary")
     return Report(
-        title=given.name or f"Theory against {word} delays",
-        headline=(
-            f"{validation.simulation.intersection.vehicles or 0:,} {word} vehicles against "
-            f"{models}. A figure agrees if the model is within {100 * validation.tolerance:g}% of "
-            "every value in the 95% interval, differs if of none, and is otherwise undecided."
-        ),
+        title=f"{given.name}: {models}" if given.name else f"{models} against {_word(done)} delays",
+        headline=_headline(done),
+        lead=_errors(done),
+        plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, _word(done)),
         sections=[
-            Section("Findings", findings),
-            Section("Pictures", pictures),
-            Section("Verdicts", list(_verdicts(validation))),
-            Section("Finite links", list(_links(validation))),
-            Section("The intersection", list(_intersection(validation, given))),
-            Section("Notes and approximations", list(_notes(given))),
+            Section("Delays", Deferred(_delays, done), "detail"),
+            Section("Queues", Deferred(_queues, done), "detail"),
+            Section("Verdicts", list(_verdicts(done))),
+            links,
+            Section("The signal plan", Deferred(_plan, done, given), "appendix"),
+            Section("Notes and approximations", list(_notes(given)), "appendix"),
         ],
-        warnings=validation.warnings,
+        warnings=done.warnings,
         scenarios=[given],
-        settings=[
-            ("Models", models),
-            *source,
-            ("Tolerance", f"{validation.tolerance:g}"),
-        ],
+        settings=[("Models", models), *source, ("Tolerance", f"{done.tolerance:g}")],
+        files={"validation.json": json_file(done.to_dict)},
     )
 
 
-def _links(validation: Validation) -> Iterator[Table]:
-    if not validation.observed and (rows := link_rows(validation.scenario, validation.simulation)):
-        yield Table("", LINK_NOTE, pd.DataFrame(rows, columns=LINK_HEADER))
+def _word(done: Validation) -> str:
+    return "observed" if done.observed else "simulated"
 
 
-def _word(validation: Validation) -> str:
-    return "observed" if validation.observed else "simulated"
+def _own_drivers(done: Validation) -> bool:
+    """Return True if further runs of Stopline's drivers would show the traffic that was judged."""
+    from stopline.sim.engines import ENGINES, engine_named
+
+    return done.simulation.source in ENGINES and engine_named(done.simulation.source).own_drivers
 
 
-def _findings(comparison: Comparison, word: str) -> Iterator[Finding]:
-    """The intersection's main figures, and then the approaches that do not simply agree."""
-    model = comparison.model
-    for metric in MAIN_METRICS:
-        check = comparison.check(metric)
-        if check.verdict or metric == "mean_delay":
-            claim = f"{model}: the intersection's {METRICS[metric].label}."
-            yield Finding(claim, check.verdict or "no verdict", _evidence(check, word))
-    amiss: dict[str, list[Check]] = {}
-    for check in sorted(comparison.checks, key=lambda each: each.verdict != "differs"):
-        if check.scope != INTERSECTION and check.verdict in ("differs", "undecided"):
-            amiss.setdefault(check.scope, []).append(check)
-    for scope, checks in list(amiss.items())[:_MOST_FINDINGS]:
-        figures = (f"{METRICS[c.metric].label} {percent(c.error)} ({c.verdict})" for c in checks)
-        evidence = f"The model's error: {listing(figures)}."
-        yield Finding(f"{model}: approach {scope}.", str(checks[0].verdict), evidence)
-    if len(amiss) > _MOST_FINDINGS:
-        more = f"{model}: {len(amiss) - _MOST_FINDINGS} more approaches do not wholly agree."
-        yield Finding(more, "see below", "The table of verdicts has them all.")
+def _headline(done: Validation) -> str:
+    """Give the mean delay of the closest model, and how that model fares on all its metrics."""
+    means = [each.check("mean_delay") for each in done.comparisons]
+    mean = min(means, key=lambda check: (miss(check) < 0, miss(check)))
+    text = f"No {_word(done)} mean delay exists for the whole intersection."
+    if mean.simulated is not None:
+        text = f"The intersection's {_word(done)} mean delay is {number(mean.simulated)} s"
+        if mean.theory is None:
+            text += f", but {some(each.model for each in means)} cannot predict it."
+        else:
+            gives = f"comes closest of the {len(means)} models, with" if means[1:] else "predicts"
+            text += (
+                f", and {mean.model} {gives} {number(mean.theory)} s ({error_of(mean)}, "
+                f"{mean.verdict})."
+            )
+    if judged := [c for c in done.checks if c.verdict and c.model == mean.model]:
+        text += (
+            f" Of the {count(len(judged), 'metric')} on which {mean.model} is judged, at a "
+            f"tolerance of {100 * done.tolerance:g}%, {tally(check.verdict for check in judged)}."
+        )
+    return text
 
 
-def _evidence(check: Check, word: str) -> str:
-    if check.simulated is None:
-        return "No vehicle was measured, or not on every approach."
-    unit = f" {METRICS[check.metric].unit}".rstrip()
-    seen = f"{word.capitalize()}: {number(check.simulated)}{unit}"
-    if check.interval:
-        seen += f" (95% interval {interval(*check.interval)})"
-    if check.theory is None:
-        return f"{seen}. The model has no answer; the warnings say why."
-    error = "" if check.error is None else f", an error of {percent(check.error)}"
-    needs = check.replications_to_decide
-    more = f" About {needs:,} replications would decide." if needs else ""
-    return f"{seen}. The model gives {number(check.theory)}{unit}{error}.{more}"
+def _errors(done: Validation) -> Picture | None:
+    by_scope: dict[str, list[Check]] = {}
+    for check in done.checks:
+        if check.metric in MAIN_METRICS and check.simulated is not None:
+            by_scope.setdefault(check.scope, []).append(check)
+    ranked = sorted(by_scope, key=lambda s: (s != INTERSECTION, -miss(by_scope[s][0])))
+    rows = {scope: own for scope, own in by_scope.items() if scope in ranked[:_MOST_SCOPES_DRAWN]}
+    caption = f"The error against the {_word(done)} value, with its 95% confidence interval."
+    if len(rows) < len(by_scope):
+        caption += " Only the approaches with the largest errors in mean delay are shown."
+    draw = drawing("errors:plot_errors", rows, done.tolerance)
+    return Picture("errors", caption, draw) if rows else None
 
 
-def _distributions(validation: Validation) -> Iterator[Block]:
-    measured, apart = validation.simulation, validation.comparisons[0].distances
+def _finding(done: Validation, claim: str, checks: Sequence[Check]) -> Finding:
+    evidence = f"Of {count(len(checks), 'metric')}, {tally(check.verdict for check in checks)}."
+    worst = max(checks, key=lambda check: (check.verdict == "differs", miss(check)))
+    if worst.verdict:
+        unit = f" {METRICS[worst.metric].unit}".rstrip()
+        evidence += (
+            f" The worst is the {METRICS[worst.metric].label} of '{worst.scope}': "
+            f"{number(worst.theory)}{unit} against {number(worst.simulated)}{unit} {_word(done)} "
+            f"({error_of(worst)})."
+        )
+    verdicts = (check.verdict for check in checks)
+    rule = tables.verdict_rule(done.tolerance)
+    return Finding(claim, outcome(verdicts), evidence, rule, {"worst_error": worst.error})
+
+
+def _findings(done: Validation, subject: str, *, queues: bool) -> Iterator[Finding]:
+    for each in done.comparisons:
+        own = (check for check in each.checks if METRICS[check.metric].approach_only == queues)
+        if checks := [check for check in own if check.verdict or check in done.failures]:
+            yield _finding(done, f"{each.model} predicts the {subject}.", checks)
+
+
+def _delays(done: Validation) -> Iterator[Block]:
+    yield from _findings(done, "delays", queues=False)
+    measured, apart = done.simulation, done.comparisons[0].distances
     names = [name for name, stats in measured.approaches.items() if stats.distribution]
     if not names:
         return
@@ -144,50 +150,101 @@ def _distributions(validation: Validation) -> Iterator[Block]:
     )
     if len(scopes) < len(names):
         caption += f" Of {len(names)} approaches, the {len(scopes)} that fit worst are shown."
-    theories = [each.theory for each in validation.comparisons]
+    theories = [each.theory for each in done.comparisons]
     scopes = [INTERSECTION, *scopes] if len(names) > 1 else scopes
-    figure = plot_distributions(measured, theories, scopes)
-    for text in figure.findobj(Text):
-        if text.get_text() == "simulated":
-            text.set_text(_word(validation))
-    yield Picture("distributions", caption, figure)
-
-
-def _verdicts(validation: Validation) -> Iterator[Block]:
-    counts = Counter(check.verdict for check in validation.checks if check.verdict)
-    tally = ", ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items()))
-    yield Table(
-        "validation",
-        f"Verdicts ({tally or 'none'}). The error is the model's, relative to the "
-        f"{_word(validation)} value. Total delay is per cycle.",
-        validation.table(),
-        shown=verdict_layout(validation).frame().rename(columns={"simulated": _word(validation)}),
-    )
-    if note := undecided_note(validation):
-        yield Paragraph(note)
-    if (apart := distance_layout(validation)).rows:
-        yield Table(
-            "",
-            "Distances between the delay distributions: the largest gap between the cumulative "
-            "curves, and the area between them.",
-            apart.frame(),
+    draw = drawing("delay_laws:plot_distributions", measured, theories, scopes, _word(done))
+    yield Picture("distributions", caption, draw)
+    rows = [
+        {"scope": scope, "model": each.model, "Kolmogorov": gap[0], "Wasserstein (s)": gap[1]}
+        for scope in done.theory.scopes
+        for each in done.comparisons
+        if (gap := each.distances[scope])
+    ]
+    if rows:
+        note = (
+            "The Kolmogorov distance is the largest gap between the cumulative curves, and the "
+            "Wasserstein distance is the area between them."
         )
+        caption = "Distances between the delay distributions"
+        yield Table("", caption, rows, folded=True, grouped=1, note=note)
 
 
-def _intersection(validation: Validation, given: Scenario) -> Iterator[Block]:
+def _queues(done: Validation) -> Iterator[Block]:
+    yield from _findings(done, "queues", queues=True)
+    if _by_definition(done):
+        yield Paragraph(_REACH_NOTE.replace("† Part of this", "Part of the"))
+    if _own_drivers(done):
+        yield from queue_pictures(done.scenario)
+    elif not done.observed:
+        yield Paragraph("Single vehicles are drawn only for engines with Stopline's own drivers.")
+
+
+def _by_definition(done: Validation) -> set[Check]:
+    """Find the queue reaches that are those of the paper's Eq. 2, and too long to agree."""
+    too_long = [c for c in done.failures if c.metric == "queue_reach" and (c.error or 1) > 0]
+    paper = predict(done.scenario).approaches if too_long else {}
+    return {check for check in too_long if check.theory == paper[check.scope].queue_reach}
+
+
+def _verdicts(done: Validation) -> Iterator[Block]:
+    several, defined = len(done.comparisons) > 1, _by_definition(done)
+    by_metric: dict[tuple[str, str], list[Check]] = {}
+    for check in done.checks:
+        by_metric.setdefault((check.scope, check.metric), []).append(check)
+    rows = []
+    for (scope, metric), checks in by_metric.items():
+        first, values = checks[0], {check.theory for check in checks} - {None}
+        # A row says nothing if no model has the metric, or if it is zero on both sides.
+        if metric != "mean_delay" and (not values or values | {first.simulated} == {0}):
+            continue
+        row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
+        seen = {_word(done): first.simulated, "95% interval": interval(first.low, first.high)}
+        if several:
+            row |= seen | {f"{check.model} error": tables.marked(check) for check in checks}
+        else:
+            row |= {"theory": first.theory, **seen, "error": error_of(first)}
+            row["verdict"] = first.verdict or MISSING
+        rows.append(row | {"": "†" if defined.intersection(checks) else ""} if defined else row)
+    notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
+    if several:
+        notes.append(tables.MARK_KEY)
+    if defined:
+        notes.append(_REACH_NOTE)
+    caption = "The verdict on every metric"
+    yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, " ".join(notes))
+    if undecided := [check for check in done.checks if check.verdict == "undecided"]:
+        yield Paragraph(_to_decide(done, undecided))
+
+
+def _to_decide(done: Validation, undecided: Sequence[Check]) -> str:
+    text = "A verdict is undecided where the confidence interval is too wide to tell."
+    if done.observed:
+        text += " Observing for longer would narrow it."
+    else:
+        text += f" {argument('precision', 0.01)} adds replications to narrow it."
+    if needs := sorted(c.replications_to_decide for c in undecided if c.replications_to_decide):
+        span = " to ".join(dict.fromkeys(map(number, (needs[0], needs[-1]))))
+        text += f" Deciding these would take about {span} replications."
+    return text
+
+
+def _links(done: Validation) -> Iterator[Table]:
+    if not done.observed and (rows := list(tables.link_rows(done.scenario, done.simulation))):
+        yield Table("", "Spillback on links of finite length", rows, note=tables.LINK_NOTE)
+
+
+def _plan(done: Validation, given: Scenario) -> Iterator[Block]:
     from stopline.sim import measured_loss
 
-    scenario, measured = validation.scenario, validation.simulation.approaches
+    scenario, measured = done.scenario, done.simulation.approaches
     caption = "The ring diagram, with the splits, and the greens that it gives each lane group."
     if any(each.permitted_phase for each in scenario.approaches):
         caption += " A permitted green is hatched where its saturation flow is lower."
     if given.control == "actuated":
-        origin = "scenario's" if validation.observed else "measured means"
+        origin = "scenario's" if done.observed else "measured means"
         caption += f" The signal is actuated; these splits are the {origin}."
-    yield Picture("ring-diagram", caption, plot_rings(scenario))
-    # Stopline's own drivers say nothing of the loss in the field, or of another simulator's.
-    own = validation.simulation.source in ("fast", "simpy")
-    losses = measured_loss(scenario) if own else {}
+    yield Picture("ring-diagram", caption, drawing("rings:plot_rings", scenario))
+    losses = measured_loss(scenario) if _own_drivers(done) else {}
     rows = [
         {
             "approach": approach.name,
@@ -205,16 +262,11 @@ def _intersection(validation: Validation, given: Scenario) -> Iterator[Block]:
         "",
         f"The cycle is {scenario.cycle:.4g} s. The theory is told the stated loss. The measured "
         "loss is what a queue that never empties really loses in a cycle.",
-        pd.DataFrame(rows),
+        rows,
     )
 
 
 def _notes(scenario: Scenario) -> Iterator[Block]:
     yield from (Paragraph(note) for note in scenario.notes)
-    notes = [
-        ("" if place else each.name, note)
-        for each in scenario.approaches
-        for place, note in enumerate(each.notes)
-    ]
-    if notes:
-        yield Table("", "By lane group.", pd.DataFrame(notes, columns=["lane group", "note"]))
+    if rows := [{"lane group": a.name, "note": n} for a in scenario.approaches for n in a.notes]:
+        yield Table("", "Notes on single lane groups", rows, grouped=1)

@@ -13,6 +13,7 @@ from stopline.core.arguments import argument
 from stopline.core.files import PathLike, as_file_name
 from stopline.core.keys import number, one_of
 from stopline.core.notices import Notice, warning_keys
+from stopline.core.outcome import Outcome
 from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
 from stopline.importers.counts.clock import DAY, time_text
@@ -47,8 +48,8 @@ class PeakHour:
         return {**vars(self), "date": date, "movements": dict(self.movements)}
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class CountsImport:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CountsImport(Outcome):
     """One intersection's count, and a scenario for its `peak_hour`.
 
     `peaks` has the am and pm peak hours that were counted. `left_out` says what in the file was

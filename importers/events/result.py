@@ -14,6 +14,7 @@ from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.keys import number, whole
 from stopline.core.notices import Notice, warning_keys
+from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.core.tables import TableOptions
 from stopline.importers.events import codes, detectors, log
@@ -37,8 +38,8 @@ _BIN_S = 900
 _PATTERN_KEYS = (*MEASURES, "headway_distance")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class EventsImport:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EventsImport(Outcome):
     """`devices` is keyed by ID. `rows` says what became of the rows that were read."""
 
     devices: Mapping[str, Device]

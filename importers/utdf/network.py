@@ -12,6 +12,7 @@ from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.keys import one_of
 from stopline.core.notices import Notice, warning_keys
+from stopline.core.outcome import Outcome
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
@@ -34,8 +35,8 @@ if TYPE_CHECKING:
 _MOST_REASONS = 20
 
 
-@dataclass(frozen=True, kw_only=True)
-class UtdfImport:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class UtdfImport(Outcome):
     """The signals that `import_utdf` read, and the reasons for those that it skipped.
 
     `signals` and `skipped` are keyed by INTID, in numerical order.

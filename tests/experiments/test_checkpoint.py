@@ -139,7 +139,7 @@ def test_a_report_that_cannot_be_written_loses_no_point(tmp_path):
 
 
 def test_a_file_cut_anywhere_or_damaged_gives_the_same_points(tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep_report, "write_report", lambda *given: None)
+    monkeypatch.setattr("stopline.experiments.Sweep.save", lambda *given: [])
     whole = sweep(SCENARIO, FLOWS, out=tmp_path)
     file = tmp_path / "checkpoint.jsonl"
     data = file.read_bytes()

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from stopline.experiments.cli import options, output
+from stopline.experiments.report import Report, Section, Table
 from support import ROOT
 from support.command import stopline
 
@@ -129,7 +130,8 @@ def test_a_narrow_terminal_wraps_names_but_not_numbers(monkeypatch):
     monkeypatch.setenv("COLUMNS", "40")
     monkeypatch.setenv("TERM", "dumb")
     with redirect_stdout(Terminal()) as screen:
-        output.print_table(["name", "interval"], [["[red]A very long street " * 3, "1.00 to 2.00"]])
+        rows = [{"name": "[red]A very long street " * 3, "interval": "1.00 to 2.00"}]
+        output.print_report(Report(title="", sections=[Section("", [Table("", "", rows)])]))
     assert max(map(len, screen.getvalue().splitlines())) <= 40
     assert "1.00 to 2.00" in screen.getvalue()
     assert screen.getvalue().count("[red]") == 3
@@ -182,4 +184,4 @@ def test_validate_sets_measured_spillback_beside_the_papers_indices(tmp_path):
     simulated = json.loads((tmp_path / "validation.json").read_text())["simulation"]
     share = f"{simulated['approaches']['minor']['spillback_share']:.1%}"
     for text in (printed, (tmp_path / "report.html").read_text("utf-8")):
-        assert share in text.partition("index (18)")[2]
+        assert share in text.partition("(19)")[2]

@@ -22,7 +22,7 @@ def test_without_out_it_only_prints(tmp_path, monkeypatch):
     paths = write(tmp_path, two_phases(20))
     outcome = run(paths)
     assert outcome.status == 0
-    assert all(word in outcome.out for word in ("platoon ratio", "same colour", *MODELS))
+    assert all(word in outcome.out for word in ("platoon", "colour", *MODELS))
     assert "--out DIR" in outcome.err
     assert "warning" not in outcome.err
     assert set(tmp_path.iterdir()) == set(paths)
@@ -141,4 +141,4 @@ def test_an_input_is_never_replaced_by_a_table_of_the_report(tmp_path):
 def test_no_models_prints_the_rest(tmp_path):
     outcome = run(write(tmp_path, two_phases()), "--no-models")
     assert (outcome.status, "webster" in outcome.out) == (0, False)
-    assert "platoon ratio" in outcome.out
+    assert "platoon" in outcome.out

@@ -11,8 +11,7 @@ from stopline.core.keys import keys_of
 from stopline.experiments import relax, reproduce, validate
 from stopline.experiments.analyses.relaxation.cases import recipes
 from stopline.experiments.judge.comparison import Check
-from stopline.experiments.views.relaxation_findings import findings
-from stopline.experiments.views.relaxation_tables import _error_cell
+from stopline.experiments.views.relaxation import _error_cell, findings
 from stopline.sim import sumo
 from support import ROOT, case_one, one_approach
 from support.command import stopline
@@ -96,10 +95,12 @@ def test_the_last_case_is_what_validate_gives(done):
 
 
 def test_findings_follow_from_the_verdicts(done):
-    outcomes = {finding.claim: finding.outcome for finding in findings(done)}
-    assert outcomes["shockwave holds in the ideal world."] == "held"
-    assert outcomes["shockwave holds without assumption E, known losses."] == "partly held"
-    assert outcomes["shockwave holds with the assumptions relaxed together."] == "did not hold"
+    outcomes = {}
+    for finding in findings(done):
+        outcomes = dict.fromkeys(finding.values, finding.outcome) | outcomes
+    assert outcomes["ideal"] == "held"
+    assert outcomes["true-loss"] == outcomes["true-flow"] == "partly held"
+    assert outcomes["all"] == "did not hold"
 
 
 def test_each_case_changes_only_its_own_keys_with_the_stated_defaults():
@@ -217,7 +218,7 @@ def test_the_command_prints_a_table_even_past_capacity():
     over = ["--set", "approach.minor.flow=900", "--set", "approach.minor.length=100"]
     printed = stopline("relax", EQUAL_GREENS, "--no-sumo", "--scope", "major", *over, *SET_TINY)
     assert printed.status == 0
-    for text in ("for approach major", "· shockwave-per-cycle", "index (18)", "loss_sd 1"):
+    for text in ("for approach major", "· shockwave-per-cycle", "(18)"):
         assert text in printed.out
     assert "oversaturated" in printed.err
 
@@ -253,7 +254,7 @@ def test_the_study_has_sumos_drivers_or_says_why_not():
 
 @pytest.mark.parametrize(
     ("low", "high", "verdict", "cell"),
-    [(124, 126, "differs", "* -20.0% ±0.6"), (100, 200, "undecided", "? -20.0% +20/-30")],
+    [(124, 126, "differs", "-20.0% ±0.6 *"), (100, 200, "undecided", "-20.0% +20/-30 ?")],
 )
 def test_a_lopsided_interval_is_shown_as_it_is(low, high, verdict, cell):
     assert _error_cell(Check("m", "a", "sd_delay", 100, 125, low, high, verdict)) == cell

@@ -84,16 +84,16 @@ def test_the_engine_is_passed_on():
 def test_three_keys_print_a_row_for_each_point_and_model():
     more = ["--vary", "run.seed=1,2", "--vary", "traffic.arrivals=poisson,uniform"]
     done = stopline(*SWEEP, *FLOWS, *more, "--model", "shockwave,hcm")
-    rows = [line.split() for line in done.out.splitlines() if re.match(r"-?\d+ +\d", line)]
+    rows = [line.split() for line in done.out.splitlines() if re.match(r" *-?\d+ +\d", line)]
     assert len({tuple(row[:4]) for row in rows}) == len(rows) == 24
     assert {row[-1] for row in rows if row[0] == "900"} == {"oversaturated"}
 
 
 def test_a_map_too_wide_for_its_errors_is_printed_as_marks(monkeypatch):
-    monkeypatch.setenv("COLUMNS", "25")
+    monkeypatch.setattr("stopline.experiments.views.sweep._MOST_ERROR_COLUMNS", 3)
     flows = ["--vary", "approach.minor.flow=-1,300,820,900", "--vary", "run.seed=1,2"]
     lines = stopline("sweep", FILE, *flows).out.splitlines()
-    assert [line.split() for line in lines if "X.-S" in line] == [["2", "X.-S"], ["1", "X.-S"]]
+    assert [line.split() for line in lines if "X=-S" in line] == [["2", "X=-S"], ["1", "X=-S"]]
 
 
 def test_a_terminal_gets_a_progress_bar(monkeypatch):

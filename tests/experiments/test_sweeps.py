@@ -12,8 +12,8 @@ from stopline.core import Approach, InputError, Phase, Scenario
 from stopline.core.document import LISTS, TABLES, to_document
 from stopline.core.keys import keys_of
 from stopline.experiments import Setting, sweep, validate
+from stopline.experiments.analyses.sweep.points import mark_of
 from stopline.experiments.batch.designs import check_settings, parse_vary
-from stopline.experiments.views.sweep_tables import tally
 from stopline.sim import simulate
 from stopline.sim.parallel import workers
 from support import case_one
@@ -212,8 +212,9 @@ def test_one_models_error_is_not_laid_on_another():
         return math.sqrt(600 - group.flow / group.lanes)
 
     done = sweep(case_one(FEW), {"approach.minor.flow": [500, 1000]}, ["shockwave", formula])
-    assert tally(done, "formula")["model error"] == 1
-    assert tally(done, "shockwave")["oversaturated"] == 1
+    for model, mark in (("formula", "model error"), ("shockwave", "oversaturated")):
+        marks = [mark_of(point, point.check("mean_delay", model=model)) for point in done.points]
+        assert marks.count(mark) == 1
 
 
 def test_a_key_that_changes_nothing_is_named():

@@ -8,7 +8,7 @@ from stopline.core import Approach, Phase, Scenario, with_values
 from stopline.experiments import validate
 from stopline.experiments.analyses.queues.sample import queue_samples
 from stopline.experiments.report import Picture, Table, render
-from stopline.experiments.views.validation import _intersection, validation_report
+from stopline.experiments.views.validation import _plan, validation_report
 from support import case_one, one_approach
 
 FEW = {"run.replications": 5}
@@ -80,9 +80,7 @@ def test_out_holds_the_numbers_pictures_and_users_text_as_text(tmp_path):
 
 def test_the_report_shows_a_loss_that_the_theory_was_not_told():
     scenario = one_approach(40, 90, 400, {**FEW, "traffic.start_up": "on_top"})
-    tables = [
-        b.rows for b in validation_report(validate(scenario), scenario).blocks if type(b) is Table
-    ]
+    tables = [b.frame for b in validation_report(validate(scenario)).blocks if type(b) is Table]
     (losses,) = (rows for rows in tables if "measured loss (s)" in rows)
     assert losses["stated loss (s)"][0] == 5
     assert losses["measured loss (s)"][0] == pytest.approx(5 + 60 / 3.6 / (2 * 2.5), abs=0.15)
@@ -93,7 +91,7 @@ def test_a_green_that_changes_its_saturation_flow_as_the_cycle_ends_states_its_l
         name="x", phase="a", permitted_phase="d", permitted_saturation_flow=600, flow=90
     )
     scenario = with_values(four_phases(turn), FEW)
-    (table,) = (b.rows for b in _intersection(validate(scenario), scenario) if type(b) is Table)
+    (table,) = (b.frame for b in _plan(validate(scenario), scenario) if type(b) is Table)
     assert table["stated loss (s)"][0] == 4
     assert table["capacity (veh/h)"][0] == pytest.approx((30 * 600 + 26 * 1800) / 120)
 
@@ -129,9 +127,9 @@ UNUSUAL = {
 @pytest.mark.parametrize(("scenario", "pictures"), UNUSUAL.values(), ids=UNUSUAL)
 def test_unusual_intersections_get_a_report(scenario, pictures):
     validation = validate(scenario)
-    report = validation_report(validation, scenario)
+    report = validation_report(validation)
     drawn = [block.name for block in report.blocks if isinstance(block, Picture)]
-    assert drawn == [*pictures, "ring-diagram"]
+    assert drawn == [*(["errors"] if pictures else []), *pictures, "ring-diagram"]
     assert ">nan<" not in render(report)
     json.dumps(validation.to_dict(), allow_nan=False)
 

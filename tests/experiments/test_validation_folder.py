@@ -77,7 +77,6 @@ def test_the_command_prints_the_ranking_and_names_what_it_skipped(folder):
     ranked = [line.split() for line in outcome.out.splitlines() if line[:1].isdigit()]
     assert [cells[:2] for cells in ranked] == [["1", "over"], ["2", "10"], ["3", "2"], ["4", "3"]]
     assert ranked[0][-3:-1] == ["no", "answer"]
-    assert "no answer: 1). The largest error is -" in outcome.out
 
 
 def test_strict_needs_every_file_to_run_and_agree(tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 
 from stopline.core import Result, Scenario
 from stopline.core.notices import warning_keys
+from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.theory.predict import predict
 from stopline.theory.timing.feasible import Region
@@ -14,8 +15,8 @@ from stopline.theory.timing.linear import Limit
 from stopline.theory.timing.objectives import Objective
 
 
-@dataclass(frozen=True, kw_only=True)
-class Timing:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Timing(Outcome):
     """The best splits in s, the objective's value there, and the limits that they touch.
 
     `scenario` and `theory` are made when first read, so a sweep that needs neither stays quick.

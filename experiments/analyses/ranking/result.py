@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from stopline.core import NoAnswerError
+from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY, json_ready
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.judge.comparison import COLUMNS, Check
@@ -99,8 +100,8 @@ class Standing(NamedTuple):
         return self.name or stem
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ranking:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Ranking(Outcome):
     """`sites` are in the order of their files. `skipped` holds a reason for each other file."""
 
     sites: tuple[Site, ...]

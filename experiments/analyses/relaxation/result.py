@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
 from stopline.core.metrics import MAIN_METRICS
+from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import kind_of
@@ -65,8 +66,8 @@ class Line(NamedTuple):
     checks: list[Check]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Relaxation:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Relaxation(Outcome):
     """`skipped` says why each missing case was not run. Summaries and pictures show `scope`."""
 
     scenario: Scenario

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Scenario
+from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import kind_of, name_of
+from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import COLUMNS, Check, unpredicted_metrics
 
@@ -25,8 +27,8 @@ _POINT_COLUMNS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sweep:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Sweep(Outcome):
     """`scope` and `metric` are what its summaries show. `resumed` points came from a checkpoint."""
 
     scenario: Scenario
@@ -37,6 +39,8 @@ class Sweep:
     precision: float | None = None
     scope: str = INTERSECTION
     metric: str = "mean_delay"
+    settings: tuple[Setting, ...] = field(default=(), compare=False)
+    max_replications: int | None = None
     resumed: int = field(default=0, compare=False)
     remarks: tuple[str, ...] = ()  # warnings that belong to no one point
 

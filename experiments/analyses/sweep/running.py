@@ -96,6 +96,8 @@ def sweep(
         tolerance=tolerance,
         hold_cycle=hold_cycle,
         precision=precision,
+        settings=tuple(settings),
+        max_replications=max_replications,
         scope=scope,
         metric=metric,
         resumed=len(saved),

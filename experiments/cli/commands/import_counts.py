@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument
 
 from stopline.experiments.cli import options, output
-from stopline.experiments.cli.counts_output import print_counts
 from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
 from stopline.experiments.cli.options import valued
 
@@ -101,6 +100,7 @@ def counts(
     json_: options.Json = False,
 ) -> None:
     """Write a scenario for the peak hour of a turning-movement count."""
+    from stopline.experiments.views import report_of
     from stopline.importers import import_counts
     from stopline.importers.counts.result import save_counts
 
@@ -124,13 +124,14 @@ def counts(
         for file in dict.fromkeys(files)
     }
     written = [] if out is None else save_counts(imported.values(), out, overwrite=overwrite)
-    documents = {file: each.to_dict() for file, each in imported.items()}
-    if json_:
-        output.print_json({"files": documents} if len(files) > 1 else documents[str(files[0])])
-    for index, (file, document) in enumerate(documents.items()):
+    for file, each in imported.items():
+        output.warn(f"{file}: {text}" if files[1:] else text for text in each.warnings)
         if not json_:
-            print_counts(document, first=index == 0)
-        output.warn(f"{file}: " * (len(files) > 1) + each for each in document["warnings"])
+            output.print_report(report_of(each))
+            output.say()
+    if json_:
+        documents = {file: each.to_dict() for file, each in imported.items()}
+        output.print_json({"files": documents} if files[1:] else documents[str(files[0])])
     say_what_next(written, out)
 
 

@@ -1,17 +1,13 @@
 """`stopline import events`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
 from stopline.experiments.cli.options import valued
-
-if TYPE_CHECKING:
-    from stopline.experiments.analyses.real_arrivals import RealArrivals
-
 
 _Files = Annotated[
     list[Path], Argument(metavar="FILE...", help="Event logs, as CSV, Parquet or Excel.")
@@ -135,13 +131,7 @@ def events(
             jobs=jobs,
             progress=progress,
         )
-    if json_:
-        output.print_json(judged.to_dict())
-    else:
-        _print(judged)
-    output.warn(judged.warnings)
-    if out is not None:
-        output.note(f"Open {out / 'report.html'}")
+    output.show(judged, json_, out)
     # The replay is in step with the measured plan only.
     say_what_next(written, out, "--set traffic.arrivals=poisson")
 
@@ -164,20 +154,3 @@ def _lanes(given: list[str] | None) -> dict[int, int]:
         return {int(phase): int(lanes) for phase, lanes in pairs.items()}
     except ValueError:
         raise InputError(f"--lanes: write it with whole numbers, as {form}.") from None
-
-
-def _print(judged: "RealArrivals") -> None:
-    from stopline.experiments.views import real_arrivals_tables as layouts
-
-    output.say(layouts.about_rows(judged))
-    for title, layout, remark in (
-        ("Arrivals on green", layouts.count_layout(judged), layouts.ABOUT_COUNTS),
-        ("Mean timings", layouts.timing_layout(judged), ""),
-        ("How far from Poisson", layouts.pattern_layout(judged), layouts.about_patterns(judged)),
-        ("Simulated mean delay", layouts.model_layout(judged), layouts.about_models(judged)),
-    ):
-        if layout.rows:
-            output.say()
-            output.print_table(*layout, title=title)
-            if remark:
-                output.say(f"\n{remark}")

@@ -1,15 +1,11 @@
 """`stopline optimize`."""
 
-from typing import TYPE_CHECKING, Annotated
+import shlex
+from typing import Annotated
 
 from typer import Option
 
-from stopline.core.text import printable
 from stopline.experiments.cli import options, output
-
-if TYPE_CHECKING:
-    from stopline.experiments.analyses.verification import Verification
-    from stopline.theory import Timing
 
 _OBJECTIVES = (
     "What to minimise: delay (mean per vehicle), total-delay (per cycle), variance, p95, queue, "
@@ -73,17 +69,16 @@ def optimize(
     cluster: options.Cluster = None,
 ) -> None:
     """Find the best splits for a scenario."""
-    from stopline import theory
+    from stopline import experiments, theory
     from stopline.core import InputError
-    from stopline.experiments.analyses import verification as trials
-    from stopline.experiments.views import timing as shown
+    from stopline.experiments.views.timing import check_folder, timing_document
 
     if not verify and (engine or cluster):
         name = "--engine" if engine else "--cluster"
         raise InputError(f"{name}: nothing is simulated without --verify. Add that, or remove it.")
     scenario = options.read_scenario(file, set_)
     if out is not None:
-        shown.check_folder(file, out)
+        check_folder(file, out)
     timing = theory.optimize(
         scenario,
         objective,
@@ -98,33 +93,14 @@ def optimize(
     verification = None
     if verify:
         with output.progress_bar("Simulating") as progress:
-            verification = trials.verify(
+            verification = experiments.verify(
                 timing, engine=engine, jobs=jobs, cluster=cluster, progress=progress
             )
-    written = [] if out is None else shown.save_timing(timing, out, verification)
-    if json_:
-        output.print_json(shown.timing_document(timing, verification))
-    else:
-        _print(timing, verification, scenario.name or file.name)
-    output.warn([*timing.warnings, *timing.theory.warnings])
-    output.warn(verification.warnings if verification else ())
+    done = verification or timing
+    written = [] if out is None else done.save(out)
+    output.show(done, json_, out, document=json_ and timing_document(timing, verification))
     if written:
-        output.note(f"Wrote {len(written)} files. Test the timing: stopline validate {written[0]}")
-
-
-def _print(timing: "Timing", verification: "Verification | None", name: str) -> None:
-    from stopline.experiments.views import timing as shown
-    from stopline.theory import predict
-
-    present = predict(timing.present, timing.model)
-    output.print_table(*shown.split_layout(timing), title=f"{name}: {shown.objective_line(timing)}")
-    output.say()
-    output.print_table(*shown.before_and_after(timing, present), left=2)
-    output.say(f"\n{printable(shown.binding_line(timing))}")
-    if verification:
-        output.say(f"\n{shown.verification_title(verification)}\n")
-        output.print_table(*shown.verification_layout(verification), left=2)
-    output.warn(shown.present_warnings(timing, present))
+        output.note(f"To test the timing: stopline validate {shlex.quote(str(written[0]))}")
 
 
 def _weights(pairs: list[str]) -> dict[str, float]:

@@ -23,6 +23,7 @@ def reproduce(
 ) -> None:
     """Regenerate the paper's results, with a report."""
     from stopline import experiments
+    from stopline.experiments.report import Report, Section, Table
     from stopline.experiments.studies.catalogue import STUDIES
 
     if list_:
@@ -30,7 +31,9 @@ def reproduce(
         if json_:
             output.print_json({"studies": summaries})
         else:
-            output.print_table(["name", "what it gives"], summaries.items(), left=2)
+            rows = [{"name": name, "what it gives": text} for name, text in summaries.items()]
+            listed = Section("", [Table("", "", rows)])
+            output.print_report(Report(title="", sections=[listed]))
         return
     with output.progress_bar("Reproducing") as progress:
         done = experiments.reproduce(
@@ -42,9 +45,4 @@ def reproduce(
             cluster=cluster,
             progress=progress,
         )
-    output.warn(done.warnings)
-    if json_:
-        output.print_json(done.to_dict())
-    elif findings := done.report.findings:
-        output.print_table(["finding", "claim"], [(f.outcome, f.claim) for f in findings], left=2)
-    output.note(f"Wrote {len(done.files)} files. Open {out / 'report.html'}")
+    output.show(done, json_, out)

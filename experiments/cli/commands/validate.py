@@ -1,7 +1,6 @@
 """`stopline validate`."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +11,6 @@ from stopline.experiments.cli import options, output
 if TYPE_CHECKING:
     from stopline.experiments import Validation
     from stopline.experiments.analyses.ranking.result import Ranking
-
-_LONGEST_NAME = 40
 
 _Observed = Annotated[
     Path | None,
@@ -87,7 +84,7 @@ def validate(
             ranking = experiments.validate_folder(
                 file, models, values=values, progress=progress, **shared
             )
-        _finish(ranking, lambda: _print_ranking(ranking), json_, out, strict)
+        _finish(ranking, json_, out, strict)
         return
 
     scenario = options.read_scenario(file, set_)
@@ -102,59 +99,10 @@ def validate(
         validation = experiments.validate(
             scenario, models, observed=measured, progress=progress, **shared
         )
-    name = scenario.name or file.name
-    _finish(validation, lambda: _print_verdicts(validation, name), json_, out, strict)
+    _finish(validation, json_, out, strict)
 
 
-def _finish(
-    done: "Validation | Ranking",
-    print_tables: Callable[[], None],
-    json_: bool,
-    out: Path | None,
-    strict: bool,
-) -> None:
-    output.warn(done.warnings)
-    if json_:
-        output.print_json(done.to_dict())
-    else:
-        print_tables()
-    if out is not None:
-        output.note(f"Open {out / 'report.html'}")
+def _finish(done: "Validation | Ranking", json_: bool, out: Path | None, strict: bool) -> None:
+    output.show(done, json_, out)
     if strict:
         done.require_agreement()
-
-
-def _print_verdicts(validation: "Validation", name: str) -> None:
-    from stopline.experiments.analyses.queues.spillback import LINK_HEADER, LINK_NOTE, link_rows
-    from stopline.experiments.views.tables import distance_layout, undecided_note, verdict_layout
-
-    models = ", ".join(each.model for each in validation.comparisons)
-    header, rows = verdict_layout(validation)
-    if validation.observed:
-        header = [heading.replace("simulated", "observed") for heading in header]
-    output.print_table(header, rows, title=f"{name}: {models}", left=2)
-    if (apart := distance_layout(validation)).rows:
-        output.say()
-        output.print_table(*apart, title="Distances between the delay distributions", left=2)
-    if not validation.observed and (links := link_rows(validation.scenario, validation.simulation)):
-        output.say()
-        output.print_table(LINK_HEADER, links, title="Finite links")
-        output.say(LINK_NOTE)
-    output.say(f"\nTolerance {100 * validation.tolerance:g}%; {validation.basis}.")
-    if note := undecided_note(validation):
-        output.say(note)
-
-
-def _print_ranking(ranking: "Ranking") -> None:
-    from stopline.core.text import printable
-    from stopline.experiments.views.ranking_tables import basis, model_summary, ranking_layout
-
-    counts = f"{len(ranking.sites):,} validated, {len(ranking.skipped):,} skipped"
-    title = f"Intersections by mean delay ({counts}): {', '.join(ranking.models)}"
-    output.print_table(*ranking_layout(ranking, _LONGEST_NAME), title=title, left=2)
-    output.say()
-    for model in ranking.models:
-        output.say(printable(f"{model}: {model_summary(ranking, model)}"))
-    output.say(f"Tolerance {100 * ranking.tolerance:g}%; {basis(ranking)}.")
-    if count := sum(len(site.warnings) for site in ranking.sites):
-        output.say(f"The scenarios have {count:,} warnings of their own; --out DIR lists them.")

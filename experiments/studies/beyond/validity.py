@@ -18,9 +18,8 @@ from stopline.experiments.plots.validity_map import MapPanel, plot_validity_map
 from stopline.experiments.report import Block, Finding, Picture, Table
 from stopline.experiments.studies.case_one import runs as case_one
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.sweep import MAP_CAPTION
-from stopline.experiments.views.sweep_tables import map_layout, tally, tally_text
-from stopline.experiments.views.tables import Layout
+from stopline.experiments.views.sweep import MAP_CAPTION, map_rows
+from stopline.experiments.views.tables import tally
 
 ROAD, MODEL = "minor", "shockwave"
 SATURATIONS = [hundredths / 100 for hundredths in range(30, 101, 5)]
@@ -47,13 +46,12 @@ def validity(context: Context) -> Iterator[Block]:
         plot_validity_map(panels, axes_of(done.points), done.tolerance, titles=titles),
     )
     table = done.table()
-    header, rows = map_layout(done, MODEL, errors=True)
     yield Table(
         "validity",
-        "The error in mean delay by green and degree of saturation, marked . (agrees), "
+        "The error in mean delay by green and degree of saturation, marked = (agrees), "
         "? (undecided) or * (differs). validity.csv has the four figures of the map.",
         table[(table["scope"] == ROAD) & table["metric"].isin(MAIN_METRICS)].round(4),
-        shown=Layout(["green (s)", *header[1:]], rows).frame(),
+        shown=map_rows(done, MODEL, corner="green (s)"),
         folded=True,
     )
 
@@ -91,7 +89,7 @@ def _finding(done: Sweep, metric: str) -> Finding:
     return Finding(
         f"Theorem 1 gives the {METRICS[metric].label} of any approach that is not oversaturated.",
         outcome(check.verdict for check in checks.values()),
-        f"{region(checks)} Points by verdict: {tally_text(tally(done, MODEL, metric))}.".lstrip(),
+        f"{region(checks)} Of the points, {tally(c.verdict for c in checks.values())}.".lstrip(),
         f"A point agrees if the theory is within {done.tolerance:.0%} of every value in the "
         "simulation's 95% interval.",
     )

@@ -1,0 +1,82 @@
+"""A report as text: its summary's tables, and last of all its answer."""
+
+import textwrap
+from collections.abc import Iterator
+from itertools import groupby
+
+from stopline.core.text import printable
+from stopline.experiments.report.blocks import Finding, Paragraph, Report, Table, tone_of
+
+_MOST_ROWS = 200
+_TEXT_WIDTH = 100
+_NARROWEST_TEXT = 8
+_COLOURS = {"good": "green", "bad": "red", "open": "yellow", "": ""}
+
+
+def render_text(report: Report, width: int) -> str:
+    """Return the report for a terminal of this many columns."""
+    parts = [_wrapped(report.title, width)]
+    for are_findings, blocks in groupby(report.shown, key=lambda b: isinstance(b, Finding)):
+        if are_findings:
+            rows = [
+                {"finding": f.outcome, "claim": f.claim} for f in blocks if isinstance(f, Finding)
+            ]
+            blocks = iter([Table("", "", rows)])
+        for block in blocks:
+            if isinstance(block, Table):
+                parts += [_wrapped(block.caption, width), *_grid(block, width)]
+                parts.append(_wrapped(block.note, width))
+            elif isinstance(block, Paragraph):
+                parts.append(_wrapped(block.text, width))
+    return "\n\n".join(filter(None, [*parts, _wrapped(report.headline, width)]))
+
+
+def _wrapped(text: str, width: int) -> str:
+    return "\n".join(_lines(text, min(width, _TEXT_WIDTH)))
+
+
+def _lines(text: str, width: int) -> list[str]:
+    return textwrap.wrap(
+        printable(text).strip(), width, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _grid(table: Table, width: int) -> Iterator[str]:
+    """Lay out a table. Text wraps where the terminal is narrow, and numbers do so last of all."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    header, rows, numeric, left_out = table.cells(_MOST_ROWS)
+    if not rows:
+        return
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    # A heading is broken into about two lines, where it would widen its column.
+    headings = [
+        _lines(name, max(least, 2 * len(name) // 3 + 1))
+        for name, least in zip(header, widths, strict=True)
+    ]
+    widths = [max([least, *map(len, own)]) for own, least in zip(headings, widths, strict=True)]
+    roomy = sum(widths) + 2 * (len(widths) - 1) <= width
+    needed = (
+        own if n else min(own, _NARROWEST_TEXT) for own, n in zip(widths, numeric, strict=True)
+    )
+    numbers_fit = sum(needed) + len(widths) <= width
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, roomy, 0, 0))
+    for lines, is_number in zip(headings, numeric, strict=True):
+        grid.add_column(
+            Text("\n".join(lines)),
+            justify="right" if is_number else "left",
+            overflow="fold",
+            no_wrap=numbers_fit and is_number,
+        )
+    for row in rows:
+        grid.add_row(*(Text(cell, style=_COLOURS[tone_of(cell)]) for cell in row))
+    console = Console(width=width, height=1, highlight=False)  # a dumb terminal needs both
+    with console.capture() as captured:
+        console.print(grid)
+    yield "\n".join(line.rstrip() for line in captured.get().splitlines())
+    if left_out:
+        yield f"The JSON and the saved files have the other {left_out:,} rows."
