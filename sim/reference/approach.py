@@ -1,7 +1,8 @@
 """An approach's processes: a source of vehicles, and each vehicle on its way to the stop line."""
 
 import math
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Collection, Generator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,6 +33,19 @@ class Green:
         return min(self.end + self.margins[lane], self.split_end)
 
 
+class _Queue(deque[Any]):
+    def pop(self, index: int = 0) -> Any:
+        request = self[index]
+        del self[index]
+        return request
+
+
+class _Turn(simpy.Resource):
+    """SimPy keeps requests in a list, whose head costs more to remove the longer the queue is."""
+
+    PutQueue = _Queue
+
+
 @dataclass
 class _Line:
     """Lanes that are chosen between. Their drivers decide one at a time, in order of arrival."""
@@ -47,22 +61,25 @@ class _Line:
 
 class ApproachProcesses:
     def __init__(
-        self, env: simpy.Environment, road: Road, replication: int, notice: float, least_loss: float
+        self,
+        env: simpy.Environment,
+        road: Road,
+        replication: int,
+        notice: float,
+        least_loss: float,
+        keep_paths: bool,
     ) -> None:
         """Greens end with `notice`, and their splits last `least_loss` more, or longer."""
         self.env, self.road, self.replication = env, road, replication
         self.notice, self.least_loss = notice, least_loss
+        self.keep_paths = keep_paths
         self.greens: list[Green] = []
         self.signal_changed = env.event()
-        lanes = [
-            Lane(index, road.speed, road.per_a, road.per_b, road.spacing)
-            for index in range(road.lanes)
-        ]
-        choices = [[lane] for lane in lanes] if road.random_lanes else [lanes]
-        self.lines = [_Line(each, simpy.Resource(env)) for each in choices]
+        self.lanes = [Lane(road, index) for index in range(road.lanes)]
+        choices = [[lane] for lane in self.lanes] if road.random_lanes else [self.lanes]
+        self.lines = [_Line(each, _Turn(env)) for each in choices]
 
         self.passages: list[Passage] = []
-        self.reaches: dict[int, float] = {}
         self.overflows: set[int] = set()
         self.waiting = self.crossed = self.crossed_in_period = 0
         self.last_detection = -math.inf
@@ -95,9 +112,14 @@ class ApproachProcesses:
             return False
         return not self.undecided or all(
             (self.road.always_green or self._cycle_of(line) >= end_cycle)
-            and all(wave.cycle >= end_cycle for lane in line.lanes for wave in lane.waves)
+            and all(wave.cycle >= end_cycle for lane in line.lanes for wave in lane.waves.live)
             for line in self.lines
         )
+
+    def reaches(self, cycles: Collection[int]) -> list[float]:
+        """Return how far the queue of each of these cycles reached, in its longest lane."""
+        lanes = [lane.waves.reaches() for lane in self.lanes]
+        return [max(each.get(cycle, 0.0) for each in lanes) for cycle in cycles]
 
     def _cycle_of(self, line: _Line) -> float:
         return self.greens[min(line.green, len(self.greens) - 1)].cycle if self.greens else -1
@@ -157,11 +179,12 @@ class ApproachProcesses:
     def _go(self, driver: Driver, line: _Line, offer: Offer) -> Passage:
         green = self.greens[line.green]
         lane, line.queued = line.lane(offer), False
-        passage = lane.admit(driver, offer, green.cycle, self.reaches)
+        measured = self.road.begin <= driver.drawn < self.road.end
+        passage = lane.admit(driver, offer, green.cycle, keep_path=measured and self.keep_paths)
         held = line.green and green.after_red and offer.exit - offer.unheld > INSTANT
         if held and passage.arrival <= self.greens[line.green - 1].latest(lane.index):
             self.overflows.add(green.cycle)
-        if self.road.begin <= driver.drawn < self.road.end:
+        if measured:
             self.passages.append(passage)
         self.crossed_in_period += self.road.begin <= passage.departure + INSTANT < self.road.end
         self.last_detection = self.env.now

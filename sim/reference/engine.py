@@ -57,7 +57,9 @@ class SimPyEngine(Engine):
         job, env = self.job, simpy.Environment()
         notice = notice_of(job.roads) if job.actuated else 0.0
         approaches = [
-            ApproachProcesses(env, road, replication, notice, self._least_loss(road))
+            ApproachProcesses(
+                env, road, replication, notice, self._least_loss(road), job.trajectories
+            )
             for road in job.roads
         ]
         signal = None
@@ -103,7 +105,7 @@ class SimPyEngine(Engine):
     ) -> None:
         sink("vehicles", rows)
         if self.job.trajectories and approach.passages:
-            paths = [passage.path for passage in approach.passages]
+            paths = [each.path for each in approach.passages if each.path is not None]
             sink("trajectories", path_rows(rows, np.concatenate(paths), list(map(len, paths))))
         if self.job.actuated and not approach.road.always_green:
             whose, measured = (approach.replication, index), set(cycles)
@@ -162,8 +164,7 @@ def _count(
     )
     early = int(np.sum(drawn < road.middle))
     counts.add_delays(index, group, rows["delay"], road.undelayed_below, early)
-    reaches = [reach for cycle, reach in approach.reaches.items() if cycle in cycles]
-    counts.add_reaches(index, group, np.array(reaches), road.length)
+    counts.add_reaches(index, group, np.array(approach.reaches(sorted(cycles))), road.length)
     sums = counts.sums[index, group]
     sums[tally.SECONDS] += road.end - road.begin
     sums[tally.CYCLES] += len(cycles)

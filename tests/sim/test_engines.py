@@ -10,6 +10,7 @@ from stopline.core import InputError
 from stopline.core.features import RULES
 from stopline.sim import gap_out, simulate
 from stopline.sim.engines import ENGINES, engine_for
+from stopline.sim.physics import kinematics
 from support import case_one, one_approach
 from support.traffic import scenarios
 
@@ -43,6 +44,27 @@ def test_engines_agree_on_long_runs(values):
     assert_same_traffic(
         simulate(scenario, rows=True), simulate(scenario, engine="simpy", rows=True)
     )
+
+
+@pytest.mark.parametrize("values", [{}, {"traffic.heavy_share": 0.05}, {"control": "actuated"}])
+def test_a_vehicle_on_simpy_costs_no_more_as_the_queue_grows(monkeypatch, values):
+    traced, trace = [], kinematics.trace
+
+    def counting(arrival, waves, *rates):
+        traced.append(len(waves))
+        return trace(arrival, waves, *rates)
+
+    monkeypatch.setattr(kinematics, "trace", counting)
+    scenario = one_approach(15, 40, 1100, values | {"run.minutes": 90, "run.replications": 1})
+    rows = simulate(scenario, engine="simpy", rows=True, jobs=1).vehicles
+    assert rows.stops.max() > 50
+    assert max(traced) < 10  # only the waves near the stop line
+
+    # A whole path is traced through every wave, and shows the stops that were only counted.
+    whole = simulate(scenario, engine="simpy", trajectories=True, jobs=1)
+    pd.testing.assert_frame_equal(rows, whole.vehicles, rtol=0, atol=1e-6)
+    halts = whole.trajectories.query("speed == 0 and acceleration == 0").vehicle.value_counts()
+    assert halts.reindex(rows.vehicle, fill_value=0).tolist() == rows.stops.tolist()
 
 
 def test_thousands_of_live_waves_give_a_stop_for_each_red():
