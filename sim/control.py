@@ -10,19 +10,37 @@ _DEFAULT_MIN_GREEN_S = 5.0
 
 @dataclass(frozen=True, kw_only=True)
 class SignalView:
-    """What a controller sees while a phase runs. Times are in s.
+    """What a controller sees while a phase runs.
 
-    Drivers need warning, so a green ends v/2b + one headway after the controller ends it. The
-    detectors lie that far upstream: a vehicle is detected once it can no longer be stopped.
+    Drivers need notice, so a green ends some seconds after the controller ends it: speed over
+    twice the deceleration, plus one headway. The detectors lie that far upstream, so a vehicle is
+    detected once it can no longer be stopped.
+
+    Attributes
+    ----------
+    time : float
+        Seconds since the start of the warm-up.
+    phase : Phase
+        The phase that is running.
+    green : float
+        The effective green that the phase will have had if it is ended now, in s.
+    gap : float
+        Seconds since the phase's start or its last detection. It is 0 until the queue has cleared.
+    serves : tuple of str
+        The names of the phase's approaches.
+    waiting : mapping of str to int
+        By approach, the vehicles at the detector or in the queue that have not yet been let go.
+    crossed : mapping of str to int
+        By approach, the vehicles that have crossed the stop line since the run began.
     """
 
     time: float
     phase: Phase
-    green: float  # the effective green that the phase will have had if it is ended now
-    gap: float  # since its start or its last detection; 0 until the queue has cleared
+    green: float
+    gap: float
     serves: tuple[str, ...]
-    waiting: Mapping[str, int]  # by approach: arrived at the detector or queue, and not yet let go
-    crossed: Mapping[str, int]  # by approach: over the stop line since the run began
+    waiting: Mapping[str, int]
+    crossed: Mapping[str, int]
 
 
 Controller = Callable[[SignalView], float]
@@ -30,7 +48,7 @@ Controller = Callable[[SignalView], float]
 
 
 def green_limits(phase: Phase) -> tuple[float, float]:
-    """A phase's least and greatest effective green under gap-out control."""
+    """Return a phase's least and greatest effective green under gap-out control, in s."""
     least = phase.min_green
     if least is None:
         least = _DEFAULT_MIN_GREEN_S if phase.min_split is None else phase.min_split - phase.loss
@@ -39,6 +57,26 @@ def green_limits(phase: Phase) -> tuple[float, float]:
 
 
 def gap_out(view: SignalView) -> float:
-    """Hold the minimum green, clear the queue, and end at a gap of `passage` or at the maximum."""
+    """Hold a green for its minimum, then until a gap of `passage` s or until its maximum.
+
+    This is the controller of `control = "actuated"`. A controller of your own can call it.
+
+    Parameters
+    ----------
+    view : SignalView
+        The running phase, and what its detectors have seen.
+
+    Returns
+    -------
+    float
+        The seconds to hold the green before being asked again, or 0 to end it.
+
+    Examples
+    --------
+    >>> phase = Phase(name="side", split=30, loss=4, passage=3)
+    >>> traffic = {"serves": ("NB",), "waiting": {"NB": 0}, "crossed": {"NB": 4}}
+    >>> gap_out(SignalView(time=70.0, phase=phase, green=12.0, gap=1.0, **traffic))
+    2.0
+    """
     least, most = green_limits(view.phase)
     return max(0.0, least - view.green, min(view.phase.passage - view.gap, most - view.green))

@@ -12,9 +12,27 @@ _LARGE_CYCLE = 10_000
 
 
 def measured_loss(scenario: Scenario, *, engine: str | None = None) -> dict[str, float]:
-    """Each approach's lost time per cycle in s, measured with a standing queue on the fixed plan.
+    """Measure each approach's lost time, with a queue that never empties under the fixed plan.
 
-    It is the loss that, with the scenario's saturation flow, gives the discharge that was counted.
+    Parameters
+    ----------
+    scenario : Scenario
+        Its drivers and signal plan are used. Its flows and the length of its run are not.
+    engine : {"fast", "simpy", "sumo"}, optional
+        As for `simulate`.
+
+    Returns
+    -------
+    dict of str to float
+        By approach, the loss in s per cycle that, with the scenario's saturation flow, gives the
+        discharge that was counted.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> round(measured_loss(scenario)["major"])
+    5
     """
     steady = {"arrivals": "uniform", "demand": None, "lane_choice": "earliest"}
     approaches = [

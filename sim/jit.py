@@ -63,10 +63,10 @@ def compiled(function: Function) -> Function:
 
 
 def hot(function: Function) -> Function:
-    """For code that allocates nothing: leaves out reference counting, which would dominate it."""
+    """Compile code that allocates nothing, without the reference counts that would dominate it."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
 def summing(function: Function) -> Function:
-    """For loops whose sums may be taken in any order, so that they can use vector instructions."""
+    """Compile a loop whose sums may be taken in any order, so that it uses vector instructions."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "nsz", "nnan"})

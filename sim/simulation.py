@@ -35,10 +35,17 @@ _Rows = list[tuple[str, Any]]
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Simulation(Result):
-    """A simulated result. The tables are None unless they were asked for.
+    """The result of `simulate`: a `Result` with intervals, and the tables that were asked for.
 
-    `timed` is the scenario that a theory should be given: under actuated control, a fixed plan
-    with the measured mean splits.
+    Attributes
+    ----------
+    replications : int
+        How many independent runs the metrics come from.
+    timed : Scenario
+        The scenario to give a model. Under actuated control, it is a fixed plan with the mean
+        splits that were measured.
+    vehicles, trajectories, greens : DataFrame or None
+        One row for each measured vehicle, stretch of a vehicle's path, and actuated green.
     """
 
     replications: int
@@ -63,16 +70,53 @@ def simulate(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:
-    """Run the scenario's replications. The result does not depend on `jobs` or `cluster`.
+    """Simulate a scenario vehicle by vehicle, and return its metrics with 95% intervals.
 
-    engine: by default "fast", or "simpy" where the scenario needs it. "sumo" runs Eclipse SUMO.
-    rows: keep a table of the measured vehicles, and of the greens if they are actuated.
-    trajectories: also give each vehicle's path.
-    out: stream those tables to this folder. They are then kept in memory only if `rows`.
+    The result depends on the scenario and its seed, and never on `jobs` or `cluster`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection, its signal plan and traffic, and how long and how often to run it.
+    engine : {"fast", "simpy", "sumo"}, optional
+        By default "fast", or "simpy" where the scenario needs it. "sumo" runs Eclipse SUMO.
+    rows : bool
+        Keep a table of the measured vehicles, and one of the greens if they are actuated.
+    trajectories : bool
+        Also give each vehicle's path, in s and in m past the stop line.
+    out : path, optional
+        Stream those tables to this folder. They are then kept in memory only if `rows` is true.
         SUMO's input files go to its subfolder `sumo`.
-    controller: times the phases in place of the scenario's control.
-    greens: replay the `greens` table of an actuated run.
-    progress: called with the replications done and their total.
+    row_format : {"csv", "parquet"}
+        The format of the tables in `out`.
+    controller : callable, optional
+        Times the phases in place of the scenario's control. It is given a `SignalView`, and
+        returns the seconds to hold the green before it is asked again, or 0 to end it.
+    greens : DataFrame, optional
+        The `greens` table of an actuated run, to be replayed on the "fast" engine.
+    jobs : int, optional
+        The most workers to use on this machine. By default, one for each core.
+    cluster : str, optional
+        The address of a Dask scheduler, whose workers then run the replications.
+    progress : callable, optional
+        Called now and then with the number of replications done and their total.
+
+    Returns
+    -------
+    Simulation
+        The metrics of each approach and of the intersection, the warnings, and any tables.
+
+    Raises
+    ------
+    InputError
+        If the engine cannot simulate a key of the scenario, or the run is too large for it.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> round(simulate(scenario).approaches["minor"].mean_delay)
+    26
     """
     if row_format not in ROW_FORMATS:
         fix, key = suggest(row_format, ROW_FORMATS), argument("row_format", flag="--format")
@@ -112,16 +156,39 @@ def simulate(
 def paired_difference(
     first: Simulation, second: Simulation, metric: str = "mean_delay", scope: str = INTERSECTION
 ) -> tuple[float, float, float]:
-    """`first` less `second` in a delay figure, and the low and high ends of its 95% interval.
+    """Return how much a metric of delay differs between two runs, with a 95% interval.
 
-    With one seed both runs see the same traffic, which makes this far tighter than their own
-    intervals. A value that does not exist is NaN.
+    With one seed both runs see the same traffic, so this interval is far tighter than their own.
+
+    Parameters
+    ----------
+    first, second : Simulation
+        Two runs with the same approaches and the same number of replications.
+    metric : str
+        "mean_delay", "sd_delay" or "p95_delay" in s, "total_delay" in veh·s per cycle, or
+        "undelayed_share".
+    scope : str
+        An approach's name, or "intersection".
+
+    Returns
+    -------
+    difference, low, high : float
+        `first` less `second`, and the ends of its interval. NaN where a value does not exist.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> retimed = scenario.with_splits({"major": 65, "minor": 55})
+    >>> difference, low, high = paired_difference(simulate(retimed), simulate(scenario))
+    >>> low < difference < high < 0
+    True
     """
     if first.replications != second.replications or list(first.scopes) != list(second.scopes):
-        raise InputError("paired runs need the same approaches and number of replications.")
-    for word, known in ((metric, DELAY_METRICS), (scope, first.scopes)):
+        raise InputError("Paired runs need the same approaches and number of replications.")
+    for key, word, known in (("metric", metric, DELAY_METRICS), ("scope", scope, first.scopes)):
         if word not in known:
-            raise InputError(f"'{word}' is not known. {suggest(word, known)}")
+            raise InputError(f"'{word}' is not known.", suggest(word, known), key=key)
     approach = None if scope == INTERSECTION else list(first.approaches).index(scope)
     difference, half = paired(first._tally, second._tally, approach, metric).tolist()
     return difference, difference - half, difference + half
@@ -130,7 +197,7 @@ def paired_difference(
 def share_between(
     run: Simulation, low: float, high: float
 ) -> tuple[float, tuple[float, float] | None]:
-    """The share of vehicles with a delay above `low` and up to `high`, and its 95% interval."""
+    """Return the share of vehicles delayed above `low` s and up to `high` s, and its interval."""
     return band_share(run._tally, low, high)
 
 

@@ -73,7 +73,7 @@ def _first_opening(
     drawn: float,
     headway: float,
 ) -> tuple[int, float]:
-    """The lane from `low` to `high` that lets a driver leave first, and when."""
+    """Return the lane from `low` to `high` that lets a driver leave first, and the exit."""
     while True:
         best, earliest, leader = -1, math.inf, math.inf
         for index in range(low, high):
@@ -90,7 +90,7 @@ def _first_opening(
 
 @hot
 def _ranked(ranks: _Ranks, exit: float, index: int) -> _Ranks:
-    """`ranks` with its first entry replaced. Equal exits go by lane."""
+    """Return `ranks` with this lane's exit in place of the first. Ties go to the lower lane."""
     _, second, third, _, second_lane, third_lane = ranks
     leads = (exit < second) | ((exit == second) & (index < second_lane))
     trails = (exit > third) | ((exit == third) & (index > third_lane))

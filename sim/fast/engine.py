@@ -128,7 +128,7 @@ class _RoadRun:
 
 
 def _with_greens(road: Road, job: Job, replication: int) -> Road:
-    """The road under the greens that a controller gave it in this replication."""
+    """Return the road under the greens that a controller gave it in this replication."""
     table = job.greens
     assert table is not None
     if road.always_green:

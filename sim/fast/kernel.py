@@ -92,7 +92,7 @@ def paths(
     low: int,
     high: int,
 ) -> tuple[Floats, Counts]:
-    """The rows of these vehicles' paths, and how many each has."""
+    """Return the rows of these vehicles' paths, and how many rows each path has."""
     found = [path_of(parameters[0], block, waves, vehicle, True) for vehicle in range(low, high)]
     lengths = np.empty(high - low, np.int64)
     for index in range(high - low):
@@ -108,7 +108,7 @@ def paths(
 
 @hot
 def _before(times: Floats, count: int, limit: float) -> int:
-    """How many of the first `count` times lie before `limit`."""
+    """Count how many of the first `count` times lie before `limit`."""
     if count == 0 or times[count - 1] < limit:
         return count
     low, high = 0, count if times[0] < limit else 0
@@ -167,7 +167,7 @@ def _count_vehicles(road: Parameters, block: Block, count: int, sums: Floats) ->
 def _crossed(
     road: Parameters, lanes: Records[Lane], block: Block, waves: Records[Records[Wave]], count: int
 ) -> int:
-    """How many cross the line in the measured period. Each does so within v/2a before its exit."""
+    """Count those who cross the line in the measured period: each within v/2a before its exit."""
     begin, end, ramp = road.begin - INSTANT, road.end - INSTANT, road.speed * road.per_a / 2
     last_exit = -math.inf
     for index in range(len(lanes)):
@@ -189,7 +189,7 @@ def _crossed(
 
 @hot
 def _open_cycle(lanes: Records[Lane], waves: Records[Records[Wave]]) -> int:
-    """The first cycle whose queue can still grow."""
+    """Return the first cycle whose queue can still grow."""
     cycle = NEVER
     for index in range(len(lanes)):
         lane = lanes[index]

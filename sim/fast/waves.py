@@ -43,7 +43,7 @@ def release(road: Parameters, lane: Lane, waves: Records[Wave], delay: float) ->
 def start_wave(
     road: Parameters, lane: Lane, waves: Records[Wave], hold: float, delay: float
 ) -> None:
-    """The lane's last vehicle is held `hold` longer, to a total of `delay`, at the stop line."""
+    """Add the wave of the last vehicle, which the signal holds `hold` more, to `delay` in all."""
     before = waves[lane.waves - 1].held if lane.waves else 0.0
     firm = delay > _delay_to_stand(road)
     older = lane.waves - 1
@@ -71,7 +71,7 @@ def start_wave(
 
 @compiled
 def with_room(lanes: Records[Lane], waves: Any) -> Any:
-    """`waves`, or a larger copy, with finished waves dropped and room for a block of new ones."""
+    """Return `waves` or a larger copy, without finished waves and with room for a block more."""
     for index in range(len(lanes)):
         lane = lanes[index]
         if lane.waves + BLOCK <= waves.shape[1]:
@@ -99,7 +99,7 @@ def with_room(lanes: Records[Lane], waves: Any) -> Any:
 def path_of(
     road: Parameters, block: Block, waves: Records[Records[Wave]], vehicle: int, whole: bool
 ) -> Floats:
-    """A vehicle's path: the `whole` of it, or one that is right near the stop line."""
+    """Return a vehicle's path: the `whole` of it, or one that is right near the stop line."""
     row, newest = waves[block.lane[vehicle]], block.waves[vehicle] - 1
     exit, depth = block.exit[vehicle], block.depth[vehicle]
     delay = exit - block.arrival[vehicle]

@@ -22,7 +22,7 @@ _UPSTREAM_WARMUP_CYCLES = 5
 
 
 def arrival_times(road: Road, replication: int) -> Floats:
-    """Every time drawn for the road in one replication, up to its horizon."""
+    """Return every arrival time drawn for the road in one replication, up to its horizon."""
     kind = road.traffic.arrivals
     if road.arrivals != GIVEN:
         times = _plain(road, replication)
@@ -53,7 +53,7 @@ def check_arrivals(road: Road) -> None:
 
 
 def upstream_capacity(road: Road) -> float:
-    """The most veh/h that can arrive: without bound, unless they come in platoons."""
+    """Return the most veh/h that an upstream signal lets arrive, or inf if there is none."""
     if road.traffic.arrivals != "platoon":
         return math.inf
     return 3600 * road.lanes / road.headway * _upstream_green(road) / road.cycle
@@ -83,7 +83,7 @@ def _uniform(road: Road, replication: int) -> Floats:
 
 
 def _bunched(road: Road, replication: int) -> Floats:
-    """Cowan's M3: a share follows at the bunch headway, the rest add an exponential gap to it."""
+    """Draw Cowan's M3: some follow at the bunch headway, and the rest add an exponential gap."""
     free, least = 1 - road.traffic.bunched_share, _bunch_headway(road)
     starts, flows = _steps(road, 0.0)
 
@@ -100,7 +100,7 @@ def _bunched(road: Road, replication: int) -> Floats:
 
 
 def _platoon(road: Road, replication: int) -> Floats:
-    """Poisson traffic as an upstream signal with the same cycle lets it go.
+    """Draw Poisson traffic as an upstream signal with the same cycle lets it go.
 
     The head of its platoon reaches the stop line `offset` s after this approach's green starts.
     """
@@ -162,7 +162,7 @@ def _enough(times: Callable[[int], Floats], expected: float, until: float) -> Fl
 
 
 def _steps(road: Road, since: float) -> tuple[Floats, Floats]:
-    """The times at which demand changes, from `since` to the horizon, and the veh/s between."""
+    """Return when demand changes, from `since` to the horizon, and the veh/s in between."""
     later = [(road.begin + start, flow) for start, flow in road.demand[1:]]
     steps = [(since, road.demand[0][1]), *(step for step in later if step[0] < road.horizon)]
     starts, flows = np.array(steps).T
@@ -203,7 +203,7 @@ def _bunched_times(
 
 @compiled
 def _released(waiting: Floats, head: float, green: float, cycle: float, headway: float) -> Floats:
-    """A point queue on a clock that runs only in green, so that capacity is exact."""
+    """Return when an upstream signal lets each go. Its clock runs only in green."""
     times = np.empty(len(waiting))
     last = -np.inf
     for vehicle in range(len(waiting)):

@@ -25,7 +25,7 @@ _CHOICES_PER_GREEN = 16  # at least the most lanes. Changing it changes every se
 def draw_times(
     road: Parameters, replication: int, first: int, previous: float, times: Floats
 ) -> None:
-    """Poisson or evenly spaced times for vehicles from number `first`, following `previous`."""
+    """Fill `times` with the arrivals from number `first`, which follow the time `previous`."""
     key, gap = word(road.arrival_key, replication), 1 / road.flow
     if road.arrivals == UNIFORM:
         # A random first instant, or the arrivals would lock onto the cycle.
@@ -53,7 +53,7 @@ def draw_drivers(
     spacings: Floats,
     lanes: Counts,
 ) -> None:
-    """Drivers from number `first`. Spacings and lanes are written only where they are random."""
+    """Draw drivers from number `first`. Spacings and lanes are written only where random."""
     key = word(road.driver_key, replication)
     for index in range(len(headways)):
         headways[index] = tables[HEADWAYS, word(key, first + index) >> _TO_TABLE]
@@ -69,7 +69,7 @@ def draw_drivers(
 
 @compiled
 def plain_times(parameters: Records[Parameters], replication: int, count: int) -> Floats:
-    """The first `count` times of `draw_times`."""
+    """Return the first `count` Poisson or evenly spaced arrival times of a replication."""
     times = np.empty(count)
     draw_times(parameters[0], replication, 0, 0.0, times)
     return times
@@ -83,7 +83,7 @@ def drivers(
     count: int,
     heavy_share: float,
 ) -> tuple[Floats, Floats, Counts, Any]:
-    """The first `count` drivers' headways, jam spacings, lanes if random, and who is heavy."""
+    """Return the first drivers' headways, jam spacings, lanes if random, and who is heavy."""
     road = parameters[0]
     headways, spacings = np.empty(count), np.full(count, road.spacing)
     lanes, heavy = np.zeros(count, np.int64), np.zeros(count, np.bool_)
@@ -98,7 +98,7 @@ def drivers(
 def closing_margin(
     road: Parameters, tables: Floats, window: Window, replication: int, green: int, lane: int
 ) -> float:
-    """From the end of effective green to the last exit that this lane's drivers will take.
+    """Draw the time from the end of effective green to the last exit that a lane's drivers take.
 
     Their stop-or-go choice is uniform over one headway. Without it, whole vehicles would make
     capacity a staircase in the green time.
@@ -121,7 +121,7 @@ def closing_margins(
     replication: int,
     green: int,
 ) -> Floats:
-    """`closing_margin` for every lane, in the road's green number `green`."""
+    """Return each lane's `closing_margin` in the road's green with this number."""
     road, window = parameters[0], windows[green % len(windows)]
     margins = np.empty(road.lanes)
     for lane in range(road.lanes):

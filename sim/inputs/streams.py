@@ -32,7 +32,7 @@ def stream_key(seed: int, approach: str, purpose: str) -> np.uint64:
 
 @hot
 def word(key: Any, index: int) -> Any:
-    """Output number `index`, from 0, of the generator seeded with `key`."""
+    """Return output number `index`, from 0, of the generator seeded with `key`."""
     z = np.uint64(key) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -41,13 +41,13 @@ def word(key: Any, index: int) -> Any:
 
 @hot
 def uniform(bits: Any) -> Any:
-    """On (0, 1]."""
+    """Turn 64 random bits into a number that is uniform on (0, 1]."""
     return 2.0 - np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64)
 
 
 @hot
 def minus_log(value: float) -> Any:
-    """Unlike the C library's log this vectorises, and is the same everywhere."""
+    """Return -ln(value). Unlike the C library's log, it vectorises and is the same everywhere."""
     raw = np.float64(value).view(np.int64)
     power = (raw - _ROOT_HALF) >> 52
     mantissa = np.int64(raw - (power << 52)).view(np.float64)
@@ -61,7 +61,7 @@ def minus_log(value: float) -> Any:
 
 @compiled
 def uniforms(key: Any, replication: int, count: int) -> Floats:
-    """The first `count` uniform draws of one replication's stream."""
+    """Return the first `count` uniform draws of one replication's stream."""
     own = word(key, replication)
     draws = np.empty(count)
     for index in range(count):
@@ -71,14 +71,14 @@ def uniforms(key: Any, replication: int, count: int) -> Floats:
 
 @cache
 def normal_table() -> Floats:
-    """Equally likely values of a normal law, with mean 0 and SD 1 exactly."""
+    """Return equally likely values of a normal distribution, with mean 0 and SD 1 exactly."""
     values = np.array([NormalDist().inv_cdf((i + 0.5) / TABLE_SIZE) for i in range(TABLE_SIZE)])
     return np.asarray(values / values.std())
 
 
 @lru_cache(maxsize=256)
 def lognormal_table(cv: float) -> Floats:
-    """Equally likely values of a lognormal law, with mean 1 and SD `cv` exactly."""
+    """Return equally likely values of a lognormal distribution, with mean 1 and SD `cv`."""
     if cv == 0:
         return np.ones(TABLE_SIZE)
     low, high = 0.0, 3.0

@@ -56,7 +56,7 @@ def vehicle_rows(replication: int, approach: int, **columns: Any) -> Any:
 
 
 def path_rows(vehicles: Any, stretches: Floats, lengths: Any) -> Any:
-    """Trajectory records from the vehicles' paths, laid end to end."""
+    """Return the rows of trajectories, given the vehicles' paths laid end to end."""
     rows = np.empty(len(stretches), TABLES["trajectories"])
     for name, _ in _VEHICLE:
         rows[name] = np.repeat(vehicles[name], lengths)
@@ -77,7 +77,7 @@ def as_frame(table: str, parts: Sequence[Any], approaches: Sequence[str]) -> "pd
 def row_files(
     folder: Path, tables: Sequence[str], approaches: Sequence[str], row_format: str
 ) -> Iterator[RowSink]:
-    """A sink that streams to files. They appear only once all their rows are written."""
+    """Yield a sink that streams to files, which appear only once all their rows are written."""
     with ExitStack() as stack:
         files = {}
         for table in tables:

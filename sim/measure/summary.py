@@ -1,7 +1,7 @@
-"""From a tally to figures with 95% intervals.
+"""Turning a tally into metrics with 95% intervals.
 
 Vehicles in one run are correlated and replications are not, so every interval is a jackknife that
-leaves out one group of replications at a time. Rare long queues skew the figures, so an interval
+leaves out one group of replications at a time. Rare long queues skew the metrics, so an interval
 reaches further on the side of its skew.
 """
 
@@ -31,7 +31,7 @@ _RATIOS = {
 
 
 def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], Stats]:
-    """The figures of each approach, and of the intersection."""
+    """Return the metrics of each approach, and those of the intersection."""
     approaches = {
         name: _stats(*_scope(counts, index), counts.reaches[index])
         for index, name in enumerate(names)
@@ -40,7 +40,7 @@ def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], St
 
 
 def drift(sums: Floats) -> tuple[float, float]:
-    """Mean delay in the period's second half less that in its first, and the interval's half."""
+    """Return the rise in mean delay from the period's first half, and its interval's half-width."""
     totals = _leaving_one_out(sums).T
     with np.errstate(divide="ignore", invalid="ignore"):
         early = totals[tally.EARLY_DELAY] / totals[tally.EARLY_VEHICLES]
@@ -50,13 +50,13 @@ def drift(sums: Floats) -> tuple[float, float]:
 
 
 def paired(first: Tally, second: Tally, approach: int | None, metric: str) -> Floats:
-    """`first` less `second` in one figure, and the half-width of its interval."""
+    """Return `first` less `second` in one metric, and the half-width of its interval."""
     one, other = (_estimates(*_scope(each, approach))[metric] for each in (first, second))
     return np.array([one[0] - other[0], _half_widths((one - other)[None])[0]])
 
 
 def band_share(counts: Tally, low: float, high: float) -> tuple[float, tuple[float, float] | None]:
-    """The share of all vehicles with a delay above `low` and up to `high`, and its interval."""
+    """Return the share of vehicles delayed above `low` and up to `high`, and its interval."""
     sums, histograms = _scope(counts, None)
     edges = _edges(sums)
     overlap = np.diff(np.clip(edges, low, high)) / np.diff(edges)
@@ -81,7 +81,7 @@ def group_distributions(counts: Tally, approach: int | None) -> list[DelayDistri
 
 
 def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts]:
-    """The sums and histograms by group, of one approach or of all together."""
+    """Return the sums and delay histograms by group, of one approach or of all together."""
     if approach is not None:
         return counts.sums[approach], counts.delays[approach]
     sums = counts.sums.sum(axis=0)
@@ -95,7 +95,7 @@ def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts]:
 
 
 def _estimates(sums: Floats, histograms: Counts, pooled: Counts | None = None) -> dict[str, Floats]:
-    """Each figure from all groups, and then without each."""
+    """Estimate each metric from all groups, and then with each group left out."""
     totals = _leaving_one_out(sums).T
     pooled = histograms.sum(axis=0) if pooled is None else pooled
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -107,7 +107,7 @@ def _estimates(sums: Floats, histograms: Counts, pooled: Counts | None = None) -
 
 
 def _edges(sums: Floats) -> Floats:
-    """The edges of the bins in use. The last one ends at the longest delay."""
+    """Return the edges of the bins in use. The last one ends at the longest delay."""
     longest = float(sums[:, tally.MAX_DELAY].max())
     edges = bin_edges(bin_of(longest) + 1)
     if len(edges) > 1:
@@ -144,7 +144,7 @@ def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
 
 
 def _leaving_one_out(sums: Floats) -> Floats:
-    """The total of all groups, and then the total without each."""
+    """Return the total of all groups, and then the total with each group left out."""
     total = sums.sum(axis=0)
     return np.vstack([total, total - sums])
 
@@ -159,7 +159,7 @@ def _half_widths(estimates: Floats) -> Floats:
 
 
 def _skew_shifts(estimates: Floats) -> Floats:
-    """How far skewness moves the ends of each interval: the first Edgeworth term of Student's t."""
+    """Return how far skewness moves each interval: the first Edgeworth term of Student's t."""
     groups = estimates.shape[1] - 1
     if groups < 3:
         return np.zeros(len(estimates))
@@ -179,7 +179,7 @@ def _student(freedom: int) -> float:
 
 
 def _interval(name: str, value: float, half: float, shift: float) -> tuple[float, float] | None:
-    """Only the skewed side moves, outwards: the skewness is itself too noisy to narrow by."""
+    """Build an interval, widened on its skewed side. Skewness is too noisy to narrow the other."""
     if not math.isfinite(value + half + shift):
         return None
     low, high = value - half + min(0.0, shift), value + half + max(0.0, shift)
@@ -187,7 +187,7 @@ def _interval(name: str, value: float, half: float, shift: float) -> tuple[float
 
 
 def _percentiles(histograms: Counts, pooled: Counts, vehicles: Floats, edges: Floats) -> Floats:
-    """The percentile of all groups and then without each, looking only at the bins in question."""
+    """Estimate the 95th-percentile delay from all groups, and then with each left out."""
     if not vehicles[0]:
         return np.full(len(vehicles), np.nan)
     wanted, cumulative = _PERCENTILE * vehicles, np.cumsum(pooled[: len(edges)])

@@ -46,7 +46,7 @@ _FIRST_BIN = (np.float64(_OFFSET).view(np.int64) >> _SHIFT) - 1
 
 
 def replication_groups(replications: int) -> list[range]:
-    """The groups that intervals are taken over. They depend on nothing but the count."""
+    """Split the replications into the groups that intervals are taken over."""
     groups = min(replications, MAX_GROUPS)
     bounds = [group * replications // groups for group in range(groups + 1)]
     return [range(low, high) for low, high in pairwise(bounds)]
@@ -54,19 +54,19 @@ def replication_groups(replications: int) -> list[range]:
 
 @hot
 def bin_of(value: float) -> Any:
-    """Bin 0 holds the zeros."""
+    """Return the histogram bin of a delay or a queue reach. Bin 0 holds the zeros."""
     index = (np.float64(value + _OFFSET).view(np.int64) >> _SHIFT) - _FIRST_BIN
     return index * (value > INSTANT)
 
 
 def bin_edges(bins: int) -> Floats:
-    """The edges of bins 1 to `bins` - 1."""
+    """Return the edges of bins 1 to `bins` - 1."""
     return ((np.arange(1, bins + 1) + _FIRST_BIN) << _SHIFT).view(np.float64) - _OFFSET
 
 
 @compiled
 def widened(histograms: Counts, largest: float) -> Counts:
-    """`histograms`, or a copy with room for `largest`."""
+    """Return `histograms`, or a copy with room for the value `largest`."""
     groups, bins = histograms.shape
     if bin_of(largest) < bins:
         return histograms
@@ -79,7 +79,7 @@ def widened(histograms: Counts, largest: float) -> Counts:
 
 @summing
 def add_sums(sums: Floats, delays: Floats, undelayed_below: float) -> float:
-    """Returns the sum of these delays."""
+    """Add these delays to a group's sums, and return their total."""
     total = squares = 0.0
     undelayed = 0
     longest: Any = 0
@@ -121,7 +121,7 @@ class Tally:
 
     @classmethod
     def joined(cls, parts: Sequence["Tally"]) -> "Tally":
-        """The groups of all `parts`, in order."""
+        """Return one tally with the groups of all `parts`, in order."""
         if len(parts) == 1:
             return parts[0]
         approaches = range(len(parts[0].delays))
@@ -154,7 +154,7 @@ class Tally:
 
 
 def stacked(histograms: Sequence[Counts]) -> Counts:
-    """Rows of several histograms, padded to one width."""
+    """Stack the rows of several histograms, padded to one width."""
     rows = np.zeros((sum(map(len, histograms)), max(h.shape[1] for h in histograms)), np.int64)
     row = 0
     for each in histograms:

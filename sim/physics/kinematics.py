@@ -36,7 +36,7 @@ _LEAD_OUT_M = 10.0
 
 @hot
 def wave_position(elapsed: float, sluggish: float, speed: float) -> float:
-    """How far a wave has moved, this long after its start."""
+    """Return how far a wave has moved, this long after its start."""
     if elapsed <= 0:
         return 0.0
     if elapsed < speed * sluggish:
@@ -53,7 +53,7 @@ def _wave_speed(elapsed: float, sluggish: float, speed: float) -> float:
 
 @hot
 def _crossing(older: Floats, newer: Floats, speed: float, per_b: float) -> float:
-    """When the newer wave's stopping curve becomes the lower. Two curves cross just once."""
+    """Return when the newer wave's stopping curve becomes the lower. They cross just once."""
     old_start, old_sluggish = older[START], older[PER_A] + per_b
     new_start, new_sluggish = newer[START], newer[PER_A] + per_b
     old_free, new_free = old_start + speed * old_sluggish, new_start + speed * new_sluggish
@@ -83,7 +83,7 @@ def _add(path: Floats, row: int, time: float, position: float, speed: float, rat
 
 @compiled
 def trace(arrival: float, waves: Floats, speed: float, per_b: float) -> tuple[Floats, Any]:
-    """The path of a vehicle with these live waves, oldest first, and at which of them it stands."""
+    """Return the path of a vehicle with these waves, oldest first, and in which it stands."""
     count = len(waves)
     limits = np.empty((count + 1, 3))
     # The free line is a wave too: one that starts instantly, far enough upstream.
@@ -135,7 +135,7 @@ def trace(arrival: float, waves: Floats, speed: float, per_b: float) -> tuple[Fl
 
 @compiled
 def departure(path: Floats) -> float:
-    """When a path leaves the stop line."""
+    """Return the time at which a path leaves the stop line."""
     row = len(path) - 1
     while path[row, POSITION] > 0:
         row -= 1

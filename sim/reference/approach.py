@@ -69,7 +69,7 @@ class ApproachProcesses:
         least_loss: float,
         keep_paths: bool,
     ) -> None:
-        """Greens end with `notice`, and their splits last `least_loss` more, or longer."""
+        """Start the source. Greens end with `notice`, and splits at least `least_loss` later."""
         self.env, self.road, self.replication = env, road, replication
         self.notice, self.least_loss = notice, least_loss
         self.keep_paths = keep_paths
@@ -107,7 +107,7 @@ class ApproachProcesses:
         return any(line.queued for line in self.lines)
 
     def finished(self, end_cycle: float) -> bool:
-        """Whether no more vehicles can change what is measured."""
+        """Return True once no more vehicles can change what is measured."""
         if self.undecided_in_period:
             return False
         return not self.undecided or all(

@@ -18,7 +18,7 @@ _SHORTEST_HOLD_S = 1e-6
 
 
 def notice_of(roads: Sequence[Road]) -> float:
-    """v/2b + h: how far ahead drivers must know that a green ends."""
+    """Return how long before a green ends its drivers must know, v/2b + h, in s."""
     return max(road.speed * road.per_b / 2 + road.headway for road in roads)
 
 

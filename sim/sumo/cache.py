@@ -19,7 +19,7 @@ _in_memory: dict[Path, list[float]] = {}
 
 
 def remembered(question: str, measure: Callable[[], list[float]]) -> list[float]:
-    """What `measure` gives. It must depend on nothing but `question`, SUMO and this code."""
+    """Return what `measure` gives. It may depend only on `question`, SUMO and this code."""
     key = _digest(f"{_FORMAT} {program.version()} {_code()} {question}")
     path = _folder() / f"{key}.json"
     if path not in _in_memory:

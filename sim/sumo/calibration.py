@@ -52,7 +52,7 @@ class Calibration:
     greens: tuple[Green, ...]
 
     def lights(self, cycle: float) -> tuple[float, tuple[tuple[float, float], ...]]:
-        """The time after which the lights repeat, and the (start, end) of each green in it."""
+        """Return the time after which the lights repeat, and each green's (start, end) in it."""
         step = self.drivers.sumo.step
         means = [Fraction(green.shown / step).limit_denominator(100) for green in self.greens]
         cycles = math.lcm(*(mean.denominator for mean in means))
@@ -113,7 +113,7 @@ def calibrate(road: Road, sumo: Sumo) -> Calibration:
 
 
 def _find_time_gap(drivers: Drivers, queue: int) -> list[float]:
-    """The time gap that comes nearest to the saturation headway, and the headway that it gives."""
+    """Return the time gap that comes nearest to the saturation headway, and its own headway."""
     tried: dict[float, float] = {}
     gap = max(drivers.sumo.step, round(drivers.reaction, 2))
     while gap not in tried and len(tried) < _MOST_TRIES:
@@ -127,7 +127,7 @@ def _find_time_gap(drivers: Drivers, queue: int) -> list[float]:
 
 
 def _headway(drivers: Drivers, time_gap: float, queue: int) -> float:
-    """Of a standing queue, or with `queue` 0 of a stream that enters as fast as it can."""
+    """Measure the mean headway of a standing queue, or if `queue` is 0, of a flowing stream."""
     count = queue or _LONGEST_QUEUE
     crossings = queue_crossings(drivers, time_gap, count, count + 2, standing=bool(queue))
     spans = crossings[:, count - 1] - crossings[:, _STARTERS - 1]
@@ -137,7 +137,7 @@ def _headway(drivers: Drivers, time_gap: float, queue: int) -> float:
 def _find_green(
     drivers: Drivers, time_gap: float, effective: float, red: float, longest: float
 ) -> list[float]:
-    """The mean green light that has the effective green's discharge, and what it lets out.
+    """Return the mean green light that discharges as the effective green does, and its count.
 
     Whole vehicles and steps make discharge a staircase. So the light lasts a step longer in some
     of the cycles, and the mean falls between two stairs.
@@ -171,7 +171,7 @@ def _find_green(
 def _discharge(
     drivers: Drivers, time_gap: float, shown: float, effective: float, red: float
 ) -> float:
-    """Vehicles per green. In a short red the queue does not come to rest, so greens go before."""
+    """Measure the vehicles per green. Where a red is too short to stop them, run several greens."""
     period = effective + red
     rests = _rests(effective, red)
     counted = 1 if rests else min(_MOST_GREENS, math.ceil(2 * _RESTING_S / period))
@@ -194,7 +194,7 @@ def _rests(effective: float, red: float) -> bool:
 
 
 def _with_greens(fit: Calibration, values: Sequence[float]) -> Calibration:
-    """`values` are each green's `shown`, and then each one's `discharge`."""
+    """Return the calibration with new values: each green's `shown`, then each `discharge`."""
     pairs = np.reshape(values, (2, -1)).T.tolist()
     greens = (
         replace(green, shown=shown, discharge=discharge)
@@ -225,7 +225,7 @@ def _settle(fit: Calibration, cycle: float, most_shown: Sequence[float]) -> list
 
 
 def _cycling(fit: Calibration, cycle: float) -> Floats:
-    """The mean count in each green, from a queue that outlasts many cycles."""
+    """Measure the mean count in each green, from a queue that outlasts many cycles."""
     served = sum(green.wanted_discharge for green in fit.greens)
     counted = min(2 * _PATTERN_CYCLES, max(2, round(_SETTLING_VEHICLES / served)))
     skipped = math.ceil(counted / 2)

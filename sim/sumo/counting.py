@@ -21,7 +21,7 @@ _NOTABLE_WAIT_S, _NOTABLE_WAIT_SHARE = 5.0, 0.1
 def rows_of(
     road: Road, demand: Demand, trips: Any, unhindered: Any, replication: int, index: int
 ) -> Any:
-    """`trips` are under the signal and `unhindered` under permanent green."""
+    """Return the vehicles' rows, from `trips` under the signal and `unhindered` ones without."""
     drawn, vehicles = demand.drawn, demand.street.vehicles
     delays = trips["exit"] - (drawn if road.free_flow_baseline else unhindered["exit"])
     return vehicle_rows(
@@ -59,7 +59,7 @@ def count(
 
 
 def open_road_jams(road: Road, rows: Any, extra_lengths: Floats) -> bool:
-    """Whether vehicles are held far longer under permanent green than saturation flow explains."""
+    """Return True if vehicles wait far longer in permanent green than saturation flow explains."""
     measured, waits = is_measured(road, rows), np.zeros(len(rows))
     if not measured.any():
         return False
@@ -80,7 +80,7 @@ def is_measured(road: Road, rows: Any) -> Any:
 def _reaches(
     road: Road, drivers: Drivers, queues: Floats, starts: Floats, ends: Floats, cycles: Any
 ) -> Floats:
-    """The farthest standing vehicle in the wave of each measured cycle."""
+    """Return how far back a vehicle stood in the queue of each measured cycle, in m."""
     time, reach = queues.T
     # Traced back to the line at the waves' speed, a standing vehicle lands in its own red.
     at_line = time - reach * drivers.reaction / road.spacing
@@ -94,7 +94,7 @@ def _reaches(
 def _overflows(
     road: Road, drivers: Drivers, rows: Any, starts: Floats, ends: Floats, cycles: Any
 ) -> int:
-    """The measured cycles that serve a vehicle which came in time for the green before."""
+    """Count the measured cycles that serve a vehicle which came in time for the green before."""
     used = np.searchsorted(starts, rows["departure"], side="right") - 1
     in_time = ends[used - 1] + drivers.speed / (2 * drivers.deceleration) - drivers.sumo.step
     left_over = (used > 0) & (rows["arrival"] <= in_time)

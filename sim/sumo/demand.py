@@ -33,7 +33,7 @@ class Demand:
 
 
 def demand_of(road: Road, fit: Calibration, edge: str, replication: int, lead: float) -> Demand:
-    """SUMO's clock is `lead` ahead of the scenario's, as vehicles enter before their times."""
+    """Draw a street's vehicles. SUMO's clock runs `lead` ahead, so that they can enter early."""
     drivers, traffic = fit.drivers, road.traffic
     drawn = arrival_times(road, replication)
     headways, spacings, lanes, heavy = draws.drivers(
@@ -75,7 +75,7 @@ def longest_street(fit: Calibration) -> float:
 
 
 def _queues(road: Road, fit: Calibration, drawn: Floats, vehicles: Any) -> tuple[float, float]:
-    """About how far back the queues of the period reach, and when the last vehicle joins them.
+    """Estimate how far back the period's queues reach, and when the last vehicle joins them.
 
     This is a point queue on a clock that runs only in green. It only sizes the street.
     """

@@ -84,7 +84,21 @@ class SumoEngine(Engine):
 
     @classmethod
     def save_files(cls, scenario: Scenario, folder: PathLike) -> None:
-        """Calibrate, and write the first replication's files to `folder`, ready for sumo-gui."""
+        """Write SUMO's input files for the first replication, ready for sumo-gui, without a run.
+
+        Parameters
+        ----------
+        scenario : Scenario
+            SUMO's drivers and green lights are first calibrated to its capacity.
+        folder : path
+            Where the files go. Open `signal.sumocfg` there.
+
+        Examples
+        --------
+        >>> from stopline import load_scenario
+        >>> scenario = load_scenario("examples/equal-greens.toml")
+        >>> SumoEngine.save_files(scenario, "equal-greens-sumo")  # doctest: +SKIP
+        """
         engine_for(scenario, cls.name)
         engine = cls(Job(scenario=scenario))
         if not engine.fits:

@@ -23,7 +23,7 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def edge_ids(names: Sequence[str]) -> list[str]:
-    """The names, made fit to be ids. SUMO bars many characters from those."""
+    """Turn names into distinct ids, without the many characters that SUMO bars."""
     ids: list[str] = []
     for name in names:
         found = re.sub(r"[^A-Za-z0-9_\-]+", "_", name)[:60]
@@ -34,7 +34,7 @@ def edge_ids(names: Sequence[str]) -> list[str]:
 
 
 def write_inputs(folder: Path, streets: Sequence[Street], seed: int) -> None:
-    """Two configurations with the same vehicles: under the signal, and under permanent green."""
+    """Write two runs of the same vehicles: under the signal, and under permanent green."""
     all_green = (_signal(replace(street, greens=()), "permanent-green") for street in streets)
     files = {
         _NETWORK: _tag("net", *_network(streets), version="1.20"),
@@ -93,7 +93,7 @@ def _configuration(streets: Sequence[Street], seed: int, additional: str, prefix
 
 
 def _network(streets: Sequence[Street]) -> Iterator[str]:
-    """The streets are drawn as crossing, but share no junction: each obeys only its own signal."""
+    """Yield streets that are drawn as crossing but share no junction, each with its own signal."""
     reach = math.ceil(max(street.length + street.exit_length for street in streets))
     box = f"{-reach},{-reach},{reach},{reach}"
     yield _tag("location", netOffset="0,0", convBoundary=box, origBoundary=box, projParameter="!")
@@ -109,7 +109,7 @@ def _network(streets: Sequence[Street]) -> Iterator[str]:
 
 
 def _street(street: Street, heading: float, setback: float) -> list[list[str]]:
-    """Its edges, signal, junctions and connections."""
+    """Return a street's edges, signal, junctions and connections as XML."""
 
     def point(along: float, lane: float = street.lanes - 0.5) -> str:
         along, right = along - setback, (street.lanes - 0.5 - lane) * _LANE_WIDTH_M

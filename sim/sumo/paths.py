@@ -12,7 +12,7 @@ _ROUNDING_S = 1e-3
 
 
 def trajectory_rows(rows: Any, states: Floats) -> Any:
-    """The paths of the vehicles in `rows`, from states of (vehicle, time, position, speed)."""
+    """Return the paths of the vehicles in `rows`, from (vehicle, time, position, speed)."""
     states = states[np.isin(states[:, 0], rows["vehicle"])]
     states = _with_halts(states[np.argsort(states[:, 0], kind="stable")])
     first = np.diff(states[:, 0], prepend=-1) != 0
@@ -23,13 +23,13 @@ def trajectory_rows(rows: Any, states: Floats) -> Any:
 
 
 def _accelerations(states: Floats) -> Floats:
-    """From each state to its vehicle's next; 0 after the last."""
+    """Return the acceleration from each state to its vehicle's next, and 0 after the last."""
     vehicle, time, _, speed = np.diff(states, axis=0, append=np.full((1, 4), -1.0)).T
     return np.asarray(np.divide(speed, time, out=np.zeros(len(states)), where=vehicle == 0))
 
 
 def _with_halts(states: Floats) -> Floats:
-    """A vehicle may come to rest part of the way through a step. Add that instant."""
+    """Add a state wherever a vehicle comes to rest part of the way through a step."""
     before, after = states[:-1], states[1:]
     at = np.flatnonzero((before[:, 0] == after[:, 0]) & (before[:, 3] > 0) & (after[:, 3] == 0))
     halts = after[at]

@@ -21,7 +21,14 @@ class SumoError(StoplineError):
 
 
 def unavailable() -> str | None:
-    """Why SUMO cannot be run here and how to install it, or None if it can."""
+    """Return why SUMO cannot be run here and how to install it, or None if it can be run.
+
+    Examples
+    --------
+    >>> reason = unavailable()
+    >>> reason is None or "pip install" in reason
+    True
+    """
     return None if _binary() else _MISSING
 
 
@@ -31,7 +38,7 @@ def version() -> str:
 
 @contextmanager
 def scratch() -> Iterator[Path]:
-    """A folder for one run's files."""
+    """Yield a temporary folder for one run's files."""
     try:
         with TemporaryDirectory(prefix="stopline-sumo-", ignore_cleanup_errors=True) as folder:
             yield Path(folder)

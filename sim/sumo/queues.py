@@ -26,7 +26,7 @@ def queue_crossings(
     *,
     standing: bool = True,
 ) -> Floats:
-    """When each car of each test queue crosses the line, or NaN."""
+    """Return when each car of each test queue crosses the line, or NaN if it does not."""
     sumo = drivers.sumo
     spread = drivers.headway_sd + drivers.spacing_cv + sumo.imperfection + sumo.speed_cv
     varies = spread > 0 or sumo.car_following == "wiedemann"
@@ -68,7 +68,7 @@ def queue_crossings(
 
 
 def _even(rng: np.random.Generator, queues: int, cars: int) -> Floats:
-    """Random shares that cover 0 to 1 evenly at each place in the queue, to cut the noise."""
+    """Draw shares that cover 0 to 1 evenly at each place in the queue, to cut the noise."""
     ranks = np.argsort(rng.random((cars, queues)), axis=1).T
     within = (0.5 + np.arange(cars) * (math.sqrt(5) - 1) / 2) % 1
     return np.asarray((ranks + within) / queues)

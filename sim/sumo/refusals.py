@@ -42,6 +42,6 @@ def check_size(engine: Engine) -> None:
 
 
 def _queueing(road: Road) -> float:
-    """About how many vehicle-seconds are spent in a queue that outgrows the capacity."""
+    """Estimate the vehicle-seconds that are spent in a queue that outgrows the capacity."""
     excess = max(0.0, road.approach.flow / road.capacity - 1)
     return float(road.flow * road.end**2 * excess / 2)

@@ -84,17 +84,17 @@ class Drivers:
         return self.top_speed * (self.stopping_time + 2 * self.headway)
 
     def run_out(self, acceleration: float) -> float:
-        """The road in which a queue gets back to its desired speed."""
+        """Return the length of road in which a queue gets back to its desired speed, in m."""
         return self.top_speed * (self.top_speed / (2 * acceleration) + _SETTLING_S)
 
     def places(self, spacings: Floats) -> Floats:
-        """How far each car's front stands behind the first one's."""
+        """Return how far each car's front stands behind the first one's, in m."""
         # With a little room, as the files round each length.
         gaps = BODY_SHARE * spacings[:-1] + (1 - BODY_SHARE) * spacings[1:] + 0.02
         return np.append(0.0, np.cumsum(gaps))
 
     def cars(self, time_gap: float, headways: Floats, spacings: Floats, shares: Floats) -> Any:
-        """Records of cars whose mean time gap is `time_gap`. `shares` rank their desired speeds."""
+        """Return records of cars with this mean time gap. `shares` rank their desired speeds."""
         cars = np.zeros(len(headways), VEHICLE)
         own = headways - spacings / self.speed - self.reaction
         # A driver who reacts within less than a step runs into the car ahead.
@@ -150,5 +150,5 @@ class Street:
 
 
 def quantiles(table: Floats, shares: Floats) -> Floats:
-    """The values at these shares of a sorted table of equally likely ones."""
+    """Return the values at these shares of a sorted table of equally likely ones."""
     return np.asarray(table[np.minimum(len(table) - 1, (shares * len(table)).astype(int))])
