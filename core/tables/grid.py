@@ -2,10 +2,8 @@
 
 import csv
 import datetime
-import importlib
 import io
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 from stopline.core import limits
 from stopline.core.errors import InputError
 from stopline.core.files import PathLike, decode, read_bytes
+from stopline.core.tables.packed import unpacked
 
 Cell = str | float
 """Trimmed text, "" if empty. A float is a number stored as one in a workbook or Parquet file."""
@@ -30,7 +29,6 @@ _OTHER_KINDS = {
     rb'\s*(\[\s*)?\{\s*"': "JSON",
     rb"\x89PNG|\xff\xd8\xff|[^\0]*\0\0|[^\x01-\x08]*[\x01-\x08]": "binary data",
 }
-_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _SAVE_AGAIN = "Save the table as CSV, Excel or Parquet."
 
 
@@ -75,7 +73,7 @@ def read_sheets(path: PathLike) -> list[Sheet]:
 
 def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "parquet"], bytes]:
     """The kind goes by content, as names mislead. Text comes as UTF-8 with plain newlines."""
-    data = _unpacked(path, read_bytes(path, max_bytes), max_bytes)
+    data = unpacked(path, read_bytes(path, max_bytes), max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "workbook", data
     if data.startswith(b"PAR1") and not data[4:5].isalnum():
@@ -164,24 +162,6 @@ def cleaned(cell: str) -> str:
 
 def cell_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
-
-
-def _unpacked(path: PathLike, data: bytes, max_bytes: int) -> bytes:
-    """Unpack gzip, bzip2 or xz data, and stop at the limit. Return other data as it is."""
-    packer = next((name for start, name in _PACKERS.items() if re.match(start, data)), None)
-    if packer is None:
-        return data
-    module = importlib.import_module(packer)
-    try:
-        with module.open(io.BytesIO(data)) as file:
-            data = bytes(file.read(max_bytes + 1))
-    except (EOFError, OSError, zlib.error, getattr(module, "LZMAError", OSError)):
-        problem = "the compressed data is damaged or cut off."
-        raise InputError(problem, "Copy the file again.", source=path, code="cut-off") from None
-    if len(data) > max_bytes:
-        problem = f"unpacked, it is larger than the limit of {max_bytes / 2**20:g} MiB."
-        raise InputError(problem, "Split the file.", source=path, code="too-large")
-    return data
 
 
 def _records(path: PathLike, data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:

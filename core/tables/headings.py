@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from stopline.core.arguments import argument
 from stopline.core.errors import InputError
-from stopline.core.tables.grid import Row, cell_text
+from stopline.core.tables.grid import HEAD_ROWS, Row, cell_text
 from stopline.core.tables.options import TableOptions, column_option
 from stopline.core.text import some
 
@@ -116,7 +116,7 @@ class HeaderSearch:
 
     def guessed(self, rows: Sequence[Row]) -> Header | None:
         """Guess the header, if no row has two of the headings and the user has named none."""
-        if not (self.guess and rows) or self.chosen or self.score(rows)[1] > 1:
+        if not (self.guess and rows) or self.chosen or self.score(rows[:HEAD_ROWS])[1] > 1:
             return None
         if not (headings := self.guess(rows)):
             return None

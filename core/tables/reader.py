@@ -15,6 +15,7 @@ from stopline.core.tables.options import TableOptions, table_option
 from stopline.core.tables.table import Table
 
 _NO_DELIMITER = "\x1f"
+_ROWS_TO_GUESS_FROM = 5_000
 
 
 def read_table(
@@ -45,7 +46,9 @@ def read_table(
         sheet = _sheet(path, sheets, search)
         source += f", sheet '{sheet.name}'" if len(sheets) > 1 else ""
         head = sheet.rows[: grid.HEAD_ROWS]
-        header = search.guessed(head) or search.header(head, source, place="row")
+        header = search.guessed(sheet.rows[:_ROWS_TO_GUESS_FROM]) or search.header(
+            head, source, "row"
+        )
         cells = body.sheet_body(sheet.rows, header)
     else:
         if data.count(b"\n") > limits.MAX_TABLE_ROWS + grid.HEAD_ROWS:
@@ -73,7 +76,7 @@ def _layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Hea
             heads[other] = _head(path, data, other)
     delimiter = max(heads, key=lambda each: search.score(heads[each]))
     for each in heads if search.guess and not search.score(heads[delimiter])[0] else ():
-        if guessed := search.guessed(heads[each]):
+        if guessed := search.guessed(_head(path, data, each, _ROWS_TO_GUESS_FROM)):
             return each, guessed
     header = search.header(heads[delimiter], str(path), place="line")
     line = next(islice(io.BytesIO(data), header.row.line - 1, None)).decode().rstrip("\n")
@@ -83,8 +86,10 @@ def _layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Hea
     return delimiter, header
 
 
-def _head(path: PathLike, data: bytes, delimiter: str) -> list[grid.Row]:
-    return list(islice(grid.text_rows(path, data, delimiter), grid.HEAD_ROWS))
+def _head(
+    path: PathLike, data: bytes, delimiter: str, rows: int = grid.HEAD_ROWS
+) -> list[grid.Row]:
+    return list(islice(grid.text_rows(path, data, delimiter), rows))
 
 
 def _sheet(path: PathLike, sheets: list[grid.Sheet], search: HeaderSearch) -> grid.Sheet:

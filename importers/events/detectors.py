@@ -74,7 +74,7 @@ _STOP_BAR_COUNT = re.compile(r"(stop(bar|line)|lanebylane)count")
 _KNOWN_OTHERS = re.compile(r"presence|yellow|stop(bar|line)|speed")
 _OVERLAP_NAME = re.compile(r"(?:overlap|ovlp?|olp?)(?:([a-p])|([1-9]\d?))|([a-p])")
 _YES = {"true", "t", "yes", "y", "1", "x", "overlap"}
-_NO = {"false", "f", "no", "n", "0", "", "phase", "vehicle", "null", "none", "na", "nan"}
+_NO = {"false", "f", "no", "n", "0", "", "phase", "null", "none", "na", "nan"}
 
 
 @dataclass
@@ -175,13 +175,15 @@ def _overlaps(table: Table, phases: list[str], marks: list[str]) -> NDArray[np.i
         return int(found[2]) if found[2] else ord(found[1] or found[3]) - ord("a") + 1
 
     phases, marks = list(map(heading_key, phases)), list(map(heading_key, marks))
+    if "overlap" in table and heading_key(table.heading("overlap")) == "phasetype":
+        marks = ["overlap" if mark.startswith("o") else "" for mark in marks]
     are_flags = set(marks) <= _YES | _NO
     numbers, unread = np.zeros(len(table), int), np.zeros(len(table), bool)
     for row, (phase, mark) in enumerate(zip(phases, marks, strict=True)):
         if mark in _NO and (are_flags or mark not in ("f", "n")):
             numbers[row] = number(phase)
         else:
-            name = (phase or mark) if are_flags or mark == "overlap" else mark
+            name = (phase or mark) if are_flags else mark
             numbers[row] = number(name) or number(f"ol{name}")
             unread[row] = not numbers[row]
     if unread.any():

@@ -52,6 +52,7 @@ COLUMNS = tuple(
             for unit in ("", *units, *(f"in {each}" for each in units))
         ),
         required=False,
+        leftmost=True,
     )
     for name, (aliases, units) in _MEASURES.items()
 )

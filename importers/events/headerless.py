@@ -9,28 +9,28 @@ from stopline.importers.events import codes
 
 _KINDS = {
     "timestamp": re.compile(
-        r".*\d[-/. ]\w+[-/., ]+\d.*[T ,_]\d\d?:\d.*|\d{10,}([.,]\d+)?|\d{5}[.,]\d+"
+        r".*\d[-/. ]\w+[-/., ]+\d.*[T ,_]\d\d?:\d.*|\d{8}[T _]?\d{2,}([.,]\d+)?|\d{5}[.,]\d+"
     ),
     "time": re.compile(r"\d\d?:\d\d?:\d.*"),
     "date": re.compile(r"\w+[-/. ]\w+[-/., ]+\d{2,4}|\d{4}[-/.]\d\d?[-/.]\d\d?"),
     "number": re.compile(r"-?\d{1,9}([.,]0)?"),
 }
 _LEAST_CODES = 3
-_LARGEST_CHANNEL = 255
+_MOST_PHASES = 40
 
 
 def guess_headings(rows: Sequence[Row]) -> list[str] | None:
     """Return a heading for each column of a log's first rows, or None if they are unclear.
 
     The event code is the column that holds the codes of greens and detectors. Of the other
-    numbers, the parameter is the one that varies within a byte, and the device is what is left.
+    numbers, the parameter is the one that holds the greens' phases. The device is what is left.
     """
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     columns = [[row.text(at) for row in rows if len(row.cells) == width] for at in range(width)]
     kinds = [_kind(column) for column in columns]
     headings = [kind if kind != "number" and kinds.count(kind) == 1 else "" for kind in kinds]
     numbers = {
-        at: {int(re.split("[.,]", cell)[0]) for cell in column if _KINDS["number"].fullmatch(cell)}
+        at: set(map(_number, column))
         for at, column in enumerate(columns)
         if kinds[at] == "number" and len(set(column)) < len(column)  # A row's number never repeats.
     }
@@ -40,9 +40,15 @@ def guess_headings(rows: Sequence[Row]) -> list[str] | None:
     if len(fitting) != 1 or not {"timestamp", "time"} & set(headings):
         return None
     (code,) = fitting
-    varying = [at for at in numbers if at != code and len(numbers[at]) > 1]
-    small = [at for at in varying if min(numbers[at]) <= _LARGEST_CHANNEL]
-    if len(small) > 1:  # Phases and channels start near 1, and few devices are numbered so low.
+    greens = [row for row, cell in enumerate(columns[code]) if _number(cell) in codes.OF_PHASE]
+    small = [
+        at
+        for at in numbers
+        if at != code
+        and len(numbers[at]) > 1
+        and 2 * sum(0 < _number(columns[at][row]) <= _MOST_PHASES for row in greens) > len(greens)
+    ]
+    if len(small) > 1:  # Devices may have low numbers too, but the parameter follows the code.
         small = [at for at in small if at == code + 1]
     if len(small) != 1:
         return None
@@ -55,6 +61,10 @@ def guess_headings(rows: Sequence[Row]) -> list[str] | None:
             headings[at] = "device"
             break
     return headings
+
+
+def _number(cell: str) -> int:
+    return int(re.split("[.,]", cell)[0]) if _KINDS["number"].fullmatch(cell) else -1
 
 
 def _kind(cells: Sequence[str]) -> str:

@@ -16,7 +16,7 @@ from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
-from stopline.core.notices import Notice
+from stopline.core.notices import Notice, gather
 from stopline.core.tables import Column, Table, TableOptions, read_table
 from stopline.core.tables.options import column_option
 from stopline.importers.events import codes
@@ -41,7 +41,13 @@ COLUMNS = (
         "timestamp",
         (
             *("date time", "event timestamp", "event date time"),
-            *("local timestamp", "time stamp utc", "ts"),
+            *("local timestamp", "time stamp utc", "ts", "epoch", "unix"),
+            *(
+                f"{name} {unit}"
+                for name in ("timestamp", "ts", "epoch", "unix", "epoch time", "unix time", "time")
+                for unit in ("s", "seconds", "ms", "millis", "us", "ns", "epoch", "unix")
+            ),
+            *("epoch time", "epoch timestamp", "unix time", "unix timestamp"),
         ),
         required=False,
     ),
@@ -117,8 +123,10 @@ class Logs:
         self.names: dict[str, str] = {}
         self._parts: dict[str, list[_Rows]] = {}
         self._zone = None if zone is None else _time_zone(zone)
+        self._assumed: list[tuple[str, Notice]] = []
         for path in paths:
             self._read(path, options)
+        self.warnings += gather(self._assumed, "Log", named=3)
         if NO_DEVICE in self.names and len(self.names) > 1:
             raise InputError(
                 "some of the logs name their device and some do not. Import them apart, or use "
@@ -158,7 +166,7 @@ class Logs:
         if self._zone and "timestamp" in table and table.shows_offset("timestamp"):
             fix = f"Leave out {argument('from_utc')}."
             raise InputError("its times already have an offset from UTC.", fix, source=path)
-        self.warnings += _about_form(table, local=self._zone is not None)
+        self._assumed += ((str(path), each) for each in _about_form(table, self._zone))
         events = _events(table)
         names, which = device_labels(table, "device")
         unreadable = int(len(table) - table.usable.sum())
@@ -229,23 +237,22 @@ def _too_many_devices(path: PathLike) -> InputError:
     )
 
 
-def _about_form(table: Table, *, local: bool) -> Iterator[Notice]:
+def _about_form(table: Table, zone: ZoneInfo | None) -> Iterator[Notice]:
     """Warn of what is assumed about the file's columns and its clock."""
-    if table.headings_guessed:
+    if columns := ", ".join(each or "(not used)" for each in table.headings_guessed):
         text = (
-            f"{table.source}: there are no headings that are known, so the columns are taken as "
-            f"{', '.join(each or '(not used)' for each in table.headings_guessed)}. If that is "
+            f"It has no headings that are known, so its columns are taken as {columns}. If that is "
             "wrong, add a line of headings."
         )
-        yield Notice(text, "headings-assumed", subject=table.source)
-    if not local and any(
+        yield Notice(text, "headings-assumed", subject=columns)
+    if not zone and any(
         name in table and table.holds_epoch(name) for name in ("timestamp", "time")
     ):
         text = (
-            f"{table.source}: its Unix times are shown in UTC. For local hours, name the time "
-            f"zone, as in {argument('from_utc', 'America/Denver')}."
+            "Its Unix times are shown in UTC. For local hours, name the time zone, as in "
+            f"{argument('from_utc', 'America/Denver')}."
         )
-        yield Notice(text, "times-in-utc", subject=table.source)
+        yield Notice(text, "times-in-utc")
 
 
 def _stamps(table: Table) -> NDArray[np.datetime64]:

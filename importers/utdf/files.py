@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from stopline.core import InputError
@@ -62,14 +63,15 @@ def _sections(path: Path) -> Iterator[Section]:
     """Yield the sections that are used, found by their [Name] lines or else by their headings."""
     known = {name_key(name): name for name in _HEADINGS}
     for sheet in read_sheets(path):
-        starts: list[tuple[int, str]] = []
-        named = False
-        for at, row in enumerate(sheet.rows):
-            if line := _NAME_LINE.fullmatch(cell_text(next(filter(None, row.cells), ""))):
-                starts.append((at, known.get(name_key(line[1]), "")))
-                named = True
-            elif not named and (name := _headed_by(row)) and not (starts and starts[-1][1] == name):
-                starts.append((at, name))
+        firsts = (cell_text(next(filter(None, row.cells), "")) for row in sheet.rows)
+        starts = [
+            (at, known.get(name_key(line[1]), ""))
+            for at, first in enumerate(firsts)
+            if (line := _NAME_LINE.fullmatch(first))
+        ]
+        if not any(name for _, name in starts):
+            headed = [(at, name) for at, row in enumerate(sheet.rows) if (name := _headed_by(row))]
+            starts = [next(same) for _, same in groupby(headed, key=lambda start: start[1])]
         ends = [*(at for at, _ in starts), len(sheet.rows)][1:]
         for (start, name), end in zip(starts, ends, strict=True):
             if name:

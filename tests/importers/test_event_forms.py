@@ -3,7 +3,9 @@
 import bz2
 import datetime
 import gzip
+import io
 import lzma
+import zipfile
 
 import pandas as pd
 import pytest
@@ -84,6 +86,16 @@ def test_a_log_without_headings(tmp_path, clean, line):
     assert imported.rows["read"] == imported.rows["used"] == len(ROWS)
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (3, 2, 1, 0)])
+def test_a_real_log_of_three_devices_without_headings(tmp_path, order):
+    rows = pd.read_parquet(shared_file("data/events/atspm_hires.parquet")).iloc[:20_000]
+    table = shared_file("data/events/atspm_detectors.parquet")
+    rows.to_parquet(tmp_path / "log.parquet")
+    rows.iloc[:, list(order)].to_csv(tmp_path / "log.csv", header=False, index=False)
+    headed, bare = (import_events(tmp_path / name, table) for name in ("log.parquet", "log.csv"))
+    assert devices(bare) == devices(headed)
+
+
 def test_columns_that_cannot_be_told_apart_are_not_guessed(tmp_path):
     text = "\n".join(f"{stamp(at)},{code},{code}" for at, code, _ in ROWS)
     with pytest.raises(InputError) as caught:
@@ -91,11 +103,18 @@ def test_columns_that_cannot_be_told_apart_are_not_guessed(tmp_path):
     assert caught.value.code == "missing-column"
 
 
-@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
-def test_compressed_files(tmp_path, monkeypatch, clean, packer):
+def zipped(data):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("logs/log.csv", data)
+        archive.writestr("__MACOSX/logs/._log.csv", b"\0")
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_compressed_files(tmp_path, monkeypatch, clean, pack):
     paths = write(tmp_path, ROWS)
     for path in paths:
-        path.write_bytes(packer.compress(path.read_bytes()))
+        path.write_bytes(pack(path.read_bytes()))
     assert devices(import_events(*paths)) == clean
     monkeypatch.setattr(limits, "MAX_TABLE_BYTES", len(log_text(ROWS)) - 1)
     with pytest.raises(InputError) as caught:
@@ -104,7 +123,7 @@ def test_compressed_files(tmp_path, monkeypatch, clean, packer):
     paths[1].write_bytes(paths[1].read_bytes()[:-9])
     with pytest.raises(InputError) as caught:
         import_events(*paths)
-    assert caught.value.code == "cut-off"
+    assert caught.value.code == ("not-a-table" if pack is zipped else "cut-off")
 
 
 OVERLAP = [(at + 60 * n, code, 2) for n in range(10) for at, code in ((5, 61), (12, 63), (15, 64))]
@@ -117,6 +136,7 @@ OVERLAP = [(at + 60 * n, code, 2) for n in range(10) for at, code in ((5, 61), (
         "Phase,Channel,Overlap\n2,11,0\n2,12,1\n",
         "Phase,Channel,Overlap\n2,11,\n,12,B\n",
         "Phase,Channel,Overlap\n2,11,\n4,12,2\n",
+        "Phase,Channel,Phase Type\n2,11,Protected\n2,12,Overlap\n",
         "Phase,Channel\n2,11\nOL-B,12\n",
         "Phase,Channel\n2,11\nOverlap 2,12\n",
     ],
