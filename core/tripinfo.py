@@ -1,4 +1,4 @@
-"""SUMO's tripinfo files, plain or gzipped, read as a stream."""
+"""Read SUMO's tripinfo XML, plain or gzipped, as a stream."""
 
 import codecs
 import gzip
@@ -21,7 +21,7 @@ _CUT_OFF = "It may be cut off: let SUMO finish, or copy the file again."
 
 
 def is_tripinfo(path: PathLike) -> bool:
-    """Whether a file is meant as one: by its content, or by its name if it shows none."""
+    """Tell whether a file is meant as tripinfo XML, by its content or else by its name."""
     head = ""
     with suppress(OSError, ValueError, EOFError, zlib.error):
         if not Path(path).is_file():  # a pipe can be read only once
@@ -34,7 +34,7 @@ def is_tripinfo(path: PathLike) -> bool:
 
 
 def read_trips(path: PathLike) -> Iterator[tuple[int, Trip]]:
-    """The line and attributes of each `<tripinfo>`."""
+    """Yield the line number and the attributes of each `<tripinfo>` element."""
     parser = expat.ParserCreate("utf-8")
     found: list[tuple[int, Trip]] = []
 
@@ -77,7 +77,7 @@ def read_trips(path: PathLike) -> Iterator[tuple[int, Trip]]:
 
 
 def seconds(text: str) -> float:
-    """A time as SUMO writes it: "75.5", or "00:01:15.5" with days in front if there are any."""
+    """Read a time as SUMO writes it: "75.5", or "00:01:15.5" with any days in front."""
     text = text.replace(",", ".")  # A spreadsheet may have saved it again.
     if ":" not in text:
         return float(text)
@@ -93,7 +93,7 @@ def _opened(path: PathLike) -> BufferedIOBase:
 
 
 def _texts(path: PathLike) -> Iterator[str]:
-    """Decoded here, as an editor that saves in UTF-16 leaves the declaration saying UTF-8."""
+    """Decode the file in pieces. Its declaration may say UTF-8 after an editor saved UTF-16."""
     with _opened(path) as file:
         data = file.read(_CHUNK_BYTES)
         encoding = "utf-8-sig"

@@ -1,4 +1,4 @@
-"""Delays measured elsewhere, in the field or by another simulator, as a result."""
+"""Read delays that were measured in the field or by another simulator."""
 
 from stopline.experiments.observed.result import read_observed
 

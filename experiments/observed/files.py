@@ -1,4 +1,4 @@
-"""Per-vehicle delays from a table or a tripinfo file."""
+"""Read each vehicle's delay from a table or a SUMO tripinfo file."""
 
 import math
 import re
@@ -46,7 +46,7 @@ class Delays:
 
 
 def read_delays(path: PathLike, options: TableOptions, only_approach: str | None) -> Delays:
-    """`only_approach` names the rows of a table that has no column for it."""
+    """Read the delays. Rows belong to `only_approach` if the table has no column of approaches."""
     if not is_tripinfo(path):
         try:
             return _from_table(path, options, only_approach)
@@ -112,7 +112,7 @@ def _from_table(path: PathLike, options: TableOptions, only_approach: str | None
 
 
 def _replications(table: Table) -> NDArray[np.intp] | None:
-    """Numbered in natural order, so that the order of the rows does not matter."""
+    """Number the replications in natural order, so that the order of the rows does not matter."""
     labels, which = table.labels("replication", allow_empty=True)
     if labels == [""]:
         return None
@@ -122,7 +122,7 @@ def _replications(table: Table) -> NDArray[np.intp] | None:
 
 
 def _times(table: Table) -> Floats:
-    """In s, from numbers, time stamps or times of day. NaN where the cell is empty."""
+    """Read numbers, time stamps or times of day as seconds, with NaN for an empty cell."""
     texts, which = table.labels("time", allow_empty=True)
     sample = [text for text in texts[:200] if text]
     if 2 * sum(":" in text for text in sample) <= len(sample) and not table.holds_epoch("time"):
@@ -140,7 +140,7 @@ def _times(table: Table) -> Floats:
 
 
 def _are_days(times: Floats, replication: NDArray[np.intp] | None) -> bool:
-    """Whether these are a spreadsheet's dates or times of day that have lost their format."""
+    """Tell whether these are a spreadsheet's dates or times of day that have lost their format."""
     times = times[np.isfinite(times)]
     if len(times) < 2 or not any(a <= times.min() < times.max() <= b for a, b in _SPREADSHEET_DAYS):
         return False
@@ -156,7 +156,7 @@ def _time_of_day(text: str) -> float:
 
 
 def _filled(times: Floats) -> Floats:
-    """A row with no time takes that of the row above."""
+    """Give each row that has no time the time of the row above."""
     known = np.isfinite(times)
     return np.asarray(times[known][np.maximum(0, np.cumsum(known) - 1)])
 
@@ -212,7 +212,7 @@ def _from_trips(path: PathLike, trips: Iterable[tuple[int, Trip]], notes: list[N
 
 
 def _trip(trip: Trip) -> tuple[str, float, float] | str:
-    """(entry edge, delay, time at which it wanted to enter), or why the trip cannot be used."""
+    """Return a trip's entry edge, delay and intended time of entry, or why it cannot be used."""
     try:
         if seconds(trip.get("arrival", "0")) < 0 or trip.get("vaporized") == "end":
             return "not finished when SUMO stopped"

@@ -1,4 +1,4 @@
-"""The groups of observed vehicles that intervals are taken over, and the time that each covers."""
+"""Divide observed vehicles into the groups from which confidence intervals are computed."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from stopline.core.distribution import Floats
 from stopline.sim.measure.tally import replication_groups
 
 FEWEST_VEHICLES = 10
-"""With fewer there is no interval."""
+"""An approach with fewer vehicles gets no confidence interval."""
 
 _FEWEST_BATCHES, _MOST_BATCHES = 5, 20
 _CYCLES_PER_BATCH = 5
@@ -18,7 +18,10 @@ _PAUSE_CYCLES, _PAUSE_GAPS = 3, 20
 
 
 class Groups(NamedTuple):
-    """`seconds` is NaN where the period is unknown. `replications` is None for batches."""
+    """Each vehicle's group, and the `seconds` that each group covers, or NaN if that is unknown.
+
+    `replications` is None if the groups are batches.
+    """
 
     of_vehicle: NDArray[np.intp]
     seconds: Floats
@@ -33,7 +36,7 @@ def group_vehicles(
     cycle: float,
     flow: float,
 ) -> Groups:
-    """By replication if there are several, and else in batches. `flow` is the expected veh/h."""
+    """Group by replication if there are several, or else in batches. `flow` is in veh/h."""
     count = len(approach)
     run = np.zeros(count, np.intp)
     if replication is not None:
@@ -59,7 +62,7 @@ def group_vehicles(
 
 
 def _gaps(time: Floats, run: NDArray[np.intp], cycle: float) -> Floats:
-    """The time since the vehicle before. The first, and one after a pause, get the mean."""
+    """Return the time since the vehicle before. The first, and one after a pause, get the mean."""
     order = np.lexsort((time, run))
     gaps = np.diff(time[order], prepend=np.nan)
     gaps[np.diff(run[order], prepend=-1) != 0] = np.nan

@@ -1,4 +1,4 @@
-"""From a file of delays to the figures and intervals that the simulator gives."""
+"""Turn a file of delays into the metrics and confidence intervals that the simulator gives."""
 
 import math
 import shlex
@@ -38,10 +38,35 @@ def read_observed(
     approaches: Mapping[str, str | Sequence[str]] | None = None,
     options: TableOptions | None = None,
 ) -> Result:
-    """Per-vehicle delays from a table or a SUMO tripinfo file, as a result for `validate`.
+    """Read each vehicle's delay from a file, as a result that `validate` can judge a model by.
 
-    approaches: for an approach of the scenario, its name or names in the file.
-    options: the sheet, headings, decimal mark and order of dates of a table.
+    Parameters
+    ----------
+    path : path
+        A table with a column of delays in seconds, or SUMO's tripinfo as XML, CSV or Parquet.
+    scenario : Scenario
+        The intersection at which the delays were measured.
+    approaches : mapping, optional
+        For an approach of the scenario, its name or names in the file, where those differ.
+    options : TableOptions, optional
+        The sheet, headings, decimal mark and order of dates, where a table leaves them open.
+
+    Returns
+    -------
+    Result
+        The delay metrics of each approach and of the intersection, with 95% confidence intervals.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or none of its approaches is in the scenario.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> scenario = stopline.load_scenario("examples/equal-greens.toml")
+    >>> read_observed("examples/survey.csv", scenario).approaches["major"].mean_delay
+    25.0
     """
     names = [approach.name for approach in scenario.approaches]
     seen = read_delays(path, options or TableOptions(), names[0] if len(names) == 1 else None)
@@ -81,7 +106,7 @@ def read_observed(
 def _matched(
     path: PathLike, theirs: list[str], ours: list[str], given: Mapping[str, str | Sequence[str]]
 ) -> NDArray[np.intp]:
-    """For each name in the file, the index of its approach, or -1."""
+    """Return, for each name in the file, the index of its approach, or -1 if it has none."""
     chosen: dict[str, int] = {}
     in_file = set(map(_folded, theirs))
     for name, others in given.items():
@@ -130,7 +155,7 @@ def _tally(scenario: Scenario, approach: NDArray[np.intp], delay: Floats, groups
 
 
 def _trusted(stats: Stats) -> Stats:
-    """An approach with no rows was not watched, which is not the same as having no delay."""
+    """Remove the intervals of an approach with few vehicles, and all metrics of one with none."""
     if (stats.vehicles or 0) >= FEWEST_VEHICLES:
         return stats
     no_intervals = dict.fromkeys(stats.ci95 or {})

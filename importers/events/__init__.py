@@ -1,4 +1,4 @@
-"""Scenarios with real arrivals, from the high-resolution logs of signal controllers."""
+"""Import scenarios with real arrivals from the high-resolution logs of signal controllers."""
 
 from stopline.importers.events.result import EventsImport, import_events
 

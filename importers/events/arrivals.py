@@ -1,4 +1,4 @@
-"""A phase's arrivals, and how many came on green."""
+"""Count a phase's arrivals, and how many of them came on green."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,12 +15,12 @@ from stopline.importers.events.stretches import Stretches
 from stopline.importers.period import Period
 
 _STANDING_S = 3.0
-"""A moving vehicle clears a short detector in less."""
+"""A vehicle that covers a detector for longer is standing: a moving one clears it sooner."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Replay:
-    """The arrivals of the whole cycles, as the scenario's `approach` has them.
+    """How the replayed arrivals of the scenario's `approach` compare with those in the log.
 
     `same_colour` is the share that meet a green in both the log and the replay, or in neither.
     `same_colour_unmoved` is what that would be had their times been left as logged.
@@ -39,7 +39,9 @@ class Replay:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Arrivals:
-    """`times` are in s after `midnight`. `cycle` is the median s from green to green.
+    """The arrivals of one phase or overlap.
+
+    `times` are in s after `midnight`. `cycle` is the median s from one green to the next.
 
     `queue_on_detector` is the share of greens that start with a vehicle standing on one of the
     detectors. It is None if the log does not say when they go off. `overlap` is the number of the

@@ -12,11 +12,11 @@ DETECTOR_FAULTS = (84, 85, 86, 87, 88)
 PREEMPT_CALL = 102
 
 OF_PHASE = (GREEN, GREEN_END, YELLOW, YELLOW_END, RED_CLEARANCE, RED_CLEARANCE_END)
-"""In the order in which a phase goes through them."""
+"""A phase's own events, in the order in which it goes through them."""
 
 USED = (*OF_PHASE, DETECTOR_OFF, DETECTOR_ON, *DETECTOR_FAULTS, PREEMPT_CALL)
 OF_OVERLAP = {61: GREEN, 63: YELLOW, 64: RED_CLEARANCE, 65: RED_CLEARANCE}
 """An overlap's green, yellow, red clearance and off, with the phase's code for that colour."""
 
 LARGEST = 2**16 - 1
-"""Of a code or a parameter."""
+"""The largest event code or parameter that can be stored."""

@@ -1,4 +1,4 @@
-"""The whole cycles of a log, and a clock that runs only in them."""
+"""Find a log's whole cycles. The "joined clock" counts only the time inside those cycles."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Served(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """Their starts and ends on the log's clock. The joined clock leaves out what lies between.
+    """The whole cycles of a log, with their starts and ends on the log's clock.
 
     `barriers` has the s that each takes in a mean cycle, in the order in which they run.
     """
@@ -47,14 +47,14 @@ class Cycles:
 
     @cached_property
     def edges(self) -> Floats:
-        """On the joined clock, from 0 to the end of the last cycle."""
+        """The cycles' boundaries on the joined clock, from 0 to the end of the last cycle."""
         return np.append(0.0, np.cumsum(self.lengths))
 
     def holds(self, times: Floats) -> NDArray[np.bool_]:
         return _cycle_of(times, self.start, self.end) >= 0
 
     def joined(self, times: Floats) -> Floats:
-        """Times of the log on the joined clock, which stands still outside the cycles."""
+        """Convert the log's times to the joined clock, which stands still outside the cycles."""
         cycle = np.maximum(0, np.searchsorted(self.start, times, side="right") - 1)
         return self.edges[cycle] + np.clip(times - self.start[cycle], 0, self.lengths[cycle])
 
@@ -68,7 +68,10 @@ class Cycles:
         return Served(start[seen], end[seen], self.number(start[seen]))
 
     def plan_change(self) -> tuple[tuple[float, float], ...]:
-        """(hour's start, median cycle) where that is shortest and longest, if they differ much."""
+        """Return the hours with the shortest and longest median cycle, if those differ much.
+
+        Each is a pair of the hour's start and its median cycle, in s.
+        """
         hours, first = np.unique(self.start // 3600, return_index=True)
         medians = [
             (3600 * float(hour), float(np.median(lengths)))
@@ -86,7 +89,7 @@ def find_cycles(
     stretches: Stretches,
     warnings: list[Notice],
 ) -> Cycles:
-    """A cycle starts on each return to the barrier that has the most green.
+    """Find the whole cycles. Each starts on a return to the barrier that has the most green.
 
     With one barrier, it starts with each green of the phase that has the most.
     """
@@ -120,7 +123,7 @@ def find_cycles(
 def _barrier_entries(
     greens: Mapping[int, Greens], places: Mapping[int, Place]
 ) -> tuple[Floats, NDArray[np.int64], NDArray[np.int32]]:
-    """When the controller enters a barrier, which one, and in which stretch."""
+    """Return each time that the controller enters a barrier, with the barrier and the stretch."""
     start = np.concatenate([each.start for each in greens.values()])
     end = np.concatenate([each.end for each in greens.values()])
     stretch = np.concatenate([each.stretch for each in greens.values()])
@@ -132,7 +135,7 @@ def _barrier_entries(
 
 
 def _clashes(greens: Mapping[int, Greens], places: Mapping[int, Place]) -> Floats:
-    """A time in each green that a conflicting one overlaps."""
+    """Return a time in each green during which a conflicting phase is green too."""
     conflicts, times = conflicts_of(places), [np.zeros(0)]
     for one, other in combinations(greens, 2):
         if other in conflicts[one]:

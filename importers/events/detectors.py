@@ -1,4 +1,4 @@
-"""The detector table: which channels count for which phase."""
+"""Read the detector table, which says which channels count vehicles for which phase."""
 
 import math
 import re

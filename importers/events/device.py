@@ -1,4 +1,4 @@
-"""One controller: its arrivals on green, its mean timings and its scenario."""
+"""Measure one controller's arrivals on green and mean timings, and build its scenario."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -32,7 +32,7 @@ _OVERLAPS_FROM = 100
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Device:
-    """`phases` has those with advance detectors, and `timings` all that ran.
+    """One controller. `phases` has the phases with advance detectors, and `timings` all that ran.
 
     With no `scenario`, `skipped` says why. `start` and `end` are those of the events used.
     """
@@ -57,7 +57,7 @@ def read_device(
     period: Period,
     assumed: Assumptions,
 ) -> Device:
-    """`days` is what the period gives for the log's times, of which some must be inside it."""
+    """Measure one controller. `days` comes from `Period.days`, and must keep some events."""
     warnings: list[Notice] = []
     stretches = find_stretches(log, days, warnings)
     inside = log.times[days >= 0]

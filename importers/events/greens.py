@@ -1,4 +1,4 @@
-"""Each phase's greens, from events of which some may be missing."""
+"""Find each phase's greens in the log, even where some of their events are missing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,13 +29,13 @@ class Greens:
     mended: NDArray[np.bool_]
 
     def whole(self) -> tuple[Floats, Floats]:
-        """The starts and ends of those that have both."""
+        """Return the starts and ends of the greens that have both."""
         known = ~np.isnan(self.start + self.end)
         return self.start[known], self.end[known]
 
 
 def on_green(log: DeviceLog, phase: int, times: Floats) -> NDArray[np.bool_]:
-    """The published rule: the latest of the phase's events 1, 8 and 10 is a 1.
+    """Tell which times are on green: the latest of the phase's events 1, 8 and 10 is a 1.
 
     In a log that is cut down, 7 stands in for 8, and 9 for 10.
     """
@@ -49,7 +49,7 @@ def on_green(log: DeviceLog, phase: int, times: Floats) -> NDArray[np.bool_]:
 
 
 def logged_greens(log: DeviceLog, stretches: Stretches) -> dict[int, Greens]:
-    """The greens of every phase that has a whole one, from that phase's own events."""
+    """Read each phase's greens from its own events. Leave out phases with no whole green."""
     found = {}
     for phase, rows in log.phase_rows.items():
         rows = rows[stretches.of_row[rows] >= 0]
@@ -63,7 +63,7 @@ def logged_greens(log: DeviceLog, stretches: Stretches) -> dict[int, Greens]:
 def completed(
     greens: Mapping[int, Greens], conflicts: Mapping[int, Sequence[int]], stretches: Stretches
 ) -> dict[int, Greens]:
-    """With every time known: a green starts when its conflicts clear, and ends in time for them.
+    """Fill in missing times: a green starts when its conflicts clear, and ends before theirs.
 
     A green that a stretch cuts off reaches just beyond that stretch.
     """
@@ -99,7 +99,7 @@ def completed(
 
 
 def overlaps(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Floats:
-    """For each green of `one`, the s in which `other` is green too. Each is (starts, ends)."""
+    """Return the s for which `other` is green in each green of `one`. Both are (starts, ends)."""
     lengths = other[1] - other[0]
     edges = np.maximum.accumulate(np.column_stack(other).ravel())
     totals = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)]).ravel()

@@ -1,4 +1,4 @@
-"""From log files to each device's events, in time order and each once."""
+"""Read log files into each device's events, sorted by time and without duplicates."""
 
 import re
 import unicodedata
@@ -69,7 +69,7 @@ _ROWS_TO_TELL_ROUNDING = 100
 
 @dataclass(frozen=True, eq=False)
 class DeviceLog:
-    """Times are in s after the `midnight` that starts the log's first day."""
+    """One device's events. Times are in s after the `midnight` that starts the log's first day."""
 
     name: str
     midnight: np.datetime64
@@ -98,12 +98,12 @@ class DeviceLog:
         return {c: np.flatnonzero(self.codes == c) for c in (codes.DETECTOR_OFF, codes.DETECTOR_ON)}
 
     def actuations(self, channels: Sequence[int], *, off: bool = False) -> Floats:
-        """When any of these detectors came on, or went off."""
+        """Return the times at which any of these detectors came on, or went off."""
         rows = self._detector_rows[codes.DETECTOR_OFF if off else codes.DETECTOR_ON]
         return self.times[rows[np.isin(self.parameters[rows], channels)]]
 
     def clock(self, seconds: float) -> str:
-        """As in 2024-05-13 15:04:05."""
+        """Write a time of the log as a date and time, such as 2024-05-13 15:04:05."""
         return str(self.midnight + np.timedelta64(int(seconds), "s"))[:19].replace("T", " ")
 
 
@@ -137,7 +137,7 @@ class Logs:
         return sum(len(part.events) for part in self._parts[key])
 
     def take(self, key: str, name: str) -> DeviceLog:
-        """The device's events. Its rows are then no longer held here."""
+        """Return a device's events, and free the memory that its rows took here."""
         times, events = map(np.concatenate, zip(*self._parts.pop(key), strict=True))
         order = np.argsort(times, kind="stable")
         times = times[order]
@@ -217,7 +217,7 @@ class Logs:
 
 
 def device_key(name: str) -> str:
-    """Spreadsheets drop the zero of 0227, and people type Main or MAIN."""
+    """Make spellings of a device's name equal: 0227 and 227, or Main and MAIN."""
     return re.sub(r"^0+(?=\d+$)", "", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
@@ -269,7 +269,7 @@ def _stamps(table: Table) -> NDArray[np.datetime64]:
 
 
 def _with_milliseconds(stamps: NDArray[np.datetime64], table: Table) -> NDArray[np.datetime64]:
-    """Where the stamps have parts of a second too, the column only repeats them."""
+    """Add the column of milliseconds, unless the time stamps already have parts of a second."""
     if "millisecond" not in table:
         return stamps
     if (stamps.astype("datetime64[s]") != stamps)[table.usable].any():

@@ -1,4 +1,4 @@
-"""Applying --set to a device's scenario, and settling what depends on the values set."""
+"""Apply the user's values to a device's scenario, and update what depends on them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -44,7 +44,7 @@ def finished(device: Device, values: Mapping[str, Any]) -> Device:
 def _with_mean_start_up(
     scenario: Scenario, approach: Approach, served: float, comments: dict[str, str]
 ) -> Approach:
-    """A phase's green and loss are spread over the cycles that skipped it, and so is its start-up.
+    """Spread a phase's start-up over the cycles that skipped it, like its green and its loss.
 
     Otherwise a rare phase would pay for a whole start in each cycle, and have no green left.
     """

@@ -1,4 +1,4 @@
-"""Matching the devices of the logs with those of the detector table."""
+"""Match the devices of the logs with those of the detector table."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from stopline.importers.events.log import NO_DEVICE, Logs, device_key
 def pair_devices(
     logs: Logs, table: Mapping[str, Detectors], asked: list[str], path: PathLike
 ) -> dict[str, Detectors]:
-    """The detectors of each device to import, under the name that the device will have."""
+    """Return the detectors of each device to import, under the name that it will have."""
     wanted = list(dict.fromkeys(map(device_key, asked)))
     option, tabled = argument("devices", flag="--device"), some(d.name for d in table.values())
     if NO_DEVICE in logs.names:

@@ -1,4 +1,4 @@
-"""How far a phase's arrivals are from Poisson. Each measure is 1 for Poisson arrivals.
+"""Measure how far a phase's arrivals are from Poisson. Each measure is 1 for Poisson arrivals.
 
 Vehicles are not independent, so intervals come from leaving out batches of consecutive cycles.
 """
@@ -20,7 +20,7 @@ _BLOCK_S, _BLOCK_ARRIVALS = 900, 100
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pattern:
-    """`headways` are in units of the local mean, so that a change of demand is not a pattern.
+    """A phase's arrival pattern. Its `headways` are divided by the local mean headway.
 
     platoon_ratio: the share of arrivals on green, over the share of time that is green.
     dispersion: the variance of the count in a cycle over its mean, from successive cycles.
@@ -42,7 +42,7 @@ class Pattern:
 
 
 def measure_pattern(joined: Floats, served: Served, cycles: Cycles) -> Pattern | None:
-    """From sorted arrivals on the joined clock. None if there are too few."""
+    """Measure sorted arrivals on the joined clock. Return None if there are too few."""
     if len(joined) < LEAST_ARRIVALS:
         return None
     cycle, lengths = cycles.number(joined), cycles.lengths
@@ -88,7 +88,7 @@ def _measures(sums: Floats) -> Floats:
 
 
 def _interval(value: float, without: Floats) -> tuple[float, float] | None:
-    """A jackknife on the logarithm, as these are ratios and their errors are skewed."""
+    """Return a 95% jackknife interval. It uses the logarithm, as a ratio's errors are skewed."""
     from scipy.special import stdtrit
 
     if len(without) < _LEAST_BATCHES or not np.isfinite(without).all():

@@ -1,4 +1,4 @@
-"""The fixed plan that has a log's mean timings."""
+"""Build the fixed-time plan that has a log's mean timings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ def measure(
     clearances: Mapping[int, float],
     places: Mapping[int, Place],
 ) -> dict[int, Timing]:
-    """In the order of barrier, ring and turn in the ring."""
+    """Measure each phase's mean timings, in the order of barrier, ring and position in the ring."""
     barriers = list(cycles.barriers)
     served = {p: s for p, s in served.items() if s.cycle.size and places[p].barrier in barriers}
 
@@ -68,7 +68,7 @@ def measure(
 
 
 def mean_plan(timings: Mapping[int, Timing], cycles: Cycles) -> list[Phase]:
-    """Each phase keeps its mean green, and each barrier its mean length."""
+    """Build a plan in which each phase keeps its mean green, and each barrier its mean length."""
     phases: list[Phase] = []
     spare = limits.MAX_PHASES - len(timings)
     for barrier, measured in enumerate(cycles.barriers.values(), start=1):

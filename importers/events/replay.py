@@ -1,4 +1,4 @@
-"""Moving real arrivals onto a fixed plan, so that each meets the colour that it really met."""
+"""Move real arrivals onto a fixed plan, so that each meets the colour that it really met."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ _MARGIN_S = 0.002  # so that rounding moves nobody over a change of colour
 def in_step(
     joined: Floats, served: Served, cycles: Cycles, window: GreenWindow, cycle: float
 ) -> Floats:
-    """Arrivals on the joined clock as times of the fixed plan, in the same order as given.
+    """Convert arrivals on the joined clock to times of the fixed plan, keeping their order.
 
     One that came a third of the way through a cycle's green comes a third of the way through the
     plan's green of that cycle, and likewise for the reds. The greens of one cycle count as one.
@@ -48,7 +48,7 @@ def meets_green(times: Floats, window: GreenWindow, cycle: float) -> NDArray[np.
 def _share(
     times: Floats, which: NDArray[np.intp], start: Floats, end: Floats, group: NDArray[np.intp]
 ) -> Floats:
-    """How far each time, which lies in interval `which`, is through its group of intervals."""
+    """Return how far each time, which lies in interval `which`, is through its group."""
     passed = np.append(0.0, np.cumsum(end - start))
     first, after = (np.searchsorted(group, group[which], side) for side in ("left", "right"))
     whole = np.maximum(passed[after] - passed[first], 1e-9)

@@ -1,4 +1,4 @@
-"""Every device of a log: what was measured, as tables, JSON and files."""
+"""Import every device of a log, and give what was measured as tables, JSON and files."""
 
 import datetime
 import os
@@ -40,7 +40,7 @@ _PATTERN_KEYS = (*MEASURES, "headway_distance")
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EventsImport(Outcome):
-    """`devices` is keyed by ID. `rows` says what became of the rows that were read."""
+    """What `import_events` measured: its `devices` by ID, and what became of the log's `rows`."""
 
     devices: Mapping[str, Device]
     rows: Mapping[str, int]
@@ -48,18 +48,18 @@ class EventsImport(Outcome):
 
     @property
     def file_stems(self) -> dict[str, str]:
-        """What the names of each device's files start with."""
+        """The start of the names of each device's files."""
         return file_stems(self.devices)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-        """Write ID.toml and ID-arrivals.csv, or nothing if that would change a file unasked.
+        """Write each device's ID.toml and ID-arrivals.csv, and return the scenarios' paths.
 
-        Returns the scenarios' paths.
+        If a file in `folder` has other contents, nothing is written unless `overwrite` is true.
         """
         return save_devices(self.devices, folder, overwrite=overwrite)
 
     def arrivals_on_green(self) -> "pd.DataFrame":
-        """One row per device, phase and quarter of an hour that has arrivals."""
+        """Return a table with a row for each device, phase and quarter of an hour with arrivals."""
         import pandas as pd
 
         rows = []
@@ -73,7 +73,7 @@ class EventsImport(Outcome):
         return pd.DataFrame(rows, columns=columns)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return the measurements as strict JSON data."""
         devices = {name: _device_summary(device) for name, device in self.devices.items()}
         document = {"devices": devices, "rows": self.rows, **warning_keys(self.warnings)}
         return dict(json_ready(document))
@@ -93,14 +93,51 @@ def import_events(
     values: Mapping[str, Any] | None = None,
     options: TableOptions | None = None,
 ) -> EventsImport:
-    """Read one or several logs with their detector table.
+    """Count arrivals on green in controller logs, and make a scenario that replays them.
 
-    devices: the IDs to import; by default all.
-    period, date: only these hours ("16:00-18:00") of each day, and only this day.
-    from_utc: the log is in UTC; put it on the clock of this zone ("America/Denver").
-    travel_time: s from the advance detectors to the stop line.
-    saturation_flow, lanes: veh/h per lane, and the lanes of each phase, in place of the guesses.
-    values: dotted keys to set in every scenario, such as {"approach.*.speed": 70}.
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        High-resolution event logs, as CSV, Parquet or Excel. They may be compressed.
+    detectors : path
+        The table of each detector's phase, channel and function, and optionally its distance
+        from the stop line and its approach speed.
+    devices : str, int or iterable of them, optional
+        The IDs of the controllers to import. By default, all are imported.
+    period : str, optional
+        Use only these hours of each day, such as "16:00-18:00".
+    date : str or datetime.date, optional
+        Use only this day, such as "2024-05-13".
+    from_utc : str, optional
+        For a log in UTC, the time zone of the signals, such as "America/Denver".
+    travel_time : float, optional
+        Seconds from every advance detector to the stop line. By default, each detector's comes
+        from its distance and speed, or is 0 if the table has no distance.
+    saturation_flow : float, optional
+        In veh/h per lane. The default is 1,800.
+    lanes : mapping, optional
+        The number of lanes of each phase. The default is one for each detector.
+    values : mapping, optional
+        Dotted keys to set in every scenario, such as ``{"approach.*.speed": 70}``.
+    options : TableOptions, optional
+        The sheet, headings, decimal mark and order of dates, where the files leave them open.
+
+    Returns
+    -------
+    EventsImport
+        Each controller's counts, timings and scenario. Its `save` writes the scenarios.
+
+    Raises
+    ------
+    InputError
+        If a file or an argument cannot be used.
+
+    Examples
+    --------
+    >>> imported = import_events("examples/controller-log.csv", "examples/detectors.csv")
+    >>> main = imported.devices["7"].phases[2]
+    >>> main.arrivals, main.on_green, main.cycle
+    (16, 8, 60.0)
     """
     check_overrides(values or {})
     chosen, assumed = Period.of(period, date), _assumptions(saturation_flow, lanes)
@@ -166,7 +203,7 @@ def _assumptions(saturation_flow: float | None, lanes: Mapping[int, int] | None)
 
 
 def _split(options: TableOptions) -> tuple[TableOptions, TableOptions]:
-    """The options for the logs and for the detector table, each with its own columns."""
+    """Divide the options between the logs and the detector table, each with its own columns."""
     names = [[column.name for column in kind.COLUMNS] for kind in (log, detectors)]
     known = [*names[0], *names[1]]
     if unknown := [name for name in options.columns if name not in known]:

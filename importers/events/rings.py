@@ -1,4 +1,4 @@
-"""Rings and barriers, as the greens show them: which phases run together, and which never do."""
+"""Infer rings and barriers from which phases are green together and which never are."""
 
 from collections.abc import Mapping
 from itertools import combinations, count
@@ -13,14 +13,14 @@ _LAST_PHASE_OF_RING_ONE = 4
 
 
 class Place(NamedTuple):
-    """The barriers' numbers tell them apart. They are not yet in order."""
+    """A phase's barrier and ring. The barrier's number names it, and does not give its order."""
 
     barrier: int
     ring: int
 
 
 def find_places(greens: Mapping[int, Greens]) -> dict[int, Place]:
-    """Phases that are linked by running together share a barrier, in different rings."""
+    """Put phases that are green together into one barrier, each in a different ring."""
     fellows: dict[int, list[int]] = {phase: [] for phase in sorted(greens)}
     for one, other in combinations(fellows, 2):
         rare, common = sorted((greens[one].whole(), greens[other].whole()), key=lambda g: len(g[0]))
@@ -47,7 +47,7 @@ def find_places(greens: Mapping[int, Greens]) -> dict[int, Place]:
 
 
 def conflicts_of(places: Mapping[int, Place]) -> dict[int, list[int]]:
-    """For each phase, the others that cannot be green with it."""
+    """Map each phase to the others that cannot be green with it."""
     return {
         phase: [
             other

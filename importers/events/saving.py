@@ -1,4 +1,4 @@
-"""Writing each device's scenario and the arrival times that it replays."""
+"""Write each device's scenario and the arrival times that it replays."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from stopline.importers.saving import save_texts
 
 
 def file_stems(names: Iterable[str]) -> dict[str, str]:
-    """Distinct even where the file system ignores letter case."""
+    """Give each device a file name that is distinct, even where letter case is ignored."""
     stems, taken = {}, set()
     for name in names:
         plain = as_file_name(unicodedata.normalize("NFC", name))

@@ -1,4 +1,4 @@
-"""A device's scenario, with a comment on every value and notes on what it approximates."""
+"""Build a device's scenario, with a comment on every value and notes on what it approximates."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +24,7 @@ _ARRIVALS_FILE = "the real arrivals, moved into step with this plan"
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """What a log does not say. None stands for a value that the user did not give."""
+    """Values that a log does not hold. None stands for one that the user did not give."""
 
     saturation_flow: float | None
     lanes: Mapping[int, int]
@@ -32,7 +32,7 @@ class Assumptions:
 
 @dataclass(frozen=True, kw_only=True)
 class Stream:
-    """The vehicles of a phase in the whole cycles. Unless `replayed`, they left the stop line."""
+    """A phase's traffic in the whole cycles. If not `replayed`, it was counted at the stop line."""
 
     phase: int
     channels: Sequence[int]

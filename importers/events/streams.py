@@ -1,4 +1,4 @@
-"""Which phases have traffic that a scenario can use, and doubts about their detectors."""
+"""Find the phases whose traffic a scenario can use, and warn of faults in their detectors."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -25,7 +25,7 @@ def find_streams(
     cycles: Cycles,
     warnings: list[Notice],
 ) -> list[Stream]:
-    """Advance detectors give arrivals. Without them, stop-bar detectors give a flow."""
+    """Take each phase's arrivals from its advance detectors, or else its flow from the stop bar."""
     streams = []
     for phase in sorted(detectors.advance.keys() | detectors.stop_bar.keys()):
         if phase not in running:

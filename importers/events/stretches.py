@@ -1,4 +1,4 @@
-"""The unbroken stretches of a log: inside the period, with no gap, and on one clock."""
+"""Find a log's unbroken stretches: inside the period, with no gap, and with no change of clock."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,7 @@ class Stretches:
 
 
 def find_stretches(log: DeviceLog, days: NDArray[np.int32], warnings: list[Notice]) -> Stretches:
-    """`days` is what `Period.days` gives for the log's times."""
+    """Find the stretches, and warn of what breaks them. `days` comes from `Period.days`."""
     times, inside = log.times, days >= 0
     same_day = (days[1:] == days[:-1]) & inside[1:]
     gaps = _gaps(times)
@@ -63,7 +63,7 @@ def find_stretches(log: DeviceLog, days: NDArray[np.int32], warnings: list[Notic
 
 
 def _gaps(times: Floats) -> NDArray[np.bool_]:
-    """Whether a gap follows each event but the last."""
+    """Tell, for each event but the last, whether a gap follows it."""
     silences = np.diff(times)
     gaps = silences > GAP_S
     for at in np.flatnonzero((silences > _SHORT_GAP_S) & ~gaps):
@@ -74,7 +74,7 @@ def _gaps(times: Floats) -> NDArray[np.bool_]:
 
 
 def _muddled_hours(log: DeviceLog, inside: NDArray[np.bool_]) -> list[int]:
-    """Hours in which a phase often starts twice, or ends twice, in a row.
+    """Find the hours in which a phase often starts twice, or ends twice, in a row.
 
     That shows an hour that was logged twice, whatever the order of the file's rows.
     """
@@ -95,7 +95,7 @@ def _muddled_hours(log: DeviceLog, inside: NDArray[np.bool_]) -> list[int]:
 
 
 def _doubled_hours(log: DeviceLog, inside: NDArray[np.bool_]) -> list[int]:
-    """Hours with twice the greens of those around them: two passes can also fall in sequence."""
+    """Find hours with twice the greens of those around them, as two passes can fall in sequence."""
     starts = (rows[log.codes[rows] == codes.GREEN] for rows in log.phase_rows.values())
     rows = max(starts, key=len, default=np.zeros(0, dtype=np.intp))
     hours, first = np.unique(log.times[rows] // 3600, return_index=True)
