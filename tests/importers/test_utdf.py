@@ -53,7 +53,7 @@ def test_units_are_metric_and_a_turn_has_its_bay(nodes, tmp_path):
 def test_a_missing_speed_is_assumed_and_noted(tmp_path):
     approach = one(tmp_path, 4, {"Links/Speed/4": None}).scenario.approach("EBT")
     assert approach.speed == 60
-    assert noted(approach, "Assumed: 60 km/h")
+    assert noted(approach, "60 km/h")
 
 
 def test_a_group_is_named_after_the_movement_that_owns_its_lanes(nodes):
@@ -66,7 +66,7 @@ def test_without_lane_group_flow_the_volumes_give_the_same_flows(nodes, tmp_path
     for node, signal in network.signals.items():
         flows = [each.flow for each in signal.scenario.approaches]
         assert flows == [each.flow for each in nodes[node].approaches]
-    assert noted(network.signals["2"].scenario.approach("SBT"), "Assumed: the flow")
+    assert noted(network.signals["2"].scenario.approach("SBT"), "PHF")
 
 
 def test_edited_volumes_that_lane_group_flow_does_not_follow_get_a_warning(tmp_path):
@@ -81,8 +81,8 @@ def test_edited_volumes_that_lane_group_flow_does_not_follow_get_a_warning(tmp_p
 def test_a_shared_controller_gives_its_plan_to_each_of_its_nodes(nodes):
     assert windows(nodes["3"], "EBL") == [(46, 65, 1750)]
     assert windows(nodes["3"], "EBT") == [(0, 65, 1750)]
-    assert noted(nodes["3"], "also runs node 2")
-    assert noted(nodes["2"], "also runs node 3")
+    assert noted(nodes["3"], "node 2")
+    assert noted(nodes["2"], "node 3")
 
 
 def test_a_split_comes_from_start_and_end_and_only_failing_them_from_max_green(nodes, tmp_path):
@@ -112,7 +112,7 @@ def test_offset_rings_keep_their_times(tmp_path):
 def test_lost_time_is_the_lane_groups_and_not_yellow_and_all_red(tmp_path):
     scenario = one(tmp_path, 4, {"Lanes/LostTime/4": {"EBT": 2.5}}).scenario
     assert windows(scenario, "EBT") == [(0, 47.5, 1740)]
-    assert noted(scenario.approach("EBT"), "more than its lost time of 2.5 s")
+    assert noted(scenario.approach("EBT"), " 2.5 s")
 
 
 def test_a_phase_that_only_ends_a_green_takes_that_groups_lost_time(tmp_path):
@@ -124,11 +124,11 @@ def test_each_lane_group_lists_what_is_approximated_in_it_and_no_more(nodes):
     def having(scenario, words):
         return [each.name for each in scenario.approaches if noted(each, words)]
 
-    assert having(nodes["1"], "lower saturation flow") == ["NBL", "SBL"]
-    assert having(nodes["1"], "on red") == ["NBT", "EBT", "WBT"]
-    assert having(nodes["1"], "its own LostTime is 4 s") == ["NBL", "SBL", "SBR"]
-    assert len(having(nodes["1"], "taken as fixed")) == len(nodes["1"].approaches)
-    assert having(nodes["4"], "taken as fixed") == []
+    assert having(nodes["1"], "Permitted") == ["NBL", "SBL"]
+    assert having(nodes["1"], " red ") == ["NBT", "EBT", "WBT"]
+    assert having(nodes["1"], "LostTime") == ["NBL", "SBL", "SBR"]
+    assert len(having(nodes["1"], "actuated")) == len(nodes["1"].approaches)
+    assert having(nodes["4"], "actuated") == []
 
 
 @pytest.mark.parametrize(

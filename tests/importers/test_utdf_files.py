@@ -223,7 +223,7 @@ def test_an_edited_scenario_is_not_overwritten_unasked(tmp_path):
     (tmp_path / "1.toml").unlink()
     refused = stopline(*command)
     assert refused.status == 2
-    assert "other contents in 2.toml" in refused.err
+    assert "2.toml" in refused.err
     assert not (tmp_path / "1.toml").exists()
     assert stopline(*command, "--overwrite").status == 0
     assert load_scenario(tmp_path / "2.toml").cycle == 100

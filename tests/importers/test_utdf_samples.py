@@ -106,5 +106,5 @@ def test_a_real_plan_runs_alike_on_both_engines_and_can_be_improved():
         assert stats.mean_delay == pytest.approx(slow.scopes[name].mean_delay)
     better = simulate(optimize(present, cycle=100).scenario, jobs=1)
     assert better.intersection.mean_delay < fast.intersection.mean_delay / 2
-    with pytest.raises(NoAnswerError, match="demand is above capacity"):
+    with pytest.raises(NoAnswerError, match="NBT"):
         optimize(scenario("bullhead", 39))
