@@ -66,7 +66,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Paragraph:
+    """Text, with any `items` listed under it."""
+
     text: str
+    items: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)

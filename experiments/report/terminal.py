@@ -27,7 +27,11 @@ def render_text(report: Report, width: int) -> str:
                 parts += [_wrapped(block.caption, width), *_grid(block, width)]
                 parts.append(_wrapped(block.note, width))
             elif isinstance(block, Paragraph):
-                parts.append(_wrapped(block.text, width))
+                items = (
+                    "- " + "\n  ".join(_lines(item, min(width, _TEXT_WIDTH) - 2))
+                    for item in block.items
+                )
+                parts.append("\n".join([_wrapped(block.text, width), *items]))
     return "\n\n".join(filter(None, [*parts, _wrapped(report.headline, width)]))
 
 

@@ -130,4 +130,5 @@ def _plan(caption: str, signal: Mapping[str, Any]) -> Iterator[Block]:
             groups_by_note.setdefault(note, []).append(name)
     yield Table("", caption, rows)
     of_groups = (f"{', '.join(names)}: {note}" for note, names in groups_by_note.items())
-    yield from (Paragraph(note) for note in (*signal["notes"], *of_groups))
+    if notes := [*signal["notes"], *of_groups]:
+        yield Paragraph("What is assumed or approximated:", notes)

@@ -51,12 +51,12 @@ def _headline(done: Ranking, ranked: list[Standing]) -> str:
     text = "No intersection has any traffic."
     if ranked:
         model = max(done.models, key=lambda name: _verdicts(done, name).count("agrees"))
-        best = ", the model that agrees most often" if done.models[1:] else ""
         text = (
             f"The longest simulated mean delay is {number(ranked[0].simulated)} s, at "
-            f"{ranked[0].label.rstrip('.')}. Of the mean delays from {model}{best}, at a tolerance "
-            f"of {100 * done.tolerance:g}%, {tally(_verdicts(done, model))}."
+            f"{ranked[0].label.rstrip('.')}. Of the mean delays that {model} predicts, at a "
+            f"tolerance of {100 * done.tolerance:g}%, {tally(_verdicts(done, model))}"
         )
+        text += "; no other model agrees more often." if done.models[1:] else "."
     if done.skipped:
         text += f" {count(len(done.skipped), 'file')} could not be validated."
     return text
@@ -88,7 +88,7 @@ def _ranking(done: Ranking, basis: str) -> Table:
         note += "".join(f" For {m}, {tally(_verdicts(done, m))}." for m in done.models)
     if warnings := sum(len(site.warnings) for site in done.sites):
         note += f" The saved report lists the scenarios' own {count(warnings, 'warning')}."
-    return Table("ranking", "Every intersection", done.table, rows, len(rows) > 12, 4, note)
+    return Table("ranking", "Every intersection", done.table, rows, len(rows) > 20, 4, note)
 
 
 def _by_error(done: Ranking) -> Iterator[Block]:

@@ -15,7 +15,7 @@ from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import Block, Finding, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
-from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
+from stopline.experiments.views.tables import count, drawing, error_of, tally
 from stopline.importers.events import EventsImport
 from stopline.importers.events.pattern import MEASURES
 from stopline.importers.events.streams import OFTEN_QUEUED
@@ -82,12 +82,10 @@ def _headline(done: RealArrivals) -> str:
     agreeing = {m: sum(c.verdict == "agrees" for c in _mean_delays(done, m)) for m in done.models}
     if agreeing:
         best = max(agreeing, key=agreeing.__getitem__)
-        who = f"The best model, {best}," if agreeing[best] and done.models[1:] else best
-        text += (
-            f" {who if agreeing[best] else 'No model'} is within {100 * done.tolerance:g}% of the "
-            f"replay's mean delay at {agreeing[best] or 'any'} of "
-            f"{count(len(_mean_delays(done, best)), 'phase')}."
-        )
+        within = f"within {100 * done.tolerance:g}% of the replay's mean delay"
+        phases = count(len(_mean_delays(done, best)), "phase")
+        who = f"No model does better than {best}, which" if done.models[1:] else best
+        text += f" {who} is {within} at {agreeing[best]:,} of {phases}."
     return text
 
 
@@ -124,11 +122,11 @@ def _findings(done: RealArrivals) -> Iterator[Finding]:
         checks = _mean_delays(done, model)
         verdicts = [check.verdict for check in checks]
         evidence = f"Of {count(len(checks), 'phase')}, {tally(verdicts)}."
-        if answered := sorted((check for check in checks if check.verdict), key=miss):
-            evidence += (
-                f" The middle error by size is {error_of(answered[len(answered) // 2])}, and the "
-                f"largest is {error_of(answered[-1])}."
-            )
+        if answered := sorted(
+            (c for c in checks if c.error is not None), key=lambda c: c.error or 0
+        ):
+            ends = dict.fromkeys(map(error_of, (answered[0], answered[-1])))
+            evidence += f" Its error is {' to '.join(ends)}."
         claim, rule = (
             f"{model} predicts the replay's mean delay.",
             tables.verdict_rule(done.tolerance),

@@ -1,7 +1,6 @@
 """The report of what each of the paper's assumptions costs a model in accuracy."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from stopline.core.metrics import METRICS
 from stopline.core.text import MISSING, listing, near_zero
@@ -47,6 +46,7 @@ def relaxation_report(done: Relaxation) -> Report:
             Section("Findings", list(findings(done)), "detail"),
             Section("Flow and density", Deferred(_diagrams, done), "detail"),
             Section("The cases", list(_tables(done))),
+            Section("What each case changes", [_cases(done)], "appendix"),
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],
@@ -75,9 +75,9 @@ def _headline(done: Relaxation) -> str:
     ] or [f"In the paper's ideal world, {model} has no mean delay for {done.subject}."]
     if single := [each for each in means if 0 < len(each[0].assumptions) < 3]:
         case, mean = max(single, key=lambda each: miss(each[1]))
-        sentences.append(f"The costliest single change is {case.title}, at {error_of(mean)}.")
+        sentences.append(f"The largest error from one change is {error_of(mean)} ({case.title}).")
     for case, mean in [each for each in means if len(each[0].assumptions) > 2][:1]:
-        sentences.append(f"Combined ({case.title}), the changes give {error_of(mean)}.")
+        sentences.append(f"With the changes combined, it is {error_of(mean)} ({case.title}).")
     return " ".join(sentences)
 
 
@@ -135,8 +135,8 @@ def _evidence(group: Sequence[Line]) -> str:
     return text
 
 
-def _tables(done: Relaxation) -> Iterator[Block]:
-    rows: list[dict[str, Any]] = [
+def _cases(done: Relaxation) -> Table:
+    rows = [
         {
             "case": case.name,
             "what differs from the ideal world": case.settings,
@@ -145,12 +145,14 @@ def _tables(done: Relaxation) -> Iterator[Block]:
         }
         for case in done.cases
     ]
-    yield Section("Settings", [Table("", "How each case was run", rows, folded=True)], "detail")
-    rows = []
+    return Table("", "How each case was run", rows)
+
+
+def _tables(done: Relaxation) -> Iterator[Block]:
+    rows, several = [], bool(done.cases[0].models[1:])
     for case, model, checks in done.lines():
         cells = {METRICS[check.metric].label: _error_cell(check) for check in checks}
         if model == case.models[0]:
-            several = bool(done.cases[0].models[1:])
             rows.append({"": case.letters, "case": case.title, **({} if several else cells)})
         if several or model != case.models[0]:
             rows.append({"": "", "case": f"· {model}", **cells})

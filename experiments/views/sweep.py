@@ -74,12 +74,16 @@ def _headline(done: Sweep) -> str:
         (_checks(done, model) for model in done.models),
         key=lambda own: sum(check.verdict == "agrees" for check in own),
     )
-    model, where = checks[0].model, f"{count(len(done.points), 'point')} of {some(done.keys, 4)}"
-    text = f"This sweep tests {model} on the {_subject(done)}, at {where}."
+    text = (
+        f"The {_subject(done)} was simulated at {count(len(done.points), 'point')} of "
+        f"{some(done.keys, 4, ' and ')}. "
+    )
+    model, tolerance = checks[0].model, f"at a tolerance of {100 * done.tolerance:g}%"
     if done.models[1:]:
-        text = f"Of {len(done.models)} models, {model} agrees most often on the "
-        text += f"{_subject(done)}, over {where}."
-    return f"{text} At a tolerance of {100 * done.tolerance:g}%, {_evidence(done, checks)}"
+        text += f"No model agrees more often than {model}: of its values, {tolerance}, "
+    else:
+        text += f"Of the values from {model}, {tolerance}, "
+    return text + _evidence(done, checks)
 
 
 def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:

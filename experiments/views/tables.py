@@ -36,7 +36,9 @@ def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
 
 
 def error_of(check: "Check") -> str:
-    return error_text(check.theory, check.simulated, METRICS[check.metric].unit)
+    """Give a check's error in words. A study's own metric, which has no unit, is a share."""
+    unit = METRICS[check.metric].unit if check.metric in METRICS else ""
+    return error_text(check.theory, check.simulated, unit)
 
 
 def marked(check: "Check", text: str = "") -> str:

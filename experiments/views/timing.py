@@ -196,7 +196,7 @@ def _trials(verification: "Verification") -> Table:
         row |= {heading: number(getattr(run.intersection, key)) for heading, key in _DELAYS.items()}
         if change := trial.differences.get(verification.metric):
             row |= {"change": _signed(change.value), "95% interval": _ends(change)}
-            row["verdict"] = change.verdict or MISSING
+            row["recommended is"] = change.verdict or MISSING
         rows.append(row)
     caption = f"Simulated on the same traffic, in {verification.replications:,} replications"
     note = (

@@ -31,9 +31,9 @@ from stopline.theory import predict
 _MOST_DISTRIBUTIONS = 4
 _MOST_SCOPES_DRAWN = 20
 _REACH_NOTE = (
-    "† Part of this difference is one of definition. The paper's queue reach (Eq. 2) is where "
-    "its shock waves meet, as if vehicles stopped instantly. The simulation counts only vehicles "
-    "that come to a standstill, and with real braking the last few merely slow down."
+    "Part of the error in queue reach is a matter of definition. The paper's reach (Eq. 2) is "
+    "where its shock waves meet, as if vehicles stopped instantly. The simulation counts only "
+    "vehicles that come to a standstill, and with real braking the last few merely slow down."
 )
 
 
@@ -172,7 +172,7 @@ def _delays(done: Validation) -> Iterator[Block]:
 def _queues(done: Validation) -> Iterator[Block]:
     yield from _findings(done, "queues", queues=True)
     if _by_definition(done):
-        yield Paragraph(_REACH_NOTE.replace("† Part of this", "Part of the"))
+        yield Paragraph(_REACH_NOTE)
     if _own_drivers(done):
         yield from queue_pictures(done.scenario)
     elif not done.observed:
@@ -209,7 +209,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
     if several:
         notes.append(tables.MARK_KEY)
     if defined:
-        notes.append(_REACH_NOTE)
+        notes.append(f"† {_REACH_NOTE}")
     caption = "The verdict on every metric"
     yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, " ".join(notes))
     if undecided := [check for check in done.checks if check.verdict == "undecided"]:
