@@ -45,8 +45,7 @@ def relaxation_report(done: Relaxation) -> Report:
         sections=[
             Section("Findings", list(findings(done)), "detail"),
             Section("Flow and density", Deferred(_diagrams, done), "detail"),
-            Section("The cases", list(_tables(done))),
-            Section("What each case changes", [_cases(done)], "appendix"),
+            Section("The cases", [_cases(done), *_tables(done)]),
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],
@@ -139,13 +138,13 @@ def _cases(done: Relaxation) -> Table:
     rows = [
         {
             "case": case.name,
-            "what differs from the ideal world": case.settings,
             "engine": case.validation.simulation.source,
             "replications": case.validation.replications,
+            "what differs from the ideal world": case.settings,
         }
         for case in done.cases
     ]
-    return Table("", "How each case was run", rows)
+    return Table("", "How each case was run", rows, folded=True)
 
 
 def _tables(done: Relaxation) -> Iterator[Block]:
