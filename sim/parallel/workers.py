@@ -1,16 +1,18 @@
-"""Running independent tasks on all cores, with results in the order of the tasks."""
+"""Running independent tasks on all cores, or on a cluster."""
 
 import gc
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import nullcontext, suppress
+from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
 from stopline.core import InputError
+from stopline.core.arguments import argument, names_flags, naming_flags
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -21,34 +23,55 @@ _CHUNK_S = 0.4
 
 
 def ordered_map(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], **options: Any
+) -> Iterator[Outcome]:
+    """Yield `function` of each task in the order of the tasks. The options are `run_tasks`'s."""
+    return (outcome for _, outcome in run_tasks(function, tasks, in_order=True, **options))
+
+
+def run_tasks(
     function: Callable[[Task], Outcome],
     tasks: Iterable[Task],
     *,
     jobs: int | None = None,
     cluster: str | None = None,
     threads: bool = False,
-) -> Iterator[Outcome]:
-    """`function` of each task. Use `threads` if it spends its time outside Python."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs: {jobs} is not a number of workers. Give 1 or more.")
+    in_order: bool = False,
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Yield each task's index and `function` of it, as soon as it finishes or else `in_order`.
+
+    Use `threads` if the function spends its time outside Python. Closing the generator stops the
+    workers.
+    """
+    check_jobs(jobs)
     listed = list(tasks)
     if cluster is not None:
-        from stopline.sim.parallel.cluster import cluster_map
+        from stopline.sim.parallel.cluster import run_on_cluster
 
-        return cluster_map(function, listed, cluster)
+        return run_on_cluster(
+            partial(_spelling, names_flags(), function), listed, cluster, in_order
+        )
     workers = min(len(listed), jobs or len(listed))
     if workers > 1:
         from loky import cpu_count
 
         workers = min(workers, cpu_count())
     if workers <= 1:
-        return map(function, listed)
-    return _Crew(function, listed, workers, threads).outcomes()
+        return ((index, function(task)) for index, task in enumerate(listed))
+    return _Pool(function, listed, workers, threads).outcomes(in_order)
 
 
-class _Crew:
-    """Work starts at once in this process. Other processes join only if it proves long, so short
-    work never waits for them to start.
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(
+            f"{jobs} is not a number of workers.", "Give 1 or more.", key=argument("jobs")
+        )
+
+
+class _Pool:
+    """Workers that start at once in this process.
+
+    Other processes join only if the work proves long, so short work never waits for them to start.
     """
 
     def __init__(
@@ -64,25 +87,28 @@ class _Crew:
         self.task_began = time.monotonic()
         self.processes: Any = None
 
-    def outcomes(self) -> Iterator[Any]:
-        for _ in range(self.workers if self.threads else 1):
-            threading.Thread(target=self._work_here, daemon=True).start()
+    def outcomes(self, in_order: bool) -> Generator[tuple[int, Any], None, None]:
+        def next_index() -> int:
+            return self.handed_over if in_order else next(iter(self.finished), -1)
+
         look_at = time.monotonic() + _LOOK_EVERY_S
         try:
+            for _ in range(self.workers if self.threads else 1):
+                threading.Thread(target=self._work_here, daemon=True).start()
             while self.handed_over < len(self.tasks):
                 with self.changed:
-                    self.changed.wait_for(lambda: self.handed_over in self.finished, _LOOK_EVERY_S)
-                    found = self.finished.pop(self.handed_over, None)
+                    self.changed.wait_for(lambda: next_index() in self.finished, _LOOK_EVERY_S)
+                    found = self.finished.pop(index := next_index(), None)
                     self.handed_over += found is not None
                     self.changed.notify_all()
                 if not (self.threads or self.processes) and time.monotonic() > look_at:
                     look_at = time.monotonic() + _LOOK_EVERY_S
-                    self._call_for_help()
+                    self._start_processes_if_slow()
                 if found is not None:
                     succeeded, value = found
                     if not succeeded:
                         raise value
-                    yield value
+                    yield index, value
         finally:
             with self.changed:
                 self.stopped = True
@@ -90,7 +116,7 @@ class _Crew:
             if self.processes and self.handed_over < len(self.tasks):
                 self.processes.shutdown(wait=False, kill_workers=True)
 
-    def _call_for_help(self) -> None:
+    def _start_processes_if_slow(self) -> None:
         running_for = time.monotonic() - self.task_began
         each = running_for if self.task_s == float("inf") else max(self.task_s, running_for)
         if each * (len(self.tasks) - self.taken) > _WORTH_PROCESSES_S:
@@ -133,14 +159,14 @@ class _Crew:
             self.task_s = max(1e-4, time.monotonic() - began)
 
     def _work_in_process(self) -> None:
-        chunk = range(0)
+        chunk, function = range(0), partial(_spelling, names_flags(), self.function)
         # Whatever goes wrong there, such as a task that cannot be pickled, is run again here,
         # where it either works or fails with its own traceback.
         with suppress(Exception):
             self.processes.submit(_get_ready).result()
             while chunk := self._take(int(_CHUNK_S / self.task_s)):
                 tasks = self.tasks[chunk.start : chunk.stop]
-                values = self.processes.submit(_run_chunk, self.function, tasks).result()
+                values = self.processes.submit(_run_chunk, function, tasks).result()
                 for index, value in zip(chunk, values, strict=True):
                     self._report(index, True, value)
         for index in chunk:
@@ -168,3 +194,9 @@ def _get_ready() -> None:
 
 def _run_chunk(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
     return [function(task) for task in tasks]
+
+
+def _spelling(flags: bool, function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    """Run a task in another process, whose messages must spell options as the caller's do."""
+    with naming_flags(flags):
+        return function(task)

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -12,15 +13,24 @@ from importlib.util import find_spec
 import pytest
 
 from stopline.core import InputError
+from stopline.core.arguments import argument, naming_flags
 from stopline.experiments import sweep
 from stopline.sim import simulate
 from stopline.sim.parallel import cluster as cluster_module
-from stopline.sim.parallel.workers import ordered_map
+from stopline.sim.parallel import remote
+from stopline.sim.parallel.workers import ordered_map, run_tasks
 from support import case_one
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
 
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def refused(code):
+    with pytest.raises(InputError) as caught:
+        yield
+    assert caught.value.code == code
 
 
 @contextmanager
@@ -73,10 +83,48 @@ def test_an_error_on_a_worker_keeps_its_message(cluster):
         simulate(scenario, cluster=cluster[0])
 
 
-def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(cluster_module, "version", lambda name: "99")
-    with pytest.raises(InputError, match="Install stopline 99 on every worker"):
-        simulate(case_one(), cluster=cluster[0])
+@pytest.mark.parametrize("name", ["Python", "stopline", "distributed", "numpy"])
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_worker_with_another_version_is_refused_before_it_loads_any_work(
+    cluster, monkeypatch, name, joins_late
+):
+    class Fatal:
+        def __reduce__(self):
+            return os._exit, (1,)
+
+    theirs = remote.versions()
+    monkeypatch.setattr(remote, "versions", lambda: theirs | {name: "99"})
+    if joins_late:
+        monkeypatch.setattr(distributed.Client, "run", lambda *given, **options: {})
+    with pytest.raises(InputError, match=f"{name} {theirs[name]},.* {name} 99") as caught:
+        list(ordered_map(id, [Fatal()], cluster=cluster[0]))
+    assert caught.value.code == "cluster-mismatch"
+    assert ("the worker at tcp:" in caught.value.problem) != joins_late
+
+
+def test_a_worker_spells_options_as_its_caller_does(cluster):
+    with naming_flags():
+        assert list(ordered_map(argument, ["jobs"], cluster=cluster[0])) == ["--jobs"]
+    assert list(ordered_map(argument, ["jobs"], cluster=cluster[0])) == ["jobs"]
+
+
+def test_a_slow_task_holds_back_no_other(cluster, tmp_path):
+    def run(number):
+        for _ in range(1200):
+            if number == 0 and not (tmp_path / "seen").exists():
+                time.sleep(0.05)
+        return -number
+
+    outcomes = run_tasks(run, range(2), cluster=cluster[0])
+    assert next(outcomes) == (1, -1)
+    (tmp_path / "seen").touch()
+    assert list(outcomes) == [(0, 0)]
+
+
+def test_work_that_cannot_be_sent_is_a_clear_error(cluster):
+    lock = threading.Lock()
+    with refused("cluster-unsendable"):
+        sweep(case_one(), {"run.seed": [1]}, lambda group: float(lock.locked()), cluster=cluster[0])
 
 
 def test_a_sweep_survives_a_worker_that_is_ended_half_way(cluster, tmp_path):
@@ -106,12 +154,12 @@ def test_a_sweep_survives_a_worker_that_is_ended_half_way(cluster, tmp_path):
 def test_a_scheduler_without_workers_and_then_a_lost_one_are_errors(tmp_path, monkeypatch):
     with scheduler(tmp_path) as (address, process):
         monkeypatch.setattr(cluster_module, "_WITHOUT_WORKERS_S", 0)
-        with pytest.raises(InputError, match="no workers"):
+        with refused("cluster-idle"):
             list(ordered_map(abs, [1], cluster=address))
 
         wait = cluster_module._wait
         monkeypatch.setattr(cluster_module, "_wait", lambda *given: process.kill() or wait(*given))
-        with pytest.raises(InputError, match="the work was lost"):
+        with refused("cluster-lost"):
             list(ordered_map(abs, [1], cluster=address))
 
 
@@ -119,5 +167,5 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
     monkeypatch.setattr(cluster_module, "_CONNECT_S", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # held but not listening, so nothing else can answer
-        with pytest.raises(InputError, match="no Dask scheduler answers"):
+        with refused("cluster-unreachable"):
             simulate(case_one(), cluster=f"tcp://127.0.0.1:{unused.getsockname()[1]}")

@@ -10,6 +10,7 @@ import pytest
 from loky import cpu_count
 
 from stopline.core import InputError
+from stopline.core.arguments import argument, naming_flags
 from stopline.sim import simulate
 from stopline.sim.parallel import workers
 from stopline.sim.parallel.workers import ordered_map
@@ -45,16 +46,18 @@ def test_other_processes_join_and_give_the_same_results(eager, tmp_path):
         for _ in range(1200):
             if not helped.exists():
                 time.sleep(0.05)
-        return os.getpid(), simulate(scenario).to_dict()
+        return os.getpid(), argument("jobs"), simulate(scenario).to_dict()
 
-    places, results = zip(*ordered_map(run, scenarios, jobs=2), strict=True)
+    with naming_flags():
+        places, spelt, results = zip(*ordered_map(run, scenarios, jobs=2), strict=True)
+    assert set(spelt) == {"--jobs"}
     assert len(set(places)) == 2
     assert list(results) == [simulate(scenario).to_dict() for scenario in scenarios]
 
 
 ENDLESS = """
 import os, time
-from stopline.sim.workers import ordered_map
+from stopline.sim.parallel.workers import ordered_map
 def wait(home):
     if os.getpid() != home:
         print("helping", flush=True)
