@@ -80,6 +80,7 @@ def gather(
     label: str = "{}",
     apart: int = 1,
     named: int = 8,
+    noun: str = "",
     everywhere: Collection[str] = (),
 ) -> list[Notice]:
     """Group like warnings from several places, so that the worst of each kind speaks for the rest.
@@ -87,8 +88,8 @@ def gather(
     `found` pairs a place's name with a warning. Warnings are alike if they have the same code and
     subject, and the same scope or each its own place as its scope. Plain text must be equal.
     `place` and `label` introduce a name, as "Approach" and "'{}'" do. Up to `apart` like warnings
-    stay separate, and up to `named` other places are named. A warning that is the same in all the
-    places of `everywhere` names none.
+    stay separate, up to `named` other places are named, and the rest are counted as so many of
+    `noun`. A warning that is the same in all the places of `everywhere` names none.
     """
     kinds: dict[tuple[object, ...], dict[str, Notice]] = {}
     seen: Counter[tuple[object, ...]] = Counter()
@@ -99,15 +100,20 @@ def gather(
         seen[name, kind] += 1  # a place's second warning of a kind must not replace its first
         kinds.setdefault((*kind, seen[name, kind]), {})[name] = notice
 
+    def heading(name: str) -> str:
+        return f"{place} {label.format(name)}".lstrip()
+
     gathered = []
     for alike in kinds.values():
         (name, worst), *others = sorted(alike.items(), key=lambda pair: -pair[1].size)
         if everywhere and alike.keys() >= set(everywhere) and len(set(alike.values())) == 1:
             gathered.append(worst)
         elif len(alike) <= apart:
-            gathered += [each.within(f"{place} {label.format(at)}") for at, each in alike.items()]
+            gathered += [each.within(heading(at)) for at, each in alike.items()]
         else:
             rest = (label.format(at) + (f" ({n.brief})" if n.brief else "") for at, n in others)
-            text = f"{worst} The same goes for {some(rest, named)}."
-            gathered.append(worst.reworded(text).within(f"{place} {label.format(name)}"))
+            counted = len(others) - named
+            unit = f" {noun}{'s' if counted > 1 else ''}" if noun and counted > 0 else ""
+            text = f"{worst} The same goes for {some(rest, named)}{unit}."
+            gathered.append(worst.reworded(text).within(heading(name)))
     return gathered

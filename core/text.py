@@ -2,15 +2,9 @@
 
 import math
 import numbers
-import re
 from collections.abc import Iterable
 
 MISSING = "-"
-
-# Quoted names and line numbers tell warnings apart; other numbers, remedies and lists do not.
-_PARTICULARS = re.compile(
-    r"('[^']*'|line \d+)|(?<![\w.])[+-]?\d[\d,.e+-]*| (?:The same goes for '|Raise run\.).*"
-)
 
 
 def number(value: object) -> str:
@@ -88,11 +82,6 @@ def some(items: Iterable[object], most: int = 8, between: str = ", ", *, total: 
     texts = list(dict.fromkeys(map(str, items)))
     shown, more = between.join(texts[:most]), max(total, len(texts)) - len(texts[:most])
     return " and ".join(filter(None, (shown, f"{more:,} more" if more else "")))
-
-
-def kind_of(warning: str) -> str:
-    """The same for warnings that differ only in their particulars."""
-    return _PARTICULARS.sub(r"\1", warning)
 
 
 def printable(text: str) -> str:

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import InputError, Scenario, Stats
+from stopline.core import Scenario, Stats, StoplineError
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
+from stopline.experiments.batch.runner import Execution, simulate_cases
+from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, check_tolerance, judge
@@ -30,7 +33,7 @@ _REPLICATIONS = 50
 class Trial:
     """One phase simulated twice: with its real arrivals, and with Poisson ones at the same flow.
 
-    `checks` are the models' figures against the first.
+    `checks` are the models' metrics against the first.
     """
 
     degree_of_saturation: float
@@ -40,7 +43,7 @@ class Trial:
 
     @property
     def mean_delays(self) -> dict[str, Check]:
-        """By model."""
+        """The checks of the mean delay, by model."""
         return {check.model: check for check in self.checks if check.metric == "mean_delay"}
 
 
@@ -75,31 +78,31 @@ class RealArrivals(Outcome):
     warnings: tuple[str, ...]
 
     def phase_table(self) -> "pd.DataFrame":
-        """One row per phase, with its counts and its distance from Poisson."""
+        """Return one row per phase, with its counts and its distance from Poisson."""
         import pandas as pd
 
         return pd.DataFrame([_phase_row(each) for each in self.phases])
 
     def model_table(self) -> "pd.DataFrame":
-        """One row per phase, model and delay figure. `poisson` is that simulation's value."""
+        """Return one row per phase, model and delay metric, with its `poisson` value too."""
         import pandas as pd
 
-        figures = ["model", "metric", "theory", "simulated", "low", "high", "error", "verdict"]
+        fields = ["model", "metric", "theory", "simulated", "low", "high", "error", "verdict"]
         rows = [
             (
                 each.device.id,
                 each.phase,
-                *(getattr(check, name) for name in figures),
+                *(getattr(check, name) for name in fields),
                 getattr(each.trial.poisson, check.metric),
             )
             for each in self.phases
             if each.trial
             for check in each.trial.checks
         ]
-        return pd.DataFrame(rows, columns=["device", "phase", *figures, "poisson"])
+        return pd.DataFrame(rows, columns=["device", "phase", *fields, "poisson"])
 
     def to_dict(self) -> dict[str, Any]:
-        """The import's JSON data, with each phase's verdicts and `delay` added."""
+        """Return the import's JSON data, with each phase's verdicts and `delay` added."""
         document = self.imported.to_dict()
         for each in self.phases:
             document["devices"][each.device.id]["phases"][str(each.phase)] |= {
@@ -107,7 +110,9 @@ class RealArrivals(Outcome):
                 "poisson_verdicts": each.verdicts,
                 "delay": each.trial and _trial_summary(each.trial),
             }
-        return dict(json_ready(document | {"tolerance": self.tolerance, "warnings": self.warnings}))
+        return dict(
+            json_ready(document | {"tolerance": self.tolerance, **warning_keys(self.warnings)})
+        )
 
 
 def judge_real_arrivals(
@@ -117,6 +122,7 @@ def judge_real_arrivals(
     tolerance: float = DEFAULT_TOLERANCE,
     out: PathLike | None = None,
     jobs: int | None = None,
+    cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> RealArrivals:
     """Replay each device and judge the models. With `model=None`, nothing is simulated.
@@ -135,8 +141,8 @@ def judge_real_arrivals(
         if model is not None and (scenario := _replayed_part(device)):
             models = models or resolve_models(model, scenario)
             replications = scenario.run.replications or 0
-            trials, cautions = _trials(scenario, models, tolerance, jobs)
-            warnings += [f"Device {device.id}: {caution}" for caution in cautions]
+            trials, found = _trials(scenario, models, tolerance, Execution(None, jobs, cluster))
+            warnings += [notice.within(f"Device {device.id}") for notice in found]
         for phase, own in device.phases.items():
             phases.append(
                 JudgedPhase(
@@ -179,19 +185,19 @@ def _replayed_part(device: Device) -> Scenario | None:
 
 
 def _trials(
-    scenario: Scenario, models: Mapping[str, DelayModel], tolerance: float, jobs: int | None
-) -> tuple[dict[str, Trial], list[str]]:
-    from stopline.sim import simulate
-
+    scenario: Scenario, models: Mapping[str, DelayModel], tolerance: float, execution: Execution
+) -> tuple[dict[str, Trial], list[Notice]]:
     at_random = replace(scenario.traffic, arrivals="poisson", arrivals_file=None)
     as_assumed = replace(scenario, traffic=at_random)
-    try:
-        replayed, poisson = simulate(scenario, jobs=jobs), simulate(as_assumed, jobs=jobs)
-    except InputError as error:  # One odd device must not stop the rest.
-        return {}, [f"It cannot be simulated: {error}"]
+    tasks = {"replayed": Task(scenario=scenario), "poisson": Task(scenario=as_assumed)}
+    replayed, poisson = simulate_cases(tasks, execution).values()
+    if isinstance(replayed, StoplineError) or isinstance(poisson, StoplineError):
+        error = replayed if isinstance(replayed, StoplineError) else poisson
+        return {}, [Notice(f"It cannot be simulated: {error}", "skipped")]
+    # The models are told of Poisson arrivals, as they would be by someone with only a count.
     validation = Validation.of(as_assumed, replayed, models, tolerance=tolerance)
     unanswered = [
-        f"{each.model}: {warning}"
+        Notice.of(warning).within(each.model)
         for each in validation.comparisons
         if any(stats.mean_delay is None for stats in each.theory.approaches.values())
         for warning in each.theory.warnings
@@ -211,7 +217,7 @@ def _trials(
         )
         for approach in scenario.approaches
     }
-    return trials, [*replayed.warnings, *unanswered]
+    return trials, [*map(Notice.of, replayed.warnings), *unanswered]
 
 
 def _phase_row(judged: JudgedPhase) -> dict[str, Any]:
@@ -245,8 +251,8 @@ def _trial_summary(trial: Trial) -> dict[str, Any]:
 
     models: dict[str, dict[str, Any]] = {}
     for check in trial.checks:
-        figures = {"theory": check.theory, "error": check.error, "verdict": check.verdict}
-        models.setdefault(check.model, {})[check.metric] = figures
+        fields = {"theory": check.theory, "error": check.error, "verdict": check.verdict}
+        models.setdefault(check.model, {})[check.metric] = fields
     return {
         "degree_of_saturation": trial.degree_of_saturation,
         "replayed": simulated(trial.replayed),

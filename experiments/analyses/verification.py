@@ -1,23 +1,24 @@
 """A recommended timing against its rivals, simulated on the same traffic."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from stopline.core import InputError, Run, Scenario, StoplineError
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
 from stopline.core.result import json_ready
-from stopline.core.text import listing
+from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
+from stopline.experiments.batch.task import Task
+from stopline.sim import Simulation, paired_difference
+from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
 from stopline.theory.timing import webster_splits
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from stopline.sim import Simulation
 
 RECOMMENDED = "recommended"
 MORE_DEMAND = 1.1
@@ -29,12 +30,10 @@ _COLUMNS = (
     *("difference", "difference_low", "difference_high", "verdict"),
 )
 _NOTHING_S = 1e-9
-_SPILLS = "passes the end of"
-_NOTABLE_SPILLBACK = 0.01
 
 
 class Difference(NamedTuple):
-    """The recommended timing's figure less another's in s, with its paired 95% interval."""
+    """The recommended timing's metric less another's, in s, with its paired 95% interval."""
 
     value: float
     low: float
@@ -42,7 +41,7 @@ class Difference(NamedTuple):
 
     @property
     def verdict(self) -> Literal["better", "worse", "same", "undecided"] | None:
-        """What the recommended timing is. None if there is no interval."""
+        """How the recommended timing compares, or None if there is no interval."""
         if math.isnan(self.low + self.high):
             return None
         if max(abs(self.low), abs(self.high)) < _NOTHING_S:
@@ -55,13 +54,13 @@ class Trial(NamedTuple):
 
     timing: str
     demand: float
-    simulation: "Simulation"
+    simulation: Simulation
     differences: Mapping[str, Difference]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verification(Outcome):
-    """`timings` are the scenarios that were run. `metric` is the figure nearest the objective."""
+    """The simulated `timings`, compared. `metric` is the one nearest to the objective."""
 
     timings: Mapping[str, Scenario]
     trials: tuple[Trial, ...]
@@ -77,7 +76,7 @@ class Verification(Outcome):
         return {(each.timing, each.demand): each for each in self.trials}[timing, demand]
 
     def table(self) -> "pd.DataFrame":
-        """One row per demand, timing and figure of the intersection."""
+        """Return one row per demand, timing and metric of the intersection."""
         import pandas as pd
 
         rows = []
@@ -91,7 +90,7 @@ class Verification(Outcome):
         return pd.DataFrame(rows, columns=_COLUMNS)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return strict JSON data."""
         timings = {
             name: {"cycle": each.cycle, "splits": {p.name: p.split for p in each.phases}}
             for name, each in self.timings.items()
@@ -114,7 +113,7 @@ class Verification(Outcome):
                 "replications": self.replications,
                 "timings": timings,
                 "trials": trials,
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document
@@ -134,55 +133,38 @@ def verify(
     options) and "webster" (within a given or maximum cycle). One that does not exist or cannot run
     is left out, with a warning.
     """
-    from stopline.sim import simulate
-
-    run = partial(simulate, engine=engine, jobs=jobs, cluster=cluster)
+    execution = Execution(engine, jobs, cluster, progress)
     warnings: list[str] = []
-    timings, demands = _timings(timing, warnings), _demands(timing.present, warnings)
-    # The present timing goes first: if it is actuated, its engine sets the replications for all.
-    first = run(timing.present)
-    settings = replace(timing.present.run, replications=first.replications)
-    trials: list[Trial] = []
-    for demand in demands:
-        runs = {}
-        for name, plan in timings.items():
-            try:
-                is_first = (name, demand) == ("present", 1)
-                runs[name] = first if is_first else run(_with_demand(plan, demand, settings))
-            except InputError as error:
-                if (name, demand) == (RECOMMENDED, 1):
-                    raise
+    present = timing.present
+    timings, demands = _timings(timing, warnings), _demands(present, warnings)
+    # Paired runs need equal replications. An actuated present timing has the slowest engine.
+    count = present.run.replications or engine_for(present, engine).default_replications
+    tasks = {
+        (demand, name): _task(plan, demand, replace(present.run, replications=count))
+        for demand in demands
+        for name, plan in timings.items()
+    }
+    runs = simulate_cases(tasks, execution, needed=(1, RECOMMENDED))
+    trials = []
+    for (demand, name), run in runs.items():
+        ours = runs[demand, RECOMMENDED]
+        if isinstance(run, StoplineError):
+            if name == RECOMMENDED or isinstance(ours, Simulation):
                 who = "Every timing" if name == RECOMMENDED else f"Timing '{name}'"
-                warnings.append(f"{who} is left out at {demand:.0%} of demand: {error}")
-                if name == RECOMMENDED:
-                    break
-            if progress:
-                progress(len(trials) + len(runs), len(demands) * len(timings))
-        trials += _paired(runs, demand)
+                text = f"{who} is left out at {demand:.0%} of demand: {run}"
+                warnings.append(Notice(text, "skipped", subject=name))
+        elif isinstance(ours, Simulation):
+            metrics = () if name == RECOMMENDED else METRICS
+            changes = {m: Difference(*paired_difference(ours, run, m)) for m in metrics}
+            trials.append(Trial(name, demand, run, changes))
+    warnings += [Notice.of(each).within("Simulated") for each in trials[0].simulation.warnings]
     return Verification(
         timing=timing,
         timings=timings,
         trials=tuple(trials),
         metric=_OF_OBJECTIVE.get(timing.objective_name, "mean_delay"),
-        warnings=(*warnings, *_cautions(trials[0].simulation)),
+        warnings=tuple(warnings),
     )
-
-
-def _paired(runs: Mapping[str, "Simulation"], demand: float) -> Iterator[Trial]:
-    from stopline.sim import paired_difference
-
-    for name, other in runs.items():
-        metrics = () if name == RECOMMENDED else METRICS
-        changes = {m: Difference(*paired_difference(runs[RECOMMENDED], other, m)) for m in metrics}
-        yield Trial(name, demand, other, changes)
-
-
-def _cautions(run: "Simulation") -> Iterator[str]:
-    """The recommended timing's warnings, with its many about spillback as one."""
-    yield from (f"Simulated: {text}" for text in run.warnings if _SPILLS not in text)
-    shares = {name: stats.spillback_share or 0.0 for name, stats in run.approaches.items()}
-    if often := [f"'{name}' ({s:.1%})" for name, s in shares.items() if s >= _NOTABLE_SPILLBACK]:
-        yield f"Simulated: the queue {_SPILLS} its link in some cycles at {listing(often)}."
 
 
 def _timings(timing: Timing, warnings: list[str]) -> dict[str, Scenario]:
@@ -202,23 +184,31 @@ def _timings(timing: Timing, warnings: list[str]) -> dict[str, Scenario]:
         try:
             timings[name] = fixed.with_splits(splits())
         except StoplineError as error:
-            reason = str(error).removeprefix(f"{present.source}: ").partition(". ")[0].rstrip(".")
-            warnings.append(f"Timing '{name}' is left out: {reason}.")
+            reason = skip_reason(error, present.source, advise=False)
+            warnings.append(reason.within(f"Timing '{name}' is left out", subject=name))
     return timings
 
 
 def _demands(scenario: Scenario, warnings: list[str]) -> tuple[float, ...]:
     if not any(scenario.traffic_of(each).arrivals == "replay" for each in scenario.approaches):
         return 1.0, MORE_DEMAND
-    warnings.append(
+    text = (
         "Replayed arrivals are those met by the present timing, and cannot be raised by 10%. "
         "For both levels of demand, set traffic.arrivals=poisson."
     )
+    warnings.append(Notice(text, "demand-not-raised", fix={"traffic.arrivals": "poisson"}))
     return (1.0,)
 
 
+def _task(scenario: Scenario, factor: float, run: Run) -> Task:
+    """Make the task of one timing, with every flow times `factor`."""
+    try:
+        return Task(scenario=_with_demand(scenario, factor, run))
+    except InputError as error:  # the flow passes its limit
+        return Task(scenario=scenario, error=error)
+
+
 def _with_demand(scenario: Scenario, factor: float, run: Run) -> Scenario:
-    """Every flow times `factor`, those in demand tables too."""
     approaches = []
     for each in scenario.approaches:
         own = dict(each.traffic)

@@ -3,6 +3,7 @@
 The file is JSON, a value to a line. The first line has the format and describes the sweep. Each
 other line is `[CRC-32, point]`. A line that is torn or damaged is simply a point still to do.
 A check is stored as the fields of `Check` in order, so new fields must come last, with defaults.
+Points may stand in any order. `notices` holds the fields of `warnings`, and early files lack it.
 """
 
 import errno
@@ -18,11 +19,13 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from stopline.core import InputError
+from stopline.core import InputError, Notice
+from stopline.core.arguments import argument
 from stopline.core.files import PathLike, make_folder
 from stopline.core.text import listing
 from stopline.experiments.batch.fingerprint import describe
-from stopline.experiments.batch.points import Point, Task
+from stopline.experiments.batch.points import Point
+from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
 
 FILE_NAME = "checkpoint.jsonl"
@@ -34,13 +37,13 @@ _FIELDS = ("status", "problem", "degree_of_saturation", "engine", "replications"
 
 
 class Checkpoint:
-    """`points` are those that an earlier run finished, by their place in the sweep."""
+    """An open checkpoint. `points` are those that an earlier run finished, by their index."""
 
-    def __init__(self, file: FileIO, path: Path, tasks: Sequence[Task]) -> None:
+    def __init__(self, file: FileIO, path: Path, tasks: Sequence[Task], engine: str | None) -> None:
         self._file, self._path, self._synced = file, path, time.monotonic()
         self.points: dict[int, Point] = {}
         self.warnings: tuple[str, ...] = ()
-        wanted = describe(tasks)
+        wanted = describe(tasks, engine)
         file.seek(0)
         *lines, torn = file.readall().split(b"\n")
         release, saved = self._header(lines[0] if lines else torn, whole=bool(lines))
@@ -51,18 +54,25 @@ class Checkpoint:
             self._append(_OPENING + b"," + _json(header)[1:])
             return
         if changed := [name for name in wanted if wanted[name] != saved.get(name)]:
-            raise self._refusal(f"holds points of a sweep with a different {listing(changed)}")
+            # The format names options by their flags.
+            changed = [argument(n[2:].replace("-", "_")) if n[0] == "-" else n for n in changed]
+            problem = f"holds points of a sweep with a different {listing(changed)}."
+            raise self._refusal(problem, "other-sweep")
         file.truncate(file.tell() - len(torn))
         if release != version("stopline"):
-            self.warnings = (
+            text = (
                 f"The saved points were begun by stopline {release}, whose numbers may differ from "
-                f"this release's. Delete {FILE_NAME} to run them again.",
+                f"this release's. Delete {FILE_NAME} to run them again."
             )
+            self.warnings = (Notice(text, "other-release"),)
         for record in filter(None, map(_record, lines[1:])):
+            fields = record.get("notices") or [{}] * len(record["warnings"])
             self.points[record["index"]] = Point(
                 labels=tasks[record["index"]].setting.labels,
                 checks=tuple(_check(*each) for each in record["checks"]),
-                warnings=tuple(record["warnings"]),
+                warnings=tuple(
+                    Notice(t, **f) for t, f in zip(record["warnings"], fields, strict=True)
+                ),
                 **{name: record[name] for name in _FIELDS},
             )
 
@@ -71,7 +81,9 @@ class Checkpoint:
         if point.problem or index in self.points:
             return
         fields = {name: getattr(point, name) for name in _FIELDS}
-        body = _json({"index": index, **fields, "warnings": point.warnings, "checks": point.checks})
+        fields["warnings"] = point.warnings
+        fields["notices"] = [vars(Notice.of(each)) for each in point.warnings]
+        body = _json({"index": index, **fields, "checks": point.checks})
         with _writing(self._path):
             self._append(b"[%d,%s]" % (zlib.crc32(body), body))
 
@@ -85,38 +97,42 @@ class Checkpoint:
             self._synced = time.monotonic()
 
     def _header(self, line: bytes, *, whole: bool) -> tuple[str, Mapping[str, Any]]:
-        """The release that began the file, and its description of the sweep."""
+        """Return the release that began the file, and its description of the sweep."""
         if not whole and _OPENING.startswith(line[: len(_OPENING)]):
             return "", {}
         try:
             header = json.loads(line)
             if header["format"] > FORMAT:
                 raise InputError(
-                    f"{self._path}: format {header['format']} is newer than this release reads "
-                    f"({FORMAT}). Upgrade stopline, or choose another --out."
+                    f"format {header['format']} is newer than this release reads ({FORMAT}).",
+                    f"Upgrade stopline, or choose another {argument('out')}.",
+                    source=self._path,
+                    code="newer-format",
                 )
             return header["release"], dict(header["sweep"])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, RecursionError):
-            raise self._refusal("is not a sweep's checkpoint, or its start is damaged") from None
+            problem = "is not a sweep's checkpoint, or its start is damaged."
+            raise self._refusal(problem, "not-a-checkpoint") from None
 
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(
-            f"{self._path}: {reason}. Choose another --out, or delete that file to start afresh."
-        )
+    def _refusal(self, problem: str, code: str) -> InputError:
+        fix = f"Choose another {argument('out')}, or delete that file to start afresh."
+        return InputError(problem, fix, source=self._path, code=code)
 
 
 @contextmanager
-def open_checkpoint(folder: PathLike, tasks: Sequence[Task]) -> Iterator[Checkpoint]:
-    """The folder's checkpoint, which no other process can open until the block ends."""
+def open_checkpoint(
+    folder: PathLike, tasks: Sequence[Task], engine: str | None
+) -> Iterator[Checkpoint]:
+    """Open the folder's checkpoint, which no other process can open until the block ends."""
     path = make_folder(folder) / FILE_NAME
     with _writing(path):
         file = FileIO(path, "a+")
     with file:
         _lock(file, folder)
         with _writing(path):
-            checkpoint = Checkpoint(file, path, tasks)
+            checkpoint = Checkpoint(file, path, tasks, engine)
         yield checkpoint
 
 
@@ -125,14 +141,13 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written: {error.strerror}. Make room or allow writing, and run "
-            "the same command again: finished points are kept."
-        ) from None
+        fix = "Make room or allow writing, and run the sweep again: finished points are kept."
+        problem = f"cannot be written: {error.strerror}."
+        raise InputError(problem, fix, source=path, code="unwritable") from None
 
 
 def _lock(file: FileIO, folder: PathLike) -> None:
-    """The system drops this lock when the process ends, however it ends."""
+    """Lock the file. The system drops the lock when the process ends, however it ends."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -146,9 +161,9 @@ def _lock(file: FileIO, folder: PathLike) -> None:
     except OSError as error:
         # Any other error is from a file system with no locks, where only the checksums guard.
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise InputError(
-                f"{folder}: another sweep is writing to it. Wait for that, or choose another --out."
-            ) from None
+            problem = "another sweep is writing to it."
+            fix = f"Wait for that, or choose another {argument('out')}."
+            raise InputError(problem, fix, source=folder, code="in-use") from None
 
 
 def _record(line: bytes) -> Any:
@@ -156,8 +171,8 @@ def _record(line: bytes) -> Any:
     return json.loads(body) if body and checksum == b"%d" % zlib.crc32(body) else None
 
 
-def _check(model: str, scope: str, metric: str, *figures: Any) -> Check:
-    return Check(sys.intern(model), sys.intern(scope), sys.intern(metric), *figures)
+def _check(model: str, scope: str, metric: str, *values: Any) -> Check:
+    return Check(sys.intern(model), sys.intern(scope), sys.intern(metric), *values)
 
 
 def _json(data: Any) -> bytes:

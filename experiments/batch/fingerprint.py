@@ -16,7 +16,7 @@ from typing import Any
 from stopline.core import Scenario, StoplineError
 from stopline.core.document import to_document
 from stopline.core.recorded import ArrivalLog, Demand
-from stopline.experiments.batch.points import Task
+from stopline.experiments.batch.task import Task
 from stopline.theory import predict
 from stopline.theory.interface import DelayModel
 from stopline.theory.models.user import UserModel
@@ -26,8 +26,8 @@ _PROBES = 5
 _COMMENTARY = ("name", "notes", "format")
 
 
-def describe(tasks: Sequence[Task]) -> dict[str, Any]:
-    """All that decides the points' results, under the names that a refusal uses."""
+def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
+    """Describe all that decides the points' results, under the names that a refusal uses."""
     first = tasks[0]
     tables: dict[int, Any] = {}
 
@@ -40,14 +40,14 @@ def describe(tasks: Sequence[Task]) -> dict[str, Any]:
 
     points = [
         [_plain(t.setting.labels), [[k, value(v)] for k, v in t.setting.values.items()]]
-        + [True] * bool(t.problem)
+        + ([True] if t.error else [])
         for t in tasks
     ]
     return {
         "scenario": _scenario(first.scenario),
         "grid": {"points": len(tasks), "sha256": _digest(points)},
         "model": [[name, _model(model, tasks)] for name, model in first.models.items()],
-        "--engine": first.engine,
+        "--engine": engine,
         "--hold-cycle": first.hold_cycle,
         "--tolerance": _plain(first.tolerance),
         "--precision": _plain(first.precision),
@@ -56,7 +56,7 @@ def describe(tasks: Sequence[Task]) -> dict[str, Any]:
 
 
 def _scenario(scenario: Scenario) -> Any:
-    """Defaults and empty tables are left out, so that a new key changes no description."""
+    """Describe a scenario without its defaults, so that a new key changes no description."""
     document = to_document(scenario)
     for approach in document["approach"]:
         approach.pop("notes", None)
@@ -64,7 +64,7 @@ def _scenario(scenario: Scenario) -> Any:
 
 
 def _model(model: DelayModel, tasks: Sequence[Task]) -> Any:
-    """A user's code, and a few of its answers, which tell of changes in what it imports."""
+    """Describe a user's model by its code and a few answers, which reveal edited imports."""
     if not isinstance(model, UserModel):
         return "built in"
     answers: list[Any] = []
@@ -78,7 +78,7 @@ def _model(model: DelayModel, tasks: Sequence[Task]) -> Any:
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
-    """JSON data that is equal for equal values, in any process."""
+    """Return JSON data that is equal for equal values, in any process."""
 
     def inner(item: Any) -> Any:
         return _plain(item, depth + 1)
@@ -108,7 +108,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
 
 
 def _parts(value: Any) -> Any:
-    """What makes one function, or other object, behave unlike another."""
+    """Return what makes one function, or other object, behave unlike another."""
     if isinstance(value, types.FunctionType):
         code = value.__code__
         used = [value.__globals__.get(name) for name in code.co_names]

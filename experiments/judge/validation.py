@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 from stopline.core import InputError, NoAnswerError, Notice, Result, Scenario, Stats
 from stopline.core.arguments import argument
 from stopline.core.features import Feature, features_of
-from stopline.core.files import PathLike
+from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
+from stopline.core.text import some
 from stopline.experiments.judge.comparison import (
     COLUMNS,
     Check,
@@ -21,13 +22,12 @@ from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
 from stopline.theory import predict
 from stopline.theory.interface import DelayModel, Model
 from stopline.theory.models.registry import find_model
+from stopline.theory.models.user import ModelError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Models = str | DelayModel | Sequence[str | DelayModel]
-
-_MOST_FAILURES_NAMED = 8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -54,23 +54,35 @@ class Validation(Outcome):
         *,
         tolerance: float = DEFAULT_TOLERANCE,
         replications: int | None = None,
+        problems: dict[str, str] | None = None,
     ) -> Self:
-        """Judge the models, as `resolve_models` gives them, against a result from any source."""
+        """Judge the models, as `resolve_models` gives them, against a result from any source.
+
+        If `problems` is given, a user's model that fails has no answers, and its error goes there.
+        """
         splits = measured.details.get("splits")  # measured only under actuated control
-        theories = (
-            replace(predict(scenario, each, mean_splits=splits), source=name)
-            for name, each in models.items()
-        )
-        judged = (
-            replace(measured, intersection=Stats()) if _partial(scenario, measured) else measured
-        )
+        judged = measured
+        if _is_partial(scenario, measured):
+            judged = replace(measured, intersection=Stats())
+        comparisons = []
+        for name, model in models.items():
+            try:
+                theory = replace(predict(scenario, model, mean_splits=splits), source=name)
+            except ModelError as error:
+                if problems is None:
+                    raise
+                problems[name] = str(error)
+                blank = {approach.name: Stats() for approach in scenario.approaches}
+                theory = Result(
+                    kind="theory", source=name, cycle=None, approaches=blank, intersection=Stats()
+                )
+            comparisons.append(
+                compare(theory, judged, tolerance=tolerance, replications=replications)
+            )
         return cls(
             scenario=scenario,
             simulation=measured,
-            comparisons=tuple(
-                compare(theory, judged, tolerance=tolerance, replications=replications)
-                for theory in theories
-            ),
+            comparisons=tuple(comparisons),
             tolerance=tolerance,
             replications=replications,
         )
@@ -78,7 +90,7 @@ class Validation(Outcome):
     @property
     def observed(self) -> bool:
         """Whether the delays were measured elsewhere, and not simulated here."""
-        return self.simulation.source == "observed"
+        return _is_observed(self.simulation)
 
     @property
     def basis(self) -> str:
@@ -99,7 +111,7 @@ class Validation(Outcome):
 
     @property
     def checks(self) -> list[Check]:
-        """The rows of `table`: by scope, then figure, then model."""
+        """The rows of `table`: by scope, then metric, then model."""
         side_by_side = zip(*(each.checks for each in self.comparisons), strict=True)
         checks = [check for row in side_by_side for check in row]
         left_out = unpredicted_metrics(checks)
@@ -107,9 +119,9 @@ class Validation(Outcome):
 
     @property
     def warnings(self) -> list[str]:
-        """The models' and the simulation's, each once."""
+        """The warnings of the models and of the simulation, each once."""
         shared = set.intersection(*(set(each.theory.warnings) for each in self.comparisons))
-        found = [
+        found: list[str] = [
             warning
             if warning in shared or f"'{each.model}'" in warning
             else Notice.of(warning).within(each.model)
@@ -118,7 +130,8 @@ class Validation(Outcome):
         ]
         found += self.simulation.warnings
         if self.tolerance >= 1:
-            found.append(f"The tolerance is {self.tolerance:,.0%}. For 10%, give 0.1.")
+            text = f"The tolerance is {self.tolerance:,.0%}. For 10%, give 0.1."
+            found.append(Notice(text, "large-tolerance", size=self.tolerance))
         return list(dict.fromkeys(found))
 
     @property
@@ -143,19 +156,19 @@ class Validation(Outcome):
             + f": {check.verdict or 'no prediction'}"
             for check in self.failures
         ]
-        if len(named) > _MOST_FAILURES_NAMED:
-            named[_MOST_FAILURES_NAMED:] = [f"{len(named) - _MOST_FAILURES_NAMED} more"]
         if named:
-            where = f"{self.scenario.source}: " if self.scenario.source else ""
             more = "observe for longer" if self.observed else "raise run.replications"
             raise NoAnswerError(
-                f"{where}not every figure agrees within {100 * self.tolerance:g}% "
-                f"({'; '.join(named)}). Try another --model or --tolerance, or {more} "
-                "for what is undecided."
+                f"not every metric agrees within {100 * self.tolerance:g}% "
+                f"({some(named, between='; ')}).",
+                f"Try another {argument('model')} or {argument('tolerance')}, or {more} for what "
+                "is undecided.",
+                source=self.scenario.source,
+                code="no-agreement",
             )
 
     def table(self) -> "pd.DataFrame":
-        """One row per scope and figure, and per model if there are several."""
+        """Return one row per scope and metric, and per model if there are several."""
         import pandas as pd
 
         columns = [*COLUMNS, "error", "replications_to_decide"]
@@ -168,7 +181,7 @@ class Validation(Outcome):
         return pd.DataFrame(rows, columns=columns).astype(kinds | {columns[-1]: "Int64"})
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data. The top level is the first model's; `models` has each of several."""
+        """Return strict JSON data: the first model's at the top, and all of them in `models`."""
         each = {comparison.model: comparison.to_dict() for comparison in self.comparisons}
         first = each[self.comparisons[0].model]
         document: dict[str, Any] = json_ready(
@@ -178,20 +191,19 @@ class Validation(Outcome):
                 **first,
                 **({"models": each} if len(each) > 1 else {}),
                 "tolerance": self.tolerance,
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document
 
 
-def kept_files(engine: str | None, folder: PathLike | None) -> PathLike | None:
-    """The `out` of a simulation for a verdict. Only SUMO has files that are worth keeping."""
-    return folder if engine == "sumo" else None
+def _is_observed(measured: Result) -> bool:
+    return not hasattr(measured, "timed")  # which every simulation has
 
 
-def _partial(scenario: Scenario, measured: Result) -> bool:
-    """Whether some traffic was not observed, so that the two intersections are not the same."""
-    return measured.source == "observed" and any(
+def _is_partial(scenario: Scenario, measured: Result) -> bool:
+    """Return True if some traffic was not observed, so that the two intersections differ."""
+    return _is_observed(measured) and any(
         approach.flow and not measured.approaches.get(approach.name, Stats()).vehicles
         for approach in scenario.approaches
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from stopline.core import InputError
+from stopline.core.arguments import argument
 
 Verdict = Literal["agrees", "differs", "undecided"]
 Interval = tuple[float, float]
@@ -18,7 +19,8 @@ _Z = 1.959964
 
 def check_tolerance(tolerance: float) -> None:
     if not 0 < tolerance < math.inf:
-        raise InputError(f"--tolerance: {tolerance} is not above 0. Give a share: 0.1 is 10%.")
+        fix = "Give a share: 0.1 is 10%."
+        raise InputError(f"{tolerance} is not above 0.", fix, key=argument("tolerance"))
 
 
 def accepted(theory: float, tolerance: float) -> Interval:

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stopline.core import InputError, Scenario
+from stopline.core import InputError
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, as_file_name, make_folder
 from stopline.core.outcome import Outcome
+from stopline.experiments.batch.runner import keep_engine_files
 from stopline.experiments.report import Block, Picture, Report, Section, Table
 from stopline.experiments.studies.catalogue import STUDIES, Study
 from stopline.experiments.studies.context import Context
@@ -93,18 +93,11 @@ def reproduce(
         scenarios=context.scenarios,
         settings=[("Command", _command(names, context)), *context.settings.items()],
     )
-    if out is not None and engine == "sumo":
-        _keep_sumo_files(context.scenarios, Path(out) / "sumo")
+    names_of_files = (
+        f"{at + 1}-{as_file_name(each.name)}" for at, each in enumerate(context.scenarios)
+    )
+    keep_engine_files(engine, out, zip(names_of_files, context.scenarios, strict=True))
     return Reproduction(tuple(each.name for each in chosen), report, files=())
-
-
-def _keep_sumo_files(scenarios: Sequence[Scenario], folder: Path) -> None:
-    """Those of each scenario that the report lists, before any key of it is varied."""
-    from stopline.sim.sumo import save_files
-
-    for number, scenario in enumerate(scenarios, start=1):
-        with suppress(InputError):  # some are only given to the theory, and SUMO may refuse them
-            save_files(scenario, folder / f"{number}-{as_file_name(scenario.name)}")
 
 
 def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from stopline.core import InputError
 from stopline.core.arguments import argument, names_flags, naming_flags
+from stopline.sim.parallel.cluster import run_on_cluster
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -46,8 +47,6 @@ def run_tasks(
     check_jobs(jobs)
     listed = list(tasks)
     if cluster is not None:
-        from stopline.sim.parallel.cluster import run_on_cluster
-
         return run_on_cluster(
             partial(_spelling, names_flags(), function), listed, cluster, in_order
         )

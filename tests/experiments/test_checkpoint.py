@@ -11,11 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
+from loky import cpu_count
 
 from stopline.core import InputError
 from stopline.experiments import sweep
-from stopline.experiments.batch import checkpoint, points
+from stopline.experiments.batch import checkpoint, task
 from stopline.experiments.views import sweep as sweep_report
+from stopline.sim import simulate
 from support import ROOT, case_one
 from support.command import stopline
 
@@ -108,8 +110,37 @@ def test_an_ended_process_is_resumed(unbroken, ending, status):
     assert not Path("out/sweep.csv").exists()
 
     Path("hold").unlink()
-    assert "3 of 9 points were already saved" in stopline(*LONG_COMMAND, "--out", "out").err
+    saved = saved_points("out")  # other workers may have gone on past the point that was held
+    assert 3 <= saved < 9
+    assert f"{saved} of 9 points" in stopline(*LONG_COMMAND, "--out", "out").err
     assert tables("out") == unbroken
+
+
+@pytest.mark.skipif(cpu_count() < 2, reason="there is only one core")
+def test_later_points_are_saved_while_an_earlier_one_still_runs(tmp_path, monkeypatch):
+    def slow_first(scenario, **options):
+        deadline = time.monotonic() + 60
+        while scenario.approach("minor").flow == 300 and saved_points(tmp_path) < 2:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        return simulate(scenario, **options)
+
+    monkeypatch.setattr(task, "simulate", slow_first)
+    done = sweep(SCENARIO, FLOWS, engine="fast", jobs=2, out=tmp_path)
+    lines = (tmp_path / "checkpoint.jsonl").read_text().splitlines()[1:]
+    assert [json.loads(line)[1]["index"] for line in lines] == [1, 2, 0]
+    assert [point.labels["approach.minor.flow"] for point in done.points] == [300, 400, 500]
+    assert sweep(SCENARIO, FLOWS, engine="fast", out=tmp_path) == done
+
+
+def test_saved_warnings_keep_their_fields(tmp_path):
+    vary = {"approach.minor.flow": [900]}
+    first, again = (
+        sweep(SCENARIO, vary, out=tmp_path, precision=0.001, max_replications=3) for _ in range(2)
+    )
+    assert again.resumed == 1
+    assert [*map(vars, again.points[0].warnings)] == [*map(vars, first.points[0].warnings)]
+    assert "precision-missed" in again.to_dict()["points"][0]["warning_codes"]
 
 
 @posix
@@ -159,15 +190,13 @@ def test_a_file_cut_anywhere_or_damaged_gives_the_same_points(tmp_path, monkeypa
 
 
 def test_a_point_that_failed_for_a_passing_cause_is_run_again(tmp_path, monkeypatch):
-    simulate = points._simulate
-
-    def failing(task):
-        if task.setting.labels == {"approach.minor.flow": 400}:
+    def failing(scenario, **options):
+        if scenario.approach("minor").flow == 400:
             raise InputError("no space left for the engine's files")
-        return simulate(task)
+        return simulate(scenario, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(points, "_simulate", failing)
+        patch.setattr(task, "simulate", failing)
         assert sweep(SCENARIO, FLOWS, out=tmp_path, jobs=1).points[1].status == "invalid"
     again = sweep(SCENARIO, FLOWS, out=tmp_path)
     assert (again, again.resumed) == (sweep(SCENARIO, FLOWS), 2)
@@ -178,7 +207,9 @@ def test_the_first_format_still_opens(sample, monkeypatch):
     stored = [json.loads(line)[1] for line in Path("checkpoint.jsonl").read_text().splitlines()[1:]]
     done = stopline(*SAMPLE_COMMAND, "--json")
     assert "2 of 3 points were already saved" in done.err
-    assert "begun by stopline 0.1.0" in done.json["warnings"][0]
+    assert done.json["warning_codes"][0] == "other-release"
+    assert "0.1.0" in done.json["warnings"][0]
+    assert done.json["points"][0]["warning_codes"] == ["other", "other"]
     assert [point["status"] for point in done.json["points"]] == ["ok"] * 3
     for point, record in zip(done.json["points"], stored, strict=False):
         first = point["checks"][0]

@@ -1,22 +1,22 @@
 """Many intersections side by side, ranked by their delay and by the models' error."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from stopline.core import NoAnswerError
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY, json_ready
 from stopline.core.scenario import INTERSECTION
+from stopline.core.text import some
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.validation import Validation
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class Site:
     """What one scenario gave, without the distributions, so that thousands fit in memory.
 
     `saturation` is each approach's degree of saturation. `notes` are by scope. `agrees` says that
-    every figure does.
+    every metric does.
     """
 
     file: str
@@ -62,7 +62,7 @@ class Site:
         return [name for name, degree in self.saturation.items() if degree > AT_CAPACITY]
 
     def mean_delays(self, model: str) -> dict[str, Check]:
-        """By scope."""
+        """Return a model's checks of the mean delay, by scope."""
         return {c.scope: c for c in self.checks if c.model == model and c.metric == "mean_delay"}
 
 
@@ -102,7 +102,7 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Ranking(Outcome):
-    """`sites` are in the order of their files. `skipped` holds a reason for each other file."""
+    """A folder's scenarios, judged: `sites` in the order of their files, and those `skipped`."""
 
     sites: tuple[Site, ...]
     skipped: Mapping[str, str]
@@ -129,36 +129,41 @@ class Ranking(Outcome):
         return [row._replace(delay_rank=delays.get(row.file)) for row in rows]
 
     def by_error(self, model: str) -> list[Standing]:
-        """The largest error first, without the intersections where the model has none."""
+        """Return a model's standings, largest error first, without those that have no answer."""
         ranked = (row for row in self.standings if row.model == model and row.error_rank)
         return sorted(ranked, key=lambda row: row.error_rank or 0)
 
     @property
     def warnings(self) -> list[str]:
-        """About the folder as a whole, and those that all its scenarios share."""
-        found = [f"{file} is skipped: {reason}" for file, reason in self.skipped.items()]
+        """The warnings about the folder as a whole, and those that all its scenarios share."""
+        found: list[str] = [
+            Notice(f"{file} is skipped: {reason}", "skipped", subject=file)
+            for file, reason in self.skipped.items()
+        ]
         if over := [site.file for site in self.sites if site.over_capacity]:
-            found.append(
-                f"An approach is over capacity in {_some(over)}. Delay there grows with the length "
+            text = (
+                f"An approach is over capacity in {some(over)}. Delay there grows with the length "
                 "of the run (run.minutes, run.warmup_minutes)."
             )
+            found.append(Notice(text, "over-capacity", size=len(over)))
         first, *others = (site.warnings for site in self.sites)
         return found + [each for each in first if all(each in other for other in others)]
 
     def require_agreement(self) -> None:
-        """Raise NoAnswerError if a file was skipped, or any figure of any scenario fails."""
+        """Raise NoAnswerError if a file was skipped, or any metric of any scenario fails."""
         problems = []
         if failing := [site.file for site in self.sites if not site.agrees]:
             problems.append(
-                f"not every figure agrees within {100 * self.tolerance:g}% in {_some(failing)}"
+                f"not every metric agrees within {100 * self.tolerance:g}% in {some(failing)}"
             )
         if self.skipped:
-            problems.append(f"{_some(list(self.skipped))} could not be validated")
+            problems.append(f"{some(self.skipped)} could not be validated")
         if problems:
-            raise NoAnswerError(f"{'; '.join(problems)}. Validate a file alone to see why.")
+            fix = "Validate a file alone to see why."
+            raise NoAnswerError(f"{'; '.join(problems)}.", fix, code="no-agreement")
 
     def table(self) -> "pd.DataFrame":
-        """The `standings`, and then a row for each skipped file."""
+        """Return the `standings`, and then a row for each skipped file."""
         import pandas as pd
 
         left_out = [Standing(file, note=f"skipped: {why}") for file, why in self.skipped.items()]
@@ -168,7 +173,7 @@ class Ranking(Outcome):
         return pd.DataFrame([*self.standings, *left_out]).astype(kinds)
 
     def checks(self) -> "pd.DataFrame":
-        """One row per file, model, scope and figure."""
+        """Return one row per file, model, scope and metric."""
         import pandas as pd
 
         columns = ["model", *COLUMNS, "error"]
@@ -181,13 +186,13 @@ class Ranking(Outcome):
         return pd.DataFrame(rows, columns=["file", *columns]).astype(kinds)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return strict JSON data."""
         document: dict[str, Any] = json_ready(
             {
                 "ranking": [row._asdict() for row in self.standings],
                 "skipped": self.skipped,
                 "tolerance": self.tolerance,
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document
@@ -203,8 +208,8 @@ def _standing(site: Site, model: str) -> Standing:
     ]
     note = {
         "no traffic was measured": whole.simulated is None,
-        f"over capacity: {_some(site.over_capacity)}": bool(site.over_capacity),
-        f"no answer for {_some(unanswered)}": not set(unanswered) <= set(site.over_capacity),
+        f"over capacity: {some(site.over_capacity)}": bool(site.over_capacity),
+        f"no answer for {some(unanswered)}": not set(unanswered) <= set(site.over_capacity),
     }
     return Standing(
         file=site.file,
@@ -227,11 +232,6 @@ def _standing(site: Site, model: str) -> Standing:
 
 
 def _ranks(values: Mapping[str, float]) -> dict[str, int]:
-    """From the largest value. Equal ones keep their order."""
+    """Rank from the largest value down. Equal values keep their order."""
     ordered = sorted(values, key=lambda file: -values[file])
     return {file: place + 1 for place, file in enumerate(ordered)}
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -53,7 +53,7 @@ class Recipe:
     late: bool = False
     walk: bool = False
     actuated: bool = False
-    sumo: bool = False
+    engine: str | None = None  # by default, the fastest that can run the case
 
     def scenario(self, given: Scenario) -> Scenario:
         if self.name == "scenario":
@@ -68,7 +68,7 @@ class Recipe:
             approaches=approaches,
             traffic=IDEAL,
             control="actuated" if self.actuated else "fixed",
-            sumo=_DEFAULT_SUMO if self.sumo and given.sumo == Sumo() else given.sumo,
+            sumo=_DEFAULT_SUMO if self.engine and given.sumo == Sumo() else given.sumo,
         )
 
     def _traffic(
@@ -97,7 +97,7 @@ class Recipe:
 
 
 IDEAL_WORLD = Recipe("ideal", "", "the ideal world")
-SUMO = Recipe("sumo", "AC", "SUMO's drivers", _RATES, sumo=True)
+SUMO = Recipe("sumo", "AC", "SUMO's drivers", _RATES, engine="sumo")
 
 
 def recipes(given: Scenario) -> Iterator[Recipe]:

@@ -38,12 +38,12 @@ def measured_diagrams(done: Relaxation) -> dict[str, pd.DataFrame]:
     """Points by kind of driver, each from one short replication. Those with none are left out."""
     name, found = diagram_approach(done).name, {}
     for recipe in _DRIVERS:
-        if recipe.sumo and not any(case.name == recipe.name for case in done.cases):
+        if recipe.engine and not any(case.name == recipe.name for case in done.cases):
             continue
         # Drivers who cannot be simulated here have had their case skipped, with the reason.
         with suppress(InputError):
             alone = _short_run(recipe.scenario(done.scenario), name)
-            if alone and len(points := _measure(alone, "sumo" if recipe.sumo else None)):
+            if alone and len(points := _measure(alone, recipe.engine)):
                 found[recipe.title] = points
     return found
 

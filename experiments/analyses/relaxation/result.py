@@ -1,16 +1,16 @@
 """The cases of one scenario, judged."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
 from stopline.core.metrics import MAIN_METRICS
+from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import kind_of
 from stopline.experiments.analyses.queues.spillback import link_figures
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
@@ -18,7 +18,6 @@ from stopline.experiments.judge.verdicts import relative_error
 
 if TYPE_CHECKING:
     import pandas as pd
-
 
 _COLUMNS = (
     *("theory", "simulated", "low", "high"),
@@ -31,7 +30,7 @@ _COLUMNS = (
 class Case:
     """The ideal world with some `assumptions`, such as "AC", relaxed.
 
-    `settings` says in words what `scenario` changes. `changes` holds, by scope and figure, the
+    `settings` says in words what `scenario` changes. `changes` holds, by scope and metric, the
     simulated value less the ideal world's on the same random numbers, and its 95% interval.
     """
 
@@ -53,7 +52,7 @@ class Case:
         return "all" if len(self.assumptions) > 2 else "+".join(self.assumptions)
 
     def check(self, metric: str, scope: str = INTERSECTION, model: str | None = None) -> Check:
-        """One figure from both sides. The model is by default the first."""
+        """Return one metric's check at a scope, for the first model unless another is named."""
         at = self.models.index(model) if model else 0
         return self.validation.comparisons[at].check(metric, scope)
 
@@ -68,7 +67,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Relaxation(Outcome):
-    """`skipped` says why each missing case was not run. Summaries and pictures show `scope`."""
+    """A scenario's judged cases, and why any were `skipped`. Its summaries show `scope`."""
 
     scenario: Scenario
     cases: tuple[Case, ...]
@@ -79,9 +78,9 @@ class Relaxation(Outcome):
     def case(self, name: str) -> Case:
         cases = {each.name: each for each in self.cases}
         if name in self.skipped:
-            raise InputError(f"case '{name}' was skipped: {self.skipped[name]}")
+            raise InputError(f"case '{name}' was skipped: {self.skipped[name]}", code="skipped")
         if name not in cases:
-            raise InputError(f"there is no case '{name}'. {suggest(name, cases)}")
+            raise InputError(f"there is no case '{name}'.", suggest(name, cases))
         return cases[name]
 
     @property
@@ -97,18 +96,25 @@ class Relaxation(Outcome):
 
     @property
     def warnings(self) -> list[str]:
-        """Each once, with the cases that it concerns. One stands for all that differ in numbers."""
-        alike: dict[str, dict[str, str]] = {}
-        for case in self.cases:
-            for warning in case.validation.warnings:
-                # What the scenario as written leaves idle, such as an offset, other cases use.
-                if getattr(warning, "code", "") != "unused-setting":
-                    alike.setdefault(kind_of(warning), {}).setdefault(case.name, warning)
-        found = [self._gathered(by_case) for by_case in alike.values()]
-        return found + [f"Skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        """Each kind of warning once, in the case where it is worst, and the skipped cases."""
+        found = [
+            (case.name, notice)
+            for case in self.cases
+            for notice in map(Notice.of, case.validation.warnings)
+            # A key that the scenario as written leaves unused, such as an offset, other cases use.
+            if notice.code != "unused-setting"
+        ]
+        names = [case.name for case in self.cases]
+        return [
+            *gather(found, "In", named=3, noun="case", everywhere=names),
+            *(
+                Notice(f"Skipped {name}: {reason}", "skipped", subject=name)
+                for name, reason in self.skipped.items()
+            ),
+        ]
 
     def table(self) -> "pd.DataFrame":
-        """One row per case, model, scope and figure."""
+        """Return one row per case, model, scope and metric."""
         import pandas as pd
 
         rows = [
@@ -119,7 +125,7 @@ class Relaxation(Outcome):
         return pd.DataFrame(rows).astype(dict.fromkeys(_COLUMNS, float))
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return strict JSON data."""
         cases = {
             case.name: {
                 "assumptions": list(case.assumptions),
@@ -138,29 +144,14 @@ class Relaxation(Outcome):
                 "cases": cases,
                 "skipped": self.skipped,
                 "tolerance": self.tolerance,
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document
 
-    def _gathered(self, by_case: Mapping[str, str]) -> str:
-        name, warning = list(by_case.items())[-1]
-        if len(set(by_case.values())) > 1:
-            return f"In {name}: {warning} Likewise in {self._naming(list(by_case), name)}."
-        everywhere = len(by_case) == len(self.cases)
-        return warning if everywhere else f"In {self._naming(list(by_case))}: {warning}"
-
-    def _naming(self, names: Sequence[str], besides: str = "") -> str:
-        """These cases, or the others if that is shorter."""
-        rest = [case.name for case in self.cases if case.name not in names]
-        if len(rest) + 1 >= len(names):
-            return ", ".join(name for name in names if name != besides)
-        every = "every other case" if besides else "every case"
-        return f"{every} but {', '.join(rest)}" if rest else every
-
 
 def error_interval(check: Check) -> tuple[float | None, float | None]:
-    """The errors against the two ends of the simulated interval. None has no bound."""
+    """Return the errors against the ends of the simulated interval. None means unbounded."""
     return relative_error(check.theory, check.high), relative_error(check.theory, check.low)
 
 

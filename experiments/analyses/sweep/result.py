@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Scenario
+from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import kind_of, name_of
+from stopline.core.text import name_of
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import COLUMNS, Check, unpredicted_metrics
@@ -29,7 +30,10 @@ _POINT_COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Sweep(Outcome):
-    """`scope` and `metric` are what its summaries show. `resumed` points came from a checkpoint."""
+    """The judged points of a sweep.
+
+    Its summaries show `metric` at `scope`. `resumed` counts the points read from a checkpoint.
+    """
 
     scenario: Scenario
     points: tuple[Point, ...]
@@ -50,17 +54,23 @@ class Sweep(Outcome):
 
     @property
     def warnings(self) -> list[str]:
-        """Each kind of warning once, with the points that it came from."""
-        names = [point.name for point in self.points]
-        idle = [
-            f"{key} changes no figure. Check that this scenario and engine use it."
-            for key in self.keys
-            if _changes_nothing(key, self.points)
+        """Each kind of warning once, at the point where it is worst."""
+        idle = "{} changes no result. Check that this scenario and engine use it."
+        problems = [(point.name, point.problem) for point in self.points if point.problem]
+        others = [(point.name, text) for point in self.points for text in point.warnings]
+        ran = [point.name for point in self.points if point.status != "invalid"]
+        return [
+            *self.remarks,
+            *(
+                Notice(idle.format(key), "idle-varied-key", subject=key)
+                for key in self.keys
+                if _changes_nothing(key, self.points)
+            ),
+            *gather([*problems, *others], "At", named=0, noun="point", everywhere=ran),
         ]
-        return [*self.remarks, *idle, *gathered_warnings(names, self.points)]
 
     def table(self) -> "pd.DataFrame":
-        """One row per point, scope and figure, and per `model` if there are several."""
+        """Return one row per point, scope and metric, and per `model` if there are several."""
         import pandas as pd
 
         keys = self.keys
@@ -74,7 +84,7 @@ class Sweep(Outcome):
         return table.astype(dict.fromkeys(("theory", "simulated", "low", "high"), float))
 
     def point_table(self) -> "pd.DataFrame":
-        """One row per point: how it is marked and why, and how it was run."""
+        """Return one row per point, with its status, engine, replications and any problem."""
         import pandas as pd
 
         keys = self.keys
@@ -86,7 +96,7 @@ class Sweep(Outcome):
         return pd.DataFrame(rows, columns=[*keys, *kinds]).astype(kinds)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data."""
+        """Return strict JSON data."""
         points = [
             {
                 "values": {key: _json_label(value) for key, value in point.labels.items()},
@@ -96,7 +106,7 @@ class Sweep(Outcome):
                 "engine": point.engine or None,
                 "replications": point.replications,
                 "checks": [{**check._asdict(), "error": check.error} for check in checks],
-                "warnings": point.warnings,
+                **warning_keys(point.warnings),
             }
             for point, checks in self._checks()
         ]
@@ -107,7 +117,7 @@ class Sweep(Outcome):
                 "tolerance": self.tolerance,
                 "precision": self.precision,
                 "points": points,
-                "warnings": self.warnings,
+                **warning_keys(self.warnings),
             }
         )
         return document
@@ -118,33 +128,13 @@ class Sweep(Outcome):
         return ((p, [c for c in p.checks if c.metric not in left_out]) for p in self.points)
 
 
-def gathered_warnings(names: Sequence[str], points: Sequence[Point]) -> list[str]:
-    """Problems first. Warnings that differ only in their numbers are given by the first of them."""
-    kinds: dict[str, dict[int, str]] = {}
-    problems = [(index, point.problem) for index, point in enumerate(points) if point.problem]
-    others = [(index, text) for index, point in enumerate(points) for text in point.warnings]
-    for index, text in (*problems, *others):
-        kinds.setdefault(kind_of(text), {}).setdefault(index, text)
-    ran = {index for index, point in enumerate(points) if point.status != "invalid"}
-    gathered = []
-    for found in kinds.values():
-        index, text = next(iter(found.items()))
-        alike = len(set(found.values())) > 1
-        more = f"{', and likewise at' if alike else ' and'} {len(found) - 1:,} more"
-        everywhere = bool(ran) and found.keys() >= ran and not alike
-        gathered.append(
-            text if everywhere else f"At {names[index]}{more * (len(found) > 1)}: {text}"
-        )
-    return gathered
-
-
 def _cells(point: Point, keys: Sequence[str]) -> tuple[Any, ...]:
     values = map(point.labels.get, keys)
     return tuple(name_of(value) if callable(value) else value for value in values)
 
 
 def _changes_nothing(key: str, points: Sequence[Point]) -> bool:
-    """Whether some points differ in this key alone, and all that do have the same figures."""
+    """Return True if some points differ in this key alone, and all that do have equal checks."""
     first: dict[str, Point] = {}
     compared = False
     for point in (each for each in points if each.status != "invalid"):
@@ -157,6 +147,6 @@ def _changes_nothing(key: str, points: Sequence[Point]) -> bool:
 
 
 def _json_label(value: Any) -> Any:
-    """Strict JSON has no infinity, so that is the text "inf", as it is typed."""
+    """Return a label for strict JSON, in which infinity must be the text "inf"."""
     plain = isinstance(value, numbers.Real) and math.isfinite(value)
     return value if plain or value is None else name_of(value)

@@ -1,33 +1,33 @@
 """Validation at many points, each of which is a task for any worker."""
 
-import pickle
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from stopline.core import InputError, Scenario, StoplineError
+from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
 from stopline.core.metrics import compared_metrics
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.sweep.result import Sweep
-from stopline.experiments.batch.checkpoint import Checkpoint, open_checkpoint
+from stopline.experiments.batch.checkpoint import open_checkpoint
 from stopline.experiments.batch.designs import Setting, check_settings, grid, with_tables_read
-from stopline.experiments.batch.points import Point, Task, run_point
+from stopline.experiments.batch.points import Point, invalid_point, judged_point
+from stopline.experiments.batch.runner import Execution, keep_engine_files, run_cases
+from stopline.experiments.batch.task import Task, check_precision
 from stopline.experiments.judge.validation import Models, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
+from stopline.sim import Simulation
 from stopline.theory import predict
-from stopline.theory.interface import DelayModel
-from stopline.theory.models.registry import find_model
 from stopline.theory.models.user import UserModel
 
-MAX_FIGURES = 2_500_000
-"""Over all points, models and scopes. They are all held in memory."""
+MAX_CHECKS = 2_500_000
+"""The limit over all points, models, scopes and metrics. They are all held in memory."""
 
-_MOST_THREADED_POINTS = 50
-_MOST_SUMO_FOLDERS = 100
+_MOST_FOLDERS_OF_FILES = 100
 
 
 def sweep(
@@ -60,36 +60,51 @@ def sweep(
     keep_results: keep each point's whole `Validation`. Saved points are then run again.
     out: save points here as they finish, carry on from those saved, and write the report.
     """
-    from stopline.sim.engines import check_engine
-
     check_tolerance(tolerance)
-    _check_precision(precision, max_replications)
-    check_engine(engine)
+    check_precision(precision, max_replications)
+    execution = Execution(engine, jobs, cluster, progress)
     check_shown(scenario, scope, metric)
     settings = grid(vary) if isinstance(vary, Mapping) else list(vary)
     if not (vary and settings):
-        raise InputError("there is nothing to sweep over. Give a key and its values.")
+        raise InputError(
+            "there is nothing to sweep over.", "Give a key and its values.", key=argument("vary")
+        )
     check_settings(scenario, settings)
+    demand_varies = any(key.strip().endswith(".demand") for s in settings for key in s.values)
     common = Task(
         scenario=replace(scenario, source=""),  # so that no point's problem holds a path
-        setting=settings[0],
-        models=_models(model, scenario, settings),
+        models=resolve_models(model, scenario, demand_varies=demand_varies),
         hold_cycle=hold_cycle,
-        engine=engine,
         tolerance=tolerance,
-        keep_results=keep_results,
         precision=precision,
         max_replications=max_replications,
     )
     _check_size(scenario, len(settings), len(common.models))
     tasks = _tasks(common, settings)
     _require_answers(tasks)
-    with nullcontext() if out is None else open_checkpoint(out, tasks) as checkpoint:
-        saved = checkpoint.points if checkpoint and not keep_results else {}
-        points = _run(tasks, saved, checkpoint, jobs, cluster, progress)
-    if all(point.status == "invalid" for point in points):
-        raise scenario.error(f"no point can be run. At {points[0].name}: {points[0].problem}")
-    done = Sweep(
+    checkpoint = nullcontext() if out is None else open_checkpoint(out, tasks, engine)
+    with checkpoint as file:
+        saved = file.points if file and not keep_results else {}
+
+        def save(index: int, outcome: Point | StoplineError) -> None:
+            if file and isinstance(outcome, Point):
+                file.add(index, outcome)
+
+        keep = partial(_point, keep_results)
+        outcomes = run_cases(dict(enumerate(tasks)), execution, keep, known=saved, finished=save)
+    points = tuple(
+        each
+        if isinstance(each, Point)
+        else invalid_point(setting.labels, scenario, common.models, each)
+        for setting, each in zip(settings, outcomes.values(), strict=True)
+    )
+    valid = [index for index, point in enumerate(points) if point.status != "invalid"]
+    if not valid:
+        problem = f"no point can be run. At {points[0].name}: {points[0].problem}"
+        raise scenario.error(problem, code="no-valid-point")
+    kept = ((f"point-{at + 1}", tasks[at].applied()) for at in valid if at < _MOST_FOLDERS_OF_FILES)
+    keep_engine_files(engine, out, kept)
+    return Sweep(
         scenario=scenario,
         points=points,
         models=tuple(common.models),
@@ -101,59 +116,40 @@ def sweep(
         scope=scope,
         metric=metric,
         resumed=len(saved),
-        remarks=checkpoint.warnings if checkpoint and saved else (),
+        remarks=file.warnings if file and saved else (),
     )
-    if out is not None and engine == "sumo":
-        _keep_sumo_files(tasks, points, Path(out, "sumo"))
-    return done
 
 
-def _keep_sumo_files(tasks: Sequence[Task], points: Sequence[Point], folder: Path) -> None:
-    from stopline.sim.sumo import save_files
-
-    for index, point in enumerate(points[:_MOST_SUMO_FOLDERS]):
-        if point.status != "invalid" and (timed := tasks[index].applied()).vehicles_per_replication:
-            save_files(timed, folder / f"point-{index + 1}")
+def _point(keep_results: bool, task: Task, run: Simulation) -> Point:
+    if not keep_results:  # only a kept validation shows the distances, which are slow to work out
+        bare = {name: replace(stats, distribution=None) for name, stats in run.scopes.items()}
+        run = replace(run, intersection=bare.pop(INTERSECTION), approaches=bare)
+    point = judged_point(task.setting.labels, run, task.models, task.tolerance)
+    return point if keep_results else replace(point, validation=None)
 
 
 def check_shown(scenario: Scenario, scope: str, metric: str = "mean_delay") -> None:
+    """Refuse a scope or a metric that the scenario's results will not have."""
     scopes = [*(each.name for each in scenario.approaches), INTERSECTION]
     if scope not in scopes:
-        raise InputError(f"--scope: there is no approach '{scope}'. {suggest(scope, scopes)}")
+        problem = f"there is no approach '{scope}'."
+        raise InputError(problem, suggest(scope, scopes), key=argument("scope"))
     if metric not in compared_metrics(scope):
         fix = suggest(metric, compared_metrics(scope))
         if metric in compared_metrics(scopes[0]):
-            fix = "Name an approach with --scope."
-        raise InputError(f"--metric: '{scope}' has no figure '{metric}'. {fix}")
-
-
-def _check_precision(precision: float | None, max_replications: int | None) -> None:
-    if precision is not None and not 0 < precision < 1:
-        raise InputError(f"--precision: {precision:g} is not between 0 and 1. For 2%, give 0.02.")
-    if max_replications is not None and precision is None:
-        raise InputError(
-            "--max-replications: it only caps --precision. Add that, or set run.replications."
-        )
-    if max_replications is not None and max_replications < 1:
-        raise InputError(f"--max-replications: {max_replications} is too few. Give 1 or more.")
+            fix = f"Name an approach with {argument('scope')}."
+        raise InputError(f"'{scope}' has no metric '{metric}'.", fix, key=argument("metric"))
 
 
 def _check_size(scenario: Scenario, points: int, models: int) -> None:
     scopes = [*(each.name for each in scenario.approaches), INTERSECTION]
     each = models * sum(len(compared_metrics(scope)) for scope in scopes)
-    if points * each > MAX_FIGURES:
+    if points * each > MAX_CHECKS:
         raise InputError(
-            f"{points:,} points of {each:,} figures each is past the limit of {MAX_FIGURES:,} "
-            f"figures. Keep to {MAX_FIGURES // each:,} points, or use fewer models."
+            f"{points:,} points of {each:,} checks each is past the limit of {MAX_CHECKS:,}.",
+            f"Keep to {MAX_CHECKS // each:,} points, or use fewer models.",
+            code="too-large",
         )
-
-
-def _models(
-    model: Models, scenario: Scenario, settings: Sequence[Setting]
-) -> dict[str, DelayModel]:
-    """The same at every point, even if only some have a demand table."""
-    varies = any(key.strip().endswith(".demand") for s in settings for key in s.values)
-    return dict(resolve_models(model, scenario, demand_varies=varies))
 
 
 def _tasks(common: Task, settings: Sequence[Setting]) -> list[Task]:
@@ -163,12 +159,12 @@ def _tasks(common: Task, settings: Sequence[Setting]) -> list[Task]:
         try:
             tasks.append(replace(common, setting=with_tables_read(setting, tables)))
         except InputError as error:
-            tasks.append(replace(common, setting=setting, problem=str(error)))
+            tasks.append(replace(common, setting=setting, error=error))
     return tasks
 
 
 def _require_answers(tasks: Sequence[Task]) -> None:
-    """A user's model that fails at every point is an error, found before any is simulated."""
+    """Raise the error of a user's model that fails at every point, before any is simulated."""
     for model in (each for each in tasks[0].models.values() if isinstance(each, UserModel)):
         failure = None
         for task in tasks:
@@ -185,46 +181,3 @@ def _require_answers(tasks: Sequence[Task]) -> None:
                 break
         if failure:
             raise failure
-
-
-def _run(
-    tasks: Sequence[Task],
-    saved: Mapping[int, Point],
-    checkpoint: Checkpoint | None,
-    jobs: int | None,
-    cluster: str | None,
-    progress: Callable[[int, int], None] | None,
-) -> tuple[Point, ...]:
-    """Every task's point. Those that are not `saved` are run, and saved."""
-    points = dict(saved)
-    left = [index for index in range(len(tasks)) if index not in points]
-    # Closed at once after an error, or workers would run on for as long as its traceback lives.
-    with closing(_finished([tasks[index] for index in left], jobs, cluster)) as finished:
-        for index, point in zip(left, finished, strict=True):
-            points[index] = point
-            if checkpoint:
-                checkpoint.add(index, point)
-            if progress:
-                progress(len(points), len(tasks))
-    return tuple(points[index] for index in range(len(tasks)))
-
-
-def _finished(
-    tasks: Sequence[Task], jobs: int | None, cluster: str | None
-) -> Generator[Point, None, None]:
-    from stopline.sim.parallel.workers import ordered_map
-
-    # Compiled code runs free of the interpreter's lock, and threads cost nothing to start. Many
-    # small points are mostly Python, though, and a user's model may not be safe in threads.
-    threads = len(tasks) <= _MOST_THREADED_POINTS and all(
-        task.engine == "fast" and find_model(model).thread_safe
-        for task in tasks
-        for model in task.models.values()
-    )
-    try:
-        yield from ordered_map(run_point, tasks, jobs=jobs, cluster=cluster, threads=threads)
-    except pickle.PicklingError as error:
-        raise InputError(
-            "a function of yours holds something that cannot be sent to other machines, such as "
-            "an open file. Open it inside the function, or leave out `cluster`."
-        ) from error
