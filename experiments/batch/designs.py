@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from stopline.core import Approach, InputError, Phase, Scenario, Traffic, with_values
+from stopline.core.arguments import argument
 from stopline.core.document import TABLES, set_values, split_pair, to_document
 from stopline.core.keys import checked, keys_of
 from stopline.experiments.judge.comparison import COLUMNS
@@ -26,7 +27,6 @@ _KINDS: dict[str, list[type]] = {
     "approach": [Approach, Traffic],
     **{name: [kind] for name, kind in TABLES.items()},
 }
-_TOO_MANY = f"past the limit of {MAX_POINTS:,} points. Vary fewer values, or run several sweeps."
 
 
 @dataclass(frozen=True)
@@ -37,28 +37,29 @@ class Setting:
     values: Mapping[str, Any]
 
     def apply(self, scenario: Scenario, *, hold_cycle: bool = False) -> Scenario:
+        """Return the scenario with these values, and with its own cycle if `hold_cycle`."""
         changed = with_values(scenario, self.values)
         return _with_cycle_of(scenario, changed, self.values) if hold_cycle else changed
 
 
 def grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
-    """Every combination of the keys' values. The last key changes fastest."""
+    """Return every combination of the keys' values, with the last key changing fastest."""
     axes = {}
     for key, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable):
-            raise InputError(f"{key}: give a list of values to vary it over, not {values!r}.")
+            raise InputError(f"give a list of values to vary it over, not {values!r}.", key=key)
         some = itertools.islice(values, MAX_POINTS + 1)
         axes[key] = [value.item() if isinstance(value, np.generic) else value for value in some]
         if not axes[key]:
-            raise InputError(f"{key}: there are no values to vary it over. Give at least one.")
+            raise InputError("there are no values to vary it over.", "Give at least one.", key=key)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise InputError(f"the grid is {_TOO_MANY}")
+        raise _too_many("grid")
     points = (dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values()))
     return [Setting(point, point) for point in points]
 
 
 def parse_vary(pairs: Sequence[str]) -> dict[str, list[Any]]:
-    """KEY=VALUES pairs. VALUES are separated by commas, and each may be `start:stop:step`."""
+    """Read KEY=VALUES pairs. Commas separate the values, and each may be `start:stop:step`."""
     vary: dict[str, list[Any]] = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in split_pair(pair))
@@ -66,34 +67,34 @@ def parse_vary(pairs: Sequence[str]) -> dict[str, list[Any]]:
             if not (key and equals):
                 raise InputError("write it as KEY=VALUES, such as approach.minor.flow=300:700:100.")
             if key in vary:
-                raise InputError("this key is varied twice. Give all its values in one --vary.")
+                raise InputError("this key is varied twice.", "Give all its values together.")
             if grouped := _THOUSANDS.search(text):
                 raise InputError(f"commas separate values, so write {grouped[0]} without one.")
             values = (value for item in _items(text) for value in _values(item))
             vary[key] = list(dict.fromkeys(itertools.islice(values, MAX_POINTS + 1)))
         except InputError as error:
-            raise InputError(f"--vary {pair}: {error}") from None
+            raise error.within(key=argument("vary", pair)) from None
     return vary
 
 
 def check_settings(scenario: Scenario, settings: Sequence[Setting]) -> None:
     """Refuse at once what would spoil every point: too many of them, or a mistyped key."""
     if len(settings) > MAX_POINTS:
-        raise InputError(f"the sweep is {_TOO_MANY}")
+        raise _too_many("sweep")
     if taken := {label for each in settings for label in each.labels} & {"model", *COLUMNS}:
-        raise InputError(f"{min(taken)}: the table has such a column. Choose another label.")
+        raise InputError("the table has such a column.", "Choose another label.", key=min(taken))
     for key in dict.fromkeys(key.strip() for each in settings for key in each.values):
         head, name = key.partition(".")[0], key.rpartition(".")[2]
         try:
             set_values(to_document(scenario), {key: None})
         except InputError as error:
-            raise scenario.error(str(error)) from None
+            raise error.within(scenario.source) from None
         if not any(name in keys_of(kind) for kind in _KINDS.get(head, [Scenario])):
             with_values(scenario, {key: None})  # raises, with a suggestion
 
 
 def with_tables_read(setting: Setting, tables: dict[tuple[str, str], Any]) -> Setting:
-    """The setting with its files' contents in place of their names, fit for another machine.
+    """Return the setting with its files' contents in place of their names, for another machine.
 
     `tables` remembers what has been read.
     """
@@ -108,6 +109,11 @@ def with_tables_read(setting: Setting, tables: dict[tuple[str, str], Any]) -> Se
                 tables[name, str(value)] = read[name]
             values[key] = tables[name, str(value)]
     return Setting(setting.labels, values)
+
+
+def _too_many(what: str) -> InputError:
+    problem = f"the {what} is past the limit of {MAX_POINTS:,} points."
+    return InputError(problem, "Vary fewer values, or run several sweeps.", code="too-large")
 
 
 def _items(text: str) -> list[str]:
@@ -138,7 +144,7 @@ def _values(item: str) -> Iterable[Any]:
         )
     count = int((stop - start) / step + Decimal("1e-9")) + 1
     if count > MAX_POINTS:
-        raise InputError(f"the range is {_TOO_MANY}")
+        raise _too_many("range")
     return (_plain(start + index * step) for index in range(count))
 
 
@@ -147,7 +153,7 @@ def _plain(value: Decimal) -> float:
 
 
 def _with_cycle_of(base: Scenario, changed: Scenario, keys: Iterable[str]) -> Scenario:
-    """The phases whose splits were not set make up the difference, in proportion to their greens.
+    """Restore the cycle: phases whose splits were not set adjust in proportion to their greens.
 
     With several rings, only phases of the same ring between the same barriers trade time.
     """
@@ -171,7 +177,8 @@ def _with_cycle_of(base: Scenario, changed: Scenario, keys: Iterable[str]) -> Sc
     held = changed.with_splits(splits) if splits else changed
     if not math.isclose(held.cycle, base.cycle):
         raise base.error(
-            f"--hold-cycle: the other phases cannot make up a cycle of {base.cycle:g} s. "
-            "Vary fewer splits, or by less."
+            f"the other phases cannot make up a cycle of {base.cycle:g} s.",
+            "Vary fewer splits, or by less.",
+            key=argument("hold_cycle"),
         )
     return held

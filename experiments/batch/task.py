@@ -13,7 +13,7 @@ from stopline.experiments.batch.points import with_replications
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, NEGLIGIBLE
 from stopline.sim import Simulation, simulate
-from stopline.sim.engine import Engine, Request
+from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import engine_for
 from stopline.sim.parallel.cluster import ClusterError
 from stopline.theory.interface import Model
@@ -56,8 +56,8 @@ class Task:
     def simulate(self, engine: str | None, **sharing: Any) -> Simulation:
         """Simulate the case. `sharing` is the `jobs`, `cluster` and `progress` of each run."""
         scenario = self.applied()
-        request = Request(scenario=scenario, controller=self.controller)
-        kind = engine_for(request, self.engine or engine)
+        job = Job(scenario=scenario, controller=self.controller)
+        kind = engine_for(job, self.engine or engine)
         asked = scenario.run.replications or kind.default_replications
         out = self.out if kind.keeps_files else None
 

@@ -13,7 +13,7 @@ class Distances(NamedTuple):
 
 
 def distances(one: DelayDistribution, other: DelayDistribution) -> Distances:
-    """Exact, since both CDFs are straight between their edges."""
+    """Return both distances. They are exact, since both CDFs are straight between their edges."""
     edges = np.unique(np.concatenate([[0.0], one.edges, other.edges]))
     gap = one.cdf(edges) - other.cdf(edges)
     left, right = np.abs(gap[:-1]), np.abs(gap[1:])

@@ -121,13 +121,13 @@ class Validation(Outcome):
     def warnings(self) -> list[str]:
         """The warnings of the models and of the simulation, each once."""
         shared = set.intersection(*(set(each.theory.warnings) for each in self.comparisons))
-        found: list[str] = [
-            warning
-            if warning in shared or f"'{each.model}'" in warning
-            else Notice.of(warning).within(each.model)
-            for each in self.comparisons
-            for warning in each.theory.warnings
-        ]
+        found: list[str] = []
+        for each in self.comparisons:
+            for notice in map(Notice.of, each.theory.warnings):
+                is_clear = notice in shared or f"'{each.model}'" in notice
+                text = notice if is_clear else f"{each.model}: {notice}"
+                # With a subject, it is never grouped with the simulation's warning of its code.
+                found.append(notice.reworded(text, subject=notice.subject or each.model))
         found += self.simulation.warnings
         if self.tolerance >= 1:
             text = f"The tolerance is {self.tolerance:,.0%}. For 10%, give 0.1."

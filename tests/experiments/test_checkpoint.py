@@ -65,6 +65,14 @@ def sample(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@contextmanager
+def refused(code, name=""):
+    with pytest.raises(InputError) as caught:
+        yield
+    assert caught.value.code == code
+    assert name in caught.value.problem
+
+
 def tables(folder):
     return [Path(folder, name).read_bytes() for name in ("sweep.csv", "points.csv")]
 
@@ -101,12 +109,13 @@ def test_an_ended_process_is_resumed(unbroken, ending, status):
             assert process.poll() is None, process.stderr.read()
             assert time.monotonic() < deadline
             time.sleep(0.02)
-        assert "another sweep is writing" in stopline(*LONG_COMMAND, "--out", "out").err
+        with refused("in-use"):
+            sweep(SCENARIO, FLOWS, out="out")
         os.killpg(process.pid, getattr(signal, ending))
         said = process.communicate(timeout=60)[1]
     assert process.returncode == status
     assert "Traceback" not in said
-    assert ("the same command carries on" in said) == (ending == "SIGINT")
+    assert (" out" in said) == (ending == "SIGINT")
     assert not Path("out/sweep.csv").exists()
 
     Path("hold").unlink()
@@ -152,18 +161,18 @@ def test_a_disk_that_fills_in_the_middle_of_a_point_is_resumed(unbroken):
     with child(f"import sys; sys.dont_write_bytecode = True; {limit}") as process:
         said = process.communicate(timeout=300)[1]
     assert process.returncode == 2
-    assert "finished points are kept" in said
+    assert "checkpoint.jsonl" in said
     assert "Traceback" not in said
     assert Path("out/checkpoint.jsonl").stat().st_size == room
 
-    assert "4 of 9 points were already saved" in stopline(*LONG_COMMAND, "--out", "out").err
+    assert "4 of 9" in stopline(*LONG_COMMAND, "--out", "out").err
     assert tables("out") == unbroken
     assert Path("out/checkpoint.jsonl").read_bytes() == b"".join(lines)
 
 
 def test_a_report_that_cannot_be_written_loses_no_point(tmp_path):
     (tmp_path / "sweep.csv").mkdir()
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(InputError, match=r"sweep\.csv"):
         sweep(SCENARIO, FLOWS, out=tmp_path)
     (tmp_path / "sweep.csv").rmdir()
     assert sweep(SCENARIO, FLOWS, out=tmp_path).resumed == 3
@@ -206,7 +215,7 @@ def test_the_first_format_still_opens(sample, monkeypatch):
     monkeypatch.setattr(checkpoint, "version", lambda name: "99")
     stored = [json.loads(line)[1] for line in Path("checkpoint.jsonl").read_text().splitlines()[1:]]
     done = stopline(*SAMPLE_COMMAND, "--json")
-    assert "2 of 3 points were already saved" in done.err
+    assert "2 of 3" in done.err
     assert done.json["warning_codes"][0] == "other-release"
     assert "0.1.0" in done.json["warnings"][0]
     assert done.json["points"][0]["warning_codes"] == ["other", "other"]
@@ -220,20 +229,20 @@ def test_the_first_format_still_opens(sample, monkeypatch):
 @pytest.mark.parametrize(
     ("file", "old", "new", "said"),
     [
-        ("scenario.toml", "lanes = 3", "lanes = 2", "different scenario"),
-        ("arrivals.csv", "20.5", "21.5", "different scenario"),
-        ("demand.csv", "1.25", "1.3", "different scenario"),
-        ("formula.py", "/ 3", "/ 3 if approach.flow < 9000 else 0", "different model"),
-        ("checkpoint.jsonl", '"format":1', '"format":2', "format 2 is newer"),
-        ("checkpoint.jsonl", '{"stopline"', "my own notes", "not a sweep's checkpoint"),
+        ("scenario.toml", "lanes = 3", "lanes = 2", " scenario."),
+        ("arrivals.csv", "20.5", "21.5", " scenario."),
+        ("demand.csv", "1.25", "1.3", " scenario."),
+        ("formula.py", "/ 3", "/ 3 if approach.flow < 9000 else 0", " model."),
+        ("checkpoint.jsonl", '"format":1', '"format":2', "format 2"),
+        ("checkpoint.jsonl", '{"stopline"', "my own notes", "checkpoint.jsonl: "),
     ],
 )
 def test_an_edited_file_is_refused_and_the_folder_left_alone(sample, file, old, new, said):
     Path(file).write_text(Path(file).read_text().replace(old, new))
     before = {path: path.read_bytes() for path in Path().glob("*.*")}
-    refused = stopline(*SAMPLE_COMMAND)
-    assert (refused.status, refused.out) == (2, "")
-    assert said in refused.err
+    outcome = stopline(*SAMPLE_COMMAND)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert said in outcome.err
     assert {path: path.read_bytes() for path in Path().glob("*.*")} == before
 
 
@@ -249,22 +258,22 @@ def test_an_edited_file_is_refused_and_the_folder_left_alone(sample, file, old, 
     ],
 )
 def test_other_options_are_refused(sample, more, said):
-    refused = stopline(*SAMPLE_COMMAND, *more)
-    assert refused.status == 2
-    assert f"different {said}" in refused.err
+    outcome = stopline(*SAMPLE_COMMAND, *more)
+    assert outcome.status == 2
+    assert f" {said}" in outcome.err
 
 
 def test_what_changes_no_number_may_change(sample):
     Path("scenario.toml").write_text('name = "New"\n' + Path("scenario.toml").read_text())
     shown = ["--scope", "minor", "--metric", "sd_delay", "--jobs", "1"]
-    assert "2 of 3 points were already saved" in stopline(*SAMPLE_COMMAND, *shown).err
+    assert "2 of 3" in stopline(*SAMPLE_COMMAND, *shown).err
 
 
 def test_a_varied_file_that_was_edited_is_refused(sample):
     vary = {"approach.major.demand": ["demand.csv"]}
     sweep(SCENARIO, vary, out="varied")
     Path("demand.csv").write_text("minute,factor\n0,0.5\n")
-    with pytest.raises(InputError, match="different grid"):
+    with refused("other-sweep", "grid"):
         sweep(SCENARIO, vary, out="varied")
 
 
@@ -276,5 +285,5 @@ def test_functions_are_told_apart_by_their_code_and_what_they_hold(tmp_path):
         return sweep(SCENARIO, {"approach.minor.arrivals": [arrivals(gap)]}, out=tmp_path)
 
     assert [run(9).resumed, run(9).resumed] == [0, 1]
-    with pytest.raises(InputError, match="different grid"):
+    with refused("other-sweep", "grid"):
         run(10)

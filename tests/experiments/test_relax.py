@@ -185,7 +185,8 @@ def test_a_case_that_cannot_run_is_skipped_with_its_reason(monkeypatch):
     monkeypatch.setattr(sumo, "unavailable", lambda: "SUMO is not installed.")
     found = relax(case_one(TINY | {"phase.minor.barrier": 2}))
     assert set(found.skipped) == {"sumo", "actuated", "all"}
-    assert "Skipped sumo: SUMO is not installed." in found.warnings
+    assert {each.subject for each in found.warnings if each.code == "skipped"} == set(found.skipped)
+    assert found.skipped["sumo"] == "SUMO is not installed."
     assert found.case("all-fixed").check("mean_delay").simulated > 0
     with pytest.raises(InputError, match=r"phase\.minor\.barrier"):
         found.case("actuated")
@@ -205,7 +206,7 @@ def test_the_command_writes_its_numbers_pictures_and_report(tmp_path):
     links = document["cases"]["ideal"]["links"]
     assert links["spillback_index_linear"] == pytest.approx(89.29 / 40 / 2, rel=1e-3)
     assert links["approaches"]["<b>$x$"]["spillback_share"] == 1
-    assert sum("passes the end" in warning for warning in document["warnings"]) == 1
+    assert document["warning_codes"].count("spillback") == 3  # two models and the simulation
     assert {"relax.png", "flow-density.png", "flow-density.csv", "relax.json"} <= {
         path.name for path in tmp_path.iterdir()
     }
@@ -263,6 +264,6 @@ def test_a_lopsided_interval_is_shown_as_it_is(low, high, verdict, cell):
 def test_warnings_are_brief_and_a_key_that_some_case_uses_gets_none():
     values = TINY | {"approach.minor.flow": 1200, "traffic.offset": 20}
     warnings = relax(case_one(values), sumo=False, jobs=1).warnings
-    assert not any("is not used" in warning for warning in warnings)
-    (over,) = (each for each in warnings if "'minor': demand is" in each)
-    assert "Likewise in every other case" in over
+    assert not {"unused-setting", "outside-assumptions"} & {each.code for each in warnings}
+    over = [(each.subject, each.scope) for each in warnings if each.code == "over-capacity"]
+    assert over.count(("shockwave", "minor")) == over.count(("", "minor")) == 1

@@ -44,25 +44,30 @@ def test_bad_points_are_marked_and_the_rest_go_on():
     assert marks["degree_of_saturation"][1:].tolist() == pytest.approx([500 / 825, 900 / 825])
     assert rows["theory"].notna().tolist() == [False, True, False]
     assert rows["simulated"].notna().tolist() == [False, True, True]
-    assert done.warnings[0].startswith("At approach.minor.flow=-1: approach.minor.flow: -1 is")
+    assert (done.warnings[0].code, done.warnings[0].subject) == (
+        "invalid-point",
+        "approach.minor.flow",
+    )
+    assert "approach.minor.flow=-1" in done.warnings[0]
     assert sum("5 replications" in warning for warning in done.warnings) == 1
 
 
 @pytest.mark.parametrize(
-    ("vary", "said"),
+    ("vary", "part", "value"),
     [
-        ({"approach.minor.flwo": [1, 2]}, "Did you mean 'flow'"),
-        ({"approach.minor.flow": []}, "no values"),
-        ({"approach.minor.flow": "500"}, "a list of values"),
-        ({}, "nothing to sweep"),
-        ({"approach.minor.flow": [-1, -2]}, "no point can be run. At approach.minor.flow=-1"),
-        ([Setting({"scope": 1}, {"run.seed": 1})], "Choose another label"),
-        ({"run.seed": range(2_000), "run.minutes": range(2_000)}, "past the limit"),
+        ({"approach.minor.flwo": [1, 2]}, "key", "approach.minor.flwo"),
+        ({"approach.minor.flow": []}, "key", "approach.minor.flow"),
+        ({"approach.minor.flow": "500"}, "key", "approach.minor.flow"),
+        ({}, "key", "vary"),
+        ({"approach.minor.flow": [-1, -2]}, "code", "no-valid-point"),
+        ([Setting({"scope": 1}, {"run.seed": 1})], "key", "scope"),
+        ({"run.seed": range(2_000), "run.minutes": range(2_000)}, "code", "too-large"),
     ],
 )
-def test_a_sweep_with_no_usable_point_is_refused(vary, said):
-    with pytest.raises(InputError, match=said):
+def test_a_sweep_with_no_usable_point_is_refused(vary, part, value):
+    with pytest.raises(InputError) as caught:
         sweep(case_one(FEW), vary)
+    assert getattr(caught.value, part) == value
 
 
 def test_every_key_of_a_scenario_can_be_varied():
@@ -111,12 +116,12 @@ def test_points_from_other_processes_are_the_same(tmp_path, monkeypatch):
     assert shared.to_dict() == sweep(*arguments, jobs=1).to_dict()
 
 
-def test_too_many_figures_are_refused_before_any_work():
-    with pytest.raises(InputError, match="Keep to 54,347 points"):  # 2,500,000 / (2 * (9 + 9 + 5))
+def test_too_many_checks_are_refused_before_any_work():
+    with pytest.raises(InputError, match="54,347"):  # 2,500,000 / (2 * (9 + 9 + 5))
         sweep(case_one(), {"run.seed": range(54_348)}, ["shockwave", "hcm"])
 
 
-def test_a_formula_that_fails_at_one_point_spoils_only_its_own_figures_there():
+def test_a_formula_that_fails_at_one_point_spoils_only_its_own_checks_there():
     def formula(group):
         return 1e4 / (600 - group.flow) ** 2
 
@@ -147,7 +152,7 @@ def test_precision_stops_at_the_cap_and_says_so(start):
     scenario = case_one({"run.replications": start})
     done = sweep(scenario, {"approach.minor.flow": [800]}, precision=0.001, max_replications=60)
     assert done.points[0].replications == 60
-    assert any("not reached" in each and "cap of 60" in each for each in done.warnings)
+    assert any(each.code == "precision-missed" and "60" in each for each in done.warnings)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +208,7 @@ def test_with_rings_a_phase_trades_with_its_neighbour():
 
 @pytest.mark.parametrize("values", [{"phase.major.split": 115}, {"phase.*.split": 50}])
 def test_a_cycle_that_cannot_be_held_is_invalid(values):
-    with pytest.raises(InputError, match="cannot make up a cycle of 120 s"):
+    with pytest.raises(InputError, match=r"^hold_cycle: .* 120 s"):
         splits_after(case_one(), values)
 
 
@@ -219,14 +224,14 @@ def test_one_models_error_is_not_laid_on_another():
 
 def test_a_key_that_changes_nothing_is_named():
     vary = {"phase.major.min_green": [5, 10], "approach.minor.flow": [300, 400], "run.seed": [2]}
-    idle = [each for each in sweep(case_one(FEW), vary).warnings if "changes no figure" in each]
-    assert [each.split()[0] for each in idle] == ["phase.major.min_green"]
+    idle = [each for each in sweep(case_one(FEW), vary).warnings if each.code == "idle-varied-key"]
+    assert [each.subject for each in idle] == ["phase.major.min_green"]
 
 
 def test_a_name_may_hold_an_equals_sign_and_a_number_no_comma():
     assert parse_vary(["approach.x=1.flow = 1,2"]) == {"approach.x=1.flow": [1, 2]}
     assert parse_vary(["approach.x.notes=a.b=c"]) == {"approach.x.notes": ["a.b=c"]}
-    with pytest.raises(InputError, match="write 1,000 without one"):
+    with pytest.raises(InputError, match=r": [^=]* 1,000 "):
         parse_vary(["approach.major.flow=800,1,000,1,200"])
 
 
@@ -237,4 +242,4 @@ def test_a_varied_function_goes_by_its_name():
     done = sweep(case_one(FEW), {"traffic.arrivals": ["poisson", even]}, jobs=1)
     assert done.to_dict()["points"][1]["values"] == {"traffic.arrivals": "even"}
     assert set(done.table()["traffic.arrivals"]) == {"poisson", "even"}
-    assert any(each.startswith("At traffic.arrivals=even: ") for each in done.warnings)
+    assert any("traffic.arrivals=even" in each for each in done.warnings)

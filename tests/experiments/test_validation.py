@@ -157,12 +157,19 @@ def test_evenly_spaced_vehicles_join_the_queue_as_3a_and_3b_say(acceleration):
 
 def test_a_warning_that_every_model_gives_is_given_once():
     warnings = validate(case_one({"approach.minor.flow": 0}), ["shockwave", "hcm"]).warnings
-    assert sum("it has no traffic" in warning for warning in warnings) == 1
-    assert sum(warning.startswith("Model 'hcm'") for warning in warnings) == 1
+    assert (
+        sum(warning.code == "no-traffic" and warning.subject == "shockwave" for warning in warnings)
+        == 1
+    )
+    assert not any(
+        warning.code == "no-traffic" and warning.subject == "hcm" for warning in warnings
+    )
+    assert [warning.count("hcm") for warning in warnings if "hcm" in warning] == [1]
 
 
 @pytest.mark.parametrize("answer", [1.7e308, 10**400], ids=["float", "int"])
 def test_a_number_that_stands_for_infinity_is_no_answer(answer):
     done = validate(case_one(FEW), lambda group: answer)
     assert done.theory.intersection.mean_delay is None
-    assert "not a delay" in done.warnings[0]
+    assert done.warnings[0].scope == "major"
+    assert str(answer)[:20] in done.warnings[0]

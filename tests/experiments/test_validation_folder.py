@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -72,8 +73,7 @@ def test_a_model_that_only_some_scenarios_get_is_ranked_among_those(folder):
 def test_the_command_prints_the_ranking_and_names_what_it_skipped(folder):
     outcome = stopline("validate", folder, "--jobs", 1)
     assert outcome.status == 0
-    assert "broken.toml is skipped: not valid TOML" in outcome.err
-    assert "over capacity in over.toml" in outcome.err
+    assert re.search(r"warning: broken\.toml.*TOML.*\nwarning: .*over\.toml", outcome.err)
     ranked = [line.split() for line in outcome.out.splitlines() if line[:1].isdigit()]
     assert [cells[:2] for cells in ranked] == [["1", "over"], ["2", "10"], ["3", "2"], ["4", "3"]]
     assert ranked[0][-3:-1] == ["no", "answer"]
@@ -85,19 +85,19 @@ def test_strict_needs_every_file_to_run_and_agree(tmp_path):
     assert stopline(*command).status == 0
     differing = stopline(*command, "--model", "webster", "--set", "approach.a.flow=1000")
     assert (differing.status, differing.json["ranking"][1]["theory"]) == (1, None)
-    assert "not every figure agrees within 50% in a.toml" in differing.err
+    assert re.search(r"error: .*50%.*a\.toml", differing.err)
     (tmp_path / "b.toml").write_text("")
     skipping = stopline(*command)
     assert skipping.status == 1
-    assert "b.toml could not be validated" in skipping.err
+    assert re.search(r"error: .*b\.toml", skipping.err)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--set", "run.sed=1"], "2.toml and 4 more: run.sed: unknown key"),
-        (["--engine", "fsat"], "Did you mean 'fast'?"),
-        (["--model", "hmc"], "there is no model 'hmc'"),
+        (["--set", "run.sed=1"], "2.toml: run.sed: "),
+        (["--engine", "fsat"], "'fast'"),
+        (["--model", "hmc"], "'hmc'"),
         (["--observed", "delays.csv"], "is a folder"),
     ],
 )
@@ -108,7 +108,9 @@ def test_options_that_fit_no_scenario_get_status_2(folder, options, message):
 
 
 def test_a_folder_with_no_scenarios(tmp_path):
-    assert "has no .toml files" in stopline("validate", tmp_path).err
+    outcome = stopline("validate", tmp_path)
+    assert outcome.status == 2
+    assert re.match(rf"error: {re.escape(str(tmp_path))}: .*\.toml", outcome.err)
 
 
 def test_a_folder_with_no_traffic_gets_a_report(folder):
@@ -146,7 +148,7 @@ def test_street_names_stay_text_from_the_network_to_the_report(tmp_path):
     table = pd.read_csv(out / "ranking.csv")
     assert table["file"].tolist() == ["'=1.toml", "4.toml", "bad.toml"]
     assert street in table["name"][1]
-    assert table["note"][2].startswith("skipped: not valid TOML")
+    assert re.match("skipped: .*TOML", table["note"][2])
     checks = pd.read_csv(out / "checks.csv")
     assert set(checks.query("file == '4.toml'")["scope"]) == {"NBL", "EBT", "WBT", "intersection"}
     notes = pd.read_csv(out / "notes.csv")

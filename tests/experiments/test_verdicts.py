@@ -119,5 +119,5 @@ def test_any_measured_result_can_be_compared():
 
 @pytest.mark.parametrize("tolerance", [0, -0.1, math.nan, math.inf])
 def test_a_tolerance_must_be_positive(tolerance):
-    with pytest.raises(InputError, match="--tolerance"):
+    with pytest.raises(InputError, match=r"^tolerance: "):
         compare(result("theory"), result("simulation"), tolerance=tolerance)

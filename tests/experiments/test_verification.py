@@ -80,13 +80,11 @@ def test_what_cannot_run_is_left_out_with_a_reason(tmp_path):
     replay = {"traffic.arrivals": "replay", "traffic.arrivals_file": str(tmp_path / "times.csv")}
     found = verified(replay, cycle=60)
     assert {trial.demand for trial in found.trials} == {1}
-    assert "cannot be raised by 10%" in found.warnings[0]
+    assert found.warnings[0].code == "demand-not-raised"
 
     found = verified({"approach.*.length": 20}, model="random", cycle=60, max_spillback=1)
     assert "paper" not in found.timings
-    assert (
-        "Timing 'paper' is left out: no feasible timing: a link is too short" in found.warnings[0]
-    )
+    assert (found.warnings[0].code, found.warnings[0].subject) == ("skipped", "paper")
 
 
 @pytest.mark.parametrize(

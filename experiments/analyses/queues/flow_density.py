@@ -21,7 +21,7 @@ _UNEVEN = 0.05
 
 
 def flow_density(trajectories: pd.DataFrame, approach: Approach) -> pd.DataFrame:
-    """`density` in veh/km and `flow` in veh/h, per lane, with a row for each region.
+    """Measure `density` in veh/km and `flow` in veh/h, per lane, with a row for each region.
 
     A region counts if its vehicles move alike, or all gain speed. Others hold the back of a queue,
     where two states meet.
@@ -44,7 +44,7 @@ def flow_density(trajectories: pd.DataFrame, approach: Approach) -> pd.DataFrame
 
 
 def _track(path: Floats, wave: float) -> tuple[Floats, Floats]:
-    """Positions, and when the wave through each would have left the stop line."""
+    """Return when the wave through each sampled position left the stop line, and the positions."""
     times = np.union1d(path[:, 0], np.arange(path[0, 0], path[-1, 0], _SAMPLE_S))
     time, position, speed, rate = path[np.searchsorted(path[:, 0], times, "right") - 1].T
     places = position + speed * (times - time) + rate * (times - time) ** 2 / 2
@@ -57,7 +57,7 @@ def _at_line(track: tuple[Floats, Floats]) -> float:
 
 
 def _regions(tracks: list[tuple[Floats, Floats]], wave: float, free_distance: float) -> Floats:
-    """(veh/m, veh/s) of the steady regions between the first track and the last."""
+    """Return (veh/m, veh/s) of the steady regions between the first track and the last."""
     begin, end = max(clock[0] for clock, _ in tracks), min(clock[-1] for clock, _ in tracks)
     bands, steps = int((end - begin) // _BAND_S), round(_BAND_S / _SAMPLE_S)
     if bands < 1:

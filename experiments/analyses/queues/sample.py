@@ -42,7 +42,7 @@ class QueueSample:
         return [(w.start + lag, w.end + lag) for w, lag in zip(windows, lags, strict=True)]
 
     def joins(self) -> pd.DataFrame:
-        """`time`, `place`, `delay` and `stops` of each vehicle that came to a stand.
+        """Return the `time`, `place`, `delay` and `stops` of each vehicle that came to a stop.
 
         The place is that of its first stand, in m before the line. The time is when it would have
         got there at free speed, as the theory's vehicles do, in s from the start of effective red.
@@ -59,7 +59,7 @@ class QueueSample:
 
 
 def queue_samples(scenario: Scenario) -> list[QueueSample]:
-    """For the most saturated few approaches that have traffic, but not too much to draw.
+    """Simulate the few most saturated approaches that have traffic, but not too much to draw.
 
     An actuated signal is run as a fixed one with the scenario's splits.
     """
@@ -88,7 +88,7 @@ def queue_samples(scenario: Scenario) -> list[QueueSample]:
 
 
 def _cycles(scenario: Scenario, approach: Approach) -> int:
-    """How many cycles can be drawn. Past capacity, each vehicle stops more with every cycle."""
+    """Return how many cycles can be drawn. Over capacity, vehicles stop more in every cycle."""
     peak = max(flow for _, flow in scenario.demand_of(approach))
     excess = max(0.0, peak / scenario.capacity(approach) - 1)
     for cycles in range(min(_MOST_CYCLES, max(4, scenario.measured_cycles)), 0, -1):

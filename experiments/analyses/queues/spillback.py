@@ -8,7 +8,7 @@ from stopline.theory import predict
 
 
 def link_figures(scenario: Scenario, measured: Result) -> dict[str, Any] | None:
-    """None if no link has a length. `scenario` has the timings that the theory is given."""
+    """Return the paper's and the simulated spillback metrics, or None if no link has a length."""
     finite = [each for each in scenario.approaches if math.isfinite(each.length)]
     if not finite:
         return None

@@ -101,7 +101,7 @@ SUMO = Recipe("sumo", "AC", "SUMO's drivers", _RATES, engine="sumo")
 
 
 def recipes(given: Scenario) -> Iterator[Recipe]:
-    """Every case that means something for this scenario, in the order of the table."""
+    """Yield every case that applies to this scenario, in the order of the table."""
     kinds = _arrival_kinds(given)
     yield IDEAL_WORLD
     yield Recipe("acceleration", "A", "acceleration", _RATES)
@@ -148,7 +148,7 @@ def _is_supplied(arrivals: Any) -> bool:
 
 
 def _values(given: Scenario, key: str) -> dict[str, Any]:
-    """By approach: the scenario's own if it relaxes this key anywhere, or else the default."""
+    """Return a key's value by approach: the scenario's if any is relaxed, or else the default."""
     own = {each.name: getattr(given.traffic_of(each), key) for each in given.approaches}
     if any(value != getattr(IDEAL, key) for value in own.values()):
         return own
@@ -156,13 +156,13 @@ def _values(given: Scenario, key: str) -> dict[str, Any]:
 
 
 def _peak(given: Scenario) -> Demand:
-    """A peak in the middle of the measured period that leaves the mean flow as it was."""
+    """Return a peak in the middle of the measured period that leaves the mean flow as it was."""
     step = given.measured_cycles * given.cycle / 60 / len(_DEFAULT_PEAK)
     return Demand.of([(index * step, factor) for index, factor in enumerate(_DEFAULT_PEAK)])
 
 
 def _walk(given: Scenario) -> Phase:
-    """A phase for pedestrians, which takes at most half of the tightest approach's spare time."""
+    """Return a pedestrian phase that takes at most half of the busiest approach's spare time."""
     highest = max(map(given.degree_of_saturation, given.approaches))
     spare = given.cycle * (1 / highest - 1) if 0 < highest < 1 else math.inf
     names = ("walk", "walk 2", "walk 3")

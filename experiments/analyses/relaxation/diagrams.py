@@ -27,7 +27,7 @@ _DRIVERS = (
 
 
 def diagram_approach(done: Relaxation) -> Approach:
-    """The approach that is shown, or else the most saturated."""
+    """Return the approach that is shown, or else the most saturated."""
     scenario = done.scenario
     if done.scope != INTERSECTION:
         return scenario.approach(done.scope)
@@ -35,7 +35,7 @@ def diagram_approach(done: Relaxation) -> Approach:
 
 
 def measured_diagrams(done: Relaxation) -> dict[str, pd.DataFrame]:
-    """Points by kind of driver, each from one short replication. Those with none are left out."""
+    """Measure flow against density for each kind of driver, in one short replication each."""
     name, found = diagram_approach(done).name, {}
     for recipe in _DRIVERS:
         if recipe.engine and not any(case.name == recipe.name for case in done.cases):
@@ -59,7 +59,7 @@ def _measure(alone: Scenario, engine: str | None) -> pd.DataFrame:
 
 
 def _short_run(scenario: Scenario, name: str) -> Scenario | None:
-    """The approach alone, with few enough vehicles and stops to trace."""
+    """Return the approach alone, with few enough vehicles and stops to trace."""
     approach = scenario.approach(name)
     flow = min(approach.flow, _HIGHEST_SATURATION * scenario.capacity(approach))
     per_cycle = flow * scenario.cycle / 3600

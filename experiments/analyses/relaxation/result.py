@@ -19,6 +19,8 @@ from stopline.experiments.judge.verdicts import relative_error
 if TYPE_CHECKING:
     import pandas as pd
 
+# Breaking assumptions is the purpose here, and a key that one case leaves unused, another uses.
+_EXPECTED_CODES = ("outside-assumptions", "unused-setting")
 _COLUMNS = (
     *("theory", "simulated", "low", "high"),
     *("error", "error_low", "error_high"),
@@ -101,8 +103,7 @@ class Relaxation(Outcome):
             (case.name, notice)
             for case in self.cases
             for notice in map(Notice.of, case.validation.warnings)
-            # A key that the scenario as written leaves unused, such as an offset, other cases use.
-            if notice.code != "unused-setting"
+            if notice.code not in _EXPECTED_CODES
         ]
         names = [case.name for case in self.cases]
         return [
