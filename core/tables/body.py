@@ -33,7 +33,8 @@ _SUMMARY = r"(?i)^((grand |sub-? ?)?totals?|sum|summe|gesamt|average|mean)( ?\(.
 class Body:
     """`cells` by position: text, or a Parquet file's own types.
 
-    `stored` has the numbers that a workbook holds as numbers, and NaN elsewhere.
+    `stored` has the numbers that a workbook holds as numbers, and NaN elsewhere. `uniform`
+    says that every line of a text file is known to have as many cells.
     """
 
     lines: NDArray[np.int64]
@@ -41,18 +42,46 @@ class Body:
     too_long: NDArray[np.bool_]
     stored: dict[int, NDArray[np.float64]] = field(default_factory=dict)
     summary_lines: tuple[int, ...] = ()
+    uniform: bool = False
 
 
 def text_body(path: PathLike, data: bytes, delimiter: str, header: Header) -> Body:
     width = len(header.row.cells)
     body = _regular_body(path, data, delimiter, header)
-    return _data_only(body or _gathered(text_rows(path, data, delimiter), header, width), header)
+    body = body or _gathered(text_rows(path, data, delimiter), header, width)
+    if not body.uniform and width > 1:
+        body.too_long |= _spills_into_last_column(path, data, delimiter, header, body)
+    return _data_only(body, header)
+
+
+def _spills_into_last_column(
+    path: PathLike, data: bytes, delimiter: str, header: Header, body: Body
+) -> NDArray[np.bool_]:
+    """Find rows whose extra cell is hidden because the last column is often empty.
+
+    Under "leg,delay,note", the row "a,1,5," has a separator too many, and 5 has become its note.
+    """
+    width = len(header.row.cells)
+    filled = _filled(body.cells[width - 1])
+    if filled.all() or not filled.any():
+        return np.zeros(len(filled), dtype=bool)
+    padded: dict[int, int] = {}
+    lengths = {row.line: len(row.cells) for row in text_rows(path, data, delimiter, padded)}
+    widths = np.array([padded.get(line) or lengths.get(line, 0) for line in body.lines.tolist()])
+    usual = np.bincount(widths[~filled & (widths > 0)], minlength=1).argmax()
+    return np.asarray(filled & (widths > usual) & (usual >= width))
 
 
 def sheet_body(rows: Iterable[Row], header: Header) -> Body:
     below = [row for row in rows if row.line > header.last_line]
     width = len(header.row.cells)
     body = _gathered((Row(row.line, row.cells[:width]) for row in below), header, width)
+    # Notes beside a table are common, but a few numbers that touch it have been pushed out of it.
+    spilt = np.array(
+        [row.text(width).isdecimal() and len(row.cells) == width + 1 for row in below], bool
+    )
+    if 2 * sum(len(row.cells) > width for row in below) <= len(below):
+        body.too_long |= spilt
     for found in header.found.values():
         cells = (row.cell(found.position) for row in below)
         body.stored[found.position] = np.array([np.nan if isinstance(c, str) else c for c in cells])
@@ -156,7 +185,7 @@ def _regular_body(path: PathLike, data: bytes, delimiter: str, header: Header) -
         for number, text in ragged.items()
         for row in text_rows(path, text.encode(), delimiter)
     )
-    body = Body(lines, cells, too_long)
+    body = Body(lines, cells, too_long, uniform=not ragged)
     try:
         return _merged(body, _gathered(rest, header, width)) if ragged else body
     except InputError:  # The slow way names the right line.

@@ -4,8 +4,8 @@ import csv
 import datetime
 import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any, Literal, NamedTuple
 
@@ -49,10 +49,14 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty. `name` is "" unless the file is a workbook."""
+    """The rows of a sheet that are not empty. `name` is "" unless the file is a workbook.
+
+    `widths` has the number of cells on each line of a text file that ends in empty cells.
+    """
 
     name: str
     rows: tuple[Row, ...]
+    widths: Mapping[int, int] = field(default_factory=dict, compare=False, repr=False)
 
 
 def read_sheets(path: PathLike) -> list[Sheet]:
@@ -68,7 +72,8 @@ def read_sheets(path: PathLike) -> list[Sheet]:
         from stopline.core.tables.body import parquet_rows
 
         return [Sheet("", parquet_rows(path, data))]
-    return [Sheet("", tuple(text_rows(path, data, delimiters(path, data)[0])))]
+    widths: dict[int, int] = {}
+    return [Sheet("", tuple(text_rows(path, data, delimiters(path, data)[0], widths)), widths)]
 
 
 def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "parquet"], bytes]:
@@ -109,9 +114,14 @@ def delimiters(path: PathLike, data: bytes) -> list[str]:
     return used or [",", " "]
 
 
-def text_rows(path: PathLike, data: bytes, delimiter: str) -> Iterator[Row]:
+def text_rows(
+    path: PathLike, data: bytes, delimiter: str, widths: dict[int, int] | None = None
+) -> Iterator[Row]:
+    """Yield the rows that are not empty, and fill `widths` as in `Sheet`."""
     for line, cells in _records(path, data, delimiter):
         if row := _row(line, [cleaned(cell) for cell in cells]):
+            if widths is not None and len(cells) > len(row.cells):
+                widths[line] = len(cells)
             yield row
 
 
@@ -125,7 +135,7 @@ def workbook_sheets(path: PathLike, data: bytes) -> list[Sheet]:
         )
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {
+        grids: dict[str, list[list[Any]]] = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in book.sheet_names
         }
@@ -133,17 +143,38 @@ def workbook_sheets(path: PathLike, data: bytes) -> list[Sheet]:
         # A damaged file can also make the Rust library panic, which is not an Exception.
         if not isinstance(error, CalamineError | OSError) and "Panic" not in type(error).__name__:
             raise
-        raise InputError(
-            f"not a workbook that can be read ({error}). It may be cut off, locked by a "
-            "password or another kind of file.",
-            _SAVE_AGAIN,
-            source=path,
-            code="not-a-table",
-        ) from None
+        grids = _old_workbook(data)
+        if not grids:
+            raise InputError(
+                f"not a workbook that can be read ({error}). It may be cut off, locked by a "
+                "password or another kind of file.",
+                _SAVE_AGAIN,
+                source=path,
+                code="not-a-table",
+            ) from None
     sheets = [Sheet(name, stored_rows(grid)) for name, grid in grids.items()]
     if not any(sheet.rows for sheet in sheets):
         raise InputError("the workbook is empty.", "Export it again.", source=path, code="empty")
     return [sheet for sheet in sheets if sheet.rows]
+
+
+def _old_workbook(data: bytes) -> dict[str, list[list[Any]]]:
+    """Read an XLS file that calamine refuses, as some counters write, or else return {}."""
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return stamp.time() if cell.value < 1 else stamp if cell.value % 1 else stamp.date()
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+        return {sheet.name: [list(map(value, row)) for row in sheet] for sheet in book.sheets()}
+    except Exception:  # xlrd meets a damaged file with errors of many types
+        return {}
 
 
 def stored_rows(grid: list[list[Any]]) -> tuple[Row, ...]:

@@ -56,7 +56,12 @@ class Table:
         self.reject(
             body.too_long,
             "more cells than headings",
-            f"Add the missing heading, or put quotes around a cell that holds {delimiter!r}.",
+            "Add the missing heading, or "
+            + (
+                f"put quotes around a cell that holds {delimiter!r}."
+                if delimiter
+                else "remove the cell."
+            ),
             code="extra-cells",
         )
 

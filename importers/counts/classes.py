@@ -9,9 +9,9 @@ import pandas as pd
 from stopline.core import InputError
 from stopline.core.tables.options import column_option
 from stopline.core.text import some
-from stopline.importers.counts.cells import Cells
 from stopline.importers.counts.clock import time_text
 from stopline.importers.counts.options import Remarks, quoted, sheets_option
+from stopline.importers.counts.repeats import Cells
 from stopline.importers.counts.vocabulary import kind_of
 
 Classes = frozenset[str]
@@ -40,16 +40,18 @@ def add_up(cells: Cells, file: str, remarks: Remarks) -> Vehicles:
         every, heavies, used = count.checked_by(wholes[0])
     else:
         every, heavies, used = count.taken_from(wholes[0])
+    for whole in wholes[1:] if has_cars else ():
+        count.compare(whole)
     motor = count.of("all", "mixed", "light", "heavy")
     if sums := [each for each in motor if each not in (*used, *heavy, *light)]:
         remarks.leave_out("Totals of other classes", count.named(sums))
     if others := count.of("not motor"):
         remarks.leave_out("Not motor vehicles", count.named(others))
     added = {count.named([each]): count.layers[each] for each in used}
-    _report_gaps(every, {} if wholes and has_cars else added, remarks)
+    _report_gaps(every, {} if (wholes and has_cars) or cells.omits_zeros else added, remarks)
     return Vehicles(
-        _by_movement(every.dropna()),
-        None if heavies is None else _by_movement(heavies.fillna(0)[every.notna()]),
+        by_movement(every.dropna()),
+        None if heavies is None else by_movement(heavies.fillna(0)[every.notna()]),
     )
 
 
@@ -63,8 +65,8 @@ class _Classes:
     def __init__(self, cells: Cells, file: str, remarks: Remarks) -> None:
         self.layers, self.sheets, self.says_total = cells.layers, cells.sheets, cells.says_total
         self.file, self.remarks = file, remarks
-        self.light = _without_subtotals(self.of("light"), self.layers)
-        self.heavy = _without_subtotals(self.of("heavy"), self.layers)
+        self.light = self._without_near_subtotals(_without_subtotals(self.of("light"), self.layers))
+        self.heavy = self._without_near_subtotals(_without_subtotals(self.of("heavy"), self.layers))
         self.heavies = self.total(self.heavy) if self.heavy else None
 
     def of(self, *kinds: str) -> list[Classes]:
@@ -83,6 +85,39 @@ class _Classes:
             return quoted(sheet for n in names for sheet in sorted(self.sheets[n]))
         return quoted(" ".join(sorted(each)) or "total" for each in names)
 
+    def _without_near_subtotals(self, names: list[Classes]) -> list[Classes]:
+        """Drop a class such as "Heavy" that is the sum of the others in all but a few cells."""
+        for name in names if len(names) > 2 else ():
+            parts = [each for each in names if each != name]
+            stated, added = self.layers[name].fillna(0), self.total(parts).fillna(0)
+            wrong = stated.index[stated != added]
+            if name & {"heavy", "light"} and 0 < len(wrong) < (stated > 0).sum() / 5:
+                self._warn_of_difference(parts, name, wrong[0])
+                return parts
+        return names
+
+    def compare(self, whole: Classes) -> None:
+        """Warn if a further total, such as "Cars & Trucks", is not the sum of its classes."""
+        parts = [each for each in self.light + self.heavy if _within(each, whole)]
+        stated, added = self.layers[whole], self.total(parts)
+        wrong = stated.index[
+            ((stated - added).abs() > 0) & (stated != self.total(self.light + self.heavy))
+        ]
+        if len(wrong):
+            self._warn_of_difference(parts, whole, wrong[0])
+
+    def _difference(self, parts: list[Classes], whole: Classes, cell: tuple[int, str]) -> str:
+        return (
+            f"{self.named(parts)} add up to {self.total(parts)[cell]:g} for {_cell(cell)}, but "
+            f"{self.named([whole])} has {self.layers[whole][cell]:g}."
+        )
+
+    def _warn_of_difference(
+        self, parts: list[Classes], whole: Classes, cell: tuple[int, str]
+    ) -> None:
+        text = f"{self._difference(parts, whole, cell)} The classes are used."
+        self.remarks.warn(text, "totals-differ")
+
     def checked_by(self, whole: Classes) -> _Sum:
         """A total may also have the bicycles, or lack the buses."""
         used = self.light + self.heavy
@@ -100,18 +135,14 @@ class _Classes:
             )
             return _Sum(stated.fillna(every), excess, [whole])
         if len(wrong):
-            problem = (
-                f"{self.named(used)} add up to {every[wrong[0]]:g} for {_cell(wrong[0])}, but "
-                f"{self.named([whole])} has {stated[wrong[0]]:g}."
-            )
             if self.sheets[whole] != set().union(*(self.sheets[each] for each in used)):
                 raise InputError(
-                    problem,
+                    self._difference(used, whole, wrong[0]),
                     f"Name the sheets to count with {sheets_option()}.",
                     source=self.file,
                     code="totals-differ",
                 )
-            self.remarks.warn(f"{problem} The classes are used.", "totals-differ")
+            self._warn_of_difference(used, whole, wrong[0])
         classed = self.total(self.light).notna() | stated.isna()
         return _Sum(every.where(classed, completed), self.heavies, used)
 
@@ -187,6 +218,6 @@ def _report_gaps(every: pd.Series, used: dict[str, pd.Series], remarks: Remarks)
             )
 
 
-def _by_movement(counts: pd.Series) -> pd.DataFrame:
+def by_movement(counts: pd.Series) -> pd.DataFrame:
     table = counts.unstack(fill_value=0).sort_index()
     return table.T.groupby(lambda turn: str(turn)[:3]).sum().T.astype("int64")

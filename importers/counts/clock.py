@@ -17,25 +17,34 @@ _DATE = (
 _TIME = r"(?:\d\d?[:.h]\d\d(?::\d\d(?:[.,]\d+)?)?|\d{1,4}) ?(?:[ap]\.? ?m?\.?|h|hrs|uhr)?"
 _CELL = re.compile(
     rf"(?:(?P<date>{_DATE}|{_WEEKDAY})[t ,_]+)?(?P<start>{_TIME})"
-    rf"(?:(?<=:\d\d:\d\d)[+-]\d\d(?::?\d\d)?(?!:)|(?<=\.\d{{3}})[+-]\d\d:?\d\d| ?(?:z|utc)"
-    rf"| ?(?:[-–—]|to) ?(?:(?:{_DATE})[t ,]+)?(?P<end>{_TIME}))?(?: ?(?:[-–—*]|to))?"
+    rf"(?: ?(?:z|utc)| ?(?:[-–—]|to) ?(?:(?:{_DATE})[t ,]+)?(?P<end>{_TIME}))?(?: ?(?:[-–—*]|to))?"
 )
 _PARTS = re.compile(r"(\d+)(?:[:.h](\d\d)(?::([\d.,]+))?)? ?([ap])?")
 _DECIMAL = re.compile(r"(\d+)[.,](\d+)")
 _DAY_NUMBER = re.compile(r"[2-7]\d{4}")
 _LEADING_WEEKDAY = re.compile(rf"^{_WEEKDAY},? +(?=\w)|,? +\(?{_WEEKDAY}\)?$")
 _UTC = re.compile(r"\d ?(z|utc)$|:\d\d:\d\d(\.\d+)?\+00(:?00)?$", re.IGNORECASE)
+_ZONE = re.compile(
+    r"(?:(?<=\dt\d\d:\d\d)|(?<=:\d\d:\d\d)|(?<=\.\d{3}))"
+    r" ?(?P<hours>[+-]\d\d)(?::?(?P<minutes>\d\d))?$"
+    r"| (?:(?P<summer>[ecmp]dt|bst|cest)|[ecmp]st|gmt|cet)$"
+)
 _SPREADSHEET_EPOCH = ("1899-12-3", "1900-01-0", "1904-01-0")
 _LONGEST_CELL = 80
 
 
 class Clock(NamedTuple):
-    """`minute` is from midnight. `marked` says that the cell has AM or PM."""
+    """A time of day, in minutes from midnight.
+
+    `marked` says that the cell has AM or PM. `offset` is the minutes that its clock is ahead of
+    a fixed one, such as UTC, where a time stamp says so.
+    """
 
     minute: int
     marked: bool = False
     date: str = ""
     length: int | None = None
+    offset: int | None = None
 
     @property
     def sure(self) -> bool:
@@ -48,6 +57,11 @@ def clock_of(text: str) -> Clock | None:
     text = _plain(text)
     if len(text) > _LONGEST_CELL:
         return None
+    if zone := _ZONE.search(text):
+        clock, hours = clock_of(text[: zone.start()]), zone["hours"]
+        offset = 60 * int(hours) + int(hours[0] + (zone["minutes"] or "0")) if hours else 0
+        offset += 60 if zone["summer"] else 0
+        return clock._replace(offset=offset) if clock and (clock.date or not hours) else clock
     text = re.sub(r"(12(:00)? ?)?noon", "12:00 pm", text)
     text = re.sub(r"(12(:00)? ?)?midnight", "12:00 am", text)
     if text in ("1", "1.0", "1,0"):  # the midnight that ends a column of parts of a day

@@ -11,21 +11,25 @@ from stopline.importers.counts.meaning import Meaning, combined, is_toronto, mea
 
 _ROWS_ABOVE = 6
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_WORDED = re.compile(r"\D|\d\d?[ _.-]*[LTRUS]", re.IGNORECASE)  # 1L is the left turn of leg 1
 _ST = re.compile(r"(?<![a-z])st\.?$", re.IGNORECASE)
-_LEG = re.compile(r"(from|entry|origin|approach)?(leg|arm)|from(direction)?|origin")
+_LEG = re.compile(
+    r"(from|entry|origin|approach)?(leg|arm)(name)?|(from|origin)(dir(ection)?)?(name)?"
+)
 _ROLES = {
     role: re.compile(pattern)
     for role, pattern in {
         "date": r"(count|start|survey|study)?date(ofcount)?(mmddyy(yy)?|ddmmyy(yy)?)?",
         "day": r"day|weekday|dayofweek",
         "site": r"(int|intersection|site|location|junction|node|signal|station)(id|no|number|code)",
-        "name": r"(intersection|site|location|junction|node|station)(name)?",
+        "name": r"(intersection|site|location|junction|node|station)(name)?|studyname",
         "study": r"(count|study)id",
         "hour": r"hour|hh|hr",
         "minute": r"minute|mm|min",
         "leg": _LEG.pattern,
-        "exit": r"to|(to|exit)(leg|arm)|destination",
-        "direction": r"(travel|entry|approach)?(direction|dir)(oftravel)?|approach|bound|heading",
+        "exit": r"(to|exit|destination|departure)(leg|arm|dir(ection)?|approach)?(name)?",
+        "direction": r"((travel|entry|approach)?(direction|dir)(oftravel)?|approach|entry)(name)?"
+        r"|bound|heading",
         "turn": r"(turn(ing)?)?(movement|mvmt|motion|man(oe|e)uv(re|er))(type|name)?|turn(type)?",
         "class": r"(veh(icle)?)?(class(ification)?|type|category)|mode",
     }.items()
@@ -75,7 +79,7 @@ def role_of(text: str) -> str:
 
 def _names_turns(row: Row) -> bool:
     """Whether it has several turns, or heads a list that has a row for each movement."""
-    words = [cell for cell in row.cells if isinstance(cell, str) and cell and not cell[0].isdigit()]
+    words = [cell for cell in row.cells if isinstance(cell, str) and _WORDED.match(cell)]
     numbers = len(row.cells) - len(words) - row.cells.count("")
     if len(words) <= max(1, numbers):
         return False
@@ -83,7 +87,7 @@ def _names_turns(row: Row) -> bool:
     if turns > max(1, numbers):
         return True
     roles = set(map(role_of, words))
-    listed = "turn" in roles or {"leg", "exit"} <= roles
+    listed = "turn" in roles or ("exit" in roles and bool(roles & {"leg", "direction"}))
     return (
         listed and not numbers and any(not meaning_of(w).unknown and not role_of(w) for w in words)
     )
@@ -95,6 +99,12 @@ def _meanings(row: Row) -> dict[int, Meaning]:
     if {"L", "R"} <= set(texts.values()):  # S is then straight, not south
         meanings |= {at: meaning_of("T") for at, text in texts.items() if text == "S"}
     turns = {meaning.turn for meaning in meanings.values()}
+    if sum(meaning.turns for meaning in meanings.values()) > 2:  # HR is then no hour
+        first = min(at for at, meaning in meanings.items() if meaning.turns)
+        short = {
+            at: t for at, t in texts.items() if t == "BR" or (t == "HR" and at >= max(1, first - 1))
+        }
+        meanings |= {at: meaning_of(f"{text}T") for at, text in short.items()}
     if {"L", "R"} <= turns and "T" not in turns:  # St is then straight, not a street
         straight = {at: meaning_of(_ST.sub("T", text)) for at, text in texts.items()}
         meanings |= {at: each for at, each in straight.items() if each.turn == "T"}
@@ -204,7 +214,7 @@ def _headings(layers: list[_Layer]) -> Iterator[Heading]:
             own=" ".join(text for text, _ in own),
             meaning=combined(meanings),
             understood=bool(own) and (meanings[0].turns or not meanings[0].unknown),
-            role=role_of(own[-1][0]) if own else "",
+            role=role_of(own[-1][0]) if own and not own[-1][1].turn else "",
         )
 
 

@@ -15,6 +15,9 @@ from stopline.importers.messages import option
 Flows = Mapping[str, float]
 """veh/h by movement. Here L is always the turn across opposing traffic, and has the U-turns."""
 
+Layout = dict[str, int]
+"""The assumed lanes of one direction, under each turn that has its own, and "" for the shared."""
+
 _OWN_LANE_FROM = {"L": 100, "R": 300}
 _FLOW_PER_LANE = {"L": 300, "T": 600, "R": 500}
 MOST_ASSUMED_LANES = {"L": 3, "T": 5, "R": 3}
@@ -113,21 +116,29 @@ def given_groups(direction: str, uses: list[str], flows: Flows, keep_left: bool)
     return sorted(groups, key=lambda group: "LTR".index(group.turns[0]))
 
 
-def assumed_groups(direction: str, flows: Flows, protected: bool) -> list[Group]:
-    """A busy, protected or much opposed turn has lanes of its own, and the rest share."""
+def turns_with_own_lanes(direction: str, flows: Flows, protected: bool) -> list[str]:
+    """Return the turns that are busy, protected or much opposed, and so get lanes of their own."""
     turns = _turns(direction, flows)
     own = [turn for turn in turns if flows[direction + turn] >= _OWN_LANE_FROM.get(turn, math.inf)]
     blocks = _yielding_ratio(direction, flows) > _OWN_LANE_FROM_FLOW_RATIO
-    if "L" in turns and "L" not in own and (protected or blocks):
-        own.append("L")
-    groups = []
-    for shared in filter(None, [*own, "".join(turn for turn in turns if turn not in own)]):
-        group = Group(direction, shared, 1, assumed=True)
-        lanes = math.ceil(group.flow(flows) / _FLOW_PER_LANE[group.main_turn])
-        groups.append(
-            Group(direction, shared, min(lanes, MOST_ASSUMED_LANES[group.main_turn]), True)
-        )
+    return [*own, "L"] if "L" in turns and (protected or blocks) else own
+
+
+def assumed_groups(direction: str, flows: Flows, layout: Layout) -> list[Group]:
+    """Return the lane groups of an assumed layout that have traffic in this hour."""
+    turns = _turns(direction, flows)
+    shared = "".join(turn for turn in turns if turn not in layout)
+    groups = [
+        Group(direction, turn or shared, lanes, assumed=True)
+        for turn, lanes in layout.items()
+        if (turn in turns if turn else shared)
+    ]
     return sorted(groups, key=lambda group: "LTR".index(group.turns[0]))
+
+
+def lanes_for_flow(group: Group, flows: Flows) -> int:
+    lanes = math.ceil(group.flow(flows) / _FLOW_PER_LANE[group.main_turn])
+    return min(lanes, MOST_ASSUMED_LANES[group.main_turn])
 
 
 def opposing_flow(direction: str, flows: Flows) -> float:

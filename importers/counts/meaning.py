@@ -46,7 +46,12 @@ class Bearing(NamedTuple):
 
 
 class Meaning(NamedTuple):
-    """`turn` is a letter of LTRU and any variant. `unknown` has the text that is none of these."""
+    """What a heading says.
+
+    `turn` is a letter of LTRU and any variant. `unknown` has the text that is none of these.
+
+    `derived` marks numbers that are not counts, such as percentages. `rate` marks veh/h.
+    """
 
     bearings: tuple[Bearing, ...] = ()
     turn: str = ""
@@ -54,6 +59,7 @@ class Meaning(NamedTuple):
     classes: frozenset[str] = frozenset()
     total: bool = False
     derived: bool = False
+    rate: bool = False
     unknown: str = ""
 
     @property
@@ -129,6 +135,7 @@ def combined(meanings: Iterable[Meaning]) -> Meaning:
         classes=classes[0] if classes else frozenset(),
         total=any(part.total for part in parts),
         derived=any(part.derived for part in parts),
+        rate=any(part.rate for part in parts),
         unknown=next((part.unknown for part in parts if part.unknown), ""),
     )
 
@@ -209,6 +216,7 @@ def _known(text: str, *bearings: Bearing) -> Meaning | None:
         vocabulary.TOTAL_WORDS,
         vocabulary.VEHICLE_WORDS,
         vocabulary.DERIVED_WORDS,
+        {vocabulary.RATE},
     )
     if len(turns) > 1 or not all(any(word in group for group in groups) for word in words):
         return None
@@ -226,4 +234,5 @@ def _known(text: str, *bearings: Bearing) -> Meaning | None:
         classes=classes,
         total=bool(vocabulary.TOTAL_WORDS.intersection(words)) or (vehicles and not classes),
         derived=bool(vocabulary.DERIVED_WORDS.intersection(words)),
+        rate=vocabulary.RATE in words,
     )

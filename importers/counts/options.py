@@ -16,10 +16,10 @@ class Reading:
     """The options that settle what a file leaves open."""
 
     intersection: str | None
-    date: str | None
     sheets: tuple[str, ...]
     directions: str | None
     times: str | None
+    add_repeats: bool
     table: TableOptions
 
     def __post_init__(self) -> None:
@@ -29,9 +29,14 @@ class Reading:
 
 @dataclass
 class Remarks:
-    """`warnings` may mean that the result is wrong. `left_out` is what was rightly not counted."""
+    """What the user should know of how a file was read.
+
+    `warnings` may mean that the result is wrong, `notes` say what was converted, and `left_out`
+    is what was rightly not counted.
+    """
 
     warnings: list[Notice] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     _left_out: dict[str, list[str]] = field(default_factory=dict)
 
     def warn(self, text: str, code: str, *, scope: str | None = None, size: float = 0) -> None:

@@ -76,7 +76,7 @@ def busiest_hour(survey: Survey, period: tuple[int, int]) -> Hour | None:
         return None
     sums = np.append(0, survey.vehicles.to_numpy().sum(axis=1).cumsum())
     first = starts[: len(starts) - count + 1]
-    usable = starts[count - 1 :] - first == _HOUR - survey.minutes
+    usable = survey.elapsed[count - 1 :] - survey.elapsed[: len(first)] == _HOUR - survey.minutes
     if period[1] < DAY:
         usable &= (first - period[0]) % DAY + _HOUR <= period[1]
     volumes = np.where(usable, sums[count:] - sums[:-count], 0)
@@ -102,7 +102,7 @@ def no_hour(survey: Survey, period: str | None) -> InputError:
 def stretches(survey: Survey) -> list[str]:
     """The times that were counted without a gap."""
     starts = survey.vehicles.index.to_numpy()
-    runs = np.split(starts, np.flatnonzero(np.diff(starts) > survey.minutes) + 1)
+    runs = np.split(starts, np.flatnonzero(np.diff(survey.elapsed) > survey.minutes) + 1)
     found = []
     for run in runs:
         begin, end = int(run[0]), int(run[-1]) + survey.minutes

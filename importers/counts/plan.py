@@ -1,13 +1,14 @@
 """A starting plan: lane groups, phases, saturation flows and splits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from stopline.core import InputError, Phase
 from stopline.core.arguments import argument
 from stopline.importers.counts import lanes as rules
 from stopline.importers.counts.compass import OPPOSITE, STREETS
-from stopline.importers.counts.lanes import Flows, Group
+from stopline.importers.counts.lanes import Flows, Group, Layout
 from stopline.importers.counts.splits import TARGET, TARGET_AT_PEAK, Timing, shortest_timing
 
 Profiles = Mapping[str, list[float]]
@@ -31,6 +32,14 @@ class Design:
     keep_left: bool
     cycle: float | None
     saturation_flow: float | None
+
+
+class Demand(NamedTuple):
+    """One hour's design flows, their profiles, and each movement's share of heavy vehicles."""
+
+    flows: Flows
+    profiles: Profiles
+    heavy_shares: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -59,16 +68,64 @@ class Plan:
     phasing: dict[str, str]
 
 
+def guess_lanes(peaks: Sequence[Demand], design: Design) -> dict[str, Layout]:
+    """Assume one set of lanes for all the hours of a count. `peaks` starts with the busiest.
+
+    They are those of the busiest hour, with more only if another peak would pass the `TARGET`.
+    """
+    served = [peaks[0]]
+    layouts = _lanes_serving(served, design)
+    for demand in peaks[1:]:
+        if _trial(demand, design, layouts, widen=False).timing.highest > TARGET:
+            served.append(demand)
+            layouts = _lanes_serving(served, design)
+    return layouts
+
+
+def _trial(demand: Demand, design: Design, layouts: Mapping[str, Layout], *, widen: bool) -> Plan:
+    try:
+        return starting_plan(demand, design, layouts, widen=widen)
+    except InputError:  # The options suit the hour that was asked for, and not this one.
+        return starting_plan(demand, replace(design, lanes={}, cycle=None), layouts, widen=widen)
+
+
+def _lanes_serving(peaks: Sequence[Demand], design: Design) -> dict[str, Layout]:
+    """Give each lane group the most lanes that any of these hours needs."""
+    layouts: dict[str, Layout] = {direction: {"": 1} for direction in OPPOSITE}
+    for flows, _, _ in peaks:
+        for street, pair in STREETS.items():
+            protected = _protected(street, flows, design)
+            for direction in pair:
+                own = rules.turns_with_own_lanes(direction, flows, direction in protected)
+                layouts[direction] |= dict.fromkeys(own, 1)
+    for demand in peaks:
+        plan = _trial(demand, design, layouts, widen=True)
+        for group in (each.group for each in plan.served if each.group.assumed):
+            layout = layouts[group.direction]
+            key = group.turns if group.turns in layout else ""
+            layout[key] = max(layout[key], group.lanes)
+    return layouts
+
+
 def starting_plan(
-    flows: Flows, profiles: Profiles, heavy_shares: Mapping[str, float], design: Design
+    demand: Demand, design: Design, layouts: Mapping[str, Layout], *, widen: bool = False
 ) -> Plan:
-    """Assumed lanes are added until the flows fit a cycle of ordinary length."""
+    """Choose the phases and splits for one hour.
+
+    With `widen`, assumed lanes are added until the flows fit a cycle of ordinary length.
+    """
+    flows, profiles, heavy_shares = demand
     phases: list[Phase] = []
     served: list[Served] = []
     phasing = {}
     for street, pair in STREETS.items():
         if directions := [d for d in pair if any(flows.get(d + turn) for turn in "LTR")]:
-            kind, protected, groups = _street(street, directions, flows, design)
+            kind, protected, groups = _street(street, directions, flows, design, layouts)
+            if widen:
+                groups = [
+                    replace(g, lanes=rules.lanes_for_flow(g, flows)) if g.assumed else g
+                    for g in groups
+                ]
             barrier = 1 + max((phase.barrier for phase in phases), default=0)
             own, phase_of = _phases(street, groups, kind, protected, barrier)
             for group in groups:
@@ -93,23 +150,28 @@ def starting_plan(
         ]
         fits = timing.highest <= TARGET and timing.cycle <= (design.cycle or _COMFORTABLE_CYCLE)
         ratio, at = max(narrow, default=(0, 0))
-        if fits or ratio < _WORTH_A_LANE:
+        if fits or not widen or ratio < _WORTH_A_LANE:
             return Plan(served, timing, phasing)
         group = served[at].group
         served[at] = replace(served[at], group=replace(group, lanes=group.lanes + 1))
 
 
+def _protected(street: str, flows: Flows, design: Design) -> list[str]:
+    """Return the directions of a street whose crossing turn should have a phase of its own."""
+    opposed = [d for d in STREETS[street] if flows.get(d + "L") and rules.opposing_flow(d, flows)]
+    if asked := design.phasing.get(street):
+        return opposed if asked == "protected" else []
+    return [d for d in opposed if rules.needs_protection(d, flows, design.lanes.get(OPPOSITE[d]))]
+
+
 def _street(
-    street: str, directions: list[str], flows: Flows, design: Design
+    street: str, directions: list[str], flows: Flows, design: Design, layouts: Mapping[str, Layout]
 ) -> tuple[str, list[str], list[Group]]:
     """Its phasing, the directions whose crossing turn is protected, and its lane groups."""
     asked = design.phasing.get(street)
-    opposed = [d for d in directions if flows.get(d + "L") and rules.opposing_flow(d, flows)]
-    protected = opposed if asked == "protected" else []
-    if asked is None:
-        protected = [
-            d for d in opposed if rules.needs_protection(d, flows, design.lanes.get(OPPOSITE[d]))
-        ]
+    protected = [
+        d for d in _protected(street, flows, design) if d in design.lanes or "L" in layouts[d]
+    ]
     groups = []
     for direction in directions:
         if direction in design.lanes:
@@ -117,7 +179,7 @@ def _street(
                 direction, design.lanes[direction], flows, design.keep_left
             )
         else:
-            groups += rules.assumed_groups(direction, flows, direction in protected)
+            groups += rules.assumed_groups(direction, flows, layouts[direction])
     shared = [
         g.direction for g in groups if g.direction in protected and g.turns[0] == "L" != g.turns
     ]

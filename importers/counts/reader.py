@@ -1,47 +1,61 @@
 """From a file to the vehicles of each interval and movement at one intersection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from stopline.core import InputError
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
 from stopline.core.tables.options import column_option
-from stopline.importers.counts.cells import gather
 from stopline.importers.counts.classes import add_up
 from stopline.importers.counts.clock import DAY, time_text
 from stopline.importers.counts.compass import MOVEMENTS
 from stopline.importers.counts.days import Days
+from stopline.importers.counts.faults import check_not_cumulative
 from stopline.importers.counts.options import Reading, Remarks
+from stopline.importers.counts.repeats import gather
 from stopline.importers.counts.sheets import Page, read_pages
 from stopline.importers.counts.sites import keep_site
 from stopline.importers.counts.tables import Table, find_tables
-from stopline.importers.counts.timeline import intervals
+from stopline.importers.counts.timeline import intervals, on_one_clock
 from stopline.importers.counts.titles import Titles
-from stopline.importers.counts.values import read_values
+from stopline.importers.counts.totals import check_restated, check_tables
+from stopline.importers.counts.values import rates_as_counts, read_values
 
 MAX_CELLS = 5_000_000
-
-_FEWEST_TO_TELL = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
-    """The tables are indexed by the start of each interval, in minutes: see `Days`.
+    """The vehicles of each interval and movement at one intersection.
 
-    `site` is set only where the file has several.
+    The tables are indexed by each interval's start on the street's clock, in minutes: see `Days`.
+    `elapsed` has the same starts on a clock that is never set back or forward. `site` is set only
+    where the file has several.
     """
 
     file: str
     vehicles: pd.DataFrame
     heavy: pd.DataFrame | None
+    elapsed: np.ndarray
     minutes: int
     days: Days
     streets: dict[str, str]
     site: str
     site_name: str
+
+    def on(self, date: str | None) -> Self:
+        """Keep only the day that the user asked for, if any."""
+        if date is None:
+            return self
+        days = self.vehicles.index // DAY
+        rows = days == self.days.find(date, list(days.unique()))
+        heavy = None if self.heavy is None else self.heavy[rows]
+        return replace(self, vehicles=self.vehicles[rows], heavy=heavy, elapsed=self.elapsed[rows])
 
 
 def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
@@ -59,19 +73,23 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
         raise InputError(f"{file}: no cell under the turns has a count of vehicles. Check it.")
     tables, values = [table for table, _ in read], [values for _, values in read]
     days = Days((e.date for table in tables for e in table.entries), reading.table, file, remarks)
-    times = intervals(tables, days, reading.times, remarks)
-    cells = gather(tables, values, times, reading.directions, remarks)
+    times, shown = on_one_clock(tables, intervals(tables, days, reading.times, remarks))
+    check_tables(tables, values, remarks)
+    values = [
+        rates_as_counts(table, own, [length for _, length in spans], remarks)
+        for table, own, spans in zip(tables, values, times, strict=True)
+    ]
+    cells = gather(tables, values, times, reading, remarks)
     vehicles, heavy = add_up(cells, file, remarks)
     _check_intervals(file, list(vehicles.index), cells.minutes)
-    _check_not_cumulative(file, vehicles, remarks)
-    rows = vehicles.index
-    if reading.date is not None:
-        rows = rows[rows // DAY == days.find(reading.date, list((rows // DAY).unique()))]
+    check_restated(cells, vehicles, remarks)
+    check_not_cumulative(file, vehicles, remarks)
     columns = [movement for movement in MOVEMENTS if movement in vehicles]
     return Survey(
         file=file,
-        vehicles=vehicles.loc[rows, columns],
-        heavy=None if heavy is None else heavy.loc[rows, columns],
+        vehicles=vehicles[columns].rename(index=shown),
+        heavy=None if heavy is None else heavy[columns].rename(index=shown),
+        elapsed=vehicles.index.to_numpy(),
         minutes=cells.minutes,
         days=days,
         streets=cells.streets,
@@ -115,19 +133,6 @@ def _values(table: Table, reading: Reading, remarks: Remarks) -> Floats:
             raise
         table.entries = []
         return read_values(table, reading.table, remarks)
-
-
-def _check_not_cumulative(file: str, vehicles: pd.DataFrame, remarks: Remarks) -> None:
-    """Count boards are often read without being reset. Real counts fall somewhere."""
-    totals = vehicles.sum(axis=1).to_numpy()
-    if min(vehicles.shape) < _FEWEST_TO_TELL or (vehicles.diff() < 0).to_numpy().any():
-        return
-    if totals[-1] >= 2 * totals[0] and totals[-1] > 0:
-        remarks.warn(
-            f"{file}: no movement ever falls from one interval to the next, as in running totals. "
-            "If they are, the volumes are too high. In the file, subtract each row from the next.",
-            "running-totals",
-        )
 
 
 def _check_intervals(file: str, starts: list[int], minutes: int) -> None:

@@ -17,6 +17,7 @@ from stopline.core.outcome import Outcome
 from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
 from stopline.importers.counts.clock import DAY, time_text
+from stopline.importers.counts.faults import check_outages
 from stopline.importers.counts.lanes import parse_lanes, parse_phasing
 from stopline.importers.counts.options import Reading, Remarks
 from stopline.importers.counts.peak import Hour, busiest_hour, no_hour, parse_period, stretches
@@ -132,6 +133,7 @@ def import_counts(
     saturation_flow: float | None = None,
     options: TableOptions | None = None,
     values: Mapping[str, Any] | None = None,
+    add_repeats: bool = False,
 ) -> CountsImport:
     """Read turning counts. The keywords are the options of docs/import-counts.md.
 
@@ -142,10 +144,10 @@ def import_counts(
     named = [sheets] if isinstance(sheets, str) else list(sheets)
     reading = Reading(
         intersection=None if intersection is None else str(intersection),
-        date=None if date is None else str(date),
         sheets=(*named, *filter(None, [options.sheet])),
         directions=directions,
         times=times,
+        add_repeats=add_repeats,
         table=options,
     )
     keep_left = option("drive_on", one_of("right", "left"), drive_on) == "left"
@@ -159,12 +161,18 @@ def import_counts(
         ),
     )
     window, remarks = parse_period(period), Remarks()
-    survey = read_survey(path, reading, remarks)
+    all_days = read_survey(path, reading, remarks)
+    survey = all_days.on(None if date is None else str(date))
+    light = survey.vehicles if survey.heavy is None else survey.vehicles - survey.heavy
+    check_outages(light, survey.elapsed, survey.minutes, remarks)
     hour = busiest_hour(survey, window)
     if hour is None:
         raise no_hour(survey, period)
     _warn_of_hour(survey, hour, remarks)
-    draft = Draft(hour, design, survey.streets, _name(survey, hour), remarks)
+    peaks = (busiest_hour(all_days, parse_period(each)) for each in (None, "am", "midday", "pm"))
+    draft = Draft(
+        hour, [each for each in peaks if each], design, survey.streets, _name(survey, hour), remarks
+    )
     scenario, draft.comments = with_overrides(draft.scenario, draft.comments, values)
     draft.scenario = with_start_up_notes(scenario)
     _warn_of_plan(draft.scenario, remarks)
@@ -231,7 +239,7 @@ def _warn_of_hour(survey: Survey, hour: Hour, remarks: Remarks) -> None:
             "are the counts.",
             "no-peak-hour-factor",
         )
-    starts = survey.vehicles.index
+    starts = survey.vehicles.index.unique()
     if (starts % DAY).has_duplicates:
         remarks.warn(
             f"The counts cover {(starts // DAY).nunique():,} days. The totals are of all, and the "

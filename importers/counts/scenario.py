@@ -1,6 +1,6 @@
 """The peak hour as a scenario, with its comments and what it assumes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,11 @@ from stopline.importers.counts.plan import (
     BASE_SATURATION_FLOW,
     HEAVY_EQUIVALENT,
     TURN_FACTORS,
+    Demand,
     Design,
     Plan,
     Served,
+    guess_lanes,
     starting_plan,
 )
 from stopline.importers.counts.splits import TARGET
@@ -27,21 +29,25 @@ _ASSUMED_HEAVY_SHARE = 0.02
 _SPEED = 50
 
 
+def _steps(counts: pd.DataFrame, hour: Hour) -> NDArray[np.int64]:
+    """Return the vehicles of all these columns in each step of the hour's demand profile."""
+    return np.asarray(counts.to_numpy().reshape(60 // hour.step, -1).sum(axis=1))
+
+
 class Draft:
     """`scenario`, its `comments`, and the counted `movements` of each lane group."""
 
     def __init__(
-        self, hour: Hour, design: Design, streets: Mapping[str, str], name: str, remarks: Remarks
+        self,
+        hour: Hour,
+        peaks: Sequence[Hour],
+        design: Design,
+        streets: Mapping[str, str],
+        name: str,
+        remarks: Remarks,
     ) -> None:
         self._hour, self._design, self._streets = hour, design, streets
-        self._counts = self._by_turn(hour.vehicles)
-        volumes = {str(turn): int(n) for turn, n in self._counts.sum().items() if n}
-        heavy = None if hour.heavy is None else self._by_turn(hour.heavy).sum()
-        shares = {
-            turn: _ASSUMED_HEAVY_SHARE if heavy is None else int(heavy[turn]) / volume
-            for turn, volume in volumes.items()
-        }
-        flows = {turn: volume / (hour.phf or 1) for turn, volume in volumes.items()}
+        demand = self._demand(hour)
         counted = dict.fromkeys(str(movement)[:2] for movement in hour.vehicles)
         for direction in design.lanes:
             if direction not in counted:
@@ -49,16 +55,18 @@ class Draft:
                     f"the count has no {direction}, only {', '.join(counted)}.",
                     key=argument("lanes"),
                 )
-        profiles = {turn: (self._steps([turn]) * 60 / hour.step).tolist() for turn in flows}
-        plan = starting_plan(flows, profiles, shares, design)
-        idle = [d for d in counted if not any(turn.startswith(d) for turn in volumes)]
+        plan = starting_plan(demand, design, guess_lanes([*map(self._demand, peaks)], design))
+        idle = [d for d in counted if not any(turn.startswith(d) for turn in demand.flows)]
         self.comments: dict[str, str] = {}
         self.movements: dict[str, list[str]] = {}
         self.scenario = Scenario(
             name=name,
             phases=plan.timing.phases,
             approaches=tuple(self._approach(each) for each in plan.served),
-            notes=(*dict.fromkeys(map(str, remarks.warnings)), *self._notes(plan, idle)),
+            notes=(
+                *dict.fromkeys(map(str, [*remarks.warnings, *remarks.notes])),
+                *self._notes(plan, idle),
+            ),
             run=Run(minutes=60),
         )
         self._comment_plan(plan)
@@ -69,10 +77,18 @@ class Draft:
     def _by_turn(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.T.groupby([self._turn(str(each)) for each in table.columns]).sum().T
 
-    def _steps(self, turns: list[str]) -> NDArray[np.int64]:
-        """The vehicles of these turns in each step of the demand profile."""
-        counts = self._counts[turns].to_numpy().reshape(60 // self._hour.step, -1)
-        return np.asarray(counts.sum(axis=1))
+    def _demand(self, hour: Hour) -> Demand:
+        counts = self._by_turn(hour.vehicles)
+        volumes = {str(turn): int(n) for turn, n in counts.sum().items() if n}
+        heavy = None if hour.heavy is None else self._by_turn(hour.heavy).sum()
+        return Demand(
+            flows={turn: volume / (hour.phf or 1) for turn, volume in volumes.items()},
+            profiles={t: (_steps(counts[[t]], hour) * 60 / hour.step).tolist() for t in volumes},
+            heavy_shares={
+                turn: _ASSUMED_HEAVY_SHARE if heavy is None else int(heavy[turn]) / volume
+                for turn, volume in volumes.items()
+            },
+        )
 
     def _approach(self, served: Served) -> Approach:
         hour, group = self._hour, served.group
@@ -82,7 +98,7 @@ class Draft:
             str(m): n for m, n in hour.vehicles.sum().items() if n and self._turn(str(m)) in turns
         }
         self.movements[name] = list(volumes)
-        counts = self._steps(turns)
+        counts = _steps(self._by_turn(hour.vehicles)[turns], hour)
         flow = round(int(counts.sum()) / (hour.phf or 1), 1)
         rates = (counts * 60 / hour.step).tolist()
         where, street = f"approach.{name}", self._streets.get(group.direction)
@@ -126,7 +142,8 @@ class Draft:
         group, design = served.group, self._design
         crossing, kerb = ("right", "left") if design.keep_left else ("left", "right")
         if group.assumed:
-            yield f"Assumed from its flow: {group.lanes} lane{'s' if group.lanes > 1 else ''}."
+            lanes = "1 lane" if group.lanes == 1 else f"{group.lanes} lanes"
+            yield f"Assumed from the flows, for every period of this count: {lanes}."
         base = design.saturation_flow or BASE_SATURATION_FLOW
         factors = [
             f"{TURN_FACTORS[turn]:g} for {side} turns"

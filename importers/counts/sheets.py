@@ -28,7 +28,7 @@ class Page(NamedTuple):
     """A sheet of a count file.
 
     `label` is its name, or what the user said that the name means. `unit` is what messages call
-    its rows, such as "line".
+    its rows, such as "line". `widths` is as in `Sheet`.
     """
 
     file: str
@@ -36,6 +36,7 @@ class Page(NamedTuple):
     label: str
     unit: str
     rows: tuple[Row, ...]
+    widths: Mapping[int, int]
 
     @property
     def where(self) -> str:
@@ -48,12 +49,19 @@ class Page(NamedTuple):
 def read_pages(path: PathLike, reading: Reading) -> list[Page]:
     data = read_bytes(path, limits.MAX_GRID_BYTES)
     if _JSON_START.match(decode(data[:1024])):
-        pages = [Page(str(path), "", "", "record", _json_rows(path, decode(data)))]
+        pages = [Page(str(path), "", "", "record", _json_rows(path, decode(data)), {})]
     else:
         if not data.startswith((b"PK", b"\xd0\xcf", b"PAR1")):
             _check_size(path, data.count(b"\n"), 0)
         pages = [
-            Page(str(path), sheet.name, sheet.name, "row" if sheet.name else "line", sheet.rows)
+            Page(
+                str(path),
+                sheet.name,
+                sheet.name,
+                "row" if sheet.name else "line",
+                sheet.rows,
+                sheet.widths,
+            )
             for sheet in read_sheets(path)
         ]
     widest = max((len(row.cells) for page in pages for row in page.rows), default=0)
@@ -69,9 +77,9 @@ def turned(page: Page) -> Page | None:
             table = page.rows[at:]
             columns = (
                 Row(position + 1, tuple(each.cell(position) for each in table))
-                for position in range(len(row.cells))
+                for position in range(max(len(each.cells) for each in table))
             )
-            return page._replace(unit="column", rows=(*page.rows[:at], *columns))
+            return page._replace(unit="column", rows=(*page.rows[:at], *columns), widths={})
     return None
 
 

@@ -49,6 +49,7 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
                 f"{table.page.place(table.header_row)}: this table does not say which intersection "
                 f"it is for. Name it there, or choose the sheets with {sheets_option()}."
             )
+        table.mixes_sites = not all(map(belongs, table.entries))
         table.entries = list(filter(belongs, table.entries))
     tables[:] = [table for table in tables if table.entries]
     return chosen[0] if len(sites) > 1 else "", sites[chosen[0]]

@@ -1,6 +1,7 @@
 """The tables of counts on a sheet: their rows of counts, without titles and rows of totals."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,10 +11,12 @@ from stopline.core.tables import Row
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.clock import Clock, date_text, is_date, is_day_number
 from stopline.importers.counts.header import Header, Heading, find_headers, holds_counts, is_number
+from stopline.importers.counts.meaning import meaning_of
 from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.sheets import Page, turned
 from stopline.importers.counts.time_columns import TimeColumn, time_columns
-from stopline.importers.counts.titles import Titles, labelled_values
+from stopline.importers.counts.titles import Rate, Titles, labelled_values
+from stopline.importers.counts.vocabulary import DERIVED_WORDS, TOTAL_WORDS, words_of
 
 QUALIFIERS = ("leg", "direction", "turn", "exit", "class")
 
@@ -42,14 +45,23 @@ class Entry(NamedTuple):
 
 @dataclass
 class Table:
+    """The rows of counts under one header, and one column of times.
+
+    `columns` hold turning counts, `qualifiers` say what a row is of, and `others` are the rest.
+    `width` is the number of columns under the header. `untimed` rows have numbers but no time.
+    """
+
     page: Page
     header_row: Row
     time: TimeColumn
     columns: list[Heading]
     qualifiers: list[Heading]
+    others: list[Heading]
+    width: int
     streets: dict[int, str]
     entries: list[Entry] = field(default_factory=list)
     untimed: list[Row] = field(default_factory=list)
+    mixes_sites: bool = False
 
 
 def find_tables(page: Page, remarks: Remarks) -> list[Table]:
@@ -78,22 +90,59 @@ def _tables(page: Page, remarks: Remarks) -> Iterator[Table]:
     for row in page.rows[: headers[0].rows.start] if headers else ():
         titles = titles.after(_texts(row), over_header=True)
     stops = [*(header.rows.start for header in headers[1:]), len(page.rows)]
+    above: list[Table] = []
     for header, stop in zip(headers, stops, strict=False):
         for at in header.rows:
             if at not in header.used:
                 titles = titles.after(_texts(page.rows[at]), over_header=True)
         body = page.rows[header.rows.stop : stop]
         tables = _panels(page, header, body, remarks)
-        times = [table.time.position for table in tables]
-        for at, cell in header.corner:  # a title, unless it heads counts, as "Peds" may
-            if at in times or not any(row.text(at) for row in body[:_FEWEST_ROWS]):
-                titles = titles.after([cell], over_header=True)
+        turns = [each.position for each in header.headings if each.meaning.turns]
+        if not tables and above and [each.position for each in above[0].columns] == turns:
+            # Totals often stand under a copy of the headings.
+            above[0].untimed += [row for row in body if "total" in _texts(row)[0].lower()]
+        above = tables
+        for cell in _corner_titles(header, tables, body, titles):
+            titles = titles.after([cell], over_header=True)
+        if titles.unclear and header is not headers[0] and tables and titles.meaning.is_motor:
+            remarks.warn(
+                f"{page.place(tables[0].header_row)}: the table under {quoted([titles.unclear])} "
+                "is counted as motor vehicles. If it holds none, title it Bicycles or Pedestrians.",
+                "title-not-understood",
+            )
+        titles, rate = titles._replace(unclear=""), titles.rate
         readers = [_RowReader(table, header) for table in tables]
         for index, row in enumerate(body):
             taken = [reader.take(row, titles) for reader in readers]
             if not any(taken):
                 titles = titles.after(_texts(row), over_header=index >= len(body) - 3)
+            elif row is body[-1] and len(texts := _texts(row)) == 2 and texts[1].isdecimal():
+                # A number that stands apart from a title is its page, and not its count.
+                apart = not row.text(len(row.cells) - 2)
+                titles = titles.after(texts[:1] if apart else texts, over_header=True)
+        if rate and titles.rate is rate:
+            titles = titles._replace(rate=Rate(rate.text, "possible"))
         yield from (table for table in tables if table.entries)
+
+
+def _corner_titles(
+    header: Header, tables: list[Table], body: Sequence[Row], titles: Titles
+) -> Iterator[str]:
+    """Yield the header's cells, left of the turns, that are titles of the whole table.
+
+    A class there, such as "Bikes", may instead head a column of its own, even an empty one.
+    """
+    times = [table.time.position for table in tables]
+    named = Counter(meaning_of(each.own).classes for each in header.headings)
+    for at, cell in header.corner:
+        said = meaning_of(cell)
+        heads_column = any(row.text(at) for row in body[:_FEWEST_ROWS])
+        if said.classes or said.total:
+            first = bool(tables) and at < times[0] < tables[0].columns[0].position
+            repeated = bool(said.classes) and named[said.classes] > 1
+            heads_column |= not first or repeated or bool(titles.sheet.classes)
+        if at in times or not heads_column:
+            yield cell
 
 
 def _panels(page: Page, header: Header, body: Sequence[Row], remarks: Remarks) -> list[Table]:
@@ -121,11 +170,24 @@ def _panels(page: Page, header: Header, body: Sequence[Row], remarks: Remarks) -
     times = {at for time in served for at in (time.position, time.end, time.minutes)}
     others = [each for each in headings if each.position not in {*times, *columns}]
     _report_columns(page, others, columns, body, remarks)
-    qualifiers = [each for each in others if each.role in QUALIFIERS]
-    return [
-        Table(page, header_row, time, [columns[at] for at in own], qualifiers, header.streets)
+    qualifiers = [h for h in others if h.role in QUALIFIERS and (listed or h.role != "exit")]
+    tables = [
+        Table(
+            page,
+            header_row,
+            time,
+            [columns[at] for at in own],
+            qualifiers,
+            [],
+            len(headings),
+            header.streets,
+        )
         for time, own in served.items()
     ]
+    for each in others:
+        before = [table for table in tables if table.time.position < each.position] or tables[:1]
+        before[-1].others.append(each)
+    return tables
 
 
 def _report_columns(
@@ -152,6 +214,7 @@ def _report_columns(
         else:
             odd = bool(meaning.bearings) or min(columns) < each.position < max(columns)
             odd &= meaning.is_motor and not meaning.derived
+            odd &= (TOTAL_WORDS | DERIVED_WORDS).isdisjoint(words_of(each.own))
         text = each.own if each.understood and not odd else each.text
         (doubtful if odd else plain).append(text or f"column {each.position + 1}")
     if doubtful:
@@ -162,6 +225,13 @@ def _report_columns(
         )
     if plain:
         remarks.leave_out("Columns that are not turns", *(quoted([text]) for text in plain))
+
+
+def _is_mostly_words(row: Row) -> bool:
+    """Return True for a title that has a number in it, as in "Bicycles, Page, 2"."""
+    texts = _texts(row)
+    words = sum(bool(re.search(r"[a-zA-Z]{3}", text)) for text in texts)
+    return words > 1 and sum(map(is_number, texts)) < min(words, 3) and not texts[0][0].isdigit()
 
 
 class _RowReader:
@@ -188,7 +258,7 @@ class _RowReader:
             if clock is None or labelled_values(_texts(row)):
                 return False
         elif clock is None or any(_TOTAL.fullmatch(row.text(at)) for at in self.margin):
-            if labelled_values(_texts(row)):
+            if labelled_values(_texts(row)) or (clock is None and _is_mostly_words(row)):
                 return False
             text = self.table.time.text(row)
             if clock is None and text[:1].isdigit() and not _NOT_A_TIME.search(text):

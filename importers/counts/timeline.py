@@ -50,6 +50,26 @@ def intervals(
     return found
 
 
+def on_one_clock(
+    tables: Sequence[Table], times: list[list[tuple[int, int]]]
+) -> tuple[list[list[tuple[int, int]]], dict[int, int]]:
+    """Undo a change to or from summer time, so that intervals neither repeat nor leave a gap.
+
+    Also returns the time that the street's clock showed at each start that was moved.
+    """
+    offsets = Counter(entry.clock.offset for table in tables for entry in table.entries)
+    known = [offset for offset, _ in offsets.most_common() if offset is not None]
+    if len(known) != 2 or abs(known[0] - known[1]) not in (30, 60):
+        return times, {}
+    steady, shown = [list(own) for own in times], {}
+    for table, own in zip(tables, steady, strict=True):
+        for at, (start, length) in enumerate(own):
+            if table.entries[at].clock.offset == known[1]:
+                own[at] = (start + known[0] - known[1], length)
+                shown[own[at][0]] = start
+    return steady, shown
+
+
 def _look_like_ends(table: Table, times: list[int], step: int) -> bool:
     plain = not table.entries[0].clock.length
     return plain and step < 30 and min(times) % 30 == step and max(times) % 30 == 0

@@ -4,6 +4,7 @@ import math
 import re
 from bisect import bisect
 from collections.abc import Sequence
+from statistics import mode, multimode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,12 @@ from stopline.core.distribution import Floats
 from stopline.core.tables import Row, TableOptions, numbers_of
 from stopline.core.tables.options import AmbiguousCellError
 from stopline.core.text import some
-from stopline.importers.counts.meaning import meaning_of
+from stopline.importers.counts.header import is_number
+from stopline.importers.counts.meaning import Meaning, meaning_of
 from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.tables import SUMMARY_ROW, Table
+from stopline.importers.counts.titles import Rate
+from stopline.importers.counts.vocabulary import kind_of
 
 MAX_COUNT = 20_000
 
@@ -25,10 +29,12 @@ _ROWS_IN_AN_HOUR = (4, 12)
 
 def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats:
     """A row for each entry that is kept and a column for each heading; NaN where there is none."""
+    _check_widths(table, remarks)
     values = _numbers(table, options)
     empty = np.asarray(np.isnan(values).all(axis=1))
     totals = _hourly_totals(table, np.nan_to_num(values))
     _report_untimed(table, np.nan_to_num(values), remarks)
+    _report_holes(table, empty, remarks)
     for rows, reason in ((empty, "with no counts"), (totals, "of totals")):
         if rows.any():
             lines = [entry.row for entry, out in zip(table.entries, rows, strict=True) if out]
@@ -45,6 +51,86 @@ def places(table: Table, rows: Sequence[Row]) -> str:
     sheet = f"sheet '{table.page.name}', " if table.page.name else ""
     plural = "s" if len(rows) > 1 else ""
     return f"{sheet}{table.page.unit}{plural} {some((row.line for row in rows), 20)}"
+
+
+def rates_as_counts(table: Table, values: Floats, lengths: list[int], remarks: Remarks) -> Floats:
+    """Convert the numbers that a title or a heading gives in veh/h to vehicles per interval."""
+    counts = values * np.array(lengths)[:, None] / 60
+    in_headings = np.array([column.meaning.rate for column in table.columns])
+    alike: dict[tuple[Rate | None, Meaning], list[int]] = {}
+    for at, entry in enumerate(table.entries):
+        alike.setdefault((entry.titles.rate, entry.titles.meaning), []).append(at)
+    for (rate, _), rows in alike.items():
+        if in_headings.any():
+            rate = Rate(table.columns[in_headings.argmax()].text, "stated")
+        cells = np.ix_(np.array(rows), np.flatnonzero(in_headings | (not in_headings.any())))
+        exact = np.nan_to_num(counts[cells])
+        if not rate or np.array_equal(exact, np.nan_to_num(values[cells])):
+            continue
+        # Rates that were made from counts give whole vehicles again, which counts seldom do.
+        broken = np.flatnonzero((abs(exact - exact.round()) > 1e-6).any(axis=1))
+        if broken.size and rate.how != "possible":
+            taken = "rates, and rounded" if rate.how == "stated" else "counts"
+            remarks.warn(
+                f"{table.page.place(table.entries[rows[broken[0]]].row)}: {quoted([rate.text])} "
+                "suggests rates in veh/h, but these numbers would then not be whole vehicles. "
+                f"They are taken as {taken}. If that is wrong, change the title.",
+                "rates-in-doubt",
+            )
+        if broken.size and rate.how != "stated":
+            continue
+        whole = np.diff(exact.cumsum(axis=0).round(), axis=0, prepend=0)  # keeps the totals
+        values[cells] = np.where(np.isnan(values[cells]), np.nan, whole)
+        remarks.notes.append("The file's rates in veh/h are converted to vehicles per interval.")
+        for at in rows:  # Where the file has the counts too, the rates give way to them.
+            entry = table.entries[at]
+            table.entries[at] = entry._replace(titles=entry.titles._replace(summary=True))
+    return values
+
+
+def _check_widths(table: Table, remarks: Remarks) -> None:
+    """Catch rows with more cells than headings, in which an unquoted 1,200 has moved the rest."""
+    rows = [entry.row for entry in table.entries]
+    if not rows:
+        return
+
+    def kind(text: str) -> tuple[bool, bool]:
+        return is_number(text), text.isdecimal()
+
+    def holds_total(row: Row) -> bool:
+        texts = [row.text(column.position) for column in table.columns]
+        total = sum(float(text) for text in texts if text.isdecimal())
+        extra = row.text(table.width)
+        return len(texts) > 3 and extra.isdecimal() and float(extra) >= total
+
+    widths = {row.line: table.page.widths.get(row.line, len(row.cells)) for row in rows}
+    length = min(multimode(len(row.cells) for row in rows))
+    width = min(multimode(widths.values()))
+    if any(len(row.cells) == widths[row.line] == table.width for row in rows):
+        length = width = table.width
+    last = mode(kind(row.text(length - 1)) for row in rows)
+    header_width = table.page.widths.get(table.header_row.line, 0)
+    shifted = [
+        row
+        for row in rows
+        if len(row.cells) > length and kind(row.text(len(row.cells) - 1)) == last
+        if widths[row.line] > max(width, table.width, header_width) and not holds_total(row)
+    ]
+    if shifted and table.page.unit == "line":
+        raise InputError(
+            "the row has more cells than there are headings, so its counts cannot be placed.",
+            "Write a number such as 1,200 without its separator, or remove the extra cell.",
+            source=table.page.place(shifted[0]),
+            code="extra-cells",
+        )
+    beyond = [row for row in rows if row.text(table.width).isdecimal() and not holds_total(row)]
+    if beyond := [row for row in beyond if float(row.text(table.width))]:
+        remarks.warn(
+            f"Numbers beyond the last heading are not counted: {places(table, beyond)}. Check "
+            "that the cells of these rows have not moved, and give the column a heading.",
+            "extra-cells",
+            size=len(beyond),
+        )
 
 
 def _numbers(table: Table, options: TableOptions) -> Floats:
@@ -96,6 +182,27 @@ def _hourly_totals(table: Table, values: Floats) -> NDArray[np.bool_]:
                 same_time = minutes[at] in (*hour, *minutes[at + 1 : at + 2])
                 totals[at] |= same_time or (minutes[at] == hour[0] + 60 and totals[at - count - 1])
     return totals
+
+
+def _report_holes(table: Table, empty: NDArray[np.bool_], remarks: Remarks) -> None:
+    """Warn of a few empty rows among the counts. Longer runs are breaks between periods."""
+    runs = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
+    holes = [
+        entry.row
+        for start, end in runs
+        if start > 0 and end < len(empty) and end - start < _ROWS_IN_AN_HOUR[0]
+        for entry in table.entries[start:end]
+        if not entry.labels and kind_of(entry.titles.meaning.classes) in ("all", "mixed", "light")
+        if entry.titles == table.entries[start - 1].titles == table.entries[end].titles
+        if 0 < table.entries[end].clock.minute - table.entries[start - 1].clock.minute <= 60
+    ]
+    if holes:
+        remarks.warn(
+            f"Some intervals have no counts, and a peak hour cannot span them: "
+            f"{places(table, holes)}.",
+            "empty-intervals",
+            size=len(holes),
+        )
 
 
 def _report_untimed(table: Table, values: Floats, remarks: Remarks) -> None:

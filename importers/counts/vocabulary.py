@@ -16,7 +16,7 @@ TURN_WORDS = _spelt(
     }
 )
 # Columns that differ in these are separate counts of one turn, and are added.
-TURN_VARIANTS = _spelt({"hard": "hard sharp", "bear": "bear slight soft", "red": "red"})
+TURN_VARIANTS = _spelt({"hard": "hard hd hrd sharp", "bear": "bear br slight soft", "red": "red"})
 
 LIGHT = _spelt(
     {
@@ -29,8 +29,8 @@ LIGHT = _spelt(
 )
 HEAVY = _spelt(
     {
-        "heavy": "heavy heavies hv hvs ht hgv hgvs commercial cv",
-        "truck": "truck trucks trk lorry lorries duals",
+        "heavy": "heavy heavies hvy hv hvs ht hgv hgvs commercial cv",
+        "truck": "truck trucks trk trks lorry lorries duals",
         "bus": "bus buses busses psv coach coaches",
         "medium": "medium mediums",
         "single": "su sut rigid",
@@ -54,14 +54,16 @@ NOT_MOTOR = _spelt(
 CLASS_WORDS = LIGHT | HEAVY | NOT_MOTOR
 
 TOTAL_WORDS = {"total", "totals", "tot", "ttl", "subtotal", "sum", "all", "combined", "grand"}
-VEHICLE_WORDS = {"vehicle", "vehicles", "veh", "vehs", "motor", "motorized", "motorised"}
+VEHICLE_WORDS = {"vehicle", "vehicles", "veh", "vehs", "motor", "motors", "motorized", "motorised"}
 UNIT_WORDS = {"%", "percent", "pct", "pcu", "pcus", "pce"}
+RATE = "vph"
 DERIVED_WORDS = UNIT_WORDS | {"phf", "hourly", "rolling", "exit", "exiting", "out", "derived"}
 FILLERS = {"turn", "turns", "turning", "movement", "movements", "mvmt", "count", "counts", "volume"}
 FILLERS |= {"volumes", "vol", "traffic", "and", "of", "on", "in", "only", "the", "approach", "appr"}
 FILLERS |= {"class", "classes", "group", "groups", "printed", "unit", "units", "large", "goods"}
 FILLERS |= {"min", "mins", "minute", "minutes", "per", "direction", "data", "type", "number", "am"}
-FILLERS |= {"pm", "qty", "value", "sub", "entering", "tire", "duty"}
+FILLERS |= {"pm", "qty", "value", "sub", "entering", "tire", "duty", "work", "flow", "flows"}
+FILLERS |= {"report", "study", "survey", "tmc", "mode"}
 STREET_WORDS = {"st", "street", "rd", "road", "ave", "av", "avenue", "dr", "drive", "blvd", "lane"}
 STREET_WORDS |= {"ln", "way", "hwy", "route", "pkwy", "mall", "center", "centre", "at"}
 
@@ -70,6 +72,13 @@ _PHRASES = [
     (re.compile(rf"\b(?:{phrase})\b"), word)
     for phrase, word in {
         r"u t(r|rn)?": "u",
+        r"(?:hd|hard|h)(?:lt|left|l)": "hard left",
+        r"(?:hd|hard)(?:rt|right|r)|hrt": "hard right",
+        r"(?:br|bear|b)(?:lt|left|l)": "bear left",
+        r"(?:br|bear)(?:rt|right|r)|brt": "bear right",
+        r"(veh(icle)?s?|v) (per )?(h|hr|hour)|per hour": RATE,
+        r"(hourly )?flow ?rates?|rates? of flow": RATE,
+        r"hourly (rates?|equivalents?)|equivalent hourly": RATE,
         r"rtor|ror": "right red",
         r"(light|pick ?up) (duty )?(trucks?|goods|commercial)": "van",
         r"motor (cycle|bike)s?|m c": "motorcycle",

@@ -144,9 +144,11 @@ def test_any_layout(
         return [*[""] * margin, *([*cells, label] if time_last else [label, *cells])]
 
     def counts(starts):
-        return [
-            sum(vehicles(s, d + each) if each in TURN else 7 for s in starts) for d, each in columns
-        ]
+        def cell(start, direction, heading):
+            turns = "LTR" if "Total" in heading else [heading] if heading in TURN else []
+            return sum(vehicles(start, direction + turn) for turn in turns) or 7
+
+        return [sum(cell(start, *column) for start in starts) for column in columns]
 
     rows = [["Turning movement count"], ["Weather:", "Light"], ["Start time:", "", "7:00 AM"], []]
     if spanning:
@@ -192,8 +194,12 @@ def test_times_with_no_heading(tmp_path):
 
 
 def test_a_footer_of_totals_under_headings_of_its_own(tmp_path):
-    labels = ["TOTAL VOLUMES :", "APPROACH %'s :", "PEAK HR VOL :", "PEAK HR FACTOR :"]
-    check(read(tmp_path, [*wide(), ["", *MOVEMENTS], *([label, *[9] * 12] for label in labels)]))
+    labels = ["APPROACH %'s :", "PEAK HR VOL :", "PEAK HR FACTOR :"]
+    totals = ["TOTAL VOLUMES :", *(sum(vehicles(s, m) for s in STARTS) for m in MOVEMENTS)]
+    rows = [*wide(), ["", *MOVEMENTS], totals, *([label, *[9] * 12] for label in labels)]
+    check(read(tmp_path, rows))
+    totals[3] += 1
+    check(read(tmp_path, rows), warnings=["totals-differ"])
 
 
 def test_s_among_turns_is_straight(tmp_path):
@@ -356,7 +362,9 @@ def test_missing_values(tmp_path):
     assert codes(counts) == ["missing-counts"]
     assert "NBL at 07:00" in counts.warnings[0]
     rows[13][1:] = ["*"] * 13
-    assert read(tmp_path, rows).counted[1:] == ("16:00-17:00", "17:15-18:00")
+    counts = read(tmp_path, rows)
+    assert counts.counted[1:] == ("16:00-17:00", "17:15-18:00")
+    assert "empty-intervals" in codes(counts)
 
 
 @pytest.mark.parametrize("time", ["", "O7:30"])

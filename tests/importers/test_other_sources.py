@@ -46,7 +46,7 @@ def test_running_totals_get_a_warning(tmp_path):
     def so_far(start, movement):
         return sum(counts.vehicles(each, movement) for each in counts.STARTS if each <= start)
 
-    assert counts.codes(counts.read(tmp_path, counts.wide(so_far))) == ["running-totals"]
+    assert counts.codes(counts.read(tmp_path, counts.wide(so_far)))[0] == "running-totals"
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
@@ -67,6 +67,10 @@ _Directions = Annotated[
 _Times = Annotated[
     str | None, valued("--times", "MARK", "Whether a time is its interval's start or end.")
 ]
+_AddRepeats = Annotated[
+    bool,
+    Option("--add-repeats", help="Add up rows that share an interval, a movement and a class."),
+]
 _Columns = Annotated[
     list[str] | None,
     valued(
@@ -91,6 +95,7 @@ def counts(
     sheet: _Sheets = None,
     directions: _Directions = None,
     times: _Times = None,
+    add_repeats: _AddRepeats = False,
     column: _Columns = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
@@ -113,6 +118,7 @@ def counts(
             sheets=sheet or (),
             directions=directions,
             times=times,
+            add_repeats=add_repeats,
             lanes=options.parse_names(lanes, "--lanes", "DIRECTION=LANES, such as NB=L,T,TR"),
             phasing=_phasing(phasing),
             drive_on=drive_on,

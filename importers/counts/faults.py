@@ -1,0 +1,74 @@
+"""Patterns in a count that traffic does not make: running totals, and outages saved as zeros."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from stopline.core.text import some
+from stopline.importers.counts.clock import time_text
+from stopline.importers.counts.options import Remarks
+
+_FEWEST_TO_TELL = 4
+_SHORTEST_OUTAGE = 5  # minutes, as a red signal stops an approach for less
+_LEAST_LEVEL = 5  # vehicles in each interval beside the zeros
+# Random traffic leaves a stretch empty once in three million times where 15 vehicles are due.
+# One movement needs more, as turns come in bursts.
+_LEAST_MISSED, _LEAST_MISSED_ON_ONE_MOVEMENT = 15, 30
+
+
+def check_not_cumulative(file: str, vehicles: pd.DataFrame, remarks: Remarks) -> None:
+    """Warn if no movement ever falls, as when a count board is read without being reset."""
+    totals = vehicles.sum(axis=1).to_numpy()
+    if min(vehicles.shape) < _FEWEST_TO_TELL or (vehicles.diff() < 0).to_numpy().any():
+        return
+    growth = 2 if len(totals) > _FEWEST_TO_TELL + 1 else 3  # A short count may end at its peak.
+    if totals[-1] >= growth * totals[0] and totals[-1] > 0:
+        remarks.warn(
+            f"{file}: no movement ever falls from one interval to the next, as in running totals. "
+            "If they are, the volumes are too high. In the file, subtract each row from the next.",
+            "running-totals",
+        )
+
+
+def check_outages(
+    vehicles: pd.DataFrame, elapsed: np.ndarray, minutes: int, remarks: Remarks
+) -> None:
+    """Warn where busy traffic drops to zero, at the intersection, on a leg or on a movement.
+
+    `vehicles` should leave out the heavy ones, which may have been counted by other means.
+    """
+    movements = [str(each) for each in vehicles.columns]
+    groups: dict[str | None, list[str]] = {None: movements}
+    for name in (*(movement[:2] for movement in movements), *movements):
+        groups[name] = [movement for movement in movements if movement.startswith(name)]
+    told = pd.DataFrame(False, range(len(vehicles)), movements)
+    stretches = np.split(np.arange(len(elapsed)), np.flatnonzero(np.diff(elapsed) > minutes) + 1)
+    for scope, columns in groups.items():
+        counts, spans, missed = vehicles[columns].to_numpy().sum(axis=1), [], 0
+        least = _LEAST_MISSED_ON_ONE_MOVEMENT if scope in movements else _LEAST_MISSED
+        for rows, level in (each for part in stretches for each in _zeros(counts, part)):
+            long = len(rows) * minutes >= _SHORTEST_OUTAGE and level * len(rows) >= least
+            if long and level >= _LEAST_LEVEL and not told.loc[rows, columns].to_numpy().all():
+                told.loc[rows, columns] = True
+                first, last = vehicles.index[rows[[0, -1]]]
+                spans.append(f"{time_text(first)}-{time_text(last + minutes)}")
+                missed += level * len(rows)
+        if spans:
+            remarks.warn(
+                f"{scope or 'The whole intersection'} has no cars in {some(spans)}, though it "
+                "is busy beside that time. If the counter was out of order, the volumes are too "
+                "low and the peak hour may be wrong. The zeros are used as they stand.",
+                "outage",
+                scope=scope,
+                size=missed,
+            )
+
+
+def _zeros(counts: np.ndarray, stretch: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """Yield each run of zeros in a stretch of rows, with the lower of the counts beside it."""
+    own = counts[stretch]
+    edges = np.flatnonzero(np.diff(own == 0, prepend=False, append=False))
+    for start, end in edges.reshape(-1, 2):
+        if beside := [own[at] for at in (start - 1, end) if 0 <= at < len(own)]:
+            yield stretch[start:end], int(min(beside))
