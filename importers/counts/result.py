@@ -14,6 +14,7 @@ from stopline.core.files import PathLike, as_file_name
 from stopline.core.keys import number, one_of
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
+from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
 from stopline.importers.counts.clock import DAY, time_text
@@ -26,7 +27,6 @@ from stopline.importers.counts.reader import Survey, read_survey
 from stopline.importers.counts.scenario import Draft
 from stopline.importers.finishing import with_overrides, with_start_up_notes
 from stopline.importers.messages import crossing, option
-from stopline.importers.saving import save_texts
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,10 @@ from itertools import count
 from pathlib import Path
 
 from stopline.core.files import PathLike, as_file_name
+from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.importers.events.device import Device
 from stopline.importers.events.replay import DECIMALS
-from stopline.importers.saving import save_texts
 
 
 def file_stems(names: Iterable[str]) -> dict[str, str]:

@@ -13,11 +13,11 @@ from stopline.core.files import PathLike
 from stopline.core.keys import one_of
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
+from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
 from stopline.importers.messages import option
-from stopline.importers.saving import save_texts
 from stopline.importers.utdf.files import read_networks
 from stopline.importers.utdf.nodes import (
     UNITS,
