@@ -36,6 +36,12 @@ _NOT_KEYS = {
     ("degree_of_saturation", "capacity"): "It follows from flow, saturation_flow and the splits.",
 }
 """Words of the field that a user may try, whose nearest key by spelling would mislead."""
+_MOST_DOTS = 100
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)"""
+_TOML_TOKEN = re.compile(  # a comment, a string of several lines, or a word with its dotted parts
+    r"""#.*|"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"*|'{3}(?:[^']|'(?!''))*+'*"""
+    rf"|{_PART}(?P<rest>(?:[ \t]*+\.[ \t]*+{_PART}){{2,{_MOST_DOTS + 1}}}+)?"
+)
 _NAMED_KEY = re.compile(r"\s*(?:phase|approach|signal|link|route)\..+?\.\w+\s*(?==)")
 
 
@@ -150,6 +156,20 @@ def check_layout(document: Document) -> None:
             raise InputError("must be a list of tables.", f"Start each with [[{name}]].", key=name)
 
 
+def check_dots(toml: str) -> None:
+    """Refuse keys of very many dotted parts, on which Python's TOML reader spends gigabytes."""
+    dots = 0
+    for token in _TOML_TOKEN.finditer(toml):
+        if (dots := dots + (token["rest"] or "").count(".")) > _MOST_DOTS:
+            raise _too_dotted(token[0])
+
+
+def _too_dotted(key: str) -> InputError:
+    problem = f"keys have more than {_MOST_DOTS} dotted parts."
+    fix = "Write each like traffic.arrivals."
+    return InputError(problem, fix, key=f"{key[:30]}…", code="too-many-parts")
+
+
 def split_pair(pair: str) -> tuple[str, str, str]:
     """KEY=VALUE, as `str.partition` gives it. The name within a key may hold a `=` of its own."""
     named = _NAMED_KEY.match(pair)
@@ -164,6 +184,8 @@ def set_values(document: Document, values: Mapping[str, Any]) -> None:
 
 
 def _locate(document: Document, dotted: str) -> tuple[list[Document], str]:
+    if dotted.count(".") > _MOST_DOTS:
+        raise _too_dotted(dotted)
     head, _, rest = dotted.partition(".")
     if head in keys_of(Scenario) and not rest:
         return [document], head
@@ -190,6 +212,7 @@ def parse_value(typed: str, name: str) -> Any:
     typed = typed.strip()
     if name in _TEXT_KEYS and not typed.startswith(("[", '"', "'")):
         return typed
+    check_dots(typed)
     for read in (lambda text: tomllib.loads(f"value = {text}")["value"], float):
         try:
             return read(typed)

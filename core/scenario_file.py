@@ -13,6 +13,7 @@ from stopline.core.document import (
     LISTS,
     TABLES,
     Document,
+    check_dots,
     check_layout,
     from_document,
     listed_tables,
@@ -167,6 +168,7 @@ def _parsed(text: str) -> Document:
         raise InputError("not a text file.", "Give a scenario written in TOML.")
     # Text copied from a web page or a word processor has no-break spaces around its keys.
     text = _BEFORE_VALUE.sub(lambda start: start[0].replace("\xa0", " "), text)
+    check_dots(text)
     try:
         return tomllib.loads(text)
     except ValueError as error:

@@ -178,3 +178,29 @@ def test_what_toml_cannot_hold_is_refused_and_nothing_is_written(tmp_path):
 def test_a_quantity_that_follows_from_the_splits_points_to_them(key):
     with pytest.raises(InputError, match=r"phase\.NAME\.split"):
         case_one({key: 40})
+
+
+@pytest.mark.parametrize("part", ["a", '"a"', " 'a#' "])
+@pytest.mark.parametrize(
+    "line", ["{} = 1", "[{}]", "[[{}]]", "x = {{{} = 1}}", 'x = """\\""""\n{}=1']
+)
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, line, part):
+    with pytest.raises(InputError) as refused:
+        load(tmp_path, GOOD + line.format(".".join([part] * 30_000)))
+    assert refused.value.code == "too-many-parts"
+    assert len(str(refused.value)) < 400
+
+
+@pytest.mark.parametrize("pair", [("{}", "1"), ("run.{}", "1"), ("run.seed", "1\n{} = 1")])
+def test_so_is_one_that_is_set(pair):
+    key, value = (each.format(".".join("a" * 30_000)) for each in pair)
+    with pytest.raises(InputError) as refused:
+        case_one({key: value})
+    assert refused.value.code == "too-many-parts"
+
+
+@pytest.mark.parametrize("quotes", ['"', "'", '"""', "'''"])
+def test_dots_in_text_comments_and_numbers_are_not_keys(tmp_path, quotes):
+    dotted, demand = ".".join("a" * 500), [[minute / 2, 0.5] for minute in range(500)]
+    text = f"{GOOD}notes = {quotes}{dotted}{quotes}  # {dotted}\ndemand = {demand}"
+    assert load(tmp_path, text).approaches[0].notes == (dotted,)
