@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stopline.core.errors import InputError
+from stopline.core.outputs import PathLike as PathLike
+from stopline.core.outputs import check_write, note_read
 
 if TYPE_CHECKING:
     import pandas as pd
-
-PathLike = str | os.PathLike[str]
 
 _CHECK = "Check the path."
 _FORMULA = re.compile(r"'*[=+\-@\t\n]")
@@ -36,6 +36,7 @@ def decode(data: bytes) -> str:
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
+    note_read(path)
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -79,7 +80,7 @@ def _created(folder: PathLike) -> Path:
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A temporary path to write to. It replaces `path` only if the block ends well."""
-    target = Path(path)
+    check_write(target := Path(path))
     temporary = _created(target.parent) / f".{secrets.token_hex(6)}.part{target.suffix}"
     try:
         yield temporary

@@ -9,6 +9,7 @@ from stopline.core.distribution import DelayDistribution
 from stopline.core.metrics import Level, metrics_for
 from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
+from stopline.core.outputs import PathLike
 from stopline.core.scenario import INTERSECTION
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ class Result(Outcome):
     intersection: Stats
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
+    _files: tuple[PathLike, ...] = field(default=(), compare=False, repr=False)  # if it was read
 
     @property
     def scopes(self) -> dict[str, Stats]:

@@ -229,6 +229,13 @@ class Scenario:
         """Return an error about this scenario that names its file."""
         return InputError(message, fix, key=key, source=self.source, code=code)
 
+    @property
+    def _files(self) -> list[Any]:
+        """The files that it was read from, which `core.outputs` keeps results from replacing."""
+        traffic = [self.traffic, *map(self.traffic_of, self.approaches)]
+        tables = [table for each in traffic for table in (each.demand, each.arrivals_file) if table]
+        return [path for path in (self.source, *(table.path for table in tables)) if path]
+
     def _check_service(self, approach: Approach) -> None:
         for name_of_key in ("phase", "permitted_phase"):
             for name in getattr(approach, name_of_key):

@@ -12,6 +12,7 @@ from xml.parsers import expat
 
 from stopline.core.errors import InputError
 from stopline.core.files import PathLike, decode
+from stopline.core.outputs import note_read
 
 Trip = dict[str, str]
 
@@ -87,6 +88,7 @@ def seconds(text: str) -> float:
 
 
 def _opened(path: PathLike) -> BufferedIOBase:
+    note_read(path)
     with Path(path).open("rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
     return gzip.open(path) if zipped else Path(path).open("rb")

@@ -57,6 +57,11 @@ class Network:
         for route in self.routes:
             self._check_route(route)
 
+    @property
+    def _files(self) -> list[object]:
+        """The files that it was read from, which `core.outputs` keeps results from replacing."""
+        return [self.source, *(path for each in self.signals for path in each.scenario._files)]
+
     @classmethod
     def of(cls, scenario: Scenario, name: str = "signal") -> Self:
         """Return the network of one signal. Simulated, it gives the scenario's own vehicles."""
