@@ -16,9 +16,22 @@ _NARROWEST_S = 1e-9
 
 @dataclass(frozen=True, eq=False, init=False)
 class DelayDistribution:
-    """An atom at zero, and probability `masses[i]` spread evenly on (`edges[i]`, `edges[i + 1]`].
+    """The distribution of one vehicle's delay: a share with none, and a histogram of the rest.
 
-    Delays are in s.
+    Parameters
+    ----------
+    atom : float
+        The share of vehicles with no delay.
+    edges : array
+        The edges of the histogram's bins in s, rising from 0 or more.
+    masses : array
+        The share of vehicles in each bin, spread evenly over it. With `atom`, they sum to 1.
+
+    Examples
+    --------
+    >>> delays = DelayDistribution(0.25, [0, 60], [0.75])
+    >>> delays.mean, delays.quantile(0.5)
+    (22.5, 20.0)
     """
 
     atom: float
@@ -39,7 +52,7 @@ class DelayDistribution:
 
     @classmethod
     def from_blocks(cls, blocks: Iterable[tuple[float, float, float]]) -> Self:
-        """From (low, high, probability) blocks, which may overlap. The rest has no delay."""
+        """Build it from blocks of (low s, high s, share), which may overlap. The rest have none."""
         blocks = list(blocks)
         for low, high, share in blocks:
             if not share >= -1e-9 or (share > 1e-9 and not high >= low - 1e-6):
@@ -57,7 +70,7 @@ class DelayDistribution:
 
     @classmethod
     def mixture(cls, parts: Sequence["DelayDistribution"], weights: Sequence[float]) -> Self:
-        """The law of a vehicle drawn from `parts` in proportion to `weights`."""
+        """Return the distribution of a vehicle drawn from `parts` in proportion to `weights`."""
         if not 0 < sum(weights) < np.inf:
             raise InputError(f"the weights must have a sum above 0, not {sum(weights):g}.")
         edges = np.unique(np.concatenate([[0.0], *(part.edges for part in parts)]))
@@ -66,17 +79,17 @@ class DelayDistribution:
         return cls(cdf[0], edges, np.diff(cdf))
 
     def density(self, delay: ArrayLike) -> Floats:
-        """Probability per second, leaving out the atom."""
+        """Return the probability per second at a delay in s, leaving out the atom at zero."""
         heights = np.concatenate([[0.0], self.masses / np.diff(self.edges), [0.0]])
         return np.asarray(heights[np.searchsorted(self.edges, np.asarray(delay))])
 
     def cdf(self, delay: ArrayLike) -> Floats:
-        """The probability of at most this delay."""
+        """Return the probability that a vehicle's delay is at most this many seconds."""
         at = np.asarray(delay, dtype=float)
         return np.where(at < 0, 0.0, np.interp(at, self.edges, self._cumulative()))
 
     def quantile(self, probability: float) -> float:
-        """The least delay that at least this share of vehicles does not exceed."""
+        """Return the least delay in s that at least this share of vehicles does not exceed."""
         if not 0 <= probability <= 1:
             raise InputError(f"a probability lies between 0 and 1, not at {probability}.")
         cumulative = self._cumulative()
@@ -88,7 +101,7 @@ class DelayDistribution:
         return float(self.edges[block] + part * (self.edges[block + 1] - self.edges[block]))
 
     def moment(self, order: int) -> float:
-        """The mean of delay to the power `order`."""
+        """Return the mean of the delay in s raised to the power `order`."""
         low, high = self.edges[:-1], self.edges[1:]
         # The sum form of (high^(n+1) - low^(n+1)) / (high - low) is safe for narrow blocks.
         powers = sum(low**k * high ** (order - k) for k in range(order + 1)) / (order + 1)

@@ -77,7 +77,7 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
 
 
 def to_document(scenario: Scenario, *, defaults: bool = False) -> Document:
-    """Keys that have their default value are left out, unless `defaults`."""
+    """Return the scenario's keys, without those at their default values unless `defaults`."""
     return {
         "format": limits.FORMAT,
         **values_of(scenario, defaults),
@@ -171,7 +171,7 @@ def _too_dotted(key: str) -> InputError:
 
 
 def split_pair(pair: str) -> tuple[str, str, str]:
-    """KEY=VALUE, as `str.partition` gives it. The name within a key may hold a `=` of its own."""
+    """Split KEY=VALUE as `str.partition` does. A name within the key may hold a `=` of its own."""
     named = _NAMED_KEY.match(pair)
     return (named[0], "=", pair[named.end() + 1 :]) if named else pair.partition("=")
 

@@ -60,7 +60,7 @@ class NoAnswerError(StoplineError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `choices` to a mistyped `word`, or else all of them."""
+    """Return a sentence that offers the nearest of `choices` to `word`, or else all of them."""
     by_lower = {choice.lower(): choice for choice in choices}
     if nearest := get_close_matches(word.lower(), by_lower, n=1):
         return f"Did you mean '{by_lower[nearest[0]]}'?"

@@ -24,7 +24,7 @@ _DEVICE_NAME = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 def decode(data: bytes) -> str:
-    """Text from UTF-8, UTF-16 or Windows-1252, with any byte-order mark removed."""
+    """Decode UTF-8, UTF-16 or Windows-1252, and remove any byte-order mark."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
@@ -36,6 +36,7 @@ def decode(data: bytes) -> str:
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
+    """Return a file's contents. Raise InputError if it cannot be read or is too large."""
     note_read(path)
     try:
         with Path(path).open("rb") as file:
@@ -52,7 +53,7 @@ def read_bytes(path: PathLike, max_bytes: int) -> bytes:
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """A file's text, with plain newlines."""
+    """Return a file's text, with plain newlines."""
     return decode(read_bytes(path, max_bytes)).replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -79,7 +80,7 @@ def _created(folder: PathLike) -> Path:
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A temporary path to write to. It replaces `path` only if the block ends well."""
+    """Yield a temporary path to write to, which replaces `path` only if the block ends well."""
     check_write(target := Path(path))
     temporary = _created(target.parent) / f".{secrets.token_hex(6)}.part{target.suffix}"
     try:
@@ -108,7 +109,7 @@ def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
 
 
 def as_cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return value
     # The csv module leaves a lone carriage return unquoted, and that would end the row.
@@ -117,6 +118,6 @@ def as_cell(value: object) -> object:
 
 
 def as_file_name(text: str) -> str:
-    """A user's text as one harmless part of a file's name. Different texts may collide."""
+    """Turn a user's text into a harmless part of a file's name. Different texts may collide."""
     name = re.sub(r"[^\w\-]+", "_", text).strip("_-")[:60] or "unnamed"
     return f"{name}_" if _DEVICE_NAME.fullmatch(name) else name

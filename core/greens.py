@@ -61,7 +61,7 @@ def phase_spans(phases: Sequence["Phase"]) -> dict[str, Span]:
 def green_windows(
     approach: "Approach", spans: Mapping[str, Span], cycle: float
 ) -> tuple[GreenWindow, ...]:
-    """Phases that touch or overlap form one green, which loses time once, as its last phase does.
+    """Return an approach's greens. Phases that touch or overlap form one, which loses time once.
 
     Such a green is cut into windows where its saturation flow changes.
     """
@@ -75,7 +75,7 @@ def green_windows(
 
 
 def separate_greens(windows: Sequence[GreenWindow], cycle: float) -> list[list[GreenWindow]]:
-    """The windows of each unbroken green, in the order in which drivers meet them."""
+    """Group the windows by unbroken green, in the order in which drivers meet them."""
     greens: dict[float, list[GreenWindow]] = {}
     for window in windows:
         # The windows of one green share its end, less a cycle for those that wrap round.
@@ -85,7 +85,7 @@ def separate_greens(windows: Sequence[GreenWindow], cycle: float) -> list[list[G
 
 
 def closing_losses(windows: Sequence[GreenWindow], cycle: float) -> list[float]:
-    """The time that each unbroken green loses, in s."""
+    """Return the time that each unbroken green loses, in s."""
     return [green[-1].split_end - green[-1].end for green in separate_greens(windows, cycle)]
 
 

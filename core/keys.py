@@ -14,12 +14,12 @@ Check = Callable[[Any], Any]
 
 
 def key(check: Check, default: Any = dataclasses.MISSING) -> Any:
-    """A dataclass field that is a key of the scenario file."""
+    """Declare a dataclass field that is a key of the scenario file."""
     return dataclasses.field(default=default, metadata={"check": check})
 
 
 def keys_of(table: Any) -> Mapping[str, dataclasses.Field[Any]]:
-    """The file keys of a table's class or instance."""
+    """Return the file keys of a table's class or instance."""
     return _keys_of_class(table if isinstance(table, type) else type(table))
 
 
@@ -29,7 +29,7 @@ def _keys_of_class(table: Any) -> Mapping[str, dataclasses.Field[Any]]:
 
 
 def checked(table: type, values: Mapping[str, Any], where: str) -> dict[str, Any]:
-    """`values` in stored form. Errors name the key as `where` + its name."""
+    """Check `values` and return them in stored form. Errors name the key as `where` + its name."""
     fields = keys_of(table)
     stored = {}
     for name, value in values.items():
@@ -53,7 +53,7 @@ def check_keys(table: Any, where: str) -> None:
 def number(
     unit: str, low: float, high: float, *, above: bool = False, infinite: bool = False
 ) -> Check:
-    """A number from `low` (or `above` it) to `high`; inf too if `infinite`."""
+    """Make the check of a number from `low` (or `above` it) to `high`, or inf if `infinite`."""
     wanted = f"above {low:,} and up to {high:,}" if above else f"from {low:,} to {high:,}"
     wanted = f"a number {wanted} {unit}".rstrip() + (", or inf" if infinite else "")
 
@@ -70,7 +70,7 @@ def number(
 
 
 def whole(low: int, high: int) -> Check:
-    """A whole number from `low` to `high`. 3.0 and 1e3 count as whole."""
+    """Make the check of a whole number from `low` to `high`. 3.0 and 1e3 count as whole."""
 
     def check(value: Any) -> int:
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -88,7 +88,7 @@ def whole(low: int, high: int) -> Check:
 
 
 def one_of(*choices: str) -> Check:
-    """One of a few words, in any letter case."""
+    """Make the check of a choice among a few words, in any letter case."""
 
     def check(value: Any) -> str:
         word = str(value).strip().lower()
@@ -115,7 +115,7 @@ def text(value: Any) -> str:
 
 
 def label(value: Any) -> str:
-    """The name of a phase or approach."""
+    """Check the name of a phase or approach."""
     name = text(value)
     if not name.strip() or name == "*":
         raise InputError(f"{value!r} cannot be a name.", "Give another.")
@@ -123,5 +123,5 @@ def label(value: Any) -> str:
 
 
 def several(each: Check) -> Check:
-    """One value or a list of them, stored as a tuple."""
+    """Make the check of one value or a list of them, which is stored as a tuple."""
     return lambda value: tuple(map(each, value if isinstance(value, list | tuple) else [value]))

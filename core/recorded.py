@@ -71,7 +71,7 @@ class Demand:
 
     @classmethod
     def of(cls, value: Any) -> Self:
-        """From a list of [minute, factor] pairs, or the path of a table."""
+        """Make it from a list of [minute, factor] pairs, or from the path of a table."""
         if isinstance(value, cls):
             return value
         if isinstance(value, str | os.PathLike):
@@ -111,7 +111,7 @@ class Demand:
         return cls(steps, "flow" in table, path.resolve())
 
     def flows(self, approach: str, flow: float) -> list[tuple[float, float]]:
-        """(s into the measured period, veh/h from then on). The warm-up has the first flow."""
+        """List (s into the measured period, veh/h from then on). The warm-up has the first flow."""
         scale = 1.0 if self.absolute else flow
         return [(60 * minute, scale * level) for minute, level in _rows_of(self.steps, approach)]
 
@@ -125,7 +125,7 @@ class ArrivalLog:
 
     @classmethod
     def of(cls, value: Any) -> Self:
-        """From the path of a table."""
+        """Read it from the path of a table."""
         if isinstance(value, cls):
             return value
         if not isinstance(value, str | os.PathLike):
@@ -145,7 +145,7 @@ class ArrivalLog:
 
 
 def unused_names(table: Mapping[str, Any], approaches: Iterable[str]) -> list[str]:
-    """The names in a table that stand for none of the approaches."""
+    """Return the names in a table that stand for none of the approaches."""
     known = {EVERY_APPROACH, *map(_folded, approaches)}
     return sorted(name for name in table if _folded(name) not in known)
 

@@ -57,7 +57,32 @@ class Stats:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Outcome):
-    """`source` is the model's or engine's name. `details` are further top-level keys of JSON."""
+    """What a model predicts or a simulation measures. Delays are in s and queues in m.
+
+    Attributes
+    ----------
+    kind : str
+        "theory" or "simulation".
+    source : str
+        The name of the model or engine.
+    cycle : float
+        The cycle in s.
+    approaches : mapping of Stats
+        Each approach's metrics, by its name.
+    intersection : Stats
+        The metrics of all vehicles together.
+    warnings : tuple of str
+        Each is a `Notice`, whose `code` names its kind.
+    details : mapping
+        Further results of this model or engine, which become top-level keys of `to_dict`.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario, predict
+    >>> result = predict(load_scenario("examples/equal-greens.toml"))
+    >>> result.intersection.level_of_service, list(result.scopes)
+    ('C', ['major', 'minor', 'intersection'])
+    """
 
     kind: Literal["theory", "simulation"]
     source: str
@@ -87,7 +112,7 @@ class Result(Outcome):
         return {"approaches": approaches, INTERSECTION: value(INTERSECTION)}
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as strict JSON data."""
+        """Return the result as strict JSON data."""
         document: dict[str, Any] = json_ready(
             {
                 "cycle": self.cycle,
@@ -99,7 +124,7 @@ class Result(Outcome):
         return document
 
     def table(self) -> "pd.DataFrame":
-        """One row per scope, one column per metric."""
+        """Return a table with one row for each scope and one column for each metric."""
         import pandas as pd
 
         rows = {scope: self._values(scope) for scope in self.scopes}
@@ -112,7 +137,7 @@ class Result(Outcome):
 
 
 def level_of_service(mean_delay: float | None, degree_of_saturation: float = 0.0) -> str | None:
-    """The Highway Capacity Manual's grade. A lane group over capacity is F whatever its delay."""
+    """Return the Highway Capacity Manual's grade. Over capacity it is F, whatever the delay."""
     if degree_of_saturation > AT_CAPACITY:
         return "F"
     if mean_delay is None:
@@ -121,7 +146,7 @@ def level_of_service(mean_delay: float | None, degree_of_saturation: float = 0.0
 
 
 def json_ready(value: Any) -> Any:
-    """Plain lists, dictionaries and numbers, with None for NaN and infinity."""
+    """Convert a value to plain lists, dictionaries and numbers, with None for NaN and infinity."""
     if isinstance(value, Mapping):
         return {str(name): json_ready(item) for name, item in value.items()}
     if hasattr(value, "tolist"):

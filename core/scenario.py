@@ -60,13 +60,18 @@ class Phase:
 
     @property
     def least_split(self) -> float:
-        """`min_split`, or its default."""
+        """The shortest split in s that the optimiser may give: `min_split`, or `loss` + 5."""
         return self.loss + 5 if self.min_split is None else self.min_split
 
 
 @dataclass(frozen=True, kw_only=True)
 class Approach:
-    """One lane group, in veh/h, km/h, veh/km and m. `traffic` overrides keys of `Traffic`."""
+    """One lane group. docs/scenario.md explains each field.
+
+    `flow` is in veh/h for all lanes together, and `saturation_flow` in veh/h per lane. `speed` is
+    in km/h, `jam_density` in veh/km per lane and `length` in m. `traffic` overrides keys of the
+    scenario's `Traffic` for this approach alone.
+    """
 
     name: str = key(label)
     phase: tuple[str, ...] = key(several(label), ())
@@ -92,7 +97,7 @@ class Approach:
         if self.name == INTERSECTION:
             raise InputError("results use it for the total.", "Rename it.", key=f"{where}name")
         if self.free_flowing and (self.phase or self.permitted_phase):
-            raise InputError("it rules out a phase.", "Remove either.", key=f"{where}free_flowing")
+            raise InputError("it has a phase too.", "Remove either.", key=f"{where}free_flowing")
         if not (self.phase or self.permitted_phase or self.free_flowing):
             raise InputError("missing.", "Name the phase that serves it.", key=f"{where}phase")
         if self.left_share + self.right_share > 1 + 1e-9:
@@ -133,7 +138,19 @@ class Sumo:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Checked once, when made. `source` names its file in messages."""
+    """One signal with its plan, approaches, traffic and run. It is checked when it is made.
+
+    Fields have the names of the scenario file's keys, which docs/scenario.md explains with their
+    units and limits. `source` is the file that it came from, which messages name. It cannot be
+    changed: use `with_values` for a copy with other values.
+
+    Examples
+    --------
+    >>> phases = [Phase(name="main", split=35, loss=5), Phase(name="side", split=25, loss=5)]
+    >>> scenario = Scenario(phases=phases, approaches=[Approach(name="EB", phase="main", flow=450)])
+    >>> scenario.cycle, scenario.degree_of_saturation(scenario.approach("EB"))
+    (60.0, 0.5)
+    """
 
     phases: tuple[Phase, ...]
     approaches: tuple[Approach, ...]
@@ -171,16 +188,17 @@ class Scenario:
 
     @cached_property
     def cycle(self) -> float:
-        """s."""
+        """The cycle length in s."""
         return max(span.end for span in self.spans.values())
 
     @property
     def measured_cycles(self) -> int:
-        """Part cycles would bias the mean, so `run.minutes` is rounded to whole ones."""
+        """`run.minutes` rounded to whole cycles, since part of a cycle would bias the mean."""
         return max(1, round(60 * self.run.minutes / self.cycle))
 
     @property
     def warmup_cycles(self) -> int:
+        """`run.warmup_minutes` rounded up to whole cycles."""
         return math.ceil(60 * self.run.warmup_minutes / self.cycle - 1e-9)
 
     @property
@@ -191,6 +209,7 @@ class Scenario:
         return hours * sum(peaks)
 
     def approach(self, name: str) -> Approach:
+        """Return the approach of this name."""
         for approach in self.approaches:
             if approach.name == name:
                 return approach
@@ -198,28 +217,29 @@ class Scenario:
         raise self.error(f"there is no approach '{name}'.", suggest(name, names))
 
     def greens(self, approach: Approach) -> tuple[GreenWindow, ...]:
-        """The approach's greens in a cycle, by start. Engines and models read these, not phases."""
+        """Return the approach's greens in a cycle. Engines and models read these, not phases."""
         return green_windows(approach, self.spans, self.cycle)
 
     def capacity(self, approach: Approach) -> float:
-        """veh/h, all lanes together."""
+        """Return the approach's capacity in veh/h, all lanes together."""
         served = sum(green.duration * green.saturation_flow for green in self.greens(approach))
         return approach.lanes * served / self.cycle
 
     def degree_of_saturation(self, approach: Approach) -> float:
+        """Return the approach's flow divided by its capacity."""
         return approach.flow / self.capacity(approach)
 
     def traffic_of(self, approach: Approach) -> Traffic:
-        """`traffic` with the approach's own keys on top."""
+        """Return the scenario's `traffic` with the approach's own keys on top."""
         return replace(self.traffic, **approach.traffic) if approach.traffic else self.traffic
 
     def demand_of(self, approach: Approach) -> list[tuple[float, float]]:
-        """(s into the measured period, veh/h from then on); one step if demand is constant."""
+        """List (s into the measured period, veh/h from then on). Constant demand has one step."""
         demand: Any = approach.traffic.get("demand", self.traffic.demand)
         return demand.flows(approach.name, approach.flow) if demand else [(0.0, approach.flow)]
 
     def with_splits(self, splits: Mapping[str, float]) -> "Scenario":
-        """A copy with new splits for the named phases."""
+        """Return a copy in which the named phases have new splits, in s."""
         phases = (replace(each, split=splits.get(each.name, each.split)) for each in self.phases)
         return replace(self, phases=tuple(phases))
 

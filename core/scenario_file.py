@@ -87,7 +87,26 @@ def load_network(path: PathLike, values: Mapping[str, Any] | None = None) -> Net
 def save_scenario(
     scenario: Scenario | Network, path: PathLike, comments: Mapping[str, str] | None = None
 ) -> None:
-    """Write a scenario that `load_scenario` reads back equal. See `scenario_text`."""
+    """Write a scenario or a network as a TOML file that `load_scenario` reads back equal.
+
+    Parameters
+    ----------
+    scenario : Scenario or Network
+        Keys at their default values are left out, and data files are named relative to `path`.
+    path : str or path
+        The file to write. One that exists is replaced.
+    comments : mapping, optional
+        Comments by dotted key, by table ("phase.major", "run"), or by "" for the top of the file.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> with TemporaryDirectory() as folder:
+    ...     save_scenario(scenario, f"{folder}/copy.toml", {"": "A copy."})
+    ...     load_scenario(f"{folder}/copy.toml") == scenario
+    True
+    """
     write_text(path, scenario_text(scenario, folder=Path(path).parent, comments=comments))
 
 
@@ -98,7 +117,7 @@ def scenario_text(
     comments: Mapping[str, str] | None = None,
     defaults: bool = False,
 ) -> str:
-    """The scenario as TOML, with every key if `defaults`.
+    """Return the scenario as TOML, with every key if `defaults`.
 
     Data files are named relative to `folder`; with none, by their bare names, for display.
     `comments` are keyed by dotted key, by table ("phase.major", "run"), or "" for the file's top.
@@ -134,7 +153,7 @@ def scenario_text(
 
 
 def _in_reading_order(table: Document) -> list[tuple[str, Any]]:
-    """`permitted_phase` goes under `phase`, and so on."""
+    """Order the keys for reading, with `permitted_phase` under `phase`, and so on."""
     places = {name: place for place, name in enumerate(table)}
 
     def place(name: str) -> int:

@@ -75,5 +75,5 @@ class Traffic:
 
 
 def switched_on(traffic: Traffic, switch: str) -> bool:
-    """Whether the `DETAILS` of this switch count."""
+    """Return True if the keys that `DETAILS` lists for this switch have any effect."""
     return bool(traffic.arrivals == switch or getattr(traffic, switch, 0))

@@ -13,7 +13,16 @@ from stopline.core.text import some
 
 @dataclass(frozen=True, kw_only=True)
 class LaneGroup:
-    """One approach as the theory knows it."""
+    """One approach as a delay model is given it. The comments on its fields give their units.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> minor = LaneGroup.of(scenario, scenario.approach("minor"))
+    >>> minor.green, minor.red, minor.capacity
+    (55.0, 65.0, 825.0)
+    """
 
     name: str
     flow: float  # veh/h, all lanes together
@@ -36,6 +45,7 @@ class LaneGroup:
 
     @classmethod
     def of(cls, scenario: Scenario, approach: Approach) -> Self:
+        """Describe one of a scenario's approaches."""
         traffic = scenario.traffic_of(approach)
         return cls(
             name=approach.name,
@@ -74,25 +84,26 @@ class LaneGroup:
 
     @property
     def flow_ratio(self) -> float:
-        """The paper's y."""
+        """The flow divided by the saturation flow of all lanes: the paper's y."""
         return self.flow / (self.saturation_flow * self.lanes)
 
     @property
     def capacity(self) -> float:
-        """veh/h, all lanes together."""
+        """The capacity in veh/h, all lanes together."""
         return self.saturation_flow * self.lanes * self.green / self.cycle
 
     @property
     def degree_of_saturation(self) -> float:
+        """The flow divided by the capacity."""
         return self.flow / self.capacity
 
     @property
     def mean_flow(self) -> float:
-        """veh/h over the measured period, which a demand table may set apart from `flow`."""
+        """The mean flow in veh/h over the measured period. A demand table can change it."""
         return sum(flow * (count / self.measured_cycles) for flow, count in self.flows_by_cycle())
 
     def flows_by_cycle(self) -> list[tuple[float, int]]:
-        """The measured period as runs of cycles: (their mean flow in veh/h, how many they are)."""
+        """List the measured period's runs of like cycles: (mean flow in veh/h, cycles)."""
         if len(self.demand) == 1:
             return [(self.demand[0][1], self.measured_cycles)]
         starts, flows = np.array(self.demand).T
@@ -116,10 +127,32 @@ class LaneGroup:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """A model's full answer: a mean delay in s or a distribution, and the queue in m."""
+    """A model's full answer for one approach. Only `delay` is required.
+
+    Attributes
+    ----------
+    delay : float or DelayDistribution
+        The mean delay in s, or the whole distribution.
+    undelayed_share : float
+        The share of vehicles with no delay. By default it is the distribution's atom at zero.
+    queue_reach, p95_queue : float
+        The mean and the 95th percentile of how far back the queue gets in a cycle, in m.
+    overflow_share, spillback_share : float
+        The shares of cycles in which the green leaves a queue, and the queue passes its link.
+    warnings : tuple of str
+        Clauses with no full stop, which `predict` puts after the approach's name.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario, predict
+    >>> def half_the_red(group):
+    ...     return Prediction(delay=group.red / 2, queue_reach=50.0)
+    >>> predict(load_scenario("examples/equal-greens.toml"), half_the_red).intersection.mean_delay
+    32.5
+    """
 
     delay: float | DelayDistribution
-    undelayed_share: float | None = None  # by default the distribution's atom
+    undelayed_share: float | None = None
     queue_reach: float | None = None
     p95_queue: float | None = None
     overflow_share: float | None = None

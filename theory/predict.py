@@ -16,9 +16,33 @@ def predict(
     *,
     mean_splits: Mapping[str, float] | None = None,
 ) -> Result:
-    """The delays that a model predicts. Metrics that it cannot give are None, with a warning.
+    """Predict a scenario's delays and queues with a model, without simulating.
 
-    `model` is a built-in's name, "FILE.py:function", or a function of a `LaneGroup`.
+    A metric that the model cannot give is None. A warning says why, and names each of the model's
+    assumptions that the scenario breaks.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The signal, its approaches and their traffic.
+    model : str or function
+        The name of a built-in model (see docs/models.md), "FILE.py:function", or a function that
+        takes a `LaneGroup` and returns a mean delay in s, a distribution or a `Prediction`.
+    mean_splits : mapping, optional
+        Each phase's mean split in s, as measured under actuated control. The model is given them
+        as a fixed plan, and the signal counts as actuated.
+
+    Returns
+    -------
+    Result
+        The metrics of each approach and of the intersection, with delays in s and queues in m.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> round(predict(scenario, "hcm").approaches["minor"].mean_delay, 1)
+    27.7
     """
     model = find_model(model)
     if mean_splits:
@@ -85,7 +109,7 @@ def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
 
 
 def _intersection(loaded: Sequence[tuple[float, Stats]], cycle: float) -> Stats:
-    """Theorem 1(b) and Corollary 1: the flow-weighted mixture."""
+    """Mix the approaches in proportion to their flows (Theorem 1b and Corollary 1)."""
     flows = [flow for flow, _ in loaded]
     if not sum(flows):
         return Stats(total_delay=0.0)

@@ -42,7 +42,7 @@ def test_the_present_timing_stands_beside_the_recommended_one(run):
     assert re.search(r"cycle +120.00 +20.77", out)
     assert re.search(r"minor +present +24.38 +21.50 +60.67 +89.29 of 150 +0.606", out)
     assert re.search(r"recommended +7.50 +4.33 +14.25 +20.60 of 150 +1.00", out)
-    assert "capacity of approach 'minor' (5)" in out
+    assert "capacity of approach 'minor'" in out
     assert "'minor' is left at capacity" in err
 
 

@@ -9,7 +9,7 @@ from stopline.theory.interface import LaneGroup
 
 
 def fluid_queue(group: LaneGroup) -> tuple[DelayDistribution, float]:
-    """The steady delay law, and the most vehicles waiting at once. Needs 0 < flow <= capacity."""
+    """Return the steady delay distribution and the longest queue. Needs 0 < flow <= capacity."""
     flow = group.flow / 3600
     queue = longest = 0.0
     blocks = []
@@ -32,7 +32,7 @@ def fluid_queue(group: LaneGroup) -> tuple[DelayDistribution, float]:
 
 
 def _service(group: LaneGroup) -> list[tuple[float, float]]:
-    """(duration in s, discharge in veh/s) for one cycle, from the start of its first green."""
+    """List one cycle's (duration in s, discharge in veh/s), from the start of its first green."""
     starts = [green.start for green in group.greens]
     pieces = []
     for green, (_, next_start) in zip(

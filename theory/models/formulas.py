@@ -13,7 +13,7 @@ _HCM_K, _HCM_I = 0.5, 1.0
 
 
 def webster(group: LaneGroup) -> Prediction:
-    """Webster (1958): uniform delay, plus an M/D/1 wait, less an empirical term. Steady state."""
+    """Return Webster's (1958) steady delay: uniform, plus an M/D/1 wait, less an empirical term."""
     x, flow = group.degree_of_saturation, group.flow / 3600
     if x >= 1 - 1e-9:
         text = f"Webster's formula has no value at a degree of saturation of {x:.3f}"
@@ -29,14 +29,14 @@ def webster(group: LaneGroup) -> Prediction:
 
 
 def hcm(group: LaneGroup) -> Prediction:
-    """The Highway Capacity Manual's d1 + d2 over `run.minutes`, with no initial queue."""
+    """Return the Highway Capacity Manual's d1 + d2 over `run.minutes`, with no initial queue."""
     overflow = _overflow_delay(group, 8 * _HCM_K * _HCM_I * group.degree_of_saturation)
     warnings = _about_greens(group) + _initial_queue(group)
     return Prediction(delay=_uniform_delay(group) + overflow, warnings=warnings)
 
 
 def akcelik(group: LaneGroup) -> Prediction:
-    """Akcelik (1981): uniform delay, plus the time to serve the period's mean overflow queue."""
+    """Return Akcelik's (1981) delay: uniform, plus the time to serve the mean overflow queue."""
     threshold = 0.67 + group.capacity * group.cycle / 3600 / 600
     # Past 198 vehicles a cycle the threshold would pass 1, and hide a queue that must grow.
     excess = max(0.0, group.degree_of_saturation - min(1.0, threshold))

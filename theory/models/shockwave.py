@@ -17,14 +17,21 @@ from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
 from stopline.theory.models.fluid import fluid_queue
 
 FULL = 1 - 1e-9
-"""The share of its link from which a queue fills it, so that (18) is infinite."""
+"""The share of its link from which a queue fills it, so the spillback index is infinite."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShockWaves:
-    """The queue of one lane behind one red, in vehicles, m and s.
+    """The queue of one lane behind one red, by shock-wave theory.
 
-    Time runs from the start of effective red, and distance upstream from the stop line.
+    Time runs from the start of effective red, and distance upstream from the stop line. The fields
+    are per lane: flows in veh/s, `speed` in m/s, `jam_density` in veh/m and `red` in s.
+
+    Examples
+    --------
+    >>> waves = ShockWaves(flow=0.125, saturation_flow=0.5, speed=15, jam_density=0.14, red=42)
+    >>> round(waves.reach, 1)
+    50.0
     """
 
     flow: float
@@ -35,10 +42,10 @@ class ShockWaves:
 
     @classmethod
     def of(cls, group: LaneGroup) -> Self:
-        """Raises OutsideModel unless the group has one green, in which its queue clears."""
+        """Return a lane group's waves. Raise OutsideModel unless its queue clears in one green."""
         _require_undersaturated(group)
         if not has_one_plain_green(group):
-            raise OutsideModel("equations (1)-(3) describe one protected green in a cycle")
+            raise OutsideModel("the wave equations describe one protected green in a cycle")
         return cls(
             flow=group.flow / group.lanes / 3600,
             saturation_flow=group.saturation_flow / 3600,
@@ -49,39 +56,40 @@ class ShockWaves:
 
     @property
     def tail_speed(self) -> float:
-        """How fast the back of the queue moves upstream."""
+        """The speed at which the back of the queue moves upstream, in m/s."""
         return self.flow / (self.jam_density - self.flow / self.speed)
 
     @property
     def discharge_speed(self) -> float:
-        """How fast the start of movement travels upstream."""
+        """The speed at which the start of movement travels upstream, in m/s."""
         return self.saturation_flow / (self.jam_density - self.saturation_flow / self.speed)
 
     @property
     def beta(self) -> float:
+        """The ratio of the queue's lifetime to the red."""
         return self.discharge_speed / (self.discharge_speed - self.tail_speed)
 
     @property
     def meeting_time(self) -> float:
-        """(1): when the two waves meet and the queue is gone."""
+        """The time in s at which the two waves meet and the queue is gone (Eq. 1)."""
         return self.beta * self.red
 
     @property
     def reach(self) -> float:
-        """(2): how far back the queue gets."""
+        """How far back the queue gets, in m (Eq. 2)."""
         return self.tail_speed * self.meeting_time
 
     def delay_at_time(self, joined: ArrayLike) -> NDArray[np.float64]:
-        """(3a): the delay of a vehicle that joins the queue at this time."""
+        """Return the delay in s of a vehicle that joins the queue at this time in s (Eq. 3a)."""
         return np.asarray(np.maximum(0.0, self.red - np.asarray(joined, dtype=float) / self.beta))
 
     def delay_at_place(self, joined: ArrayLike) -> NDArray[np.float64]:
-        """(3b): the delay of a vehicle that joins the queue this far back."""
+        """Return the delay in s of a vehicle that joins the queue this many m back (Eq. 3b)."""
         return self.delay_at_time(np.asarray(joined, dtype=float) / self.tail_speed)
 
 
 def shockwave(group: LaneGroup) -> Prediction:
-    """Theorem 1(a), equations (12) and (13): a share stops, with delay uniform up to the red.
+    """Return the paper's delays (Theorem 1a): those who stop wait evenly from 0 up to the red.
 
     Several greens in a cycle, and permitted ones, follow from the same assumptions.
     """
@@ -102,7 +110,7 @@ def shockwave(group: LaneGroup) -> Prediction:
 
 
 def shockwave_per_cycle(group: LaneGroup) -> Prediction:
-    """The paper's defence of constant flows: Theorem 1 for each cycle at that cycle's own flow."""
+    """Apply the shock-wave model to each cycle at that cycle's own flow, as the paper suggests."""
     runs = group.flows_by_cycle()
     if not group.mean_flow:
         raise OutsideModel("its demand is zero throughout the measured period", code="no-traffic")
@@ -118,18 +126,18 @@ def shockwave_per_cycle(group: LaneGroup) -> Prediction:
 
 
 def zeta(law: DelayDistribution) -> list[float]:
-    """(14) and (26): the atom, then the density (1/s) up to each effective red in rising order."""
+    """Return the undelayed share, then the density (1/s) up to each effective red (Eqs. 14, 26)."""
     edges = _distinct_edges(law)
     return [law.atom, *(np.diff(law.cdf(edges)) / np.diff(edges)).tolist()]
 
 
 def _distinct_edges(law: DelayDistribution) -> NDArray[np.float64]:
-    """Equal reds can differ by a rounding error, which must not make a step of its own."""
+    """Return the edges without those that differ from the next only by a rounding error."""
     return law.edges[np.diff(law.edges, append=np.inf) > 1e-10]
 
 
 def paper_details(groups: Sequence[LaneGroup], law: DelayDistribution | None) -> dict[str, Any]:
-    """The ζ values and the spillback indices (18) and (19), with equal weights."""
+    """Return the ζ values and both spillback indices (Eqs. 18 and 19), with equal weights."""
     details: dict[str, Any] = dict.fromkeys(
         ("zeta", "zeta_edges", "spillback_index", "spillback_index_linear")
     )

@@ -113,7 +113,7 @@ def _users_code(file: str, context: str) -> Iterator[None]:
 
 
 def _from_scipy(law: Any) -> DelayDistribution:
-    """A fine histogram of a frozen scipy.stats law. Probability below zero joins the atom."""
+    """Turn a scipy.stats distribution into a fine histogram. Negative delays count as zero."""
     tail = np.geomspace(1e-3, 1e-10, 400)
     inverse = law.ppf if hasattr(law, "ppf") else law.icdf  # scipy's newer laws have the second
     quantiles = inverse(np.concatenate([tail, np.linspace(1e-3, 1 - 1e-3, 4000), 1 - tail]))

@@ -40,7 +40,7 @@ def no_whole_timing(scenario: Scenario, splits: Floats, step: float) -> NoAnswer
 
 
 def over_capacity(scenario: Scenario, path: CriticalPath) -> NoAnswerError:
-    """(7) fails, so no cycle would do."""
+    """Return the error for flow ratios that add up to 1 or more, which no cycle can serve."""
     names = ", ".join(f"'{name}'" for name in path.approaches)
     who = f"The flow ratio (flow / saturation flow) of approach {names} is"
     if len(path.approaches) > 1:
@@ -61,7 +61,7 @@ def conflict(
     *,
     may_spill: bool,
 ) -> NoAnswerError:
-    """Names a set of limits that cannot all hold, though any fewer of them can."""
+    """Return an error that names limits which cannot all hold, though any fewer of them can."""
     region = max(regions, key=lambda each: deepest(each.constraints)[1])
     culprits = _irreducible(region.constraints)
     kinds = {limit.kind for limit in culprits}
@@ -93,7 +93,7 @@ def _feasible(constraints: Sequence[Constraint]) -> bool:
 
 
 def _irreducible(constraints: Sequence[Constraint]) -> list[Limit]:
-    """Drop each limit that the conflict survives. Those dropped last make the plainest story."""
+    """Drop each limit that the conflict survives, in the order that leaves the plainest ones."""
     kept = list(constraints)
     for kind in ("spillback", "capacity", "min_split", *_CYCLE_KINDS):
         for limit in dict.fromkeys(each.limit for each in constraints if each.limit.kind == kind):
@@ -144,7 +144,7 @@ def _cycle_remedy(regions: Sequence[Region]) -> Iterator[str]:
 
 
 def _own_remedy(scenario: Scenario, region: Region, limit: Limit) -> Iterator[str]:
-    """The least change to this one limit that lets all the others hold."""
+    """Yield the least change to this one limit that lets all the others hold."""
     if limit.kind not in ("spillback", "min_split"):
         return
     above, equal = region.inequalities, stack(region.constraints, equality=True)

@@ -14,7 +14,7 @@ _LONG_S = 1e6
 
 
 class CriticalPath(NamedTuple):
-    """The approaches that set the cycle, with the paper's Y, and ΣL in s."""
+    """The approaches that set the cycle, with the sums of their flow ratios and losses (s)."""
 
     approaches: tuple[str, ...]
     flow_ratio: float
@@ -22,12 +22,12 @@ class CriticalPath(NamedTuple):
 
     @property
     def webster_cycle(self) -> float:
-        """s. Needs a flow ratio below 1."""
+        """Webster's optimum cycle in s, which exists only for a flow ratio below 1."""
         return (1.5 * self.loss + 5) / (1 - self.flow_ratio)
 
 
 def critical_path(scenario: Scenario, layouts: Sequence[Layout]) -> CriticalPath:
-    """The whole minimum split of a phase that serves nobody counts as lost time."""
+    """Find the critical approaches. An idle phase's whole minimum split counts as lost time."""
     serving = {name for each in scenario.approaches for name in each.phase + each.permitted_phase}
     losses = [
         phase.loss if phase.name in serving else least
@@ -53,7 +53,7 @@ def _joined(paths: Sequence[CriticalPath]) -> CriticalPath:
 
 
 def _by_rings(scenario: Scenario, layout: Layout, losses: Sequence[float]) -> CriticalPath:
-    """The heaviest approach of each phase, along the heaviest ring of each barrier."""
+    """Take the heaviest approach of each phase, along the heaviest ring of each barrier."""
     barriers: dict[int, dict[int, list[CriticalPath]]] = {}
     for phase, loss in zip(scenario.phases, losses, strict=True):
         served = [
@@ -67,7 +67,7 @@ def _by_rings(scenario: Scenario, layout: Layout, losses: Sequence[float]) -> Cr
 
 
 def _by_program(layout: Layout, losses: Sequence[float]) -> CriticalPath | None:
-    """For overlaps: the shortest cycle that serves T seconds of demand is Y·T + ΣL."""
+    """Find Y and ΣL under overlaps: T seconds of demand need a cycle of at least Y·T + ΣL."""
     services = [service for service in layout.services if not service.approach.free_flowing]
     order = [c.form for c in layout.constraints if c.limit.kind == "order" and not c.equality]
     demands = [plus(service.green, -service.flow_ratio * _LONG_S) for service in services]

@@ -47,13 +47,13 @@ class Region:
         return stack(self.constraints, equality=True)
 
     def contains(self, splits: Floats) -> NDArray[np.bool_]:
-        """Whether a timing, or each row of `splits`, is feasible."""
+        """Return whether a timing, or each row of `splits`, is feasible."""
         above = (evaluate(self.inequalities, splits) >= -TOLERANCE_S).all(axis=-1)
         level = (np.abs(evaluate(self.equalities, splits)) <= 10 * TOLERANCE_S).all(axis=-1)
         return np.asarray(above & level)
 
     def binding(self, splits: Floats) -> tuple[Limit, ...]:
-        """The limits that this timing touches, but for those that every timing does."""
+        """Return the limits that this timing touches, except those that every timing touches."""
         slacks = evaluate(np.array([each.form for each in self.constraints]), splits).tolist()
         touched = (
             each.limit

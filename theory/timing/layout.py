@@ -32,7 +32,7 @@ _START, _GREEN_END, _END = range(3)
 
 
 class Stretch(NamedTuple):
-    """Part of a cycle with one discharge flow, in veh/s over all lanes: zero in a red."""
+    """A part of a cycle with one discharge flow, in veh/s over all lanes. A red's flow is zero."""
 
     duration: Floats
     discharge: float
@@ -47,12 +47,12 @@ class Service:
 
     @property
     def flow(self) -> float:
-        """veh/s."""
+        """The arriving flow in veh/s."""
         return self.approach.flow / 3600
 
     @property
     def saturation_flow(self) -> float:
-        """veh/s, all lanes together."""
+        """The saturation flow in veh/s, all lanes together."""
         return self.approach.saturation_flow * self.approach.lanes / 3600
 
     @property
@@ -61,7 +61,7 @@ class Service:
 
     @property
     def reach_per_vehicle(self) -> float:
-        """(2): m of queue reach for each vehicle of the longest queue."""
+        """The queue reach in m for each vehicle of the longest queue (Eq. 2)."""
         return 1000 / (self.approach.lanes * self.approach.jam_density * (1 - self.flow_ratio))
 
     @property
@@ -109,7 +109,7 @@ class Service:
 
 @dataclass(frozen=True)
 class Layout:
-    """`constraints` are the minimum splits, the rings, and the order in which `services` hold."""
+    """One order of the phases' starts and ends, and the constraints that keep to that order."""
 
     cycle: Floats
     services: tuple[Service, ...]
@@ -121,7 +121,7 @@ def least_splits(scenario: Scenario) -> list[float]:
 
 
 def layouts(scenario: Scenario) -> list[Layout]:
-    """Layouts that together hold every timing of the scenario's phases."""
+    """Return layouts that together hold every timing of the scenario's phases."""
     times, cycle, rings = _times(scenario)
     least = least_splits(scenario)
     unit = np.eye(len(least), len(least) + 1)
@@ -146,7 +146,7 @@ def layouts(scenario: Scenario) -> list[Layout]:
 
 
 def _times(scenario: Scenario) -> tuple[Floats, Floats, list[Constraint]]:
-    """Each phase's span as three forms, the cycle, and the equalities between rings."""
+    """Return each phase's span as three forms, the cycle, and the equalities between rings."""
     phases = scenario.phases
     times = np.zeros((len(phases), 3, len(phases) + 1))
     barrier_start = np.zeros(len(phases) + 1)
@@ -176,7 +176,7 @@ def _times(scenario: Scenario) -> tuple[Floats, Floats, list[Constraint]]:
 def _crossings(
     scenario: Scenario, approaches: Sequence[Approach], times: Floats
 ) -> list[tuple[Floats, bool]]:
-    """Differences of times whose sign shapes a green, and whether two greens join at their zero."""
+    """Find the time differences whose sign shapes a green, and whether greens join at zero."""
     found: dict[tuple[float, ...], bool] = {}
     for approach in approaches:
         names = approach.phase + approach.permitted_phase
@@ -212,7 +212,7 @@ def _orders(
 
 
 def _sides(order: list[Constraint], form: Floats, joins: bool) -> Iterator[Constraint]:
-    """The signs that `form` can take. Greens that join lose time once, so zero is a case apart."""
+    """List the signs that `form` can take. Zero is a case apart: joined greens lose time once."""
     limit = Limit("order")
     sides = [Constraint(limit, plus(sign * form, -SHORTEST_S * joins)) for sign in (1, -1)]
     sides = [side for side in sides if deepest([*order, side])[1] > SHORTEST_S]
@@ -223,7 +223,7 @@ def _sides(order: list[Constraint], form: Floats, joins: bool) -> Iterator[Const
 
 
 def _inside(constraints: Sequence[Constraint]) -> Floats:
-    """Splits at which no two times coincide by chance."""
+    """Return splits at which no two times coincide by chance."""
     splits, slack = deepest(constraints)
     directions = free_directions(constraints)
     steps = np.random.default_rng(0).random(len(directions))
@@ -233,7 +233,7 @@ def _inside(constraints: Sequence[Constraint]) -> Floats:
 def _service(
     approach: Approach, spans: dict[str, Span], forms: dict[str, Floats], cycle: Floats
 ) -> Service:
-    """Reads the greens at one timing, and names the start or end of a phase behind each edge."""
+    """Read the greens at one timing, and find the phase start or end behind each edge."""
     if approach.free_flowing:
         return Service(
             approach, (Stretch(cycle, approach.saturation_flow * approach.lanes / 3600),)

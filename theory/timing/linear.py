@@ -17,7 +17,7 @@ _SOLVER_FAILED = 4  # scipy's status
 
 
 class Limit(NamedTuple):
-    """Names a constraint: its kind, and the approach or phase that it is about, if any."""
+    """The name of a constraint: its kind, and the approach or phase that it concerns, if any."""
 
     kind: str
     name: str = ""
@@ -27,10 +27,10 @@ class Limit(NamedTuple):
 
 
 _MEANINGS = {
-    "capacity": "capacity of approach '{}' (5)",
-    "spillback": "link length of approach '{}' (8)",
+    "capacity": "capacity of approach '{}'",
+    "spillback": "link length of approach '{}'",
     "max_spillback": "the cap on spillback of approach '{}'",
-    "min_split": "minimum split of phase '{}' (11)",
+    "min_split": "minimum split of phase '{}'",
     "cycle": "the fixed cycle",
     "max_cycle": "the maximum cycle",
     "cycle_limit": "the limit on any scenario's cycle",
@@ -40,7 +40,7 @@ _MEANINGS = {
 
 
 class Constraint(NamedTuple):
-    """Holds where `form`, in s, is at least zero, or is zero if `equality`."""
+    """A constraint that holds where `form`, in s, is at least zero, or is zero if `equality`."""
 
     limit: Limit
     form: Floats
@@ -48,7 +48,7 @@ class Constraint(NamedTuple):
 
 
 def evaluate(forms: Floats, splits: Floats) -> Floats:
-    """One form or a stack of them, at one timing or at each row of `splits`."""
+    """Evaluate one form or a stack of them, at one timing or at each row of `splits`."""
     return np.asarray(splits @ forms[..., :-1].T + forms[..., -1])
 
 
@@ -59,19 +59,19 @@ def plus(form: Floats, constant: float) -> Floats:
 
 
 def stack(constraints: Sequence[Constraint], *, equality: bool) -> Floats:
-    """The forms of the equalities, or of the inequalities, as rows."""
+    """Stack the forms of the equalities, or of the inequalities, as rows."""
     rows = [each.form for each in constraints if each.equality == equality]
     return np.array(rows).reshape(len(rows), constraints[0].form.size)
 
 
 def lowest(form: Floats, constraints: Sequence[Constraint]) -> Floats | None:
-    """The splits at which `form` is least, or None if the constraints conflict."""
+    """Return the splits at which `form` is least, or None if the constraints conflict."""
     answer = solve(form[:-1], stack(constraints, equality=False), stack(constraints, equality=True))
     return np.asarray(answer.x) if answer.success else None
 
 
 def deepest(constraints: Sequence[Constraint]) -> tuple[Floats, float]:
-    """Short splits that leave every inequality the most slack, up to 2 s, and that slack.
+    """Return short splits that leave every inequality the most slack (up to 2 s), and the slack.
 
     The slack is negative when the constraints conflict.
     """
@@ -87,7 +87,7 @@ def deepest(constraints: Sequence[Constraint]) -> tuple[Floats, float]:
 
 
 def solve(cost: Floats, above: Floats, equal: Floats, bounds: Any = (0, None)) -> Any:
-    """scipy's answer to: minimise cost · x, with forms `above` zero and forms `equal` to it."""
+    """Minimise cost · x with scipy, keeping the forms `above` at least zero and `equal` at zero."""
     from scipy.optimize import linprog
 
     return insisting(
@@ -105,7 +105,7 @@ def solve(cost: Floats, above: Floats, equal: Floats, bounds: Any = (0, None)) -
 def insisting(
     solver: Callable[..., Any], cost: Floats, *, options: dict[str, Any], **problem: Any
 ) -> Any:
-    """HiGHS now and then fails on a presolved problem, which must not pass for infeasibility."""
+    """Solve, and retry without presolve if HiGHS fails, so that it is not read as infeasible."""
     answer = solver(cost, **problem, options=options)
     if answer.status == _SOLVER_FAILED:
         return solver(cost, **problem, options=options | {"presolve": False})
@@ -113,7 +113,7 @@ def insisting(
 
 
 def free_directions(constraints: Sequence[Constraint]) -> Floats:
-    """Rows that span the changes of splits which keep the equalities.
+    """Return rows that span the changes of splits which keep the equalities.
 
     Each row adds 1 s to a split that no other row changes, so whole steps stay whole.
     """

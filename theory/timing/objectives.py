@@ -91,11 +91,11 @@ class Objective:
 
     @property
     def rises_with_each_red(self) -> bool:
-        """True of the weighted sums. They are convex too, for the paper's plans."""
+        """Whether it is a weighted sum. Those rise with each red, and are convex for two phases."""
         return self.name not in _OF_DELAY
 
     def function(self, layout: Layout) -> Function:
-        """The objective under the shock-wave model, for timings of this layout."""
+        """Return the objective under the shock-wave model, for timings of this layout."""
         queues = Queues(layout)
         if statistic := _OF_DELAY.get(self.name):
             return lambda splits: statistic(queues, splits)
@@ -130,7 +130,7 @@ def _weights() -> str:
 
 
 def _shares(scenario: Scenario, weights: Mapping[str, float]) -> dict[str, float]:
-    """The paper's ε, which sum to 1. Approaches that are not named share what is left."""
+    """Return each approach's weight (the paper's ε). Unnamed ones share what is left of 1."""
     names = [approach.name for approach in scenario.approaches]
     given = {}
     for name, weight in weights.items():

@@ -27,7 +27,7 @@ from stopline.theory.timing.rounding import round_splits
 from stopline.theory.timing.search import Candidate, Optimum, search
 from stopline.theory.timing.two_phase import is_two_phase, solve_two_phase
 
-# (8) keeps the typical queue within its link, so it gives way to a cap on spillback this lax.
+# The typical queue must fit its link (Eq. 8), unless the cap on spillback is at least this lax.
 _MOSTLY_SPILLING = 0.5
 
 
@@ -43,13 +43,47 @@ def optimize(
     model: str = "shockwave",
     max_spillback: float | None = None,
 ) -> Timing:
-    """The splits that minimise `objective`, such that every queue clears and fits its link.
+    """Find the splits that minimise an objective, such that every queue clears and fits its link.
 
-    `cycle` is "free", "webster" or seconds. `weights` are the paper's ε by approach, and
-    `delay_weight` is its ε3. `round_to` makes each split a multiple of so many seconds.
-    `model` is "shockwave" or "random". With "random", `max_spillback` caps the share of cycles
-    in which any approach's queue passes the end of its link; from 0.5 up it replaces (8).
-    Raises NoAnswerError, which names the limits in conflict, if no timing is feasible.
+    Parameters
+    ----------
+    scenario : Scenario
+        The signal to retime. Its phases keep their order, losses and minimum splits.
+    objective : str
+        "delay", "variance" or "p95" of delay, "total-delay", "queue", "spillback",
+        "spillback-linear", "mixed" or "mixed-linear". docs/optimize.md defines each.
+    cycle : float or str
+        The cycle in s, "webster" for Webster's optimum cycle, or "free" to optimise it too.
+    max_cycle : float, optional
+        The longest cycle allowed, in s.
+    weights : mapping, optional
+        Each approach's share in a queue, spillback or mixed objective. By default all are equal.
+    delay_weight : float, optional
+        The share of total delay in a mixed objective, from 0 to 1. The default is 0.5.
+    round_to : float, optional
+        Make each split a multiple of this many seconds.
+    model : str
+        "shockwave", the paper's model, or "random", which allows for random arrivals and
+        minimises only "delay", "variance" and "p95".
+    max_spillback : float, optional
+        With "random", the largest share of cycles in which a queue may pass the end of its link.
+        From 0.5 up, even the typical queue need not fit its link.
+
+    Returns
+    -------
+    Timing
+
+    Raises
+    ------
+    NoAnswerError
+        If no timing is feasible. It names the limits that conflict, and what would resolve them.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> optimize(scenario, "variance", cycle=90, round_to=1).splits
+    {'major': 50.0, 'minor': 40.0}
     """
     found = _optimisable(model)
     _check_demand(scenario)
@@ -109,7 +143,7 @@ def _without_links(scenario: Scenario) -> Scenario:
 def _minimise(
     scenario: Scenario, regions: Sequence[Region], goal: Objective, step: float | None
 ) -> Optimum | None:
-    """None if every region is empty."""
+    """Minimise the shock-wave model's objective. Return None if every region is empty."""
     if not (candidates := _candidates(scenario, regions, goal)):
         return None
     best = round_splits(candidates, step) if step else candidates[0]
@@ -183,7 +217,7 @@ def _fixed_cycle(
     max_cycle: float | None,
     step: float | None,
 ) -> tuple[float | None, list[str]]:
-    """The cycle in s, or None if it is free, and any warning about it."""
+    """Return the cycle in s, or None if it is free, and any warning about it."""
     if isinstance(cycle, str):
         word = cycle.strip().lower()
         if word == "free":
@@ -222,7 +256,7 @@ def _webster_cycle(
 
 
 def _tidy(scenario: Scenario, layout: Layout, splits: Floats) -> Floats:
-    """Clears rounding errors, which must not take a split or the cycle past its limit."""
+    """Clear rounding errors, without taking a split or the cycle past its limit."""
     short = splits.round(6)
     splits = np.where(np.abs(splits - short) < 2e-12, short, splits)
     cycle = float(evaluate(layout.cycle, splits))

@@ -10,7 +10,7 @@ _TIE_BREAK = 1e-7
 
 
 def least_p95(region: Region) -> Floats | None:
-    """The splits, or None if the region is empty.
+    """Return the splits with the least 95th percentile of delay, or None if none is feasible.
 
     By (26), a share Σ w·max(0, r - d) / C of vehicles waits longer than d. With a variable
     u ≥ max(0, r - d) for each approach, the least d that holds it to 5% is a linear program.

@@ -10,14 +10,14 @@ Edge = tuple[Point, Point]
 
 
 def edges(constraints: Sequence[Constraint]) -> list[Edge]:
-    """Its sides. With an equality there is one: for a fixed cycle, the ends are (9) and (10)."""
+    """Return the edges of the feasible polygon. A fixed cycle reduces it to one line segment."""
     sides = [each.form.tolist() for each in constraints if not each.equality]
     lines = [each.form.tolist() for each in constraints if each.equality] or sides
     return [edge for line in lines if (edge := _cut(line, sides))]
 
 
 def _cut(line: Sequence[float], sides: Sequence[Sequence[float]]) -> Edge | None:
-    """The part of a constraint's line that the others allow."""
+    """Return the part of a constraint's line that the other constraints allow."""
     a, b, c = line
     if not (a or b):
         return None

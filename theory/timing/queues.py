@@ -1,4 +1,4 @@
-"""The shock-wave model's figures for many timings at once. Each row of `splits` is a timing."""
+"""The shock-wave model's metrics for many timings at once. Each row of `splits` is a timing."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from stopline.theory.timing.linear import Floats, evaluate
 
 
 class Queues:
-    """The figures hold where the layout does and every queue clears."""
+    """The shock-wave model's metrics, for timings of one layout in which every queue clears."""
 
     def __init__(self, layout: Layout) -> None:
         services, size = layout.services, layout.cycle.size
@@ -32,22 +32,22 @@ class Queues:
         self.lengths = np.array([service.approach.length for service in services])
 
     def mean(self, splits: Floats) -> Floats:
-        """(16) and (28), in s."""
+        """Return the mean delay in s (Eqs. 16 and 28)."""
         first, last, share = self._blocks(splits)
         return np.asarray((share * (first + last)).sum(axis=1) / 2)
 
     def variance(self, splits: Floats) -> Floats:
-        """(15) and (27), in s²."""
+        """Return the variance of delay in s² (Eqs. 15 and 27)."""
         first, last, share = self._blocks(splits)
         mean = (share * (first + last)).sum(axis=1) / 2
         return np.asarray((share * (first**2 + first * last + last**2)).sum(axis=1) / 3 - mean**2)
 
     def total(self, splits: Floats) -> Floats:
-        """(20), in veh·s per cycle."""
+        """Return the total delay in veh·s per cycle (Eq. 20)."""
         return self.mean(splits) * self._total_flow * evaluate(self._cycle, splits)
 
     def p95(self, splits: Floats) -> Floats:
-        """The 95th percentile of (14) or (26), in s."""
+        """Return the 95th percentile of the delay distribution (Eqs. 14 and 26), in s."""
         first, last, share = self._blocks(splits)
         low = np.minimum(first, last)
         high = np.maximum(np.maximum(first, last), low + 1e-9)
@@ -60,17 +60,17 @@ class Queues:
         return np.asarray((1 - part) * edges[rows, after - 1] + part * edges[rows, after])
 
     def reach(self, splits: Floats) -> Floats:
-        """(2) in m, with a column for each approach that has traffic."""
+        """Return the queue reach in m (Eq. 2), with a column for each approach with traffic."""
         return np.asarray(_largest(self._peaks, splits) * self._reach_per_vehicle)
 
     def inverse_margin(self, splits: Floats) -> Floats:
-        """The terms 1 / (rmax - r) of (18), in 1/s. A full link's is infinite."""
+        """Return the spillback index's terms 1 / (rmax - r) (Eq. 18). A full link's is inf."""
         filled = self.reach(splits) / self.lengths
         margin = np.maximum(evaluate(self._reds, splits) * (1 - filled), 1e-100)
         return np.where(filled >= FULL, np.inf, filled / margin)
 
     def _blocks(self, splits: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each green: its first and last queued vehicles' delays, and their share of all."""
+        """Return each green's first and last queued vehicles' delays, and its share of vehicles."""
         queue = _largest(self._backlogs, splits)
         net = self._discharges - self._flows
         clears_after = np.where(net > 0, queue / np.maximum(net, 1e-100), np.inf)
@@ -82,7 +82,7 @@ class Queues:
 
 
 def _padded(groups: Sequence[Sequence[Floats]], size: int) -> Floats:
-    """The groups of forms as one array, each filled up with at least one zero form."""
+    """Join the groups of forms into one array, filling each up with at least one zero form."""
     padded = np.zeros((len(groups), 1 + max(map(len, groups)), size))
     for row, forms in zip(padded, groups, strict=True):
         row[: len(forms)] = np.reshape(forms, (-1, size))

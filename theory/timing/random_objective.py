@@ -25,10 +25,10 @@ class Outcome(NamedTuple):
 
 
 class RandomObjective:
-    """Remembers each approach's answers, as most changes of splits leave many approaches alone."""
+    """The objective, with each approach's answers cached, as most moves change only a few."""
 
     def __init__(self, scenario: Scenario, name: str, *, exact: bool) -> None:
-        """Unless `exact`, it ignores where in the cycle a green lies, which hardly matters."""
+        """Ignore where in the cycle a green lies, which hardly matters, unless `exact`."""
         self.scenario, self.name, self.exact = scenario, name, exact
         self.approaches = [approach for approach in scenario.approaches if approach.flow > 0]
         self.refusal = ""
@@ -37,7 +37,7 @@ class RandomObjective:
         self._known: dict[LaneGroup, Prediction | None] = {}
 
     def __call__(self, splits: Floats) -> Outcome:
-        """Infinite where the model has no answer."""
+        """Evaluate the splits. The value is infinite where the model has no answer."""
         unknown = Outcome(math.inf, np.ones(len(self.approaches)))
         named = zip(self._names, np.maximum(splits, self._shortest).tolist(), strict=True)
         try:
@@ -65,7 +65,7 @@ class RandomObjective:
         )
 
     def rough(self, layout: Layout) -> Function:
-        """A quick likeness to start from: Theorem 1, plus the HCM's incremental delay."""
+        """Return a quick approximation: the shock-wave delay plus the HCM's incremental delay."""
         queues, services = Queues(layout), layout.services
         greens = np.array([service.green * service.saturation_flow for service in services])
         flows = np.array([service.flow for service in services])

@@ -41,7 +41,7 @@ def minimise(
     cap: float | None,
     step: float | None,
 ) -> Optimum | None:
-    """Within the cap on spillback, and in multiples of `step`. None if every region is empty."""
+    """Return the best splits within `cap`, in multiples of `step`, or None if there are none."""
     goal = RandomObjective(scenario, objective, exact=cap is not None)
     searches = [_Search(goal, *start, cap) for start in _starts(goal, regions)]
     if not searches:
@@ -77,7 +77,7 @@ def minimise(
 
 
 def _starts(goal: RandomObjective, regions: Sequence[Region]) -> list[tuple[Region, Floats]]:
-    """The optima of the objective's rough likeness, and Webster's and the present timing."""
+    """Return starting points: the approximation's optima, Webster's timing and the present one."""
     problems = [(region, goal.rough(region.layout)) for region in regions]
     rough = search(problems, convex=goal.name == "delay", smooth=True)[:_CLOSE_REGIONS]
     known = [[phase.split for phase in goal.scenario.phases]]
@@ -98,11 +98,11 @@ def _spills(goal: RandomObjective, outcome: Outcome, cap: float) -> NoAnswerErro
 
 
 class _Enough(Exception):
-    """Ends a descent."""
+    """Raised to end a descent."""
 
 
 class _Search:
-    """Keeps the best timing seen in one region: by spillback over the cap, and then by value."""
+    """A search of one region, which ranks timings by spillback over the cap, then by value."""
 
     def __init__(self, goal: RandomObjective, region: Region, splits: Floats, cap: float | None):
         self.goal, self.region, self.cap = goal, region, cap or math.inf
@@ -128,8 +128,8 @@ class _Search:
         rates = self.region.inequalities[:, :-1] @ self.directions.T
         linked = [math.isfinite(each.length) and capped for each in self.goal.approaches]
 
-        def figures(move: Floats) -> Floats:
-            """The measure in per cent, and then each cap's slack. Logarithms make them linear."""
+        def scores(move: Floats) -> Floats:
+            """Return the measure in per cent, then each cap's slack, on a logarithmic scale."""
             outcome = self._offer(start + move @ self.directions)
             cap = min(1.0, self.cap)
             room = np.log(0.995 * cap / (outcome.spillbacks[linked] + 1e-3 * cap))
@@ -140,11 +140,11 @@ class _Search:
             most = _MOST_POINTS_IF_LONG if self.is_long and not spilling else _MOST_DESCENT_POINTS
             if len(seen) > most or (spilling and self.rank[0] == 0):
                 raise _Enough
-            return float(figures(move)[0])
+            return float(scores(move)[0])
 
         def slopes(move: Floats) -> Floats:
             steps = _HALF_HEADWAY_S * np.eye(len(move))
-            changes = [figures(move + each) - figures(move - each) for each in steps]
+            changes = [scores(move + each) - scores(move - each) for each in steps]
             return np.array(changes).T / (2 * _HALF_HEADWAY_S)
 
         rules = [
@@ -152,7 +152,7 @@ class _Search:
         ]
         if any(linked):
             rules.append(
-                {"type": "ineq", "fun": lambda m: figures(m)[1:], "jac": lambda m: slopes(m)[1:]}
+                {"type": "ineq", "fun": lambda m: scores(m)[1:], "jac": lambda m: slopes(m)[1:]}
             )
         with suppress(_Enough), warnings.catch_warnings(action="ignore"):
             minimize(
@@ -180,7 +180,7 @@ class _Search:
                     break
 
     def _room(self, move: Floats) -> float:
-        """The part of a move from the best timing that stays in the region."""
+        """Return the part of a move from the best timing that stays in the region."""
         slacks = np.maximum(0.0, evaluate(self.region.inequalities, self.splits))
         rates = self.region.inequalities[:, :-1] @ move
         falling = rates < -1e-9

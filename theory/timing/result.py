@@ -17,9 +17,24 @@ from stopline.theory.timing.objectives import Objective
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Timing(Outcome):
-    """The best splits in s, the objective's value there, and the limits that they touch.
+    """The timing that `optimize` recommends.
 
-    `scenario` and `theory` are made when first read, so a sweep that needs neither stays quick.
+    Attributes
+    ----------
+    cycle : float
+        The cycle in s.
+    splits : mapping
+        Each phase's split in s.
+    objective : float
+        The least value of the objective `objective_name`, by the model named `model`.
+    binding : tuple of Limit
+        The limits that the timing touches, such as a minimum split or an approach's capacity.
+    warnings : tuple of str
+        What to know before trusting the timing.
+    present, scenario : Scenario
+        The scenario with its own splits, and with the recommended ones.
+    theory : Result
+        What the model predicts for the recommended splits. It is computed when first read.
     """
 
     cycle: float
@@ -45,7 +60,7 @@ class Timing(Outcome):
         return predict(self.scenario, self.model)
 
     def to_dict(self) -> dict[str, Any]:
-        """The timing as strict JSON data."""
+        """Return the timing as strict JSON data."""
         document: dict[str, Any] = json_ready(
             {
                 "cycle": self.cycle,

@@ -13,7 +13,7 @@ _NEIGHBOURS = 5_000
 
 
 def round_splits(candidates: Sequence[Candidate], step: float) -> Candidate | None:
-    """The best timing in multiples of `step` near the candidates, or None if none is feasible."""
+    """Return the best feasible timing in multiples of `step` near the candidates, or None."""
     best = None
     for candidate in candidates:
         if best and best.value <= candidate.value:
@@ -26,7 +26,7 @@ def round_splits(candidates: Sequence[Candidate], step: float) -> Candidate | No
 
 
 def nearest_steps(region: Region, splits: Floats, step: float) -> Floats | None:
-    """The feasible whole numbers of steps that are nearest to `splits`: an integer program."""
+    """Find the feasible whole numbers of steps nearest to `splits`, by an integer program."""
     from scipy.optimize import LinearConstraint, milp
 
     above, equal = region.inequalities, region.equalities
@@ -76,7 +76,7 @@ def _descend(candidate: Candidate, steps: Floats, step: float) -> Candidate:
 
 
 def _moves(count: int) -> Floats:
-    """The largest box of whole moves that is quick to try, or else moves in up to 3 directions."""
+    """Return the largest box of whole moves that is quick, or moves in up to 3 directions."""
     if count == 0:
         return np.zeros((1, 0))
     radius = int((_NEIGHBOURS ** (1 / count) - 1) / 2)

@@ -49,7 +49,7 @@ def search(
     smooth: bool,
     exact: Callable[[Region], Floats | None] | None = None,
 ) -> list[Candidate]:
-    """A candidate for each region that is not empty, the best first.
+    """Return the best timing of each region that is not empty, the best of them first.
 
     One descent solves a convex function. Any other is also started from the region's corners and
     from points spread over it. One with kinks is finished by cutting planes. Where `exact`
@@ -69,7 +69,7 @@ def search(
 
 
 class _Search:
-    """Keeps the best feasible timing that it has seen in one region."""
+    """A search of one region, which keeps the best feasible timing that it has seen."""
 
     def __init__(self, region: Region, function: Function) -> None:
         self.region, self.function = region, function
@@ -80,7 +80,7 @@ class _Search:
         self.random = np.random.default_rng(0)
 
     def start(self, exact: Callable[[Region], Floats | None] | None) -> bool:
-        """Solve it, or descend once. False if the region is empty."""
+        """Solve the region exactly, or descend once. Return False if the region is empty."""
         if self.slack < -TOLERANCE_S:
             return False
         if exact and self.directions.size and (optimum := exact(self.region)) is not None:
@@ -123,7 +123,7 @@ class _Search:
         self._offer(start + answer.x @ self.directions)
 
     def explore(self, descents: int) -> None:
-        """Descend from the best of many points, and from corners, where Var has its far minima."""
+        """Descend from the best of many points, and from corners, where variance has minima too."""
         count = self.centre.size
         aims = [*np.eye(count), *-np.eye(count), *self.random.normal(size=(count, count))]
         found = (lowest(np.append(aim, 0.0), self.region.constraints) for aim in aims)
@@ -169,7 +169,7 @@ class _Search:
                 radius /= 4
 
     def _slopes(self, function: Function, points: Floats) -> tuple[Floats, Floats]:
-        """Values, and central differences along the free directions, in one call."""
+        """Return the values, and central differences along the free directions, from one call."""
         count = len(self.directions)
         steps = _STEP_S * np.vstack([self.directions, -self.directions, 0 * self.centre])
         values = function((points[:, None] + steps).reshape(-1, self.centre.size))
@@ -177,7 +177,7 @@ class _Search:
         return values[:, -1], (values[:, :count] - values[:, count:-1]) / (2 * _STEP_S)
 
     def _offer(self, splits: Floats) -> None:
-        """Keep `splits` if they are better, once set exactly on the faces that they graze."""
+        """Move `splits` exactly onto the limits that they nearly touch, and keep them if better."""
         if not np.isfinite(splits).all():
             return
         slacks = evaluate(self.region.inequalities, splits)

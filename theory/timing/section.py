@@ -29,7 +29,7 @@ class Section:
 
     @classmethod
     def plane(cls, timing: Timing) -> Self | None:
-        """For two phases, the paper's (R1, R2). Otherwise the two splits with the most room."""
+        """Return the plane of the paper's two reds, or of the two splits with the most room."""
         directions = _directions(timing, needed=2)
         if len(directions) < 2:
             return None
@@ -39,7 +39,7 @@ class Section:
 
     @classmethod
     def line(cls, timing: Timing, phase: str | None = None) -> Self:
-        """Along one phase's split; by default the one with the most room."""
+        """Return the line along one phase's split, by default the one with the most room."""
         directions = _directions(timing, needed=1)
         if phase is None:
             return cls._along(timing, directions, _roomiest(timing, directions)[:1])
@@ -61,7 +61,7 @@ class Section:
         return cls(timing, tuple(names[index] for index in own), origin, directions[rows])
 
     def holding(self, splits: Mapping[str, float]) -> Self:
-        """The same line, with other phases held at these splits and not the recommended ones."""
+        """Return the same line with other phases held at these splits, not the recommended ones."""
         origin = self.origin.copy()
         for name, split in splits.items():
             origin[_index(self.timing, name)] = split
@@ -79,7 +79,7 @@ class Section:
 
     @property
     def constraints(self) -> list[Constraint]:
-        """Those that vary over the section, as forms of its coordinates."""
+        """The constraints that vary over the section, as forms of its coordinates."""
         found = []
         for each in self.timing._region.constraints:
             form = np.append(self.directions @ each.form[:-1], evaluate(each.form, self.origin))
@@ -97,7 +97,7 @@ class Section:
         return float(low), float(max(low, high))
 
     def values(self, coordinates: Floats) -> Floats:
-        """The objective at each row. It has a meaning only where every queue clears."""
+        """Return the objective at each row. It has a meaning only where every queue clears."""
         if not MODELS[self.timing.model].closed_form:
             return self._interpolated(coordinates)
         function = self.timing._goal.function(self.timing._region.layout)
@@ -105,7 +105,7 @@ class Section:
             return function(self.origin + coordinates @ self.directions)
 
     def _interpolated(self, coordinates: Floats) -> Floats:
-        """The random model is too slow for a picture's grid, so it is asked at a few points."""
+        """Interpolate between a few answers of a model that is too slow for a picture's grid."""
         from scipy.interpolate import RBFInterpolator
 
         timing, points = self.timing, self.origin + coordinates @ self.directions
@@ -129,7 +129,7 @@ class Section:
 
 
 def _spread_out(points: Floats, count: int) -> list[int]:
-    """The first point, and then each time the one that is farthest from those chosen."""
+    """Choose the first point, and then each time the one that is farthest from those chosen."""
     chosen, distances = [0], np.full(len(points), np.inf)
     while len(chosen) < count:
         distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
@@ -151,7 +151,7 @@ def _best(timing: Timing) -> Floats:
 
 
 def _directions(timing: Timing, needed: int) -> Floats:
-    """The free directions. A fixed cycle is let go if it would leave too few."""
+    """Return the directions in which splits can move. Free a fixed cycle if they are too few."""
     constraints = timing._region.constraints
     directions = free_directions(constraints)
     if len(directions) >= needed:
@@ -160,7 +160,7 @@ def _directions(timing: Timing, needed: int) -> Floats:
 
 
 def _roomiest(timing: Timing, directions: Floats) -> list[int]:
-    """The directions' numbers, by how far the timing can move along each and stay feasible."""
+    """Rank the directions by how far the timing can move along each and stay feasible."""
     rooms = [
         np.ptp(Section._along(timing, directions, [row]).ends) for row in range(len(directions))
     ]

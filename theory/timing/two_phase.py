@@ -20,7 +20,7 @@ Polynomial = list[float]  # coefficients, from the constant up
 
 
 def is_two_phase(scenario: Scenario, region: Region) -> bool:
-    """Whether two phases take turns, and each approach with traffic has at most one of them."""
+    """Return True if two phases take turns, and no approach with traffic has both of them."""
     return (
         len(scenario.phases) == 2
         and all(each.limit.kind != "rings" for each in region.constraints)
@@ -34,7 +34,7 @@ def is_two_phase(scenario: Scenario, region: Region) -> bool:
 def solve_two_phase(
     scenario: Scenario, region: Region, objective: Objective
 ) -> tuple[Point, float] | None:
-    """The best splits and the objective there, or None if no timing is feasible."""
+    """Return the best splits and the objective there, or None if no timing is feasible."""
     sides = edges(region.constraints)
     if not sides:
         return None
@@ -99,7 +99,7 @@ class _Model:
         return self.total_weight * squares + self.slopes[0] * r[0] + self.slopes[1] * r[1] + margins
 
     def least_sum(self, edge: Edge) -> float:
-        """Algorithms 4 and 5: the weighted sum is convex, so its slope has one zero at most."""
+        """Minimise a convex weighted sum along an edge, at its slope's zero (Algorithms 4, 5)."""
         start, end = self.reds(edge[0]), self.reds(edge[1])
         step = (end[0] - start[0], end[1] - start[1])
         curvature = self.total_weight * sum(self.w[k] * step[k] ** 2 for k in (0, 1))
@@ -123,7 +123,7 @@ class _Model:
         return _zero(slope, 0.0, 1.0) if poles else -first / curvature
 
     def stationary(self, edge: Edge) -> list[float]:
-        """Algorithms 1, 2 and 6: along an edge the objective is P / C^n, with P a polynomial."""
+        """Find an edge's stationary points. There the objective is P / C^n (Algorithms 1, 2, 6)."""
         cycle = [sum(edge[0]), sum(edge[1]) - sum(edge[0])]
         squares, cubes = [0.0] * 3, [0.0] * 4
         for w, r, end in zip(self.w, self.reds(edge[0]), self.reds(edge[1]), strict=True):
@@ -136,20 +136,20 @@ class _Model:
         return _roots(_add(_times(_derivative(top), cycle), top, -power * cycle[1]))
 
     def kinks(self, edge: Edge) -> list[float]:
-        """The percentile is the largest of a few linear functions: find where two of them cross."""
+        """Find the percentile's kinks. It is the largest of a few linear functions, which cross."""
         lines = zip(self._percentiles(edge[0]), self._percentiles(edge[1]), strict=True)
         gaps = [(a[0] - b[0], a[1] - b[1]) for a, b in combinations(lines, 2)]
         return [start / (start - end) for start, end in gaps if start * end < 0]
 
     def _percentiles(self, splits: Point) -> list[float]:
-        """By (14), Σ w·max(r - d, 0) / C is the share delayed beyond d. Solve it for 5%."""
+        """Find the delay d that 5% of vehicles exceed. That share is Σ w·max(r - d, 0) / C."""
         (w1, w2), (r1, r2), tail = self.w, self.reds(splits), 0.05 * sum(splits)
         sums = ((w1, w1 * r1), (w2, w2 * r2), (w1 + w2, w1 * r1 + w2 * r2))
         return [0.0, *((moment - tail) / w for w, moment in sums if w)]
 
 
 def _zero(function: Callable[[float], float], low: float, high: float) -> float:
-    """Bisection to full precision, between ends of unlike sign."""
+    """Find a zero by bisection, to full precision, between ends of opposite sign."""
     rising = function(low) < 0
     for _ in range(52):
         middle = (low + high) / 2
@@ -161,7 +161,7 @@ def _zero(function: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _roots(p: Polynomial) -> list[float]:
-    """Where a polynomial of degree 4 at most changes sign between 0 and 1."""
+    """Return where a polynomial of degree 4 at most changes sign between 0 and 1."""
     if min(p) >= 0 or max(p) <= 0:
         return []
     if len(p) == 2:

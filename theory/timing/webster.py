@@ -14,10 +14,27 @@ from stopline.theory.timing.linear import Floats, evaluate, plus, solve, stack
 def webster_splits(
     scenario: Scenario, cycle: float | None = None, max_cycle: float | None = None
 ) -> dict[str, float]:
-    """Webster's splits in s, at his cycle or at `cycle`. Links play no part.
+    """Return Webster's splits in s, which make the critical approaches equally saturated.
 
-    Where minimum splits bind, his cycle is lengthened until no approach is fuller than he meant.
-    Raises NoAnswerError if demand is above capacity at any cycle, or the phases do not fit.
+    Link lengths play no part. Raises NoAnswerError if demand is above capacity at every cycle, or
+    if the minimum splits do not fit the cycle.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The signal to time.
+    cycle : float, optional
+        The cycle in s. By default it is Webster's, lengthened where minimum splits would leave an
+        approach more saturated than his rule intends.
+    max_cycle : float, optional
+        The longest that the default cycle may be, in s.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> round(webster_splits(scenario, cycle=90)["minor"], 1)
+    49.4
     """
     plans = layouts(scenario)
     if cycle is None:
@@ -48,7 +65,7 @@ def _own_cycle(scenario: Scenario, plans: Sequence[Layout]) -> float:
 
 
 def _equally_full(layout: Layout, cycle: float) -> tuple[list[float], Floats] | None:
-    """Raises the least green per flow ratio as far as it goes, then the next least, and so on."""
+    """Raise the least green per flow ratio as far as it goes, then the next least, and so on."""
     count = layout.cycle.size - 1
     above = list(stack(layout.constraints, equality=False))
     equal = np.vstack([stack(layout.constraints, equality=True), plus(layout.cycle, -cycle)])

@@ -35,7 +35,7 @@ class Step:
 
     @cached_property
     def change(self) -> Floats:
-        """The law of arrivals - service, starting from the most that can be served."""
+        """The distribution of arrivals less service, starting from the most that can be served."""
         return np.convolve(self.arrivals, self.service[::-1])
 
     def advance(self, queue: Floats) -> Floats:
@@ -86,7 +86,7 @@ class Step:
 
 
 class Chain:
-    """A cycle of steps. Laws are those of the queue as a cycle starts."""
+    """The Markov chain of the queue at the start of each cycle. A "law" is a distribution."""
 
     def __init__(self, steps: Sequence[Step]) -> None:
         self.steps = steps
@@ -98,7 +98,7 @@ class Chain:
         return trimmed(queue)
 
     def run(self, queue: Floats, cycles: int) -> tuple[Floats, Floats]:
-        """The sum of the laws at the start of each of these cycles, and the law after them."""
+        """Return the sum of the queue's laws at the start of each cycle, and its law after them."""
         total = np.zeros(1)
         for done in range(cycles):
             left = cycles - done
@@ -113,7 +113,7 @@ class Chain:
         return total, queue
 
     def steady(self) -> Floats:
-        """Needs fewer arrivals than service, on average."""
+        """Return the queue's steady law. On average, fewer must arrive than can be served."""
         queue = certain(0)
         size = self._size(queue, math.inf)
         soon = self._settling * self.length <= 4 * _FEW_STEPS
@@ -146,7 +146,7 @@ class Chain:
         return _MOST_STEPS // self.length
 
     def _leap(self, queue: Floats, cycles: int) -> tuple[Floats, Floats]:
-        """`run`, by doubling."""
+        """Do what `run` does, by doubling the number of cycles at each step."""
         size = self._size(queue, cycles)
         power, total = self._matrix(size), np.zeros(size)
         block = queue = added(total, queue)
@@ -160,7 +160,7 @@ class Chain:
         return trimmed(total), trimmed(queue)
 
     def _size(self, queue: Floats, cycles: float) -> int:
-        """A queue that these cycles all but never reach."""
+        """Return a queue length that these cycles almost never reach."""
         drift, variance = self._moments
         reach = 6 * math.sqrt(variance * cycles) + (drift * cycles if drift > 0 else 0.0)
         if drift < 0:

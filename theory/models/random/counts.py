@@ -32,7 +32,7 @@ def poisson(mean: float) -> Floats:
 
 
 def arrivals(mean: float, spread: float) -> Floats:
-    """The headways that Poisson vehicles need, if each needs 0, 1 or 2 with variance `spread`."""
+    """Return the law of the headways that Poisson vehicles need: 0, 1 or 2 each, by `spread`."""
     pairs = poisson(mean * spread / 2)
     doubled = np.zeros(2 * len(pairs) - 1)
     doubled[::2] = pairs
@@ -46,7 +46,7 @@ def binomial(trials: int, chance: float) -> Floats:
 
 
 def trimmed(law: Floats, tail: float = NEGLIGIBLE) -> Floats:
-    """The law with its far tail moved into the last entry that is kept."""
+    """Return the law with its far tail moved into the last entry that is kept."""
     beyond = law[::-1].cumsum()
     cut = min(int(beyond.searchsorted(tail * beyond[-1], side="right")), len(law) - 1)
     kept = law[: len(law) - cut].copy()
@@ -55,7 +55,7 @@ def trimmed(law: Floats, tail: float = NEGLIGIBLE) -> Floats:
 
 
 def added(first: Floats, second: Floats) -> Floats:
-    """The sum of two arrays of different lengths."""
+    """Add two arrays of different lengths."""
     shorter, longer = (first, second) if len(first) < len(second) else (second, first)
     total = longer.copy()
     total[: len(shorter)] += shorter
@@ -63,7 +63,7 @@ def added(first: Floats, second: Floats) -> Floats:
 
 
 def times(rows: Floats, matrix: Floats) -> Floats:
-    """`rows @ matrix`, in pieces that BLAS keeps on one thread: on busy cores its threads stall."""
+    """Multiply in pieces that BLAS keeps on one thread, as its threads stall on busy cores."""
     step = max(1, _ONE_THREAD // matrix.size)
     if len(rows) <= step:
         return rows @ matrix

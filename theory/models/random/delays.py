@@ -18,7 +18,7 @@ _MOST_BINS = 4_000
 
 
 def delay_law(slots: Slots, places: Sequence[tuple[int, Floats]]) -> DelayDistribution:
-    """The law of delay, given the vehicles that take each place in the queue in each slot.
+    """Return the delay distribution, given the vehicles that take each queue place in each slot.
 
     A queued vehicle leaves at a known instant, and joined at any time in its slot.
     """
@@ -45,7 +45,7 @@ def delay_law(slots: Slots, places: Sequence[tuple[int, Floats]]) -> DelayDistri
 
 
 def open_road_law(traffic: Traffic, queue: Floats) -> DelayDistribution:
-    """The wait under a permanent green, from the law of the queue as a cycle starts.
+    """Return the wait under a permanent green, from the law of the queue as a cycle starts.
 
     A vehicle leaves within k headways less u if fewer than k a lane are ahead of it: those who
     were queued u before it came, and those who came since. That is exact for M/D/n.
@@ -65,7 +65,7 @@ def open_road_law(traffic: Traffic, queue: Floats) -> DelayDistribution:
 def _exits(
     slots: Slots, places: Sequence[tuple[int, Floats]]
 ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:
-    """(slot joined, slot left, vehicles). Slots of later cycles go on counting up.
+    """Return (slot joined, slot left, vehicles). Slots of later cycles go on counting up.
 
     A stage is a run of slots whose service is certain, and then one whose service may not be.
     """
@@ -111,7 +111,7 @@ def _exits(
 
 
 def _from_blocks(lows: Floats, highs: Floats, masses: Floats, width: float) -> DelayDistribution:
-    """Even bins from overlapping uniform blocks. The rest of the probability has no delay."""
+    """Gather overlapping uniform blocks into even bins. The remaining probability has no delay."""
     if not len(masses):
         return DelayDistribution(1.0)
     width = max(width, highs.max() / _MOST_BINS)

@@ -21,7 +21,7 @@ _LEAST_FLOW = 1e-30  # veh/s: a lone vehicle still has a delay
 
 
 class State(NamedTuple):
-    """`mass[row, column]`: `first` + row wait for the signal, and column on the open road."""
+    """The joint law: in `mass[i, j]`, `first` + i wait for the signal and j on the open road."""
 
     first: int
     mass: Floats
@@ -106,7 +106,7 @@ class Traffic:
         return np.hstack([present[:, : last + 1], at_least[:, 1 : most + 1]]), most
 
     def _join(self, state: State, slot: Slot, wants_places: bool) -> tuple[State, Floats]:
-        """Vehicles arrive, and those that the open road lets go join the signal's queue."""
+        """Let vehicles arrive, and move those that the open road releases to the signal's queue."""
         rows, columns = state.mass.shape
         choices = _rounded(self.slots.open_road(slot)) if self.open_road else [(np.inf, 1.0)]
         longest = self._joining(slot.duration, columns, choices[-1][0])[1]
@@ -136,7 +136,7 @@ class Traffic:
         return State(0, mass[empty:])
 
     def _overflow(self, state: State, slot: Slot) -> float:
-        """The mass that a green's last slot leaves waiting only because a queue was there."""
+        """Return the mass that a green's last slot leaves waiting only because of a queue."""
         law = self.arrivals(slot.duration)
         queued = np.convolve(_queued(state).whole(), law)
         service = counts.binomial(self.slots.lanes, slot.open_share)
@@ -146,7 +146,7 @@ class Traffic:
 
 
 def coupled(whole: Floats, road: Floats, columns: int) -> State:
-    """The state with these laws of the whole queue and the open road's, rising together."""
+    """Return the state in which the whole queue and the open road's queue rise together."""
     whole_reached, road_reached = whole.cumsum(), road.cumsum() * (whole.sum() / road.sum())
     levels = np.sort(np.concatenate([[0.0], whole_reached, road_reached]))
     middles = (levels[:-1] + levels[1:]) / 2
@@ -167,13 +167,13 @@ def summed(one: State, other: State) -> State:
 
 
 def _rounded(count: float) -> list[tuple[int, float]]:
-    """The whole numbers on either side, with the chances that keep the mean."""
+    """Return the whole numbers on either side of `count`, with the chances that keep its mean."""
     whole, part = int(count), count % 1
     return [(whole, 1 - part), (whole + 1, part)] if part else [(whole, 1.0)]
 
 
 def _queued(state: State) -> State:
-    """The part of a state in which somebody waits for the signal."""
+    """Return the part of a state in which somebody waits for the signal."""
     return state if state.first else State(1, state.mass[1:])
 
 

@@ -24,7 +24,7 @@ _NOTABLE_SPILLBACK = 0.01
 
 
 def random(group: LaneGroup) -> Prediction:
-    """Poisson arrivals on a road that is empty as the warm-up starts, over the measured period."""
+    """Predict the measured period under Poisson arrivals, from a road that starts empty."""
     stretches = _stretches(group)
     if not any(each.flow * each.measured for each in stretches):
         raise OutsideModel("its demand is zero throughout the measured period", code="no-traffic")
@@ -38,7 +38,7 @@ def random(group: LaneGroup) -> Prediction:
 
 
 def random_steady(group: LaneGroup) -> Prediction:
-    """Poisson arrivals at a constant flow, after so long that the start no longer matters."""
+    """Predict the steady state under Poisson arrivals at a constant flow."""
     if group.degree_of_saturation >= _AT_CAPACITY:
         raise OutsideModel(
             f"a random queue has no steady state at a degree of saturation of "
@@ -83,7 +83,7 @@ def _too_large(limit: str, fix: str) -> OutsideModel:
 
 
 def _stretches(group: LaneGroup) -> list[Stretch]:
-    """A cycle in which demand changes is given its mean flow."""
+    """Split the run into stretches of one flow. A cycle in which demand changes gets its mean."""
     first, *rest = (Stretch(flow / 3600, 0, count) for flow, count in group.flows_by_cycle())
     warmup = Stretch(group.demand[0][1] / 3600, group.warmup_cycles, 0)
     if math.isclose(warmup.flow, first.flow):
@@ -111,7 +111,7 @@ def _mean_cycles(
 
 
 def _backlogs(stretches: Sequence[Stretch], service: float, cycle: float) -> list[float]:
-    """The fluid queue after each stretch's unmeasured cycles, and after its measured ones."""
+    """Return the fluid queue after each stretch's unmeasured cycles, and after the rest."""
     backlogs = [0.0]
     for flow, *counts in stretches:
         for count in counts:
@@ -120,7 +120,7 @@ def _backlogs(stretches: Sequence[Stretch], service: float, cycle: float) -> lis
 
 
 def _as_they_leave(stretches: list[Stretch], slots: Slots) -> list[Stretch]:
-    """The chain counts vehicles as they leave the open road.
+    """Shift the period, since the chain counts vehicles as they leave the open road.
 
     Above the saturation flow that is cycles after they come, and so the period moves too.
     """
@@ -138,7 +138,7 @@ def _as_they_leave(stretches: list[Stretch], slots: Slots) -> list[Stretch]:
 def _queue_metrics(
     group: LaneGroup, cycles: Sequence[MeanCycle], warnings: list[Notice]
 ) -> tuple[float | None, float | None, float | None]:
-    """The mean reach, its 95th percentile and the share of spillbacks. Adds to `warnings`."""
+    """Return the mean reach, its 95th percentile and the spillback share. Add to `warnings`."""
     count = sum(each.count for each in cycles)
     tails: list[Floats] = []
     for each in cycles:

@@ -54,7 +54,7 @@ def steady(traffic: Traffic) -> MeanCycle:
 
 
 def transient(slots: Slots, stretches: Sequence[Stretch], open_road: bool) -> list[MeanCycle]:
-    """From an empty road.
+    """Return the mean measured cycle of each stretch, starting from an empty road.
 
     A cycle is linear in its starting state, so a stretch's measured cycles are run once, as their
     sum. Each begins `run_in` cycles early, or else at the stretch's start.
@@ -96,7 +96,7 @@ def _earlier_laws(
 
 
 def _run_in(traffic: Traffic) -> int:
-    """The cycles in which the open road's queue forgets how it was paired with the signal's."""
+    """Count the cycles in which the open road's queue forgets its pairing with the signal's."""
     if not traffic.open_road:
         return 0
     memory = 4 / traffic.slots.lanes / max(1e-3, abs(1 - traffic.flow_ratio)) ** 2

@@ -16,7 +16,7 @@ _MOST_VEHICLES = 200_000
 def farthest_tail(
     gate_queues: Sequence[Floats], flow_ratio: float, group: LaneGroup
 ) -> Floats | None:
-    """`reach_tail` for the farthest of a cycle's waves, taken to be long and short together."""
+    """Return `reach_tail` for a cycle's farthest wave, if its waves are long or short together."""
     farthest = np.zeros(1)
     for queue in gate_queues:
         if (tail := reach_tail(queue, flow_ratio, group)) is None:
@@ -26,7 +26,7 @@ def farthest_tail(
 
 
 def reach_tail(at_gate: Floats, flow_ratio: float, group: LaneGroup) -> Floats | None:
-    """For k = 0, 1, ...: the chance that a green's starting wave stops over k vehicles in a lane.
+    """Return the chance that a green's starting wave stops over k vehicles in a lane, for each k.
 
     A vehicle stands only if it loses `delay_to_stand`, the time in which `few` vehicles leave. So
     the wave stops those of `at_gate`, and all who come before only `few` are left. In a queue
@@ -48,7 +48,7 @@ def reach_tail(at_gate: Floats, flow_ratio: float, group: LaneGroup) -> Floats |
 
 
 def _busy_period(at_gate: Floats, flow_ratio: float) -> Floats | None:
-    """For k = 1, 2, ...: the chance that k leave before the queue is gone.
+    """Return the chance that k vehicles leave before the queue is gone, for k = 1, 2, ...
 
     From i vehicles that is i / k * Poisson(k - i; k y).
     """

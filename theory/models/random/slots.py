@@ -73,7 +73,7 @@ def is_always_green(group: LaneGroup) -> bool:
 
 
 def discharged(green: GreenWindow, headway_cv: float) -> tuple[float, float]:
-    """The mean and variance of the vehicles that leave one lane's endless queue in a green.
+    """Return the mean and variance of the vehicles that leave a lane's endless queue in a green.
 
     Vehicle k leaves k headways after the start, if that is before the green's end less a uniform
     part of one headway. The sum of k headways is taken as normal.
@@ -93,7 +93,7 @@ def discharged(green: GreenWindow, headway_cv: float) -> tuple[float, float]:
 
 
 def _mean_excess(mean: float, sd: float) -> float:
-    """The mean of max(0, a normal variable)."""
+    """Return the mean of max(0, X) for a normal X."""
     if sd < 1e-12:
         return max(0.0, mean)
     z = mean / sd
