@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core.files import PathLike
+from stopline.core.outputs import one_run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,13 +45,16 @@ class Outcome:
         axes: Axes = _views().draw_on(self._report(), ax)
         return axes
 
-    def save(self, folder: PathLike) -> list[Path]:
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write the result's report.html, with its pictures, tables and JSON.
 
         Parameters
         ----------
         folder : path
             Where to write. It is created if need be, and files of the same names are replaced.
+            Nothing is written if one of those is a file that the result was computed from.
+        overwrite : bool
+            Replace a scenario that you have edited, such as optimized.toml, too.
 
         Returns
         -------
@@ -65,7 +69,9 @@ class Outcome:
         ...     result.save(folder)[-1].name
         'report.html'
         """
-        written: list[Path] = _views().write_report(self._report(), folder)
+        report = self._report()
+        with one_run(*vars(self).values(), *report.scenarios):
+            written: list[Path] = _views().write_report(report, folder, overwrite=overwrite)
         return written
 
     def __repr__(self) -> str:

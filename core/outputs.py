@@ -1,15 +1,18 @@
 """The rules of an output folder: a run never replaces a file that it reads, and names old results.
 
-`core.files` reports every read and write here. A command that takes `out` runs within `one_run`,
-and calls `claim` before its work, so that a refusal comes before anything is written.
+`core.files` reports every read and write here. A function that takes `out` is `guarded`, and
+calls `claim` before its work, so that a refusal comes at once and before anything is written.
 """
 
 import os
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
 
 from stopline.core.arguments import argument
 from stopline.core.errors import InputError
@@ -22,7 +25,7 @@ RESULTS = {
     "theory": "theory.json theory.csv",
     "simulate": "simulation.json simulation.csv vehicles.{rows} trajectories.{rows} greens.{rows}",
     "validate": "validation.json validation.csv report.html distributions.{picture} "
-    "time-space.{picture} joining.{picture} ring-diagram.{picture}",
+    "time-space.{picture} joining.{picture} ring-diagram.{picture} errors.{picture}",
     "validate_folder": "ranking.json ranking.csv checks.csv notes.csv warnings.csv report.html "
     "by-delay.{picture} by-error.{picture}",
     "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture}",
@@ -41,6 +44,8 @@ RESULTS = {
 _SUFFIXES = {"{rows}": "csv parquet", "{picture}": "png pdf", "{both}": "csv png pdf"}
 
 _Stamp = tuple[int, int, int]
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -48,6 +53,10 @@ class _Run:
     read: dict[_Stamp, PathLike] = field(default_factory=dict)
     claimed: dict[_Stamp, Path] = field(default_factory=dict)
     found: dict[Path, _Stamp] = field(default_factory=dict)  # results from before the run
+
+
+class _Clash(Exception):
+    """Ends the whole run. A sweep would take an InputError for one bad point, and carry on."""
 
 
 _current: ContextVar[_Run | None] = ContextVar("run", default=None)
@@ -66,8 +75,31 @@ def one_run(*arguments: object) -> Iterator[bool]:
             for path in getattr(each, "_files", ()):
                 note_read(path)
         yield outer is None
+    except _Clash as clash:
+        if outer is None:
+            check_write(*clash.args)
+        raise
     finally:
         _current.reset(token)
+
+
+def guarded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make each call with `out` one run, which warns of old results if it is the whole run."""
+
+    @wraps(function)
+    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        if options.get("out") is None:
+            return function(*arguments, **options)
+        with one_run(*arguments, *options.values()) as whole:
+            result: Any = function(*arguments, **options)
+            for notice in old_results() if whole else ():
+                if "warnings" in vars(result):
+                    result = replace(result, warnings=(*result.warnings, notice))
+                else:  # its warnings are derived from its parts, so Python's own must do
+                    warnings.warn(notice, stacklevel=2)
+        return cast(_Result, result)
+
+    return run
 
 
 def claim(folder: PathLike | None, kind: str, only: Iterable[str] = ()) -> None:
@@ -90,7 +122,7 @@ def note_read(path: PathLike) -> None:
     if (run := _current.get()) and (stamp := _stamp(path)):
         run.read[stamp] = path
         if stamp in run.claimed:
-            check_write(run.claimed[stamp])
+            raise _Clash(run.claimed[stamp])
 
 
 def check_write(path: PathLike) -> None:
@@ -125,9 +157,9 @@ def _existing(folder: PathLike, names: Iterable[str]) -> dict[Path, _Stamp]:
 
 
 def _stamp(path: PathLike) -> _Stamp | None:
-    """Identify a file through any link or spelling. The time tells it from a deleted one's heir."""
+    """Identify a file through any link or spelling. The time guards against reused inodes."""
     try:
-        status = Path(path).stat()
-    except (OSError, ValueError):
+        status = Path(path).resolve().stat()  # new/.. is a folder before new/ is made
+    except (OSError, RuntimeError, ValueError):
         return None
     return status.st_dev, status.st_ino, status.st_mtime_ns

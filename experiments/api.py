@@ -10,6 +10,8 @@ from functools import cache, wraps
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from stopline.core.outputs import claim, guarded
+
 if TYPE_CHECKING:  # at run time each is loaded on first use, so that commands start quickly
     from stopline.experiments.analyses.ranking.running import validate_folder as validate_folder
     from stopline.experiments.analyses.real_arrivals import (
@@ -36,8 +38,10 @@ def __getattr__(name: str) -> Callable[..., Any]:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
     compute = resolve_name(f"stopline.experiments.{_MODULES[name]}:{name}")
 
+    @guarded
     @wraps(compute)
     def compute_and_save(*arguments: Any, **options: Any) -> Any:
+        claim(options.get("out"), name)
         result = compute(*arguments, **options)
         if options.get("out") is None:
             return result

@@ -12,6 +12,7 @@ from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
+from stopline.core.outputs import claim, guarded
 from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
 from stopline.core.unused import unused_settings
@@ -56,6 +57,7 @@ class Simulation(Result):
     greens: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
 
 
+@guarded
 def simulate(
     scenario: Scenario,
     *,
@@ -133,6 +135,9 @@ def simulate(
         out=None if out is None else Path(out),
     )
     kind, names = engine_for(job, engine), [road.name for road in job.roads]
+    wanted = {"vehicles": True, "trajectories": trajectories, "greens": job.actuated}
+    tables = [table for table in wanted if wanted[table]]
+    claim(out, "simulate", only=[f"{table}.{row_format}" for table in tables])
     folder = None if out is None else make_folder(out)
     runner = kind(job)
     in_memory = rows or (trajectories and out is None)
@@ -141,8 +146,6 @@ def simulate(
         what = "vehicles for tables in memory"
         runner.check_limit(runner.vehicles, what, MAX_VEHICLES_IN_MEMORY, "run", fix)
 
-    wanted = {"vehicles": True, "trajectories": trajectories, "greens": job.actuated}
-    tables = [table for table in wanted if wanted[table]]
     kept: dict[str, list[Any]] = {table: [] for table in tables} if in_memory else {}
     with ExitStack() as stack:
         sinks: list[RowSink] = [lambda table, part: kept[table].append(part)] if in_memory else []
@@ -243,9 +246,7 @@ def _run_batch(engine: Engine, keep: bool, groups: Sequence[range]) -> tuple[Tal
     return engine.run(groups, (lambda *part: rows.append(part)) if keep else None), rows
 
 
-def _result(
-    engine: Engine, parts: Sequence[Tally], frames: dict[str, "pd.DataFrame"]
-) -> Simulation:
+def _result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> Simulation:
     job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
     timed, details = job.scenario, {"replications": replications, **engine.details}
     cycles = counts.sums[0, :, tally.CYCLES].sum()

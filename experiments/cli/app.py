@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from stopline.core.arguments import naming_flags
+from stopline.core.outputs import one_run
 from stopline.experiments.cli.commands.import_counts import counts
 from stopline.experiments.cli.commands.import_events import events
 from stopline.experiments.cli.commands.import_utdf import utdf
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every terminal has ζ
     try:
-        with naming_flags():
+        with naming_flags(), one_run():
             _assemble()(args=arguments, prog_name="stopline")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)

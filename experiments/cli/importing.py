@@ -12,7 +12,7 @@ from stopline.experiments.cli.options import valued
 
 Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day.")]
 Overwrite = Annotated[
-    bool, Option("--overwrite", help="Replace scenarios in --out that have other contents.")
+    bool, Option("--overwrite", help="Replace scenarios in --out that you have edited.")
 ]
 
 

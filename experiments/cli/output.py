@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stopline.core.notices import warning_keys
+from stopline.core.outputs import old_results
 from stopline.core.text import printable
 
 if TYPE_CHECKING:
@@ -72,8 +74,11 @@ def show(
     if 0 < most_warnings < len(warnings):
         more = len(warnings) - most_warnings
         note(f"warning: and {more:,} more, which --json and the report of --out give.")
+    warn(old := old_results())
     if json_:
-        print_json(document or result.to_dict())
+        document = document or result.to_dict()
+        added = {key: [*document.get(key, ()), *new] for key, new in warning_keys(old).items()}
+        print_json(document | added if old else document)
     else:
         print_report(replace(report, title=f"{name}. {report.title}") if name else report)
     if out is not None:

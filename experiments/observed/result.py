@@ -100,6 +100,7 @@ def read_observed(
             "replications": groups.replications,
             "batches": None if groups.replications else len(groups.seconds),
         },
+        _files=(path,),
     )
 
 

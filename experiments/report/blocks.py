@@ -180,6 +180,7 @@ class Report:
     picture, and ends with the `settings` and `scenarios` that are needed to repeat the work.
     `plot(axes=...)` draws one panel into a user's axes; without it they get the lead as an image.
     `files` maps the name of any further file to the function that writes it to a path.
+    Given the folder, `editable` returns the texts of scenarios, by name, that a user may edit.
     """
 
     title: str
@@ -191,6 +192,7 @@ class Report:
     scenarios: Sequence[Scenario] = ()
     settings: Sequence[tuple[str, str]] = ()
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    editable: Callable[[Path], Mapping[str, str]] | None = None
 
     @property
     def summary(self) -> str:

@@ -6,16 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from stopline.core.files import PathLike, write_csv, write_text
+from stopline.core.outputs import check_write
 from stopline.core.result import json_ready
+from stopline.core.saving import save_texts
 from stopline.experiments.report.blocks import Picture, Report, Table
 from stopline.experiments.report.page import render
 
 
-def write_report(report: Report, folder: PathLike) -> list[Path]:
+def write_report(report: Report, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
     """Write the report's own files, each named picture and table, and then report.html."""
     from stopline.experiments.plots import save_figure
 
-    written = write_files(report, folder)
+    tables = [f"{b.name}.csv" for b in report.blocks if isinstance(b, Table) and b.name]
+    for name in (*report.files, *tables):
+        check_write(Path(folder) / name)
+    texts = report.editable(Path(folder)) if report.editable else {}
+    written = save_texts(texts, folder, overwrite=overwrite) + write_files(report, folder)
     for block in report.blocks:
         if isinstance(block, Picture) and block.name:
             written += save_figure(block.figure, folder, block.name, png=block.png)

@@ -20,8 +20,6 @@ from stopline.importers.events import EventsImport
 from stopline.importers.events.pattern import MEASURES
 from stopline.importers.events.streams import OFTEN_QUEUED
 
-TABLES = ("phases", "models", "arrivals_on_green")
-
 _MOST_PICTURES = 3
 _MEASURE_NAMES = dict(zip(MEASURES, ("platoon ratio", "dispersion", "headway CV"), strict=True))
 _FATES = {

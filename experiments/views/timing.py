@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import InputError, Result, save_scenario
-from stopline.core.arguments import argument, either
-from stopline.core.files import PathLike
+from stopline.core import Result
+from stopline.core.arguments import either
 from stopline.core.metrics import METRICS
 from stopline.core.notices import Notice
+from stopline.core.scenario_file import scenario_text
 from stopline.core.text import MISSING, listing, number, share_text
 from stopline.experiments.report import Finding, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
@@ -20,7 +20,6 @@ from stopline.theory.timing.objectives import OBJECTIVES
 if TYPE_CHECKING:
     from stopline.experiments.analyses.verification import Difference, Verification
 
-_SCENARIO_FILE = "optimized.toml"
 _DELAYS = {"mean delay (s)": "mean_delay", "SD (s)": "sd_delay", "95th pct (s)": "p95_delay"}
 _RIVALS = {"present": "the present one", "paper": "the paper's", "webster": "Webster's"}
 _OUTCOMES = {"better": "held", "worse": "did not hold"}
@@ -62,10 +61,8 @@ def timing_report(timing: Timing, verification: "Verification | None" = None) ->
         warnings=list(dict.fromkeys(warnings)),
         scenarios=[timing.present],
         settings=[(name, str(value)) for name, value in options.items() if value not in (None, {})],
-        files={
-            _SCENARIO_FILE: lambda path: _save_scenario(timing, path),
-            "timing.json": json_file(lambda: timing_document(timing, verification)),
-        },
+        files={"timing.json": json_file(lambda: timing_document(timing, verification))},
+        editable=lambda folder: timing_texts(timing, folder),
     )
 
 
@@ -73,23 +70,11 @@ def timing_document(timing: Timing, verification: "Verification | None" = None) 
     return timing.to_dict() | ({"verification": verification.to_dict()} if verification else {})
 
 
-def check_folder(source: PathLike, folder: PathLike) -> None:
-    """Refuse a folder in which the new scenario would replace the one that was read."""
-    scenario = Path(folder) / _SCENARIO_FILE
-    if scenario.exists() and Path(source).exists() and scenario.samefile(source):
-        problem, key = (
-            f"{scenario} is the scenario that was read.",
-            argument("folder", flag="--out"),
-        )
-        raise InputError(problem, "Choose another folder.", key=key)
-
-
-def _save_scenario(timing: Timing, path: Path) -> None:
-    check_folder(timing.present.source, path.parent)
+def timing_texts(timing: Timing, folder: Path) -> dict[str, str]:
     comments = {"": f"Splits for the {_objective(timing)}.\n{_binding(timing)}"}
     for phase in timing.present.phases:
         comments[f"phase.{phase.name}.split"] = f"was {phase.split:g}"
-    save_scenario(timing.scenario, path, comments)
+    return {"optimized.toml": scenario_text(timing.scenario, folder=folder, comments=comments)}
 
 
 def _objective(timing: Timing) -> str:

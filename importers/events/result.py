@@ -45,6 +45,7 @@ class EventsImport(Outcome):
     devices: Mapping[str, Device]
     rows: Mapping[str, int]
     warnings: tuple[Notice, ...]
+    _files: tuple[PathLike, ...] = ()  # that it was read from
 
     @property
     def file_stems(self) -> dict[str, str]:
@@ -184,7 +185,10 @@ def import_events(
         problem = f"no detector counts for phase {strays[0]}."
         raise InputError(problem, "Leave it out.", key=argument("lanes"))
     return EventsImport(
-        devices=found, rows={**logs.rows, **rows}, warnings=(*logs.warnings, *warnings)
+        devices=found,
+        rows={**logs.rows, **rows},
+        warnings=(*logs.warnings, *warnings),
+        _files=(*files, detectors),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
 from stopline.experiments.cli.options import valued
@@ -106,8 +107,7 @@ def events(
     # Mistakes in these should not wait for a long log to be read.
     check_tolerance(tolerance)
     models = [find_model(name) for name in options.parse_models(model or MODELS)]
-    if out is not None:
-        _spare_inputs([*files, detectors], out)
+    claim(out, "judge_real_arrivals")
     imported = import_events(
         files,
         detectors,
@@ -134,15 +134,6 @@ def events(
     output.show(judged, json_, out)
     # The replay is in step with the measured plan only.
     say_what_next(written, out, "--set traffic.arrivals=poisson")
-
-
-def _spare_inputs(inputs: list[Path], out: Path) -> None:
-    from stopline.core import InputError
-    from stopline.experiments.views.real_arrivals import TABLES
-
-    for path in inputs:
-        if path.resolve() in [out.resolve() / f"{name}.csv" for name in TABLES]:
-            raise InputError(f"{path}: the report has a table of this name. Choose another --out.")
 
 
 def _lanes(given: list[str] | None) -> dict[int, int]:

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
+from stopline.experiments.cli.importing import Overwrite
 
 _OBJECTIVES = (
     "What to minimise: delay (mean per vehicle), total-delay (per cycle), variance, p95, queue, "
@@ -64,6 +66,7 @@ def optimize(
     engine: options.Engine = None,
     set_: options.Set = None,
     out: options.Out = None,
+    overwrite: Overwrite = False,
     json_: options.Json = False,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
@@ -71,14 +74,15 @@ def optimize(
     """Find the best splits for a scenario."""
     from stopline import experiments, theory
     from stopline.core import InputError
-    from stopline.experiments.views.timing import check_folder, timing_document
+    from stopline.core.saving import check_texts
+    from stopline.experiments.views.timing import timing_document, timing_texts
 
     if not verify and (engine or cluster):
         name = "--engine" if engine else "--cluster"
         raise InputError(f"{name}: nothing is simulated without --verify. Add that, or remove it.")
+    claim(out, "optimize")
+    claim(out if verify else None, "verify")
     scenario = options.read_scenario(file, set_)
-    if out is not None:
-        check_folder(file, out)
     timing = theory.optimize(
         scenario,
         objective,
@@ -92,12 +96,14 @@ def optimize(
     )
     verification = None
     if verify:
+        if out is not None:
+            check_texts(timing_texts(timing, out), out, overwrite=overwrite)
         with output.progress_bar("Simulating") as progress:
             verification = experiments.verify(
                 timing, engine=engine, jobs=jobs, cluster=cluster, progress=progress
             )
     done = verification or timing
-    written = [] if out is None else done.save(out)
+    written = [] if out is None else done.save(out, overwrite=overwrite)
     output.show(done, json_, out, document=json_ and timing_document(timing, verification))
     if written:
         output.note(f"To test the timing: stopline validate {shlex.quote(str(written[0]))}")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
 
 
@@ -29,6 +30,7 @@ def simulate(
     cluster: options.Cluster = None,
 ) -> None:
     """Run a scenario vehicle by vehicle."""
+    claim(out, "simulate", only=("simulation.json", "simulation.csv"))
     scenario = options.read_scenario(file, set_)
 
     from stopline import sim

@@ -1,5 +1,6 @@
 """`stopline theory`."""
 
+from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
 
 
@@ -22,6 +23,7 @@ def theory(
             f"--model: `theory` takes one model, not '{model}'. Choose one, or set them side by "
             "side with `stopline validate`."
         )
+    claim(out, "theory")
     scenario = options.read_scenario(file, set_)
     result = predict(scenario, model)
     if out is not None:
