@@ -50,6 +50,7 @@ _Result = TypeVar("_Result")
 
 @dataclass
 class _Run:
+    folder: PathLike = ""
     read: dict[_Stamp, PathLike] = field(default_factory=dict)
     claimed: dict[_Stamp, Path] = field(default_factory=dict)
     found: dict[Path, _Stamp] = field(default_factory=dict)  # results from before the run
@@ -109,6 +110,7 @@ def claim(folder: PathLike | None, kind: str, only: Iterable[str] = ()) -> None:
     """
     if folder is None or (run := _current.get()) is None:
         return
+    run.folder = run.folder or folder
     for path, stamp in _existing(folder, list(only) or _names(kind)).items():
         check_write(path)
         run.claimed[stamp] = path
@@ -129,7 +131,7 @@ def check_write(path: PathLike) -> None:
     """Refuse to write a file that the run has read, under this or any other name."""
     if (run := _current.get()) and (stamp := _stamp(path)) and stamp in run.read:
         source = Path(run.read[stamp])
-        alias = "" if source == Path(path) else f" (as {source})"
+        alias = "" if source.absolute() == Path(path).absolute() else f" (as {source})"
         problem = f"this run reads {path}{alias}, and one of its results would replace that file."
         fix = "Choose another folder, or rename the file."
         raise InputError(problem, fix, key=argument("out"), code="overwrites-input")
@@ -139,8 +141,9 @@ def old_results() -> list[Notice]:
     """Return a warning that names the earlier results which the run, by now, has not replaced."""
     run = _current.get() or _Run()
     left = sorted(p for p, was in run.found.items() if _stamp(p) == was and was not in run.read)
-    text = f"Results of an earlier run remain beside the new ones: {some(left, 12)}."
-    text += " Delete them, or give each run its own folder."
+    names = some((os.path.relpath(path, run.folder) for path in left), 12)
+    text = f"Results of an earlier run remain in the folder, beside the new ones: {names}."
+    text += " To keep results apart, give each run its own folder."
     return [Notice(text, "old-results", size=len(left))] if left else []
 
 

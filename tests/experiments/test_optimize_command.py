@@ -70,7 +70,7 @@ def test_the_written_scenario_has_the_printed_timing(run, tmp_path):
 
     written = file.read_text()
     status, _, err = run("--out", tmp_path / "new", file=file)
-    assert (status, "is the scenario that was read" in err, file.read_text()) == (2, True, written)
+    assert (status, file.name in err, file.read_text()) == (2, True, written)
 
 
 @pytest.mark.parametrize(
