@@ -31,6 +31,7 @@ class Task:
     hold_cycle: bool = False
     engine: str | None = None  # in place of the execution's
     controller: Any = None
+    rows: bool = False  # keep a table of the vehicles
     precision: float | None = None
     max_replications: int | None = None
     models: Mapping[str, Model] = field(default_factory=dict)
@@ -63,7 +64,8 @@ class Task:
 
         def run(count: int) -> Simulation:
             sized = scenario if count == asked else with_replications(scenario, count)
-            return simulate(sized, engine=kind.name, out=out, controller=self.controller, **sharing)
+            options = {"rows": self.rows, "controller": self.controller, **sharing}
+            return simulate(sized, engine=kind.name, out=out, **options)
 
         cap = self.max_replications or max(asked, budget(kind, _CAP, least=_LEAST_CAP))
         first = run(min(asked, cap))
