@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from stopline.core import DelayDistribution
+from stopline.core.metrics import METRICS
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 from stopline.experiments.plots.curves import draw_simulated, draw_theory
@@ -30,7 +32,7 @@ class Runs(NamedTuple):
 
 
 class DelayPanel(NamedTuple):
-    """One panel of Fig. 8. A law is None where there is none."""
+    """One panel of Fig. 8. A distribution that does not exist is None."""
 
     title: str
     theory: DelayDistribution | None
@@ -38,22 +40,20 @@ class DelayPanel(NamedTuple):
     histogram: DelayDistribution | None
 
 
-@style.styled()
 def plot_total_delay(by_flow: Runs, by_red: Runs) -> Figure:
-    """Fig. 7."""
+    """Draw Fig. 7."""
     figure, (left, right) = style.new_figure(1, 2, height=3.3)
-    _draw_runs(left, by_flow, "flow_minor", "total_delay", "theory, (20)")
-    _draw_runs(right, by_red, "red", "total_delay", "theory, (20)")
-    left.set(title="(a) Rising flows", xlabel="Minor road's flow q₂ = q₁/3 (veh/h)")
-    right.set(title="(b) Longer reds", xlabel="Red R₁ = R₂ (s)")
+    _draw_runs(left, by_flow, "flow_minor", "total_delay", "theory (Eq. 20)")
+    _draw_runs(right, by_red, "red", "total_delay", "theory (Eq. 20)")
+    left.set(title="(a) Rising flows", xlabel="Minor road's flow (veh/h)")
+    right.set(title="(b) Longer reds", xlabel="Each road's red (s)")
     left.set_ylabel("Total delay (veh·s per cycle)")
     style.shared_legend(figure)
     return figure
 
 
-@style.styled()
 def plot_delay_densities(panels: Sequence[DelayPanel], paper: int, long: int) -> Figure:
-    """Fig. 8. `paper` and `long` are the numbers of replications."""
+    """Draw Fig. 8. `paper` and `long` are the numbers of replications."""
     figure, grid = style.new_figure(3, 3, height=6.4, sharex=True, sharey=True)
     reds = [panel.theory.edges[-1] for panel in panels if panel.theory]
     longest = 10 * np.ceil(_TAIL_SHOWN * max(reds, default=100) / 10)
@@ -65,7 +65,9 @@ def plot_delay_densities(panels: Sequence[DelayPanel], paper: int, long: int) ->
             label = f"{paper} replications in the paper's bins"
             axes.stairs(bins.masses / np.diff(bins.edges), bins.edges, label=label, **look)
         if panel.theory:
-            draw_density(axes, panel.theory, longest, label="theory, (14)", **style.model_line(0))
+            draw_density(
+                axes, panel.theory, longest, label="theory (Eq. 14)", **style.model_line(0)
+            )
         axes.set(title=panel.title, xlim=(0, longest))
         _draw_undelayed(axes, panel, paper, long)
     grid[0].set_ylim(0, 1.45 * grid[0].get_ylim()[1])
@@ -77,19 +79,32 @@ def plot_delay_densities(panels: Sequence[DelayPanel], paper: int, long: int) ->
     return figure
 
 
-@style.styled()
 def plot_sd(runs: Runs, cycle: float) -> Figure:
-    """Fig. 9. The upper axis is the paper's, which runs the other way."""
+    """Draw Fig. 9. The upper axis is the paper's, which runs the other way."""
     figure, (axes,) = style.new_figure(height=3.7, width=5.6)
-    _draw_runs(axes, runs, "green_major", "sd_delay", "theory, root of (15)")
-    axes.set(xlabel="Major road's effective green G₁ (s)", ylabel="Standard deviation of delay (s)")
+    _draw_runs(axes, runs, "green_major", "sd_delay", "theory (Eq. 15)")
+    axes.set(xlabel="Major road's effective green (s)", ylabel="Standard deviation of delay (s)")
 
     def rest_of_cycle(seconds: Any) -> Any:
         return cycle - seconds
 
     upper = axes.secondary_xaxis("top", functions=(rest_of_cycle, rest_of_cycle))
-    upper.set_xlabel("Its effective red (s): the paper's R₁")
+    upper.set_xlabel("Major road's effective red (s), which the paper calls R₁")
     upper.set_ticks(cycle - np.array([point.labels["green_major"] for point in runs.long]))
+    axes.legend(loc="lower left")
+    return figure
+
+
+def plot_errors(points: Sequence[Point], saturations: Sequence[float], tolerance: float) -> Figure:
+    """Draw the theory's error at each green split, against the minor road's saturation."""
+    figure, (axes,) = style.new_figure(height=2.7)
+    axes.axhspan(-tolerance, tolerance, color="#EDEDED", linewidth=0, zorder=0)
+    axes.axhline(0, color=style.GREY, linewidth=0.6)
+    for metric, marker in (("mean_delay", "o"), ("sd_delay", "s"), ("undelayed_share", "^")):
+        errors = np.array([point.check(metric).error for point in points], dtype=float)
+        axes.plot(saturations, errors, marker=marker, label=METRICS[metric].label)
+    axes.set(xlabel="Minor road's degree of saturation", ylabel="Error at the intersection")
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.legend(loc="lower left")
     return figure
 

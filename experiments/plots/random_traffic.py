@@ -14,18 +14,16 @@ _ERROR_SHOWN = (-0.6, 0.4)
 _PAPER, _RANDOM = style.MODEL_COLOURS[:2]
 
 
-@style.styled()
 def add_random_curve(figure: Figure, greens: list[float], sds: list[float | None]) -> Figure:
-    """Adds the random model to Fig. 9."""
+    """Add the random model to Fig. 9."""
     axes = figure.axes[0]
     axes.plot(greens, np.array(sds, dtype=float), label="random model", **style.model_line(1))
     axes.legend(loc="lower left")
     return figure
 
 
-@style.styled()
 def plot_scoreboard(table: pd.DataFrame, tolerance: float) -> Figure:
-    """A panel for each signal: the error in mean delay against the degree of saturation."""
+    """Draw the error in mean delay against the degree of saturation, for each signal."""
     signals = table.groupby("signal", sort=False)
     figure, grid = style.new_figure(1, len(signals), height=3.2, sharey=True)
     for axes, (signal, rows) in zip(grid, signals, strict=True):
@@ -43,9 +41,8 @@ def plot_scoreboard(table: pd.DataFrame, tolerance: float) -> Figure:
     return figure
 
 
-@style.styled()
 def plot_optima(table: pd.DataFrame, rivals: pd.DataFrame, timings: Sequence[str]) -> Figure:
-    """Predicted against simulated mean delay, and the simulated delay of each case's rivals."""
+    """Draw predicted against simulated mean delay, and the delay under each case's timings."""
     figure, (left, right) = style.new_figure(1, 2, height=3.7)
     delays = table[["shockwave_mean", "random_mean", "simulated_mean"]]
     ends = (0.8 * delays.min().min(), 1.2 * delays.max().max())

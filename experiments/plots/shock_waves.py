@@ -1,6 +1,6 @@
 """The shock-wave model in pictures, for any scenario. No simulation is involved.
 
-Each function makes a figure, or draws into the `axes` that it is given and returns theirs.
+Each function draws in the matplotlib style that is in force.
 """
 
 from itertools import pairwise
@@ -15,13 +15,12 @@ from stopline.core import NoAnswerError, Scenario
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.plots import style
 from stopline.experiments.plots.panels import canvas
-from stopline.experiments.plots.style import literal, shared_legend, styled
+from stopline.experiments.plots.style import literal, shared_legend
 from stopline.theory import LaneGroup, OutsideModel, ShockWaves, predict
 
 _MOST_VEHICLES = 45
 
 
-@styled()
 def plot_shock_waves(
     scenario: Scenario,
     approach: str,
@@ -29,9 +28,30 @@ def plot_shock_waves(
     delays: tuple[float, float] | None = None,
     axes: Axes | None = None,
 ) -> Figure:
-    """Figs. 1a, 2a and 6a: an approach's queue in time and space, with the waves of (1) and (2).
+    """Draw an approach's queue in time and space, bounded by its shock waves (Fig. 1a).
 
-    `delays` shades the stretch of queue whose vehicles wait between so many seconds, by (3).
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection and its signal plan.
+    approach : str
+        The name of the approach.
+    delays : pair of float, optional
+        Shade the part of the queue whose delays lie between these two values, in s.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the plot.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> figure = plot_shock_waves(load_scenario("examples/equal-greens.toml"), "minor")
+    >>> figure.axes[0].get_xlabel()
+    'time (s)'
     """
     group = LaneGroup.of(scenario, scenario.approach(approach))
     try:
@@ -53,12 +73,18 @@ def plot_shock_waves(
         opens = start + waves.red
         times, places = [start, start + waves.meeting_time, opens], [0, -waves.reach, 0]
         panel.fill(times, places, color=style.SKY, alpha=0.3, linewidth=0, label="queue")
-        panel.plot(times, places, color=style.BLACK, linewidth=1.6, label="shock waves")
+        panel.plot(times, places, color=style.ink(), linewidth=1.6, label="shock waves")
         for begin, end, height, colour, label in (
             (start, start + loss, 0.0, style.ORANGE, "lost time"),
             (start + loss, opens, 0.0, style.VERMILION, "red"),
             (opens, start + cycle, 0.0, style.GREEN, "effective green"),
-            (opens, opens + least_green, 0.09 * waves.reach, style.BLUE, "least green (5)"),
+            (
+                opens,
+                opens + least_green,
+                0.09 * waves.reach,
+                style.BLUE,
+                "green to clear the queue",
+            ),
         ):
             panel.hlines(height, begin, end, colour, label=label, linewidth=2 if height else 4)
         if delays:
@@ -70,11 +96,32 @@ def plot_shock_waves(
     return figure
 
 
-@styled()
 def plot_fundamental_diagram(
     scenario: Scenario, approach: str, *, axes: Axes | None = None
 ) -> Figure:
-    """Fig. 1b: a lane's flow against density, with its arrival, capacity and jam states."""
+    """Draw a lane's flow against density, with its arrival, capacity and jam states (Fig. 1b).
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection and its signal plan.
+    approach : str
+        The name of the approach.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the plot.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> figure = plot_fundamental_diagram(load_scenario("examples/equal-greens.toml"), "minor")
+    >>> figure.axes[0].get_xlabel()
+    'density (veh/km per lane)'
+    """
     lane = scenario.approach(approach)
     figure, panel = canvas(axes, height=3.0, width=4.0)
     flow, jam = lane.flow / lane.lanes, lane.jam_density
@@ -83,8 +130,8 @@ def plot_fundamental_diagram(
         "C": (lane.saturation_flow / lane.speed, lane.saturation_flow),
         "J": (jam, 0.0),
     }
-    panel.plot(*zip((0.0, 0.0), states["C"], states["J"], strict=True), color=style.BLACK)
-    panel.plot(*zip(states["A"], states["J"], strict=True), color=style.BLACK, linestyle="--")
+    panel.plot(*zip((0.0, 0.0), states["C"], states["J"], strict=True), color=style.ink())
+    panel.plot(*zip(states["A"], states["J"], strict=True), color=style.ink(), linestyle="--")
     for name, (density, rate) in states.items():
         panel.plot(density, rate, "o", color=style.BLUE, clip_on=False, zorder=3)
         panel.annotate(name, (density, rate), xytext=(4, 4), textcoords="offset points")
@@ -103,11 +150,32 @@ def plot_fundamental_diagram(
     return figure
 
 
-@styled()
 def plot_predicted_density(
     scenario: Scenario, scope: str = INTERSECTION, *, axes: Axes | None = None
 ) -> Figure:
-    """Figs. 2b-d and 6b: the delay density (12), (14) or (26), and the share with no delay."""
+    """Draw the theory's density of delay, and its share of undelayed vehicles (Fig. 2).
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection and its signal plan.
+    scope : str, optional
+        The name of an approach. By default, the whole intersection.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the plot.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> figure = plot_predicted_density(load_scenario("examples/equal-greens.toml"))
+    >>> figure.axes[0].get_xlabel()
+    'delay (s)'
+    """
     result = predict(scenario)
     if scope != INTERSECTION:
         scenario.approach(scope)
@@ -119,7 +187,7 @@ def plot_predicted_density(
     top = 1.3 * heights.max(initial=1e-3)
     if heights.size:
         panel.stairs(heights, law.edges, fill=True, color=style.SKY, alpha=0.5, linewidth=0)
-        panel.stairs(heights, law.edges, color=style.BLACK, linewidth=1.2)
+        panel.stairs(heights, law.edges, color=style.ink(), linewidth=1.2)
     panel.plot([0, 0], [0, top], color=style.VERMILION, linewidth=2, marker="^", markevery=[1])
     panel.annotate(f"{law.atom:.1%} not delayed", (0, top), (7, -3), textcoords="offset points")
     panel.set(xlabel="delay (s)", ylabel="density (1/s)", ylim=(0, 1.1 * top), title=literal(scope))
@@ -129,7 +197,7 @@ def plot_predicted_density(
 def _paths(
     waves: ShockWaves, red_starts: NDArray[np.float64], cycle: float
 ) -> list[NDArray[np.float64]]:
-    """Evenly spaced vehicles that stop and start at once: a sample, if there are many."""
+    """Return paths of evenly spaced vehicles that stop and start at once, thinned if many."""
     headway = max(1 / waves.flow, cycle / _MOST_VEHICLES)
     depth, paths = 1.3 * waves.reach, []
     for start, end in pairwise(red_starts):

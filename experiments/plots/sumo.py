@@ -16,7 +16,6 @@ from stopline.experiments.plots.curves import draw_simulated
 _MARKERS = "osD^vP"
 
 
-@style.styled()
 def plot_total_delay_with_sumo(
     by_flow: Runs, by_red: Runs, sumo_by_flow: Sequence[Point], sumo_by_red: Sequence[Point]
 ) -> Figure:
@@ -28,7 +27,6 @@ def plot_total_delay_with_sumo(
     return figure
 
 
-@style.styled()
 def plot_sd_with_sumo(runs: Runs, cycle: float, sumo: Sequence[Point]) -> Figure:
     figure = plot_sd(runs, cycle)
     _add_points(figure.axes[0], sumo, "green_major", "sd_delay")
@@ -36,9 +34,8 @@ def plot_sd_with_sumo(runs: Runs, cycle: float, sumo: Sequence[Point]) -> Figure
     return figure
 
 
-@style.styled()
 def plot_undelayed_errors(table: pd.DataFrame, band: tuple[float, float], most: float) -> Figure:
-    """A row for each meaning, and in it a point for each kind of driver. Errors end at `most`."""
+    """Draw a row for each meaning, with a point for each kind of driver, up to `most`."""
     figure, (axes,) = style.new_figure(height=4.2)
     meanings = list(dict.fromkeys(table["meaning"]))
     groups = table.groupby("drivers", sort=False)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from stopline.experiments.report import Block
 from stopline.experiments.studies.beyond import random_models, random_optima, relaxed, validity
 from stopline.experiments.studies.case_one import fig7, fig8, fig9, sensitivity, waves
+from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.sumo.study import sumo
 from stopline.experiments.studies.timings import figures, model_figures, tables
@@ -14,13 +14,13 @@ from stopline.sim.sumo import unavailable
 
 @dataclass(frozen=True)
 class Study:
-    """A function that gives a report's blocks. Its name is the study's name.
+    """A function that yields claims and a report's blocks. Its name is the study's name.
 
     Studies with the same `section` share it in the report. The `default` ones run when none is
     named. `unavailable` gives the reason, if there is one, why the study cannot run here.
     """
 
-    function: Callable[[Context], Iterable[Block]]
+    function: Callable[[Context], Iterable[Part]]
     section: str
     default: bool = False
     unavailable: Callable[[], str | None] | None = None
@@ -34,33 +34,34 @@ class Study:
         return (self.function.__doc__ or "").strip().partition("\n")[0]
 
 
-_CASE_ONE = "Case study 1: the microsimulation"
-_MODEL = "The model and its algorithms"
-_TIMINGS = "Case studies 2 and 3: the optimal timings"
-_RANDOM = "Beyond the paper: random traffic"
+_TIMINGS = "Optimal timings"
+_VALIDITY = "We add: where the theory holds"
+_RANDOM = "We add: other delay models"
+_DIAGRAMS = "The paper's diagrams, redrawn"
 
 STUDIES = (
-    Study(fig7.fig7, _CASE_ONE, default=True),
-    Study(fig8.fig8, _CASE_ONE, default=True),
-    Study(fig9.fig9, _CASE_ONE, default=True),
-    Study(waves.waves, _CASE_ONE, default=True),
-    Study(sensitivity.sensitivity, "Case study 1: what the paper leaves unsaid", default=True),
-    Study(model_figures.fig1, _MODEL),
-    Study(model_figures.fig2, _MODEL),
-    Study(model_figures.fig3, _MODEL),
-    Study(model_figures.fig4, _MODEL),
-    Study(model_figures.fig5, _MODEL),
-    Study(model_figures.fig6, _MODEL),
+    Study(fig7.fig7, "Total delay", default=True),
+    Study(fig8.fig8, "Distribution of delay", default=True),
+    Study(fig9.fig9, "Spread of delay", default=True),
     Study(tables.table1, _TIMINGS),
     Study(tables.table2, _TIMINGS),
-    Study(figures.fig10, _TIMINGS),
-    Study(figures.fig11, _TIMINGS),
     Study(tables.table3, _TIMINGS),
-    Study(figures.fig12, _TIMINGS),
-    Study(relaxed.relax, "Case study 1: what each assumption costs"),
-    Study(validity.validity, "Where the theory holds"),
+    Study(waves.waves, "We add: queues", default=True),
+    Study(sensitivity.sensitivity, "We add: unstated settings", default=True),
+    Study(validity.validity, _VALIDITY),
+    Study(validity.lanes, _VALIDITY),
+    Study(relaxed.relax, "We add: the cost of each assumption"),
     Study(random_models.fig9_random, _RANDOM),
     Study(random_models.scoreboard, _RANDOM),
-    Study(random_optima.optima_random, _RANDOM),
-    Study(sumo, "A second opinion: SUMO", unavailable=unavailable),
+    Study(random_optima.optima_random, "We add: the timings in random traffic"),
+    Study(sumo, "We add: a check against SUMO", unavailable=unavailable),
+    Study(model_figures.fig1, _DIAGRAMS),
+    Study(model_figures.fig2, _DIAGRAMS),
+    Study(model_figures.fig3, _DIAGRAMS),
+    Study(model_figures.fig4, _DIAGRAMS),
+    Study(model_figures.fig5, _DIAGRAMS),
+    Study(model_figures.fig6, _DIAGRAMS),
+    Study(figures.fig10, _DIAGRAMS),
+    Study(figures.fig11, _DIAGRAMS),
+    Study(figures.fig12, _DIAGRAMS),
 )

@@ -10,21 +10,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stopline.core import InputError
+from stopline.core.arguments import argument, either
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, as_file_name, make_folder
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
-from stopline.experiments.batch.runner import keep_engine_files
-from stopline.experiments.report import Block, Picture, Report, Section, Table
+from stopline.core.result import json_ready
+from stopline.experiments.batch.runner import Execution, keep_engine_files
+from stopline.experiments.report import Picture, Report, Table
 from stopline.experiments.studies.catalogue import STUDIES, Study
+from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
-
-_TITLE = "Signal delay theory against simulated traffic"
-_SUMMARY = (
-    "The results of Mohajerpoor, Saberi and Ramezani (2019), Transportation Research Part B, "
-    "doi:10.1016/j.trb.2018.11.004, computed afresh. Equation and figure numbers are the paper's. "
-    "Each finding sets a claim, in bold, against the numbers. An error is theory / simulated - 1, "
-    "so it is positive where the theory is too high."
-)
+from stopline.experiments.studies.layout import arrange
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,9 +50,9 @@ class Reproduction(Outcome):
     def to_dict(self) -> dict[str, Any]:
         return {
             "studies": list(self.studies),
-            "findings": [asdict(finding) for finding in self.report.findings],
+            "findings": json_ready([asdict(finding) for finding in self.report.findings]),
             "files": [path.name for path in self.files],
-            "warnings": list(self.warnings),
+            **warning_keys(self.warnings),
         }
 
 
@@ -69,35 +66,53 @@ def reproduce(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Reproduction:
-    """Run the named studies, "all" of them, or else case study 1. Files go to `out`, if given.
+    """Regenerate the results of Mohajerpoor, Saberi and Ramezani (2019), and judge their claims.
 
-    `values` sets dotted keys in the scenarios that are simulated.
+    Parameters
+    ----------
+    names : str or sequence of str
+        The studies to run, such as "fig9", or "all". By default, those of the paper's simulation
+        study (Figs. 7-9). `stopline reproduce --list` describes them.
+    out : path, optional
+        The folder for report.html, the pictures and the CSV files. Without it nothing is written.
+    values : mapping, optional
+        Dotted keys to set in the simulated scenarios, such as {"run.replications": 100}.
+    engine : str, optional
+        The simulator: "fast", "simpy" or "sumo". By default, the fastest that can run the study.
+    jobs : int, optional
+        The number of workers. By default, one for each core. Results do not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to run on.
+    progress : callable, optional
+        Called with the number of points done and their total, for each experiment in turn.
+
+    Returns
+    -------
+    Reproduction
+        The report, with its tables and pictures by name.
+
+    Examples
+    --------
+    >>> done = reproduce("table1")
+    >>> done.report.findings[0].outcome
+    'held'
     """
     names = [names] if isinstance(names, str) else list(names)
-    context = Context(
-        engine=engine, jobs=jobs, cluster=cluster, values=values or {}, progress=progress
-    )
+    context = Context(execution=Execution(engine, jobs, cluster, progress), values=values or {})
     chosen = _choose(names, context.warnings)
     if out is not None:
         make_folder(out)
-    sections: dict[str, list[Block]] = {}
+    parts: dict[str, list[Part]] = {}
     for each in chosen:
-        sections.setdefault(each.section, []).extend(each.function(context))
+        parts.setdefault(each.section, []).extend(each.function(context))
     if context.values and not context.values_used:
-        context.warnings.append("--set changed nothing: these studies use the paper's own values.")
-    report = Report(
-        title=_TITLE,
-        headline=_SUMMARY,
-        sections=[Section(title, blocks) for title, blocks in sections.items()],
-        warnings=list(dict.fromkeys(context.warnings)),
-        scenarios=context.scenarios,
-        settings=[("Command", _command(names, context)), *context.settings.items()],
-    )
-    names_of_files = (
-        f"{at + 1}-{as_file_name(each.name)}" for at, each in enumerate(context.scenarios)
-    )
-    keep_engine_files(engine, out, zip(names_of_files, context.scenarios, strict=True))
-    return Reproduction(tuple(each.name for each in chosen), report, files=())
+        name = argument("values", flag="--set")
+        text = f"{name} changed nothing: these studies use the paper's own values."
+        context.warnings.append(Notice(text, "unused-setting", subject="values"))
+    numbered = enumerate(context.scenarios, start=1)
+    keep_engine_files(engine, out, ((f"{n}-{as_file_name(s.name)}", s) for n, s in numbered))
+    context.settings = {"Command": _command(names, context), **context.settings}
+    return Reproduction(tuple(each.name for each in chosen), arrange(parts, context), files=())
 
 
 def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
@@ -105,19 +120,18 @@ def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
     wanted = [name.strip().lower() for name in names]
     for name in wanted:
         if name != "all" and name not in studies:
-            raise InputError(
-                f"there is no study '{name}'. {suggest(name, [*studies, 'all'])} "
-                "`stopline reproduce --list` describes them."
-            )
+            fix = suggest(name, [*studies, "all"])
+            fix += either(python="", command=" `stopline reproduce --list` describes them.")
+            raise InputError(f"there is no study '{name}'.", fix, code="unknown-study")
     chosen = []
     for name, each in studies.items():
         if not (name in wanted or "all" in wanted or (each.default and not wanted)):
             continue
         reason = each.unavailable() if each.unavailable else None
         if reason and name in wanted:
-            raise InputError(f"{name}: {reason}")
+            raise InputError(reason, key=name, code="unavailable")
         if reason:
-            warnings.append(f"Skipped {name}: {reason}")
+            warnings.append(Notice(f"Skipped {name}: {reason}", "skipped", subject=name))
         else:
             chosen.append(each)
     return chosen
@@ -125,8 +139,8 @@ def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
 
 def _command(names: Sequence[str], context: Context) -> str:
     words = ["stopline", "reproduce", *names]
-    if context.engine:
-        words += ["--engine", context.engine]
+    if context.execution.engine:
+        words += ["--engine", context.execution.engine]
     for key, value in context.values.items():
         is_path = isinstance(value, str | Path) and Path(value).is_absolute()
         words += ["--set", f"{key}={Path(value).name if is_path else value}"]

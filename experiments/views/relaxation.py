@@ -58,10 +58,6 @@ def relaxation_report(done: Relaxation) -> Report:
     )
 
 
-def relaxation_blocks(done: Relaxation) -> Iterator[Block]:
-    yield from relaxation_report(done).blocks
-
-
 def _headline(done: Relaxation) -> str:
     model = done.cases[0].models[0]
     means = [(line.case, line.checks[0]) for line in done.lines() if line.model == model]

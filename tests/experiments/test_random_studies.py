@@ -13,13 +13,13 @@ def done():
     return reproduce(STUDIES, values={"run.replications": 400}, jobs=1)
 
 
-def outcome(done, words):
-    (finding,) = (each for each in done.report.findings if words in each.claim)
-    return finding.outcome
+def outcomes(done, key):
+    """Return the outcomes of the findings that have this value, in their order."""
+    return [each.outcome for each in done.report.findings if key in each.values]
 
 
 def test_figure_9_has_both_curves(done):
-    assert list(done.figures) == STUDIES
+    assert sorted(done.figures) == sorted(STUDIES)
     table = done.tables["fig9_random"].set_index("green_major")
     assert table.shockwave[75] == pytest.approx(22.97, abs=0.005)
     assert table.low[75] < table.random[75] < table.high[75]
@@ -32,16 +32,16 @@ def test_the_scoreboard_counts_a_missing_answer_against_a_model(done):
     assert table[table.model == "random"].error.abs().max() < 0.05
     silent = table[table.theory.isna()].groupby("model").degree_of_saturation.min()
     assert silent.to_dict() == {"shockwave": 1.1, "webster": 1.0}
-    assert outcome(done, "Model 'random'") == "held"
-    assert outcome(done, "Model 'webster'") == "partly held"
+    by_model = dict(zip(table.model.unique(), outcomes(done, "largest_error"), strict=True))
+    assert (by_model["random"], by_model["webster"]) == ("held", "partly held")
 
 
 def test_the_papers_optima_fail_in_random_traffic(done):
     table = done.tables["optima_random"]
     assert set(table.table) == {"1", "2", "3"}
     assert (table.shockwave_mean < table.low).all()
-    assert outcome(done, "Algorithm 3's cycle") == "did not hold"
-    assert outcome(done, "The random model's optimum") == "held"
+    papers_cycle, random_models = outcomes(done, "better")
+    assert (papers_cycle, random_models) == ("did not hold", "held")
 
 
 def test_the_bars_of_the_optima_end_where_their_intervals_do(done):

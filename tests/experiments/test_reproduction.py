@@ -4,9 +4,13 @@ import pytest
 
 from stopline.core import InputError
 from stopline.experiments import reproduce
-from stopline.experiments.report import Paragraph
+from stopline.experiments.batch.runner import Execution
+from stopline.experiments.report import Finding, Paragraph, Picture, Table
 from stopline.experiments.studies import reproduction
 from stopline.experiments.studies.catalogue import Study
+from stopline.experiments.studies.claims import Claim
+from stopline.experiments.studies.context import Context
+from stopline.experiments.studies.layout import arrange
 
 
 @pytest.fixture
@@ -39,7 +43,23 @@ def test_all_runs_in_order_shares_work_and_skips_what_is_unavailable():
     done = reproduce("all", values={"run.seed": 2})
     assert done.studies == ("first", "second")
     assert done.report.blocks.count(Paragraph("run 1")) == 2
-    assert len(done.warnings) == 2
+    assert [each.code for each in done.warnings] == ["skipped", "unused-setting"]
     assert reproduce().studies == ("first",)
     with pytest.raises(InputError, match="absent"):
         reproduce("absent")
+
+
+def test_only_the_papers_claims_stand_in_the_first_table():
+    theirs, ours = Finding("theirs.", "held", ""), Finding("ours.", "did not hold", "")
+    first, second = Picture("a", "", print), Picture("b", "", print)
+    numbers = Table("numbers", "", [{"n": 1}], folded=True)
+    parts = {"A": [Claim(theirs, "3%"), numbers, first], "B": [ours], "Diagrams": [second]}
+    report = arrange(parts, Context(execution=Execution()))
+    (table,) = report.sections[0].blocks
+    assert table.rows == [{"claim": "theirs.", "verdict": "held", "number": "3%"}]
+    assert report.lead is first
+    assert report.findings == [theirs, ours]
+    assert report.shown == [table, ours]
+    assert report.sections[-1].level == "appendix"
+    alone = arrange({"Diagrams": [first, second]}, Context(execution=Execution()))
+    assert alone.sections[-1].level == "summary"

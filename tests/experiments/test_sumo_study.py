@@ -27,9 +27,9 @@ def test_without_sumo_the_install_command_is_given_and_all_skips_the_study(monke
     monkeypatch.setattr(reproduction, "STUDIES", two)
     done = reproduce("all")
     assert done.studies == ("table1",)
-    assert f"Skipped sumo: SUMO is not installed. In the project's folder, run: {INSTALL}" in (
-        done.warnings
-    )
+    (warning,) = done.warnings
+    assert (warning.code, warning.subject) == ("skipped", "sumo")
+    assert INSTALL in warning
 
 
 @pytest.mark.usefixtures("sumo_cache")

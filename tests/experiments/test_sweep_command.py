@@ -13,10 +13,9 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
-from stopline.experiments import Check, Setting, reproduce, sweep
+from stopline.experiments import Setting, sweep
 from stopline.experiments.cli import main, output
 from stopline.experiments.plots import png_bytes
-from stopline.experiments.studies.beyond.validity import region
 from stopline.experiments.views.sweep import sweep_pictures
 from support import ROOT, case_one
 from support.command import stopline
@@ -189,35 +188,6 @@ def test_the_paper_stays_white_beside_a_large_pale_area():
     figure = Figure(figsize=(1, 1))
     figure.add_axes((0.1, 0.1, 0.9, 0.9), facecolor="#F2F2F2", xticks=[], yticks=[])
     assert Image.open(io.BytesIO(png_bytes(figure))).convert("RGB").getpixel((0, 199)) == (255,) * 3
-
-
-def test_the_validity_study_sets_the_saturation_and_green_that_it_names():
-    done = reproduce("validity", values={"run.replications": 50, "approach.minor.lanes": 2}, jobs=1)
-    rows = done.tables["validity"].query("metric == 'mean_delay'")
-    assert list(rows.columns) == ["degree_of_saturation", "green", *COLUMNS]
-    x, green = rows["degree_of_saturation"], rows["green"]
-    expected = uniform_delay(x * 1800 * green / 120, green)
-    assert rows["theory"].tolist() == pytest.approx(expected.tolist(), abs=1e-4)
-    assert set(rows["verdict"][x == 1]) == {"differs"}
-    assert [finding.outcome for finding in done.report.findings] == ["partly held"] * 2
-
-
-def test_the_finding_is_read_from_the_map():
-    def described(*rows):
-        verdicts = {".": "agrees", "?": "undecided", "x": "differs"}
-        return region(
-            {
-                (x, green): Check("", "", "", 100 - green, 100, verdict=verdicts[mark])
-                for green, row in zip((10, 20, 30), rows, strict=True)
-                for x, mark in zip((0.6, 0.7, 0.8, 0.9), row, strict=True)
-            }
-        )
-
-    assert described("?xxx", "...x", "..?x") == (
-        "It agrees at every degree of saturation from 0.6 to 0.7 for greens of 20 to 30 s. "
-        "From 0.9 up it differs at every green. At 0.9 its error is -30.0% to -10.0%."
-    )
-    assert described("????", "xxxx", "x...") == "At 0.9 its error is -30.0% to -10.0%."
 
 
 def test_set_reaches_an_approach_whose_name_holds_an_equals_sign():

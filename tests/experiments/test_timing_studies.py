@@ -67,17 +67,18 @@ def test_every_difference_has_a_reason_and_the_findings_are_counted(done):
     for number in "123":
         table = done.tables[f"table{number}"]
         assert ((table.status == "matches") == (table.reason == "")).all()
-    evidence = [finding.evidence.split(" printed")[0] for finding in done.report.findings]
-    assert {"12 of 12", "12 of 18", "15 of 18"} <= set(evidence)
+    counts = [each.values for each in done.report.findings if "optimal" in each.values]
+    assert [(each["optimal"], each["plans"]) for each in counts] == [(12, 12), (12, 18), (15, 18)]
 
 
 def test_every_figure_has_a_picture_and_numbers(done):
     assert list(done.figures) == FIGURES
     assert all(len(done.tables[name]) for name in FIGURES)
     page = render(done.report)
-    assert "Case studies 2 and 3" in page
-    assert "leaves out the lost time" in page
-    assert "In (ii), C is 259.4 → 259.4 s, and R1 lies between 179.4" in " ".join(page.split())
+    assert all(
+        reason[1:] in page for reason in done.tables["table1"].query("status == 'differs'").reason
+    )
+    assert "259.4 → 259.4" in " ".join(page.split())
 
 
 def test_the_panels_show_the_cases_that_their_titles_name(done):

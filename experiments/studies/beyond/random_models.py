@@ -7,83 +7,92 @@ import pandas as pd
 
 from stopline.core import Approach, Phase, Run, Scenario
 from stopline.core.text import MISSING, percent
-from stopline.experiments.analyses.sweep.running import sweep
 from stopline.experiments.batch.designs import Setting
-from stopline.experiments.batch.points import with_replications
 from stopline.experiments.judge.comparison import compare
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, outcome
-from stopline.experiments.plots.case_one import Runs, plot_sd
+from stopline.experiments.plots.case_one import plot_sd
 from stopline.experiments.plots.random_traffic import add_random_curve, plot_scoreboard
-from stopline.experiments.report import Block, Finding, Picture, Table
-from stopline.experiments.studies.case_one import runs as case_one
-from stopline.experiments.studies.case_one.claims import WITHIN
+from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.studies import claims
+from stopline.experiments.studies.case_one import runs
+from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
+from stopline.experiments.views.tables import count
 from stopline.theory import predict
 
-_MODELS = ("shockwave", "random", "webster", "hcm", "akcelik")
+_MODELS = {
+    "shockwave": "The paper's model",
+    "random": "Our random model",
+    "webster": "Webster's formula",
+    "hcm": "The HCM formula",
+    "akcelik": "Akçelik's formula",
+}
 _SIGNALS = ((60, 15, 1), (90, 40, 1), (120, 55, 3))  # cycle, effective green, lanes
 _SATURATIONS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.0, 1.1, 1.2)
-_BANDS = {"x ≤ 0.7": 0.7, "0.8-0.9": 0.9, "0.95-1": 1.0, "1.1-1.2": 1.2}
+_BANDS = {"up to 0.7": 0.7, "0.8 to 0.9": 0.9, "0.95 to 1": 1.0, "1.1 to 1.2": 1.2}
 _LOSS_S = 5
 
 
-def replicated(scenario: Scenario, context: Context, count: int) -> Scenario:
-    """With `count` replications on the fast engine. A slower one keeps its default."""
-    fast = context.engine in (None, "fast")
-    return with_replications(scenario, count if fast else None)
-
-
-def fig9_random(context: Context) -> Iterator[Block]:
-    """Fig. 9 again, with the random model's curve."""
-    experiment = context.shared(case_one.green_splits)
+def fig9_random(context: Context) -> Iterator[Part]:
+    """Fig. 9 again, with the curve of Stopline's model for random traffic."""
+    experiment = context.shared(runs.green_splits)
     points = experiment.long.points
     greens = [point.labels["green_major"] for point in points]
-    papers = [point.check("sd_delay") for point in points]
     ours = [
-        compare(predict(each.scenario, "random"), each.simulation).check("sd_delay")
-        for point in points
-        if (each := point.validation)
+        compare(predict(run.timed, "random"), run).check("sd_delay")
+        for run in map(runs.simulation_of, points)
     ]
-    our_worst, paper_worst = (
-        max((c.error for c in checks if c.error is not None), key=abs, default=None)
-        for checks in (ours, papers)
-    )
     yield Finding(
-        "The random model gives the SD of delay at every split of Fig. 9, the tightest too.",
+        "Our random model, which counts leftover queues, gives Fig. 9's SD at every split.",
         outcome(check.verdict for check in ours),
-        f"It agrees at {sum(c.verdict == 'agrees' for c in ours)} of {len(ours)} splits, with a "
-        f"largest error of {percent(our_worst)}. The paper's largest is {percent(paper_worst)}.",
-        f"Held if the intersection's SD is {WITHIN} at every split.",
+        f"Its error is {claims.error_span(ours)}, and it {claims.agreement(ours, 'splits')}.",
+        f"At every split, the intersection's SD is {claims.WITHIN}.",
+        claims.error_values(ours),
     )
-    figure = plot_sd(Runs(experiment.paper.points, points), experiment.long.scenario.cycle)
     yield Picture(
         "fig9_random",
-        "Fig. 9 with the random model, which counts the queues that a green leaves behind.",
-        add_random_curve(figure, greens, [check.theory for check in ours]),
+        "Fig. 9 with the random model.",
+        lambda: add_random_curve(
+            plot_sd(experiment.runs(), experiment.scenario.cycle), greens, [c.theory for c in ours]
+        ),
     )
     rows = [
-        [green, paper.theory, our.theory, our.simulated, our.low, our.high, our.verdict]
-        for green, paper, our in zip(greens, papers, ours, strict=True)
+        [
+            green,
+            paper.theory,
+            our.theory,
+            our.simulated,
+            our.low,
+            our.high,
+            our.verdict,
+            paper.simulated,
+            paper.low,
+            paper.high,
+        ]
+        for green, point, our in zip(greens, experiment.paper.points, ours, strict=True)
+        for paper in [point.check("sd_delay")]
     ]
-    columns = ["green_major", "shockwave", "random", "simulated", "low", "high", "verdict"]
+    measured = ["simulated", "low", "high"]
+    columns = ["green_major", "shockwave", "random", *measured, "verdict"]
+    columns += [f"{name}_{runs.PAPER_REPLICATIONS}" for name in measured]
     caption = "The SD of delay in s by both models, and the random model's verdict."
     yield Table("fig9_random", caption, pd.DataFrame(rows, columns=columns), folded=True)
 
 
-def scoreboard(context: Context) -> Iterator[Block]:
+def scoreboard(context: Context) -> Iterator[Part]:
     """Five models' errors in mean delay against the degree of saturation."""
     table = pd.concat([_errors(context, *signal) for signal in _SIGNALS], ignore_index=True)
     context.settings["Scoreboard"] = (
-        "one approach, whose flow is the degree of saturation times its capacity. The 30 minutes "
+        "One approach, whose flow is the degree of saturation times its capacity. The 30 minutes "
         "start with a red and no queue, as the hcm and akcelik formulas assume."
     )
     for model, rows in table.groupby("model", sort=False):
         yield _range_of(str(model), rows)
     yield Picture(
         "scoreboard",
-        "Each model's error in mean delay, relative to simulated Poisson traffic over 30 minutes. "
-        f"The band is ±{DEFAULT_TOLERANCE:.0%}. A line ends where its model has no answer.",
-        plot_scoreboard(table, DEFAULT_TOLERANCE),
+        "Each model's error over 30 minutes of random arrivals, at three signals. The paper's "
+        "model is shockwave. A line ends where its model has no answer.",
+        lambda: plot_scoreboard(table, DEFAULT_TOLERANCE),
     )
     yield Table(
         "scoreboard",
@@ -91,25 +100,22 @@ def scoreboard(context: Context) -> Iterator[Block]:
         "scoreboard.csv has every point.",
         table,
         shown=_largest_errors(table),
+        folded=True,
     )
 
 
 def _errors(context: Context, cycle: float, green: float, lanes: int) -> pd.DataFrame:
-    name = f"Green {green} s of {cycle} s, {lanes} lane{'s' * (lanes > 1)}"
+    name = f"Green {green} s of {cycle} s, {count(lanes, 'lane')}"
     road = Approach(name="road", phase=("green",), flow=1, lanes=lanes)
     red = Phase(name="red", split=cycle - green - _LOSS_S, loss=0)
     phases = (red, Phase(name="green", split=green + _LOSS_S, loss=_LOSS_S))
     base = Scenario(name=name, phases=phases, approaches=(road,), run=Run(warmup_minutes=0))
     capacity = base.capacity(road)
     base = replace(base, approaches=(replace(road, flow=round(capacity / 2)),))
-    done = sweep(
-        context.scenario(replicated(base, context, case_one.LONG_REPLICATIONS), settable=False),
+    done = context.sweep(
+        context.scenario(context.replicated(base), settable=False),
         [Setting({"x": x}, {"approach.road.flow": x * capacity}) for x in _SATURATIONS],
-        _MODELS,
-        engine=context.engine or "fast",
-        jobs=context.jobs,
-        cluster=context.cluster,
-        progress=context.progress,
+        model=list(_MODELS),
     )
     rows = [
         [name, point.labels["x"], model, c.theory, c.simulated, c.low, c.high, c.error, c.verdict]
@@ -117,24 +123,24 @@ def _errors(context: Context, cycle: float, green: float, lanes: int) -> pd.Data
         for point in done.points
         for c in [point.check("mean_delay", model=model)]
     ]
-    figures = ["theory", "simulated", "low", "high", "error"]
+    numbers = ["theory", "simulated", "low", "high", "error"]
     table = pd.DataFrame(
-        rows, columns=["signal", "degree_of_saturation", "model", *figures, "verdict"]
+        rows, columns=["signal", "degree_of_saturation", "model", *numbers, "verdict"]
     )
-    return table.astype(dict.fromkeys(figures, float)).round(4)
+    return table.astype(dict.fromkeys(numbers, float)).round(4)
 
 
 def _range_of(model: str, rows: pd.DataFrame) -> Finding:
-    failing = rows.degree_of_saturation[rows.verdict != "agrees"]
-    good = [x for x in _SATURATIONS if failing.empty or x < failing.min()]
-    reach = f", including all up to x = {good[-1]:g}" if good and len(failing) else ""
+    agrees = int((rows.verdict == "agrees").sum())
     worst = rows.iloc[int(rows.error.abs().argmax())]
     return Finding(
-        f"Model '{model}' gives the mean delay at degrees of saturation x from 0.3 to 1.2.",
+        f"{_MODELS[model]} gives the mean delay at every load.",
         outcome(rows.verdict.fillna("differs")),
-        f"It agrees at {len(rows) - len(failing)} of {len(rows)} points{reach}. Its largest "
-        f"error is {percent(float(worst.error))}, at x = {worst.degree_of_saturation:g}.",
-        f"Held if it has an answer {WITHIN} at every point.",
+        f"It agrees at {agrees} of {len(rows)} points. Its largest error is "
+        f"{percent(float(worst.error))}, at {worst.degree_of_saturation:.0%} of capacity.",
+        f"At degrees of saturation from {_SATURATIONS[0]} to {_SATURATIONS[-1]}, the model has an "
+        f"answer, which is {claims.WITHIN}.",
+        {"agrees": agrees, "points": len(rows), "largest_error": float(worst.error)},
     )
 
 

@@ -1,71 +1,71 @@
 """The optima of Tables 1-3, run in random traffic."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
 from stopline.core import Scenario
-from stopline.core.text import percent
 from stopline.experiments.analyses.verification import Difference
+from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import compare
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.random_traffic import plot_optima
-from stopline.experiments.report import Block, Finding, Picture, Table
-from stopline.experiments.studies.beyond.random_models import replicated
-from stopline.experiments.studies.case_one.claims import WITHIN
+from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.studies import claims
+from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.printed_tables import Plan, plans
-from stopline.theory import optimize, predict
-
-if TYPE_CHECKING:
-    from stopline.sim import Simulation
+from stopline.sim import Simulation, paired_difference
+from stopline.theory import Timing, optimize, predict
 
 _REPLICATIONS = 500
-_MODELS = {"shockwave": "The paper's model", "random": "The random model"}
+_MODELS = {"shockwave": "The paper's model", "random": "Our random model"}
 _FREE, _WEBSTER, _RANDOM = "Algorithm 3", "optimum at Webster's cycle", "random model's optimum"
-_AS_CLAIM: dict[str | None, Any] = {"better": "agrees", "worse": "differs"}
-
-_Runner = Callable[[Scenario], "Simulation"]
+_AS_CLAIM: dict[str | None, str] = {"better": "agrees", "worse": "differs"}
 
 
-def optima_random(context: Context) -> Iterator[Block]:
-    """The optima of Tables 1-3, run in random traffic."""
-    run = _runner(context)
-    rows = [plan for number in (1, 2, 3) for plan in plans(number)]
-    table = pd.DataFrame([_row(plan, run) for plan in rows if plan.timing]).round(3)
-    rivals = pd.DataFrame(_rivals(plans(1), run)).round(3)
+def optima_random(context: Context) -> Iterator[Part]:
+    """The optimal timings of Tables 1-3, run in random traffic."""
+    first = plans(1)
+    optima = [(plan, plan.timing) for plan in (*first, *plans(2), *plans(3)) if plan.timing]
+    cases = {
+        f"({free.row['scenario']}) L = {free.row['loss']} s": {
+            _FREE: free.timing,
+            _WEBSTER: webster.timing,
+            _RANDOM: optimize(free.scenario, "delay", model="random"),
+        }
+        for free, webster in zip(first[::2], first[1::2], strict=True)
+    }
+    rival_timings = (timing for case in cases.values() for timing in case.values() if timing)
+    runs = _simulated(context, [*(timing for _, timing in optima), *rival_timings])
+    table = pd.DataFrame([_row(p, t.scenario, runs[_key(t)]) for p, t in optima]).round(3)
+    rivals = pd.DataFrame(
+        row
+        for name, case in cases.items()
+        for row in _rivals(name, {who: runs[_key(t)] for who, t in case.items() if t})
+    ).round(3)
     context.settings["Optima in random traffic"] = (
-        "the recomputed optima, with Poisson arrivals and the default drivers and run; "
+        "The recomputed optima, with Poisson arrivals and the default drivers and run; "
         f"{table.pop('replications').max():,} replications each."
     )
-    for model, who in _MODELS.items():
-        errors, verdicts = table[f"{model}_mean"] / table.simulated_mean - 1, table[model]
-        yield Finding(
-            f"{who} gives the mean delay of the paper's optima in random traffic.",
-            outcome(verdicts),
-            f"It agrees at {(verdicts == 'agrees').sum()} of {len(table)} optima, with errors from "
-            f"{percent(errors.min())} to {percent(errors.max())}. "
-            f"{(table.degree_of_saturation > 0.995).sum()} of them leave an approach at capacity.",
-            f"Held if the intersection's mean delay is {WITHIN} at every optimum.",
-        )
+    for model in _MODELS:
+        yield _predicts(model, table)
     yield _beats(
-        "In random traffic too, Algorithm 3's cycle gives less delay than Webster's.",
+        "In random traffic, the paper's optimal cycle gives less delay than Webster's.",
         rivals[rivals.timing == _WEBSTER],
         "free",
     )
     yield _beats(
-        "The random model's optimum gives less delay than both of Table 1's plans.",
+        "The random model's optimal timing gives less delay than both of those.",
         rivals[rivals.timing != _RANDOM],
         "random",
     )
     yield Picture(
         "optima_random",
-        "The optima of Tables 1-3 with Poisson arrivals. (a) Each model's prediction against the "
-        "simulation; the line is equality. (b) The two plans of each case of Table 1, and the "
-        "random model's for the least mean delay. (i) with L = 10 s is infeasible at Webster's "
-        "cycle. Bars have 95% intervals.",
-        plot_optima(table, rivals, (_FREE, _WEBSTER, _RANDOM)),
+        "(a) Predicted against simulated delay at the paper's optimal timings. (b) Three timings "
+        "for each case of Table 1. Algorithm 3 is the paper's optimal cycle, and L is lost time.",
+        lambda: plot_optima(table, rivals, (_FREE, _WEBSTER, _RANDOM)),
     )
     yield Table(
         "optima_random",
@@ -77,43 +77,35 @@ def optima_random(context: Context) -> Iterator[Block]:
     yield Table(
         "optima_random_table1",
         "Simulated mean delay in s in the cases of Table 1. The last columns are the change on "
-        "moving to Algorithm 3's plan or the random model's, and its paired verdict.",
+        "moving to the paper's optimal cycle (free) or the random model's, and its paired verdict.",
         rivals,
         folded=True,
     )
 
 
-def _runner(context: Context) -> _Runner:
-    """Many rows share one timing, so each is simulated once."""
-    from stopline.sim import simulate
-
-    known: dict[str, Simulation] = {}
-
-    def run(scenario: Scenario) -> "Simulation":
-        key = repr((scenario.approaches, [(round(p.split, 6), p.loss) for p in scenario.phases]))
-        if key not in known:
-            known[key] = simulate(
-                replicated(scenario, context, _REPLICATIONS),
-                engine=context.engine,
-                jobs=context.jobs,
-                cluster=context.cluster,
-            )
-        return known[key]
-
-    return run
+def _key(timing: Timing) -> str:
+    scenario = timing.scenario
+    return repr((scenario.approaches, [(round(p.split, 6), p.loss) for p in scenario.phases]))
 
 
-def _row(plan: Plan, run: _Runner) -> dict[str, Any]:
-    assert plan.timing
-    scenario = plan.timing.scenario
-    simulation = run(scenario)
+def _simulated(context: Context, timings: Iterable[Timing]) -> dict[str, Simulation]:
+    """Simulate each timing once, although many rows of the tables share one."""
+    tasks: dict[str, Task] = {}
+    for each in timings:
+        tasks.setdefault(
+            _key(each), Task(scenario=context.replicated(each.scenario, _REPLICATIONS))
+        )
+    return context.simulate(tasks)
+
+
+def _row(plan: Plan, scenario: Scenario, simulation: Simulation) -> dict[str, Any]:
     row: dict[str, Any] = {
         key: plan.row[key]
         for key in ("table", "scenario", "loss", "min_red_1", "min_red_2", "objective")
     }
     row |= {"cycle": scenario.cycle, "replications": simulation.replications}
-    for figure in ("degree_of_saturation", "spillback_share"):
-        row[figure] = max(getattr(each, figure) or 0.0 for each in simulation.approaches.values())
+    for metric in ("degree_of_saturation", "spillback_share"):
+        row[metric] = max(getattr(each, metric) or 0.0 for each in simulation.approaches.values())
     for model in _MODELS:
         judged = compare(predict(scenario, model), simulation)
         mean, sd = judged.check("mean_delay"), judged.check("sd_delay")
@@ -122,33 +114,40 @@ def _row(plan: Plan, run: _Runner) -> dict[str, Any]:
     return row | simulated | {"simulated_sd": sd.simulated}
 
 
-def _rivals(rows: Sequence[Plan], run: _Runner) -> Iterator[dict[str, Any]]:
-    from stopline.sim import paired_difference
+def _rivals(case: str, runs: Mapping[str, Simulation]) -> Iterator[dict[str, Any]]:
+    for name, simulation in runs.items():
+        stats = simulation.intersection
+        low, high = (stats.ci95 or {})["mean_delay"] or (None, None)
+        row: dict[str, Any] = {"case": case, "timing": name, "cycle": simulation.cycle}
+        row |= {"simulated": stats.mean_delay, "low": low, "high": high}
+        for key, other in (("free", _FREE), ("random", _RANDOM)):
+            change = Difference(*paired_difference(runs[other], simulation))
+            row |= {f"{key}_change": change.value, f"{key}_verdict": change.verdict}
+        yield row
 
-    for free, webster in zip(rows[::2], rows[1::2], strict=True):
-        ours = optimize(free.scenario, "delay", model="random")
-        timings = {_FREE: free.timing, _WEBSTER: webster.timing, _RANDOM: ours}
-        runs = {name: run(timing.scenario) for name, timing in timings.items() if timing}
-        for name, simulation in runs.items():
-            stats = simulation.intersection
-            low, high = (stats.ci95 or {})["mean_delay"] or (None, None)
-            row = {"case": f"({free.row['scenario']}) L = {free.row['loss']} s", "timing": name}
-            figures = {"simulated": stats.mean_delay, "low": low, "high": high}
-            changes: dict[str, Any] = {}
-            for key, other in (("free", _FREE), ("random", _RANDOM)):
-                change = Difference(*paired_difference(runs[other], simulation))
-                changes |= {f"{key}_change": change.value, f"{key}_verdict": change.verdict}
-            yield row | {"cycle": simulation.cycle} | figures | changes
+
+def _predicts(model: str, table: pd.DataFrame) -> Finding:
+    errors = table[f"{model}_mean"] / table.simulated_mean - 1
+    agrees, full = int((table[model] == "agrees").sum()), (table.degree_of_saturation > 0.995).sum()
+    return Finding(
+        f"{_MODELS[model]} predicts the mean delay under the paper's optimal timings.",
+        outcome(table[model]),
+        f"Its error is {claims.span(errors)}. It agrees for {agrees} of the {len(table)} timings, "
+        f"{full} of which run a road at capacity.",
+        f"Under every timing, over 30 minutes, the intersection's mean delay is {claims.WITHIN}.",
+        {"error_min": errors.min(), "error_max": errors.max(), "agrees": agrees},
+    )
 
 
 def _beats(claim: str, others: pd.DataFrame, key: str) -> Finding:
-    """Whether the timing behind `key`'s columns has less delay than each of `others`."""
+    """Judge whether the timing behind `key`'s columns has less delay than each of `others`."""
     verdicts, changes = others[f"{key}_verdict"], others[f"{key}_change"] / others.simulated
+    better = int((verdicts == "better").sum())
     return Finding(
         claim,
         outcome(_AS_CLAIM.get(verdict, "undecided") for verdict in verdicts),
-        f"It gives less in {(verdicts == 'better').sum()} of {len(others)} comparisons, and more "
-        f"in {(verdicts == 'worse').sum()}. Mean delay changes by {percent(changes.min())} to "
-        f"{percent(changes.max())}.",
-        "Held if the paired 95% interval of the change in mean delay is below 0 in every one.",
+        f"It does in {better} of {len(others)} comparisons. It changes the mean delay by "
+        f"{claims.span(changes)}.",
+        "In every comparison, the paired 95% interval of the change in mean delay is below 0.",
+        {"better": better, "change_min": changes.min(), "change_max": changes.max()},
     )

@@ -1,23 +1,55 @@
 """What each of the paper's assumptions costs in case study 1."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from stopline.core.arguments import argument
+from stopline.core.notices import Notice
+from stopline.core.text import listing
 from stopline.experiments.analyses import relaxation
-from stopline.experiments.report import Block
-from stopline.experiments.studies.case_one import runs as case_one
+from stopline.experiments.judge.verdicts import outcome
+from stopline.experiments.report import Finding, Section
+from stopline.experiments.studies import claims
+from stopline.experiments.studies.case_one import runs
+from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.relaxation import relaxation_blocks
+from stopline.experiments.views.relaxation import relaxation_report
+from stopline.experiments.views.tables import error_of
 
 
-def relax(context: Context) -> Iterator[Block]:
-    """The theory's error as assumptions A to E are relaxed, alone and together."""
-    done = relaxation.relax(
-        context.scenario(case_one.equal_greens()),
-        jobs=context.jobs,
-        cluster=context.cluster,
-        progress=context.progress,
+def relax(context: Context) -> Iterator[Part]:
+    """The theory's error as each of its assumptions is relaxed, alone and together."""
+    workers = dict(vars(context.execution))
+    if workers.pop("engine"):
+        text = f"relax chooses an engine for each case, so {argument('engine')} is not used."
+        context.warnings.append(Notice(text, "unused-setting", subject="engine"))
+    done = relaxation.relax(context.scenario(runs.equal_greens()), **workers)
+    context.warn("relax", done.warnings)
+    report = relaxation_report(done)
+    assert report.lead
+    yield _mean_delay(done)
+    yield replace(report.lead, caption="The theory's error in each case, with its 95% interval.")
+    yield Section("Every case and metric", report.sections, "appendix")
+
+
+def _mean_delay(done: relaxation.Relaxation) -> Finding:
+    # A case of two letters is one change that needs finite acceleration as well.
+    single = {c.title: c.check("mean_delay") for c in done.cases if 0 < len(c.assumptions) < 3}
+    failing = [f"{title} ({error_of(c)})" for title, c in single.items() if c.verdict == "differs"]
+    saturation = max(map(done.scenario.degree_of_saturation, done.scenario.approaches))
+    together = [case.check("mean_delay") for case in done.cases if len(case.assumptions) > 2]
+    evidence = (
+        f"At a degree of saturation of {saturation:.2f}, it "
+        f"{claims.agreement(single.values(), 'changes')}."
     )
-    if context.engine:
-        context.warnings.append("relax chooses an engine for each case, so --engine is not used.")
-    context.warnings += [f"relax: {warning}" for warning in done.warnings]
-    return relaxation_blocks(done)
+    if failing:
+        evidence += f" It differs for {listing(failing)}."
+    if together:
+        evidence += f" With the changes combined, its error is {claims.error_span(together)}."
+    return Finding(
+        "The paper's mean delay stays accurate when any one of its assumptions is relaxed.",
+        outcome(check.verdict for check in single.values()),
+        evidence,
+        f"After each change to the theory's ideal traffic, its mean delay is {claims.WITHIN}.",
+        claims.error_values(single.values()),
+    )

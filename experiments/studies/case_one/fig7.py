@@ -1,35 +1,58 @@
 """Fig. 7: total delay against flow and against red time."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
-from stopline.experiments.plots.case_one import Runs, plot_total_delay
-from stopline.experiments.report import Block, Picture, Table
-from stopline.experiments.studies.case_one import claims
-from stopline.experiments.studies.case_one import runs as case_one
+from stopline.experiments.batch.points import Point
+from stopline.experiments.judge.verdicts import outcome
+from stopline.experiments.plots.case_one import plot_total_delay
+from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.studies import claims
+from stopline.experiments.studies.case_one import runs
+from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
 
 
-def fig7(context: Context) -> Iterator[Block]:
-    """Total delay, simulated and from (20)."""
-    experiment = context.shared(case_one.flows_and_reds)
-    yield claims.total_delay_over_flows(experiment)
-    yield claims.total_delay_over_reds(experiment)
-    by_flow, by_red = (
-        Runs(*(case_one.at(runs.points, *held) for runs in (experiment.paper, experiment.long)))
-        for held in (("red", case_one.FIXED_RED), ("flow_minor", case_one.FIXED_FLOW))
-    )
+def fig7(context: Context) -> Iterator[Part]:
+    """Total delay, simulated and by the paper's formula (Eq. 20)."""
+    experiment = context.shared(runs.flows_and_reds)
+    points = experiment.long.points
+    errors = [point.check("total_delay").error for point in points]
+    if None not in errors:
+        included = experiment.scenario.traffic.start_up == "in_loss"
+        context.answers.append(
+            f"The paper's formula for total delay is within "
+            f"{math.ceil(100 * max(abs(error or 0) for error in errors))}% of simulated traffic in "
+            f"Fig. 7's cases, if lost time {'includes' if included else 'leaves out'} the time "
+            "lost in starting up."
+        )
+    yield from total_delay_claims(points)
     yield Picture(
         "fig7",
-        f"Fig. 7. Total delay at the intersection, (a) with both reds at {case_one.FIXED_RED} s "
-        f"and (b) with {case_one.FIXED_FLOW} veh/h on the minor road. Bars are 95% intervals. The "
-        "paper's protocol is drawn a little to the left, for clarity.",
-        plot_total_delay(by_flow, by_red),
+        f"Fig. 7. Total delay at the intersection, (a) with both reds at {runs.FIXED_RED} s and "
+        f"(b) with {runs.FIXED_FLOW} veh/h on the minor road. Bars are 95% intervals, and "
+        "squares are shifted left.",
+        lambda: plot_total_delay(*(experiment.runs(*held) for held in runs.PANELS)),
     )
-    headings = {"flow_minor": "minor flow (veh/h)", "red": "red (s)"}
     yield Table(
         "fig7",
-        "The numbers of Fig. 7: total delay in veh·s per cycle. fig7.csv has each road and figure.",
-        experiment.long.table(),
-        shown=case_one.main_rows(experiment, "total_delay", headings),
+        "Total delay in veh·s per cycle. fig7.csv has each road and metric, and both series.",
+        experiment.table,
+        shown=runs.main_rows(points, "total_delay"),
         folded=True,
     )
+
+
+def total_delay_claims(points: Sequence[Point]) -> Iterator[Claim]:
+    changes = ("flows rise (Fig. 7a)", "reds lengthen (Fig. 7b)")
+    for held, change in zip(runs.PANELS, changes, strict=True):
+        checks = [point.check("total_delay") for point in runs.at(points, *held)]
+        errors = claims.error_span(checks)
+        finding = Finding(
+            f"The total-delay formula is accurate as {change}.",
+            outcome(check.verdict for check in checks),
+            f"Its error is {errors}, and it {claims.agreement(checks)}.",
+            f"At every point, the intersection's total delay by Eq. 20 is {claims.WITHIN}.",
+            claims.error_values(checks),
+        )
+        yield Claim(finding, f"error {errors}")

@@ -1,95 +1,137 @@
 """Fig. 8: the distribution of delay at each green split."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from stopline.core import DelayDistribution
-from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import percent
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import COLUMNS, Check
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, judge, relative_error
+from stopline.experiments.judge.verdicts import against, judge, outcome
 from stopline.experiments.plots.case_one import DelayPanel, plot_delay_densities
-from stopline.experiments.report import Block, Picture, Table
-from stopline.experiments.studies.case_one import claims
-from stopline.experiments.studies.case_one import runs as case_one
+from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.studies import claims
+from stopline.experiments.studies.case_one import repeats, runs
+from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.views.tables import CHECK_HEADER, check_cells
-from stopline.sim.simulation import Simulation, share_between
+from stopline.sim.simulation import share_between
 
+ABOUT_TEN_PERCENT = (0.05, 0.15)
+
+_BANDS = ("share_up_to_shorter_red", "share_between_reds")
+_SHARES = dict(
+    zip(
+        ("undelayed_share", *_BANDS),
+        ("none", "up to the shorter red", "between the reds"),
+        strict=True,
+    )
+)
 _HISTOGRAM_BIN_S = 2.0
 _MOST_BINS = 500
 
 
-def fig8(context: Context) -> Iterator[Block]:
-    """Delay distributions, simulated and from (14)."""
-    experiment = context.shared(case_one.green_splits)
-    bands = {p.labels["green_major"]: band_checks(p) for p in experiment.long.points}
-    yield claims.longest_delays_are_near_the_red(experiment)
-    yield claims.longest_delay_is_far_off_when_tight(experiment)
-    yield claims.too_many_undelayed(experiment)
-    zeta3 = claims.zeta3_agrees(bands)
-    edges = (_edge_effect(p, bands[p.labels["green_major"]]) for p in experiment.long.points)
-    yield replace(zeta3, evidence=zeta3.evidence + "".join(edges))
+def fig8(context: Context) -> Iterator[Part]:
+    """Distributions of delay, simulated and by the paper's formula (Eq. 14)."""
+    experiment = context.shared(runs.green_splits)
+    points, splits = experiment.long.points, repeats.repeated_splits(experiment)
+    yield repeats.longest_delays_are_near_the_red(splits)
+    yield repeats.longest_delay_is_far_off_when_tight(splits)
+    yield too_many_undelayed(points)
+    yield repeats.zeta3_in_the_papers_bins(splits)
+    yield zeta3_between_the_reds(points)
 
-    pairs = list(zip(experiment.paper.points, experiment.long.points, strict=True))[::-1]
+    pairs = list(zip(experiment.paper.points, points, strict=True))[::-1]
     panels = {long.labels["green_major"]: _panel(paper, long) for paper, long in pairs}
     yield Picture(
         "fig8",
-        "Fig. 8. Delay at the intersection. The paper's three bins hold no delay, delays "
-        "up to the longest on the road with the shorter red, and the rest. Their edges are sample "
-        "maxima, which never settle and may lie beyond the axis, so the verdicts use the theory's "
-        "edges.",
-        plot_delay_densities(
-            list(panels.values()), case_one.PAPER_REPLICATIONS, experiment.replications
+        "Fig. 8. Distribution of delay at each green split. The theory steps down at each road's "
+        "effective red.",
+        lambda: plot_delay_densities(
+            list(panels.values()), runs.PAPER_REPLICATIONS, experiment.replications
         ),
     )
     checks = [
-        (green, check)
-        for point in experiment.long.points
-        for green in [point.labels["green_major"]]
-        for check in (point.check("undelayed_share"), *bands[green])
+        (point.labels["green_major"], check)
+        for point in points
+        for check in (point.check("undelayed_share"), *band_checks(point))
     ]
     yield Table(
         "fig8",
-        "The numbers of Fig. 8: the shares with no delay, and between the theory's edges.",
+        "The share of vehicles in each range of delay, with the ranges fixed at the two reds.",
         pd.DataFrame(
             [[green, *(getattr(check, name) for name in COLUMNS)] for green, check in checks],
             columns=["green_major", *COLUMNS],
         ),
         shown=pd.DataFrame(
-            [
-                [green, METRICS[check.metric].heading, *check_cells(check)]
-                for green, check in checks
-            ],
-            columns=["G₁ (s)", "figure", *CHECK_HEADER],
+            [[green, _SHARES[check.metric], *check_cells(check)] for green, check in checks],
+            columns=[runs.HEADINGS["green_major"], "delay", *CHECK_HEADER],
         ),
         folded=True,
     )
     yield Table(
+        "fig8-repeats",
+        "The longest delay in s, and the density per s in the paper's last bin: medians over "
+        f"repeats of the paper's {runs.PAPER_REPLICATIONS} replications, with 95% intervals.",
+        repeats.medians_table(splits),
+        folded=True,
+    )
+    bins = _bin_rows(panels)
+    yield Table(
         "fig8-bins",
-        "The edges of the paper's bins: each road's effective red and longest delay, in s. "
-        "fig8-bins.csv has every bin that is drawn.",
-        _bin_rows(panels),
-        shown=_longest_delays(experiment),
+        "The paper's three bins as they are drawn, in s. fig8-bins.csv has every series.",
+        bins,
+        shown=bins[bins["series"] == "three_bins"].drop(columns="series"),
         folded=True,
     )
 
 
+def too_many_undelayed(points: Sequence[Point]) -> Claim:
+    checks = [point.check("undelayed_share") for point in points]
+    least, most = ABOUT_TEN_PERCENT
+    verdicts = [
+        against((c.theory / (1 + most), c.theory / (1 + least)), c.interval) if c.theory else None
+        for c in checks
+    ]
+    run, errors = runs.simulation_of(points[0]).timed.run, claims.error_span(checks)
+    baseline = "at free flow" if run.baseline == "free-flow" else "with no signal"
+    finding = Finding(
+        "The theory gives about 10% too many undelayed vehicles (Fig. 8).",
+        outcome(verdicts),
+        f"Its error is {errors}. This depends on the definition: here, undelayed means under "
+        f"{run.undelayed_below:g} s later than {baseline}.",
+        f"At every split, the theory is too high by {least:.0%} to {most:.0%} over the "
+        "simulation's whole 95% interval.",
+        claims.error_values(checks),
+    )
+    return Claim(finding, f"error {errors}; depends on how delay is defined")
+
+
+def zeta3_between_the_reds(points: Sequence[Point]) -> Finding:
+    """Judge ζ₃ on edges that do not move with the sample, as the paper's own bins do."""
+    checks = [check for point in points for check in band_checks(point)[1:]]
+    return Finding(
+        "Our own measure of ζ₃, the share of delays between the two reds, is accurate.",
+        outcome(check.verdict for check in checks),
+        f"The theory's error is {claims.span(check.error for check in checks)}, and it "
+        f"{claims.agreement(checks, 'splits')}.",
+        f"Wherever the two effective reds differ, the theory's share is {claims.WITHIN}. Unlike "
+        "the paper's last bin, this range includes delays just beyond the shorter red.",
+        claims.error_values(checks),
+    )
+
+
 def band_checks(point: Point) -> list[Check]:
-    """The shares of delays up to the shorter red, and between the two reds if they differ."""
+    """Judge the shares of delays up to the shorter red, and between the reds if they differ."""
     assert point.validation
-    theory, simulation = point.validation.theory.intersection, point.validation.simulation
-    assert isinstance(simulation, Simulation)
+    theory, simulation = point.validation.theory.intersection, runs.simulation_of(point)
     if not (theory.distribution and simulation.intersection.distribution):
         return []
     edges = [point.validation.scenario.run.undelayed_below, *theory.distribution.edges[1:]]
     checks = []
-    for index, metric in enumerate(claims.BANDS[: len(edges) - 1]):
+    for index, metric in enumerate(_BANDS[: len(edges) - 1]):
         value, interval = share_between(simulation, *edges[index : index + 2])
         expected = float(theory.distribution.masses[index])
         verdict = judge(expected, value, interval)
@@ -100,34 +142,13 @@ def band_checks(point: Point) -> list[Check]:
     return checks
 
 
-def _edge_effect(point: Point, bands: list[Check]) -> str:
-    """A sentence, if ζ₃ differs only by delays that the paper's own bins would leave out."""
-    if len(bands) < 2 or (check := bands[1]).verdict != "differs":
-        return ""
-    reds = {name: claims.effective_red(point, name) for name in case_one.ROADS}
-    shorter, simulation = min(reds, key=reds.__getitem__), claims.results_of(point)[1]
-    road = simulation.approaches[shorter]
-    if not (road.distribution and road.vehicles and simulation.intersection.vehicles):
-        return ""
-    stray = float(np.diff(road.distribution.cdf(sorted(reds.values())))[0]) * road.vehicles
-    rest = (check.simulated or 0) - stray / simulation.intersection.vehicles
-    error = relative_error(check.theory, rest)
-    if error is None or abs(error) > DEFAULT_TOLERANCE:
-        return ""
-    return (
-        f" At G₁ = {point.labels['green_major']} s the gap is the {shorter} road's delays beyond "
-        "its own red, which the paper's bins count below the edge: without them the error is "
-        f"{percent(error)}."
-    )
-
-
 def three_bins(point: Point) -> DelayDistribution | None:
-    """The simulated delays as the paper bins them."""
-    simulation = claims.results_of(point)[1]
+    """Return the simulated delays as the paper bins them."""
+    simulation = runs.simulation_of(point)
     whole = simulation.intersection
     if not whole.distribution or whole.undelayed_share is None:
         return None
-    shorter = min(case_one.ROADS, key=lambda name: claims.effective_red(point, name))
+    shorter = min(runs.ROADS, key=lambda name: runs.effective_red(point, name))
     edges = np.unique([0, simulation.approaches[shorter].max_delay or 0, whole.max_delay or 0])
     if len(edges) == 1:
         return DelayDistribution(1.0)
@@ -137,19 +158,18 @@ def three_bins(point: Point) -> DelayDistribution | None:
 
 
 def _panel(paper: Point, long: Point) -> DelayPanel:
-    theory = claims.results_of(long)[0]
-    green = long.labels["green_major"]
-    minor_green = (theory.cycle or 0) - claims.effective_red(long, "minor")
+    assert long.validation
+    major, minor = (runs.effective_green(long, road) for road in runs.ROADS)
     return DelayPanel(
-        title=f"G₁ = {green} s, G₂ = {minor_green:.4g} s",
-        theory=theory.intersection.distribution,
+        title=f"Green: major {major:.4g} s, minor {minor:.4g} s",
+        theory=long.validation.theory.intersection.distribution,
         three_bins=three_bins(paper),
         histogram=_histogram(long),
     )
 
 
 def _histogram(point: Point) -> DelayDistribution | None:
-    whole = claims.results_of(point)[1].intersection
+    whole = runs.simulation_of(point).intersection
     if not whole.distribution or whole.undelayed_share is None:
         return None
     longest = max(whole.distribution.edges[-1], _HISTOGRAM_BIN_S)
@@ -170,19 +190,3 @@ def _bin_rows(panels: dict[int, DelayPanel]) -> pd.DataFrame:
         )
     ]
     return pd.DataFrame(rows, columns=["green_major", "series", "from", "to", "share"])
-
-
-def _longest_delays(experiment: case_one.Experiment) -> pd.DataFrame:
-    rows = [
-        [
-            long.labels["green_major"],
-            name,
-            claims.effective_red(long, name),
-            *(claims.results_of(point)[1].approaches[name].max_delay for point in (paper, long)),
-        ]
-        for paper, long in zip(experiment.paper.points, experiment.long.points, strict=True)
-        for name in case_one.ROADS
-    ]
-    counts = (case_one.PAPER_REPLICATIONS, experiment.replications)
-    longest = [f"longest in {count:,} replications" for count in counts]
-    return pd.DataFrame(rows, columns=["G₁ (s)", "road", "effective red", *longest])

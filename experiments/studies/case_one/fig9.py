@@ -1,40 +1,107 @@
-"""Fig. 9: the standard deviation of delay against the green split."""
+"""Fig. 9: the standard deviation (SD) of delay against the green split."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from stopline.core.text import interval, number, share_text
 from stopline.experiments.batch.points import Point
-from stopline.experiments.plots.case_one import Runs, plot_sd
-from stopline.experiments.report import Block, Picture, Table
-from stopline.experiments.studies.case_one import claims
-from stopline.experiments.studies.case_one import runs as case_one
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, outcome
+from stopline.experiments.plots.case_one import plot_errors, plot_sd
+from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.studies import claims
+from stopline.experiments.studies.case_one import runs
+from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
+from stopline.experiments.views.tables import error_of
 
 
-def fig9(context: Context) -> Iterator[Block]:
-    """Standard deviation of delay, simulated and from (15)."""
-    experiment = context.shared(case_one.green_splits)
-    yield claims.sd_agrees_when_roomy(experiment)
-    yield claims.sd_differs_when_tight(experiment)
-    yield claims.leftover_queues_are_the_cause(
-        claims.tightest(experiment), _evenly_spaced(experiment, context)
-    )
-    cycle = experiment.long.scenario.cycle
+def fig9(context: Context) -> Iterator[Part]:
+    """Standard deviation of delay, simulated and by the paper's formula (Eq. 15)."""
+    experiment = context.shared(runs.green_splits)
+    points, cycle = experiment.long.points, experiment.scenario.cycle
+    even = experiment.changed({"approach.minor.arrivals": "uniform"}, slice(-1, None))
+    _offer_opening(context, points)
+    yield sd_agrees_when_roomy(points)
+    yield sd_differs_when_tight(points[-1])
+    yield _leftover_queues_are_the_cause(points[-1], even.long.points[0])
     yield Picture(
         "fig9",
-        f"Fig. 9. Standard deviation of delay at the intersection, in a cycle of {cycle:g} s. Bars "
-        "are 95% intervals. The paper's protocol is drawn a little to the left, for clarity.",
-        plot_sd(Runs(experiment.paper.points, experiment.long.points), cycle),
+        f"Fig. 9. Standard deviation (SD) of delay at the intersection, in a {cycle:g} s cycle. "
+        "Bars are 95% intervals, and squares are shifted left.",
+        lambda: plot_sd(experiment.runs(), cycle),
     )
     yield Table(
         "fig9",
-        "The numbers of Fig. 9: the SD of delay in s. fig9.csv has each road and figure.",
-        experiment.long.table(),
-        shown=case_one.main_rows(experiment, "sd_delay", {"green_major": "G₁ (s)"}),
+        "The SD of delay in s. fig9.csv has each road and metric, and both series.",
+        experiment.table,
+        shown=runs.main_rows(points, "sd_delay"),
         folded=True,
     )
 
 
-def _evenly_spaced(experiment: case_one.Experiment, context: Context) -> Point:
-    tight = [s for s in experiment.settings if s.labels["green_major"] == case_one.TIGHTEST_GREEN]
-    even = {"approach.minor.arrivals": "uniform"}
-    return claims.tightest(experiment.changed(even, context, settings=tight))
+def sd_agrees_when_roomy(points: Sequence[Point]) -> Claim:
+    """Judge every split but the last, which is the tightest for the minor road."""
+    checks = [point.check("sd_delay") for point in points[:-1]]
+    errors = claims.error_span(checks)
+    finding = Finding(
+        "The SD of delay is accurate with 40 s or more of minor-road green (Fig. 9).",
+        outcome(check.verdict for check in checks),
+        f"It {claims.agreement(checks, 'splits')}. At "
+        f"{runs.effective_green(points[-2], 'minor'):.4g} s its error is {error_of(checks[-1])}.",
+        f"At every such split, the intersection's SD by Eq. 15 is {claims.WITHIN}.",
+        claims.error_values(checks),
+    )
+    return Claim(finding, f"error {errors}")
+
+
+def sd_differs_when_tight(point: Point) -> Claim:
+    check = point.check("sd_delay")
+    outcomes: dict[Verdict | None, str] = {"differs": "held", "agrees": "did not hold"}
+    finding = Finding(
+        "The SD is inaccurate with 35 s of minor-road green (Fig. 9).",
+        outcomes.get(check.verdict, "undecided"),
+        f"The theory gives {number(check.theory)} s and the simulation {number(check.simulated)} s "
+        f"({interval(check.low, check.high)}).",
+        f"The error is beyond {DEFAULT_TOLERANCE:.0%} over the simulation's whole 95% interval.",
+        {"theory": check.theory, "simulated": check.simulated, "error": check.error},
+    )
+    return Claim(finding, f"error {error_of(check)}")
+
+
+def _leftover_queues_are_the_cause(random: Point, even: Point) -> Claim:
+    """Compare the tightest split with itself under evenly spaced arrivals on the minor road."""
+    before, after = random.check("sd_delay"), even.check("sd_delay")
+    left, left_after = (p.check("overflow_share", "minor").simulated for p in (random, even))
+    result = "undecided"
+    if before.verdict == "differs" and after.verdict in ("agrees", "differs"):
+        cured = after.verdict == "agrees" and (left_after or 0) < (left or 0)
+        result = "held" if cured else "did not hold"
+    finding = Finding(
+        "Queues left over on the minor road cause that gap (Fig. 9).",
+        result,
+        f"They remain after {share_text(left)} of greens. Evenly spaced arrivals make that "
+        f"{share_text(left_after)}, and the error {error_of(after)}.",
+        "Spacing the minor road's arrivals evenly makes leftover queues rarer, and turns the "
+        "SD's verdict from differs to agrees.",
+        {"overflow_share": left, "overflow_share_even": left_after, "error_even": after.error},
+    )
+    return Claim(finding, f"error {error_of(after)} with evenly spaced arrivals")
+
+
+def _offer_opening(context: Context, points: Sequence[Point]) -> None:
+    agrees = sum(point.check("sd_delay").verdict == "agrees" for point in points)
+    if answered := [point for point in points if point.check("sd_delay").error is not None]:
+        worst = max(answered, key=lambda point: abs(point.check("sd_delay").error or 0))
+        context.answers.append(
+            f"The paper's standard deviation (SD) of delay is within {DEFAULT_TOLERANCE:.0%} at "
+            f"{agrees} of {len(points)} green splits, and its error reaches "
+            f"{error_of(worst.check('sd_delay'))} at a degree of saturation of "
+            f"{worst.degree_of_saturation:.2f}."
+        )
+        saturations = [runs.minor_saturation(point) for point in points]
+        context.lead = Picture(
+            "",
+            "The error of the paper's theory as green is taken from the minor road. It is negative "
+            "where the theory is too low. The theory “agrees” within the grey band of "
+            f"±{DEFAULT_TOLERANCE:.0%}.",
+            lambda: plot_errors(points, saturations, DEFAULT_TOLERANCE),
+        )

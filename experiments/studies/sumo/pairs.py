@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from stopline.core import Scenario
-from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.core.text import percent
-from stopline.experiments.judge.verdicts import against, outcome
+from stopline.experiments.judge.verdicts import Verdict, against, outcome
 from stopline.experiments.report import Finding
-from stopline.experiments.studies.case_one import claims
+from stopline.experiments.studies import claims
 from stopline.sim import Simulation, paired_difference
 
 TOLERANCE = 0.05
@@ -25,7 +23,7 @@ _MOSTLY = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class Pair:
-    """One point of a figure, run with rows on both."""
+    """One point of a figure, run on both simulators with a row for each vehicle."""
 
     figure: str
     labels: Mapping[str, Any]
@@ -41,13 +39,13 @@ class Pair:
         return ", ".join(f"{key}={value}" for key, value in self.labels.items())
 
     def saturation(self, scope: str) -> float:
-        """The intersection's is that of its most saturated road."""
+        """Return a road's degree of saturation, or the highest for the intersection."""
         roads = [each for each in self.scenario.approaches if scope in (each.name, INTERSECTION)]
         return max(map(self.scenario.degree_of_saturation, roads))
 
 
 def comparison_table(pairs: Sequence[Pair]) -> pd.DataFrame:
-    """`gap` is SUMO's figure over ours, less 1. Past `MOST_SATURATION` there is no verdict."""
+    """Compare the simulators. `gap` is SUMO's value over ours, less 1."""
     rows = []
     for pair in pairs:
         for scope in pair.sumo.scopes:
@@ -63,38 +61,30 @@ def comparison_table(pairs: Sequence[Pair]) -> pd.DataFrame:
                 where = [pair.figure, pair.name, scope, saturation, metric]
                 rows.append([*where, sumo, ours, gap, low, high, judged])
     where_columns = ["figure", "point", "scope", "degree_of_saturation", "metric"]
-    figures = ["sumo", "stopline", "gap", "low", "high", "verdict"]
-    return pd.DataFrame(rows, columns=where_columns + figures)
+    numbers = ["sumo", "stopline", "gap", "low", "high", "verdict"]
+    return pd.DataFrame(rows, columns=where_columns + numbers)
 
 
 def agreement(table: pd.DataFrame, *, by_road: bool) -> Finding:
     judged = table[table["verdict"].notna() & ((table["scope"] != INTERSECTION) == by_road)]
-    sentences = [
-        f"SUMO's {METRICS[str(metric)].label} differs from ours by {claims.span(rows['gap'])}."
-        for metric, rows in judged.groupby("metric")
-    ]
-    verdicts = judged["verdict"].tolist()
-    sentences.append(
-        f"Of {len(verdicts)} figures, {verdicts.count('agrees')} agree, "
-        f"{verdicts.count('undecided')} are undecided and {verdicts.count('differs')} differ."
-    )
-    sentences += [
-        f"The {row.scope} {METRICS[str(row.metric)].label} at {row.point} is {percent(gap)} away."
-        for row, gap in zip(judged.itertuples(), judged["gap"], strict=True)
-        if abs(gap) > TOLERANCE
-    ]
+    means, sds = (judged["gap"][judged["metric"] == metric] for metric in METRICS_COMPARED)
+    counts = {name: int((judged["verdict"] == name).sum()) for name in get_args(Verdict)}
     return Finding(
-        f"SUMO and our simulator agree on {'each road' if by_road else 'the intersection'} up to "
-        f"a degree of saturation of {MOST_SATURATION}.",
-        outcome(verdicts),
-        " ".join(sentences),
-        f"on the same arrivals, the mean and the SD of delay are within {TOLERANCE:.0%} over the "
-        "whole 95% interval of their difference, at every point.",
+        f"SUMO is within {TOLERANCE:.0%} of our simulator for "
+        f"{'each road' if by_road else 'the intersection'}, up to a degree of saturation of "
+        f"{MOST_SATURATION}.",
+        outcome(judged["verdict"]),
+        f"Its mean delay differs by {claims.span(means)}, and its SD by {claims.span(sds)}. Of "
+        f"{len(judged)} comparisons, {counts['agrees']} agree and {counts['undecided']} have "
+        "intervals too wide to decide.",
+        f"At every point, on the same arrivals, the mean and the SD of delay are within "
+        f"{TOLERANCE:.0%} over the whole 95% interval of their difference.",
+        {"gap_min": judged["gap"].min(), "gap_max": judged["gap"].max(), **counts},
     )
 
 
 def cause_of_the_gap(pairs: Sequence[Pair]) -> Finding:
-    """Vehicle by vehicle: how much of the gap is from those that a different green serves."""
+    """Find how much of the gap comes from vehicles that a different green serves."""
     gaps, shifts = [np.empty(0)], [np.empty(0)]
     for pair in (each for each in pairs if each.saturation(INTERSECTION) <= MOST_SATURATION):
         sumo, ours = pair.sumo.vehicles, pair.ours.vehicles
@@ -111,19 +101,20 @@ def cause_of_the_gap(pairs: Sequence[Pair]) -> Finding:
         gaps.append((both["delay"] - both["delay_ours"]).to_numpy())
         shifts.append(cycles[:, 0] - cycles[:, 1])
     gap, shift = np.concatenate(gaps), np.concatenate(shifts)
-    result, evidence = "undecided", "No vehicles were compared."
+    result, evidence, values = "undecided", "No vehicles were compared.", {}
     if gap.sum():
-        share = gap[shift != 0].sum() / gap.sum()
+        share, later = gap[shift != 0].sum() / gap.sum(), np.mean(shift > 0)
         result = "held" if share > _MOSTLY and np.sum(shift) > 0 else "did not hold"
         evidence = (
-            f"Mean delay differs by {gap.mean():+.2f} s. In SUMO {np.mean(shift > 0):.1%} of "
-            f"vehicles leave in a later green and {np.mean(shift < 0):.1%} in an earlier one. "
-            f"They make {share:.0%} of the gap."
+            f"In SUMO {later:.1%} of vehicles leave in a later green. Changes of green make "
+            f"{share:.0%} of the {gap.mean():+.2f} s gap."
         )
+        values = {"gap": gap.mean(), "later_share": later, "share_of_gap": share}
     return Finding(
         "The gap comes from vehicles that just miss a green in SUMO.",
         result,
         evidence,
-        f"vehicles that leave in another green make more than {_MOSTLY:.0%} of it, and more of "
-        "them leave later than earlier.",
+        f"Vehicles that leave in another green make more than {_MOSTLY:.0%} of the gap in mean "
+        "delay, and more of them leave later than earlier.",
+        values,
     )

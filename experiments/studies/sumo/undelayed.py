@@ -8,10 +8,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from stopline.core.distribution import Floats
-from stopline.core.text import listing
 from stopline.experiments.judge.verdicts import against, outcome
 from stopline.experiments.report import Finding
-from stopline.experiments.studies.case_one import claims
+from stopline.experiments.studies.case_one.fig8 import ABOUT_TEN_PERCENT
 from stopline.sim import Simulation
 
 OURS = "our simulator"
@@ -25,7 +24,7 @@ DRIVERS: dict[str, dict[str, Any]] = {
 
 
 def _on_an_empty_road(rows: pd.DataFrame) -> Any:
-    """Delay, and the time that is lost before the line even under permanent green."""
+    """Add to each delay the time that is lost before the line even under permanent green."""
     return rows["delay"] + rows["arrival"] - rows["drawn"]
 
 
@@ -41,7 +40,7 @@ MEANINGS: dict[str, Callable[[pd.DataFrame], Any]] = {
 def undelayed_table(
     runs: Mapping[str, Simulation], long: Simulation, theory: float
 ) -> pd.DataFrame:
-    """The share and the theory's error for each of `runs`, which share their arrivals.
+    """Return the undelayed share and the theory's error for each of `runs`, on equal arrivals.
 
     A few replications leave the share vague, but mostly through the luck of the arrivals. So
     each is taken as its difference from our simulator's on those arrivals, plus the `long` run's.
@@ -64,27 +63,24 @@ def undelayed_table(
                 share, half = known + more, float(np.hypot(half, known_half))
             with np.errstate(divide="ignore", invalid="ignore"):
                 error, low, high = theory / np.maximum(0, [share, share + half, share - half]) - 1
-            verdict = against(claims.ABOUT_TEN_PERCENT, (low, high))
+            verdict = against(ABOUT_TEN_PERCENT, (low, high))
             rows.append([drivers, meaning, theory, share, error, low, high, verdict])
-    figures = ["theory", "simulated", "error", "error_low", "error_high", "about_10_percent"]
-    return pd.DataFrame(rows, columns=["drivers", "meaning", *figures])
+    numbers = ["theory", "simulated", "error", "error_low", "error_high", "about_10_percent"]
+    return pd.DataFrame(rows, columns=["drivers", "meaning", *numbers])
 
 
 def ten_percent_too_many(table: pd.DataFrame) -> Finding:
-    sentences = []
-    for meaning, rows in table.groupby("meaning", sort=False):
-        fitting = rows.loc[rows["about_10_percent"] == "agrees", "drivers"]
-        finite = rows["error"][np.isfinite(rows["error"])]
-        beyond = "" if len(finite) == len(rows) else ", or no vehicle is undelayed"
-        clearly = f"; it is clearly about 10% for {listing(fitting)}" if len(fitting) else ""
-        sentences.append(f"For “{meaning}” the error is {claims.span(finite)}{beyond}{clearly}.")
-    least, most = claims.ABOUT_TEN_PERCENT
+    fitting = int((table["about_10_percent"] == "agrees").sum())
+    shares, theory = table["simulated"].clip(lower=0), table["theory"].iloc[0]
+    least, most = ABOUT_TEN_PERCENT
     return Finding(
-        "The theory gives about 10% too many undelayed vehicles, whoever drives.",
+        "The theory gives about 10% too many undelayed vehicles, for any drivers and definition.",
         outcome(table["about_10_percent"]),
-        " ".join(sentences),
-        f"too high by {least:.0%} to {most:.0%} over the whole 95% interval, at equal greens, for "
-        "every kind of driver and every meaning of “undelayed”.",
+        f"It does for {fitting} of {len(table)} combinations. The theory leaves {theory:.0%} of "
+        f"vehicles undelayed, and the simulations {shares.min():.0%} to {shares.max():.0%}.",
+        f"At equal greens, the theory is too high by {least:.0%} to {most:.0%} over the whole 95% "
+        "interval, for every kind of driver and every meaning of “undelayed”.",
+        {"agrees": fitting, "theory": theory, "share_min": shares.min(), "share_max": shares.max()},
     )
 
 
@@ -93,7 +89,7 @@ def _by_replication(rows: pd.DataFrame, values: Any) -> Floats:
 
 
 def _ratio(tops: Floats, bottoms: Floats) -> tuple[float, float]:
-    """The ratio of the sums over replications, and the half-width of its 95% interval."""
+    """Return the ratio of the sums over replications, and the half-width of its 95% interval."""
     ratio = float(tops.sum() / bottoms.sum())
     if len(tops) < 2:
         return ratio, np.nan

@@ -32,7 +32,8 @@ def fig10(context: Context) -> Iterator[Block]:
     yield Picture(
         "fig10",
         "Fig. 10. Variance of delay in s² over the feasible reds of case study 2, with losses of "
-        "10 s and minimum reds of 20 s. At R* both approaches are at capacity.",
+        "10 s and minimum reds of 20 s. R₁ and R₂ are the two roads' reds. At the point R*, both "
+        "roads are at capacity.",
         figure,
     )
     yield Table("fig10", "The points of Fig. 10, in s.", points, folded=True)
@@ -55,8 +56,9 @@ def fig12(context: Context) -> Iterator[Block]:
     figure, curves = _fixed_cycle()
     yield Picture(
         "fig12",
-        "Fig. 12. Variance (17) and the spillback indices (21) and (22) over the feasible reds of "
-        "case study 3. The star is each one's optimum. A full link makes (21) infinite.",
+        "Fig. 12. Variance of delay (Eq. 17) and the two indices of spillback (Eqs. 21 and 22) "
+        "over the feasible reds of case study 3. The star is each one's optimum. A full link makes "
+        "the first index infinite.",
         figure,
     )
     yield Table("fig12", "The curves of Fig. 12. Reds are in s.", curves, folded=True)

@@ -1,6 +1,6 @@
 """Figs. 1-6. The paper sketches them; here they are computed, for intersections that fit each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -49,9 +49,9 @@ def fig1(context: Context) -> list[Block]:
             panels[2 * row + 1].set_title(f"(b) Approach {name}")
         style.shared_legend(figure, columns=6)
     waves = {each.name: ShockWaves.of(LaneGroup.of(scenario, each)) for each in scenario.approaches}
-    figures = ("red", "tail_speed", "discharge_speed", "meeting_time", "reach")
+    fields = ("red", "tail_speed", "discharge_speed", "meeting_time", "reach")
     rows = [
-        {"approach": name} | {f: getattr(each, f) for f in figures} for name, each in waves.items()
+        {"approach": name} | {f: getattr(each, f) for f in fields} for name, each in waves.items()
     ]
     return _blocks(
         1,
@@ -63,7 +63,7 @@ def fig1(context: Context) -> list[Block]:
 
 
 def fig2(context: Context) -> list[Block]:
-    """Theorem 1: from the queue to the delay distribution."""
+    """How the queue gives the distribution of delay (Theorem 1)."""
     scenario = _two_phases()
     shorter, longer = sorted(LaneGroup.of(scenario, each).red for each in scenario.approaches)
     with styled():
@@ -87,44 +87,45 @@ def fig2(context: Context) -> list[Block]:
 
 
 def fig3(context: Context) -> list[Block]:
-    """Least variance with no lost time: Algorithm 1's cases."""
+    """The timings of least variance with no lost time (Algorithm 1)."""
     figure, rows = _feasible_sets(_FIG3, "variance", columns=3, height=3.0)
     return _blocks(
         3,
-        "Feasible reds with no lost time, and contours of the variance in s². The optimum is "
-        "always on the boundary, and every edge is searched.",
+        "The feasible reds R₁ and R₂ of the two roads with no lost time, and contours of the "
+        "variance of delay in s². The optimum is always on the boundary. A road's η is 1 or more "
+        "if its flow is at least half its saturation flow.",
         figure,
         rows,
     )
 
 
 def fig4(context: Context) -> list[Block]:
-    """Least total delay with a free cycle: Algorithm 3's outcomes."""
+    """The timings of least total delay with a free cycle (Algorithm 3)."""
     figure, rows = _feasible_sets(_FIG4, "total-delay", columns=4, height=4.4)
     return _blocks(
         4,
-        "Algorithm 3 takes the feasible timing that is least in both reds, without (a-c) and with "
-        "(d-g) lost time. At R* both approaches are at capacity.",
+        "Total delay is least at the feasible timing with the shortest reds (Algorithm 3), without "
+        "(a-c) and with (d-g) lost time. At the point R*, both roads are at capacity.",
         figure,
         rows,
     )
 
 
 def fig5(context: Context) -> list[Block]:
-    """The feasible set for a fixed cycle."""
+    """The feasible timings for a fixed cycle."""
     timing = optimize(case_three("iii"), "variance", cycle="webster")
     low, high = Section.line(timing, "2").ends
     return _blocks(
         5,
         "A fixed cycle leaves one segment of the feasible set: here Webster's, in scenario (iii) "
         "of case study 3, with the least variance marked.",
-        plot_feasible_set(timing, contours=False, present=False),
+        lambda: plot_feasible_set(timing, contours=False, present=False),
         pd.DataFrame([_point(timing) | {"R1_low": low, "R1_high": high}]),
     )
 
 
 def fig6(context: Context) -> list[Block]:
-    """Corollary 1: the delay distribution with four phases."""
+    """The distribution of delay with four phases (Corollary 1)."""
     roads = {"1": (42, 480), "2": (32, 340), "3": (24, 230), "4": (16, 130)}
     scenario = Scenario(
         phases=tuple(Phase(name=name, split=split, loss=4) for name, (split, _) in roads.items()),
@@ -141,7 +142,7 @@ def fig6(context: Context) -> list[Block]:
     return _blocks(
         6,
         "Four phases. (a) The stretch of one queue whose delays lie between the two shortest "
-        "effective reds. (b) The density (26) steps down at each effective red.",
+        "effective reds. (b) The density of delay (Eq. 26) steps down at each effective red.",
         figure,
         _densities(scenario),
     )
@@ -151,7 +152,9 @@ def _two_phases() -> Scenario:
     return two_roads((700, 500), loss=5, min_reds=(10, 10)).with_splits({"1": 52, "2": 38})
 
 
-def _blocks(number: int, caption: str, figure: Figure, rows: pd.DataFrame) -> list[Block]:
+def _blocks(
+    number: int, caption: str, figure: Figure | Callable[[], Figure], rows: pd.DataFrame
+) -> list[Block]:
     name = f"fig{number}"
     units = "s, m and m/s" if "tail_speed" in rows else "s and veh/h" if "flow_1" in rows else "s"
     return [

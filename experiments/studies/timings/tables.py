@@ -6,20 +6,22 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from stopline.core.text import MISSING, number
-from stopline.experiments.report import Block, Finding, Paragraph, Table
+from stopline.experiments.judge.verdicts import outcome
+from stopline.experiments.report import Block, Finding, Paragraph, Section, Table
+from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.printed_tables import UNITS, Plan, comparison, plans
 
 _KEY = (
-    "R is a red, C the cycle, x a queue's reach, TD the total delay per cycle (20) and SD the "
-    "standard deviation of delay."
+    "R1 and R2 are the two roads' reds, C is the cycle, x1 and x2 are the queues' reaches, TD is "
+    "the total delay per cycle (Eq. 20) and SD is the standard deviation of delay."
 )
 _OF_SCENARIO = ("C", "R1_low", "R1_high")
 """In Table 3 these go below the table, which is too wide for a page with them."""
 
 
-def table1(context: Context) -> Iterator[Block]:
-    """Least total delay, with a free cycle and with Webster's."""
+def table1(context: Context) -> Iterator[Part]:
+    """The timings of least total delay, with a free cycle and with Webster's."""
     rows = plans(1)
     pairs = [
         (free.recomputed, webster.recomputed)
@@ -28,15 +30,19 @@ def table1(context: Context) -> Iterator[Block]:
     ]
     per_cycle = [free["TD"] < fixed["TD"] for free, fixed in pairs]
     per_vehicle = [free["TD"] / free["C"] < fixed["TD"] / fixed["C"] for free, fixed in pairs]
-    yield _optimal(1, rows)
-    yield Finding(
-        "Algorithm 3's cycle gives less delay than Webster's.",
+    yield _optimal(1, rows, "total delay")
+    finding = Finding(
+        "The paper's optimal cycle gives less delay than Webster's (Table 1).",
         _outcome(per_cycle + per_vehicle),
-        f"Per cycle, as the paper counts it, in {sum(per_cycle)} of {len(pairs)} cases. Per "
-        f"vehicle, in {sum(per_vehicle)}: a total per cycle favours short cycles.",
-        "Held if it does in every case with a feasible timing, both per cycle and per vehicle.",
+        f"By the paper's own model it does in {sum(per_cycle)} of {len(pairs)} cases per cycle, "
+        f"and in {sum(per_vehicle)} per vehicle. The paper defines delay per cycle, which favours "
+        "short cycles.",
+        "It does in every case with a feasible timing, both per cycle and per vehicle.",
+        {"per_cycle": sum(per_cycle), "per_vehicle": sum(per_vehicle), "cases": len(pairs)},
     )
-    yield from _tables(
+    counts = f"{sum(per_cycle)} of {len(pairs)} cases per cycle, {sum(per_vehicle)} per vehicle"
+    yield Claim(finding, counts)
+    yield _printed_and_recomputed(
         1,
         rows,
         f"Least total delay in case study 2. {_KEY} The printed TD is rounded to 0.1 veh·min, "
@@ -44,15 +50,16 @@ def table1(context: Context) -> Iterator[Block]:
     )
 
 
-def table2(context: Context) -> Iterator[Block]:
-    """Least variance against least total delay, with a free cycle."""
+def table2(context: Context) -> Iterator[Part]:
+    """The timings of least variance and of least total delay, with a free cycle."""
     rows = plans(2)
-    yield _optimal(2, rows)
-    yield from _tables(2, rows, f"Least variance and least total delay in case study 2. {_KEY}")
+    yield _optimal(2, rows, "variance or total delay")
+    caption = f"Least variance and least total delay in case study 2. {_KEY}"
+    yield _printed_and_recomputed(2, rows, caption)
 
 
-def table3(context: Context) -> Iterator[Block]:
-    """Six objectives at Webster's cycle."""
+def table3(context: Context) -> Iterator[Part]:
+    """The best timings for six objectives at Webster's cycle."""
     rows = plans(3)
     off_centre = {
         objective: [
@@ -63,52 +70,57 @@ def table3(context: Context) -> Iterator[Block]:
         for objective in ("variance", "total-delay")
     }
     fairer = [a < b for a, b in zip(*off_centre.values(), strict=True)]
-    yield _optimal(3, rows)
-    yield Finding(
-        "The least variance shares a fixed cycle more evenly than the least total delay.",
+    yield _optimal(3, rows, "their six objectives")
+    count = f"{sum(fairer)} of {len(fairer)} scenarios"
+    finding = Finding(
+        "Minimising variance splits a cycle more evenly than minimising delay (Table 3).",
         _outcome(fairer),
-        f"R1 is nearer half the cycle in {sum(fairer)} of {len(fairer)} scenarios.",
-        "Held if it is in every scenario of case study 3.",
+        f"It does in {count}.",
+        "In every scenario of case study 3, the reds are nearer to half the cycle.",
+        {"fairer": sum(fairer), "scenarios": len(fairer)},
     )
-    yield from _tables(
+    yield Claim(finding, count)
+    yield _printed_and_recomputed(
         3,
         rows,
         f"Six objectives in case study 3, with all weights 0.5 and time in seconds. {_KEY} PoS1 "
-        "and PoS2 are the spillback indices (21) and (22).",
+        "and PoS2 are the two indices of spillback (Eqs. 21 and 22).",
     )
 
 
 def _outcome(results: Sequence[bool]) -> str:
-    return "held" if all(results) else "partly held" if any(results) else "did not hold"
+    return outcome("agrees" if each else "differs" for each in results)
 
 
-def _optimal(table: int, rows: Sequence[Plan]) -> Finding:
+def _optimal(table: int, rows: Sequence[Plan], objective: str) -> Claim:
     optimal = [plan.is_optimal for plan in rows]
-    return Finding(
-        f"The plans in Table {table} are the optima.",
+    count = f"{sum(optimal)} of {len(rows)} plans"
+    finding = Finding(
+        f"The plans in Table {table} minimise {objective}.",
         _outcome(optimal),
-        f"{sum(optimal)} of {len(rows)} printed plans are the exact optimum, or rightly absent.",
-        "Held if every printed red is the recomputed one, to the printed digit.",
+        f"{count} match the recomputed optimum.",
+        "Every printed red is the recomputed one, to the printed digit. A plan that the paper "
+        "calls infeasible matches if it is infeasible.",
+        {"optimal": sum(optimal), "plans": len(rows)},
     )
+    return Claim(finding, count)
 
 
-def _tables(table: int, rows: list[Plan], caption: str) -> Iterator[Block]:
+def _printed_and_recomputed(table: int, rows: list[Plan], caption: str) -> Section:
     numbers = comparison(rows)
     reasons = list(dict.fromkeys(numbers.reason[numbers.status == "differs"]))
     shown = pd.DataFrame([_cells(plan, reasons) for plan in rows]).fillna("")
     bounds = [f"{quantity} (s)" for quantity in _OF_SCENARIO if table == 3]
-    yield Table(
-        f"table{table}",
-        f"Table {table}. {caption} Each cell is printed → recomputed; a letter gives the reason "
-        "where they differ by more than rounding.",
-        numbers,
-        shown=shown.drop(columns=bounds),
+    caption += (
+        " Each cell is printed → recomputed. A letter gives the reason where they differ by more "
+        "than rounding."
     )
+    blocks: list[Block] = [Table(f"table{table}", caption, numbers, shown.drop(columns=bounds))]
     if bounds:
-        yield Paragraph(" ".join(_bounds(row) for _, row in shown.iterrows() if row["C (s)"]))
-    yield Paragraph(
-        " ".join(f"{_mark(reasons, why)} {why[0].upper()}{why[1:]}." for why in reasons)
-    )
+        blocks += [Paragraph(" ".join(_bounds(row) for _, row in shown.iterrows() if row["C (s)"]))]
+    notes = (f"{_mark(reasons, why)} {why[0].upper()}{why[1:]}." for why in reasons)
+    blocks.append(Paragraph(" ".join(notes)))
+    return Section(f"Table {table}, printed and recomputed", blocks, "appendix")
 
 
 def _bounds(cells: "pd.Series[str]") -> str:
