@@ -15,6 +15,7 @@ from stopline.experiments.batch.task import Task
 from stopline.sim import Simulation, paired_difference
 from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
+from stopline.theory.models.registry import find_model
 from stopline.theory.timing import webster_splits
 
 if TYPE_CHECKING:
@@ -173,7 +174,7 @@ def _timings(timing: Timing, warnings: list[str]) -> dict[str, Scenario]:
     rivals: dict[str, Callable[[], Mapping[str, float]]] = {
         "paper": lambda: (
             timing.splits
-            if timing.model == "shockwave"
+            if find_model(timing.model).closed_form
             else optimize(present, timing.objective_name, **options).splits
         ),
         "webster": lambda: webster_splits(present, cycle, options["max_cycle"]),
