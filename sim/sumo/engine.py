@@ -161,7 +161,7 @@ class SumoEngine(Engine):
         self, replication: int, counts: _Tally, group: int, sink: RowSink | None
     ) -> None:
         demands, signal, green = self._drive(replication)
-        counts.emergencies += signal.emergencies
+        counts.emergencies += signal.incidents.emergencies
         for at, (index, demand) in enumerate(zip(self.fits, demands, strict=True)):
             road, street, queues = self.job.roads[index], demand.street, signal.queues[at]
             rows = counting.rows_of(

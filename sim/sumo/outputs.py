@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from xml.parsers import expat
 
 import numpy as np
@@ -21,29 +21,61 @@ _Attributes = dict[str, str]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Each list has an entry for every street. Positions are in m past the stop line."""
+class Incidents:
+    """How often SUMO's traffic went wrong in one run."""
 
-    trips: list[Any]  # TRIP records, in the order of the street's vehicles
-    queues: list[Floats]  # time, and how far back a vehicle then stands
-    paths: list[Floats]  # vehicle, time, position, speed
     collisions: int
     teleports: int
     emergencies: int
 
-    def check(self, when: str, *, finished: bool = False) -> None:
-        """Refuse traffic that went wrong, or with `finished` that did not all get through."""
-        missing = sum(int(np.isnan(each["crossing"] + each["exit"]).sum()) for each in self.trips)
+    @classmethod
+    def of(cls, configuration: Path) -> Self:
+        totals = dict[str, _Attributes]()
+        read(configuration, inputs.STATISTICS, totals.__setitem__)
+        safety = totals["safety"]
+        emergencies = int(safety["emergencyStops"]) + int(safety["emergencyBraking"])
+        return cls(int(safety["collisions"]), int(totals["teleports"]["total"]), emergencies)
+
+    def check(self, when: str, missing: int = 0) -> None:
+        """Refuse a run with collisions, teleports or `missing` trips."""
         faults = {
             "collisions": self.collisions,
             "teleports of vehicles that were stuck": self.teleports,
-            "missing trips": missing * finished,
+            "missing trips": missing,
         }
         if found := [f"{what} ({count:,})" for what, count in faults.items() if count]:
             raise program.SumoError(
                 f"SUMO had {' and '.join(found)} {when}, so its delays cannot be trusted. Lower "
                 "sumo.step, or try another sumo.car_following."
             )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each list has an entry for every street. Positions are in m past the stop line."""
+
+    trips: list[Any]  # TRIP records, in the order of the street's vehicles
+    queues: list[Floats]  # time, and how far back a vehicle then stands
+    paths: list[Floats]  # vehicle, time, position, speed
+    incidents: Incidents
+
+    def check(self, when: str, *, finished: bool = False) -> None:
+        """Refuse traffic that went wrong, or with `finished` that did not all get through."""
+        missing = sum(int(np.isnan(each["crossing"] + each["exit"]).sum()) for each in self.trips)
+        self.incidents.check(when, missing * finished)
+
+
+def read(configuration: Path, name: str, handle: Callable[[str, _Attributes], None]) -> None:
+    """Give `handle` the tag and attributes of each element in one of a run's output files."""
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = handle
+    try:
+        with inputs.output_of(configuration, name).open("rb") as file:
+            parser.ParseFile(file)
+    except expat.ExpatError:
+        raise program.SumoError(
+            f"SUMO's {name} is cut off. Free some space, or set TMPDIR to another folder."
+        ) from None
 
 
 def drive(
@@ -65,34 +97,18 @@ def drive(
     if paths:
         options += ["--fcd-output", _PATHS, "--fcd-output.attributes", "speed,pos,lane"]
     program.run(configuration, *options)
-
-    def read(name: str, handle: Callable[[str, _Attributes], None]) -> None:
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = handle
-        try:
-            with inputs.output_of(configuration, name).open("rb") as file:
-                parser.ParseFile(file)
-        except expat.ExpatError:
-            raise program.SumoError(
-                f"SUMO's {name} is cut off. Free some space, or set TMPDIR to another folder."
-            ) from None
-
-    reader, totals = _Reader(streets, lead), dict[str, _Attributes]()
-    read(inputs.TRIPS, reader.trip)
-    read(inputs.CROSSINGS, reader.crossing)
-    read(inputs.STATISTICS, totals.__setitem__)
+    reader = _Reader(streets, lead)
+    read(configuration, inputs.TRIPS, reader.trip)
+    read(configuration, inputs.CROSSINGS, reader.crossing)
     if queues:
-        read(_QUEUES, reader.queue)
+        read(configuration, _QUEUES, reader.queue)
     if paths:
-        read(_PATHS, reader.path)
-    safety = totals["safety"]
+        read(configuration, _PATHS, reader.path)
     return Outcome(
         reader.trips,
         [np.array(rows).reshape(-1, 2) for rows in reader.queues],
         [np.array(rows).reshape(-1, 4) for rows in reader.paths],
-        int(safety["collisions"]),
-        int(totals["teleports"]["total"]),
-        int(safety["emergencyStops"]) + int(safety["emergencyBraking"]),
+        Incidents.of(configuration),
     )
 
 

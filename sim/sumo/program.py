@@ -50,12 +50,22 @@ def scratch() -> Iterator[Path]:
 
 
 def run(configuration: Path, *options: str) -> None:
-    binary = _binary()
+    """Simulate, in the folder of the configuration file."""
+    _start("sumo", configuration, "--no-step-log", *options)
+
+
+def convert(configuration: Path) -> None:
+    """Build a network with netconvert, in the folder of the configuration file."""
+    _start("netconvert", configuration)
+
+
+def _start(name: str, configuration: Path, *options: str) -> None:
+    binary = _binary(name)
     if binary is None:
         raise InputError(_MISSING)
     try:
         done = subprocess.run(
-            [binary, "-c", configuration.name, "--no-step-log", "--no-warnings", *options],
+            [binary, "-c", configuration.name, "--no-warnings", *options],
             cwd=configuration.parent,
             env={**os.environ, "SUMO_HOME": str(binary.parents[1])},
             stdin=subprocess.DEVNULL,
@@ -69,11 +79,11 @@ def run(configuration: Path, *options: str) -> None:
         raise SumoError(f"SUMO stopped with status {done.returncode}: {said or 'no message'}")
 
 
-def _binary() -> Path | None:
+def _binary(name: str = "sumo") -> Path | None:
     # The module's name proves little: any folder or script of the user's may be called sumo.
     try:
         home = metadata.distribution(_PACKAGE).locate_file("sumo") if find_spec("sumo") else None
     except (ImportError, ValueError):
         return None
-    binary = Path(str(home), "bin", "sumo.exe" if os.name == "nt" else "sumo")
+    binary = Path(str(home), "bin", f"{name}.exe" if os.name == "nt" else name)
     return binary if home and binary.is_file() else None

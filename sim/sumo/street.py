@@ -79,6 +79,11 @@ class Drivers:
         return self.top_speed / (2 * self.deceleration)
 
     @property
+    def yellow(self) -> float:
+        """Long enough for every driver who cannot stop. Those who can treat it as red."""
+        return self.sumo.step * math.ceil(self.stopping_time / self.sumo.step)
+
+    @property
     def run_up(self) -> float:
         """The road that a car needs to enter at speed behind a standing one."""
         return self.top_speed * (self.stopping_time + 2 * self.headway)
@@ -141,12 +146,6 @@ class Street:
     period: float
     greens: tuple[tuple[float, float], ...]
     vehicles: Any  # VEHICLE records
-
-    @property
-    def yellow(self) -> float:
-        """Long enough for every driver who cannot stop. Those who can treat it as red."""
-        step = self.drivers.sumo.step
-        return step * math.ceil(self.drivers.stopping_time / step)
 
 
 def quantiles(table: Floats, shares: Floats) -> Floats:
