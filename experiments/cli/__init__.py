@@ -1,5 +1,5 @@
 """The `stopline` command. It only parses, calls the library and prints."""
 
-from stopline.experiments.cli.app import main
+from stopline.experiments.cli.process import main
 
 __all__ = ["main"]

@@ -1,15 +1,10 @@
-"""Assembling the commands, and turning errors into messages and exit statuses."""
+"""Assembling the commands."""
 
-import gc
-import io
-import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
-from stopline.core.arguments import naming_flags
-from stopline.core.outputs import one_run
 from stopline.experiments.cli.commands.import_counts import counts
 from stopline.experiments.cli.commands.import_events import events
 from stopline.experiments.cli.commands.import_utdf import utdf
@@ -25,31 +20,8 @@ from stopline.experiments.cli.commands.validate import validate
 _COMMANDS = (reproduce, theory, simulate, validate, sweep, relax, optimize)
 _IMPORTERS = (counts, events, utdf)
 
-_INTERRUPTED = 130
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # the default of 700 slows big imports and plots
 
-
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line, and exit."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # not every terminal has ζ
-    try:
-        with naming_flags(), one_run():
-            _assemble()(args=arguments, prog_name="stopline")
-    except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
-    except Exception as error:
-        from stopline.core import StoplineError
-
-        if not isinstance(error, StoplineError):
-            raise
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
-
-
-def _assemble() -> typer.Typer:
+def assemble() -> typer.Typer:
     summary = "Does a signal delay formula, and the timing it recommends, survive real traffic?"
     app = _new_app(summary, _COMMANDS)
     app.callback()(_top_level)
@@ -76,7 +48,7 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        print(f"stopline {version('stopline')}")
+        print(f"stopline {version('stopline')}", flush=True)
         raise typer.Exit
 
 

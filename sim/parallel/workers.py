@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -56,7 +56,7 @@ def run_tasks(
 
         workers = min(workers, cpu_count())
     if workers <= 1:
-        return ((index, function(task)) for index, task in enumerate(listed))
+        return _run_in_turn(function, listed)
     return _Pool(function, listed, workers, threads).outcomes(in_order)
 
 
@@ -65,6 +65,20 @@ def check_jobs(jobs: int | None) -> None:
         raise InputError(
             f"{jobs} is not a number of workers.", "Give 1 or more.", key=argument("jobs")
         )
+
+
+def _run_in_turn(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task]
+) -> Generator[tuple[int, Outcome], None, None]:
+    try:
+        yield from enumerate(map(function, tasks))
+    except SystemError as error:  # as which numba reports a Ctrl-C that came while a kernel ran
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 class _Pool:
@@ -113,7 +127,8 @@ class _Pool:
                 self.stopped = True
                 self.changed.notify_all()
             if self.processes and self.handed_over < len(self.tasks):
-                self.processes.shutdown(wait=False, kill_workers=True)
+                # Waiting, since a worker that outlived this process as it started would complain.
+                self.processes.shutdown(wait=True, kill_workers=True)
 
     def _start_processes_if_slow(self) -> None:
         running_for = time.monotonic() - self.task_began
@@ -162,7 +177,9 @@ class _Pool:
         # Whatever goes wrong there, such as a task that cannot be pickled, is run again here,
         # where it either works or fails with its own traceback.
         with suppress(Exception):
-            self.processes.submit(_get_ready).result()
+            with _interrupts_held():
+                ready = self.processes.submit(_get_ready)
+            ready.result()
             while chunk := self._take(int(_CHUNK_S / self.task_s)):
                 tasks = self.tasks[chunk.start : chunk.stop]
                 values = self.processes.submit(_run_chunk, function, tasks).result()
@@ -171,6 +188,22 @@ class _Pool:
         for index in chunk:
             if not self.stopped:
                 self._run_here(index)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Make processes that start in the block deaf to Ctrl-C from birth: they inherit the mask."""
+    if os.name != "posix":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # now, because starting it clears the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int, collection_thresholds: tuple[int, int, int]) -> None:
