@@ -10,7 +10,7 @@ from stopline.importers.counts.clock import clock_of
 from stopline.importers.counts.meaning import Meaning, combined, is_toronto, meaning_of
 
 _ROWS_ABOVE = 6
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*([eE][-+]?\d+)?")
 _WORDED = re.compile(r"\D|\d\d?[ _.-]*[LTRUS]", re.IGNORECASE)  # 1L is the left turn of leg 1
 _ST = re.compile(r"(?<![a-z])st\.?$", re.IGNORECASE)
 _LEG = re.compile(

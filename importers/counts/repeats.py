@@ -1,5 +1,6 @@
 """Every count of every table in one frame, with each interval, movement and class once."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -71,9 +72,15 @@ def gather(
     frame = _without_spare_tables(_without_summaries(frame, found), found)
     frame = _each_once(_split_rows_added(frame, found, reading.add_repeats), found)
     counts = frame.pivot(index=["start", "turn"], columns="layer", values="count")
-    counts = counts.rename(index=dict(enumerate(found.turns)), level="turn")
+    # The number in a heading such as 1L is a leg's or a lane's, and may differ between sheets.
+    names = {code: re.sub(r" \d+$", "", turn) for turn, code in found.turns.items()}
+    counts = counts.rename(index=names, level="turn")
+    if counts.index.has_duplicates:
+        counts = counts.groupby(level=["start", "turn"]).sum(min_count=1)
     layers = {name: counts[code] for name, code in found.layers.items() if code in counts}
-    omits_zeros = all(table.qualifiers for table in tables) and bool(frame["count"].all())
+    omits_zeros = all(table.qualifiers and not table.has_empty_rows for table in tables) and bool(
+        frame["count"].all()
+    )
     restated = [each for part in found.restated for each in _restated(part, found)]
     return Cells(
         layers, minutes, found.streets, found.sheets, found.says_total, omits_zeros, restated

@@ -62,6 +62,7 @@ class Table:
     entries: list[Entry] = field(default_factory=list)
     untimed: list[Row] = field(default_factory=list)
     mixes_sites: bool = False
+    has_empty_rows: bool = False
 
 
 def find_tables(page: Page, remarks: Remarks) -> list[Table]:

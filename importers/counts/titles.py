@@ -182,6 +182,10 @@ def _split_labelled(cells: Sequence[str]) -> tuple[dict[str, str], list[str]]:
             if width and field == "date" and is_date("/".join(cells[at + 1 : at + 4])):
                 width = 3  # a cell each for the day, the month and the year
             value = match[1] or "/".join(cells[at + 1 : at + 1 + width])
+            if field == "date" and not re.search(
+                r"\d|day|^(mon|tue|wed|thu|fri|sat|sun)", value.lower()
+            ):
+                continue
             if value and value[-1] != ":" and not any(p.fullmatch(value) for p in _LABELS.values()):
                 found.setdefault(field, date_text(value) if field == "date" else value)
                 used.update(range(at, at + 1 + width))

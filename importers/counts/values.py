@@ -34,6 +34,7 @@ def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats
     empty = np.asarray(np.isnan(values).all(axis=1))
     totals = _hourly_totals(table, np.nan_to_num(values))
     _report_untimed(table, np.nan_to_num(values), remarks)
+    table.has_empty_rows = bool(empty.any())
     _report_holes(table, empty, remarks)
     for rows, reason in ((empty, "with no counts"), (totals, "of totals")):
         if rows.any():

@@ -235,6 +235,23 @@ def test_turns_with_the_number_of_their_leg(saved, form):
     check(saved([merged()[0], ["", *turns], *body()]))
 
 
+def test_sheets_that_number_their_legs_differently(tmp_path):
+    def sheet(count, first):
+        turns = [f"{first + at // 3}{each[2]}" for at, each in enumerate(MOVEMENTS)]
+        return [merged()[0], ["Time", *turns], *body(count)]
+
+    sheets = {"Cars": sheet(cars, 1), "Trucks": sheet(trucks, 1), "Total": sheet(vehicles, 5)}
+    check(read(tmp_path, sheets), heavy=HEAVY)
+
+
+def test_a_list_may_omit_its_zeros_but_an_empty_cell_is_reported(tmp_path):
+    rows = [*long(lambda m: [m, "Cars"], cars), *long(lambda m: [m, "Trucks"], trucks)]
+    rows = [["Time", "Movement", "Class", "Volume"], *(row for row in rows if row[-1])]
+    check(read(tmp_path, rows), heavy=HEAVY)
+    rows[1][-1] = ""
+    assert "missing-counts" in codes(read(tmp_path, rows))
+
+
 def test_spare_sheets_and_a_sheet_that_adds_up_the_others(tmp_path):
     empty, classes = wide(lambda *_: 0), {"Cars": wide(cars), "Trucks": wide(trucks)}
     check(read(tmp_path, {"Spare": empty, **classes, "Sheet4": empty}), heavy=HEAVY)
