@@ -31,10 +31,10 @@ _SUMMARY = r"(?i)^((grand |sub-? ?)?totals?|sum|summe|gesamt|average|mean)( ?\(.
 
 @dataclass
 class Body:
-    """`cells` by position: text, or a Parquet file's own types.
+    """The cells under a header, by position, as text or in a Parquet file's own types.
 
-    `stored` has the numbers that a workbook holds as numbers, and NaN elsewhere. `uniform`
-    says that every line of a text file is known to have as many cells.
+    `stored` has the numbers that a workbook holds as numbers, and NaN elsewhere. `uniform` says
+    that every line of a text file is known to have as many cells.
     """
 
     lines: NDArray[np.int64]
@@ -143,7 +143,7 @@ def _plain(column: Any) -> Any:
 
 
 def _regular_body(path: PathLike, data: bytes, delimiter: str, header: Header) -> Body | None:
-    """The fast way, for files with one row to a line and as many cells in nearly all."""
+    """Read the rows quickly with Arrow, or return None if the file is too irregular for that."""
     from pyarrow import csv
 
     if delimiter == " " or not delimiter.isascii():
@@ -228,7 +228,7 @@ def _filled(column: Any) -> NDArray[np.bool_]:
 
 
 def _data_only(body: Body, header: Header) -> Body:
-    """Without empty rows, repeats of the header, totals and comments."""
+    """Drop empty rows, repeats of the header, totals and comments."""
     filled = np.zeros(len(body.lines), dtype=bool)
     summary = filled.copy()
     for column in body.cells.values():

@@ -37,10 +37,31 @@ _SAMPLED = 200
 def dates_of(
     cells: Sequence[Cell], options: TableOptions | None = None
 ) -> list[datetime.date | None]:
-    """The cells as dates, with None for what is not one. They settle each other's order.
+    """Read cells as dates. Where day and month could be swapped, the other cells settle the order.
 
-    Dates with dots are day first. A lone "03/04/2025" raises an InputError whose `index` is that
-    cell's; add the file and line to it.
+    Dates with dots are day first.
+
+    Parameters
+    ----------
+    cells : sequence of str or float
+        Cells of a `Row`, or any text.
+    options : TableOptions, optional
+        Its `date_order` settles the order.
+
+    Returns
+    -------
+    list of datetime.date or None
+        None stands for a cell that is not a date.
+
+    Raises
+    ------
+    InputError
+        If nothing settles a date such as 03/04/2025. The error's `index` is that of the cell.
+
+    Examples
+    --------
+    >>> dates_of(["6/4/2013", "6/14/2013"])[0]
+    datetime.date(2013, 6, 4)
     """
     texts = [cell_text(cell).lower() for cell in cells]
     readings = [(_date(text, "day-first"), _date(text, "month-first")) for text in texts]
@@ -66,7 +87,7 @@ def dates_of(
 
 
 def parse_stamps(texts: Any, options: TableOptions | None) -> NDArray[np.datetime64]:
-    """An Arrow array of text as times on the file's own clock, in microseconds; NaT if not one.
+    """Read an Arrow array of text as times on the file's own clock, with NaT for other text.
 
     If the offset from UTC changes, the first one is kept, so that intervals stay true.
     """
@@ -127,7 +148,7 @@ def epoch_stamps(cells: Any) -> NDArray[np.datetime64]:
 
 
 def has_offset(cell: object) -> bool:
-    """Whether a time stamp says that its clock is ahead of UTC or behind it."""
+    """Return True if a time stamp says that its clock is ahead of UTC or behind it."""
     match = re.match(_STAMP, str(cell))
     return bool(match and (int(match["zone_hours"] or 0) or int(match["zone_minutes"] or 0)))
 

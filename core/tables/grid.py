@@ -33,17 +33,20 @@ _SAVE_AGAIN = "Save the table as CSV, Excel or Parquet."
 
 
 class Row(NamedTuple):
-    """`line` is the number that an editor or spreadsheet shows. Trailing empty cells are cut."""
+    """One row of cells, without the empty ones at its end.
+
+    `line` is the number that an editor or a spreadsheet shows.
+    """
 
     line: int
     cells: tuple[Cell, ...]
 
     def cell(self, position: int) -> Cell:
-        """The cell in this column, counted from 0; "" past the row's end."""
+        """Return the cell in a column, counted from 0, or "" past the row's end."""
         return self.cells[position] if position < len(self.cells) else ""
 
     def text(self, position: int) -> str:
-        """The same as text: a stored 2.0 is "2"."""
+        """Return the cell in a column as text. A stored 2.0 becomes "2"."""
         return cell_text(self.cell(position))
 
 
@@ -60,10 +63,23 @@ class Sheet:
 
 
 def read_sheets(path: PathLike) -> list[Sheet]:
-    """Every sheet that has cells; a text file is one sheet, and its rows may differ in length.
+    """Read every cell of a file, for layouts that have no single header.
 
-    A workbook's dates and times become ISO text ("2024-05-13 15:00:00", "07:15:00").
-    The limit is `limits.MAX_GRID_BYTES`.
+    Parameters
+    ----------
+    path : path
+        A text file, workbook or Parquet file of up to 64 MiB.
+
+    Returns
+    -------
+    list of Sheet
+        Each sheet that has cells. A text file is one sheet, and its rows may differ in length.
+        A workbook's dates and times become text, such as "2024-05-13 15:00:00" and "07:15:00".
+
+    Examples
+    --------
+    >>> read_sheets("examples/elm-and-oak.csv")[0].rows[1]
+    Row(line=2, cells=('Date:', '2025-03-04'))
     """
     kind, data = load(path, limits.MAX_GRID_BYTES)
     if kind == "workbook":
@@ -77,7 +93,10 @@ def read_sheets(path: PathLike) -> list[Sheet]:
 
 
 def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "parquet"], bytes]:
-    """The kind goes by content, as names mislead. Text comes as UTF-8 with plain newlines."""
+    """Read a file, and tell its kind from its content.
+
+    Text is returned as UTF-8 with plain newlines.
+    """
     data = unpacked(path, read_bytes(path, max_bytes), max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "workbook", data
@@ -96,7 +115,7 @@ def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "p
 
 
 def delimiters(path: PathLike, data: bytes) -> list[str]:
-    """The separators that a text file may use, the likeliest first."""
+    """Return the separators that a text file may use, the likeliest first."""
     if declared := _SEP_LINE.match(data):
         return [declared[1].decode("latin-1")]
 
@@ -183,7 +202,7 @@ def stored_rows(grid: list[list[Any]]) -> tuple[Row, ...]:
 
 
 def cleaned(cell: str) -> str:
-    """Without the spaces around it, or the quoting that keeps a spreadsheet from changing it."""
+    """Strip a cell's spaces, and any quoting that keeps a spreadsheet from changing it."""
     cell = cell.strip()
     if cell.startswith(("=", "'")):
         for protection in _PROTECTIONS:

@@ -46,9 +46,22 @@ _BRACKETS = re.compile(r"(.+?)[(\[](.*)[)\]]\W*", re.DOTALL)
 class Column:
     """A column to look for. Case, spaces and punctuation in a heading do not count.
 
-    A heading that is the `name` wins over one that is an alias. `units` maps each unit that a
-    heading may carry to its size in the unit wanted; numbers are converted, other units refused.
-    Two headings that fit equally are an error, unless `leftmost` says to take the first.
+    Parameters
+    ----------
+    name : str
+        The column's usual heading, and its name in the `Table`.
+    aliases : tuple of str
+        Other headings for it. They are tried only if no heading is the `name`.
+    required : bool
+        Whether a file without this column is refused.
+    units : mapping
+        For each unit that the heading may carry, its size in the unit wanted. Numbers are
+        converted, and other units are refused.
+
+    Examples
+    --------
+    >>> Column("delay", ("time loss",), units=SECONDS).size_of("min")
+    60
     """
 
     name: str
@@ -58,6 +71,7 @@ class Column:
     leftmost: bool = False
 
     def size_of(self, unit: str) -> float | None:
+        """Return the size of a unit in the unit wanted, or None if it is not known."""
         if not self.units:
             return None
         sizes = {_unit_key(name): size for name, size in self.units.items()}
@@ -75,7 +89,10 @@ class Found(NamedTuple):
 
 
 class Header(NamedTuple):
-    """`last_line` is that of the row of units, if one stands under the headings."""
+    """A table's headings and the columns found in them.
+
+    `last_line` is the line of the row of units, if one stands under the headings.
+    """
 
     row: Row
     last_line: int
@@ -85,7 +102,18 @@ class Header(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def heading_key(text: str) -> str:
-    """Letters and digits only, in lower case: "Start Time:" and "start_time" have one key."""
+    """Reduce a heading to its letters and digits, in lower case, so that spellings can be compared.
+
+    Parameters
+    ----------
+    text : str
+        The heading.
+
+    Examples
+    --------
+    >>> heading_key("Start Time:"), heading_key("start_time")
+    ('starttime', 'starttime')
+    """
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -111,7 +139,7 @@ class HeaderSearch:
             )
 
     def score(self, rows: Sequence[Row]) -> tuple[bool, int]:
-        """Whether the best row has every column that is needed, and how many it has."""
+        """Return whether the best row has every column that is needed, and how many it has."""
         return max(map(self._score, rows), default=(False, 0))
 
     def guessed(self, rows: Sequence[Row]) -> Header | None:
@@ -123,7 +151,7 @@ class HeaderSearch:
         return self.header([Row(0, tuple(headings))], "", place=None)._replace(guessed=True)
 
     def header(self, rows: Sequence[Row], where: str, place: str | None) -> Header:
-        """`place` is the word for a row's number in messages."""
+        """Find the header among the rows. `place` is what messages call a row, such as "line"."""
 
         def likeness(index: int) -> tuple[tuple[bool, int], bool, bool]:
             # A title, or a line such as "Time:, 08:00", can hold a column's name too.
@@ -178,7 +206,7 @@ class HeaderSearch:
         return complete and bool(present), len(present)
 
     def _candidates(self, column: Column, row: Row) -> list[tuple[int, str]]:
-        """(position, unit) of the headings that fit best."""
+        """Return the (position, unit) of the headings that fit a column best."""
         headings = [(at, cell) for at, cell in enumerate(row.cells) if isinstance(cell, str)]
         tiers = [(column.name,), column.aliases]
         if column.name in self.chosen:
@@ -214,7 +242,7 @@ def _unit_key(unit: str) -> str:
 
 
 def _split(heading: str, column: Column) -> tuple[str, str]:
-    """(key, unit) of "Delay (s)", "delay_s" or "delay in s"."""
+    """Split a heading such as "Delay (s)", "delay_s" or "delay in s" into its key and unit."""
     if brackets := _BRACKETS.fullmatch(unicodedata.normalize("NFKC", heading)):
         return heading_key(brackets[1]), brackets[2]
     for gap in re.finditer(r"[\W_]+", heading) if column.units else ():

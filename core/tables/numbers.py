@@ -18,9 +18,29 @@ _WITH_POINT, _WITH_COMMA = _STYLE.format(",", "."), _STYLE.format(".", ",")
 
 
 def numbers_of(cells: Sequence[Cell], options: TableOptions | None = None) -> NDArray[np.float64]:
-    """The cells as numbers, with NaN for what is not one. They settle each other's decimal mark.
+    """Read cells as numbers. Where a decimal mark is in doubt, the other cells settle it.
 
-    A lone "1,234" raises an InputError whose `index` is that cell's; add the file and line to it.
+    Parameters
+    ----------
+    cells : sequence of str or float
+        Cells of a `Row`, or any text.
+    options : TableOptions, optional
+        Its `decimal` settles the mark.
+
+    Returns
+    -------
+    numpy.ndarray
+        NaN stands for a cell that is not a number.
+
+    Raises
+    ------
+    InputError
+        If nothing settles a number such as 1,234. The error's `index` is that of the cell.
+
+    Examples
+    --------
+    >>> numbers_of(["1.200", "2,5"]).tolist()
+    [1200.0, 2.5]
     """
     import pyarrow as pa
 
@@ -30,7 +50,7 @@ def numbers_of(cells: Sequence[Cell], options: TableOptions | None = None) -> ND
 
 
 def marks_shown(cells: Iterable[str]) -> frozenset[str]:
-    """The decimal marks of those cells that can be read in only one way."""
+    """Return the decimal marks of those cells that can be read in only one way."""
     fits = {(bool(re.match(_WITH_POINT, c)), bool(re.match(_WITH_COMMA, c))) for c in cells}
     return frozenset("point" if point else "comma" for point, comma in fits if point != comma)
 
@@ -43,7 +63,7 @@ def parse_numbers(
     marks_nearby: frozenset[str] = frozenset(),
     comma_separated: bool = False,
 ) -> NDArray[np.float64]:
-    """An Arrow array of text as numbers. A cell may end in one of `units`."""
+    """Read an Arrow array of text as numbers. A cell may end in one of `units`."""
     import pyarrow.compute as pc
 
     def matching(pattern: str) -> NDArray[np.bool_]:

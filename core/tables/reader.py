@@ -26,12 +26,37 @@ def read_table(
     skip_bad_rows: bool = False,
     guess: Guess | None = None,
 ) -> Table:
-    """Find `columns` in a text file, workbook or Parquet file that has at least one row of data.
+    """Find named columns in a text file, workbook or Parquet file.
 
     The header may stand anywhere in the first 200 rows. Empty rows, repeats of the header and
     rows of totals are left out. Of several sheets, the one that has the columns is read.
-    `guess` names the columns of a table that has no header. A file may be compressed.
-    The limits are `limits.MAX_TABLE_BYTES` and `limits.MAX_TABLE_ROWS`.
+
+    Parameters
+    ----------
+    path : path
+        The file, which may be compressed. The limits are 512 MiB and 20 million rows.
+    columns : sequence of Column
+        The columns to look for.
+    options : TableOptions, optional
+        What the user has said about the file.
+    skip_bad_rows : bool
+        Whether to mark a row that cannot be read as not `usable`, instead of raising an error.
+    guess : callable, optional
+        A function that names the columns of a table that has no header.
+
+    Returns
+    -------
+    Table
+        At least one row of data.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "delays.csv")
+    ...     _ = path.write_text("Leg;Delay\\nNB;1,5\\n")
+    ...     read_table(path, [Column("delay")]).numbers("delay").tolist()
+    [1.5]
     """
     from stopline.core.tables import body
 
@@ -68,7 +93,7 @@ def read_table(
 
 
 def _layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Header]:
-    """The separator under which the headings make sense, and the header."""
+    """Return the separator under which the headings make sense, and the header."""
     likeliest, *others = grid.delimiters(path, data)
     heads = {likeliest: _head(path, data, likeliest)}
     for other in others:

@@ -72,7 +72,7 @@ class Table:
         return name in self._found
 
     def place(self, index: int) -> str:
-        """The file and line of a row, for the start of a message."""
+        """Name the file and line of a row, for the start of a message."""
         return f"{self.source}, {self._line} {self.lines[index]}"
 
     def heading(self, name: str) -> str:
@@ -82,7 +82,7 @@ class Table:
     def labels(
         self, name: str, *, allow_empty: bool = False
     ) -> tuple[list[str], NDArray[np.int32]]:
-        """The different texts of a column in order of appearance, and each row's index in them."""
+        """Return a column's different texts in the order met, and each row's index in them."""
         distinct, which = self._distinct(name)
         spelt = [_plain(text) for text in distinct.to_pylist()]
         codes = {text: code for code, text in enumerate(dict.fromkeys(spelt))}
@@ -92,7 +92,7 @@ class Table:
         return texts, which
 
     def text(self, name: str, *, allow_empty: bool = False) -> NDArray[np.object_]:
-        """A column as text, with accents composed. The number 2.0 is "2"."""
+        """Return a column as text, with accents composed. The number 2.0 becomes "2"."""
         texts, which = self.labels(name, allow_empty=allow_empty)
         return np.array(texts, dtype=object)[which]
 
@@ -106,9 +106,10 @@ class Table:
         allow_empty: bool = False,
         skip: NDArray[np.bool_] | bool = False,
     ) -> NDArray[np.float64]:
-        """Read a column as finite numbers from `low` to `high`, in the unit wanted.
+        """Return a column as numbers in the unit wanted, with NaN for a bad cell.
 
-        A cell that cannot be used gives NaN. Its row is bad, unless `skip` marks it.
+        A cell is bad if it is outside `low` to `high`, is not `whole` where that is asked, or is
+        empty without `allow_empty`. Its row is then bad too, unless `skip` marks it.
         """
         import pyarrow as pa
 
@@ -137,7 +138,7 @@ class Table:
         return values
 
     def times(self, name: str, *, date: str | None = None) -> NDArray[np.datetime64]:
-        """A column of time stamps, in microseconds on the file's own clock; NaT if unusable.
+        """Return a column of time stamps on the file's own clock, with NaT for a bad cell.
 
         `date` names another column that holds the dates, when this one holds only times of day.
         """
@@ -160,7 +161,7 @@ class Table:
         return are_epoch(self._cells(name))
 
     def shows_offset(self, name: str) -> bool:
-        """Whether a column's first time stamps are written with an offset from UTC."""
+        """Return True if a column's first time stamps are written with an offset from UTC."""
         return any(map(has_offset, self._cells(name)[:_ROWS_SAMPLED].to_pylist()))
 
     def reject(
@@ -172,7 +173,11 @@ class Table:
         column: str | None = None,
         code: str = "bad-cell",
     ) -> None:
-        """Treat these rows as bad. With a `column`, `reason` goes on from its heading and cell."""
+        """Treat these rows as bad: raise an error, or mark them if bad rows are skipped.
+
+        With a `column`, the message starts with its heading and cell, and `reason` continues that
+        sentence.
+        """
         bad = np.flatnonzero(rows & self.usable)
         if not bad.size:
             return
@@ -211,7 +216,7 @@ class Table:
         return self._body.cells[self._found[name].position]
 
     def _distinct(self, name: str, before: str | None = None) -> tuple[Any, NDArray[np.int32]]:
-        """Long columns repeat themselves, so each different text is parsed once."""
+        """Return a column's different texts and each row's index, so that each is parsed once."""
         import pyarrow.compute as pc
 
         texts = self._cells(name).cast("string").fill_null("")

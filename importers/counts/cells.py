@@ -40,6 +40,7 @@ class Collector:
     def parts(
         self, number: int, values: Floats, intervals: list[tuple[int, int]]
     ) -> Iterator[dict[str, np.ndarray]]:
+        """Yield the frame's rows for one table, a column of counts at a time."""
         table = self.tables[number]
         starts, lengths = np.array(intervals, dtype=np.int64).T
         summary = np.array([entry.titles.summary for entry in table.entries])
@@ -70,7 +71,7 @@ class Collector:
         sums: Floats,
         sense: str | None,
     ) -> Iterator[tuple[int, int, int]]:
-        """(column, turn, layer) for the rows that have these titles and labels."""
+        """Yield (column, turn, layer) for the rows that have these titles and labels."""
         row = table.entries[first].row if labels else table.header_row
         said = [_label(*each) for each in zip(table.qualifiers, labels, strict=True)]
         for qualifier, label in zip(table.qualifiers, said, strict=True):
@@ -100,7 +101,7 @@ class Collector:
                 raise InputError(
                     f"{table.page.place(table.header_row)}: '{other.text}' (column "
                     f"{other.position + 1}) and '{column.text}' (column {column.position + 1}) are "
-                    f"both {key[0]}. Mend the headings, or remove one column.",
+                    f"both {key[0]}. Correct the headings, or remove one column.",
                     code="ambiguous-column",
                 )
             if street := table.streets.get(column.position) or _street(table.qualifiers, said):

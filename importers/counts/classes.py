@@ -20,14 +20,14 @@ _MOST_CLASSES = 12
 
 
 class Vehicles(NamedTuple):
-    """By the interval's start and the movement. `heavy` is None if the count has no classes."""
+    """Vehicles by interval and movement. `heavy` is None if the count has no classes."""
 
     every: pd.DataFrame
     heavy: pd.DataFrame | None
 
 
 def add_up(cells: Cells, file: str, remarks: Remarks) -> Vehicles:
-    """The classes are added up. A total serves where they lack the cars, and else as a check."""
+    """Add up the classes. A total is used where the cars are missing, and otherwise as a check."""
     count = _Classes(cells, file, remarks)
     light, heavy = count.light, count.heavy
     wholes = count.of("all") + sorted(count.of("mixed"), key=len, reverse=True)
@@ -73,13 +73,13 @@ class _Classes:
         return [classes for classes in self.layers if kind_of(classes) in kinds]
 
     def total(self, names: list[Classes]) -> pd.Series:
-        """NaN where none of them has a value."""
+        """Add up these classes. The sum is NaN where none of them has a value."""
         none = next(iter(self.layers.values())) * np.nan
         columns = [none, *(self.layers[each] for each in names)]
         return pd.concat(columns, axis=1).sum(axis=1, min_count=1)
 
     def named(self, names: list[Classes]) -> str:
-        """By their sheets, where each has its own."""
+        """Name classes for a message, by their sheets if each class has its own."""
         own = sum(map(len, self.sheets.values())) == len(set().union(*self.sheets.values())) > 1
         if own:
             return quoted(sheet for n in names for sheet in sorted(self.sheets[n]))
@@ -119,7 +119,7 @@ class _Classes:
         self.remarks.warn(text, "totals-differ")
 
     def checked_by(self, whole: Classes) -> _Sum:
-        """A total may also have the bicycles, or lack the buses."""
+        """Add up the classes and check them against a total, which may include bicycles."""
         used = self.light + self.heavy
         every, stated = self.total(used), self.layers[whole]
         completed = self.total([whole, *(each for each in used if not _within(each, whole))])
@@ -147,7 +147,7 @@ class _Classes:
         return _Sum(every.where(classed, completed), self.heavies, used)
 
     def taken_from(self, whole: Classes) -> _Sum:
-        """The total, with any classes that its name leaves out."""
+        """Use a total as the count, and add any classes that its name leaves out."""
         rest = [each for each in self.light + self.heavy if not _within(each, whole)]
         inside = [each for each in self.heavy if each not in rest]
         every = self.total([whole, *rest])
@@ -171,14 +171,17 @@ class _Classes:
 
 
 def _within(part: Classes, whole: Classes) -> bool:
-    """Buses are not among "Cars & Trucks", but are among "Lights & Heavies"."""
+    """Return True if a total includes a class.
+
+    Buses are among "Lights & Heavies", but not among "Cars & Trucks".
+    """
     if not whole or part & whole or kind_of(part) in whole:
         return True
     return "truck" in whole and kind_of(part) == "heavy" and not part & {"bus", "tram", "school"}
 
 
 def _without_subtotals(names: list[Classes], layers: dict[Classes, pd.Series]) -> list[Classes]:
-    """A class such as "Heavy" may be the sum of "Trucks" and "Buses"."""
+    """Drop each class that is the sum of others, as "Heavy" may be of "Trucks" and "Buses"."""
     counts = {each: layers[each].fillna(0).to_numpy() for each in names}
     sums = {each: counts[each].sum() for each in names}
     kept = list(names)
@@ -219,5 +222,6 @@ def _report_gaps(every: pd.Series, used: dict[str, pd.Series], remarks: Remarks)
 
 
 def by_movement(counts: pd.Series) -> pd.DataFrame:
+    """Tabulate counts by interval and movement, adding variants such as "hard left" in."""
     table = counts.unstack(fill_value=0).sort_index()
     return table.T.groupby(lambda turn: str(turn)[:3]).sum().T.astype("int64")

@@ -48,12 +48,13 @@ class Clock(NamedTuple):
 
     @property
     def sure(self) -> bool:
-        """False if it could be on a 12-hour clock."""
+        """Return False if the time could be either morning or afternoon on a 12-hour clock."""
         return self.marked or not 60 <= self.minute < NOON + 60
 
 
 @lru_cache(maxsize=2**16)
 def clock_of(text: str) -> Clock | None:
+    """Read a cell as a time or an interval. Returns None if it is neither."""
     text = _plain(text)
     if len(text) > _LONGEST_CELL:
         return None
@@ -87,7 +88,7 @@ def clock_of(text: str) -> Clock | None:
 
 
 def until(start: Clock, end: Clock) -> Clock:
-    """The interval between two times. In "4:45-5:00 PM" the end says which half of the day."""
+    """Return the interval between two times. In "4:45-5:00 PM", the end gives the start its PM."""
     length = (end.minute - start.minute) % (DAY if start.sure and end.sure else NOON)
     if end.sure and not start.sure:
         start = start._replace(minute=(end.minute - length) % DAY, marked=end.marked)
@@ -95,7 +96,7 @@ def until(start: Clock, end: Clock) -> Clock:
 
 
 def date_text(text: str) -> str:
-    """A date without its weekday or its time of day."""
+    """Return a date without its weekday or its time of day."""
     text = re.sub(r"[t ,]+\d\d?:\d\d.*", "", _plain(text))
     return _LEADING_WEEKDAY.sub("", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
 

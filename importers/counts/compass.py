@@ -11,6 +11,6 @@ _TURN_BY_EIGHTHS = ("T", "R bear", "R", "R hard", "U", "L hard", "L", "L bear")
 
 
 def turn_towards(direction: str, leg: str) -> str:
-    """The turn that takes traffic travelling in `direction` out by the leg at that point."""
+    """Return the turn that takes traffic travelling in `direction` out by the leg at `leg`."""
     eighths = POINTS.index(leg) - POINTS.index(direction.removesuffix("B"))
     return _TURN_BY_EIGHTHS[eighths % 8]

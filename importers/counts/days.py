@@ -15,7 +15,11 @@ _DAYS_APART = 1_000  # of days that are only named, so that no hour spans two
 
 
 class Days:
-    """`numbers` maps each date as written to a day. Rows with no date belong to the first."""
+    """The days of a count.
+
+    `numbers` maps each date as written to the number of its day, and rows with no date belong to
+    the first day.
+    """
 
     def __init__(
         self, texts: Iterable[str], options: TableOptions, file: str, remarks: Remarks
@@ -49,7 +53,7 @@ class Days:
         return datetime.date.fromordinal(day)
 
     def label(self, day: int) -> str:
-        """The date, or else what the file calls that day."""
+        """Return the day's date, or else what the file calls that day."""
         if date := self.date(day):
             return date.isoformat()
         later = day % _DAYS_APART

@@ -38,7 +38,10 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class Heading:
-    """`text` joins a column's headings; `own` leaves out those that span from another column."""
+    """What stands over one column.
+
+    `text` joins all its headings, and `own` leaves out those that span from another column.
+    """
 
     position: int
     text: str
@@ -50,7 +53,11 @@ class Heading:
 
 @dataclass(frozen=True)
 class Header:
-    """`rows` are indices on the sheet. `corner` has (column, text) left of the turns."""
+    """The rows of headings over a table.
+
+    `rows` are indices on the sheet, and `corner` has the (column, text) of each cell left of the
+    turns.
+    """
 
     rows: range
     used: frozenset[int]
@@ -78,7 +85,7 @@ def role_of(text: str) -> str:
 
 
 def _names_turns(row: Row) -> bool:
-    """Whether it has several turns, or heads a list that has a row for each movement."""
+    """Return True if a row names several turns, or heads a list with a row for each movement."""
     words = [cell for cell in row.cells if isinstance(cell, str) and _WORDED.match(cell)]
     numbers = len(row.cells) - len(words) - row.cells.count("")
     if len(words) <= max(1, numbers):
@@ -144,7 +151,7 @@ def _header(rows: Sequence[Row], index: int, floor: int) -> Header:
 
 
 def _spanning(rows: Sequence[Row], above: list[int], key: dict[int, Meaning]) -> list[int]:
-    """The rows above the turns that give their directions or classes, as titles do not."""
+    """Return the rows above the turns that give their directions or classes."""
     turns = [meaning for meaning in key.values() if meaning.turns]
     directed = all(any(each.sense for each in meaning.bearings) for meaning in turns)
     repeats = len(set(turns)) < len(turns)
@@ -174,7 +181,10 @@ _Layer = dict[int, tuple[str, Meaning]]
 
 
 def _layer(row: Row, key: dict[int, Meaning]) -> _Layer:
-    """A row of headings, with directions that are centred over their turns moved to the first."""
+    """Read one row of headings.
+
+    A direction that is centred over its turns is moved to the first of them.
+    """
     layer = {at: (row.text(at), meaning) for at, meaning in _meanings(row).items()}
     if any(is_toronto(text) for text, _ in layer.values()):  # where "t" ends the interval
         ending = ("end time", meaning_of("end time"))
@@ -195,7 +205,10 @@ def _layer(row: Row, key: dict[int, Meaning]) -> _Layer:
 
 
 def _headings(layers: list[_Layer]) -> Iterator[Heading]:
-    """A merged cell spans to the next in its row, or to the next of a row above."""
+    """Yield each column's heading.
+
+    A merged cell reaches to the next cell in its own row or in a row above.
+    """
     spanning: list[tuple[str, Meaning] | None] = [None] * len(layers)
     for position in range(max(max(layer) for layer in layers) + 1):
         changed = False
@@ -219,7 +232,7 @@ def _headings(layers: list[_Layer]) -> Iterator[Heading]:
 
 
 def _streets(headings: Sequence[Heading], beside: Sequence[Row]) -> dict[int, str]:
-    """By column: the name beside its direction, or in a row that has one over each direction."""
+    """Return each column's street, as named beside its direction or in a row above it."""
     turns = [each for each in headings if each.meaning.turns and each.understood]
     streets = {each.position: each.meaning.unknown for each in turns if each.meaning.unknown}
     directed = (each for each in headings if each.meaning.bearings)

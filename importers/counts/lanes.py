@@ -32,7 +32,7 @@ _MIRROR = str.maketrans("LR", "RL")
 
 @dataclass(frozen=True)
 class Group:
-    """Lanes that share their traffic. `turns` are those that have any."""
+    """A lane group: lanes that share their traffic. `turns` are its turns that have any."""
 
     direction: str
     turns: str
@@ -48,12 +48,12 @@ class Group:
 
 
 def mirrored(turns: str, keep_left: bool) -> str:
-    """Where traffic keeps left, the right turn is the one that crosses."""
+    """Swap left and right where traffic keeps left, so that L is always the crossing turn."""
     return turns.translate(_MIRROR) if keep_left else turns
 
 
 def parse_lanes(given: Mapping[str, str | int], keep_left: bool) -> dict[str, list[str]]:
-    """For each direction, the turns that each lane allows."""
+    """Read the user's lanes. Returns, for each direction, the turns that each lane allows."""
     parsed = {}
     for name, text in given.items():
         direction, lanes = name.strip().upper(), str(text).strip().upper()
@@ -77,7 +77,7 @@ def parse_lanes(given: Mapping[str, str | int], keep_left: bool) -> dict[str, li
 
 
 def parse_phasing(given: str | Mapping[str, str] | None) -> dict[str, str]:
-    """For each street, such as NS, how its crossing turns run."""
+    """Read the user's phasing. Returns, for each street such as NS, how its left turns run."""
     pairs = dict.fromkeys(STREETS, given) if isinstance(given, str) else given or {}
     parsed = {}
     for name, kind in pairs.items():
@@ -93,7 +93,7 @@ def parse_phasing(given: str | Mapping[str, str] | None) -> dict[str, str]:
 
 
 def given_groups(direction: str, uses: list[str], flows: Flows, keep_left: bool) -> list[Group]:
-    """Lanes that allow the same turn are one group."""
+    """Group the lanes that the user gave. Lanes that allow the same turn form one group."""
     wanted = _turns(direction, flows)
     if lacking := [turn for turn in wanted if not any(turn in use for use in uses)]:
         turn = mirrored(lacking[0], keep_left)
@@ -146,7 +146,11 @@ def opposing_flow(direction: str, flows: Flows) -> float:
 
 
 def needs_protection(direction: str, flows: Flows, opposing_uses: list[str] | None) -> bool:
-    """By the turn's own flow, its product with the opposing flow, or the want of gaps."""
+    """Return True if the left turn needs a protected phase.
+
+    It does if its flow, or its flow times the opposing flow, passes a threshold, or if opposing
+    traffic leaves too few gaps.
+    """
     turning, opposing = flows.get(direction + "L", 0), opposing_flow(direction, flows)
     lanes = math.ceil(opposing / _FLOW_PER_LANE["T"])
     if opposing_uses:
@@ -157,7 +161,10 @@ def needs_protection(direction: str, flows: Flows, opposing_uses: list[str] | No
 
 
 def through_gaps(opposing: float) -> float:
-    """veh/h of green through a random stream, which has about half the cycle to pass in."""
+    """Return the saturation flow (veh/h) of a turn that yields to a random opposing flow.
+
+    The opposing traffic is taken to pass in half of the cycle, and so at twice its flow.
+    """
     rate = 2 * opposing / 3600
     gaps = rate * math.exp(-rate * _CRITICAL_GAP_S) / -math.expm1(-rate * _FOLLOW_UP_S)
     return max(3600 * gaps, _LEAST_PERMITTED_FLOW)

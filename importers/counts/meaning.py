@@ -35,9 +35,10 @@ _BARE_LAST = re.compile(rf"(?:[\n(_]|- ){_POINT}\)?$", re.IGNORECASE)
 
 
 class Bearing(NamedTuple):
-    """`sense` is "travel", "from", or "" for a bare "North".
+    """A compass point in a heading.
 
-    `weight` is lowest where the words may be part of a name, as in "I-5 SB Ramp".
+    `sense` is "travel", "from", or "" for a bare "North". `weight` is lowest where the words may be
+    part of a name, as in "I-5 SB Ramp".
     """
 
     point: str
@@ -71,14 +72,18 @@ class Meaning(NamedTuple):
         return kind_of(self.classes) != "not motor"
 
     def as_legs(self) -> "Meaning":
-        """For a cell whose row or column is headed "Leg"."""
+        """Read bare compass points as legs, for a cell whose row or column is headed "Leg"."""
         legs = (each._replace(sense=each.sense or "from") for each in self.bearings)
         return self._replace(bearings=tuple(legs))
 
 
 @lru_cache(maxsize=2**14)
 def meaning_of(text: str) -> Meaning:
-    """Words beside a direction count only if all are known, as "Auto Mall Dr" holds no cars."""
+    """Read one heading.
+
+    Words beside a direction count only if all of them are known, so that "Auto Mall Dr" is not
+    taken for cars.
+    """
     text = unicodedata.normalize("NFKC", text).strip()
     if len(text) > _LONGEST_HEADING:
         return Meaning(unknown=text)
@@ -107,7 +112,7 @@ def meaning_of(text: str) -> Meaning:
 
 
 def sheet_meaning(name: str) -> Meaning:
-    """A sheet's name may hold more than its class, as in "Site 4 trucks"."""
+    """Read a sheet's name, which may hold more than its class, as in "Site 4 trucks"."""
     meaning, words = meaning_of(name), words_of(name)
     if meaning.unknown and not vocabulary.STREET_WORDS.intersection(words):
         marks = {*vocabulary.CLASS_WORDS, *vocabulary.VEHICLE_WORDS, *vocabulary.TOTAL_WORDS} - {
@@ -119,12 +124,12 @@ def sheet_meaning(name: str) -> Meaning:
 
 
 def is_toronto(heading: str) -> bool:
-    """In Toronto's N_CARS_L, N is the leg."""
+    """Return True for a heading such as the City of Toronto's N_CARS_L, where N is the leg."""
     return bool(_TORONTO.fullmatch(heading))
 
 
 def combined(meanings: Iterable[Meaning]) -> Meaning:
-    """The meaning of headings that stand above one another, the nearest to the numbers first."""
+    """Combine the meanings of stacked headings, given with the nearest to the numbers first."""
     parts = list(meanings)
     on_foot = [part.classes for part in parts if not part.is_motor]
     classes = on_foot or [part.classes for part in parts if part.classes]
@@ -141,7 +146,10 @@ def combined(meanings: Iterable[Meaning]) -> Meaning:
 
 
 def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
-    """The direction of travel, such as NB. `sense` is what the user said a bare "North" means."""
+    """Return the direction of travel, such as NB.
+
+    `sense` is what the user said that a bare "North" means.
+    """
     bearings = [each for each in meaning.bearings if each.sense] or list(meaning.bearings)
     if not bearings:
         raise InputError(
@@ -165,7 +173,7 @@ def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
     }
     if len(directions) > 1:
         raise InputError(
-            f"'{heading}' is both {' and '.join(sorted(directions))}. Mend the headings, or say "
+            f"'{heading}' is both {' and '.join(sorted(directions))}. Correct the headings, or say "
             f"which to trust with {_either_sense()}.",
             code="ambiguous-direction",
         )
@@ -202,7 +210,7 @@ def _point(text: str) -> str:
 
 
 def _known(text: str, *bearings: Bearing) -> Meaning | None:
-    """None unless every word is in the vocabulary."""
+    """Return the meaning of the text, or None unless every word is in the vocabulary."""
     words = words_of(text)
     digits = "".join(word for word in words if word.isdecimal())
     words = [word for word in words if not word.isdecimal() and word not in vocabulary.FILLERS]

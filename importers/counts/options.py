@@ -1,9 +1,9 @@
-"""What a user can say about a count file, and what reading it has to say back."""
+"""The user's options for reading a count file, and the warnings and notes that result."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from stopline.core.arguments import argument
+from stopline.core.arguments import either
 from stopline.core.keys import one_of
 from stopline.core.notices import Notice
 from stopline.core.tables import TableOptions
@@ -47,7 +47,7 @@ class Remarks:
 
     @property
     def left_out(self) -> tuple[str, ...]:
-        """A sentence for each reason."""
+        """Return a sentence for each reason why something was left out."""
         return tuple(f"{why}: {some(what, 20, '; ')}." for why, what in self._left_out.items())
 
 
@@ -57,4 +57,5 @@ def quoted(names: Iterable[str]) -> str:
 
 
 def sheets_option() -> str:
-    return argument("sheets", flag="--sheet")
+    """Name the option that chooses sheets, in the middle of a sentence."""
+    return either(python="sheets=[...]", command="--sheet")

@@ -19,7 +19,7 @@ _QUARTER = 15
 
 @dataclass(frozen=True)
 class Hour:
-    """`start` is in the survey's minutes. The tables have only the hour's intervals."""
+    """One hour of a count. `start` is in the survey's minutes."""
 
     start: int
     vehicles: pd.DataFrame
@@ -32,7 +32,7 @@ class Hour:
 
     @cached_property
     def phf(self) -> float | None:
-        """Volume / (4 x the busiest 15 minutes); None if the intervals do not make up 15."""
+        """Return the peak hour factor, or None if the intervals do not make up 15 minutes."""
         if _QUARTER % self.minutes:
             return None
         totals = self.vehicles.to_numpy().sum(axis=1)
@@ -45,7 +45,7 @@ class Hour:
 
     @property
     def step(self) -> int:
-        """The minutes of each step of the demand profile."""
+        """Return the length in minutes of each step of the demand profile."""
         return self.minutes if _QUARTER % self.minutes else _QUARTER
 
     @property
@@ -69,7 +69,7 @@ def parse_period(text: str | None) -> tuple[int, int]:
 
 
 def busiest_hour(survey: Survey, period: tuple[int, int]) -> Hour | None:
-    """Of the hours within the period that have traffic and no gap; of equals, the first."""
+    """Return the period's busiest hour that has traffic and no gap, or the first of equals."""
     count = _HOUR // survey.minutes
     starts = survey.vehicles.index.to_numpy()
     if len(starts) < count:
@@ -100,7 +100,7 @@ def no_hour(survey: Survey, period: str | None) -> InputError:
 
 
 def stretches(survey: Survey) -> list[str]:
-    """The times that were counted without a gap."""
+    """List the spans of time that were counted without a gap."""
     starts = survey.vehicles.index.to_numpy()
     runs = np.split(starts, np.flatnonzero(np.diff(survey.elapsed) > survey.minutes) + 1)
     found = []

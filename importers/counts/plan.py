@@ -44,7 +44,11 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class Served:
-    """Saturation flows are in veh/h per lane. `yielding` is set if turns wait for gaps."""
+    """A lane group with its phase.
+
+    Saturation flows are in veh/h per lane, and `yielding` is the lower one that applies if its
+    turns wait for gaps.
+    """
 
     group: Group
     phase: str
@@ -53,7 +57,7 @@ class Served:
     yielding: float | None
 
     def flow_ratio(self, flows: Flows, profiles: Profiles) -> float:
-        """Of the design flow, or more if the group's own busiest step would overload it."""
+        """Return flow / saturation flow, raised if the group's busiest step would overload it."""
         steps = zip(*(profiles[self.group.direction + t] for t in self.group.turns), strict=True)
         flow = max(self.group.flow(flows), max(map(sum, steps)) * TARGET / TARGET_AT_PEAK)
         return flow / (self.group.lanes * (self.yielding or self.saturation_flow))
@@ -61,7 +65,7 @@ class Served:
 
 @dataclass(frozen=True)
 class Plan:
-    """`phasing` says for each street how its crossing turns run."""
+    """A starting plan. `phasing` says for each street how its crossing turns run."""
 
     served: list[Served]
     timing: Timing
@@ -167,7 +171,7 @@ def _protected(street: str, flows: Flows, design: Design) -> list[str]:
 def _street(
     street: str, directions: list[str], flows: Flows, design: Design, layouts: Mapping[str, Layout]
 ) -> tuple[str, list[str], list[Group]]:
-    """Its phasing, the directions whose crossing turn is protected, and its lane groups."""
+    """Return a street's phasing, its directions with a protected turn, and its lane groups."""
     asked = design.phasing.get(street)
     protected = [
         d for d in _protected(street, flows, design) if d in design.lanes or "L" in layouts[d]
@@ -201,11 +205,16 @@ def _phase(name: str, barrier: int, ring: int = 1, least: int = _MIN_SPLIT) -> P
 def _phases(
     street: str, groups: list[Group], kind: str, protected: list[str], barrier: int
 ) -> tuple[list[Phase], dict[Group, str]]:
-    """A protected turn leads, in one ring with the traffic that opposes it."""
+    """Return a street's phases, and the phase of each lane group.
+
+    A protected turn runs first, in one ring with the traffic that opposes it.
+    """
     if kind == "permitted":
         return [_phase(street, barrier)], dict.fromkeys(groups, street)
     phase_of = {
-        group: group.direction + "-turn" * (group.direction in protected and group.turns == "L")
+        group: f"{group.direction}-turn"
+        if group.direction in protected and group.turns == "L"
+        else group.direction
         for group in groups
     }
     if kind == "split":

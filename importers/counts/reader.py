@@ -59,6 +59,7 @@ class Survey:
 
 
 def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
+    """Read one intersection's counts from a file, over all its days."""
     file = str(path)
     tables = _tables(file, read_pages(path, reading), remarks)
     site, site_name = keep_site(tables, reading.intersection)
@@ -121,7 +122,7 @@ def _tables(file: str, pages: list[Page], remarks: Remarks) -> list[Table]:
 
 
 def _values(table: Table, reading: Reading, remarks: Remarks) -> Floats:
-    """A fault among the bicycles or in a sheet of percentages stops nothing."""
+    """Read a table's counts. A bad cell among bicycles or percentages is no error."""
     meanings = {entry.titles.meaning for entry in table.entries}
     if all(meaning.derived for meaning in meanings):
         remarks.leave_out("Not counts of vehicles", table.page.place(table.header_row))
@@ -145,5 +146,5 @@ def _check_intervals(file: str, starts: list[int], minutes: int) -> None:
         if later - start < minutes:
             raise InputError(
                 f"{file}: the intervals from {time_text(start)} and {time_text(later)} overlap, as "
-                f"each is {minutes} minutes. Mend the times."
+                f"each is {minutes} minutes. Correct the times."
             )

@@ -32,7 +32,7 @@ class Restated(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """`layers` has the counts of each class of road user, all by the same (start, turn).
+    """The counts of each class of road user ("layers"), all indexed by (start, turn).
 
     A turn is a movement and any variant, such as "NBR red". `says_total` is whether a heading
     calls the counts that have no class a total. `omits_zeros` marks a list that has rows only
@@ -55,6 +55,7 @@ def gather(
     reading: Reading,
     remarks: Remarks,
 ) -> Cells:
+    """Combine the tables, leaving out whatever repeats or sums up other counts."""
     found = Collector(tables, reading.directions, remarks)
     parts = [p for n in range(len(tables)) for p in found.parts(n, values[n], intervals[n])]
     found.report_unplaced()
@@ -97,7 +98,7 @@ def _restated(frame: pd.DataFrame, found: Collector) -> Iterator[Restated]:
 
 
 def _without_longer(frame: pd.DataFrame, minutes: int, found: Collector) -> pd.DataFrame:
-    """Longer intervals are totals of the shortest, where those were counted too."""
+    """Drop longer intervals, which are totals of the shortest where those were counted too."""
     fine, longer = frame[frame["length"] == minutes], frame[frame["length"] > minutes]
     if longer.empty:
         return fine
@@ -116,7 +117,7 @@ def _without_longer(frame: pd.DataFrame, minutes: int, found: Collector) -> pd.D
 
 
 def _without_summaries(frame: pd.DataFrame, found: Collector) -> pd.DataFrame:
-    """Rows under a title such as "Peak hour" give way to others for the same time."""
+    """Drop rows under a title such as "Peak hour" where other rows cover the same time."""
     if frame["summary"].all() or not frame["summary"].any():
         return frame
 
@@ -204,6 +205,7 @@ def _split_rows_added(frame: pd.DataFrame, found: Collector, asked: bool) -> pd.
 
 
 def _each_once(frame: pd.DataFrame, found: Collector) -> pd.DataFrame:
+    """Count equal rows once, and refuse rows that give one count two values."""
     repeated = frame.duplicated(_KEY)
     if not repeated.any():
         return frame
@@ -214,7 +216,7 @@ def _each_once(frame: pd.DataFrame, found: Collector) -> pd.DataFrame:
         first, second = clashes.iloc[:1], clashes.iloc[1:2]
         pages = [found.tables[each["table"].item()].page for each in (first, second)]
         fix = (
-            "Mend the time, or give each day its date and each site or class its name. If the "
+            "Correct the time, or give each day its date and each site or class its name. If the "
             f"rows of one table are parts of one count, use {argument('add_repeats', True)}."
         )
         if pages[0].name != pages[1].name:

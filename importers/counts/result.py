@@ -31,9 +31,22 @@ from stopline.importers.messages import crossing, option
 
 @dataclass(frozen=True, kw_only=True)
 class PeakHour:
-    """`phf` is None if the intervals do not make up 15 minutes, and `heavy_share` with no classes.
+    """The volumes of one hour of a count.
 
-    `date` is None unless the file gives one that can be read in only one way.
+    Attributes
+    ----------
+    date : datetime.date or None
+        Its date, if the file gives one that can be read in only one way.
+    start, end : str
+        Times of day, such as "16:30".
+    volume : int
+        Motor vehicles in the hour.
+    phf : float or None
+        The peak hour factor, or None if the intervals do not make up 15 minutes.
+    heavy_share : float or None
+        The share of heavy vehicles, from 0 to 1, or None if the count has no classes.
+    movements : mapping
+        The vehicles of each movement, such as "NBL".
     """
 
     date: datetime.date | None
@@ -51,10 +64,28 @@ class PeakHour:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CountsImport(Outcome):
-    """One intersection's count, and a scenario for its `peak_hour`.
+    """One intersection's count, and a scenario for its peak hour.
 
-    `peaks` has the am and pm peak hours that were counted. `left_out` says what in the file was
-    rightly not counted.
+    Attributes
+    ----------
+    interval_minutes : int
+        The length of one interval.
+    counted : tuple of str
+        The spans of time that were counted without a gap.
+    vehicles, heavy_vehicles : int
+        Motor vehicles in the whole count. `heavy_vehicles` is None if the count has no classes.
+    peak_hour : PeakHour
+        The hour that the scenario describes.
+    peaks : mapping
+        The "am" and "pm" peak hours, where those were counted.
+    scenario : Scenario
+        The hour's demand, with a starting plan.
+    file_name : str
+        The name under which `save` writes the scenario.
+    left_out : tuple of str
+        What in the file was rightly not counted, such as pedestrians and totals.
+    warnings : tuple of Notice
+        What may make the result wrong.
     """
 
     interval_minutes: int
@@ -71,11 +102,39 @@ class CountsImport(Outcome):
     _draft: Draft = field(repr=False)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-        """Write the scenario as `file_name`, unless that would change a file unasked."""
+        """Write the scenario as a TOML file named `file_name`.
+
+        Parameters
+        ----------
+        folder : path
+            The folder to write to. It is made if it does not exist.
+        overwrite : bool
+            Whether to replace a file of that name that has other contents.
+
+        Returns
+        -------
+        list of Path
+            The scenario's path.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from stopline.importers import import_counts
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     import_counts("examples/elm-and-oak.csv").save(folder)[0].name
+        'elm-and-oak-1630.toml'
+        """
         return save_counts([self], folder, overwrite=overwrite)
 
     def table(self) -> pd.DataFrame:
-        """One row per interval: its `day` and `start`, then the motor vehicles of each movement."""
+        """Return a row for each interval: its `day` and `start`, then each movement's vehicles.
+
+        Examples
+        --------
+        >>> from stopline.importers import import_counts
+        >>> import_counts("examples/elm-and-oak.csv").table()["start"][0]
+        '07:00'
+        """
         survey = self._survey
         starts = survey.vehicles.index.tolist()
         table = survey.vehicles.reset_index(drop=True).rename_axis(columns=None)
@@ -135,10 +194,60 @@ def import_counts(
     values: Mapping[str, Any] | None = None,
     add_repeats: bool = False,
 ) -> CountsImport:
-    """Read turning counts. The keywords are the options of docs/import-counts.md.
+    """Read a turning-movement count, and build a scenario for its peak hour.
 
-    `lanes` is as {"NB": "L,T,TR"}, `phasing` as "split" or {"NS": "protected"}, and `values` has
-    dotted keys to set in the scenario.
+    Parameters
+    ----------
+    path : path
+        The count, as XLS, XLSX, CSV or JSON.
+    period : str, optional
+        Where to look for the busiest hour: "am", "midday", "pm" or a range such as "07:00-09:00".
+        One time, such as "08:00", gives the hour from then. The default is the whole count.
+    intersection : str or int, optional
+        Its id or name, if the file has several.
+    date : str or datetime.date, optional
+        The day to use, if the file has several.
+    sheets : str or iterable of str
+        The sheets of a workbook to read. The default is all.
+    directions : {"from", "travel"}, optional
+        Whether a bare "North" is the north leg or northbound traffic.
+    times : {"start", "end"}, optional
+        Which end of its interval a time marks, if the headings do not say.
+    lanes : mapping, optional
+        Each lane's turns, as in ``{"NB": "L,T,TR"}``, or a number of shared lanes. Other
+        directions get lanes assumed from the flows, the same for every period of the count.
+    phasing : str or mapping, optional
+        "permitted", "protected" or "split", for all streets or as in ``{"NS": "protected"}``.
+        The default is assumed from the flows.
+    drive_on : {"right", "left"}
+        The side of the road that traffic keeps to.
+    cycle : float, optional
+        The cycle, in s. The default is the shortest that serves the flows.
+    saturation_flow : float, optional
+        The saturation flow of a through lane of cars, in veh/h. The default is 1,900.
+    options : TableOptions, optional
+        What unknown headings mean, the decimal mark and the order of dates.
+    values : mapping, optional
+        Dotted keys to set in the finished scenario, as in ``{"approach.*.speed": 40}``.
+    add_repeats : bool
+        Whether to add up all the rows of a table that share an interval, a movement and a class,
+        as in a count by lane.
+
+    Returns
+    -------
+    CountsImport
+        The volumes, the scenario, and what was left out or should be checked.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read in one sure way. The message says what would settle it.
+
+    Examples
+    --------
+    >>> counts = import_counts("examples/elm-and-oak.csv", period="am")
+    >>> counts.peak_hour.start, counts.peak_hour.volume
+    ('07:30', 2108)
     """
     options = options or TableOptions()
     named = [sheets] if isinstance(sheets, str) else list(sheets)
@@ -197,7 +306,7 @@ def import_counts(
 
 
 def save_counts(counts: Iterable[CountsImport], folder: PathLike, *, overwrite: bool) -> list[Path]:
-    """Write every scenario, or none."""
+    """Write the scenarios of several counts. If one cannot be written, none is."""
     texts: dict[str, str] = {}
     for each in counts:
         text = scenario_text(each.scenario, folder=folder, comments=each._draft.comments)

@@ -35,7 +35,7 @@ def _steps(counts: pd.DataFrame, hour: Hour) -> NDArray[np.int64]:
 
 
 class Draft:
-    """`scenario`, its `comments`, and the counted `movements` of each lane group."""
+    """An hour's `scenario`, its `comments`, and the counted `movements` of each lane group."""
 
     def __init__(
         self,
@@ -181,7 +181,7 @@ class Draft:
                 how += f", but permitted on {', '.join(yielding)}"
             yield f"{'Given' if street in design.phasing else 'Assumed'} for {street}: {how}."
         if any(phase.name == "other" for phase in plan.timing.phases):
-            yield "Assumed: a phase for whatever crosses, as only one street has traffic."
+            yield "Only one street has traffic, so a phase is assumed for anyone who crosses it."
         if idle:
             yield f"{', '.join(idle)} has no traffic in this hour, and so no lane group."
         yield "Assumed: random arrivals, fixed-time control, and no extra time for pedestrians."

@@ -14,7 +14,7 @@ from stopline.core.tables.grid import cell_text
 from stopline.importers.counts.clock import clock_of
 from stopline.importers.counts.header import role_of
 from stopline.importers.counts.meaning import meaning_of
-from stopline.importers.counts.options import Reading, sheets_option
+from stopline.importers.counts.options import Reading
 from stopline.importers.counts.vocabulary import words_of
 
 MAX_ROWS = 500_000
@@ -70,7 +70,7 @@ def read_pages(path: PathLike, reading: Reading) -> list[Page]:
 
 
 def turned(page: Page) -> Page | None:
-    """The page with rows and columns swapped, if its times run across it."""
+    """Swap a page's rows and columns if its times run across it, and otherwise return None."""
     for at, row in enumerate(page.rows[:50]):
         times = [cell for cell in map(cell_text, row.cells) if ":" in cell and clock_of(cell)]
         if len(times) >= _FEWEST_TIMES_ACROSS and len(page.rows) <= MAX_COLUMNS:
@@ -102,12 +102,15 @@ def _chosen(path: PathLike, pages: list[Page], names: tuple[str, ...]) -> list[P
                 "the file is not a workbook.",
                 "Leave the option out.",
                 source=path,
-                key=sheets_option(),
+                key=argument("sheets", flag="--sheet"),
             )
         if key(name) not in (key(page.name) for page in pages):
             choices = suggest(name, [page.name for page in pages])
             raise InputError(
-                f"no sheet '{name}' has cells.", choices, source=path, key=sheets_option()
+                f"no sheet '{name}' has cells.",
+                choices,
+                source=path,
+                key=argument("sheets", flag="--sheet"),
             )
     return [page for page in pages if not names or key(page.name) in map(key, names)]
 
@@ -186,7 +189,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _records(document: Any) -> list[dict[str, Any]]:
-    """The longest list of objects, wherever a service has wrapped it."""
+    """Return the longest list of objects in a JSON document, however deeply it is wrapped."""
     if isinstance(document, dict):
         return max(map(_records, document.values()), key=len, default=[])
     if not isinstance(document, list):

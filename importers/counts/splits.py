@@ -13,7 +13,7 @@ CYCLES = range(60, 151, 5)
 
 @dataclass(frozen=True)
 class Timing:
-    """`highest` is the highest degree of saturation."""
+    """Phases with their splits. `highest` is the highest degree of saturation."""
 
     phases: tuple[Phase, ...]
     cycle: float
@@ -27,10 +27,10 @@ class Timing:
 def shortest_timing(
     phases: Sequence[Phase], ratios: Mapping[str, float], cycle: float | None
 ) -> Timing:
-    """At `cycle`, or else at the first of `CYCLES` that meets the `TARGET`, or the last.
+    """Choose splits for `cycle`, or for the shortest of `CYCLES` that meets the `TARGET`.
 
-    From the minimum splits, each further second goes to the barrier with the most loaded phase,
-    and there to the most loaded phase of each ring.
+    Starting from the minimum splits, each further second goes to the barrier with the most loaded
+    phase, and there to the most loaded phase of each ring.
     """
     splits = {phase.name: phase.split for phase in phases}
     barriers: dict[int, dict[int, list[Phase]]] = {}

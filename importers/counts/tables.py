@@ -66,6 +66,7 @@ class Table:
 
 
 def find_tables(page: Page, remarks: Remarks) -> list[Table]:
+    """Find the tables of turning counts on a sheet, with their times running down or across."""
     tables = list(_tables(page, remarks))
     if not tables and (across := turned(page)):
         tables = list(_tables(across, remarks))
@@ -147,6 +148,7 @@ def _corner_titles(
 
 
 def _panels(page: Page, header: Header, body: Sequence[Row], remarks: Remarks) -> list[Table]:
+    """Return the tables under one header: one for each column of times."""
     headings = header.headings
     listed = any(each.role in ("turn", "exit") for each in headings) and not any(
         each.meaning.turns for each in headings
@@ -253,7 +255,7 @@ class _RowReader:
         self.previous: Entry | None = None
 
     def take(self, row: Row, titles: Titles) -> bool:
-        """False if the row is a title."""
+        """Add a row to the table. Returns False, and adds nothing, if the row is a title."""
         clock = self._clock(row)
         if not any(is_number(row.text(at)) for at in self.counts):
             if clock is None or labelled_values(_texts(row)):

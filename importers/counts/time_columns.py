@@ -22,9 +22,10 @@ _PART_OF_DAY = re.compile(r"\d+[.,]\d{3,}")
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """`marks` is "start", "end", or "" if the heading does not say.
+    """A column of times.
 
-    Where times are `in_hours`, as in 7.45, a bare 8 is 08:00 and not 00:08.
+    `marks` is "start", "end", or "" if the heading does not say. Where times are `in_hours`, as in
+    7.45, a bare 8 is 08:00 and not 00:08.
     """
 
     position: int
@@ -50,7 +51,7 @@ class TimeColumn:
 def time_columns(
     headings: Sequence[Heading], counts: Sequence[int], body: Sequence[Row]
 ) -> dict[TimeColumn, list[int]]:
-    """Each time column with the columns of counts that it serves. Tables may stand side by side."""
+    """Pair each column of times with its columns of counts, as tables may stand side by side."""
     rows = [row for row in body[:_ROWS_SAMPLED] if any(is_number(row.text(at)) for at in counts)]
     roles = {each.role: each.position for each in headings}
     own = {each.position: each.own for each in headings}
@@ -80,7 +81,10 @@ def time_columns(
 
 
 def _rank(heading: str, cells: list[str]) -> int:
-    """0 if these are not times. 4 and up if their form shows it, and less if only the heading."""
+    """Score how surely a column holds times.
+
+    It is 0 if it does not, 1 to 3 if only the heading says so, and 4 or more if the cells show it.
+    """
     words = set(words_of(heading))
     named = 2 if words & _TIMES else 1 if words & (_STARTS | _ENDS | _SPANS) else 0
     clocks = {cell: clock for cell in set(cells) if (clock := clock_of(cell))}

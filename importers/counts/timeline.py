@@ -76,7 +76,10 @@ def _look_like_ends(table: Table, times: list[int], step: int) -> bool:
 
 
 def _times(tables: Sequence[Table], days: Days, remarks: Remarks) -> list[list[int]]:
-    """A series is the rows that follow one another in time: of one sheet, date, class and turn."""
+    """Return each row's time in minutes.
+
+    Rows of one sheet, date, class and turn are taken to follow one another in time.
+    """
     series: dict[object, list[tuple[int, int]]] = {}
     for number, table in enumerate(tables):
         kinds = frozenset(column.meaning._replace(unknown="") for column in table.columns)
@@ -96,7 +99,7 @@ def _times(tables: Sequence[Table], days: Days, remarks: Remarks) -> list[list[i
 
 
 def _minutes(entries: list[Entry], halves: list[str], remarks: Remarks) -> list[int]:
-    """From the first midnight, with the afternoons of a 12-hour clock and with later days."""
+    """Count minutes from the first midnight, allowing for a 12-hour clock and for later days."""
     twelve_hour = not any(entry.clock.sure and not entry.clock.marked for entry in entries)
     minutes: list[int] = []
     seen: dict[int, int] = {}
@@ -132,7 +135,7 @@ def _minutes(entries: list[Entry], halves: list[str], remarks: Remarks) -> list[
 
 
 def _step(table: Table, times: list[int]) -> int | None:
-    """The usual gap between the times that have no stated end."""
+    """Return the usual gap, in minutes, between the times that have no stated end."""
     bare = {t: e for t, e in zip(times, table.entries, strict=True) if not e.clock.length}
     gaps = [(later - time, later) for time, later in pairwise(sorted(bare))]
     if not gaps:
@@ -143,7 +146,7 @@ def _step(table: Table, times: list[int]) -> int | None:
         if gap < step or (gap == following > step and gap in (15, 30, 60)):
             raise InputError(
                 f"{table.page.place(bare[later].row)}: {time_text(later)} is {gap} minutes after "
-                f"the time before it, but most intervals are {step} minutes. Mend the time, or "
+                f"the time before it, but most intervals are {step} minutes. Correct the time, or "
                 "keep only intervals of one length.",
                 code="uneven-intervals",
             )

@@ -76,7 +76,10 @@ class Titles(NamedTuple):
 
     @property
     def meaning(self) -> Meaning:
-        """A title outranks the sheet's name, unless it only lists everything that was counted."""
+        """Combine the title with the sheet's name.
+
+        The title wins, unless it only lists everything that was counted.
+        """
         general = kind_of(self.said.classes) in ("all", "mixed")
         return Meaning(
             bearings=self.said.bearings or self.sheet.bearings,
@@ -193,7 +196,7 @@ def _split_labelled(cells: Sequence[str]) -> tuple[dict[str, str], list[str]]:
 
 
 def half_in(text: str) -> str:
-    """Which half of the day a title such as "PM count" names. "7:00 AM" is only a time."""
+    """Return the half of the day that a title such as "PM count" names. "7:00 AM" names none."""
     words = set(words_of(re.sub(r"(?i)\d\s*[ap]m", "", text[:200])))
     morning, later = words & {"am", "morning"}, words & {"pm", "afternoon", "evening"}
     return "" if bool(morning) == bool(later) else "am" if morning else "pm"

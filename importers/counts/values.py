@@ -28,7 +28,11 @@ _ROWS_IN_AN_HOUR = (4, 12)
 
 
 def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats:
-    """A row for each entry that is kept and a column for each heading; NaN where there is none."""
+    """Read a table's counts, and drop its empty rows and hourly totals.
+
+    The result has a row for each entry that is kept and a column for each heading, with NaN for no
+    value.
+    """
     _check_widths(table, remarks)
     values = _numbers(table, options)
     empty = np.asarray(np.isnan(values).all(axis=1))
@@ -170,7 +174,7 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
 
 
 def _hourly_totals(table: Table, values: Floats) -> NDArray[np.bool_]:
-    """Rows that have a neighbour's time, and the sum of the hour before them."""
+    """Find the rows that repeat a neighbour's time and hold the sum of the hour before them."""
     totals = np.zeros(len(values), dtype=bool)
     sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     minutes = [entry.clock.minute for entry in table.entries]
@@ -207,7 +211,10 @@ def _report_holes(table: Table, empty: NDArray[np.bool_], remarks: Remarks) -> N
 
 
 def _report_untimed(table: Table, values: Floats, remarks: Remarks) -> None:
-    """A row with no time is a total if it says so or adds up. Otherwise the user should look."""
+    """Report the rows that have no time.
+
+    One that neither says it is a total nor adds up to one gets a warning.
+    """
     lines = [entry.row.line for entry in table.entries]
     sums = np.append(0, values.sum(axis=1).cumsum())
     totals: list[Row] = []

@@ -95,7 +95,7 @@ _PHRASES = [
 
 
 def words_of(text: str) -> list[str]:
-    """Lower-case words, also from "LeftTurn" and "cars_l", with set phrases as one word."""
+    """Split text such as "LeftTurn" into lower-case words, with each set phrase as one word."""
     joined = " ".join(_WORD.findall(text)).lower()
     for phrase, word in _PHRASES:
         joined = phrase.sub(word, joined)
@@ -103,7 +103,7 @@ def words_of(text: str) -> list[str]:
 
 
 def kind_of(classes: frozenset[str]) -> str:
-    """One of "all", "light", "heavy", "mixed" (light and heavy) and "not motor"."""
+    """Return "all", "light", "heavy", "mixed" (light and heavy) or "not motor"."""
     names = {name.rstrip("0123456789") for name in classes}
     light, heavy = names & set(LIGHT.values()), names & set(HEAVY.values())
     if light or heavy:

@@ -47,11 +47,18 @@ _Cycle = Annotated[
 ]
 _SaturationFlow = Annotated[
     float | None,
-    valued("--saturation-flow", "VEH/H", "Of a through lane of cars (default: 1900)."),
+    valued(
+        "--saturation-flow",
+        "VEH/H",
+        "The saturation flow of a through lane of cars (default: 1900).",
+    ),
 ]
-_DriveOn = Annotated[str, valued("--drive-on", "SIDE", "right (the default) or left.")]
+_DriveOn = Annotated[
+    str, valued("--drive-on", "SIDE", "The side that traffic keeps to: right (default) or left.")
+]
 _Intersection = Annotated[
-    str | None, valued("--intersection", "ID", "Its id or name, if the file has several.")
+    str | None,
+    valued("--intersection", "ID", "The intersection's id or name, if the file has several."),
 ]
 _Sheets = Annotated[
     list[str] | None, valued("--sheet", "NAME", "Read only this sheet. Repeatable.")
