@@ -39,19 +39,18 @@ def check_outages(
     `vehicles` should leave out the heavy ones, which may have been counted by other means.
     """
     movements = [str(each) for each in vehicles.columns]
-    groups: dict[str | None, list[str]] = {None: movements}
-    for name in (*(movement[:2] for movement in movements), *movements):
-        groups[name] = [movement for movement in movements if movement.startswith(name)]
-    told = pd.DataFrame(False, range(len(vehicles)), movements)
+    table, starts = vehicles.to_numpy(), vehicles.index.to_numpy()
+    told = np.zeros(table.shape, dtype=bool)
     stretches = np.split(np.arange(len(elapsed)), np.flatnonzero(np.diff(elapsed) > minutes) + 1)
-    for scope, columns in groups.items():
-        counts, spans, missed = vehicles[columns].to_numpy().sum(axis=1), [], 0
+    for scope in dict.fromkeys([None, *(movement[:2] for movement in movements), *movements]):
+        columns = [at for at, name in enumerate(movements) if name.startswith(scope or "")]
+        counts, spans, missed = table[:, columns].sum(axis=1), [], 0
         least = _LEAST_MISSED_ON_ONE_MOVEMENT if scope in movements else _LEAST_MISSED
         for rows, level in (each for part in stretches for each in _zeros(counts, part)):
             long = len(rows) * minutes >= _SHORTEST_OUTAGE and level * len(rows) >= least
-            if long and level >= _LEAST_LEVEL and not told.loc[rows, columns].to_numpy().all():
-                told.loc[rows, columns] = True
-                first, last = vehicles.index[rows[[0, -1]]]
+            if long and level >= _LEAST_LEVEL and not told[rows][:, columns].all():
+                told[rows[:, None], columns] = True
+                first, last = starts[rows[[0, -1]]]
                 spans.append(f"{time_text(first)}-{time_text(last + minutes)}")
                 missed += level * len(rows)
         if spans:
