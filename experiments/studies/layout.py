@@ -31,12 +31,12 @@ def arrange(parts: Mapping[str, Sequence[Part]], context: Context) -> Report:
         ]
         table = Table("", "A claim partly held if some of its cases pass and others fail.", rows)
         sections.insert(0, Section("The paper's claims", [table]))
-    answers = context.answers[:2]
-    if findings and not (answers or claims):
-        answers = [f"“{findings[0].claim[:-1]}”: {findings[0].outcome}.", findings[0].evidence]
+    first = [claim.finding for claim in claims] or findings
+    answers = context.answers or [f"“{each.claim[:-1]}”: {each.outcome}." for each in first]
+    opening = [_tally(claims), *(answers[:2] or ["It redraws diagrams, and tests no claim."])]
     return Report(
         title="Signal delay theory against simulated traffic",
-        headline=" ".join([_tally(claims), *answers]),
+        headline=" ".join(opening),
         lead=lead,
         sections=sections,
         warnings=list(dict.fromkeys(context.warnings)),

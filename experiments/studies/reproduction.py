@@ -26,7 +26,7 @@ from stopline.experiments.studies.layout import arrange
 
 @dataclass(frozen=True, repr=False)
 class Reproduction(Outcome):
-    """What the studies gave, and the files that were written."""
+    """The result of `reproduce`: the studies that ran, their report, and the files written."""
 
     studies: tuple[str, ...]
     report: Report

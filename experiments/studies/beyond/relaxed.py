@@ -28,7 +28,8 @@ def relax(context: Context) -> Iterator[Part]:
     report = relaxation_report(done)
     assert report.lead
     yield _mean_delay(done)
-    yield replace(report.lead, caption="The theory's error in each case, with its 95% interval.")
+    caption = "The theory's error after each change. A letter names the assumption that it relaxes."
+    yield replace(report.lead, caption=caption)
     yield Section("Every case and metric", report.sections, "appendix")
 
 

@@ -146,7 +146,8 @@ def _lanes_finding(by_signal: Sequence[Sequence[Point]]) -> Finding:
         return max((point.labels[_X] for point in agreeing), default=None)
 
     def in_words(limits: Sequence[float | None]) -> str:
-        return listing("none" if each is None else f"{each:g}" for each in limits)
+        texts = ["none" if each is None else f"{each:g}" for each in limits]
+        return listing(texts) if len(set(texts)) > 1 else f"{texts[0]} throughout"
 
     chosen, random, _, short = ([limit(each, count) for count in LANES] for each in by_signal)
     known = [each or 0 for each in chosen]

@@ -25,8 +25,9 @@ def fig9(context: Context) -> Iterator[Part]:
     yield _leftover_queues_are_the_cause(points[-1], even.long.points[0])
     yield Picture(
         "fig9",
-        f"Fig. 9. Standard deviation (SD) of delay at the intersection, in a {cycle:g} s cycle. "
-        "Bars are 95% intervals, and squares are shifted left.",
+        f"Fig. 9. SD of delay in a {cycle:g} s cycle. The minor road's green falls to "
+        f"{runs.effective_green(points[-1], 'minor'):.4g} s on the right. Bars are 95% "
+        "intervals.",
         lambda: plot_sd(experiment.runs(), cycle),
     )
     yield Table(
@@ -92,9 +93,9 @@ def _offer_opening(context: Context, points: Sequence[Point]) -> None:
     if answered := [point for point in points if point.check("sd_delay").error is not None]:
         worst = max(answered, key=lambda point: abs(point.check("sd_delay").error or 0))
         context.answers.append(
-            f"The paper's standard deviation (SD) of delay is within {DEFAULT_TOLERANCE:.0%} at "
-            f"{agrees} of {len(points)} green splits, and its error reaches "
-            f"{error_of(worst.check('sd_delay'))} at a degree of saturation of "
+            f"The paper's standard deviation (SD) of delay is clearly within "
+            f"{DEFAULT_TOLERANCE:.0%} at {agrees} of {len(points)} green splits, and its error "
+            f"reaches {error_of(worst.check('sd_delay'))} at a degree of saturation of "
             f"{worst.degree_of_saturation:.2f}."
         )
         saturations = [runs.minor_saturation(point) for point in points]

@@ -14,7 +14,7 @@ from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.views.queue_pictures import queue_pictures
 
-_INSTANT = {"traffic.acceleration": math.inf, "traffic.deceleration": math.inf}
+_INSTANT = {"approach.*.acceleration": math.inf, "approach.*.deceleration": math.inf}
 
 
 def waves(context: Context) -> Iterator[Part]:

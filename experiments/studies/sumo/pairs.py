@@ -106,8 +106,8 @@ def cause_of_the_gap(pairs: Sequence[Pair]) -> Finding:
         share, later = gap[shift != 0].sum() / gap.sum(), np.mean(shift > 0)
         result = "held" if share > _MOSTLY and np.sum(shift) > 0 else "did not hold"
         evidence = (
-            f"In SUMO {later:.1%} of vehicles leave in a later green. Changes of green make "
-            f"{share:.0%} of the {gap.mean():+.2f} s gap."
+            f"In SUMO {later:.1%} of vehicles leave in a later green. Those that leave in "
+            f"another green make {share:.0%} of the {gap.mean():+.2f} s gap in mean delay."
         )
         values = {"gap": gap.mean(), "later_share": later, "share_of_gap": share}
     return Finding(

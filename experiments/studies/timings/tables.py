@@ -100,7 +100,8 @@ def _optimal(table: int, rows: Sequence[Plan], objective: str) -> Claim:
         _outcome(optimal),
         f"{count} match the recomputed optimum.",
         "Every printed red is the recomputed one, to the printed digit. A plan that the paper "
-        "calls infeasible matches if it is infeasible.",
+        "calls infeasible matches if it is infeasible. Queues are not part of this test: the "
+        "paper prints them by another definition, which leaves out the lost time.",
         {"optimal": sum(optimal), "plans": len(rows)},
     )
     return Claim(finding, count)
