@@ -25,7 +25,7 @@ _LEVELS_OF_SERVICE = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
 class Stats:
     """The metrics of an approach or the intersection; None where one does not exist.
 
-    docs/outputs.md gives each one's meaning and unit.
+    docs/reference/outputs.md gives each one's meaning and unit.
     """
 
     mean_delay: float | None = None

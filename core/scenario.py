@@ -66,7 +66,7 @@ class Phase:
 
 @dataclass(frozen=True, kw_only=True)
 class Approach:
-    """One lane group. docs/scenario.md explains each field.
+    """One lane group. docs/reference/scenario.md explains each field.
 
     `flow` is in veh/h for all lanes together, and `saturation_flow` in veh/h per lane. `speed` is
     in km/h, `jam_density` in veh/km per lane and `length` in m. `traffic` overrides keys of the
@@ -140,9 +140,9 @@ class Sumo:
 class Scenario:
     """One signal with its plan, approaches, traffic and run. It is checked when it is made.
 
-    Fields have the names of the scenario file's keys, which docs/scenario.md explains with their
-    units and limits. `source` is the file that it came from, which messages name. It cannot be
-    changed: use `with_values` for a copy with other values.
+    Fields have the names of the scenario file's keys, which docs/reference/scenario.md
+    explains with their units and limits. `source` is the file that it came from, which messages
+    name. It cannot be changed: use `with_values` for a copy with other values.
 
     Examples
     --------

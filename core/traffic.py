@@ -34,7 +34,7 @@ def _arrivals(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
-    """The real traffic. The theory is told none of it. docs/scenario.md explains each key."""
+    """The real traffic, of which no model is told. docs/reference/scenario.md explains each key."""
 
     arrivals: str | ArrivalFunction = key(_arrivals, "poisson")
     acceleration: float = key(_rate, 2.5)

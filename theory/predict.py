@@ -26,8 +26,9 @@ def predict(
     scenario : Scenario
         The signal, its approaches and their traffic.
     model : str or function
-        The name of a built-in model (see docs/models.md), "FILE.py:function", or a function that
-        takes a `LaneGroup` and returns a mean delay in s, a distribution or a `Prediction`.
+        The name of a built-in model (see docs/reference/models.md), "FILE.py:function", or a
+        function that takes a `LaneGroup` and returns a mean delay in s, a distribution or a
+        `Prediction`.
     mean_splits : mapping, optional
         Each phase's mean split in s, as measured under actuated control. The model is given them
         as a fixed plan, and the signal counts as actuated.

@@ -1,4 +1,4 @@
-"""The mean-delay formulas that engineers use. docs/models.md gives their sources."""
+"""The mean-delay formulas that engineers use. docs/reference/models.md gives their sources."""
 
 import math
 from dataclasses import replace

@@ -51,7 +51,7 @@ def optimize(
         The signal to retime. Its phases keep their order, losses and minimum splits.
     objective : str
         "delay", "variance" or "p95" of delay, "total-delay", "queue", "spillback",
-        "spillback-linear", "mixed" or "mixed-linear". docs/optimize.md defines each.
+        "spillback-linear", "mixed" or "mixed-linear". docs/guides/optimize.md defines each.
     cycle : float or str
         The cycle in s, "webster" for Webster's optimum cycle, or "free" to optimise it too.
     max_cycle : float, optional

@@ -1,4 +1,7 @@
-"""Delay and queues under Poisson arrivals, by a Markov chain. docs/random-model.md derives it."""
+"""Delay and queues under Poisson arrivals, by a Markov chain.
+
+docs/background/random-model.md derives it.
+"""
 
 from stopline.theory.models.random.model import random, random_steady
 
