@@ -99,7 +99,7 @@ def _handle_interrupts() -> None:
 def _interrupt(*_: object) -> None:
     if not _interrupted.is_set():  # a second Ctrl-C must not break into the tidying up
         _interrupted.set()
-        sys.excepthook = sys.unraisablehook = threading.excepthook = lambda *_: None
+        sys.excepthook, sys.unraisablehook, threading.excepthook = (lambda *_: None,) * 3
         raise KeyboardInterrupt
 
 

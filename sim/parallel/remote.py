@@ -29,7 +29,7 @@ def run(wanted: dict[str, str], payload: bytes) -> tuple[str, bytes]:
     if differing := {name: own for name, own in versions().items() if own != wanted[name]}:
         has = (f"{name} {own}" if own else f"no {name}" for name, own in differing.items())
         needs = (f"{name} {wanted[name]}" for name in differing)
-        return f"has {' and '.join(has)}, but this machine has {' and '.join(needs)}", b""
+        return f"has {', '.join(has)}, but this machine has {', '.join(needs)}", b""
     if not payload:
         return "", b""
     import cloudpickle
