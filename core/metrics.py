@@ -17,31 +17,34 @@ class Metric:
     unit: str = ""
     approach_only: bool = False
     simulated_only: bool = False
-    compared: bool = False  # a model's value is set beside the measured one
-    judged: bool = False  # and gets a verdict
+    compared: bool = False  # a model's value gets a verdict against the measured one
     main: bool = False  # and stands in summaries and pictures
     only_in_networks: Level | None = None  # the one level at which a network has it
     of_routes: bool = True
+    seldom_predicted: bool = False  # so tables leave it out unless a model gives it
+    of_cycles: bool = False  # it is the share of cycles with some event, which may be rare
+    least_scale: float = 0.0  # a tolerance is a share of at least this, however small the value
 
     @property
     def heading(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
-_OF_TRIPS: dict[str, Any] = {"compared": True, "judged": True, "only_in_networks": "route"}
+_OF_QUEUES: dict[str, Any] = {"approach_only": True, "compared": True, "seldom_predicted": True}
+_OF_TRIPS: dict[str, Any] = {"compared": True, "only_in_networks": "route"}
 
 METRICS = {
-    "mean_delay": Metric("mean delay", "s", compared=True, judged=True, main=True),
-    "sd_delay": Metric("SD of delay", "s", compared=True, judged=True, main=True),
-    "p95_delay": Metric("95th-pct delay", "s", compared=True, judged=True, main=True),
-    "undelayed_share": Metric("undelayed share", compared=True, judged=True, main=True),
-    "total_delay": Metric("total delay", "veh·s", compared=True, judged=True, of_routes=False),
+    "mean_delay": Metric("mean delay", "s", compared=True, main=True),
+    "sd_delay": Metric("SD of delay", "s", compared=True, main=True),
+    "p95_delay": Metric("95th-pct delay", "s", compared=True, main=True),
+    "undelayed_share": Metric("undelayed share", compared=True, main=True),
+    "total_delay": Metric("total delay", "veh·s", compared=True, of_routes=False),
     "level_of_service": Metric("level of service", of_routes=False),
     "degree_of_saturation": Metric("degree of saturation", approach_only=True),
-    "queue_reach": Metric("queue reach", "m", approach_only=True, compared=True, judged=True),
-    "p95_queue": Metric("95th-pct queue", "m", approach_only=True, compared=True),
-    "overflow_share": Metric("overflow share", approach_only=True, compared=True),
-    "spillback_share": Metric("spillback share", approach_only=True, compared=True),
+    "queue_reach": Metric("queue reach", "m", approach_only=True, compared=True),
+    "p95_queue": Metric("95th-pct queue", "m", least_scale=75, **_OF_QUEUES),
+    "overflow_share": Metric("overflow share", least_scale=0.15, of_cycles=True, **_OF_QUEUES),
+    "spillback_share": Metric("spillback share", least_scale=0.15, of_cycles=True, **_OF_QUEUES),
     "max_delay": Metric("longest delay", "s", simulated_only=True),
     "mean_stops": Metric("stops per vehicle", simulated_only=True),
     "lost_time": Metric("lost time", "s", approach_only=True, simulated_only=True),

@@ -125,10 +125,37 @@ def judge_real_arrivals(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> RealArrivals:
-    """Replay each device and judge the models. With `model=None`, nothing is simulated.
+    """Test whether logged arrivals pass for Poisson, and judge models on their replay.
 
-    With `out`, the tables, pictures and a report are written there; `imported.save` writes the
-    scenarios. `progress` is called with the devices done and their total.
+    Parameters
+    ----------
+    imported : EventsImport
+        What `import_events` returned. Its own `save` writes the scenarios.
+    model : str, function or list of them
+        A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
+        are judged against the same simulation. With None, nothing is simulated.
+    tolerance : float
+        The error that still agrees, as a share of the measured value: 0.1 is 10%.
+    out : path, optional
+        A folder in which to write the report, with its tables and pictures.
+    jobs : int, optional
+        The most workers to use: by default one for each core. The result does not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to do the work.
+    progress : function, optional
+        Called with the number of devices done and their total.
+
+    Returns
+    -------
+    RealArrivals
+        The verdicts for each phase that has advance detectors.
+
+    Examples
+    --------
+    >>> from stopline.importers import import_events
+    >>> imported = import_events("examples/controller-log.csv", "examples/detectors.csv")
+    >>> judge_real_arrivals(imported, None).phases[0].arrivals.arrivals
+    16
     """
     check_tolerance(tolerance)
     if out is not None:

@@ -6,7 +6,7 @@ from typing import Any
 from stopline.core import InputError, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike, make_folder
-from stopline.experiments.batch.task import Task
+from stopline.experiments.batch.task import Task, check_precision
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 
@@ -18,21 +18,70 @@ def validate(
     engine: str | None = None,
     observed: Result | PathLike | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
+    precision: float | None = None,
+    max_replications: int | None = None,
     out: PathLike | None = None,
     controller: Any = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
-    """Simulate once, and judge a model, or each of a list of them, against that.
+    """Simulate a scenario once, and judge delay models against the result.
 
-    `observed` takes the simulation's place: a file of delays, or what `read_observed` made of one.
-    With `out`, the numbers, pictures and a report are written there.
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection and its traffic.
+    model : str, function or list of them
+        A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
+        are judged against the same simulation.
+    engine : {"fast", "simpy", "sumo"}, optional
+        By default "fast", or "simpy" where the scenario needs it.
+    observed : path or Result, optional
+        A file of measured delays, or what `read_observed` made of one, in place of a simulation.
+    tolerance : float
+        The error that still agrees, as a share of the measured value: 0.1 is 10%.
+    precision : float, optional
+        Add replications until the 95% interval of each judged delay, and of any other metric whose
+        verdict is undecided, is within this share of its value to each side: 0.01 is ±1%.
+    max_replications : int, optional
+        The cap for `precision`: by default 10,000 on "fast" and 1,000 on other engines.
+    out : path, optional
+        A folder in which to write the report, with its tables and pictures.
+    controller : function, optional
+        Times the phases in place of the scenario's own control, as in `simulate`.
+    jobs : int, optional
+        The most workers to use: by default one for each core. The result does not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to do the work.
+    progress : function, optional
+        Called with the number of replications done and their total.
+
+    Returns
+    -------
+    Validation
+        Each model's value, the measured one and a verdict, for every approach and metric.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> scenario = stopline.load_scenario("examples/equal-greens.toml")
+    >>> done = stopline.validate(scenario, ["shockwave", "hcm"], precision=0.02)
+    >>> done.comparisons[0].check("mean_delay").verdict
+    'agrees'
     """
     check_tolerance(tolerance)
+    check_precision(precision, max_replications)
     models = resolve_models(model, scenario)
     task = Task(
-        scenario=scenario, controller=controller, models=models, tolerance=tolerance, out=out
+        scenario=scenario,
+        controller=controller,
+        models=models,
+        tolerance=tolerance,
+        precision=precision,
+        max_replications=max_replications,
+        narrows_verdicts=True,
+        out=out,
     )
     if out is not None:
         make_folder(out)
@@ -40,9 +89,10 @@ def validate(
         return task.judge(task.simulate(engine, jobs=jobs, cluster=cluster, progress=progress))
     from stopline.experiments.observed import read_observed
 
-    if engine is not None or controller is not None:
-        fix = f"Leave out {argument('engine' if engine else 'controller')}."
-        raise InputError("it takes the place of a simulation.", fix, key=argument("observed"))
+    for name, value in {"engine": engine, "controller": controller, "precision": precision}.items():
+        if value is not None:
+            fix = f"Leave out {argument(name)}."
+            raise InputError("it takes the place of a simulation.", fix, key=argument("observed"))
     measured = observed if isinstance(observed, Result) else read_observed(observed, scenario)
     replications = measured.details.get("replications")
     return Validation.of(scenario, measured, models, tolerance=tolerance, replications=replications)

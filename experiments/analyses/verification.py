@@ -128,11 +128,37 @@ def verify(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Verification:
-    """Simulate four timings on the same traffic, and again with 10% more.
+    """Simulate a recommended timing and three rivals on the same traffic, and with 10% more.
 
-    They are "recommended", "present", "paper" (the shock-wave optimum with the same objective and
-    options) and "webster" (within a given or maximum cycle). One that does not exist or cannot run
-    is left out, with a warning.
+    The timings are "recommended", "present", "paper" (the shock-wave optimum with the same
+    objective and options) and "webster" (within a given or maximum cycle). One that does not exist
+    or cannot run is left out, with a warning.
+
+    Parameters
+    ----------
+    timing : Timing
+        What `optimize` returned.
+    engine : {"fast", "simpy", "sumo"}, optional
+        By default "fast", or "simpy" where the scenario needs it.
+    jobs : int, optional
+        The most workers to use: by default one for each core. The result does not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to do the work.
+    progress : function, optional
+        Called with the number of simulations done and their total.
+
+    Returns
+    -------
+    Verification
+        Each timing's delays in s, and its paired difference from the recommended timing.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> scenario = stopline.load_scenario("examples/equal-greens.toml")
+    >>> done = stopline.verify(stopline.optimize(scenario, model="random", cycle=60))
+    >>> done.trial("present").differences["mean_delay"].verdict
+    'better'
     """
     execution = Execution(engine, jobs, cluster, progress)
     warnings: list[str] = []

@@ -59,13 +59,14 @@ class Checkpoint:
             problem = f"holds points of a sweep with a different {listing(changed)}."
             raise self._refusal(problem, "other-sweep")
         file.truncate(file.tell() - len(torn))
-        if release != version("stopline"):
+        records = [record for record in map(_record, lines[1:]) if record]
+        if release != version("stopline") or any("notices" not in each for each in records):
             text = (
-                f"The saved points were begun by stopline {release}, whose numbers may differ from "
-                f"this release's. Delete {FILE_NAME} to run them again."
+                f"The saved points were begun by stopline {release}, whose numbers and verdicts "
+                f"may differ from today's. Delete {FILE_NAME} to run them again."
             )
             self.warnings = (Notice(text, "other-release"),)
-        for record in filter(None, map(_record, lines[1:])):
+        for record in records:
             fields = record.get("notices") or [{}] * len(record["warnings"])
             self.points[record["index"]] = Point(
                 labels=tasks[record["index"]].setting.labels,

@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from stopline.core import InputError, Notice, Result, Scenario, StoplineError
+from stopline.core import InputError, Notice, Scenario, StoplineError
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike
+from stopline.core.metrics import DELAY_METRICS, METRICS
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import with_replications
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, NEGLIGIBLE
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, NEGLIGIBLE, with_unseen_events
 from stopline.sim import Simulation, simulate
 from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import engine_for
@@ -34,6 +36,7 @@ class Task:
     rows: bool = False  # keep a table of the vehicles
     precision: float | None = None
     max_replications: int | None = None
+    narrows_verdicts: bool = False  # `precision` applies to all that is judged, not only the means
     models: Mapping[str, Model] = field(default_factory=dict)
     tolerance: float = DEFAULT_TOLERANCE
     out: PathLike | None = None  # for the files of an engine that keeps any
@@ -78,7 +81,7 @@ class Task:
 
         Each try starts afresh, so that the result is that of a plain run with its count.
         """
-        while (spread := _spread(run)) > precision:
+        while (spread := self._spread(run)) > precision:
             why = f"at the cap of {cap:,} replications. Raise {argument('max_replications')}."
             if run.replications < cap:
                 try:
@@ -90,10 +93,28 @@ class Task:
                     why = f"and more replications are refused: {error}"
             text = f"{argument('precision', precision)} was not reached"
             if math.isfinite(spread):
-                text += f": a mean delay is known to ±{spread:.1%}"
+                text += f": the widest interval is ±{spread:.1%} of its value"
             missed = Notice(f"{text} {why}", "precision-missed", size=min(spread, 1e9))
             return replace(run, warnings=(*run.warnings, missed))
         return run
+
+    def _spread(self, run: Simulation) -> float:
+        """Return the largest half-width that `precision` applies to, as a share of its value."""
+        checks = [
+            Check("", scope, "mean_delay", None, stats.mean_delay, *(interval or ()))
+            for scope, stats in run.scopes.items()
+            for interval in [(stats.ci95 or {}).get("mean_delay")]
+        ]
+        # A small share or a queue of whole vehicles may never be known to a few percent, so those
+        # count only while their verdicts are undecided.
+        for check in self.judge(run).checks if self.narrows_verdicts else ():
+            is_delay = check.metric in DELAY_METRICS and METRICS[check.metric].unit
+            if check.verdict == "undecided" and check.interval and METRICS[check.metric].of_cycles:
+                low, high = with_unseen_events(check.interval, run.replications)
+                check = check._replace(low=low, high=high)
+            if check.verdict == "undecided" or (check.verdict and is_delay):
+                checks.append(check)
+        return max(map(_relative_half_width, checks))
 
 
 def budget(engine: type[Engine], replications: int, *, least: int = 1) -> int:
@@ -111,15 +132,13 @@ def check_precision(precision: float | None, max_replications: int | None) -> No
         raise InputError(f"{max_replications} is too few.", "Give 1 or more.", key=cap)
 
 
-def _spread(run: Result) -> float:
-    """Return the largest half-width of any mean delay's interval, as a share of that mean."""
-    widest = 0.0
-    for stats in run.scopes.values():
-        if stats.mean_delay is not None:
-            low, high = (stats.ci95 or {}).get("mean_delay") or (0.0, math.inf)
-            if (half := max(high - stats.mean_delay, stats.mean_delay - low)) > NEGLIGIBLE:
-                widest = max(widest, half / max(stats.mean_delay, NEGLIGIBLE))
-    return widest
+def _relative_half_width(check: Check) -> float:
+    if check.simulated is None:
+        return 0.0
+    low, high = check.interval or (0.0, math.inf)
+    half = max(high - check.simulated, check.simulated - low)
+    scale = max(check.simulated, METRICS[check.metric].least_scale, NEGLIGIBLE)
+    return half / scale if half > NEGLIGIBLE else 0.0
 
 
 def _next_count(count: int, too_wide: float) -> int:

@@ -55,6 +55,14 @@ Tolerance = Annotated[
         "--tolerance", metavar="SHARE", help="The relative error that still counts as agreeing."
     ),
 ]
+MaxReplications = Annotated[
+    int | None,
+    valued(
+        "--max-replications",
+        "N",
+        "The cap for --precision (default: 10,000 on the fast engine, 1,000 on others).",
+    ),
+]
 Sheet = Annotated[str | None, valued("--sheet", "NAME", "The sheet of a workbook.")]
 Decimal = Annotated[str | None, valued("--decimal", "MARK", "A table's mark: point or comma.")]
 DateOrder = Annotated[

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 from stopline.core import Result, Stats
@@ -13,17 +14,20 @@ from stopline.experiments.judge.verdicts import (
     Interval,
     Verdict,
     accepted,
+    against,
     check_tolerance,
-    judge,
     relative_error,
     replications_to_decide,
+    with_unseen_events,
 )
 
 COLUMNS = ("scope", "metric", "theory", "simulated", "low", "high", "verdict")
 
+_MOST_TO_DECIDE = 100_000
+
 
 class Check(NamedTuple):
-    """One figure of one approach or the intersection, from both sides, and the verdict."""
+    """One metric at one scope: the model's value, the measured one, and the verdict."""
 
     model: str
     scope: str
@@ -37,8 +41,15 @@ class Check(NamedTuple):
 
     @property
     def error(self) -> float | None:
-        """Relative to the simulated value; positive where the theory is too high."""
+        """The error as a share of the simulated value, positive where the theory is too high."""
         return relative_error(self.theory, self.simulated)
+
+    @property
+    def difference(self) -> float | None:
+        """The error in the metric's own unit, which means more where the value is near zero."""
+        return (
+            None if self.theory is None or self.simulated is None else self.theory - self.simulated
+        )
 
     @property
     def interval(self) -> Interval | None:
@@ -47,6 +58,8 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
+    """One model's checks, and the distance of its delay distribution at each scope."""
+
     theory: Result
     checks: tuple[Check, ...]
     distances: Mapping[str, Distances | None]
@@ -88,30 +101,70 @@ def compare(
     tolerance: float = DEFAULT_TOLERANCE,
     replications: int | None = None,
 ) -> Comparison:
-    """Judge every figure that both results have. `replications` lie behind the intervals."""
+    """Judge a model's result against a measured one, on every metric that both have.
+
+    Parameters
+    ----------
+    theory : Result
+        What `predict` returned.
+    measured : Result
+        A simulation, or observed delays.
+    tolerance : float
+        The error that still agrees, as a share of the measured value: 0.1 is 10%.
+    replications : int, optional
+        How many replications lie behind the intervals. With it, an undecided check also estimates
+        how many would decide it.
+
+    Returns
+    -------
+    Comparison
+        A `Check` for each scope and metric, and the distances between the delay distributions.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario, predict, simulate
+    >>> scenario = load_scenario("examples/equal-greens.toml")
+    >>> compare(predict(scenario), simulate(scenario)).check("mean_delay").verdict
+    'agrees'
+    """
     check_tolerance(tolerance)
+    runs = replications or measured.details.get("replications")
     checks, apart = [], {}
     for scope, predicted in theory.scopes.items():
         seen = measured.scopes.get(scope, Stats())
         for metric in compared_metrics(scope):
-            expected, value = getattr(predicted, metric), getattr(seen, metric)
-            interval = (seen.ci95 or {}).get(metric)
-            judged = METRICS[metric].judged
-            verdict = judge(expected, value, interval, tolerance) if judged else None
-            needed = None
-            if verdict == "undecided" and interval and replications:
-                band = accepted(expected, tolerance)
-                needed = replications_to_decide(band, value, interval, replications)
-            low, high = interval or (None, None)
-            checks.append(
-                Check(theory.source, scope, metric, expected, value, low, high, verdict, needed)
+            values = getattr(predicted, metric), getattr(seen, metric)
+            low, high = (seen.ci95 or {}).get(metric) or (None, None)
+            check = _judged(
+                Check(theory.source, scope, metric, *values, low, high), tolerance, runs
             )
+            checks.append(check if replications else check._replace(replications_to_decide=None))
         one, other = predicted.distribution, seen.distribution
         apart[scope] = distances(one, other) if one and other else None
     return Comparison(theory=theory, checks=tuple(checks), distances=apart)
 
 
+def _judged(check: Check, tolerance: float, replications: int | None) -> Check:
+    """Return the check with its verdict, and with the replications that would decide it."""
+    if check.theory is None or check.simulated is None:
+        return check
+    metric, interval = METRICS[check.metric], check.interval
+    band = accepted(check.theory, tolerance, metric.least_scale)
+    verdict, needed = against(band, interval), None
+    if interval and replications:
+        if verdict == "undecided":
+            needed = replications_to_decide(band, check.simulated, interval, replications)
+        elif metric.of_cycles:
+            counts = chain([replications], range(replications // 10 * 10 + 10, _MOST_TO_DECIDE, 10))
+            enough = (
+                n for n in counts if against(band, with_unseen_events(interval, n)) == verdict
+            )
+            if (first := next(enough, None)) != replications:
+                verdict, needed = "undecided", first
+    return check._replace(verdict=verdict, replications_to_decide=needed)
+
+
 def unpredicted_metrics(checks: Iterable[Check]) -> set[str]:
-    """The figures that tables leave out, as few models give them and none of these does."""
-    unjudged = {name for name, metric in METRICS.items() if not metric.judged}
-    return unjudged - {check.metric for check in checks if check.theory is not None}
+    """Return the metrics that tables leave out, as few models give them and none of these does."""
+    seldom = {name for name, metric in METRICS.items() if metric.seldom_predicted}
+    return seldom - {check.metric for check in checks if check.theory is not None}

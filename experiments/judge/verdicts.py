@@ -23,16 +23,30 @@ def check_tolerance(tolerance: float) -> None:
         raise InputError(f"{tolerance} is not above 0.", fix, key=argument("tolerance"))
 
 
-def accepted(theory: float, tolerance: float) -> Interval:
-    """The true values against which `theory` has a relative error within the tolerance."""
+def accepted(theory: float, tolerance: float, least_scale: float = 0.0) -> Interval:
+    """Return the true values against which `theory` is within the tolerance.
+
+    The tolerance is a share of the true value, or of `least_scale` if that is larger.
+    """
+    margin = max(NEGLIGIBLE, tolerance * least_scale)
     high = theory / (1 - tolerance) if tolerance < 1 else math.inf
-    low = min(theory / (1 + tolerance), theory - NEGLIGIBLE)
-    # No figure is negative, so the part of an interval below zero counts for nothing.
-    return (low if low > 0 else -math.inf), max(high, theory + NEGLIGIBLE)
+    low = min(theory / (1 + tolerance), theory - margin)
+    # No metric is negative, so the part of an interval below zero counts for nothing.
+    return (low if low > 0 else -math.inf), max(high, theory + margin)
+
+
+def with_unseen_events(interval: Interval, replications: int) -> Interval:
+    """Widen the interval of a share of cycles to allow for events too rare to have been seen.
+
+    Where no replication has the event, their spread is zero and proves nothing. Its chance in a
+    replication can still be about 3 / `replications`, and it could fill that replication.
+    """
+    unseen = 1 - 0.05 ** (1 / replications)
+    return min(interval[0], 1 - unseen), max(interval[1], unseen)
 
 
 def against(band: Interval, interval: Interval | None) -> Verdict:
-    """Whether the whole interval is inside the band, outside it, or neither."""
+    """Say whether the whole interval is inside the band, outside it, or neither."""
     if interval is None:
         return "undecided"
     if band[0] <= interval[0] and interval[1] <= band[1]:
@@ -46,14 +60,14 @@ def judge(
     interval: Interval | None,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> Verdict | None:
-    """None if either value is missing, and undecided if only the interval is."""
+    """Give the verdict: None if either value is missing, and undecided if only the interval is."""
     if theory is None or measured is None:
         return None
     return against(accepted(theory, tolerance), interval)
 
 
 def outcome(verdicts: Iterable[str | None]) -> str:
-    """How a claim about several points came out. A point with no verdict counts as undecided."""
+    """Sum up a claim about several points. A point with no verdict counts as undecided."""
     seen = set(verdicts)
     if "differs" in seen:
         return "partly held" if "agrees" in seen else "did not hold"
@@ -61,7 +75,7 @@ def outcome(verdicts: Iterable[str | None]) -> str:
 
 
 def relative_error(theory: float | None, measured: float | None) -> float | None:
-    """Positive where the theory is too high."""
+    """Return theory / measured - 1, which is positive where the theory is too high."""
     if theory is None or measured is None:
         return None
     if abs(measured) < 1e-9:
@@ -72,9 +86,9 @@ def relative_error(theory: float | None, measured: float | None) -> float | None
 def replications_to_decide(
     band: Interval, measured: float, interval: Interval, replications: int
 ) -> int | None:
-    """About how many replications would shrink the interval off the band's edges.
+    """Estimate how many replications would shrink the interval off the band's edges.
 
-    It supposes that the measured value stays where it is. None if that is on an edge.
+    This supposes that the measured value stays where it is. Return None if that is on an edge.
     """
     from scipy.special import stdtrit
 

@@ -1,14 +1,16 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from stopline.core import Approach, Phase, Scenario, with_values
-from stopline.experiments import validate
+from stopline.core import Approach, InputError, Phase, Scenario, with_values
+from stopline.experiments import sweep, validate
 from stopline.experiments.analyses.queues.sample import queue_samples
 from stopline.experiments.report import Picture, Table, render
 from stopline.experiments.views.validation import _plan, validation_report
+from stopline.theory.models.registry import MODELS
 from support import case_one, one_approach
 
 FEW = {"run.replications": 5}
@@ -173,3 +175,42 @@ def test_a_number_that_stands_for_infinity_is_no_answer(answer):
     assert done.theory.intersection.mean_delay is None
     assert done.warnings[0].scope == "major"
     assert str(answer)[:20] in done.warnings[0]
+
+
+def test_precision_narrows_each_judged_delay_and_gives_a_plain_runs_result():
+    scenario = case_one({"run.replications": 20, "approach.minor.flow": 700})
+    rough, fine = validate(scenario, "random"), validate(scenario, "random", precision=0.02)
+    assert {check.verdict for check in rough.failures} == {"undecided"}
+    assert not fine.failures
+    for check in (each for each in fine.checks if each.metric.endswith("_delay")):
+        assert 0.98 * check.simulated <= check.low <= check.high <= 1.02 * check.simulated
+    plain = validate(with_values(scenario, {"run.replications": fine.replications}), "random")
+    assert fine.to_dict() == plain.to_dict()
+
+
+def test_precision_spends_nothing_on_a_metric_that_no_model_gives():
+    scenario = case_one({"run.replications": 20, "approach.minor.flow": 750})
+    counts = [validate(scenario, each, precision=0.03).replications for each in ("hcm", "random")]
+    assert 20 < counts[0] < counts[1]
+
+
+def test_a_wrong_queue_fails_a_model_whose_delay_is_right():
+    def never_overflows(group):
+        return replace(MODELS["random"](group), overflow_share=0.0)
+
+    done = validate(case_one({"approach.minor.flow": 700}), never_overflows, precision=0.02)
+    assert [(c.scope, c.metric, c.verdict) for c in done.failures] == [
+        ("minor", "overflow_share", "differs")
+    ]
+
+
+def test_precision_is_refused_with_observed_delays():
+    with pytest.raises(InputError, match="precision") as caught:
+        validate(case_one(), observed="delays.csv", precision=0.01)
+    assert caught.value.key == "observed"
+
+
+def test_a_model_is_told_that_measured_splits_come_from_an_actuated_signal():
+    scenario = case_one({"control": "actuated", "run.replications": 2, "run.minutes": 4})
+    for done in (validate(scenario, "hcm"), sweep(scenario, {"run.seed": [1]}, "hcm")):
+        assert ("outside-assumptions", "control") in [(w.code, w.subject) for w in done.warnings]

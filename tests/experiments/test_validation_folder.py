@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ from stopline.core import load_scenario, save_scenario
 from stopline.experiments import validate, validate_folder
 from stopline.experiments.analyses.ranking.result import Standing
 from stopline.importers.utdf import import_utdf
-from support import one_approach
+from support import ROOT, one_approach
 from support.command import stopline
 from support.utdf import edited
 
@@ -107,6 +108,11 @@ def test_options_that_fit_no_scenario_get_status_2(folder, options, message):
     assert message in outcome.err
 
 
+def test_a_network_in_the_folder_is_skipped(folder):
+    shutil.copy(ROOT / "examples" / "corridor.toml", folder)
+    assert set(validate_folder(folder, jobs=1).skipped) == {"broken.toml", "corridor.toml"}
+
+
 def test_a_folder_with_no_scenarios(tmp_path):
     outcome = stopline("validate", tmp_path)
     assert outcome.status == 2
@@ -166,3 +172,14 @@ def test_street_names_stay_text_from_the_network_to_the_report(tmp_path):
 )
 def test_a_label_says_the_file_once(name, label):
     assert Standing("7.toml", name).label == label
+
+
+def test_each_file_gets_the_replications_that_the_precision_needs(tmp_path):
+    for name, flow in (("light", 300), ("heavy", 880)):
+        save_scenario(one_approach(50, 100, flow), tmp_path / f"{name}.toml")
+    words = ["--precision", 0.03, "--max-replications", 300, "--json", "--jobs", 1]
+    rows = {row["file"]: row for row in stopline("validate", tmp_path, *words).json["ranking"]}
+    for name, capped in (("light.toml", False), ("heavy.toml", True)):
+        alone = stopline("validate", tmp_path / name, *words).json
+        assert rows[name]["simulated"] == alone["simulation"]["intersection"]["mean_delay"]
+        assert ("precision-missed" in alone["warning_codes"]) == capped

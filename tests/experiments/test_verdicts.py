@@ -121,3 +121,46 @@ def test_any_measured_result_can_be_compared():
 def test_a_tolerance_must_be_positive(tolerance):
     with pytest.raises(InputError, match=r"^tolerance: "):
         compare(result("theory"), result("simulation"), tolerance=tolerance)
+
+
+def queue_check(metric, theory, interval, replications):
+    measured = result("simulation", **{metric: np.mean(interval)}, ci95={metric: interval})
+    found = compare(result("theory", **{metric: theory}), measured, replications=replications)
+    return found.check(metric, "a")
+
+
+@pytest.mark.parametrize(
+    ("metric", "theory", "interval", "replications", "verdict"),
+    [
+        ("p95_queue", 21.4, (28.5, 28.5), 200, "agrees"),  # one car
+        ("p95_queue", 21.4, (35.7, 35.7), 200, "differs"),
+        ("p95_queue", 200, (185, 220), 200, "agrees"),
+        ("p95_queue", 200, (185, 230), 200, "undecided"),
+        ("overflow_share", 0.002, (0.003, 0.009), 200, "agrees"),  # a third, but under a point off
+        ("overflow_share", 0.002, (0.02, 0.03), 200, "differs"),
+        ("overflow_share", 0.5, (0.56, 0.6), 200, "differs"),
+        ("spillback_share", 1e-6, (0, 0), 200, "agrees"),
+        ("spillback_share", 1e-6, (0, 0), 20, "undecided"),  # seeing none in 20 proves little
+        ("spillback_share", 0.1, (0, 0), 20, "undecided"),
+        ("spillback_share", 0.1, (0, 0), 200, "differs"),
+        ("spillback_share", 0.999, (1, 1), 5, "undecided"),
+        ("spillback_share", 0, (0, 0), 5, "undecided"),
+    ],
+)
+def test_queue_verdicts_worked_by_hand(metric, theory, interval, replications, verdict):
+    check = queue_check(metric, theory, interval, replications)
+    assert check.verdict == verdict
+    assert check.difference == pytest.approx(theory - np.mean(interval))
+
+
+@given(st.floats(1e-6, 0.3), st.integers(2, 400))
+def test_an_unseen_event_is_decided_only_where_the_binomial_interval_allows(theory, replications):
+    def bound(count):
+        return stats.binomtest(0, count, alternative="less").proportion_ci().high
+
+    check = queue_check("spillback_share", theory, (0, 0), replications)
+    count = check.replications_to_decide or replications
+    if check.verdict != "undecided" or check.replications_to_decide:
+        wrong = np.abs(theory - np.linspace(0, bound(count), 99)) > 0.015 + 1e-9
+        assert wrong.all() or not wrong.any()
+        assert queue_check("spillback_share", theory, (0, 0), count).verdict != "undecided"

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stopline.core import InputError, StoplineError, load_scenario
+from stopline.core import InputError, Scenario, StoplineError, load_scenario
 from stopline.core.files import PathLike, make_folder
 from stopline.core.notices import gather
 from stopline.experiments.analyses.ranking.result import Ranking, Site
 from stopline.experiments.batch.runner import Execution, run_cases, skip_reason
-from stopline.experiments.batch.task import Task
+from stopline.experiments.batch.task import Task, check_precision
 from stopline.experiments.judge.validation import Models, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 from stopline.sim import Simulation
@@ -27,18 +27,59 @@ def validate_folder(
     values: Mapping[str, Any] | None = None,
     engine: str | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
+    precision: float | None = None,
+    max_replications: int | None = None,
     out: PathLike | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Ranking:
-    """Give each .toml file in the folder the figures that `validate` gives it alone.
+    """Validate each scenario in a folder, and rank them by delay and by the models' error.
 
-    A file that cannot be used is skipped, with its reason; only if all are is that an error.
-    `values` overrides each scenario by dotted key. With `out`, the tables, pictures and a report
-    are written there. `progress` is called with the scenarios done and their total.
+    Each gets the result that `validate` gives it alone. A file that cannot be used is skipped, with
+    its reason. It is an error only if all are skipped.
+
+    Parameters
+    ----------
+    folder : path
+        Holds the .toml files. Folders inside it are not read.
+    model : str, function or list of them
+        A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
+        are judged against the same simulation.
+    values : mapping, optional
+        Dotted keys and their values, to set in every scenario.
+    engine : {"fast", "simpy", "sumo"}, optional
+        By default "fast", or "simpy" where the scenario needs it.
+    tolerance : float
+        The error that still agrees, as a share of the measured value: 0.1 is 10%.
+    precision : float, optional
+        Add replications until the 95% interval of each judged delay, and of any other metric whose
+        verdict is undecided, is within this share of its value to each side: 0.01 is ±1%.
+    max_replications : int, optional
+        The cap for `precision`: by default 10,000 on "fast" and 1,000 on other engines.
+    out : path, optional
+        A folder in which to write the report, with its tables and pictures.
+    jobs : int, optional
+        The most workers to use: by default one for each core. The result does not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to do the work.
+    progress : function, optional
+        Called with the number of files done and their total.
+
+    Returns
+    -------
+    Ranking
+        The intersections in order, and the skipped files.
+
+    Examples
+    --------
+    >>> from stopline.experiments import validate_folder
+    >>> ranking = validate_folder("examples", values={"run.replications": 2}, jobs=1)
+    >>> ranking.standings[0].delay_rank
+    1
     """
     check_tolerance(tolerance)
+    check_precision(precision, max_replications)
     execution = Execution(engine, jobs, cluster, progress)
     models = list(resolve_models(model).values())
     paths = _scenario_files(Path(folder))
@@ -48,6 +89,8 @@ def validate_folder(
     for path in paths:
         try:
             scenario = load_scenario(path, values)
+            if not isinstance(scenario, Scenario):
+                raise InputError("it is a network, and only single intersections are ranked.")
         except StoplineError as error:
             unread[path] = error
             continue
@@ -55,6 +98,9 @@ def validate_folder(
             scenario=scenario,
             models=resolve_models(models, scenario),
             tolerance=tolerance,
+            precision=precision,
+            max_replications=max_replications,
+            narrows_verdicts=True,
             out=None if out is None else Path(out, path.stem),
         )
     outcomes = run_cases(tasks, execution, _site, known=unread)

@@ -35,9 +35,39 @@ def relax(
 ) -> Relaxation:
     """Judge models in the paper's ideal world, with each assumption relaxed, and with all.
 
-    sumo: add a case with SUMO's drivers, if SUMO is installed.
-    scope: what the pictures and summaries show. The table has every approach.
-    out: write the numbers, pictures and a report to this folder.
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection and its traffic.
+    model : str, function or list of them
+        A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
+        are judged against the same simulation.
+    sumo : bool
+        Whether to add a case with SUMO's drivers, if SUMO is installed.
+    scope : str
+        The approach that pictures and summaries show, or "intersection". The table has them all.
+    tolerance : float
+        The error that still agrees, as a share of the measured value: 0.1 is 10%.
+    out : path, optional
+        A folder in which to write the report, with its tables and pictures.
+    jobs : int, optional
+        The most workers to use: by default one for each core. The result does not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to do the work.
+    progress : function, optional
+        Called with the number of cases done and their total.
+
+    Returns
+    -------
+    Relaxation
+        A validation of each case, and the reason for any that was skipped.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> scenario = stopline.load_scenario("examples/equal-greens.toml", {"run.replications": 2})
+    >>> stopline.relax(scenario, sumo=False).case("platoon").check("mean_delay").verdict
+    'differs'
     """
     check_tolerance(tolerance)
     check_shown(scenario, scope)

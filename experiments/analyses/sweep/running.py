@@ -48,17 +48,59 @@ def sweep(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
-    """`validate` over a grid of dotted keys, or at a list of settings, on the same random numbers.
+    """Validate models at many settings of a scenario, all on the same random numbers.
 
     A point that is invalid or oversaturated, or at which a user's model fails, is marked. It is
     an error only if no point can be judged.
 
-    hold_cycle: the other phases give up what a varied split gains.
-    precision: add replications, up to `max_replications`, until every mean delay's interval
-        reaches no further than this share to each side.
-    scope, metric: what the pictures and summaries show. The table has everything.
-    keep_results: keep each point's whole `Validation`. Saved points are then run again.
-    out: save points here as they finish, carry on from those saved, and write the report.
+    Parameters
+    ----------
+    scenario : Scenario
+        The intersection and its traffic.
+    vary : mapping or list of Setting
+        Dotted keys with the values of each, for a grid of every combination. Or else the points.
+    model : str, function or list of them
+        A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
+        are judged against the same simulation.
+    hold_cycle : bool
+        Whether the other phases give up the time that a varied split gains.
+    engine : {"fast", "simpy", "sumo"}, optional
+        By default "fast", or "simpy" where the scenario needs it.
+    tolerance : float
+        The error that still agrees, as a share of the measured value: 0.1 is 10%.
+    precision : float, optional
+        Add replications at each point until the 95% interval of every mean delay is within this
+        share of its value to each side: 0.02 is ±2%.
+    max_replications : int, optional
+        The cap for `precision`: by default 10,000 on "fast" and 1,000 on other engines.
+    scope : str
+        The approach that pictures and summaries show, or "intersection". The table has them all.
+    metric : str
+        The metric that pictures and summaries show.
+    keep_results : bool
+        Whether each point keeps its whole `Validation`. Saved points are then run again.
+    out : path, optional
+        A folder for the report. Points are saved there as they finish, and the same call carries
+        on from them.
+    jobs : int, optional
+        The most workers to use: by default one for each core. The result does not depend on it.
+    cluster : str, optional
+        The address of a Dask scheduler to do the work.
+    progress : function, optional
+        Called with the number of points done and their total.
+
+    Returns
+    -------
+    Sweep
+        The checks at every point.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> scenario = stopline.load_scenario("examples/equal-greens.toml")
+    >>> done = stopline.sweep(scenario, {"approach.minor.flow": [400, 900]})
+    >>> [point.status for point in done.points]
+    ['ok', 'oversaturated']
     """
     check_tolerance(tolerance)
     check_precision(precision, max_replications)

@@ -34,14 +34,7 @@ def sweep(
             help="Add replications until each mean delay is known to this share: 0.02 is ±2%.",
         ),
     ] = None,
-    max_replications: Annotated[
-        int | None,
-        Option(
-            "--max-replications",
-            metavar="N",
-            help="The cap for --precision (default: 10,000 on the fast engine, 1,000 on others).",
-        ),
-    ] = None,
+    max_replications: options.MaxReplications = None,
     scope: Annotated[
         str, Option("--scope", metavar="APPROACH", help="Whose metrics are printed and drawn.")
     ] = "intersection",

@@ -42,6 +42,15 @@ def validate(
     model: options.Models = None,
     engine: options.Engine = None,
     tolerance: options.Tolerance = 0.1,
+    precision: Annotated[
+        float | None,
+        options.valued(
+            "--precision",
+            "SHARE",
+            "Add replications until what is judged is known to this share: 0.01 is ±1%.",
+        ),
+    ] = None,
+    max_replications: options.MaxReplications = None,
     strict: Annotated[
         bool, Option("--strict", help="Exit with status 1 unless every verdict is `agrees`.")
     ] = False,
@@ -70,6 +79,8 @@ def validate(
     shared: dict[str, Any] = {
         "engine": engine,
         "tolerance": tolerance,
+        "precision": precision,
+        "max_replications": max_replications,
         "out": out,
         "jobs": jobs,
         "cluster": cluster,
