@@ -120,7 +120,7 @@ class Network:
         for link in self.links:
             brought, gain, loss, _ = self.balances[link.name]
             counted = brought * (1 - loss) + gain
-            if link.from_ and abs(counted - brought) > _LARGE_IMBALANCE * brought + 1e-6:
+            if link.from_ and is_unbalanced(brought, counted):
                 notice = Notice(
                     f"it brings {brought:,.0f} veh/h, but its lane groups have {counted:,.0f}. "
                     f"The difference {'enters' if gain else 'leaves'} in mid-block.",
@@ -233,6 +233,11 @@ class Network:
                     "Name every lane group on the way, in order, or add the link.",
                     key=where,
                 )
+
+
+def is_unbalanced(brought: float, counted: float) -> bool:
+    """Tell whether the flow that a link brings is far from that of its lane groups."""
+    return abs(counted - brought) > _LARGE_IMBALANCE * brought + 1e-6
 
 
 def check_count(table: str, count: int) -> None:

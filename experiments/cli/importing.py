@@ -17,7 +17,7 @@ Overwrite = Annotated[
 
 
 def say_what_next(
-    written: Sequence[Path], out: Path | None, *retiming: str, example: int = 0
+    written: Sequence[Path], out: Path | None, *retiming: str, example: int = 0, retime: bool = True
 ) -> None:
     """What was written, and the commands that lead from it to a verdict and a better timing.
 
@@ -36,10 +36,9 @@ def say_what_next(
         output.note(f"{out} holds {others:,} more from before, which `validate` ranks with them.")
     target, report = _argument(written[0] if one else out), _argument(out / "report")
     output.note(f"For a verdict: stopline validate {target} --out {report}")
-    retime = " ".join(
-        ["stopline optimize", _argument(written[example]), "--model random", *retiming]
-    )
-    output.note(f"For a better timing{'' if one else ' of one'}: {retime}")
+    if retime:
+        words = ["stopline optimize", _argument(written[example]), "--model random", *retiming]
+        output.note(f"For a better timing{'' if one else ' of one'}: {' '.join(words)}")
 
 
 def _argument(path: Path) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from stopline.core.arguments import argument
 from stopline.core.notices import Notice
 from stopline.core.text import MISSING, share_text, some
 from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from stopline.importers.utdf.network import UtdfImport
 
 _TURNS = {"left": "L", "through": "T", "right": "R", "U-turn": "U"}
+_MOST_LINKS = 20
 
 
 def counts_report(imported: "CountsImport") -> Report:
@@ -59,13 +61,15 @@ def counts_report(imported: "CountsImport") -> Report:
 
 
 def utdf_report(imported: "UtdfImport") -> Report:
-    signals = imported.to_dict()["signals"]
+    document = imported.to_dict()
+    signals = document["signals"]
     rows = [
         {
             "id": node,
             "name": signal["name"].partition(": ")[2] or signal["name"],
             "control": signal["control"],
             "cycle (s)": f"{signal['cycle']:g}",
+            **({"offset (s)": f"{signal['offset']:g}"} if "offset" in signal else {}),
             "flow (veh/h)": round(signal["flow"]),
             "highest degree of saturation": f"{signal['degree_of_saturation']:.2f}",
         }
@@ -74,14 +78,49 @@ def utdf_report(imported: "UtdfImport") -> Report:
     blocks: list[Block] = [Table("", "", rows)]
     if len(signals) == 1:
         blocks += _plan("Lane groups", *signals.values())
+    coordinated = [node for node, signal in signals.items() if signal["coordinated"]]
+    if imported.network:
+        blocks += _links_and_routes(document)
+    elif coordinated and len(signals) > 1:
+        text = (
+            f"The timing is coordinated at signal {some(coordinated)}, but a scenario has random "
+            f"arrivals. {argument('network', True)} keeps the platoons, and is the truer picture."
+        )
+        blocks.append(Paragraph(text))
     skipped = [
         Notice.of(why).reworded(f"Node {node} is skipped: {why}")
         for node, why in imported.skipped.items()
     ]
     opening = f"The import gave {count(len(signals), 'signal')}, and skipped {len(skipped):,}."
-    return _report(
-        "Imported signals", opening, signals, "signal", blocks, [*skipped, *imported.warnings]
-    )
+    title = f"Imported network: {imported.network.name}" if imported.network else "Imported signals"
+    return _report(title, opening, signals, "signal", blocks, [*skipped, *imported.warnings])
+
+
+def _links_and_routes(document: Mapping[str, Any]) -> Iterator[Block]:
+    """List how the links' counts balance, the routes, and the parts that do not connect."""
+    links, caption = list(document["links"].items()), "Links, with their flows in veh/h"
+    if len(links) > _MOST_LINKS:
+        caption = f"The {_MOST_LINKS} of {len(links):,} links that balance worst, in veh/h"
+        links = sorted(links, key=lambda link: -abs(link[1]["imbalance"]))[:_MOST_LINKS]
+    rows = [
+        {
+            "link": name,
+            "length (m)": round(link["length"]),
+            "from signals": round(link["brings"]),
+            "from side streets": round(link["side_streets"]),
+            "counted at its end": round(link["counted"]),
+            "imbalance": f"{round(link['imbalance']):+,}",
+        }
+        for name, link in links
+    ]
+    if rows:
+        yield Table("", caption, rows)
+    if len(parts := document["parts"]) > 1:
+        sizes = (f"{count(len(part), 'signal')} from {part[0]}" for part in parts)
+        yield Paragraph(f"The network has {len(parts):,} parts that no link joins: {some(sizes)}.")
+    if document["routes"]:
+        yield Paragraph(f"The routes are {some(document['routes'], 6, '; ')}.")
+    yield Paragraph("What is assumed in the whole network:", document["notes"])
 
 
 def _report(

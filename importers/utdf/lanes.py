@@ -7,7 +7,7 @@ from stopline.core.notices import Notice
 from stopline.importers.utdf.records import Records
 
 _TURNS = ("U", "L2", "L", "T", "R", "R2")  # from left to right
-_MOVEMENT = re.compile(rf"(NB|SB|EB|WB|NE|NW|SE|SW)({'|'.join(_TURNS)})")
+MOVEMENT = re.compile(rf"(NB|SB|EB|WB|NE|NW|SE|SW)({'|'.join(_TURNS)})")
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 _SHARES_LEFT, _SHARES_RIGHT = 1, 2
 _FREE = "-1"
@@ -20,18 +20,21 @@ _USUAL_IDEAL_FLOW = 1900.0
 class LaneGroup:
     """A lane group, named after the movement that owns its lanes.
 
-    Its saturation flows are for all its lanes together.
+    Its saturation flows are for all its lanes together. `demand` has the flow that each movement
+    puts into its lanes, from the volumes. `bay` is its Storage, if all its lanes are a bay.
     """
 
     name: str
     lanes: int
     movements: list[str]
+    demand: dict[str, float] = field(default_factory=dict)
     flow: float = 0.0
     saturation_flow: float = 0.0
     permitted_saturation_flow: float = 0.0
     protected: list[str] = field(default_factory=list)
     permitted: list[str] = field(default_factory=list)
     free_flowing: bool = False
+    bay: float | None = None
     lost_time: float | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -43,12 +46,35 @@ class LaneGroup:
     def phases(self) -> list[str]:
         return self.protected + self.permitted
 
+    @property
+    def shares(self) -> dict[str, float]:
+        """The share of its vehicles that makes each movement. With no volumes, all make its own."""
+        total = sum(self.demand.values())
+        shares = {name: flow / total for name, flow in self.demand.items() if flow}
+        return shares or {self.name: 1.0}
+
+    @property
+    def place(self) -> int:
+        """Its position across the approach, counted from the left."""
+        return _TURNS.index(self.name[2:])
+
+
+def turn_of(movement: str) -> str:
+    """Return "left", "through" or "right". A U-turn counts as a left turn."""
+    return {"T": "through", "R": "right"}.get(movement[2], "left")
+
+
+def of_approach(links: Records, lanes: Records, name: str, direction: str) -> float | None:
+    """Read an approach's Distance or Speed from [Links], or else from [Lanes]."""
+    columns = [each for each in lanes.columns(name) if each[:2] == direction]
+    return links.number(name, direction) or (lanes.number(name, columns[0]) if columns else None)
+
 
 def lane_groups(lanes: Records, phases: set[str], warnings: list[Notice]) -> list[LaneGroup]:
     """Return the lane groups that one of `phases` serves. Warn of traffic that is left out."""
     columns = {*lanes.columns("Lanes"), *lanes.columns("Volume"), *lanes.columns("Lane Group Flow")}
     for column in sorted(columns - {"PED", "HOLD"}):
-        if not _MOVEMENT.fullmatch(column) and (volume := lanes.code("Volume", column)):
+        if not MOVEMENT.fullmatch(column) and (volume := lanes.code("Volume", column)):
             text = f"{column} is not a movement, so its {volume} veh/h are left out."
             warnings.append(Notice(text, "unknown-movement", scope=column, size=volume))
     groups = []
@@ -75,10 +101,6 @@ def lane_groups(lanes: Records, phases: set[str], warnings: list[Notice]) -> lis
     return groups
 
 
-def _turns_left(movement: str) -> bool:
-    return movement[2] in "UL"
-
-
 def _groups_of_direction(
     lanes: Records, movements: list[str], warnings: list[Notice]
 ) -> list[LaneGroup]:
@@ -87,30 +109,29 @@ def _groups_of_direction(
         for name in movements
         if (count := lanes.whole("Lanes", name))
     }
-    demand = {name: _design_flow(lanes, name) for name in movements}
+    demand = {name: design_flow(lanes, name) for name in movements}
     if not groups:
         if total := sum(demand.values()):
             direction = movements[0][:2]
             text = f"{direction} has no lanes, so its {total:.0f} veh/h are left out."
             warnings.append(Notice(text, "traffic-without-lanes", scope=direction, size=total))
         return []
-    computed = dict.fromkeys(groups, 0.0)
     for name in movements:
         sharer = _sharer(lanes, name, movements, groups)
         if name in groups:
             moved = min(1.0, (lanes.number("Traffic in shared lane", name) or 0) / 100)
-            computed[name] += demand[name] * (1 - moved if sharer else 1)
+            groups[name].demand[name] = demand[name] * (1 - moved if sharer else 1)
             if sharer and moved:
-                computed[sharer] += demand[name] * moved
+                groups[sharer].demand[name] = demand[name] * moved
                 groups[sharer].movements.append(name)
         else:
             # Synchro puts such a turn in the nearest lanes even if they are not marked as shared.
             host = sharer or min(groups, key=lambda each: _distance(each, name))
-            computed[host] += demand[name]
+            groups[host].demand[name] = demand[name]
             groups[host].flow += lanes.number("Lane Group Flow", name) or 0
             if demand[name]:
                 groups[host].movements.append(name)
-    _set_flows(lanes, groups, computed, warnings)
+    _set_flows(lanes, groups, warnings)
     return list(groups.values())
 
 
@@ -131,7 +152,8 @@ def _sharer(
     return None
 
 
-def _design_flow(lanes: Records, name: str) -> float:
+def design_flow(lanes: Records, name: str) -> float:
+    """Return a movement's flow in veh/h: its volume, after growth and the peak hour factor."""
     volume = lanes.number("Volume", name)
     if not volume:
         return 0.0
@@ -143,9 +165,8 @@ def _design_flow(lanes: Records, name: str) -> float:
     return volume / factor * (1 if growth is None else growth / 100)
 
 
-def _set_flows(
-    lanes: Records, groups: dict[str, LaneGroup], computed: dict[str, float], warnings: list[Notice]
-) -> None:
+def _set_flows(lanes: Records, groups: dict[str, LaneGroup], warnings: list[Notice]) -> None:
+    computed = {name: sum(group.demand.values()) for name, group in groups.items()}
     for name, group in groups.items():
         stated = lanes.number("Lane Group Flow", name)
         if stated is None:
@@ -204,7 +225,7 @@ def _set_service(group: LaneGroup, lanes: Records, timed: set[str], warnings: li
         phase
         for name, (own, in_gaps) in service.items()
         for phase in in_gaps
-        if _turns_left(name) and phase not in own
+        if turn_of(name) == "left" and phase not in own
     }
     served = [phase for phase in dict.fromkeys(protected + permitted) if phase in timed]
     group.protected = [phase for phase in served if phase in protected and phase not in yielding]

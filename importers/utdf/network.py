@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import InputError
+from stopline.core import InputError, limits
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.keys import one_of
-from stopline.core.notices import Notice, warning_keys
+from stopline.core.network.model import Network
+from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
@@ -19,15 +20,12 @@ from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
 from stopline.importers.messages import option
 from stopline.importers.utdf.files import read_networks
-from stopline.importers.utdf.nodes import (
-    UNITS,
-    controllers_of,
-    read_units,
-    signal_nodes,
-    why_no_signal,
-)
-from stopline.importers.utdf.records import Utdf, node_id
-from stopline.importers.utdf.signal import Signal, read_signal
+from stopline.importers.utdf.joining import Joined, join
+from stopline.importers.utdf.links import read_legs
+from stopline.importers.utdf.nodes import UNITS, why_no_signal
+from stopline.importers.utdf.records import node_id
+from stopline.importers.utdf.signal import Signal
+from stopline.importers.utdf.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,20 +37,28 @@ _MOST_REASONS = 20
 class UtdfImport(Outcome):
     """The signals that `import_utdf` read, and the reasons for those that it skipped.
 
-    `signals` and `skipped` are keyed by INTID, in numerical order.
-
-    An INTID that several files have is keyed by its file too, as in "am-12".
+    `signals` and `skipped` are keyed by INTID, in numerical order. An INTID that several files
+    have is keyed by its file too, as in "am-12".
     """
 
     signals: Mapping[str, Signal]
     skipped: Mapping[str, str]
     warnings: tuple[Notice, ...] = ()
+    joined: Joined | None = None
+
+    @property
+    def network(self) -> Network | None:
+        """The signals as one network, if they were imported with `network=True`."""
+        return self.joined.network if self.joined else None
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-        """Write ID.toml for each signal into `folder`, and return the paths.
+        """Write ID.toml for each signal into `folder`, or network.toml, and return the paths.
 
         If a file there has other contents, nothing is written unless `overwrite` is true.
         """
+        if self.joined:
+            text = scenario_text(self.joined.network, folder=folder, comments=self.joined.comments)
+            return save_texts({"network.toml": text}, folder, overwrite=overwrite)
         texts = {
             f"{name}.toml": scenario_text(signal.scenario, folder=folder, comments=signal.comments)
             for name, signal in self.signals.items()
@@ -64,12 +70,13 @@ class UtdfImport(Outcome):
         import pandas as pd
 
         rows = [{"id": name, **_summary(signal)} for name, signal in self.signals.items()]
-        return pd.DataFrame(rows).drop(columns=["approaches", "notes"])
+        return pd.DataFrame(rows).drop(columns=["coordinated", "approaches", "notes"])
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "signals": {name: _summary(signal) for name, signal in self.signals.items()},
             "skipped": dict(self.skipped),
+            **(_network_summary(self.joined) if self.joined else {}),
             **warning_keys(self.warnings),
         }
 
@@ -80,8 +87,9 @@ def import_utdf(
     intersections: Iterable[str | int] | str | int = (),
     values: Mapping[str, Any] | None = None,
     units: str | None = None,
+    network: bool = False,
 ) -> UtdfImport:
-    """Make a scenario for each signal of a Synchro network.
+    """Make a scenario for each signal of a Synchro network, or one network of them all.
 
     Parameters
     ----------
@@ -91,10 +99,14 @@ def import_utdf(
     intersections : int, str or iterable of them, optional
         The INTIDs of the signals to import. By default, all are imported.
     values : mapping, optional
-        Dotted keys to set in every scenario, such as ``{"run.minutes": 60}``.
+        Dotted keys to set in every scenario, such as ``{"run.minutes": 60}``. With `network`
+        they are the network's keys, such as ``{"signal.2.offset": 15}``.
     units : {"feet", "metric"}, optional
         For a network with no Metric line: feet and mph, or m and km/h. By default they are
         guessed from its values, with a warning. The scenarios are always metric.
+    network : bool, optional
+        Join the signals into one network, with their offsets, links, turning shares and bays, and
+        with routes along the busiest streets. It is the result's `network`.
 
     Returns
     -------
@@ -111,71 +123,102 @@ def import_utdf(
     >>> network = import_utdf("examples/network.csv")
     >>> list(network.signals), network.signals["4"].scenario.cycle
     (['1', '2', '3', '4'], 70.5)
+    >>> [route.name for route in import_utdf("examples/network.csv", network=True).network.routes]
+    ['Harbour Road EB 1 to 4', 'Harbour Road WB 4 to 1']
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(dict.fromkeys(paths))
     if not given:
         raise InputError("no UTDF file is named. Give one.")
     units = option("units", one_of(*UNITS), units)
     warnings: list[Notice] = []
-    networks = read_networks(given, warnings)
-    files = [_Network(utdf, units) for utdf in networks.values()]
-    asked = [intersections] if isinstance(intersections, str | int) else intersections
-    wanted = {_chosen(str(each), files) for each in asked}
-    holders = Counter(node for file in files for node in file.signals)
-    signals, skipped = {}, {}
-    for file, label in zip(files, networks, strict=True):
-        warnings += [each.within(label) if len(files) > 1 else each for each in file.warnings]
-        for node in (each for each in file.signals if each in wanted or not wanted):
-            name = f"{label}-{node}" if holders[node] > 1 else node
+    files = {label: Source(utdf, units) for label, utdf in read_networks(given, warnings).items()}
+    names = _names(files, intersections)
+    if network and (count := sum(map(len, names.values()))) > limits.MAX_IN_NETWORK["signal"]:
+        raise InputError(
+            f"{count:,} signals are past a network's limit of {limits.MAX_IN_NETWORK['signal']:,}.",
+            f"Choose a part with {_option()}, or import each signal alone.",
+            code="too-large",
+        )
+    signals, skipped, legs = {}, {}, []
+    for label, file in files.items():
+        of_file, read = list(file.warnings), {}
+        for node, name in names[label].items():
             try:
-                signal = file.signal(node)
-                scenario, comments = with_overrides(signal.scenario, signal.comments, values)
-                signals[name] = replace(
-                    signal, scenario=with_start_up_notes(scenario), comments=comments
-                )
+                read[name] = file.in_network(node) if network else _alone(file, node, values)
             except InputError as error:
                 skipped[name] = str(error)
-            else:
-                warnings += [each.within(f"Node {name}") for each in signal.warnings]
+        if network:
+            legs += read_legs(file.roads, read, of_file)
+        warnings += [each.within(label) if len(files) > 1 else each for each in of_file]
+        found = [(name, each) for name, signal in read.items() for each in signal.warnings]
+        if network:
+            warnings += gather(found, "Node", apart=2)
+        else:
+            warnings += [each.within(f"Node {name}") for name, each in found]
+        signals |= read
     if not signals:
-        nodes_by_reason: dict[str, list[str]] = {}
-        for name, reason in skipped.items():
-            nodes_by_reason.setdefault(reason, []).append(name)
-        reasons = [f"Node {some(nodes, 20)}: {reason}" for reason, nodes in nodes_by_reason.items()]
-        heading = f"{some([str(path) for path in given], 20)}: no signal could be imported."
-        raise InputError("\n".join([heading, *reasons[:_MOST_REASONS]]))
-    return UtdfImport(signals=signals, skipped=skipped, warnings=tuple(warnings))
+        raise _nothing_imported(given, skipped)
+    joined = join(signals, legs, values) if network else None
+    if joined:
+        warnings += joined.warnings
+        for (name, signal), new in zip(signals.items(), joined.network.signals, strict=True):
+            scenario = replace(new.scenario, name=signal.scenario.name)
+            signals[name] = replace(signal, scenario=scenario, offset=new.offset)
+    return UtdfImport(signals=signals, skipped=skipped, warnings=tuple(warnings), joined=joined)
 
 
-class _Network:
-    def __init__(self, utdf: Utdf, units: str | None) -> None:
-        self.utdf = utdf
-        self.warnings = list(self.utdf.warnings)
-        try:
-            self.units = read_units(self.utdf, units, self.warnings)
-            self.controllers = controllers_of(self.utdf, self.warnings)
-            self.signals = signal_nodes(self.utdf, self.controllers)
-        except InputError as error:
-            raise error.within(utdf.source) from None
-        self.run_by: dict[str, list[str]] = {}
-        for node in self.signals:
-            self.run_by.setdefault(self.controllers.get(node, node), []).append(node)
-
-    def signal(self, node: str) -> Signal:
-        controller = self.controllers.get(node, node)
-        fellows = [other for other in self.run_by[controller] if other != node]
-        return read_signal(self.utdf, node, controller, fellows, self.units)
+def _option() -> str:
+    return argument("intersections", flag="--intersection")
 
 
-def _chosen(asked: str, files: Sequence[_Network]) -> str:
-    node = node_id(asked) or asked
-    signals = list(dict.fromkeys(each for file in files for each in file.signals))
-    if node in signals:
-        return node
-    problems = filter(None, (why_no_signal(file.utdf, node) for file in files))
-    problem = next(problems, f"there is no node '{asked}'.")
-    key = argument("intersections", flag="--intersection")
-    raise InputError(problem, f"The signals are {some(signals, 20)}.", key=key)
+def _names(
+    files: Mapping[str, Source], intersections: Iterable[str | int] | str | int
+) -> dict[str, dict[str, str]]:
+    """Return, for each file, the nodes that are asked for and the names that they get."""
+    holders = Counter(node for file in files.values() for node in file.signals)
+    wanted = set()
+    for asked in [intersections] if isinstance(intersections, str | int) else intersections:
+        wanted.add(node := node_id(str(asked)) or str(asked))
+        if node not in holders:
+            problems = filter(None, (why_no_signal(file.utdf, node) for file in files.values()))
+            problem = next(problems, f"there is no node '{asked}'.")
+            raise InputError(problem, f"The signals are {some(holders, 20)}.", key=_option())
+    return {
+        label: {
+            node: f"{label}-{node}" if holders[node] > 1 else node
+            for node in file.signals
+            if node in wanted or not wanted
+        }
+        for label, file in files.items()
+    }
+
+
+def _alone(file: Source, node: str, values: Mapping[str, Any] | None) -> Signal:
+    signal = file.alone(node)
+    scenario, comments = with_overrides(signal.scenario, signal.comments, values)
+    return replace(signal, scenario=with_start_up_notes(scenario), comments=comments)
+
+
+def _nothing_imported(paths: Sequence[PathLike], skipped: Mapping[str, str]) -> InputError:
+    nodes_by_reason: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        nodes_by_reason.setdefault(reason, []).append(name)
+    reasons = [f"Node {some(nodes, 20)}: {reason}" for reason, nodes in nodes_by_reason.items()]
+    heading = f"{some([str(path) for path in paths], 20)}: no signal could be imported."
+    return InputError("\n".join([heading, *reasons[:_MOST_REASONS]]))
+
+
+def _network_summary(joined: Joined) -> dict[str, Any]:
+    return {
+        "links": {
+            name: {key: round(value, 1) for key, value in counts._asdict().items()}
+            | {"imbalance": round(counts.imbalance, 1) + 0.0}
+            for name, counts in joined.counts.items()
+        },
+        "routes": {route.name: list(route.through) for route in joined.network.routes},
+        "parts": [list(part) for part in joined.parts],
+        "notes": list(joined.network.notes),
+    }
 
 
 def _summary(signal: Signal) -> dict[str, Any]:
@@ -195,7 +238,9 @@ def _summary(signal: Signal) -> dict[str, Any]:
     return {
         "name": scenario.name,
         "control": signal.control,
+        "coordinated": signal.coordinated,
         "cycle": round(scenario.cycle, 6),
+        **({} if signal.offset is None else {"offset": signal.offset}),
         "flow": sum(each.flow for each in scenario.approaches),
         "degree_of_saturation": max(each["degree_of_saturation"] for each in approaches.values()),
         "approaches": approaches,

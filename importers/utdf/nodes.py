@@ -10,7 +10,7 @@ from stopline.core.arguments import argument
 from stopline.core.notices import Notice
 from stopline.importers.utdf.records import WHOLE_NETWORK, Utdf, node_id
 
-_SIGNAL = 0
+_SIGNAL, _EDGE = 0, 1
 _OTHER_TYPES = {1: "an edge of the network", 2: "a bend", 3: "unsignalised", 4: "a roundabout"}
 _FOOT_M, _MILE_KM = 0.3048, 1.609344
 _SPACINGS_M = 3, 16
@@ -113,6 +113,11 @@ def why_no_signal(utdf: Utdf, node: str) -> str | None:
     """Explain why this node is not a signal. Return None if the file does not list the node."""
     kind = _type(utdf, node)
     return None if kind is None else f"node {node} is {_OTHER_TYPES.get(kind, 'not a signal')}."
+
+
+def is_edge(utdf: Utdf, node: str) -> bool:
+    """Tell whether traffic leaves the network at this node."""
+    return _type(utdf, node) == _EDGE
 
 
 def _type(utdf: Utdf, node: str) -> int | None:

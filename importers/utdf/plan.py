@@ -67,7 +67,7 @@ def read_plan(timing: Records, phases: Records) -> Plan:
             "Correct the splits in Synchro, and export again."
         )
     parts = {
-        name: tuple(each.name for each in listed if each.name in (name, _first_part(name)))
+        name: tuple(each.name for each in listed if each.name in (name, first_part(name)))
         for name in comments
     }
     for name, (*_, last) in parts.items():
@@ -166,7 +166,8 @@ def _best_cut(phases: list[Phase], starts: dict[str, float], cycle: float) -> fl
     return min((starts[phase.name] for phase in phases), key=harm)
 
 
-def _first_part(name: str) -> str:
+def first_part(name: str) -> str:
+    """Name the part of a phase that runs before the end of the cycle."""
     return f"{name}-start"
 
 
@@ -182,7 +183,7 @@ def _wrapped(timed: list[tuple[float, Phase]], cycle: float) -> list[tuple[float
             "a scenario cannot hold. Move that ring by a few seconds."
         )
     before = round(last.split - over, 3)
-    head = replace(last, name=_first_part(last.name), split=before, loss=0, min_split=0)
+    head = replace(last, name=first_part(last.name), split=before, loss=0, min_split=0)
     return [(0.0, replace(last, split=over, min_split=None)), *timed[:-1], (start, head)]
 
 

@@ -25,12 +25,14 @@ _NO_VALUE = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan"}
 _USED = {
     "Network": "metric|vehlength",
     "Nodes": "",
-    "Links": "name|distance|speed",
+    "Links": "upid|name|distance|speed",
     "Lanes": r"lanes|shared|storage|stlanes|speed|distance|(perm)?phase\d+|losttime|idealflow"
-    "|satflow(perm)?|allowrtor|volume|phf|growth|trafficinsharedlane|lanegroupflow|width",
-    "Timeplans": r"controltype|cyclelength|node\d+",
-    "Phases": "brp|mingreen|maxgreen|yellow|allred|minsplit|start|end",
+    "|satflow(perm)?|allowrtor|volume|phf|growth|trafficinsharedlane|lanegroupflow|width"
+    "|upnode|destnode",
+    "Timeplans": r"controltype|cyclelength|node\d+|offset|referencedto|referencephase",
+    "Phases": "brp|mingreen|maxgreen|yellow|allred|minsplit|start|end|dontwalk",
 }
+_READ_AS_TEXT = ("name", "width", "upid", "upnode", "destnode")
 
 
 class Section(NamedTuple):
@@ -225,7 +227,7 @@ def _numbers(utdf: Utdf, paths: Mapping[str, PathLike]) -> dict[str, float]:
         for section, nodes in utdf.sections.items()
         for records in nodes.values()
         for name, record in records.items()
-        if name not in ("name", "width")  # These are only read as text.
+        if name not in _READ_AS_TEXT
         for cell in record.cells.values()
         if isinstance(cell, str)
     }

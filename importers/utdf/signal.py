@@ -8,7 +8,7 @@ from typing import Any
 from stopline.core import Approach, InputError, Scenario
 from stopline.core.notices import Notice
 from stopline.importers.messages import crossing
-from stopline.importers.utdf.lanes import LaneGroup, lane_groups
+from stopline.importers.utdf.lanes import LaneGroup, lane_groups, of_approach
 from stopline.importers.utdf.losses import loss_notes, with_losses
 from stopline.importers.utdf.nodes import Units
 from stopline.importers.utdf.plan import Plan, read_plan
@@ -20,17 +20,28 @@ _CONTROLS: dict[int | None, str] = {
     2: "actuated",
     3: "actuated and coordinated",
 }
+RANDOM_ARRIVALS = (
+    "Assumed: random arrivals. Offsets and platoons from other signals are not imported."
+)
+HEAVY_VEHICLES = "Heavy vehicles and pedestrians count only through the file's saturation flows."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """One imported signal. `id` is its INTID, and the scenario's notes repeat its `warnings`."""
+    """One imported signal. `id` is its INTID, and the scenario's notes repeat its `warnings`.
+
+    It is `coordinated` if its Control Type says so, or if it is pretimed and has the cycle of a
+    signal next to it. Only a signal of an imported network has an `offset`, in s.
+    """
 
     id: str
     scenario: Scenario
     control: str
     warnings: tuple[Notice, ...]
     comments: Mapping[str, str] = field(repr=False)
+    coordinated: bool = False
+    offset: float | None = None
+    groups: Sequence[LaneGroup] = field(default=(), repr=False, compare=False)
 
 
 def read_signal(
@@ -77,6 +88,8 @@ def read_signal(
         control=control,
         warnings=tuple(warnings),
         comments=comments,
+        coordinated="coordinated" in control,
+        groups=groups,
     )
 
 
@@ -97,8 +110,8 @@ def _phase_comments(plan: Plan, sources: Mapping[str, str]) -> dict[str, str]:
 
 
 def _notes(plan: Plan, control: str, fellows: Sequence[str]) -> Iterator[str]:
-    yield "Assumed: random arrivals. Offsets and platoons from other signals are not imported."
-    yield "Heavy vehicles and pedestrians count only through the file's saturation flows."
+    yield RANDOM_ARRIVALS
+    yield HEAVY_VEHICLES
     if control != "pretimed":
         yield f"The signal is {control}. It is taken as fixed-time, at its full splits."
     if fellows:
@@ -119,9 +132,7 @@ def _approach(
     group: LaneGroup, lanes: Records, links: Records, units: Units, comments: dict[str, str]
 ) -> Approach:
     def of_link(name: str) -> float | None:
-        columns = [each for each in lanes.columns(name) if each[:2] == group.direction]
-        stated = links.number(name, group.direction)
-        return stated or (lanes.number(name, columns[0]) if columns else None)
+        return of_approach(links, lanes, name, group.direction)
 
     where = f"approach.{group.name}"
     street = links.text("Name", group.direction)
@@ -147,6 +158,7 @@ def _approach(
     link, bay = of_link("Distance"), lanes.number("Storage", group.name)
     in_bay = lanes.number("StLanes", group.name)
     if bay and (in_bay is None or in_bay >= group.lanes) and bay < (link or math.inf):
+        group.bay = bay
         values["length"] = round(bay * units.length, 1)
         comments[f"{where}.length"] = "m: the turning bay"
     elif link:

@@ -22,6 +22,10 @@ def utdf(
             help="Import only this node. Repeat it, or use commas, for more.",
         ),
     ] = None,
+    network: Annotated[
+        bool,
+        Option("--network", help="Write one network.toml, with the offsets, links and bays."),
+    ] = False,
     units: Annotated[
         str | None,
         options.valued("--units", "feet|metric", "The units of a network that does not give them."),
@@ -31,16 +35,19 @@ def utdf(
     overwrite: Overwrite = False,
     json_: options.Json = False,
 ) -> None:
-    """Write a scenario for each signal of a Synchro network."""
+    """Write a scenario for each signal of a Synchro network, or one network of them all."""
     from stopline.importers import import_utdf
 
-    nodes = options.parse_list(intersection)
-    network = import_utdf(files, intersections=nodes, values=options.parse_pairs(set_), units=units)
-    written = [] if out is None else network.save(out, overwrite=overwrite)
-    output.show(network, json_)
-    signals = list(network.to_dict()["signals"].values())
+    nodes, values = options.parse_list(intersection), options.parse_pairs(set_)
+    imported = import_utdf(files, intersections=nodes, values=values, units=units, network=network)
+    written = [] if out is None else imported.save(out, overwrite=overwrite)
+    output.show(imported, json_)
+    if network:
+        say_what_next(written, out, retime=False)
+        return
+    signals = list(imported.to_dict()["signals"].values())
     example = max(signals, key=_worth_retiming)
-    keep = [f"--cycle {example['cycle']:g}"] if "coordinated" in example["control"] else []
+    keep = [f"--cycle {example['cycle']:g}"] if example["coordinated"] else []
     say_what_next(written, out, *keep, example=signals.index(example))
 
 

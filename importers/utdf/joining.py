@@ -1,0 +1,280 @@
+"""Join imported signals into one network, with comments on where its values come from."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from stopline.core import Approach, with_values
+from stopline.core.arguments import argument
+from stopline.core.network import parts
+from stopline.core.network.document import to_document
+from stopline.core.network.file import tables
+from stopline.core.network.flows import reached
+from stopline.core.network.model import Network, is_unbalanced
+from stopline.core.notices import Notice, gather
+from stopline.core.text import listing, some
+from stopline.importers.finishing import with_start_up_notes
+from stopline.importers.utdf.lanes import LaneGroup, turn_of
+from stopline.importers.utdf.links import Leg
+from stopline.importers.utdf.routes import main_routes
+from stopline.importers.utdf.signal import HEAVY_VEHICLES, RANDOM_ARRIVALS, Signal
+
+_DIGITS = 4  # of a share
+_LEAST_IMBALANCE = 30  # veh/h; a smaller one is within the noise of a count
+_OTHER_LENGTH = 0.1
+_LONGEST_M = 10**6
+_TOP = """A Synchro network. Each signal is named by its node's number.
+Rings run side by side, and cross each barrier together. A signal's offset is when its first
+barrier starts on the network's clock. The links and the routes come after the signals."""
+
+
+class LinkCounts(NamedTuple):
+    """How a link's counts balance, in veh/h.
+
+    It `brings` a flow from the signals upstream, and its `side_streets` add to that. Its lane
+    groups have the flow that is `counted`.
+    """
+
+    length: float
+    brings: float
+    side_streets: float
+    counted: float
+
+    @property
+    def imbalance(self) -> float:
+        return self.counted - self.brings - self.side_streets
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joined:
+    """A network, the comments of its file, its counts by link, and its unconnected parts."""
+
+    network: Network
+    comments: Mapping[str, str] = field(repr=False)
+    counts: Mapping[str, LinkCounts]
+    parts: Sequence[Sequence[str]]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """One warning about the links whose counts do not balance, or two if there are just two."""
+        found = []
+        for name, each in self.counts.items():
+            sent, size = each.brings + each.side_streets, abs(each.imbalance)
+            if size >= _LEAST_IMBALANCE and is_unbalanced(sent, each.counted):
+                text = (
+                    f"the counts do not balance. {sent:,.0f} veh/h come from upstream, but "
+                    f"{each.counted:,.0f} are counted at its end, so the difference "
+                    f"{'enters' if each.imbalance > 0 else 'leaves'} in mid-block."
+                )
+                brief = f"{each.imbalance:+,.0f} veh/h"
+                notice = Notice(text, "unbalanced-link", scope=name, size=size, brief=brief)
+                found.append((name, notice))
+        return gather(found, "Link", label="'{}'", apart=2)
+
+
+def join(
+    signals: Mapping[str, Signal], legs: Sequence[Leg], values: Mapping[str, Any] | None
+) -> Joined:
+    """Make the network of these signals and their approaches, and set dotted keys in it."""
+    comments, links, counts = {"": _TOP}, [], {}
+    approaches: dict[str, Approach] = {}
+    for leg, name in zip(legs, _link_names(legs), strict=True):
+        own = [signals[leg.signal].scenario.approach(group.name) for group in leg.groups]
+        link = _link(leg, name, comments)
+        for group, approach in zip(leg.groups, own, strict=True):
+            approaches[leg.name_of(group)] = _approach(approach, group, leg, link, comments)
+        links += [link] if link else []
+        if link and leg.feeders:
+            brings = sum(each.flow for each in leg.feeders)
+            counts[name] = LinkCounts(link.length, brings, leg.side_streets, leg.flow)
+            comments[f"link.{name}.to"] = _balance_comment(counts[name])
+    network = Network(
+        signals=tuple(_signal(name, each, approaches, comments) for name, each in signals.items()),
+        links=tuple(links),
+        notes=tuple(_notes(signals, legs)),
+    )
+    routes = main_routes(legs, network.moves)
+    streets = Counter(leg.road.street for leg in legs if leg.road.street and leg.feeders)
+    title = listing(street for street, _ in streets.most_common(2)) or "Synchro network"
+    network = replace(network, name=title, routes=tuple(routes))
+    if routes:
+        comments[f"route.{routes[0].name}"] = "Routes along the streets, the busiest first."
+    if values:
+        network = _with_overrides(network, values, comments)
+    noted = (replace(each, scenario=with_start_up_notes(each.scenario)) for each in network.signals)
+    network = replace(network, signals=tuple(noted))
+    return Joined(network=network, comments=comments, counts=counts, parts=_parts(signals, legs))
+
+
+def _link_names(legs: Sequence[Leg]) -> list[str]:
+    """Name a link after its two signals, with its direction where two would share a name."""
+    names = [
+        f"{leg.main_feeder.leg.signal if leg.feeders else 'entry'}-{leg.signal}" for leg in legs
+    ]
+    uses = Counter(names)
+    return [
+        name if leg.feeders and uses[name] == 1 else f"{name}-{leg.road.direction}"
+        for leg, name in zip(legs, names, strict=True)
+    ]
+
+
+def _link(leg: Leg, name: str, comments: dict[str, str]) -> parts.Link | None:
+    """Return the link that ends at an approach. An entry needs one only to hold its bays."""
+    road, where = leg.road, f"link.{name}"
+    comments[where] = f"{road.street} {road.direction}".strip()
+    if leg.feeders:
+        main = leg.main_feeder
+        length, passed = main.length, [each.end for each in main.roads[:-1]]
+        comments[where] += f" from signal {main.leg.signal} to {leg.signal}"
+        comments[where] += f", through node {some(passed)}" if passed else ""
+    elif road.length and len(leg.groups) > 1 and any(group.bay for group in leg.groups):
+        length = road.length
+        comments[where] += f" into signal {leg.signal}: an entry road, which holds the bays"
+    else:
+        return None
+    comments[f"{where}.length"] = "m"
+    return parts.Link(
+        name=name,
+        from_=_origins(leg),
+        to=tuple(map(leg.name_of, leg.groups)),
+        length=min(max(round(length, 1), 0.1), _LONGEST_M),
+    )
+
+
+def _turn_shares(group: LaneGroup) -> dict[str, float]:
+    """Return the rounded share of each turn that some of a group's vehicles make. They add to 1."""
+    shares: dict[str, float] = {}
+    for movement, share in group.shares.items():
+        shares[turn_of(movement)] = shares.get(turn_of(movement), 0.0) + share
+    *smaller, largest = sorted(shares, key=shares.__getitem__)
+    rounded = {turn: max(round(shares[turn], _DIGITS), 10**-_DIGITS) for turn in smaller}
+    return rounded | {largest: round(1 - sum(rounded.values()), _DIGITS)}
+
+
+def _origins(leg: Leg) -> dict[str, float]:
+    """Return a link's `from`. Shares are rounded down, so that a turn's never add to over 1."""
+    origins: dict[str, float] = {}
+    for each in leg.feeders:
+        turn, shares = turn_of(each.movement), each.group.shares
+        alike = [movement for movement in shares if turn_of(movement) == turn]
+        name = each.leg.name_of(each.group) + (f".{turn}" if len(alike) < len(shares) else "")
+        part = shares[each.movement] / sum(shares[movement] for movement in alike)
+        origins[name] = origins.get(name, 0.0) + part * each.share
+    scale = 10**_DIGITS
+    return {name: math.floor(share * scale + 1e-6) / scale for name, share in origins.items()}
+
+
+def _approach(
+    approach: Approach,
+    group: LaneGroup,
+    leg: Leg,
+    link: parts.Link | None,
+    comments: dict[str, str],
+) -> Approach:
+    """Give a lane group its turning shares, its side, and the length and speed of its link."""
+    where, turns = f"signal.{leg.signal}.approach.{group.name}.", _turn_shares(group)
+    changes: dict[str, Any] = {f"{turn}_share": turns.get(turn, 0.0) for turn in ("left", "right")}
+    if group.bay:
+        # If every group is a bay, the longest stands in line with the road.
+        in_line = max(leg.groups, key=lambda each: each.bay or math.inf)
+        changes["side"] = "right" if group.place > in_line.place else "left"
+        comments[where + "side"] = ""
+    elif link:
+        changes["length"], comments[where + "length"] = link.length, "m: the link"
+    roads = leg.main_feeder.roads if leg.feeders else ()
+    if len({road.speed for road in roads}) > 1:
+        hours = sum(road.length / (road.speed or approach.speed) for road in roads)
+        speed = round(leg.main_feeder.length / hours, 1)
+        if max(1, approach.saturation_flow / approach.jam_density) < speed <= 300:
+            changes["speed"], comments[where + "speed"] = speed, "km/h: the mean over the link"
+    return replace(approach, **changes)
+
+
+def _signal(
+    name: str, signal: Signal, approaches: Mapping[str, Approach], comments: dict[str, str]
+) -> parts.Signal:
+    scenario, where = signal.scenario, f"signal.{name}"
+    for key, comment in signal.comments.items():
+        comments.setdefault(f"{where}.{key}", comment)
+    comments[where] = (
+        f"{scenario.name}. It is {signal.control}, with a cycle of {scenario.cycle:g} s."
+    )
+    scenario = replace(
+        scenario,
+        name=name,
+        approaches=tuple(approaches[f"{name}.{each.name}"] for each in scenario.approaches),
+        notes=tuple(n for n in scenario.notes if n not in (RANDOM_ARRIVALS, HEAVY_VEHICLES)),
+    )
+    return parts.Signal(name=name, scenario=scenario, offset=signal.offset or 0.0)
+
+
+def _balance_comment(counts: LinkCounts) -> str:
+    joining = f", {counts.side_streets:,.0f} from side streets" if counts.side_streets else ""
+    return f"veh/h: {counts.brings:,.0f} from signals{joining}, {counts.counted:,.0f} counted here"
+
+
+def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:
+    yield (
+        "Assumed: traffic enters the network at random. Every lane group has the file's flow, and "
+        "what its link does not account for enters or leaves in mid-block."
+    )
+    yield HEAVY_VEHICLES
+    fed = [leg for leg in legs if leg.feeders]
+    if passed := [road.end for leg in fed for each in leg.feeders for road in each.roads[:-1]]:
+        yield (
+            f"Traffic passes node {some(passed)} without delay. Stop signs, roundabouts and lane "
+            "drops between the signals are not simulated."
+        )
+    merges = [
+        f"{leg.road.direction} at signal {leg.signal}"
+        for leg in fed
+        for length in [leg.main_feeder.length]
+        if any(abs(each.length - length) > _OTHER_LENGTH * length for each in leg.feeders)
+    ]
+    if merges:
+        yield (
+            f"Roads of different lengths merge before {some(merges)}. All their traffic takes the "
+            "length of the busiest, so the platoons from the others come early or late."
+        )
+    if free := [name for name, signal in signals.items() if signal.control == "actuated"]:
+        yield (
+            f"There is no coordination at signal {some(free)}. The cycle and the offset are fixed "
+            "here, but vary in the street."
+        )
+
+
+def _with_overrides(
+    network: Network, values: Mapping[str, Any], comments: dict[str, str]
+) -> Network:
+    """Set dotted keys, and mark each value that this changes in the file's comments."""
+    changed, option = with_values(network, values), argument("values", flag="--set")
+    before = dict(_keys(network))
+    for key, value in _keys(changed):
+        if before.get(key, value) != value:
+            comments[key] = f"changed by {option}"
+    comments |= {key.strip(): f"given with {option}" for key in values}
+    note = f"Changed afterwards with {option}: {', '.join(key.strip() for key in values)}."
+    return replace(changed, notes=(*changed.notes, note))
+
+
+def _keys(network: Network) -> Iterator[tuple[str, Any]]:
+    document = to_document(network, defaults=True)
+    for _, where, _, table in tables(document, document):
+        yield from ((f"{where}.{name}", value) for name, value in table.items() if where)
+
+
+def _parts(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> list[list[str]]:
+    """Group the signals that links connect, the largest group first."""
+    neighbours: dict[str, dict[str, float]] = {name: {} for name in signals}
+    for leg in legs:
+        for each in leg.feeders:
+            neighbours[leg.signal][each.leg.signal] = neighbours[each.leg.signal][leg.signal] = 1
+    first_of: dict[str, str] = {}
+    found: dict[str, list[str]] = {}
+    for name in signals:
+        if name not in first_of:
+            first_of |= dict.fromkeys(reached({name}, neighbours), name)
+        found.setdefault(first_of[name], []).append(name)
+    return sorted(found.values(), key=len, reverse=True)

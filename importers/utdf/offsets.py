@@ -1,0 +1,128 @@
+"""Find when a signal's first barrier starts on the network's clock."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from stopline.core import InputError, Scenario
+from stopline.core.notices import Notice
+from stopline.core.text import listing
+from stopline.importers.utdf.plan import first_part
+from stopline.importers.utdf.records import Records
+
+_POINTS = (
+    "last start of green",
+    "first start of yellow",
+    "first end of all-red",
+    "first start of green",
+    "first start of flashing don't walk",
+)
+"""The points of the reference phases to which an Offset can refer, by `Referenced To`."""
+_LAST_GREEN, _YELLOW, _END, _FIRST_GREEN, _DONT_WALK = range(len(_POINTS))
+_USUAL_REFERENCE = 206  # phases 2 and 6
+_AGREES_S = 0.5
+
+
+class _Reference(NamedTuple):
+    """The offsets that the file's Offset can mean, the likeliest first, and a description."""
+
+    offsets: list[float]
+    words: str
+
+
+def read_offset(
+    scenario: Scenario, timing: Records, phases: Records, warnings: list[Notice]
+) -> tuple[float, str]:
+    """Return the offset in s, and a comment on where it comes from.
+
+    The phases' Start times are on the network's clock already, so they decide. The plan's Offset
+    is a check on them, and stands in where they are blank.
+    """
+    cycle, reference = scenario.cycle, None
+    with suppress(InputError):
+        reference = _reference(scenario, timing, phases)
+    offset = _from_start_times(scenario, phases)
+    if offset is None and reference:
+        return round(reference.offsets[0] % cycle, 3), f"s: {reference.words}"
+    if offset is None:
+        text = "Its offset is taken as 0, as it has no Start times and no Offset that can be used."
+        warnings.append(Notice(text, "offset-assumed"))
+        return 0.0, "s, assumed"
+    if reference:
+        miss = min(
+            abs((each - offset + cycle / 2) % cycle - cycle / 2) for each in reference.offsets
+        )
+        if miss <= _AGREES_S:
+            return offset, f"s: {reference.words}"
+        text = (
+            f"Its Start times are used, but are {miss:.1f} s from its plan: {reference.words}. "
+            "To use the Offset, delete its Start and End lines."
+        )
+        warnings.append(Notice(text, "offsets-disagree", size=miss, brief=f"{miss:.1f} s"))
+    return offset, "s: from Start in [Phases]"
+
+
+def with_exact_cycle(scenario: Scenario, timing: Records) -> Scenario:
+    """Give the last phases what rounding took from the cycle, as the offset would drift without."""
+    lack = round(timing.needed("Cycle Length") - scenario.cycle, 6)
+    if not lack:
+        return scenario
+    end = min(scenario.cycle, scenario.cycle + lack)
+    last = {(each.barrier, each.ring): each for each in scenario.phases}.values()
+    splits = {
+        each.name: round(scenario.cycle + lack - span.start, 3)
+        for each in last
+        if (span := scenario.spans[each.name]).end >= end - 1e-6
+    }
+    phases = (
+        replace(each, split=splits[each.name], loss=min(each.loss, splits[each.name]))
+        if each.name in splits
+        else each
+        for each in scenario.phases
+    )
+    return replace(scenario, phases=tuple(phases))
+
+
+def _start(scenario: Scenario, name: str) -> float:
+    """Return when one of the file's phases starts, in s after the first barrier."""
+    return scenario.spans.get(first_part(name), scenario.spans[name]).start
+
+
+def _columns(scenario: Scenario, phases: Records) -> dict[str, str]:
+    """Map the name of each phase that runs to its column in [Phases]."""
+    numbered = (each for each in phases.columns("MaxGreen") if each[1:].isdecimal())
+    return {name: each for each in numbered if (name := str(int(each[1:]))) in scenario.spans}
+
+
+def _from_start_times(scenario: Scenario, phases: Records) -> float | None:
+    columns = _columns(scenario, phases)
+    if not any(phases.number(row, each) for row in ("Start", "End") for each in columns.values()):
+        return None  # Some programs write zeros for times that they do not know.
+    for name in sorted(columns, key=lambda name: _start(scenario, name)):
+        if (start := phases.number("Start", columns[name])) is not None:
+            return round((start - _start(scenario, name)) % scenario.cycle, 3)
+    return None
+
+
+def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Reference | None:
+    stated, point = timing.number("Offset", least=-scenario.cycle), timing.whole("Referenced To")
+    columns = _columns(scenario, phases)
+    numbers = divmod(timing.whole("Reference Phase") or _USUAL_REFERENCE, 100)
+    names = [str(number) for number in numbers if str(number) in columns]
+    point = point or _LAST_GREEN
+    if stated is None or not names or point >= len(_POINTS):
+        return None
+
+    def time_of(name: str) -> float:
+        if point in (_LAST_GREEN, _FIRST_GREEN):
+            return _start(scenario, name)
+        before_end = {_END: (), _YELLOW: ("Yellow", "AllRed")}.get(
+            point, ("Yellow", "AllRed", "DontWalk")
+        )
+        early = sum(phases.number(record, columns[name]) or 0 for record in before_end)
+        return scenario.spans[name].end - early
+
+    times = sorted(map(time_of, names), reverse=point == _LAST_GREEN)
+    moment = _POINTS[point] if len(names) > 1 else _POINTS[point].partition(" ")[2]
+    words = f"Offset {stated:g} is the {moment} of phase {listing(names)}"
+    return _Reference([stated - time for time in times], words)

@@ -1,0 +1,96 @@
+"""Read the signals of one UTDF network, each to stand alone or to be joined with the rest."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+from stopline.core import InputError
+from stopline.importers.utdf.nodes import controllers_of, read_units, signal_nodes
+from stopline.importers.utdf.offsets import read_offset, with_exact_cycle
+from stopline.importers.utdf.records import Records, Utdf
+from stopline.importers.utdf.roads import Roads
+from stopline.importers.utdf.signal import Signal, read_signal
+
+_FIXED_CYCLE = (0, 3)  # the Control Types of pretimed and of coordinated signals
+# The note is saved in the scenario, so it reads the same whether Python or the command wrote it.
+_COORDINATED = (
+    "The signal is coordinated, so in the street its traffic comes in platoons. "
+    "`import utdf --network` keeps them, and is the truer picture."
+)
+
+
+class Source:
+    """One UTDF network, with its units, the nodes that are `signals`, and their controllers."""
+
+    def __init__(self, utdf: Utdf, units: str | None) -> None:
+        self.utdf = utdf
+        self.warnings = list(utdf.warnings)
+        try:
+            self._units = read_units(utdf, units, self.warnings)
+            self._controllers = controllers_of(utdf, self.warnings)
+            self.signals = signal_nodes(utdf, self._controllers)
+        except InputError as error:
+            raise error.within(utdf.source) from None
+        self._run_by: dict[str, list[str]] = {}
+        for node in self.signals:
+            self._run_by.setdefault(self._controller(node), []).append(node)
+
+    @cached_property
+    def roads(self) -> Roads:
+        return Roads(self.utdf, self._units, self.signals)
+
+    def alone(self, node: str) -> Signal:
+        """Read a signal as a scenario of its own, which says so if it is coordinated."""
+        signal = self._signal(node)
+        if not signal.coordinated:
+            return signal
+        notes = (*signal.scenario.notes, _COORDINATED)
+        return replace(signal, scenario=replace(signal.scenario, notes=notes))
+
+    def in_network(self, node: str) -> Signal:
+        """Read a signal with its offset."""
+        signal, timing = self._signal(node), self._timing(node)
+        phases, warnings = self.utdf.of("Phases", self._controller(node)), list(signal.warnings)
+        scenario = with_exact_cycle(signal.scenario, timing)
+        offset, comment = read_offset(scenario, timing, phases, warnings)
+        notes = (*map(str, warnings[len(signal.warnings) :]), *scenario.notes)
+        return replace(
+            signal,
+            scenario=replace(scenario, notes=notes),
+            offset=offset,
+            warnings=tuple(warnings),
+            comments={**signal.comments, "offset": comment},
+        )
+
+    def _controller(self, node: str) -> str:
+        return self._controllers.get(node, node)
+
+    def _timing(self, node: str) -> Records:
+        return self.utdf.of("Timeplans", self._controller(node))
+
+    def _signal(self, node: str) -> Signal:
+        controller = self._controller(node)
+        fellows = [other for other in self._run_by[controller] if other != node]
+        signal = read_signal(self.utdf, node, controller, fellows, self._units)
+        if signal.control == "pretimed" and self._keeps_step_with_a_neighbour(signal):
+            return replace(signal, coordinated=True)
+        return signal
+
+    def _keeps_step_with_a_neighbour(self, signal: Signal) -> bool:
+        """Tell whether a signal next to it has the same cycle, and is not free to vary it."""
+        own = self._timing(signal.id).number("Cycle Length")
+        for plan in map(self._timing, self._neighbours.get(signal.id, set()) - {signal.id}):
+            with suppress(InputError):
+                if plan.number("Cycle Length") == own and plan.code("Control Type") in _FIXED_CYCLE:
+                    return True
+        return False
+
+    @cached_property
+    def _neighbours(self) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for road in (each for roads in self.roads.into.values() for each in roads.values()):
+            if road.start and road.start in self.roads.signals:
+                for way in self.roads.ways(road):
+                    found.setdefault(way.roads[-1].end, set()).add(road.start)
+                    found.setdefault(road.start, set()).add(way.roads[-1].end)
+        return found
