@@ -139,7 +139,8 @@ def import_utdf(
             f"Choose a part with {_option()}, or import each signal alone.",
             code="too-large",
         )
-    signals, skipped, legs = {}, {}, []
+    signals: dict[str, Signal] = {}
+    skipped, legs = {}, []
     for label, file in files.items():
         of_file, read = list(file.warnings), {}
         for node, name in names[label].items():
