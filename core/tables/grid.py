@@ -109,6 +109,9 @@ def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "p
             raise InputError(
                 f"holds {kind}, not a table.", _SAVE_AGAIN, source=path, code="not-a-table"
             )
+    if data.isspace() and (lines := data.count(b"\n")) > 1:
+        problem = f"all {lines:,} of its lines are blank."
+        raise InputError(problem, "Export it again.", source=path, code="blank-lines")
     if not re.search(rb"[^\s,;]", data):
         raise InputError("the file is empty.", "Export it again.", source=path, code="empty")
     return "text", data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

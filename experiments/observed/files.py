@@ -29,6 +29,10 @@ _CLOCK = re.compile(r"(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))? ?(?:([ap])m)?", r
 _DAY_S = 86_400
 _SPREADSHEET_DAYS = ((0, 1), (25_569, 73_051))  # within a day; the years 1970 to 2100
 _MOST_VEHICLES_PER_S = 10
+_NO_HEADINGS = (
+    "Export it again. If it is from SUMO, leave out --output.column-header none, with which SUMO "
+    "writes a blank line for each trip."
+)
 _TIME_HEADINGS = ("arrival", "arrival time", "timestamp", "date time")
 
 
@@ -51,6 +55,10 @@ def read_delays(path: PathLike, options: TableOptions, only_approach: str | None
         try:
             return _from_table(path, options, only_approach)
         except InputError as error:
+            if error.code == "blank-lines":
+                raise InputError(
+                    error.problem, _NO_HEADINGS, source=path, code=error.code
+                ) from None
             if error.code != "missing-column" or not Path(path).is_file():
                 raise
             try:

@@ -187,3 +187,10 @@ def test_tripinfo_as_a_table(tmp_path, prefix, form):
         (1, 7),
     ]
     assert said(seen, "trips-left-out")
+
+
+def test_tripinfo_that_sumo_wrote_without_headings_is_only_blank_lines(tmp_path):
+    (path := tmp_path / "trips.csv").write_text("\n" * 117)
+    with pytest.raises(InputError, match=r"117.*--output\.column-header") as refusal:
+        read_observed(path, case_one())
+    assert refusal.value.code == "blank-lines"
