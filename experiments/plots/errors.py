@@ -34,7 +34,7 @@ def plot_errors(
     models = list(dict.fromkeys(check.model for check in every))
     judged = {check.metric for check in every if check.verdict} | {"mean_delay"}
     metrics = [metric for metric in MAIN_METRICS if metric in judged]
-    label = f"error of the model (%); the scale is logarithmic beyond ±{_LINEAR}"
+    label = f"error (%), on a logarithmic scale beyond ±{_LINEAR}"
     if axes is None:
         row_height = 0.14 + 0.07 * len({check.model for check in next(iter(rows.values()))})
         height = 1.2 + row_height * len(rows)

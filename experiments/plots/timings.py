@@ -38,6 +38,7 @@ _ALONG_LINE: dict[str, Any] = {
     "transform_rotates_text": True,
     "clip_on": True,
 }
+_ON_CONTOUR: dict[str, Any] = {"fontsize": 6.5, "ha": "center", "va": "center"}
 _OPTIMUM: dict[str, Any] = {
     "label": "optimum",
     "linestyle": "none",
@@ -74,7 +75,9 @@ def plot_feasible_set(
         _draw_contours(panel, plane, window, area)
     _draw_limits(panel, plane, window, named=axes is None)
     if now is not None:
-        panel.plot(*now, "o", color=style.ink(), fillstyle="none", markersize=6, label="present")
+        panel.plot(
+            *now, "o", color=style.BLACK, markerfacecolor="white", markersize=6, label="present"
+        )
     panel.plot(*plane.optimum, **_OPTIMUM)
     panel.set(xlim=window[:, 0], ylim=window[:, 1])
     panel.set(xlabel=_axis_label(plane, 0), ylabel=_axis_label(plane, 1))
@@ -227,7 +230,7 @@ def _draw_contours(axes: Axes, plane: Section, window: Floats, area: Polygon) ->
         if room.size and room.max() > 0.025:
             at = vertices[room.argmax()]
             if (np.abs(at - previous) > (window[1] - window[0]) * (0.08, 0.04)).any():
-                axes.annotate(f"{level:g}", at, fontsize=6.5, ha="center", va="center", bbox=box)
+                axes.annotate(f"{level:g}", at, color=style.BLACK, bbox=box, **_ON_CONTOUR)
                 previous = at
 
 

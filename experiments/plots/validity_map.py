@@ -82,13 +82,13 @@ def plot_validity_map(
         extend="both",
         format=PercentFormatter(1),
         label="error of the model (red: too high)",
-        shrink=min(1, 3.6 / figure.get_figheight()),
+        shrink=1 if given else min(1, 3.6 / figure.get_figheight()),
         pad=0.02,
         aspect=28,
     )
     bar.ax.hlines([-tolerance, tolerance], 0, 1, color=style.BLACK, linewidth=0.7)
     handles: list[Any] = [
-        Line2D([], [], linestyle="", color=style.BLACK, ms=5, label=name, **look)
+        Line2D([], [], linestyle="", color=style.ink(), ms=5, label=name, **look)
         for name, look in _VERDICTS.items()
     ]
     handles += [Patch(label=name, lw=0, **look) for name, look in _COVERS.items() if name in used]

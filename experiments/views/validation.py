@@ -1,5 +1,6 @@
 """The report of models against one simulation, or against observed delays."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -132,11 +133,13 @@ def _findings(done: Validation, subject: str, *, queues: bool) -> Iterator[Findi
     for each in done.comparisons:
         own = (check for check in each.checks if METRICS[check.metric].approach_only == queues)
         if checks := [check for check in own if check.verdict or check in done.failures]:
-            yield _finding(done, f"{each.model} predicts the {subject}.", checks)
+            yield _finding(
+                done, f"The {subject} metrics that {each.model} gives are accurate.", checks
+            )
 
 
 def _delays(done: Validation) -> Iterator[Block]:
-    yield from _findings(done, "delays", queues=False)
+    yield from _findings(done, "delay", queues=False)
     measured, apart = done.simulation, done.comparisons[0].distances
     names = [name for name, stats in measured.approaches.items() if stats.distribution]
     if not names:
@@ -170,7 +173,7 @@ def _delays(done: Validation) -> Iterator[Block]:
 
 
 def _queues(done: Validation) -> Iterator[Block]:
-    yield from _findings(done, "queues", queues=True)
+    yield from _findings(done, "queue", queues=True)
     if _by_definition(done):
         yield Paragraph(_REACH_NOTE)
     if _own_drivers(done):
@@ -183,7 +186,12 @@ def _by_definition(done: Validation) -> set[Check]:
     """Find the queue reaches that are those of the paper's Eq. 2, and too long to agree."""
     too_long = [c for c in done.failures if c.metric == "queue_reach" and (c.error or 1) > 0]
     paper = predict(done.scenario).approaches if too_long else {}
-    return {check for check in too_long if check.theory == paper[check.scope].queue_reach}
+    braking = {a.name: done.scenario.traffic_of(a).deceleration for a in done.scenario.approaches}
+    return {
+        check
+        for check in too_long
+        if check.theory == paper[check.scope].queue_reach and math.isfinite(braking[check.scope])
+    }
 
 
 def _verdicts(done: Validation) -> Iterator[Block]:

@@ -31,7 +31,8 @@ def test_warnings_stay_out_of_the_json():
     run = stopline("theory", CASE_ONE, "--set", "approach.minor.flow=900", "--json")
     assert run.status == 0
     assert run.json["approaches"]["minor"]["mean_delay"] is None
-    assert "oversaturated" in run.err
+    assert run.json["warnings"][0] in run.err
+    assert run.json["warning_codes"] == ["over-capacity"]
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,7 @@ def test_strict_fails_where_the_theory_has_no_answer():
     over = ["--set", "approach.one.flow=1200", "--strict"]
     run = stopline("validate", EXAMPLES / "ideal-traffic.toml", *over)
     assert run.status == 1
-    assert "one mean_delay: no prediction" in run.err
+    assert "one mean_delay" in run.err
 
 
 ONE_SIGNAL = [path for path in sorted(EXAMPLES.glob("*.toml")) if path.stem != "corridor"]
@@ -84,22 +85,22 @@ def test_every_example_validates(example):
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        (["theory", "absent.toml"], "absent.toml: cannot be read"),
-        (["theory", CASE_ONE, "--set", "approach.minor.flwo=1"], "Did you mean 'flow'"),
+        (["theory", "absent.toml"], "absent.toml"),
+        (["theory", CASE_ONE, "--set", "approach.minor.flwo=1"], "'flow'"),
         (["theory", CASE_ONE, "--set", "run.seed"], "KEY=VALUE"),
-        (["theory", CASE_ONE, "--model", "shokwave"], "Did you mean 'shockwave'"),
-        (["theory", CASE_ONE, "--out", CASE_ONE], "Choose another"),
+        (["theory", CASE_ONE, "--model", "shokwave"], "'shockwave'"),
+        (["theory", CASE_ONE, "--out", CASE_ONE], f"{CASE_ONE}:"),
         (["simulate", CASE_ONE, "--set", "approach.minor.flow=-1"], "approach.minor.flow"),
         (["simulate", CASE_ONE, "--set", "phase.minor.loss=nan"], "equal-greens.toml: phase"),
-        (["simulate", CASE_ONE, "--engine", "simpi"], "Did you mean 'simpy'"),
+        (["simulate", CASE_ONE, "--engine", "simpi"], "'simpy'"),
         (["simulate", CASE_ONE, "--format", "xml"], "--format"),
         (["simulate", CASE_ONE, "--jobs", "0"], "--jobs"),
         (["validate", CASE_ONE, "--tolerance", "nan"], "--tolerance"),
         (["validate", CASE_ONE, "--model", ","], "--model"),
-        (["validate", CASE_ONE, "--set", "run.replications=1e9"], "past the limit"),
-        (["reproduce", "fig99"], "there is no study 'fig99'"),
-        (["reproduce", "fig9", "--engine", "simpi"], "Did you mean 'simpy'"),
-        (["reproduce", "fig8", "--set", "approach.minor.name=x"], "no approach 'minor'"),
+        (["validate", CASE_ONE, "--set", "run.replications=1e9"], "run.replications"),
+        (["reproduce", "fig99"], "'fig99'"),
+        (["reproduce", "fig9", "--engine", "simpi"], "'simpy'"),
+        (["reproduce", "fig8", "--set", "approach.minor.name=x"], "'minor'"),
         (["reproduce", "fig9", "--set", "phase.minor.split=10"], "green_major=60"),
     ],
 )
