@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def valued(name: str, metavar: str, text: str) -> Any:
-    """An option that takes a value. Its text says what the default is."""
+    """Declare an option that takes a value. Its help text must say what the default is."""
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
@@ -71,7 +71,7 @@ DateOrder = Annotated[
 
 
 def parse_pairs(pairs: Sequence[str] | None, option: str = "--set") -> dict[str, str]:
-    """KEY=VALUE pairs. The last value of a key wins."""
+    """Read KEY=VALUE pairs. The last value of a key wins."""
     from stopline.core import InputError
     from stopline.core.document import split_pair
 
@@ -86,12 +86,12 @@ def parse_pairs(pairs: Sequence[str] | None, option: str = "--set") -> dict[str,
 
 
 def parse_list(given: Sequence[str] | None) -> list[str]:
-    """The items of an option that may be repeated or hold commas."""
+    """List the items of an option that may be repeated or hold commas."""
     return [item.strip() for each in given or () for item in each.strip(", ").split(",")]
 
 
 def parse_groups(pairs: Sequence[str] | None, option: str, form: str) -> dict[str, list[str]]:
-    """NAME=VALUE pairs, where a name may have several values. `form` shows how to write one."""
+    """Read NAME=VALUE pairs, where a name may have several values. `form` is an example."""
     from stopline.core import InputError
 
     found: dict[str, list[str]] = {}
@@ -104,7 +104,7 @@ def parse_groups(pairs: Sequence[str] | None, option: str, form: str) -> dict[st
 
 
 def parse_names(pairs: Sequence[str] | None, option: str, form: str) -> dict[str, str]:
-    """As `parse_groups`, where a name has one value."""
+    """Read NAME=VALUE pairs, and refuse a name that is given two values."""
     from stopline.core import InputError
 
     groups = parse_groups(pairs, option, form)
@@ -126,7 +126,7 @@ def table_options(
 
 
 def parse_models(models: Sequence[str] | None) -> list[str]:
-    """The models named by repeated or comma-separated `--model`."""
+    """List the models that are named by repeated or comma-separated `--model`."""
     names = []
     for given in models or ["shockwave"]:
         path, _, function = given.rpartition(":")
@@ -136,7 +136,7 @@ def parse_models(models: Sequence[str] | None) -> list[str]:
 
 
 def read_scenario(file: Path, pairs: Sequence[str] | None) -> "Scenario":
-    """The scenario, with `--set` applied."""
+    """Load the scenario, with the values of `--set` applied."""
     from stopline.core import load_scenario
 
     return load_scenario(file, parse_pairs(pairs))

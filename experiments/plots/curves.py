@@ -34,7 +34,7 @@ def plot_curves(
     models: Sequence[str],
     axes: Axes | None = None,
 ) -> Figure:
-    """A panel for each (scope, metric). Words, and infinity, get evenly spaced places."""
+    """Draw a panel for each (scope, metric). Words, and infinity, get evenly spaced places."""
     key, names = next(iter(axes_of(points).items()))
     values = [point.labels.get(key) for point in points]
     numeric = all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values)
@@ -89,7 +89,7 @@ def name_ticks(axis: Any, names: Sequence[str], most: int = _MOST_TICKS) -> None
 
 
 def _scale(axes: Axes, simulated: Sequence[float | None], metric: str) -> None:
-    """Logarithmic where oversaturated points would flatten the rest."""
+    """Make the scale logarithmic where oversaturated points would flatten the rest."""
     values = [value for value in simulated if value is not None]
     if values and not metric.endswith("share") and max(values) > _LOG_RATIO * min(values) > 0:
         axes.set_yscale("log")
@@ -102,7 +102,7 @@ def _scale(axes: Axes, simulated: Sequence[float | None], metric: str) -> None:
 
 
 def _flag(axes: Axes, points: Sequence[Point], key: str) -> None:
-    """Marked points get a sign on the axis."""
+    """Put a sign on the axis for each oversaturated, invalid or failed point."""
     for status, (marker, colour) in _FLAGS.items():
         if places := [point.labels[key] for point in points if point.status == status]:
             axes.plot(
@@ -127,7 +127,7 @@ def draw_theory(
     model: str | None = None,
     **look: Any,
 ) -> None:
-    """The line breaks where the model has no answer."""
+    """Draw a model's line against `key`. The line breaks where the model has no answer."""
     values = np.array([shown_check(p, metric, scope, model).theory for p in points], dtype=float)
     axes.plot([point.labels[key] for point in points], values, **look)
 
@@ -142,7 +142,7 @@ def draw_simulated(
     shift: float = 0.0,
     **look: Any,
 ) -> None:
-    """`shift` moves the points sideways, clear of another set at the same places."""
+    """Draw the simulated values with their intervals, moved sideways by `shift`."""
     checks = [shown_check(point, metric, scope) for point in points]
     value, low, high = np.array([(c.simulated, c.low, c.high) for c in checks], dtype=float).T
     places = np.array([point.labels[key] for point in points]) + shift

@@ -20,7 +20,7 @@ _MOST_CURVES = 7
 def plot_distributions(
     measured: Result, theories: Sequence[Result], scopes: Sequence[str], label: str
 ) -> Figure:
-    """The density and the CDF of each scope. A model that gives only a mean is an upright line."""
+    """Draw each scope's density and cumulative curve, or an upright line for a mean alone."""
     figure, panels = style.new_figure(len(scopes), 2, height=0.6 + 1.6 * len(scopes))
     for scope, density, cdf in zip(scopes, panels[::2], panels[1::2], strict=True):
         seen = measured.scopes[scope].distribution
@@ -82,13 +82,13 @@ def _cumulative(curves: Sequence[tuple[str, Stats, dict[str, Any]]], axes: Axes 
 
 
 def draw_bars(axes: Axes, law: DelayDistribution, edges: Floats, *, label: str) -> None:
-    """The density of the delays above zero."""
+    """Draw the density of the delays above zero."""
     heights = np.diff(law.cdf(edges)) / np.diff(edges)
     axes.stairs(heights, edges, fill=True, color=style.SKY, alpha=0.6, linewidth=0, label=label)
 
 
 def draw_density(axes: Axes, law: DelayDistribution, longest: float, **look: Any) -> None:
-    """A law of a few blocks is drawn exactly; a finer one in the histogram's bins."""
+    """Draw a density of a few steps exactly, and a finer one in the histogram's bins."""
     few = 1 <= len(law.masses) <= _BINS and np.diff(law.edges).min() > longest / 1000
     edges = law.edges if few else np.linspace(0, longest, _BINS + 1)
     axes.stairs(np.diff(law.cdf(edges)) / np.diff(edges), edges, **{"linewidth": 1.4, **look})

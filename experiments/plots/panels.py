@@ -9,7 +9,7 @@ from stopline.experiments.plots.style import new_figure
 
 
 def canvas(axes: Axes | None, **size: Any) -> tuple[Figure, Axes]:
-    """`axes` and their figure, or else a new figure of this size with one panel."""
+    """Return `axes` and their figure, or else a new figure of this size with one panel."""
     if axes is None:
         figure, (panel,) = new_figure(**size)
         return figure, panel

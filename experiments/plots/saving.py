@@ -18,7 +18,7 @@ _EXACT_COLOURS = 48
 
 @styled()
 def png_bytes(figure: Figure) -> bytes:
-    """A PNG with a palette, a third of the usual size. The figure keeps this layout afterwards."""
+    """Return a PNG with a palette, a third of the usual size. The figure's layout is then fixed."""
     screen_dpi = figure.dpi
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
@@ -49,6 +49,7 @@ def _with_palette(pixels: NDArray[np.uint8]) -> Image.Image:
 
 @styled()
 def pdf_bytes(figure: Figure) -> bytes:
+    """Return a PDF that holds no date, so that equal figures give equal bytes."""
     buffer = io.BytesIO()
     undated = {"CreationDate": None, "Creator": None, "Producer": None}
     figure.savefig(buffer, format="pdf", dpi=_DPI, metadata=undated)

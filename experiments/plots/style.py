@@ -64,13 +64,13 @@ def styled() -> Iterator[None]:
 def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 3.2, width: float = PAGE_WIDTH, **grid: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with its axes in reading order. Sizes are in inches; `grid` goes to `subplots`."""
+    """Make a figure and list its axes. Sizes are in inches, and `grid` goes to `subplots`."""
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, with each label once."""
+    """Put one legend above the panels, with each label once."""
     keys: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -98,7 +98,7 @@ def ink() -> str:
 
 
 def model_line(position: int) -> dict[str, Any]:
-    """How the first, second, ... model's line is drawn."""
+    """Return the colour and dashes of the line of the model at this position."""
     return {
         "color": colour(1 + position % len(MODEL_COLOURS)),
         "linestyle": MODEL_DASHES[position % len(MODEL_DASHES)],
@@ -106,13 +106,13 @@ def model_line(position: int) -> dict[str, Any]:
 
 
 def error_bars(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> NDArray[np.float64]:
-    """How far each interval reaches below and above its value, which need not be equally far."""
+    """Return how far each confidence interval reaches below and above its value."""
     value, low, high = np.array([value, low, high], dtype=float)
     return np.asarray(np.maximum(0, np.nan_to_num([value - low, high - value])))
 
 
 def literal(text: str, longest: int = 40) -> str:
-    """A user's text as a label: `$` starts no formula, and a leading `_` hides no legend entry."""
+    """Make a user's text a label in which `$` starts no formula and `_` hides no legend entry."""
     text = printable(text)
     if len(text) > longest:
         text = text[: longest - 1] + "…"

@@ -56,9 +56,25 @@ _OPTIMUM: dict[str, Any] = {
 def plot_feasible_set(
     timing: Timing, *, contours: bool = True, present: bool = True, axes: Axes | None = None
 ) -> Figure:
-    """Figs. 3-5 and 10: the feasible splits, their limits, and the objective's contours.
+    """Draw the feasible splits, their limits and the objective's contours (Figs. 3-5 and 10).
 
-    With more than two phases it is a slice through the optimum. One phase gives `plot_objective`.
+    With more than two phases this is a slice through the optimum. With one, it is `plot_objective`.
+
+    Parameters
+    ----------
+    timing : Timing
+        What `optimize` returned.
+    contours, present : bool
+        Whether to draw the objective's contours, and to mark the present splits of two phases.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> timing = stopline.optimize(stopline.load_scenario("examples/near-capacity.toml"))
+    >>> len(plot_feasible_set(timing).axes)
+    1
     """
     plane = Section.plane(timing)
     if plane is None:
@@ -103,9 +119,25 @@ def plot_objective(
     held: Sequence[Mapping[str, float]] = (),
     axes: Axes | None = None,
 ) -> Figure:
-    """Figs. 11 and 12: the objective over the feasible range of one phase's split.
+    """Draw the objective over the feasible range of one phase's split (Figs. 11 and 12).
 
-    The other splits are as recommended. Each entry of `held` gives a curve with other values.
+    Parameters
+    ----------
+    timing : Timing
+        What `optimize` returned. The other splits are as it recommends.
+    phase : str, optional
+        The phase whose split varies. By default, one is chosen.
+    held : sequence of mappings
+        Splits in s, by phase. Each mapping gives a curve with the other phases held at these.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> timing = stopline.optimize(stopline.load_scenario("examples/near-capacity.toml"))
+    >>> plot_objective(timing, "side").axes[0].get_ylabel()
+    'mean delay (s)'
     """
     figure, panel = canvas(axes, height=3.2, width=4.8)
     line = Section.line(timing, phase)
@@ -130,7 +162,22 @@ def plot_objective(
 
 
 def plot_objective_surface(timing: Timing, *, axes: Any = None) -> Figure:
-    """Fig. 10: the objective as a surface over the feasible set. `axes` must be 3D."""
+    """Draw the objective as a surface over the feasible splits (Fig. 10).
+
+    Parameters
+    ----------
+    timing : Timing
+        What `optimize` returned, for a plan with at least two splits that can vary.
+    axes : mpl_toolkits.mplot3d.Axes3D, optional
+        Where to draw. By default, in a new figure.
+
+    Examples
+    --------
+    >>> import stopline
+    >>> timing = stopline.optimize(stopline.load_scenario("examples/near-capacity.toml"))
+    >>> plot_objective_surface(timing).axes[0].get_zlabel()
+    'mean delay (s)'
+    """
     plane = Section.plane(timing)
     if plane is None:
         raise InputError("a surface needs two splits that can vary. Use plot_objective.")

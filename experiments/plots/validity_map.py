@@ -54,9 +54,10 @@ def plot_validity_map(
     heading: str = "",
     axes: Axes | None = None,
 ) -> Figure:
-    """`keys` are the two keys with their values' labels, the first across. Cells are equal.
+    """Draw a map for each panel, with one cell of equal size for each point.
 
-    `titles` replace the keys' names on the axes.
+    `keys` holds the labels of the two keys' values, with the first key across. `titles` replace the
+    keys' names on the axes.
     """
     given = axes
     columns = 3 if len(panels) > 4 else 2

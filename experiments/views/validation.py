@@ -130,9 +130,10 @@ def _finding(done: Validation, claim: str, checks: Sequence[Check]) -> Finding:
 
 
 def _findings(done: Validation, subject: str, *, queues: bool) -> Iterator[Finding]:
+    failures = set(done.failures)
     for each in done.comparisons:
         own = (check for check in each.checks if METRICS[check.metric].approach_only == queues)
-        if checks := [check for check in own if check.verdict or check in done.failures]:
+        if checks := [check for check in own if check.verdict or check in failures]:
             yield _finding(
                 done, f"The {subject} metrics that {each.model} gives are accurate.", checks
             )

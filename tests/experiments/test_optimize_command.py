@@ -8,6 +8,7 @@ import pytest
 from matplotlib.path import Path as Outline
 
 from stopline.core import InputError, NoAnswerError, load_scenario, save_scenario, with_values
+from stopline.core.arguments import naming_flags
 from stopline.experiments.cli import main
 from stopline.experiments.plots import png_bytes
 from stopline.experiments.plots.shock_waves import plot_predicted_density, plot_shock_waves
@@ -44,7 +45,9 @@ def test_the_present_timing_stands_beside_the_recommended_one(run):
     assert re.search(r"minor +present +24.38 +21.50 +60.67 +89.29 of 150 +0.606", out)
     assert re.search(r"recommended +7.50 +4.33 +14.25 +20.60 of 150 +1.00", out)
     assert "capacity of approach 'minor'" in out
-    assert "'minor' is left at capacity" in err
+    with naming_flags():
+        at_capacity = optimize(case_one({"approach.*.length": 150}), "total-delay").warnings[0]
+    assert (at_capacity.scope, at_capacity in err) == ("minor", True)
 
 
 def test_an_oversaturated_present_timing_is_explained(run):
