@@ -33,22 +33,25 @@ def percent(share: float | None) -> str:
     return f"{round(share, 3) + 0.0:+.1%}" if abs(share) < 10 else f"{share:+,.0%}"
 
 
-def near_zero(theory: float, measured: float, unit: str) -> bool:
+def near_zero(theory: float, measured: float, unit: str, least: float = 0.0) -> bool:
     """Return True if `measured` is too small for an error to be given as a percentage of it.
 
-    That is under 1 of its unit, under 0.01 for a share, or under a quarter of the theory's value.
+    That is under 1 of its unit, under 0.01 for a share, under a quarter of the theory's value, or
+    under `least`.
     """
-    return abs(measured) < max(1 if unit else 0.01, abs(theory) / 4)
+    return abs(measured) < max(1 if unit else 0.01, abs(theory) / 4, least)
 
 
-def error_text(theory: float | None, measured: float | None, unit: str = "s") -> str:
+def error_text(
+    theory: float | None, measured: float | None, unit: str = "s", least: float = 0.0
+) -> str:
     """Give a model's error as "+12.0%", or as "+3.1 s" where the measured value is near zero.
 
     A share has the unit "", and its difference is given in percentage points.
     """
     if theory is None or measured is None or not math.isfinite(theory - measured):
         return MISSING
-    if not near_zero(theory, measured, unit):
+    if not near_zero(theory, measured, unit, least):
         return percent(theory / measured - 1)
     return f"{round((theory - measured) * (1 if unit else 100), 1) + 0.0:+,.1f} {unit or 'points'}"
 

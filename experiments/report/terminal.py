@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator
-from itertools import groupby
 
 from stopline.core.text import printable
 from stopline.experiments.report.blocks import Finding, Paragraph, Report, Table, tone_of
@@ -16,22 +15,18 @@ _COLOURS = {"good": "green", "bad": "red", "open": "yellow", "": ""}
 def render_text(report: Report, width: int) -> str:
     """Return the report for a terminal of this many columns."""
     parts = [_wrapped(report.title, width)]
-    for are_findings, blocks in groupby(report.shown, key=lambda b: isinstance(b, Finding)):
-        if are_findings:
-            rows = [
-                {"finding": f.outcome, "claim": f.claim} for f in blocks if isinstance(f, Finding)
+    for block in report.shown:
+        if isinstance(block, Table):
+            parts += [
+                _wrapped(block.caption, width),
+                *_grid(block, width),
+                _wrapped(block.note, width),
             ]
-            blocks = iter([Table("", "", rows)])
-        for block in blocks:
-            if isinstance(block, Table):
-                parts += [_wrapped(block.caption, width), *_grid(block, width)]
-                parts.append(_wrapped(block.note, width))
-            elif isinstance(block, Paragraph):
-                items = (
-                    "- " + "\n  ".join(_lines(item, min(width, _TEXT_WIDTH) - 2))
-                    for item in block.items
-                )
-                parts.append("\n".join([_wrapped(block.text, width), *items]))
+        elif isinstance(block, Finding):
+            parts.append(_wrapped(f"[{block.outcome}] {block.claim} {block.evidence}", width))
+        elif isinstance(block, Paragraph):
+            items = (_wrapped(item, width - 2).replace("\n", "\n  ") for item in block.items)
+            parts.append("\n- ".join([_wrapped(block.text, width), *items]))
     return "\n\n".join(filter(None, [*parts, _wrapped(report.headline, width)]))
 
 

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Result, Scenario
-from stopline.core.metrics import METRICS
+from stopline.core.metrics import METRICS, Metric
 from stopline.core.text import MISSING, error_text, interval, listing, number, share_text
 from stopline.experiments.report.blocks import MARKS
 
@@ -37,8 +37,8 @@ def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
 
 def error_of(check: "Check") -> str:
     """Give a check's error in words. A study's own metric, which has no unit, is a share."""
-    unit = METRICS[check.metric].unit if check.metric in METRICS else ""
-    return error_text(check.theory, check.simulated, unit)
+    metric = METRICS.get(check.metric, Metric(check.metric))
+    return error_text(check.theory, check.simulated, metric.unit, metric.least_scale)
 
 
 def marked(check: "Check", text: str = "") -> str:
@@ -79,6 +79,17 @@ def verdict_rule(tolerance: float) -> str:
         f"confidence interval, differs if it is within {100 * tolerance:g}% of none of them, and "
         "is otherwise undecided. An error is positive where the model is too high."
     )
+
+
+def margin_rule(metrics: Iterable[str], tolerance: float) -> str:
+    """Say which errors always agree, for those of the metrics whose small values need a margin."""
+    margins = [
+        f"{tolerance * each.least_scale * (1 if each.unit else 100):g} {each.unit or 'points'} "
+        f"in the {each.label}"
+        for each in map(METRICS.__getitem__, dict.fromkeys(metrics))
+        if each.least_scale
+    ]
+    return f"An error of up to {listing(margins)} also agrees." if margins else ""
 
 
 def link_rows(scenario: Scenario, measured: Result) -> Iterator[dict[str, str]]:

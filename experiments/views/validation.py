@@ -116,7 +116,10 @@ def _errors(done: Validation) -> Picture | None:
 
 def _finding(done: Validation, claim: str, checks: Sequence[Check]) -> Finding:
     evidence = f"Of {count(len(checks), 'metric')}, {tally(check.verdict for check in checks)}."
-    worst = max(checks, key=lambda check: (check.verdict == "differs", miss(check)))
+    worst = max(
+        checks,
+        key=lambda check: (check.verdict == "differs", check.verdict == "undecided", miss(check)),
+    )
     if worst.verdict:
         unit = f" {METRICS[worst.metric].unit}".rstrip()
         evidence += (
@@ -125,7 +128,8 @@ def _finding(done: Validation, claim: str, checks: Sequence[Check]) -> Finding:
             f"({error_of(worst)})."
         )
     verdicts = (check.verdict for check in checks)
-    rule = tables.verdict_rule(done.tolerance)
+    margins = tables.margin_rule((check.metric for check in checks), done.tolerance)
+    rule = f"{tables.verdict_rule(done.tolerance)} {margins}".strip()
     return Finding(claim, outcome(verdicts), evidence, rule, {"worst_error": worst.error})
 
 
@@ -215,6 +219,8 @@ def _verdicts(done: Validation) -> Iterator[Block]:
             row["verdict"] = first.verdict or MISSING
         rows.append(row | {"": "†" if defined.intersection(checks) else ""} if defined else row)
     notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
+    if margins := tables.margin_rule((c.metric for c in done.checks if c.verdict), done.tolerance):
+        notes.append(margins)
     if several:
         notes.append(tables.MARK_KEY)
     if defined:
@@ -230,7 +236,7 @@ def _to_decide(done: Validation, undecided: Sequence[Check]) -> str:
     if done.observed:
         text += " Observing for longer would narrow it."
     else:
-        text += f" {argument('precision', 0.01)} adds replications to narrow it."
+        text += f" {argument('precision', 0.01)}, or a smaller share, narrows it."
     if needs := sorted(c.replications_to_decide for c in undecided if c.replications_to_decide):
         span = " to ".join(dict.fromkeys(map(number, (needs[0], needs[-1]))))
         text += f" Deciding these would take about {span} replications."
