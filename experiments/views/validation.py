@@ -208,7 +208,8 @@ def _verdicts(done: Validation) -> Iterator[Block]:
     for (scope, metric), checks in by_metric.items():
         first, values = checks[0], {check.theory for check in checks} - {None}
         # A row says nothing if no model has the metric, or if it is zero on both sides.
-        if metric != "mean_delay" and (not values or values | {first.simulated} == {0}):
+        zeros = values | {first.simulated} == {0} and all(c.verdict != "undecided" for c in checks)
+        if metric != "mean_delay" and (zeros or not values):
             continue
         row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
         seen = {_word(done): first.simulated, "95% interval": interval(first.low, first.high)}
