@@ -23,6 +23,7 @@ Case = TypeVar("Case", Scenario, "Network")
 
 TABLES: dict[str, type] = {"traffic": Traffic, "run": Run, "sumo": Sumo}
 LISTS = ("phase", "approach")
+SIGNAL_KEYS = ("control", "coordinated", "force_off")
 _TOP_LEVEL = ("format", *keys_of(Scenario), *LISTS, *TABLES)
 _FILE_KEYS = ("arrivals_file", "demand")
 _TEXT_KEYS = ("name", "phase", "permitted_phase", "notes", "arrivals_file")
@@ -30,7 +31,7 @@ _NOT_KEYS = {
     ("cycle", "cycle_length"): "The cycle is the sum of the splits: set phase.NAME.split.",
     ("green", "effective_green"): "The effective green is split - loss: set phase.NAME.split.",
     ("red", "effective_red"): "A red is the other phases' splits: set phase.NAME.split.",
-    ("yellow", "amber", "all_red"): "Count it in the split, and what goes unused of it in loss.",
+    ("amber",): "Did you mean 'phase.NAME.yellow'?",
     ("lost_time", "loss_time"): "Did you mean 'phase.NAME.loss'?",
     ("volume",): "Did you mean 'approach.NAME.flow'?",
     ("degree_of_saturation", "capacity"): "It follows from flow, saturation_flow and the splits.",
@@ -253,7 +254,7 @@ def _refuse_unknown(values: Document, known: list[str], where: str) -> None:
 
 
 def _where_it_belongs(name: str, known: Any) -> str:
-    if name in ("format", "control"):
+    if name in ("format", *SIGNAL_KEYS):
         return "It belongs at the top of the file, before the first table."
     for table, kind in {**TABLES, "phase.NAME": Phase, "approach.NAME": Approach}.items():
         if name in keys_of(kind):

@@ -20,10 +20,13 @@ class Feature(StrEnum):
     """Something that not every engine or model can honour. Its value names it in messages."""
 
     ACTUATED = "actuated control"
+    NEMA = "dual-ring actuated control"
     RINGS = "rings and barriers"
     REPLAYED_GREENS = "replayed greens"  # asked for by an argument of `simulate`, not by a key
     PERMITTED = "permitted greens"
     SLOWER_GREEN = "a green at a lower saturation flow"
+    YIELDING = "turns that wait for gaps"
+    RIGHT_ON_RED = "right turns on red"
     UNIFORM_ARRIVALS = "evenly spaced arrivals"
     BUNCHED_ARRIVALS = "bunched arrivals"
     PLATOON_ARRIVALS = "arrivals in platoons"
@@ -67,12 +70,14 @@ _named_arrivals = _choices(
 )
 
 RULES: Mapping[str, Mapping[str, _Rule]] = {
-    "scenario": {"control": _choices(fixed=None, actuated=Feature.ACTUATED)},
+    "scenario": {"control": _choices(fixed=None, actuated=Feature.ACTUATED, nema=Feature.NEMA)},
     "run": {"baseline": _choices(**{"no-signal": None, "free-flow": Feature.FREE_FLOW_BASELINE})},
     "phase": dict.fromkeys(("ring", "barrier"), _when(lambda number: number > 1, Feature.RINGS)),
     "approach": {
         "permitted_phase": _when(bool, Feature.PERMITTED),
         "permitted_saturation_flow": _when(bool, Feature.SLOWER_GREEN),
+        "yields_to": _when(bool, Feature.YIELDING),
+        "right_on_red": _when(bool, Feature.RIGHT_ON_RED),
     },
     "traffic": {
         "arrivals": lambda kind: (
@@ -92,9 +97,30 @@ RULES: Mapping[str, Mapping[str, _Rule]] = {
 }
 """The keys that can ask for a feature, by table."""
 
+ACTUATED_KEYS = ("min_green", "max_green", "passage")
+"""The keys of a phase that both kinds of actuated control read."""
+
+NEMA_KEYS = {
+    "scenario": ("coordinated", "force_off"),
+    "phase": (
+        *("min_gap", "time_before_reduce", "time_to_reduce", "recall", "dual_entry"),
+        *("simultaneous_gap_out", "inhibit_max", "walk", "pedestrian_clearance", "pedestrians"),
+    ),
+    "approach": ("detector_length",),
+}
+"""The keys that only `control = "nema"` reads."""
+
+FORMULA_KEYS = {"phase": ("mean_split",), "approach": ("platoon_ratio", "initial_queue")}
+"""The keys that only formulas read."""
+
 DETAIL_KEYS = {
-    "phase": ("min_green", "max_green", "passage"),
-    "approach": ("side", "left_share", "right_share"),  # these need a link, as does travel_time_cv
+    "scenario": NEMA_KEYS["scenario"],
+    "phase": ("yellow", "all_red", *ACTUATED_KEYS, *NEMA_KEYS["phase"], *FORMULA_KEYS["phase"]),
+    "approach": (
+        *("side", "left_share", "right_share", "critical_gap", "follow_up"),
+        *NEMA_KEYS["approach"],
+        *FORMULA_KEYS["approach"],
+    ),
     "traffic": (*SWITCHES, "travel_time_cv"),
 }
 """The keys that describe a feature, and that do nothing unless another key asks for it."""

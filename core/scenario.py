@@ -21,6 +21,9 @@ from stopline.core.keys import (
     text,
     whole,
 )
+from stopline.core.phase import SHORTEN_THE_LOSS
+from stopline.core.phase import Phase as Phase
+from stopline.core.references import check_references
 from stopline.core.traffic import Traffic
 
 INTERSECTION = "intersection"
@@ -28,40 +31,8 @@ INTERSECTION = "intersection"
 
 DEFAULT_REPLICATIONS = 200
 
-_SHORTEN_THE_LOSS = "Shorten the loss or lengthen the split."
-
-_seconds = number("s", 0, limits.MAX_CYCLE_S)
 _duration = number("s", 0, limits.MAX_CYCLE_S, above=True)
 _saturation_flow = number("veh/h per lane", 1, limits.MAX_FLOW)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Phase:
-    """One phase. Times are in s; the effective green is `split` - `loss`."""
-
-    name: str = key(label)
-    split: float = key(_duration)
-    loss: float = key(_seconds)
-    min_split: float | None = key(_seconds, None)
-    ring: int = key(whole(1, limits.MAX_PHASES), 1)
-    barrier: int = key(whole(1, limits.MAX_PHASES), 1)
-    min_green: float | None = key(_duration, None)
-    max_green: float | None = key(_duration, None)
-    passage: float = key(_duration, 3.0)
-
-    def __post_init__(self) -> None:
-        check_keys(self, where := f"phase.{self.name}.")
-        if self.loss > self.split:
-            problem = f"{self.loss:g} s is longer than the split of {self.split:g} s."
-            raise InputError(problem, _SHORTEN_THE_LOSS, key=f"{where}loss")
-        if (self.min_green or 0) > (self.max_green or math.inf):
-            problem = f"{self.min_green:g} s is longer than the max_green of {self.max_green:g} s."
-            raise InputError(problem, "Shorten it or lengthen max_green.", key=f"{where}min_green")
-
-    @property
-    def least_split(self) -> float:
-        """The shortest split in s that the optimiser may give: `min_split`, or `loss` + 5."""
-        return self.loss + 5 if self.min_split is None else self.min_split
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +58,13 @@ class Approach:
     side: str = key(one_of("left", "right"), "left")
     left_share: float = key(number("", 0, 1), 0.0)
     right_share: float = key(number("", 0, 1), 0.0)
+    yields_to: tuple[str, ...] = key(several(label), ())
+    critical_gap: float = key(number("s", 0, 60, above=True), 4.5)
+    follow_up: float = key(number("s", 0, 60, above=True), 2.5)
+    right_on_red: tuple[str, ...] = key(several(label), ())
+    detector_length: float = key(number("m", 0, 200), 12.0)
+    platoon_ratio: float = key(number("", 0, 10), 1.0)
+    initial_queue: float = key(number("vehicles", 0, 10**6), 0.0)
     notes: tuple[str, ...] = key(several(text), ())
     traffic: Mapping[str, Any] = field(default_factory=dict)
 
@@ -106,6 +84,9 @@ class Approach:
         if (self.permitted_saturation_flow or 0) > self.saturation_flow:
             problem = f"cannot exceed the saturation_flow of {self.saturation_flow:g} veh/h."
             raise InputError(problem, "Lower it.", key=f"{where}permitted_saturation_flow")
+        if self.yields_to and self.permitted_saturation_flow:
+            problem = "a fixed rate cannot be combined with yields_to, which waits for gaps."
+            raise InputError(problem, "Remove either.", key=f"{where}permitted_saturation_flow")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,7 +136,9 @@ class Scenario:
     phases: tuple[Phase, ...]
     approaches: tuple[Approach, ...]
     name: str = key(text, "")
-    control: str = key(one_of("fixed", "actuated"), "fixed")
+    control: str = key(one_of("fixed", "actuated", "nema"), "fixed")
+    coordinated: tuple[str, ...] = key(several(label), ())
+    force_off: str = key(one_of("fixed", "floating"), "fixed")
     notes: tuple[str, ...] = key(several(text), ())
     traffic: Traffic = field(default_factory=Traffic)
     run: Run = field(default_factory=Run)
@@ -173,6 +156,7 @@ class Scenario:
             problem = f"the cycle of {self.cycle:g} s is outside the limits."
             fix = f"Give a cycle of {limits.MIN_CYCLE_S} to {limits.MAX_CYCLE_S:,} s."
             raise InputError(problem, fix, key="phase.*.split")
+        check_references(self)
         for approach in self.approaches:
             self._check_service(approach)
             self._check_traffic(approach)
@@ -257,16 +241,10 @@ class Scenario:
         return [path for path in (self.source, *(table.path for table in tables)) if path]
 
     def _check_service(self, approach: Approach) -> None:
-        for name_of_key in ("phase", "permitted_phase"):
-            for name in getattr(approach, name_of_key):
-                if name not in self.spans:
-                    at = f"approach.{approach.name}.{name_of_key}"
-                    fix = suggest(name, self.spans)
-                    raise InputError(f"there is no phase '{name}'.", fix, key=at)
         if not self.greens(approach):
             name = (approach.phase + approach.permitted_phase)[0]
             problem = f"leaves approach '{approach.name}' no green."
-            raise InputError(problem, _SHORTEN_THE_LOSS, key=f"phase.{name}.loss")
+            raise InputError(problem, SHORTEN_THE_LOSS, key=f"phase.{name}.loss")
 
     def _check_traffic(self, approach: Approach) -> None:
         where = f"approach.{approach.name}."

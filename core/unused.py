@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from stopline.core.features import DETAIL_KEYS, traffic_key
+from stopline.core.features import ACTUATED_KEYS, FORMULA_KEYS, NEMA_KEYS, traffic_key
 from stopline.core.keys import keys_of
 from stopline.core.notices import Notice
 from stopline.core.recorded import unused_names
@@ -38,11 +38,29 @@ def _idle_in_plan(scenario: Scenario, engine: str, actuated: bool) -> Iterator[t
             yield f"sumo.{name}", "only the sumo engine reads [sumo]"
     # A file may keep a controller's settings beside its fixed plan, so only overrides count here.
     for key in scenario.overrides:
-        if not actuated and key.startswith("phase.") and key.endswith(DETAIL_KEYS["phase"]):
-            yield key, 'control is not "actuated"'
+        table, name = key.partition(".")[0] if "." in key else "scenario", key.rpartition(".")[2]
+        if table == "phase" and name in ACTUATED_KEYS and not actuated:
+            yield key, 'control is not "actuated" or "nema"'
+        elif name in NEMA_KEYS.get(table, ()) and scenario.control != "nema":
+            yield key, 'control is not "nema"'
+        elif table == "phase" and name in FORMULA_KEYS[table]:
+            yield key, "only formulas read it"
+        elif name in ("force_off", "inhibit_max") and not scenario.coordinated:
+            yield key, "no phase is coordinated"
+    for phase in scenario.phases if scenario.control == "nema" else ():
+        for name in ("time_before_reduce", "time_to_reduce"):
+            if getattr(phase, name) and phase.min_gap is None:
+                yield f"phase.{phase.name}.{name}", "no min_gap is given"
     for each in scenario.approaches:
-        if each.permitted_saturation_flow and not each.permitted_phase:
-            yield f"approach.{each.name}.permitted_saturation_flow", "no permitted_phase is given"
+        reasons = dict.fromkeys(FORMULA_KEYS["approach"], "only formulas read it")
+        if not each.permitted_phase:
+            reasons["permitted_saturation_flow"] = "no permitted_phase is given"
+        if not (each.yields_to or each.right_on_red):
+            gives_no_way = "neither yields_to nor right_on_red is given"
+            reasons |= dict.fromkeys(("critical_gap", "follow_up"), gives_no_way)
+        for name, reason in reasons.items():
+            if _is_set(scenario, key := f"approach.{each.name}.{name}", each, name):
+                yield key, reason
 
 
 def _idle_in_traffic(scenario: Scenario) -> Iterator[tuple[str, str]]:

@@ -63,7 +63,7 @@ def predict(
     if any(approaches[each.name].distribution is None for each in answered):
         text = f"Model '{model.name}' gives only a mean, so no SD, percentile or undelayed share."
         warnings.append(Notice(text, "mean-only", subject=model.name))
-    if scenario.control == "actuated" and not mean_splits:
+    if scenario.control != "fixed" and not mean_splits:
         text = "The scenario's splits stand in for actuated ones. `validate` measures their means."
         warnings.append(Notice(text, "unmeasured-splits", subject="control"))
     loaded = [(group.mean_flow, approaches[group.name]) for group in groups if group.flow > 0]

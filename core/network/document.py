@@ -73,7 +73,7 @@ def with_values(network: Network, values: Mapping[str, Any]) -> Network:
 def check_layout(document: Document) -> None:
     """Refuse a newer format, unknown top-level keys, and tables of the wrong shape."""
     for name, value in document.items():
-        if name in (*scenarios.LISTS, "control"):
+        if name in (*scenarios.LISTS, *scenarios.SIGNAL_KEYS):
             fix = f"Give each signal its own, as signal.NAME.{name}."
             raise InputError("a network has none of its own.", fix, key=name)
         if name in LISTS:
@@ -208,7 +208,7 @@ def _with_flows(signals: Sequence[Signal], flows: Mapping[str, float]) -> list[S
 def _set(document: Document, dotted: str, value: Any, changed: set[int], pinned: set[str]) -> None:
     """Set one key. Note the signals that it changes, and the lane groups whose flow it sets."""
     head, _, rest = dotted.partition(".")
-    if head in (*scenarios.LISTS, "control"):
+    if head in (*scenarios.LISTS, *scenarios.SIGNAL_KEYS):
         fix = f"In a network, write signal.NAME.{dotted}, with * for every signal."
         raise InputError("unknown key.", fix, key=dotted)
     if head not in _TOP_LEVEL:

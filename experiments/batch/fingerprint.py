@@ -15,6 +15,7 @@ from typing import Any
 
 from stopline.core import Scenario, StoplineError
 from stopline.core.document import to_document
+from stopline.core.features import FORMULA_KEYS, NEMA_KEYS
 from stopline.core.recorded import ArrivalLog, Demand
 from stopline.experiments.batch.task import Task
 from stopline.theory import predict
@@ -24,6 +25,11 @@ from stopline.theory.models.user import UserModel
 _DEEPEST = 8
 _PROBES = 5
 _COMMENTARY = ("name", "notes", "format")
+_NEWER_KEYS = {
+    *(name for table in (NEMA_KEYS, FORMULA_KEYS) for names in table.values() for name in names),
+    *("yellow", "all_red", "yields_to", "critical_gap", "follow_up", "right_on_red"),
+    *("side", "left_share", "right_share", "travel_time_cv"),
+}
 
 
 def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
@@ -123,10 +129,17 @@ def _parts(value: Any) -> Any:
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if dataclasses.is_dataclass(value):
-        # A scenario's `overrides` are newer than format 1, and change no result.
-        return [getattr(value, f.name) for f in dataclasses.fields(value) if f.name != "overrides"]
+        return [getattr(value, f.name) for f in dataclasses.fields(value) if _counts(value, f)]
     public = {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
     return [getattr(value, "__name__", None), public]
+
+
+def _counts(table: Any, field: "dataclasses.Field[Any]") -> bool:
+    """Return False for a field that format 1 lacked, unless it is set and can change a result."""
+    if field.name == "overrides":
+        return False
+    newer = "check" in field.metadata and field.name in _NEWER_KEYS
+    return not newer or getattr(table, field.name) != field.default
 
 
 def _digest(data: Any) -> str:

@@ -210,7 +210,7 @@ def _about_groups(groups: Groups, cycle: float, *, timed: bool) -> Iterator[Noti
 def _about_approaches(
     scenario: Scenario, each: Mapping[str, Stats], period: float
 ) -> Iterator[Notice]:
-    if scenario.control == "actuated":
+    if scenario.control != "fixed":
         text = "The signal is actuated, and the models are given the scenario's own splits."
         yield Notice(text, "actuated-as-fixed")
     watched = [approach for approach in scenario.approaches if each[approach.name].vehicles]

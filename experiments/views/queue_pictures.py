@@ -24,7 +24,7 @@ def queue_pictures(scenario: Scenario) -> Iterator[Block]:
             f" Of {len(scenario.approaches)} approaches, the most saturated ones with traffic to "
             "draw are shown."
         )
-    if scenario.control == "actuated":
+    if scenario.control != "fixed":
         remarks += " For the picture, the signal is held at its measured mean splits."
     if outside := [sample.approach.name for sample in samples if not sample.waves]:
         remarks += (

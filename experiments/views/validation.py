@@ -256,7 +256,7 @@ def _plan(done: Validation, given: Scenario) -> Iterator[Block]:
     caption = "The ring diagram, with the splits, and the greens that it gives each lane group."
     if any(each.permitted_phase for each in scenario.approaches):
         caption += " A permitted green is hatched where its saturation flow is lower."
-    if given.control == "actuated":
+    if given.control != "fixed":
         origin = "scenario's" if done.observed else "measured means"
         caption += f" The signal is actuated; these splits are the {origin}."
     yield Picture("ring-diagram", caption, drawing("rings:plot_rings", scenario))

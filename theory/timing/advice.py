@@ -96,6 +96,6 @@ def _about_the_scenario(
             'cycle fall out of step with another. Test the timing with arrivals = "poisson" too.'
         )
         yield Notice(text, "replay-retimed")
-    if scenario.control == "actuated":
+    if scenario.control != "fixed":
         text = 'The splits are for a fixed-time signal: set control = "fixed" to run them.'
         yield Notice(text, "fixed-splits", fix={"control": "fixed"})

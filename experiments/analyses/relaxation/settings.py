@@ -24,7 +24,7 @@ def describe(case: Scenario, given: Scenario, *, sumo: bool) -> str:
         if values:
             parts.append(f"{key} {_by_approach(values, len(traffics))}")
     parts += [f"a phase of {each.split:.3g} s" for each in case.phases[len(given.phases) :]]
-    if case.control == "actuated":
+    if case.control != "fixed":
         parts.append("control actuated")
     if sumo:
         parts += [f"sumo.{key} {_text(getattr(case.sumo, key))}" for key in keys_of(case.sumo)]
