@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from stopline.core import limits
 from stopline.core.errors import InputError, suggest
@@ -68,8 +68,8 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
         if isinstance(scenario, Scenario):
             document = to_document(scenario)
             set_values(document, values)
-            changed = from_document(document, scenario.source, [*scenario.overrides, *values])
-            return cast(Case, changed)
+            overrides = [*scenario.overrides, *values]
+            return from_document(document, scenario.source, overrides)  # type: ignore[return-value, unused-ignore]
         from stopline.core.network import document as networks  # which is built on this module
 
         return networks.with_values(scenario, values)

@@ -2,6 +2,14 @@
 
 from stopline.sim.control import SignalView, gap_out
 from stopline.sim.discharge import measured_loss
-from stopline.sim.simulation import Simulation, paired_difference, simulate
+from stopline.sim.simulation import NetworkSimulation, Simulation, paired_difference, simulate
 
-__all__ = ["SignalView", "Simulation", "gap_out", "measured_loss", "paired_difference", "simulate"]
+__all__ = [
+    "NetworkSimulation",
+    "SignalView",
+    "Simulation",
+    "gap_out",
+    "measured_loss",
+    "paired_difference",
+    "simulate",
+]

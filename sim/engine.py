@@ -109,7 +109,8 @@ class Engine(ABC):
     @classmethod
     def unsupported(cls, job: Job) -> dict[str, str]:
         """Return what the job asks for that this engine lacks, each with its key."""
-        asked = job.features(*cls.simulated_approaches(job.scenario))
+        alone = isinstance(job.scenario, Scenario)
+        asked = job.features(*(cls.simulated_approaches(job.scenario) if alone else ()))
         lacking = {str(each): key for each, key in asked.items() if each not in cls.supports}
         for first, second in cls.conflicts:
             if first in asked and second in asked:
@@ -155,3 +156,17 @@ class Engine(ABC):
                 f"about {size:.2g} {what} is past the {self.name} engine's limit of {limit:,}."
             )
             raise self.job.scenario.error(problem, fix, key=key, code="too-large")
+
+
+def check_heavy(road: Road, name: str) -> None:
+    """Refuse a split in which a heavy vehicle that stands first could not cross the stop line."""
+    if not road.traffic.heavy_share or road.always_green:
+        return
+    heavy_ramp = road.speed / (2 * road.traffic.heavy_acceleration)
+    needed = min(heavy_ramp, road.ramp + road.speed * road.per_b / 2)
+    if (road.windows["split_end"] - road.windows["start"]).min() < needed:
+        raise InputError(
+            f"a heavy vehicle may need {needed:.1f} s to cross, longer than its split.",
+            "Lengthen the split.",
+            key=f"approach.{name}.heavy_acceleration",
+        )

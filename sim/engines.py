@@ -1,11 +1,14 @@
 """The engines by name, and the choice of one for a scenario. Each is imported only when used."""
 
+from functools import partial
 from pkgutil import resolve_name
+from typing import Any
 
-from stopline.core import InputError, Scenario
+from stopline.core import InputError, Network, Scenario
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.sim.engine import Engine, Job
+from stopline.sim.network_engine import NetworkJob
 
 ENGINES = {
     "fast": "stopline.sim.fast.engine:FastEngine",
@@ -13,6 +16,12 @@ ENGINES = {
     "sumo": "stopline.sim.sumo.engine:SumoEngine",
 }
 """In order of preference."""
+
+NETWORK_ENGINES = {
+    "fast": "stopline.sim.network.engine:FastNetworkEngine",
+    "simpy": "stopline.sim.reference.network.engine:SimPyNetworkEngine",
+}
+"""The same engines' classes for networks. Any other refuses a network."""
 
 _MOST_GENERAL = "simpy"
 
@@ -24,29 +33,37 @@ def check_engine(name: str | None) -> None:
         raise InputError(problem, suggest(name, ENGINES), key=argument("engine"))
 
 
-def engine_named(name: str) -> type[Engine]:
+def engine_named(name: str, *, network: bool = False) -> type[Engine]:
     """Return the class of an engine, whose attributes say what it can do and what it costs."""
     check_engine(name)
-    engine: type[Engine] = resolve_name(ENGINES[name])
+    engine: type[Engine] = resolve_name((ENGINES | NETWORK_ENGINES if network else ENGINES)[name])
     return engine
 
 
-def engine_for(wanted: Scenario | Job, name: str | None = None) -> type[Engine]:
+def job_of(scenario: Scenario | Network, **arguments: Any) -> Job:
+    """Return the job of a scenario or a network, with the arguments of `Job`."""
+    if isinstance(scenario, Network):
+        return NetworkJob(scenario=scenario, **arguments)
+    return Job(scenario=scenario, **arguments)
+
+
+def engine_for(wanted: Scenario | Network | Job, name: str | None = None) -> type[Engine]:
     """Return the named engine, or else the first with Stopline's drivers that can do the run.
 
     Nothing is built or simulated. If the engine lacks a feature, the InputError has the code
     "unsupported" and the key that asks for the feature.
     """
-    job = Job(scenario=wanted) if isinstance(wanted, Scenario) else wanted
-    if name is not None and not engine_named(name).unsupported(job):
-        return engine_named(name)
-    own = (engine for engine in map(engine_named, ENGINES) if engine.own_drivers)
+    job = wanted if isinstance(wanted, Job) else job_of(wanted)
+    named = partial(engine_named, network=isinstance(job, NetworkJob))
+    if name is not None and not named(name).unsupported(job):
+        return named(name)
+    own = (engine for engine in map(named, ENGINES) if engine.own_drivers)
     able = next((engine for engine in own if not engine.unsupported(job)), None)
     if able is None:
-        raise _refusal(engine_named(name or _MOST_GENERAL), job, "Remove one of them.")
+        raise _refusal(named(name or _MOST_GENERAL), job, "Remove one of them.")
     if name is not None:
         fix = f"Use {argument('engine', able.name)}, or leave the engine out."
-        raise _refusal(engine_named(name), job, fix)
+        raise _refusal(named(name), job, fix)
     return able
 
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
@@ -24,7 +24,7 @@ class Records(Protocol[Item]):
 
 def record_type(fields: type) -> np.dtype[np.void]:
     """Return the dtype with a class's annotated fields, so that mypy and numba see the same."""
-    return np.dtype(list(fields.__annotations__.items()), align=True)
+    return np.dtype(list(get_type_hints(fields).items()), align=True)
 
 
 def _cache_folder() -> str | None:
@@ -65,6 +65,16 @@ def compiled(function: Function) -> Function:
 def hot(function: Function) -> Function:
     """Compile code that allocates nothing, without the reference counts that would dominate it."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile `hot` code that only compiled code calls. Python must never call it: it would crash.
+
+    It needs no cache and no way in from Python, which for many arrays takes long to compile.
+    """
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    return cast(Function, jit(function))
 
 
 def summing(function: Function) -> Function:

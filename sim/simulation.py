@@ -1,5 +1,6 @@
 """Simulating a scenario: choosing the engine, sharing out replications, building the result."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -7,23 +8,28 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import DelayDistribution, InputError, Result, Scenario
+from stopline.core import DelayDistribution, InputError, Network, NetworkResult, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
+from stopline.core.network.model import NETWORK
 from stopline.core.outputs import claim, guarded
 from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
 from stopline.core.unused import unused_settings
 from stopline.sim.control import Controller
 from stopline.sim.engine import Engine, Job
-from stopline.sim.engines import engine_for
+from stopline.sim.engines import engine_for, job_of
 from stopline.sim.measure import tally
-from stopline.sim.measure.rows import ROW_FORMATS, TABLES, RowSink, as_frame, row_files
+from stopline.sim.measure.network import warnings as network_warnings
+from stopline.sim.measure.network.counts import NetworkTally
+from stopline.sim.measure.network.summary import summarise_network, tally_of_scope
+from stopline.sim.measure.rows import ROW_FORMATS, TABLES, Labels, RowSink, as_frame, row_files
 from stopline.sim.measure.summary import band_share, group_distributions, paired, summarise
 from stopline.sim.measure.tally import Tally, replication_groups
 from stopline.sim.measure.warnings import about_replications, about_roads
+from stopline.sim.network_engine import NetworkEngine, NetworkJob
 from stopline.sim.parallel.workers import ordered_map
 
 if TYPE_CHECKING:
@@ -57,9 +63,21 @@ class Simulation(Result):
     greens: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NetworkSimulation(NetworkResult, Simulation):
+    """The result of `simulate` for a network: a `NetworkResult` that is also a `Simulation`.
+
+    `timed` is the network. The tables have a column `signal`, and `vehicle` identifies a vehicle
+    through the whole network. `details["gridlocks"]` lists the loops that locked.
+    """
+
+    timed: Network = field(repr=False)  # type: ignore[assignment]
+    _tally: NetworkTally = field(compare=False, repr=False)  # type: ignore[assignment]
+
+
 @guarded
 def simulate(
-    scenario: Scenario,
+    scenario: Scenario | Network,
     *,
     engine: str | None = None,
     rows: bool = False,
@@ -71,15 +89,15 @@ def simulate(
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Simulation:
-    """Simulate a scenario vehicle by vehicle, and return its metrics with 95% intervals.
+) -> Simulation | Any:
+    """Simulate a scenario or a network vehicle by vehicle, and return metrics with intervals.
 
     The result depends on the scenario and its seed, and never on `jobs` or `cluster`.
 
     Parameters
     ----------
-    scenario : Scenario
-        The intersection, its signal plan and traffic, and how long and how often to run it.
+    scenario : Scenario or Network
+        The signals, their plans and traffic, and how long and how often to run it.
     engine : {"fast", "simpy", "sumo"}, optional
         By default "fast", or "simpy" where the scenario needs it. "sumo" runs Eclipse SUMO.
     rows : bool
@@ -106,7 +124,8 @@ def simulate(
     Returns
     -------
     Simulation
-        The metrics of each approach and of the intersection, the warnings, and any tables.
+        The metrics of each approach and of the intersection, the warnings, and any tables. A
+        network gives a `NetworkSimulation`, which also has `signals`, `routes` and `network`.
 
     Raises
     ------
@@ -127,14 +146,14 @@ def simulate(
         raise InputError(
             f"give an actuated run's whole table, with {sorted(missing)}.", key="greens"
         )
-    job = Job(
-        scenario=scenario,
+    job = job_of(
+        scenario,
         controller=controller,
         greens=greens,
         trajectories=trajectories,
         out=None if out is None else Path(out),
     )
-    kind, names = engine_for(job, engine), [road.name for road in job.roads]
+    kind, labels = engine_for(job, engine), _labels(job)
     wanted = {"vehicles": True, "trajectories": trajectories, "greens": job.actuated}
     tables = [table for table in wanted if wanted[table]]
     claim(out, "simulate", only=[f"{table}.{row_format}" for table in tables])
@@ -150,9 +169,11 @@ def simulate(
     with ExitStack() as stack:
         sinks: list[RowSink] = [lambda table, part: kept[table].append(part)] if in_memory else []
         if folder:
-            sinks.append(stack.enter_context(row_files(folder, tables, names, row_format)))
+            sinks.append(stack.enter_context(row_files(folder, tables, labels, row_format)))
         parts = _run(runner, sinks, jobs, cluster, progress)
-    frames = {table: as_frame(table, records, names) for table, records in kept.items()}
+    frames = {table: as_frame(table, records, labels) for table, records in kept.items()}
+    if isinstance(runner, NetworkEngine):
+        return _network_result(runner, parts, frames)
     return _result(runner, parts, frames)
 
 
@@ -171,7 +192,7 @@ def paired_difference(
         "mean_delay", "sd_delay" or "p95_delay" in s, "total_delay" in veh·s per cycle, or
         "undelayed_share".
     scope : str
-        An approach's name, or "intersection".
+        An approach's name, or "intersection". For a network, any of its scopes.
 
     Returns
     -------
@@ -189,11 +210,15 @@ def paired_difference(
     """
     if first.replications != second.replications or list(first.scopes) != list(second.scopes):
         raise InputError("Paired runs need the same approaches and number of replications.")
+    if isinstance(first, NetworkSimulation) and scope not in first.scopes and scope == INTERSECTION:
+        scope = NETWORK
     for key, word, known in (("metric", metric, DELAY_METRICS), ("scope", scope, first.scopes)):
         if word not in known:
             raise InputError(f"'{word}' is not known.", suggest(word, known), key=key)
-    approach = None if scope == INTERSECTION else list(first.approaches).index(scope)
-    difference, half = paired(first._tally, second._tally, approach, metric).tolist()
+    if any(getattr(run.scopes[scope], metric) is None for run in (first, second)):
+        return math.nan, math.nan, math.nan
+    (one, approach), (other, _) = _tally_of(first, scope), _tally_of(second, scope)
+    difference, half = paired(one, other, approach, metric).tolist()
     return difference, difference - half, difference + half
 
 
@@ -209,8 +234,22 @@ def delays_by_group(run: Simulation, scope: str) -> list[DelayDistribution | Non
 
     Each distribution ends at the longest delay of its group.
     """
-    approach = None if scope == INTERSECTION else list(run.approaches).index(scope)
-    return group_distributions(run._tally, approach)
+    return group_distributions(*_tally_of(run, scope))
+
+
+def _tally_of(run: Simulation, scope: str) -> tuple[Tally, int | None]:
+    """Return a tally that holds the scope, and its approach there, or None for all together."""
+    if isinstance(run, NetworkSimulation):
+        return tally_of_scope(run.timed, run._tally, scope), None
+    return run._tally, None if scope == INTERSECTION else list(run.approaches).index(scope)
+
+
+def _labels(job: Job) -> Labels:
+    if isinstance(job, NetworkJob):
+        groups = job.scenario.groups.values()
+        signals = [group.signal.name for group in groups]
+        return {"signal": signals, "approach": [group.approach.name for group in groups]}
+    return {"approach": [road.name for road in job.roads]}
 
 
 def _run(
@@ -219,7 +258,7 @@ def _run(
     jobs: int | None,
     cluster: str | None,
     progress: Callable[[int, int], None] | None,
-) -> list[Tally]:
+) -> list[Any]:
     def send(table: str, part: Any) -> None:
         for sink in sinks:
             sink(table, part)
@@ -278,6 +317,37 @@ def _result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> S
         details=details,
         replications=replications,
         timed=timed,
+        _tally=counts,
+        **frames,
+    )
+
+
+def _network_result(
+    engine: NetworkEngine, parts: Sequence[Any], frames: dict[str, Any]
+) -> NetworkSimulation:
+    streets, replications = engine.job.streets, engine.replications
+    counts = NetworkTally.joined(parts)
+    found = summarise_network(streets, counts, replications, engine.name, engine.usable_green)
+    loops = network_warnings.gridlocks(streets, counts)
+    every_group = range(len(streets.roads))
+    warnings = (
+        *network_warnings.about_gridlock(loops, replications),
+        *streets.network.warnings,
+        *engine.warnings(parts),
+        *network_warnings.about_settings(streets.network, engine.name),
+        *network_warnings.about_groups(streets, every_group, found.groups, counts.sums),
+        *about_replications(replications),
+    )
+    return NetworkSimulation(
+        kind="simulation",
+        source=engine.name,
+        signals=found.signals,
+        routes=found.routes,
+        network=found.network,
+        warnings=warnings,
+        details={"replications": replications, "gridlocks": loops, **engine.details},
+        replications=replications,
+        timed=streets.network,
         _tally=counts,
         **frames,
     )

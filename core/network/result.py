@@ -11,7 +11,7 @@ from stopline.core.notices import warning_keys
 from stopline.core.result import Result, Stats, json_ready
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class NetworkResult(Result):
     """A network's result. Code that loops over `scopes` can treat it as any other `Result`.
 

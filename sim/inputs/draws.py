@@ -127,3 +127,28 @@ def closing_margins(
     for lane in range(road.lanes):
         margins[lane] = closing_margin(road, tables, window, replication, green, lane)
     return margins
+
+
+@hot
+def table_row(bits: Any) -> Any:
+    """Return the row of a table that a word picks: a driver's headway, or a leg's travel time."""
+    return np.uint64(bits) >> _TO_TABLE
+
+
+@hot
+def spacing_row(bits: Any) -> Any:
+    """Return the row of the table of jam spacings that a driver's word picks."""
+    return (np.uint64(bits) >> _TO_SPACING) & _IN_TABLE
+
+
+@hot
+def random_lane(bits: Any, lanes: int) -> Any:
+    """Return the lane that a driver's word picks at an entry, or a leg's word on a link."""
+    share = (np.uint64(bits) >> _SHARE_BITS) & _IN_SHARE
+    return np.int64((share * np.uint64(lanes)) >> _SHARE_BITS)
+
+
+@hot
+def low_share(bits: Any) -> Any:
+    """Return a number on [0, 1), which makes a driver heavy, or picks the turn before a leg."""
+    return np.int64(np.uint64(bits) & _IN_SHARE) / 2**22

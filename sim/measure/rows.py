@@ -1,6 +1,6 @@
 """Per-vehicle tables: their columns, and keeping them in memory or streaming them to files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,10 +44,13 @@ ROW_FORMATS = ("csv", "parquet")
 RowSink = Callable[[str, Any], None]
 """Takes a table's name and some of its records."""
 
+Labels = Mapping[str, Sequence[str]]
+"""The columns of text that take the place of `approach`, each with its text for every index."""
+
 _ROWS_PER_WRITE = 200_000
 
 
-def vehicle_rows(replication: int, approach: int, **columns: Any) -> Any:
+def vehicle_rows(replication: int, approach: Any, **columns: Any) -> Any:
     rows = np.zeros(len(columns["vehicle"]), TABLES["vehicles"])
     rows["replication"], rows["approach"] = replication, approach
     for name, values in columns.items():
@@ -65,47 +68,51 @@ def path_rows(vehicles: Any, stretches: Floats, lengths: Any) -> Any:
     return rows
 
 
-def as_frame(table: str, parts: Sequence[Any], approaches: Sequence[str]) -> "pd.DataFrame":
+def as_frame(table: str, parts: Sequence[Any], labels: Labels) -> "pd.DataFrame":
     import pandas as pd
 
-    frame = pd.DataFrame(_concatenated(table, parts))
-    frame["approach"] = np.array(approaches, dtype=object)[frame["approach"].to_numpy()]
-    return frame
+    rows = _concatenated(table, parts)
+    texts = {name: np.array(each, dtype=object)[rows["approach"]] for name, each in labels.items()}
+    columns = _columns(table, labels)
+    return pd.DataFrame({name: texts[name] if name in texts else rows[name] for name in columns})
 
 
 @contextmanager
 def row_files(
-    folder: Path, tables: Sequence[str], approaches: Sequence[str], row_format: str
+    folder: Path, tables: Sequence[str], labels: Labels, row_format: str
 ) -> Iterator[RowSink]:
     """Yield a sink that streams to files, which appear only once all their rows are written."""
     with ExitStack() as stack:
         files = {}
         for table in tables:
             path = stack.enter_context(atomic_path(folder / f"{table}.{row_format}"))
-            files[table] = stack.enter_context(_row_file(path, table, approaches, row_format))
+            files[table] = stack.enter_context(_row_file(path, table, labels, row_format))
         yield lambda table, rows: files[table](rows)
 
 
 @contextmanager
 def _row_file(
-    path: Path, table: str, approaches: Sequence[str], row_format: str
+    path: Path, table: str, labels: Labels, row_format: str
 ) -> Iterator[Callable[[Any], None]]:
     import pyarrow as pa
     from pyarrow import csv, parquet
 
     as_text = row_format == "csv"
-    names = pa.array([as_cell(name) if as_text else name for name in approaches])
+    texts = {
+        name: pa.array([as_cell(text) if as_text else text for text in each])
+        for name, each in labels.items()
+    }
 
     def column(rows: Any, name: str) -> Any:
-        if name == "approach":
-            return names.take(np.ascontiguousarray(rows[name]))
+        if name in texts:
+            return texts[name].take(np.ascontiguousarray(rows["approach"]))
         if as_text and rows.dtype[name].kind == "f":
             return _six_decimals(rows[name])
         return pa.array(np.ascontiguousarray(rows[name]))
 
     def batch(parts: Sequence[Any]) -> Any:
         rows = _concatenated(table, parts)
-        return pa.table({name: column(rows, name) for name in rows.dtype.names})
+        return pa.table({name: column(rows, name) for name in _columns(table, labels)})
 
     waiting: list[Any] = []
     held = 0
@@ -123,7 +130,7 @@ def _row_file(
     with path.open("wb") as file:
         if as_text:
             file.write((",".join(schema.names) + "\n").encode())
-            plain = not any(set(name) & set(',"\r\n') for name in approaches)
+            plain = not any(set("".join(each)) & set(',"\r\n') for each in labels.values())
             options = csv.WriteOptions(
                 include_header=False, quoting_style="none" if plain else "needed"
             )
@@ -138,8 +145,16 @@ def _row_file(
 def _six_decimals(values: Floats) -> Any:
     import pyarrow as pa
 
-    millionths = pa.array(np.rint(values * 1e6).astype(np.int64))
+    missing = np.isnan(values)  # as the departure of a vehicle in a gridlock is
+    millionths = pa.array(
+        np.rint(np.where(missing, 0, values) * 1e6).astype(np.int64), mask=missing
+    )
     return millionths.cast(pa.decimal128(19, 0)).view(pa.decimal128(19, 6))
+
+
+def _columns(table: str, labels: Labels) -> list[str]:
+    names = TABLES[table].names or ()
+    return [column for name in names for column in (labels if name == "approach" else [name])]
 
 
 def _concatenated(table: str, parts: Sequence[Any]) -> Any:

@@ -36,7 +36,12 @@ def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], St
         name: _stats(*_scope(counts, index), counts.reaches[index])
         for index, name in enumerate(names)
     }
-    return approaches, _stats(*_scope(counts, None), None)
+    return approaches, total_stats(counts)
+
+
+def total_stats(counts: Tally) -> Stats:
+    """Return the metrics of all the tally's approaches together."""
+    return _stats(*_scope(counts, None), None)
 
 
 def drift(sums: Floats) -> tuple[float, float]:
@@ -57,11 +62,16 @@ def paired(first: Tally, second: Tally, approach: int | None, metric: str) -> Fl
 
 def band_share(counts: Tally, low: float, high: float) -> tuple[float, tuple[float, float] | None]:
     """Return the share of vehicles delayed above `low` and up to `high`, and its interval."""
-    sums, histograms = _scope(counts, None)
-    edges = _edges(sums)
+    sums, histograms, unit = _scope(counts, None)
+    edges = _edges(sums, unit)
     overlap = np.diff(np.clip(edges, low, high)) / np.diff(edges)
     inside = histograms[:, 1 : len(edges)] @ overlap
-    totals = _leaving_one_out(np.column_stack([inside, sums[:, tally.VEHICLES]]))
+    return share_with_interval(inside, sums[:, tally.VEHICLES])
+
+
+def share_with_interval(parts: Floats, wholes: Floats) -> tuple[float, tuple[float, float] | None]:
+    """Return a share and its interval, given its part and its whole in each group."""
+    totals = _leaving_one_out(np.column_stack([parts, wholes]))
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = (totals[:, 0] / totals[:, 1])[None]
     share, half, shift = (
@@ -73,17 +83,17 @@ def band_share(counts: Tally, low: float, high: float) -> tuple[float, tuple[flo
 def group_distributions(counts: Tally, approach: int | None) -> list[DelayDistribution | None]:
     """Return the distribution of delay in each group of replications, or None if it is empty."""
     found: list[DelayDistribution | None] = []
-    for sums, histogram in zip(*_scope(counts, approach), strict=True):
-        edges, vehicles = _edges(sums[None]), sums[tally.VEHICLES]
+    for sums, histogram in zip(*_scope(counts, approach)[:2], strict=True):
+        edges, vehicles = _edges(sums[None], counts.unit), sums[tally.VEHICLES]
         shares = histogram[: len(edges)] / max(1, vehicles)
         found.append(DelayDistribution(shares[0], edges, shares[1:]) if vehicles else None)
     return found
 
 
-def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts]:
-    """Return the sums and delay histograms by group, of one approach or of all together."""
+def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts, float]:
+    """Return the sums, delay histograms and their unit, of one approach or of all together."""
     if approach is not None:
-        return counts.sums[approach], counts.delays[approach]
+        return counts.sums[approach], counts.delays[approach], counts.unit
     sums = counts.sums.sum(axis=0)
     for field in (tally.SECONDS, tally.CYCLES, tally.MAX_DELAY):
         sums[:, field] = counts.sums[:, :, field].max(axis=0)
@@ -91,10 +101,12 @@ def _scope(counts: Tally, approach: int | None) -> tuple[Floats, Counts]:
     histograms = widest.copy()
     for each in others:
         histograms[:, : each.shape[1]] += each
-    return sums, histograms
+    return sums, histograms, counts.unit
 
 
-def _estimates(sums: Floats, histograms: Counts, pooled: Counts | None = None) -> dict[str, Floats]:
+def _estimates(
+    sums: Floats, histograms: Counts, unit: float, pooled: Counts | None = None
+) -> dict[str, Floats]:
     """Estimate each metric from all groups, and then with each group left out."""
     totals = _leaving_one_out(sums).T
     pooled = histograms.sum(axis=0) if pooled is None else pooled
@@ -102,23 +114,24 @@ def _estimates(sums: Floats, histograms: Counts, pooled: Counts | None = None) -
         found = {name: totals[top] / totals[bottom] for name, (top, bottom) in _RATIOS.items()}
         squares = totals[tally.DELAY_SQUARED] / totals[tally.VEHICLES]
         found["sd_delay"] = np.sqrt(np.maximum(0.0, squares - found["mean_delay"] ** 2))
-        found["p95_delay"] = _percentiles(histograms, pooled, totals[tally.VEHICLES], _edges(sums))
+        edges = _edges(sums, unit)
+        found["p95_delay"] = _percentiles(histograms, pooled, totals[tally.VEHICLES], edges)
     return found
 
 
-def _edges(sums: Floats) -> Floats:
+def _edges(sums: Floats, unit: float) -> Floats:
     """Return the edges of the bins in use. The last one ends at the longest delay."""
     longest = float(sums[:, tally.MAX_DELAY].max())
-    edges = bin_edges(bin_of(longest) + 1)
+    edges = unit * bin_edges(bin_of(longest / unit) + 1)
     if len(edges) > 1:
         edges[-1] = max(longest, edges[-2] + 1e-9 * (1 + edges[-2]))
     return edges
 
 
-def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
-    total, pooled, edges = sums.sum(axis=0).tolist(), histograms.sum(axis=0), _edges(sums)
+def _stats(sums: Floats, histograms: Counts, unit: float, reaches: Counts | None) -> Stats:
+    total, pooled, edges = sums.sum(axis=0).tolist(), histograms.sum(axis=0), _edges(sums, unit)
     vehicles, longest = int(total[tally.VEHICLES]), float(sums[:, tally.MAX_DELAY].max())
-    found = _estimates(sums, histograms, pooled)
+    found = _estimates(sums, histograms, unit, pooled)
     metrics = DELAY_METRICS if reaches is None else [name for name in METRICS if name in found]
     estimates = np.array([found[name] for name in metrics])
     widths = zip(_half_widths(estimates).tolist(), _skew_shifts(estimates).tolist(), strict=True)
@@ -128,7 +141,7 @@ def _stats(sums: Floats, histograms: Counts, reaches: Counts | None) -> Stats:
         for name, (half, shift) in zip(metrics, widths, strict=True)
     }
     if reaches is not None:
-        values["p95_queue"], intervals["p95_queue"] = _queue_percentile(reaches, sums)
+        values["p95_queue"], intervals["p95_queue"] = _queue_percentile(reaches, sums, unit)
     counted = pooled[: len(edges)] / max(1, vehicles)
     return Stats(
         **{name: _finite(value) for name, value in values.items()},
@@ -204,7 +217,9 @@ def _percentiles(histograms: Counts, pooled: Counts, vehicles: Floats, edges: Fl
     return np.asarray(start + (wanted - below) / (above - below) * (edges[bins] - start))
 
 
-def _queue_percentile(reaches: Counts, sums: Floats) -> tuple[float, tuple[float, float] | None]:
+def _queue_percentile(
+    reaches: Counts, sums: Floats, unit: float
+) -> tuple[float, tuple[float, float] | None]:
     """Return the 95th percentile of the cycles' queue reach, and its interval.
 
     Queues are whole vehicles long, so a jackknife of the percentile would often see no change. The
@@ -223,7 +238,9 @@ def _queue_percentile(reaches: Counts, sums: Floats) -> tuple[float, tuple[float
     could_reach = shares[:, 0] + half + np.maximum(0.0, shift) >= _PERCENTILE
     could_miss = shares[:, 0] - half + np.minimum(0.0, shift) < _PERCENTILE
     ends = np.argmax(could_reach), np.flatnonzero(could_miss).max(initial=-1) + 1
-    value, low, high = (round(float(bin_edges(bins[i] + 1)[-2:].mean()), 1) for i in (at, *ends))
+    value, low, high = (
+        round(unit * float(bin_edges(bins[i] + 1)[-2:].mean()), 1) for i in (at, *ends)
+    )
     return value, (low, high) if math.isfinite(half.sum()) else None
 
 

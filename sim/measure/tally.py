@@ -109,6 +109,7 @@ class Tally:
     delays: list[Counts]  # for each approach: group, bin
     reaches: list[Counts]  # for each approach: group, bin. Cycles with no queue are left out.
     splits: Floats  # each phase's time in the measured cycles, where the controller sets it
+    unit: float = 1.0  # values are divided by this before they are put in bins
 
     @classmethod
     def empty(cls, approaches: int, groups: int, phases: int = 0) -> Self:

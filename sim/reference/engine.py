@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import simpy
 
+from stopline.core import InputError
 from stopline.core.features import Feature
 from stopline.sim.control import gap_out, green_limits
-from stopline.sim.engine import OWN_DRIVER_FEATURES, SMALLER_RUN, Engine, Job
+from stopline.sim.engine import OWN_DRIVER_FEATURES, SMALLER_RUN, Engine, Job, check_heavy
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import TABLES, RowSink, path_rows, vehicle_rows
@@ -32,7 +33,10 @@ class SimPyEngine(Engine):
         self.check_limit(cycles, "cycles", _MAX_CYCLES, "run", SMALLER_RUN)
         for road in job.roads:
             self.check_held(road)
-            self._check_heavy(road)
+            try:
+                check_heavy(road, road.name)
+            except InputError as error:
+                raise error.within(job.scenario.source) from None
         if job.actuated and job.controller is None:
             self._check_green_limits()
 
@@ -115,19 +119,6 @@ class SimPyEngine(Engine):
                 if g.end < math.inf
             ]
             sink("greens", np.array(greens, TABLES["greens"]))
-
-    def _check_heavy(self, road: Road) -> None:
-        if not road.traffic.heavy_share or road.always_green:
-            return
-        # By then even a slow vehicle that was first in line is over it.
-        heavy_ramp = road.speed / (2 * road.traffic.heavy_acceleration)
-        needed = min(heavy_ramp, road.ramp + road.speed * road.per_b / 2)
-        if (road.windows["split_end"] - road.windows["start"]).min() < needed:
-            raise self.job.scenario.error(
-                f"a heavy vehicle may need {needed:.1f} s to cross, longer than its split.",
-                "Lengthen the split.",
-                key=f"approach.{road.name}.heavy_acceleration",
-            )
 
     def _check_green_limits(self) -> None:
         scenario, notice = self.job.scenario, notice_of(self.job.roads)

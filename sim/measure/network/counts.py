@@ -1,0 +1,98 @@
+"""All that is kept of a network's replications. Its size does not grow with their length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from stopline.core.distribution import Floats
+from stopline.sim.jit import Counts
+from stopline.sim.measure.tally import Tally
+
+
+class Histograms(NamedTuple):
+    """A histogram for each scope, without the empty bins, which in a large network are most."""
+
+    starts: Counts  # where each scope's bins begin
+    bins: Any
+    counts: Any
+
+    @classmethod
+    def of(cls, dense: Counts) -> Self:
+        cells = np.flatnonzero(dense.ravel() > 0)
+        starts = np.searchsorted(cells, np.arange(len(dense) + 1) * dense.shape[1])
+        bins, counts = cells % dense.shape[1], dense.ravel()[cells]
+        return cls(starts, _narrow(bins), _narrow(counts))
+
+
+class Gridlock(NamedTuple):
+    """A replication that locked: the lane groups round its loop, and all that hold vehicles."""
+
+    replication: int
+    loop: tuple[int, ...]
+    stuck: frozenset[int]
+
+
+@dataclass(eq=False)
+class NetworkTally:
+    """Scopes are the lane groups, and then each route twice: its delay and its travel time."""
+
+    sums: Floats  # scope, group of replications, field of `Tally.sums`
+    blocked: Floats  # lane group, group of replications: s of green lost, summed over lanes
+    delays: list[Histograms]  # for each group of replications
+    reaches: list[Histograms]
+    gridlocks: list[Gridlock]
+    unit: float  # see `Tally.unit`
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Return one tally with the groups of all `parts`, in order."""
+        return cls(
+            np.concatenate([part.sums for part in parts], axis=1),
+            np.concatenate([part.blocked for part in parts], axis=1),
+            [each for part in parts for each in part.delays],
+            [each for part in parts for each in part.reaches],
+            [each for part in parts for each in part.gridlocks],
+            parts[0].unit,
+        )
+
+    def of(self, scopes: range) -> Tally:
+        """Return some scopes as the tally of a single signal with those approaches."""
+        queued = scopes.stop <= len(self.blocked)
+        return Tally(
+            self.sums[scopes.start : scopes.stop],
+            list(_dense(self.delays, scopes)),
+            list(_dense(self.reaches, scopes)) if queued else [],
+            np.zeros((len(self.delays), 0)),
+            self.unit,
+        )
+
+    def whole(self) -> Tally:
+        """Return all lane groups' sums, with their histograms already added into one."""
+        groups = range(len(self.blocked))
+        pooled = _dense(self.delays, groups, apart=False)
+        splits = np.zeros((len(self.delays), 0))
+        return Tally(self.sums[: len(groups)], list(pooled), [], splits, self.unit)
+
+
+def _narrow(values: Counts) -> Any:
+    return values.astype(np.min_scalar_type(values.max(initial=0)))
+
+
+def _dense(groups: Sequence[Histograms], scopes: range, *, apart: bool = True) -> Counts:
+    """Return histograms by scope, group of replications and bin, or with the scopes added up."""
+    parts = [slice(each.starts[scopes.start], each.starts[scopes.stop]) for each in groups]
+    width = 1 + max(
+        int(each.bins[part].max(initial=0)) for each, part in zip(groups, parts, strict=True)
+    )
+    dense = np.zeros((len(scopes) if apart else 1, len(groups), width), np.int64)
+    for group, (each, part) in enumerate(zip(groups, parts, strict=True)):
+        if apart:
+            sizes = np.diff(each.starts[scopes.start : scopes.stop + 1])
+            dense[np.repeat(np.arange(len(scopes)), sizes), group, each.bins[part]] = each.counts[
+                part
+            ]
+        else:
+            dense[0, group] = np.bincount(each.bins[part], each.counts[part], width)
+    return dense

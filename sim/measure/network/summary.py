@@ -1,0 +1,131 @@
+"""Turning a network's tally into the metrics of its signals, its routes and the whole."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stopline.core import Network, Result, Stats
+from stopline.core.metrics import metrics_for
+from stopline.core.network.flows import reached
+from stopline.core.network.model import NETWORK
+from stopline.core.result import level_of_service
+from stopline.sim.inputs.road import Road
+from stopline.sim.inputs.streets import Streets
+from stopline.sim.measure import tally
+from stopline.sim.measure.network.counts import NetworkTally
+from stopline.sim.measure.network.warnings import about_groups
+from stopline.sim.measure.summary import share_with_interval, summarise, total_stats
+from stopline.sim.measure.tally import Tally, replication_groups
+
+_TRAVEL_METRICS = {f"{each}_delay": f"{each}_travel_time" for each in ("mean", "sd", "p95")}
+_KNOWN_IN_GRIDLOCK = (
+    *("degree_of_saturation", "lost_time", "vehicles", "throughput"),
+    *("blocked_share", "gridlock_share"),
+)
+
+
+class Summary(NamedTuple):
+    groups: dict[str, Stats]
+    signals: dict[str, Result]
+    routes: dict[str, Stats]
+    network: Stats
+
+
+def summarise_network(
+    streets: Streets,
+    counts: NetworkTally,
+    replications: int,
+    source: str,
+    usable_green: Callable[[Road], float],
+) -> Summary:
+    """Return the metrics of every scope. Those that a gridlock would understate are left out."""
+    network, signals, routes = streets.network, {}, {}
+    every: dict[str, Stats] = {}
+    stuck = {streets.roads[group].name for each in counts.gridlocks for group in each.stuck}
+    starved = reached(stuck, network.moves)
+    for signal, groups in zip(network.signals, _groups_of_signals(network), strict=True):
+        roads = streets.roads[groups.start : groups.stop]
+        found, whole = summarise(counts.of(groups), [road.name for road in roads])
+        for group, road in zip(groups, roads, strict=True):
+            saturation = signal.scenario.degree_of_saturation(road.approach)
+            usable = usable_green(road)
+            green = road.lanes * usable * counts.sums[group, :, tally.CYCLES]
+            stats = replace(
+                _with_share(found[road.name], "blocked_share", counts.blocked[group], green),
+                degree_of_saturation=saturation,
+                level_of_service=level_of_service(found[road.name].mean_delay, saturation),
+                lost_time=road.shown_green - usable,
+            )
+            found[road.name] = _unless_locked(stats, road.name in starved)
+        every |= found
+        signals[signal.name] = Result(
+            kind="simulation",
+            source=source,
+            cycle=signal.scenario.cycle,
+            approaches={name.removeprefix(f"{signal.name}."): found[name] for name in found},
+            intersection=_unless_locked(whole, not starved.isdisjoint(found)),
+            warnings=tuple(about_groups(streets, groups, found, counts.sums)),
+            details={"replications": replications},
+        )
+    for number, route in enumerate(network.routes):
+        stats = _route_stats(counts, len(streets.roads) + 2 * number)
+        routes[route.name] = _unless_locked(stats, not starved.isdisjoint(route.through))
+    whole = _network_stats(counts, signals, replications)
+    return Summary(every, signals, routes, _unless_locked(whole, bool(counts.gridlocks)))
+
+
+def tally_of_scope(network: Network, counts: NetworkTally, scope: str) -> Tally:
+    """Return a tally whose approaches, taken together, are one scope of the network."""
+    if scope == NETWORK:
+        return counts.whole()
+    names = [*network.groups, *(route.name for route in network.routes for _ in range(2))]
+    if scope in names:
+        return counts.of(range(names.index(scope), names.index(scope) + 1))
+    signals = [signal.name for signal in network.signals]
+    return counts.of([*_groups_of_signals(network)][signals.index(scope)])
+
+
+def _groups_of_signals(network: Network) -> Iterator[range]:
+    sizes = [len(signal.scenario.approaches) for signal in network.signals]
+    return (range(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True))
+
+
+def _route_stats(counts: NetworkTally, scope: int) -> Stats:
+    delay, travel = (total_stats(counts.of(range(at, at + 1))) for at in (scope, scope + 1))
+    kept = metrics_for("route", simulated=True)
+    intervals = {name: each for name, each in (delay.ci95 or {}).items() if name in kept}
+    intervals |= {new: (travel.ci95 or {})[old] for old, new in _TRAVEL_METRICS.items()}
+    times: dict[str, Any] = {new: getattr(travel, old) for old, new in _TRAVEL_METRICS.items()}
+    times["travel_times"] = travel.distribution
+    return replace(delay, total_delay=None, level_of_service=None, ci95=intervals, **times)
+
+
+def _network_stats(counts: NetworkTally, signals: Mapping[str, Result], replications: int) -> Stats:
+    groups = replication_groups(replications)
+    locks = [sum(each.replication in group for each in counts.gridlocks) for group in groups]
+    sizes = np.array([len(group) for group in groups])
+    stats = _with_share(total_stats(counts.whole()), "gridlock_share", np.array(locks), sizes)
+    # Signals with different cycles have measured periods of different lengths.
+    throughput = sum(each.intersection.throughput or 0.0 for each in signals.values())
+    if len({round(each.cycle or 0, 6) for each in signals.values()}) > 1:
+        stats = replace(stats, total_delay=None, ci95={**(stats.ci95 or {}), "total_delay": None})
+    return replace(stats, throughput=throughput)
+
+
+def _with_share(stats: Stats, name: str, parts: Any, wholes: Any) -> Stats:
+    share, interval = share_with_interval(parts, wholes)
+    value: dict[str, Any] = {name: min(1.0, share) if np.isfinite(share) else None}
+    return replace(stats, ci95={**(stats.ci95 or {}), name: interval}, **value)
+
+
+def _unless_locked(stats: Stats, locked: bool) -> Stats:
+    if not locked:
+        return stats
+    intervals = (stats.ci95 or {}).items()
+    return Stats(
+        **{name: getattr(stats, name) for name in _KNOWN_IN_GRIDLOCK},
+        ci95={name: each if name in _KNOWN_IN_GRIDLOCK else None for name, each in intervals},
+    )

@@ -1,0 +1,94 @@
+"""The warnings that go with a network's simulated result."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from stopline.core import Network, Notice, Stats
+from stopline.core.distribution import Floats
+from stopline.core.features import traffic_key
+from stopline.core.notices import gather
+from stopline.core.text import some
+from stopline.core.unused import unused_settings
+from stopline.sim.inputs.streets import Streets
+from stopline.sim.measure.network.counts import NetworkTally
+from stopline.sim.measure.warnings import about_roads, by_approach
+
+_NOTABLE_SHARE = 0.01
+
+
+def about_groups(
+    streets: Streets, groups: range, results: Mapping[str, Stats], sums: Floats
+) -> list[Notice]:
+    """Return the warnings of some lane groups, whose `results` are under their full names."""
+    network, roads = streets.network, streets.roads[groups.start : groups.stop]
+    alone, found = dict(results), []
+    for road in roads:
+        stats = results[road.name]
+        if road.name in network.link_into:  # here a long queue does block what is behind it
+            alone[road.name] = replace(stats, spillback_share=None)
+            if (share := stats.spillback_share or 0) >= _NOTABLE_SHARE:
+                brief = f"{100 * share:.3g}%"
+                text = f"its queue fills its {road.length:g} m of road in {brief} of cycles."
+                found.append((road.name, Notice(text, "link-full", size=share, brief=brief)))
+        if (share := stats.blocked_share or 0) >= _NOTABLE_SHARE:
+            brief = f"{100 * share:.3g}%"
+            text = f"it loses {brief} of its green because the road ahead is full."
+            found.append((road.name, Notice(text, "blocked", size=share, brief=brief)))
+    notices = about_roads(roads, alone, sums[groups.start : groups.stop], False)
+    return [*by_approach(found), *(_with_network_keys(network, each) for each in notices)]
+
+
+def gridlocks(streets: Streets, counts: NetworkTally) -> list[dict[str, Any]]:
+    """List the loops that locked, the most frequent first, by their lane groups and links."""
+    found = []
+    for loop, times in Counter(each.loop for each in counts.gridlocks).most_common():
+        names = [streets.roads[group].name for group in loop]
+        links = (streets.network.link_into.get(name) for name in names)
+        named = list(dict.fromkeys(link.name for link in links if link))
+        found.append({"loop": names, "links": named, "replications": times})
+    return found
+
+
+def about_gridlock(loops: list[dict[str, Any]], replications: int) -> list[Notice]:
+    if not loops:
+        return []
+    locked, first = sum(each["replications"] for each in loops), loops[0]
+    how_often = " most often" if len(loops) > 1 else ""
+    text = (
+        f"The network locked in {locked:,} of {replications:,} replications,{how_often} round the "
+        f"loop {some(first['loop'], 12, ' → ')} (links {some(first['links'], 12)}). Vehicles there "
+        "never leave, so no delay is given for what the gridlock holds up or starves."
+    )
+    return [Notice(text, "gridlock", size=locked / replications)]
+
+
+def about_settings(network: Network, engine: str) -> list[Notice]:
+    """Warn of settings that a run of the network does not read."""
+    found = [
+        (signal.name, notice)
+        for signal in network.signals
+        for notice in unused_settings(signal.scenario, engine, actuated=False)
+    ]
+    everywhere = [signal.name for signal in network.signals]
+    notices = gather(found, "Signal", label="'{}'", everywhere=everywhere)
+    if keys := list(_arrivals_of_fed_groups(network)):
+        text = f"{some(keys)}: not used, as a link decides when these lane groups' vehicles come."
+        notices.append(Notice(text, "unused-setting", subject=keys[0]))
+    return notices
+
+
+def _arrivals_of_fed_groups(network: Network) -> Iterator[str]:
+    for name, group in network.groups.items():
+        own = group.approach.traffic
+        if not network.is_entry(name) and own.get("arrivals") not in (None, "poisson", "uniform"):
+            yield f"signal.{group.signal.name}.{traffic_key(group.approach, 'arrivals')}"
+
+
+def _with_network_keys(network: Network, notice: Notice) -> Notice:
+    """Return the notice with the fix of a flow under the key that the network has for it."""
+    if notice.scope is None or notice.scope not in network.groups:
+        return notice
+    old, new = f"approach.{notice.scope}", network.groups[notice.scope].key
+    return notice.reworded(notice, fix={k.replace(old, new): v for k, v in notice.fix.items()})

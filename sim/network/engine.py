@@ -1,0 +1,174 @@
+"""Running the network's event loop, and handing on what it reports."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stopline.core.scenario import DEFAULT_REPLICATIONS
+from stopline.sim.inputs.arrivals import arrival_times
+from stopline.sim.inputs.lines import NONE
+from stopline.sim.inputs.road import GIVEN
+from stopline.sim.measure.network.counts import NetworkTally
+from stopline.sim.measure.network.records import QUEUE
+from stopline.sim.measure.network.trips import stuck_crossings
+from stopline.sim.measure.rows import RowSink
+from stopline.sim.network import state
+from stopline.sim.network.kernel import advance
+from stopline.sim.network.state import PLACE, SPARE
+from stopline.sim.network.world import empty_world, ring_sizes
+from stopline.sim.network_engine import LinesEngine, NetworkJob
+
+_CROSSINGS_WORTH_SHARING = 400_000
+_MOST_PLACES = 2 * 10**8
+_RECORDS = 2**15
+_RESET = ("ways", "lines", "lanes", "events", "cursor")
+
+
+class FastNetworkEngine(LinesEngine):
+    name = "fast"
+    cost = 1
+    default_replications = DEFAULT_REPLICATIONS
+    max_vehicles = 10**11
+    threads = True
+    streams_rows = True
+
+    def __init__(self, job: NetworkJob) -> None:
+        super().__init__(job)
+        self.given = {at: r for at, r in job.streets.origins.items() if r.arrivals == GIVEN}
+        for road in self.given.values():
+            self.check_held(road)
+        self.places = sum(ring_sizes(self.layout))
+        fix = "Shorten the links, or lower jam_density."
+        self.check_limit(self.places, "places for vehicles", _MOST_PLACES, "link.*.length", fix)
+        self.empty = empty_world(self.layout)
+
+    def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
+        each = self.job.scenario.vehicles_per_replication * len(groups[0])
+        size = math.ceil(_CROSSINGS_WORTH_SHARING / max(1.0, each))
+        return [groups[first : first + size] for first in range(0, len(groups), size)]
+
+    def run(self, groups: Sequence[range], sink: RowSink | None) -> NetworkTally:  # type: ignore[override]
+        run = _Run(self, groups, sink)
+        for replication in range(groups[0].start, groups[-1].stop):
+            run.replicate(replication)
+        return run.recorder.tally
+
+
+class _Run:
+    """The arrays of one worker, which it uses again for each replication."""
+
+    def __init__(self, engine: FastNetworkEngine, groups: Sequence[range], sink: RowSink | None):
+        self.engine = engine
+        self.recorder, self.rows = engine.recorders(groups, sink)
+        own = {name: getattr(engine.empty, name).copy() for name in _RESET}
+        self.world: Any = engine.empty._replace(places=np.empty(engine.places, PLACE), **own)
+        self.cursor: Any = self.world.cursor[0]
+        self.end_cycles = np.array([road.end_cycle for road in engine.job.roads])
+        self._make_room()
+
+    def replicate(self, replication: int) -> None:
+        self._start(replication)
+        status = advance(self.world, True)
+        while status == state.PAUSED or (status == state.FINISHED and self._queues_grow()):
+            if status == state.PAUSED:
+                self._hand_on(self._open_cycles())
+                self._make_room()
+            else:
+                self.cursor["until"] = max(self.cursor["until"], self.cursor["now"])
+                self.cursor["until"] += self.engine.longest_cycle
+            status = advance(self.world, False)
+        self._hand_on(None)
+        self._end_queues()
+        if self.cursor["awaited"]:
+            self._report_gridlock(replication)
+        self.recorder.end_replication(self.world.ways["blocked"])
+
+    def _start(self, replication: int) -> None:
+        engine, world = self.engine, self.world
+        for name in _RESET:  # bytes are copied many times faster than records
+            getattr(world, name).view(np.uint8)[:] = getattr(engine.empty, name).view(np.uint8)
+        self.cursor["replication"], self.cursor["until"] = replication, engine.closing
+        if self.rows:
+            self.cursor["tracing"] = (
+                state.ALL_WAVES if engine.job.trajectories else state.NEAR_WAVES
+            )
+        if engine.given:
+            times = [arrival_times(road, replication) for road in engine.given.values()]
+            sizes = np.zeros(len(world.ways), np.int64)
+            sizes[list(engine.given)] = [len(each) for each in times]
+            world.lines["end_given"] = np.cumsum(sizes)[world.lines["group"]]
+            world.lines["first_given"] = world.lines["end_given"] - sizes[world.lines["group"]]
+            self.world = world._replace(given=np.concatenate(times))
+
+    def _hand_on(self, open_cycles: Any) -> None:
+        world, cursor = self.world, self.cursor
+        crossings = world.crossings[: cursor["crossings"]]
+        self.recorder.add_crossings(crossings, int(cursor["vehicles"]))
+        self.recorder.add_queues(world.queues[: cursor["queues"]], open_cycles)
+        if self.rows:
+            self.rows.add(int(cursor["replication"]), crossings, world.holds[: cursor["holds"]])
+        cursor["crossings"] = cursor["queues"] = cursor["holds"] = 0
+
+    def _make_room(self) -> None:
+        """Enlarge the pools that are half used. The three logs, which are empty, keep one size."""
+        world, larger = self.world, {}
+        for name in ("vehicles", "waves"):
+            pool, needed = getattr(world, name), self.cursor[name] + len(world.lanes) + SPARE
+            if len(pool) < 2 * needed:
+                larger[name] = np.zeros(8 * needed, pool.dtype)
+                larger[name][: len(pool)] = pool
+        if len(world.crossings) < (needed := _RECORDS + 2 * len(larger.get("waves", ()))):
+            logs = ("crossings", "queues", "holds")
+            larger |= {name: np.empty(needed, getattr(world, name).dtype) for name in logs}
+        self.world = world._replace(**larger)
+
+    def _stopping_waves(self) -> Any:
+        waves = self.world.waves[: self.cursor["waves"]]
+        return waves.take(np.flatnonzero(waves["stops"]))
+
+    def _open_cycles(self) -> Any:
+        """Return each lane group's first cycle whose queue can still be reported."""
+        waves, cycles = self._stopping_waves(), self.world.ways["last_cycle"].copy()
+        np.minimum.at(cycles, waves["group"], waves["cycle"])
+        return cycles
+
+    def _queues_grow(self) -> bool:
+        """Return True if a measured cycle's queue may still stop more vehicles."""
+        waves, lanes = self._stopping_waves(), self.world.lanes
+        held = waves["lane"][waves["cycle"] < self.end_cycles[waves["group"]]]
+        lately = lanes["exit"][held] > self.cursor["now"] - self.engine.longest_cycle
+        return bool((lately | (lanes["vehicle"][held] != NONE)).any())
+
+    def _end_queues(self) -> None:
+        waves, lanes = self._stopping_waves(), self.world.lanes
+        queues = np.zeros(len(waves), QUEUE)
+        queues["group"], queues["cycle"] = waves["group"], waves["cycle"]
+        distances = self.world.lines["distance"][lanes["line"][waves["lane"]]]
+        queues["reach"] = lanes["rear"][waves["lane"]] - waves["depth"] + distances
+        self.recorder.add_queues(queues)
+
+    def _report_gridlock(self, replication: int) -> None:
+        world, layout = self.world, self.engine.layout
+        heads = world.lanes[world.lanes["vehicle"] != NONE]
+        vehicles = world.vehicles[: self.cursor["vehicles"]]
+        vehicles = np.sort(vehicles[vehicles["awaited"]], order="id")
+        waits = dict(zip(heads["line"].tolist(), heads["wants"].tolist(), strict=True))
+        self.recorder.add_gridlock(waits, world.lines["group"], vehicles["group"].tolist())
+        for lane in heads:  # they are blocked to the end of the period
+            self._lose_rest_of_green(lane)
+        if self.rows:
+            vehicles = vehicles[vehicles["measured"]]
+            held = stuck_crossings(len(vehicles))
+            held["vehicle"] = vehicles["id"]
+            for name in ("drawn", "hop", "group", "heavy"):
+                held[name] = vehicles[name]
+            self.rows.add(replication, held, world.holds[:0])
+            for line, number in zip(layout.lines, world.lines["number"].tolist(), strict=True):
+                if line.draws:
+                    self.rows.add_waiting(replication, line, number)
+
+    def _lose_rest_of_green(self, lane: Any) -> None:
+        line = self.engine.layout.lines[lane["line"]]
+        self.world.ways["blocked"][line.group] += self.engine.green_after(line, lane["exit"])

@@ -1,0 +1,84 @@
+"""When a line has room for one more vehicle, and whose turn it is to take that room."""
+
+import math
+
+import numpy as np
+
+from stopline.sim.inputs.draws import table_row
+from stopline.sim.inputs.lines import NONE
+from stopline.sim.inputs.order import GIVE_WAY_S
+from stopline.sim.inputs.road import HEADWAYS
+from stopline.sim.inputs.streams import uniform, word
+from stopline.sim.jit import Records, inner
+from stopline.sim.network.state import Lane, LineState, Place, Vehicle, World
+from stopline.sim.physics.kinematics import INSTANT
+
+
+@inner
+def find_room(world: World, lane: Lane, vehicle: Vehicle) -> tuple[int, float, float]:
+    """Return the line that the lane's head would enter, when it may, and its `headways` then.
+
+    The time is inf if the vehicle that must make room has not moved yet.
+    """
+    best, soonest, fewest, headways = lane.first_choice, math.inf, 0, 0.0
+    for index in range(lane.first_choice, lane.end_choice):
+        line = world.lines[index]
+        headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
+        total = line.headways + (headway + line.last_extra / line.speed) / line.lanes
+        room = _room(world.places, line, vehicle, total)
+        room = lane.exit if room <= lane.exit + INSTANT else room
+        if room < soonest or (room == soonest and line.entered - line.left < fewest):
+            best, soonest, fewest, headways = index, room, line.entered - line.left, total
+    line = world.lines[best]
+    if soonest == lane.exit and line.waiters:
+        since = lane.since
+        for feeder in range(line.first_feeder, line.end_feeder):
+            other = world.lanes[world.feeders[feeder]]
+            waits = other.wants == best and other.due < math.inf and other.gate <= lane.exit
+            if waits and other.since < since:
+                soonest = max(soonest, max(lane.exit, other.due) + GIVE_WAY_S)
+    return best, soonest, headways
+
+
+@inner
+def enter(
+    places: Records[Place],
+    vehicles: Records[Vehicle],
+    line: LineState,
+    slot: int,
+    headways: float,
+) -> None:
+    """Put a vehicle at the back of a line."""
+    vehicle, place = vehicles[slot], places[line.ring + (line.entered & line.mask)]
+    line.last_extra = vehicle.extra_length
+    place.headways = line.headways = headways
+    place.extra_lengths = line.extra_lengths = line.extra_lengths + vehicle.extra_length
+    line.entered += 1
+    line.ahead = ahead_of_next(line)
+    if line.first == NONE:
+        line.first = slot
+    else:
+        vehicles[line.last].behind = slot
+    vehicle.behind, line.last = NONE, slot
+
+
+@inner
+def ahead_of_next(line: LineState) -> int:
+    """Round the line's storage up or down at random, so that on average it is exact."""
+    cars = int(line.storage + (1 - uniform(word(line.storage_key, line.entered))))
+    return line.entered - line.lanes * max(1, cars)
+
+
+@inner
+def _room(places: Records[Place], line: LineState, vehicle: Vehicle, headways: float) -> float:
+    ahead, extra = line.ahead, line.extra_lengths + vehicle.extra_length
+    while extra > 0 and ahead < line.entered - line.lanes:  # heavy vehicles take cars' places
+        before = places[line.ring + (ahead & line.mask)].extra_lengths if ahead >= 0 else 0.0
+        if extra - before <= (ahead - line.ahead + 0.5) * line.spacing:
+            break
+        ahead += 1
+    if ahead >= line.left:
+        return math.inf
+    if ahead < 0:
+        return -math.inf
+    return places[np.uint64(line.ring + (ahead & line.mask))].freed + headways - line.travel

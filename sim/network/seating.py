@@ -1,0 +1,186 @@
+"""Drawing vehicles, and seating the first of a line at the head of a lane."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stopline.sim.inputs.draws import low_share, random_lane, spacing_row, table_row
+from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK
+from stopline.sim.inputs.order import NEVER, tick_of
+from stopline.sim.inputs.road import GIVEN, HEADWAYS, SPACINGS, UNIFORM
+from stopline.sim.inputs.streams import minus_log, uniform, word
+from stopline.sim.jit import Records, inner
+from stopline.sim.network.greens import next_green
+from stopline.sim.network.state import Cursor, Lane, LineState, Vehicle, WayState, World
+from stopline.sim.network.waves import end_queues
+from stopline.sim.physics.kinematics import INSTANT
+
+_ONE = np.uint64(1)
+
+
+@inner
+def schedule(events: Any, cursor: Cursor, lane: Lane, index: int, time: float) -> None:
+    """Set the time of the event of the lane with this index, or take it away with inf."""
+    lane.due = time = max(time, cursor.now)
+    key = NEVER if time == math.inf else (tick_of(time, cursor.bits) << cursor.bits) | index
+    node = np.uint64(len(events) // 2 + index)
+    events[node] = key
+    while node > _ONE:
+        key = min(key, events[node ^ _ONE])
+        node >>= _ONE
+        events[node] = key
+
+
+@inner
+def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
+    """Seat the line's vehicles in turn, until one has to wait for a lane.
+
+    One that waited behind such a vehicle may find that it could have left a moment ago, in another
+    lane. It does so, as it would at a single signal, and its event comes at once.
+    """
+    lanes, way, road = world.lanes, world.ways[line.group], world.roads[line.group]
+    while line.free and (line.first != NONE or (line.draws and _draw(world, cursor, line, way))):
+        slot = line.first
+        vehicle = world.vehicles[slot]
+        headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
+        if line.kind == SOURCE:
+            headway = 0.0
+        while True:
+            green, best, waits = _earliest_green(lanes, line), NONE, False
+            exit = unheld = per_a = leader = math.inf
+            for index in range(line.first_lane, line.first_lane + line.lanes):
+                lane = lanes[index]
+                if lane.green == green and not lane.asleep:
+                    time, needs, free_time, rate = _offer(line, lane, vehicle, headway)
+                    sooner = time < exit or (time == exit and lane.exit < leader)
+                    if sooner and needs <= lane.latest:
+                        best, exit, unheld, per_a, leader = index, time, free_time, rate, lane.exit
+                    waits |= lane.vehicle != NONE
+            if best != NONE or waits:
+                break
+            for number in range(line.lanes):
+                lane = lanes[line.first_lane + number]
+                if lane.green == green and not lane.asleep:
+                    next_green(
+                        road,
+                        way,
+                        world.windows,
+                        world.tables[line.table],
+                        cursor.replication,
+                        lane,
+                        line.lane_number + number,
+                        vehicle.ready,
+                    )
+        if best == NONE or lanes[best].vehicle != NONE:
+            return  # it looks again at the event of the lane that it is waiting for
+
+        lane, spacing = lanes[best], line.spacing
+        if road.spacing_varies:
+            spacing = world.tables[line.table, SPACINGS, spacing_row(vehicle.driver)]
+            spacing = min(spacing, headway * line.speed)
+        headway += lane.extra_length / line.speed
+        lane.arrival = max(vehicle.ready, lane.arrival + headway)
+        lane.time += headway
+        lane.depth += spacing + lane.extra_length
+        if lane.time - lane.arrival <= lane.escape or per_a != lane.per_a:
+            end_queues(world.waves, world.queues, cursor, line, lane, per_a)
+        lane.extra_length = 0.0 if line.kind == SOURCE else vehicle.extra_length
+        lane.rear = lane.depth + line.spacing + lane.extra_length
+        lane.exit, lane.unheld, lane.vehicle = exit, unheld, slot
+        line.first, line.free = vehicle.behind, line.free - 1
+        _choose_way(world, line, way, lane, vehicle)
+        schedule(world.events, cursor, lane, best, exit)
+
+
+@inner
+def _earliest_green(lanes: Records[Lane], line: LineState) -> int:
+    green = NEVER
+    for index in range(line.first_lane, line.first_lane + line.lanes):
+        green = green if lanes[index].asleep else min(green, lanes[index].green)
+    return green
+
+
+@inner
+def _offer(
+    line: LineState, lane: Lane, vehicle: Vehicle, headway: float
+) -> tuple[float, float, float, float]:
+    """Return `reference.lane.Offer`'s exit, needs_green_until, unheld and per_a."""
+    headway += lane.extra_length / line.speed
+    unheld, per_a = max(vehicle.ready, lane.exit + headway), max(line.per_a, vehicle.per_a)
+    opening = lane.gate
+    if lane.slowdown > 1 and lane.exit >= lane.gate:
+        opening = lane.exit + headway * lane.slowdown
+    exit = needs = max(unheld, opening)
+    if max(per_a, lane.per_a) > line.per_a and line.kind != SOURCE:  # heavy vehicles
+        delayed = unheld - max(vehicle.ready, lane.arrival + headway) > INSTANT
+        if delayed:
+            per_a = max(per_a, lane.per_a)
+            unheld += line.speed * (per_a - lane.per_a) / 2
+        lag = line.speed * (per_a - line.per_a) / 2
+        held = unheld < opening + (lag if delayed else 0.0)
+        exit = opening + lag if held else unheld
+        needs = lane.gate if held and opening == lane.gate else exit
+    return max(exit, line.held_at), max(needs, line.held_at), unheld, per_a
+
+
+@inner
+def _choose_way(world: World, line: LineState, way: WayState, lane: Lane, vehicle: Vehicle) -> None:
+    """Note in the lane where its head is bound, and which lines it may enter."""
+    group = vehicle.group
+    if line.kind == STOP:
+        vehicle.leg, group = word(vehicle.driver, vehicle.hop + 1), NONE
+        for move in range(way.end_move - 1, way.first_move - 1, -1):
+            taken = low_share(vehicle.leg) < world.moves[move].below
+            group = world.moves[move].group if taken else group
+    lane.bound_for = group
+    if group != NONE:
+        onto = world.ways[group]
+        if line.kind == TRUNK and line.distance > onto.mouth:
+            first, count = line.onward, 1
+        elif line.kind != TRUNK and onto.entrances:
+            first, count = onto.entrance, onto.entrances
+        else:
+            first, count = onto.own + random_lane(vehicle.leg, onto.owns), 1
+        lane.first_choice, lane.end_choice = first, first + count
+
+
+@inner
+def _draw(world: World, cursor: Cursor, line: LineState, way: WayState) -> bool:
+    """Put the next vehicle that enters the network in an empty line. Return False if none does."""
+    road = world.roads[way.origin]
+    while True:
+        number = line.number
+        if road.arrivals == GIVEN:
+            index = line.first_given + number
+            line.time = world.given[index] if index < line.end_given else math.inf
+        elif road.flow == 0:
+            line.time = math.inf
+        elif road.arrivals == UNIFORM:
+            line.time = (uniform(word(line.arrival_key, 0)) + number) * (1 / road.flow)
+        else:
+            line.time += minus_log(uniform(word(line.arrival_key, number))) * (1 / road.flow)
+        if line.time >= road.horizon:
+            line.draws = False
+            return False
+        line.number, driver = number + 1, word(line.driver_key, number)
+        if line.kind == SOURCE or random_lane(driver, way.owns) == line.lane_number:
+            break
+
+    slot = cursor.free_vehicle
+    if slot == NONE:
+        slot, cursor.vehicles = cursor.vehicles, cursor.vehicles + 1
+    else:
+        cursor.free_vehicle = world.vehicles[slot].behind
+    vehicle, heavy = world.vehicles[slot], low_share(driver) < way.heavy_share
+    vehicle.drawn, vehicle.ready = line.time, line.time - way.travel
+    vehicle.lost, vehicle.factor, vehicle.hop, vehicle.stops = 0.0, 1.0, 0, 0
+    vehicle.per_a = way.heavy_per_a if heavy else 0.0
+    vehicle.extra_length = way.heavy_extra_length if heavy else 0.0
+    vehicle.driver, vehicle.leg, vehicle.heavy = driver, driver, heavy
+    vehicle.id, vehicle.group = number * len(world.ways) + line.group, line.group
+    vehicle.awaited, vehicle.early = line.time < road.end, line.time < road.middle
+    vehicle.measured = road.begin <= line.time < road.end
+    cursor.awaited += vehicle.awaited
+    vehicle.behind, line.first, line.last = NONE, slot, slot
+    return True

@@ -1,0 +1,179 @@
+"""The arrays that the network's event loop works in."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from stopline.core.distribution import Floats
+from stopline.sim.inputs.lines import Line, Move, Way
+from stopline.sim.inputs.road import Parameters, Window
+from stopline.sim.jit import Counts, Records, record_type
+from stopline.sim.measure.network.records import Crossing, Queue
+from stopline.sim.physics.trips import Hold
+
+SPARE = 40
+"""One event needs fewer new vehicles, waves or records than this, apart from its waves' records."""
+
+NO_TRACING, NEAR_WAVES, ALL_WAVES = range(3)
+PAUSED, FINISHED, IDLE = range(3)
+"""Why the loop returned: an array is nearly full, the time has come, or no event is left."""
+
+
+class Vehicle(Protocol):
+    ready: float  # when it would reach the end of its line, if nothing were in its way
+    drawn: float  # when it would reach the stop line at its free speed
+    lost: float  # the time that queues have cost it on this link so far
+    factor: float  # its travel time on this link, over the mean
+    per_a: float  # a heavy vehicle's, and 0 for a car
+    extra_length: float
+    driver: np.uint64  # the word from which all its own draws come
+    leg: np.uint64  # the word of the link that it is on, or is about to take
+    id: int
+    behind: int  # the next vehicle in its line, or the next free slot
+    group: int  # at whose stop line it is due next
+    hop: int
+    stops: int
+    awaited: bool  # it entered before the measured period ended, and has not left
+    heavy: bool
+    measured: bool
+    early: bool
+
+
+class Lane(Protocol):
+    # Its head, or the last vehicle that was.
+    exit: float
+    unheld: float  # the exit that its leader alone would allow
+    arrival: float
+    extra_length: float
+    vehicle: int
+    line: int
+    # Its green. A controller sets these; a fixed plan's come from the windows.
+    gate: float  # the first exit that it allows
+    latest: float  # the last that this lane's drivers take
+    closes: float  # the last that any driver would
+    missed: float  # `latest` of the green before, if a red lay between
+    slowdown: float
+    green: int
+    cycle: int
+    # Its waves, which all have one acceleration. See `reference.waves`.
+    time: float
+    depth: float
+    rear: float
+    per_a: float
+    escape: float  # once `time` - arrival is down to this, the oldest stop stops nobody more
+    oldest: int
+    stopping: int
+    newest: int
+    stops: int
+    # Where its head is going.
+    bound_for: int  # a lane group, or NONE if it leaves the network
+    first_choice: int  # the lines that it may enter
+    end_choice: int
+    wants: int  # the line that has kept it out
+    since: float
+    due: float  # when its event is
+    asleep: bool
+
+
+class LineState(Line):
+    first: int  # the vehicles that are not seated yet
+    last: int
+    free: int  # lanes with no head
+    held_at: float  # when blocking last changed its plans. No vehicle seated since leaves earlier
+    entered: int
+    left: int
+    ahead: int  # the vehicle that must have left before another car can enter
+    headways: float  # running sums over those that entered. This one is per lane
+    extra_lengths: float
+    last_extra: float
+    ring: int  # where its places start
+    mask: int
+    first_feeder: int
+    end_feeder: int
+    waiters: int
+    has_sleepers: bool
+    # Where vehicles are drawn.
+    number: int
+    time: float
+    first_given: int
+    end_given: int
+    arrival_key: np.uint64
+    driver_key: np.uint64
+    # From its lane group, to have them at hand.
+    table: int
+    speed: float
+    spacing: float
+    per_a: float
+    per_b: float
+
+
+class WayState(Way):
+    factors: int  # its row of travel-time factors
+    first_window: int
+    windows: int
+    origin: int  # the road of the vehicles that enter there
+    heavy_share: float
+    heavy_per_a: float
+    heavy_extra_length: float
+    last_cycle: int  # in which a vehicle last crossed its stop line
+    blocked: float
+
+
+class Place(Protocol):
+    """The k-th place of a line: for its k-th vehicle to enter, and its k-th to leave."""
+
+    headways: float
+    extra_lengths: float
+    freed: float  # the exit, less `headways`
+
+
+class Wave(Protocol):
+    time: float
+    depth: float
+    cycle: int
+    group: int
+    lane: int
+    older: int
+    newer: int  # or the next free slot
+    stops: bool  # the lane's last vehicle stands in it
+
+
+class Cursor(Protocol):
+    replication: int
+    now: float
+    until: float  # return at this time, once no vehicle is awaited
+    awaited: int
+    bits: int  # see `order`
+    tracing: int
+    vehicles: int  # slots ever used, and the first that is free again
+    free_vehicle: int
+    waves: int
+    free_wave: int
+    crossings: int  # records written
+    queues: int
+    holds: int
+
+
+VEHICLE, LANE, LINE, WAY = map(record_type, (Vehicle, Lane, LineState, WayState))
+PLACE, WAVE, CURSOR = map(record_type, (Place, Wave, Cursor))
+
+
+class World(NamedTuple):
+    roads: Records[Parameters]  # the lane groups', and then those of mid-block gains
+    windows: Records[Window]
+    tables: Floats
+    factors: Floats
+    moves: Records[Move]
+    feeders: Counts  # lanes
+    given: Floats  # arrival times that are not drawn in the loop
+    ways: Records[WayState]
+    lines: Records[LineState]
+    lanes: Records[Lane]
+    events: Any  # a tournament tree of ticks and lane numbers, whose root is the next event
+    places: Records[Place]
+    vehicles: Records[Vehicle]
+    waves: Records[Wave]
+    crossings: Records[Crossing]
+    queues: Records[Queue]
+    holds: Records[Hold]
+    cursor: Records[Cursor]
