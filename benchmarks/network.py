@@ -3,16 +3,20 @@
 Run: python benchmarks/network.py [UTDF_FILE [SIGNALS]]
 
 The file's nodes are repeated under new numbers. The targets are 5 s and 60 s on two cores.
+Then the signals are imported as one network, at that size and at eight times that size. The time
+for each signal should stay the same.
 """
 
 import csv
 import io
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from command import run
 
+from stopline import load_network
 from stopline.importers.utdf import import_utdf
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "network.csv"
@@ -28,11 +32,30 @@ def repeated(text: str, copies: int) -> str:
         if node_at is None or len(row) <= node_at or not row[node_at].isdigit():
             writer.writerow(row)
             continue
-        names_a_node = row[0].startswith("Node ") and row[2] != "0"
-        places = (node_at, 2) if names_a_node else (node_at,)
+        places = {node_at}
+        if row[0].startswith(("Node ", "Up ID", "Up Node", "Dest Node")):
+            places |= {at for at, cell in enumerate(row) if cell.isdigit() and int(cell)}
         for shift in range(0, STEP * copies, STEP):
             writer.writerow(int(c) + shift if at in places else c for at, c in enumerate(row))
     return written.getvalue()
+
+
+def as_one_network(text: str, copies: int) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        (source := Path(name) / "network.csv").write_text(repeated(text, copies))
+        began = time.process_time()
+        imported = import_utdf(source, network=True)
+        read = time.process_time()
+        (path,) = imported.save(name)
+        saved = time.process_time()
+        signals = len(load_network(path).signals)
+        loaded = time.process_time()
+        print(
+            f"{signals:5} signals as one network: import {read - began:.1f}, save "
+            f"{saved - read:.1f}, load {loaded - saved:.1f} CPU s; "
+            f"{1000 * (loaded - began) / signals:.1f} ms each; "
+            f"{path.stat().st_size / 2**20:.1f} MiB"
+        )
 
 
 def main() -> None:
@@ -51,6 +74,8 @@ def main() -> None:
     for step, (clock, processor, _) in times.items():
         ratio = processor / alone.cpu_seconds
         print(f"{step:20} {clock:5.1f} s  {processor:5.1f} CPU s  {ratio:4.1f} x one alone")
+    for times_as_many in (1, 8):
+        as_one_network(source.read_text(), copies * times_as_many)
 
 
 if __name__ == "__main__":
