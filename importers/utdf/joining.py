@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from stopline.core import Approach, with_values
 from stopline.core.arguments import argument
@@ -12,39 +12,21 @@ from stopline.core.network import parts
 from stopline.core.network.document import to_document
 from stopline.core.network.file import tables
 from stopline.core.network.flows import reached
-from stopline.core.network.model import Network, is_unbalanced
-from stopline.core.notices import Notice, gather
+from stopline.core.network.model import Network
 from stopline.core.text import listing, some
 from stopline.importers.finishing import with_start_up_notes
+from stopline.importers.utdf.balance import LinkCounts
 from stopline.importers.utdf.lanes import LaneGroup, turn_of
 from stopline.importers.utdf.links import Leg
 from stopline.importers.utdf.routes import main_routes
 from stopline.importers.utdf.signal import HEAVY_VEHICLES, RANDOM_ARRIVALS, Signal
 
 _DIGITS = 4  # of a share
-_LEAST_IMBALANCE = 30  # veh/h; a smaller one is within the noise of a count
 _OTHER_LENGTH = 0.1
 _LONGEST_M = 10**6
 _TOP = """A Synchro network. Each signal is named by its node's number.
 Rings run side by side, and cross each barrier together. A signal's offset is when its first
 barrier starts on the network's clock. The links and the routes come after the signals."""
-
-
-class LinkCounts(NamedTuple):
-    """How a link's counts balance, in veh/h.
-
-    It `brings` a flow from the signals upstream, and its `side_streets` add to that. Its lane
-    groups have the flow that is `counted`.
-    """
-
-    length: float
-    brings: float
-    side_streets: float
-    counted: float
-
-    @property
-    def imbalance(self) -> float:
-        return self.counted - self.brings - self.side_streets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,23 +37,6 @@ class Joined:
     comments: Mapping[str, str] = field(repr=False)
     counts: Mapping[str, LinkCounts]
     parts: Sequence[Sequence[str]]
-
-    @property
-    def warnings(self) -> list[Notice]:
-        """One warning about the links whose counts do not balance, or two if there are just two."""
-        found = []
-        for name, each in self.counts.items():
-            sent, size = each.brings + each.side_streets, abs(each.imbalance)
-            if size >= _LEAST_IMBALANCE and is_unbalanced(sent, each.counted):
-                text = (
-                    f"the counts do not balance. {sent:,.0f} veh/h come from upstream, but "
-                    f"{each.counted:,.0f} are counted at its end, so the difference "
-                    f"{'enters' if each.imbalance > 0 else 'leaves'} in mid-block."
-                )
-                brief = f"{each.imbalance:+,.0f} veh/h"
-                notice = Notice(text, "unbalanced-link", scope=name, size=size, brief=brief)
-                found.append((name, notice))
-        return gather(found, "Link", label="'{}'", apart=2)
 
 
 def join(
@@ -89,7 +54,7 @@ def join(
         if link and leg.feeders:
             brings = sum(each.flow for each in leg.feeders)
             counts[name] = LinkCounts(link.length, brings, leg.side_streets, leg.flow)
-            comments[f"link.{name}.to"] = _balance_comment(counts[name])
+            comments[f"link.{name}.to"] = counts[name].comment
     network = Network(
         signals=tuple(_signal(name, each, approaches, comments) for name, each in signals.items()),
         links=tuple(links),
@@ -198,9 +163,7 @@ def _signal(
     scenario, where = signal.scenario, f"signal.{name}"
     for key, comment in signal.comments.items():
         comments.setdefault(f"{where}.{key}", comment)
-    comments[where] = (
-        f"{scenario.name}. It is {signal.control}, with a cycle of {scenario.cycle:g} s."
-    )
+    comments[where] = f"{scenario.name} ({signal.control}, with a cycle of {scenario.cycle:g} s)"
     scenario = replace(
         scenario,
         name=name,
@@ -208,11 +171,6 @@ def _signal(
         notes=tuple(n for n in scenario.notes if n not in (RANDOM_ARRIVALS, HEAVY_VEHICLES)),
     )
     return parts.Signal(name=name, scenario=scenario, offset=signal.offset or 0.0)
-
-
-def _balance_comment(counts: LinkCounts) -> str:
-    joining = f", {counts.side_streets:,.0f} from side streets" if counts.side_streets else ""
-    return f"veh/h: {counts.brings:,.0f} from signals{joining}, {counts.counted:,.0f} counted here"
 
 
 def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:

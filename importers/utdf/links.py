@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from stopline.core.network.flows import reached, reversed_shares
-from stopline.core.notices import Notice
+from stopline.core.notices import Notice, gather
 from stopline.core.text import some
+from stopline.importers.utdf.balance import node_warnings
 from stopline.importers.utdf.lanes import LaneGroup
-from stopline.importers.utdf.roads import Road, Roads, Way
+from stopline.importers.utdf.roads import Road, Roads
 from stopline.importers.utdf.signal import Signal
 
 
@@ -71,13 +72,17 @@ def read_legs(roads: Roads, signals: Mapping[str, Signal], warnings: list[Notice
     included = {signal.id for signal in signals.values()}
     around: dict[str, set[str]] = {}
     unmeasured: dict[Road, None] = {}
-    for leg, group, movement, (way, share) in _departures(roads, legs):
-        if way[-1].end not in included:
-            around.setdefault(way[-1].end, set()).add(leg.signal)
-        elif way[-1] in legs and all(road.length for road in way):
-            legs[way[-1]].feeders.append(Feeder(leg, group, movement, way, share))
-        elif way[-1] in legs:
-            unmeasured |= {road: None for road in way if not road.length}
+    sent: dict[Road, float] = {}
+    for leg, group, movement, first in _departures(roads, legs):
+        sent[first] = sent.get(first, 0.0) + group.flow * group.shares[movement]
+        for way, share in roads.ways(first):
+            if way[-1].end not in included:
+                around.setdefault(way[-1].end, set()).add(leg.signal)
+            elif way[-1] in legs and all(road.length for road in way):
+                legs[way[-1]].feeders.append(Feeder(leg, group, movement, way, share))
+            elif way[-1] in legs:
+                unmeasured |= {road: None for road in way if not road.length}
+    warnings += node_warnings(roads, sent)
     warnings += _open_loops(list(legs.values()))
     _count_side_streets(roads, legs)
     if unmeasured:
@@ -99,18 +104,19 @@ def read_legs(roads: Roads, signals: Mapping[str, Signal], warnings: list[Notice
             "again with Up ID in [Links]."
         )
         warnings.append(Notice(text, "no-links"))
-    warnings += roads.warnings
+    warnings += gather(roads.warnings, "Node", apart=2)
     return list(legs.values())
 
 
 def _departures(
     roads: Roads, legs: Mapping[Road, Leg]
-) -> Iterator[tuple[Leg, LaneGroup, str, Way]]:
+) -> Iterator[tuple[Leg, LaneGroup, str, Road]]:
+    """Yield each movement of each lane group, with the road that it takes."""
     for leg in legs.values():
         for group in leg.groups:
             for movement in group.shares:
                 if first := roads.exit(leg.road.end, movement):
-                    yield from ((leg, group, movement, way) for way in roads.ways(first))
+                    yield leg, group, movement, first
 
 
 def _count_side_streets(roads: Roads, legs: Mapping[Road, Leg]) -> None:

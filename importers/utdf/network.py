@@ -19,6 +19,7 @@ from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
 from stopline.importers.messages import option
+from stopline.importers.utdf.balance import link_warnings
 from stopline.importers.utdf.files import read_networks
 from stopline.importers.utdf.joining import Joined, join
 from stopline.importers.utdf.links import read_legs
@@ -161,7 +162,7 @@ def import_utdf(
         raise _nothing_imported(given, skipped)
     joined = join(signals, legs, values) if network else None
     if joined:
-        warnings += joined.warnings
+        warnings += link_warnings(joined.counts)
         for (name, signal), new in zip(signals.items(), joined.network.signals, strict=True):
             scenario = replace(new.scenario, name=signal.scenario.name)
             signals[name] = replace(signal, scenario=scenario, offset=new.offset)

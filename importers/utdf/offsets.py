@@ -123,6 +123,7 @@ def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Referen
         return scenario.spans[name].end - early
 
     times = sorted(map(time_of, names), reverse=point == _LAST_GREEN)
-    moment = _POINTS[point] if len(names) > 1 else _POINTS[point].partition(" ")[2]
-    words = f"Offset {stated:g} is the {moment} of phase {listing(names)}"
+    which, _, moment = _POINTS[point].partition(" ")
+    moment = f"{which} {moment} of phases" if len(names) > 1 else f"{moment} of phase"
+    words = f"Offset {stated:g} is the {moment} {listing(names)}"
     return _Reference([stated - time for time in times], words)

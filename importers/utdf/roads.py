@@ -44,7 +44,7 @@ class Roads:
 
     def __init__(self, utdf: Utdf, units: Units, signals: Collection[str]) -> None:
         self.utdf, self.signals = utdf, set(signals)
-        self.warnings: list[Notice] = []
+        self.warnings: list[tuple[str, Notice]] = []
         self.into: dict[str, dict[str, Road]] = {}
         self._out_of: dict[str | None, dict[str, Road]] = {}
         self._counts: dict[Road, dict[Road | None, float]] = {}
@@ -97,10 +97,21 @@ class Roads:
                         counts[onto] = counts.get(onto, 0.0) + flow
             except InputError as error:
                 counts = {}
-                text = f"Node {road.end}: its {road.direction} counts are not used. {error}"
-                self.warnings.append(Notice(text, "counts-unread", scope=road.end))
+                text = f"its {road.direction} counts are not used, because of {error}"
+                self.warnings.append((road.end, Notice(text, "counts-unread", scope=road.end)))
             self._counts[road] = counts
         return self._counts[road]
+
+    def next_counted(self, road: Road) -> Road | None:
+        """Follow a road through its bends to counts at a node with no signal, if it has any."""
+        passed = set()
+        while road.end not in self.signals and road not in passed:
+            if self.counts(road):
+                return road
+            passed.add(road)
+            if len(onward := list(filter(None, self._onward(road)))) == 1:
+                road = onward[0]
+        return None
 
     def _onward(self, road: Road) -> Mapping[Road | None, float]:
         """Divide a road's traffic by the counts at its end. With none, it goes straight on."""

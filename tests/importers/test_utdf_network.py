@@ -149,6 +149,12 @@ def test_counts_that_do_not_balance_make_one_warning_that_leads_with_the_worst(t
     assert counts(imported, B, C)["imbalance"] == -201
 
 
+def test_a_driveway_whose_through_traffic_was_not_counted_is_named(tmp_path):
+    nodes = grid(4) | {(1, 0): Node(BEND), (2, 0): Node(UNSIGNALISED, {"EBT": 0})}
+    (warning,) = joined(tmp_path, nodes).warnings
+    assert (warning.code, warning.scope, round(warning.size)) == ("unbalanced-node", f"{C} EB", 400)
+
+
 def test_a_bad_node_is_named_and_never_stops_the_rest(tmp_path):
     nodes = grid(9) | {(3, 0): Node(UNSIGNALISED), (6, 0): Node(BEND)}
     changes = {
