@@ -20,6 +20,7 @@ from stopline.importers.utdf.lanes import LaneGroup, turn_of
 from stopline.importers.utdf.links import Leg
 from stopline.importers.utdf.routes import main_routes
 from stopline.importers.utdf.signal import HEAVY_VEHICLES, RANDOM_ARRIVALS, Signal
+from stopline.importers.utdf.warmup import warmup_minutes
 
 _DIGITS = 4  # of a share
 _OTHER_LENGTH = 0.1
@@ -63,7 +64,9 @@ def join(
     routes = main_routes(legs, network.moves)
     streets = Counter(leg.road.street for leg in legs if leg.road.street and leg.feeders)
     title = listing(street for street, _ in streets.most_common(2)) or "Synchro network"
-    network = replace(network, name=title, routes=tuple(routes))
+    run = replace(network.run, warmup_minutes=warmup_minutes(network))
+    comments["run.warmup_minutes"] = "for traffic from the entries to fill the network"
+    network = replace(network, name=title, routes=tuple(routes), run=run)
     if routes:
         comments[f"route.{routes[0].name}"] = "Routes along the streets, the busiest first."
     if values:
@@ -195,6 +198,11 @@ def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:
         yield (
             f"Roads of different lengths merge before {some(merges)}. All their traffic takes the "
             "length of the busiest, so the platoons from the others come early or late."
+        )
+    if any("coordinated" in signal.control for signal in signals.values()):
+        yield (
+            "Actuated signals run at their full splits, so their main streets never return to "
+            "green early. Offsets that rely on an early return look worse here than they are."
         )
     if free := [name for name, signal in signals.items() if signal.control == "actuated"]:
         yield (

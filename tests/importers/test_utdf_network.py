@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stopline.core import InputError, limits, load_network
+from stopline.core import InputError, limits, load_network, with_values
 from stopline.importers.utdf import import_utdf
+from stopline.sim import simulate
 from support import shared_file
 from support.command import stopline
 from support.streets import BEND, MOVEMENTS, SIGNAL, UNSIGNALISED, Node, grid, number, written
@@ -220,6 +221,42 @@ def test_a_long_street_is_divided_into_routes_that_vehicles_drive(tmp_path):
     routes = joined(tmp_path, grid(50)).network.routes
     # Of 450 veh/h, 80% go on at each signal, so 10 veh/h are left after some 17 links.
     assert sorted(len(route.through) for route in routes) == [17, 17, 17, 17, 18, 18]
+
+
+def simulated(network, replications):
+    return simulate(with_values(network, {"run.replications": replications}), jobs=1)
+
+
+def test_a_green_wave_in_the_file_is_one_in_the_simulation(tmp_path):
+    nodes = {(x, 0): Node(start=20 * x, speed=54) for x in range(4)}  # 300 m take 20 s
+    east, west = sorted(simulated(joined(tmp_path, nodes).network, 5).routes.items())
+    # Eastbound traffic waits only at the first signal. Westbound platoons meet each red's start.
+    assert east[1].mean_delay < 30
+    assert west[1].mean_delay > 3 * 30
+
+
+def test_the_warm_up_lets_traffic_reach_the_end_of_a_long_street(tmp_path):
+    straight = {each: 0 for each in MOVEMENTS if each[2] != "T"}
+    nodes = {(x, 0): Node(volumes=straight, start=x * 21.6 % 80) for x in range(40)}
+    network = joined(tmp_path, nodes).network
+    assert network.run.warmup_minutes == 30  # 39 links of 21.6 s, each with a quarter of a cycle
+    last = simulated(network, 10).scopes[f"{number((39, 0))}.EBT"]
+    assert last.throughput == pytest.approx(400, rel=0.07)
+
+
+@pytest.mark.parametrize("sample", ["bullhead", "sedona", "chattanooga"])
+def test_real_networks_carry_their_flows_where_nothing_is_over_capacity(sample):
+    network = import_utdf(shared_file(f"data/utdf/{sample}.csv"), network=True).network
+    assert simulated(network, 2).network.gridlock_share == 0
+    capped = {
+        f"{group.key}.flow": min(group.approach.flow, 0.75 * capacity)
+        for group in network.groups.values()
+        for capacity in [group.signal.scenario.capacity(group.approach)]
+    }
+    result = simulated(network := with_values(network, capped), 20)
+    for name, group in network.groups.items():
+        flow = group.approach.flow
+        assert abs(result.scopes[name].throughput - flow) <= 4 * (flow / 10) ** 0.5, name
 
 
 NODES = st.builds(
