@@ -59,16 +59,24 @@ def phase_spans(phases: Sequence["Phase"]) -> dict[str, Span]:
 
 
 def green_windows(
-    approach: "Approach", spans: Mapping[str, Span], cycle: float
+    approach: "Approach",
+    spans: Mapping[str, Span],
+    cycle: float,
+    yielding_flow: float | None = None,
 ) -> tuple[GreenWindow, ...]:
     """Return an approach's greens. Phases that touch or overlap form one, which loses time once.
 
-    Such a green is cut into windows where its saturation flow changes.
+    Such a green is cut into windows where its saturation flow changes. A `yielding_flow`, in veh/h
+    per lane, stands for waiting for gaps: it holds in all but a protected turn's effective green.
     """
+    flow = approach.saturation_flow if yielding_flow is None else yielding_flow
     if approach.free_flowing:
-        return (GreenWindow(0.0, cycle, approach.saturation_flow, cycle),)
-    permitted_flow = approach.permitted_saturation_flow or approach.saturation_flow
-    served = [(spans[name], approach.saturation_flow) for name in approach.phase]
+        return (GreenWindow(0.0, cycle, flow, cycle),)
+    permitted_flow = approach.permitted_saturation_flow or flow
+    served = [(spans[name], flow) for name in approach.phase]
+    if yielding_flow is not None and approach.permitted_phase:
+        full = approach.saturation_flow
+        served += [(span._replace(end=span.green_end), full) for span, _ in served]
     served += [(spans[name], permitted_flow) for name in approach.permitted_phase]
     windows = [window for run in _runs(served, cycle) for window in _cut(run, cycle)]
     return tuple(sorted(windows, key=lambda window: window.start))

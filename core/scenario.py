@@ -8,6 +8,7 @@ from typing import Any
 
 from stopline.core import limits
 from stopline.core.errors import InputError, suggest
+from stopline.core.gaps import CRITICAL_GAP_S, FOLLOW_UP_S, yielding_of
 from stopline.core.greens import GreenWindow, Span, green_windows, phase_spans
 from stopline.core.keys import (
     check_keys,
@@ -59,8 +60,8 @@ class Approach:
     left_share: float = key(number("", 0, 1), 0.0)
     right_share: float = key(number("", 0, 1), 0.0)
     yields_to: tuple[str, ...] = key(several(label), ())
-    critical_gap: float = key(number("s", 0, 60, above=True), 4.5)
-    follow_up: float = key(number("s", 0, 60, above=True), 2.5)
+    critical_gap: float = key(number("s", 0, 60, above=True), CRITICAL_GAP_S)
+    follow_up: float = key(number("s", 0, 60, above=True), FOLLOW_UP_S)
     right_on_red: tuple[str, ...] = key(several(label), ())
     detector_length: float = key(number("m", 0, 200), 12.0)
     platoon_ratio: float = key(number("", 0, 10), 1.0)
@@ -204,9 +205,15 @@ class Scenario:
         """Return the approach's greens in a cycle. Engines and models read these, not phases."""
         return green_windows(approach, self.spans, self.cycle)
 
+    def equivalent_greens(self, approach: Approach) -> tuple[GreenWindow, ...]:
+        """Return its greens with a lower saturation flow in place of any waiting for gaps."""
+        yielding = yielding_of(self, approach)
+        return green_windows(approach, self.spans, self.cycle, yielding.flow if yielding else None)
+
     def capacity(self, approach: Approach) -> float:
         """Return the approach's capacity in veh/h, all lanes together."""
-        served = sum(green.duration * green.saturation_flow for green in self.greens(approach))
+        greens = self.equivalent_greens(approach)
+        served = sum(green.duration * green.saturation_flow for green in greens)
         return approach.lanes * served / self.cycle
 
     def degree_of_saturation(self, approach: Approach) -> float:

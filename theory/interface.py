@@ -53,7 +53,7 @@ class LaneGroup:
             saturation_flow=approach.saturation_flow,
             lanes=approach.lanes,
             cycle=scenario.cycle,
-            greens=scenario.greens(approach),
+            greens=scenario.equivalent_greens(approach),
             speed=approach.speed,
             jam_density=approach.jam_density,
             length=approach.length,

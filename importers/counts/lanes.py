@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from stopline.core import InputError, limits
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
+from stopline.core.gaps import flow_through_gaps
 from stopline.core.keys import one_of
 from stopline.importers.counts.compass import OPPOSITE, STREETS
 from stopline.importers.messages import option
@@ -26,7 +27,7 @@ _PROTECTED_FROM_PRODUCT = {1: 50_000, 2: 90_000}
 _PROTECTED_FROM_PRODUCT_WIDE = 110_000
 _PROTECTED_FROM_FLOW_RATIO = 0.3
 _OWN_LANE_FROM_FLOW_RATIO = 0.15
-_CRITICAL_GAP_S, _FOLLOW_UP_S, _LEAST_PERMITTED_FLOW = 4.5, 2.5, 150
+_LEAST_PERMITTED_FLOW = 150
 _MIRROR = str.maketrans("LR", "RL")
 
 
@@ -165,9 +166,7 @@ def through_gaps(opposing: float) -> float:
 
     The opposing traffic is taken to pass in half of the cycle, and so at twice its flow.
     """
-    rate = 2 * opposing / 3600
-    gaps = rate * math.exp(-rate * _CRITICAL_GAP_S) / -math.expm1(-rate * _FOLLOW_UP_S)
-    return max(3600 * gaps, _LEAST_PERMITTED_FLOW)
+    return max(flow_through_gaps(2 * opposing), _LEAST_PERMITTED_FLOW)
 
 
 def _yielding_ratio(direction: str, flows: Flows) -> float:
