@@ -116,8 +116,8 @@ def _links_and_routes(document: Mapping[str, Any]) -> Iterator[Block]:
     if rows:
         yield Table("", caption, rows)
     if len(parts := document["parts"]) > 1:
-        sizes = (f"{count(len(part), 'signal')} from {part[0]}" for part in parts)
-        yield Paragraph(f"The network has {len(parts):,} parts that no link joins: {some(sizes)}.")
+        listed = some((f"({some(part, 4)})" for part in parts), between="; ")
+        yield Paragraph(f"The signals form {len(parts):,} parts that no link joins: {listed}.")
     if document["routes"]:
         yield Paragraph(f"The routes are {some(document['routes'], 6, '; ')}.")
     yield Paragraph("What is assumed in the whole network:", document["notes"])
