@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Self
 
+from stopline.core.text import some
+
 
 class StoplineError(Exception):
     """Base class. The message is made of the parts below, so programs need not read its words.
@@ -64,4 +66,4 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     by_lower = {choice.lower(): choice for choice in choices}
     if nearest := get_close_matches(word.lower(), by_lower, n=1):
         return f"Did you mean '{by_lower[nearest[0]]}'?"
-    return f"Choose from: {', '.join(by_lower.values())}."
+    return f"Choose from: {some(by_lower.values(), 64)}."

@@ -31,6 +31,7 @@ class Metric:
 
 
 _OF_QUEUES: dict[str, Any] = {"approach_only": True, "compared": True, "seldom_predicted": True}
+_OF_BLOCKING: dict[str, Any] = {"compared": True, "simulated_only": True, "seldom_predicted": True}
 _OF_TRIPS: dict[str, Any] = {"compared": True, "only_in_networks": "route"}
 
 METRICS = {
@@ -50,8 +51,8 @@ METRICS = {
     "lost_time": Metric("lost time", "s", approach_only=True, simulated_only=True),
     "vehicles": Metric("vehicles", simulated_only=True),
     "throughput": Metric("throughput", "veh/h", simulated_only=True),
-    "blocked_share": Metric("blocked share", simulated_only=True, only_in_networks="approach"),
-    "gridlock_share": Metric("gridlock share", simulated_only=True, only_in_networks="network"),
+    "blocked_share": Metric("blocked share", only_in_networks="approach", **_OF_BLOCKING),
+    "gridlock_share": Metric("gridlock share", only_in_networks="network", **_OF_BLOCKING),
     "mean_travel_time": Metric("mean travel time", "s", **_OF_TRIPS),
     "sd_travel_time": Metric("SD of travel time", "s", **_OF_TRIPS),
     "p95_travel_time": Metric("95th-pct travel time", "s", **_OF_TRIPS),

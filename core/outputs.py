@@ -23,9 +23,11 @@ PathLike = str | os.PathLike[str]
 
 RESULTS = {
     "theory": "theory.json theory.csv",
-    "simulate": "simulation.json simulation.csv vehicles.{rows} trajectories.{rows} greens.{rows}",
+    "simulate": "simulation.json simulation.csv vehicles.{rows} trajectories.{rows} greens.{rows} "
+    "report.html time-space.{picture} link-map.{picture} routes.{picture}",
     "validate": "validation.json validation.csv report.html distributions.{picture} "
-    "time-space.{picture} joining.{picture} ring-diagram.{picture} errors.{picture}",
+    "time-space.{picture} joining.{picture} ring-diagram.{picture} errors.{picture} "
+    "link-map.{picture} routes.{picture}",
     "validate_folder": "ranking.json ranking.csv checks.csv notes.csv warnings.csv report.html "
     "by-delay.{picture} by-error.{picture}",
     "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture}",

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from stopline.core.distribution import DelayDistribution
-from stopline.core.metrics import Level, metrics_for
+from stopline.core.metrics import METRICS, Level, metrics_for
 from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.outputs import PathLike
@@ -98,6 +98,11 @@ class Result(Outcome):
         """Every approach, and then the intersection."""
         return {**self.approaches, INTERSECTION: self.intersection}
 
+    @property
+    def whole(self) -> str:
+        """The name of the scope that has all vehicles together."""
+        return INTERSECTION
+
     def level(self, scope: str) -> Level:
         """Return whether a scope is an approach or the signal as a whole."""
         return "signal" if scope == INTERSECTION else "approach"
@@ -105,6 +110,16 @@ class Result(Outcome):
     def metrics(self, scope: str) -> list[str]:
         """List the metrics that a scope has in this kind of result."""
         return metrics_for(self.level(scope), simulated=self.kind == "simulation")
+
+    def compared(self, scope: str) -> list[str]:
+        """List the metrics on which a model is set beside a measurement of a scope."""
+        every = metrics_for(self.level(scope), simulated=True, network=self.whole != INTERSECTION)
+        return [name for name in every if METRICS[name].compared]
+
+    def with_stats(self, change: Callable[[Stats], Stats]) -> Self:
+        """Return a copy in which `change` has been applied to the metrics of every scope."""
+        approaches = {name: change(stats) for name, stats in self.approaches.items()}
+        return replace(self, approaches=approaches, intersection=change(self.intersection))
 
     def by_scope(self, value: Callable[[str], Any]) -> dict[str, Any]:
         """Lay out a value for each scope in the shape that this result has in JSON."""

@@ -54,8 +54,8 @@ def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Sc
     document = _read(path)
     try:
         if "signal" in document:
-            network_file.include_files(document, Path(path).parent, _read)
-            network = networks.from_document(document, str(path))
+            included = network_file.include_files(document, Path(path).parent, _read)
+            network = networks.from_document(document, str(path), included)
             return networks.with_values(network, values) if values else network
         check_layout(document)
         locate_files(document, Path(path).parent)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from stopline.core import Run, Scenario, limits
+from stopline.core.network.model import refuse_network
 from stopline.sim.inputs.road import Road
 from stopline.sim.simulation import simulate
 
@@ -34,6 +35,7 @@ def measured_loss(scenario: Scenario, *, engine: str | None = None) -> dict[str,
     >>> round(measured_loss(scenario)["major"])
     5
     """
+    refuse_network(scenario, "measured_loss")
     steady = {"arrivals": "uniform", "demand": None, "lane_choice": "earliest"}
     approaches = [
         replace(

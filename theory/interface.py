@@ -193,14 +193,18 @@ class Model:
 
     def broken_assumptions(self, scenario: Scenario, loaded: Iterable[Approach]) -> list[Notice]:
         """Return one warning for each feature of these approaches that the model lacks."""
+        return [self.warning_of(*each) for each in self.lacks(scenario, loaded).items()]
+
+    def lacks(self, scenario: Scenario, loaded: Iterable[Approach]) -> dict[Feature, list[str]]:
+        """Return the features of these approaches that the model lacks, with the keys that ask."""
         keys: dict[Feature, list[str]] = {}
         for approach in loaded if self.supports is not None else ():
             for feature, key in features_of(scenario, approach).items():
                 harmless = feature == Feature.RANDOM_LANES and approach.lanes == 1
                 if not (harmless or feature in (self.supports or ())):
                     keys.setdefault(feature, []).append(key)
-        text = "Model '{}' does not allow for {} ({}), so its answer may be far off."
-        return [
-            Notice(text.format(self.name, what, some(by, 3)), "outside-assumptions", subject=by[0])
-            for what, by in keys.items()
-        ]
+        return keys
+
+    def warning_of(self, lacking: Feature, keys: Sequence[str]) -> Notice:
+        text = f"Model '{self.name}' does not allow for {lacking} ({some(keys, 3)}), so its "
+        return Notice(text + "answer may be far off.", "outside-assumptions", subject=keys[0])

@@ -1,17 +1,35 @@
 """Running a delay model over a scenario's approaches, and combining them."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from stopline.core import DelayDistribution, Notice, Result, Scenario, Stats
+import numpy as np
+
+from stopline.core import (
+    DelayDistribution,
+    Network,
+    NetworkResult,
+    Notice,
+    Result,
+    Route,
+    Scenario,
+    Stats,
+)
+from stopline.core.arguments import argument
+from stopline.core.features import Feature, features_of
+from stopline.core.network.model import refuse_network
 from stopline.core.notices import gather
 from stopline.core.result import level_of_service
 from stopline.theory.interface import DelayModel, LaneGroup, Model, OutsideModel, Prediction
 from stopline.theory.models.registry import find_model
 
+_MOST_EDGES = 10_000  # of the bins of a network's delay distribution
+
 
 def predict(
-    scenario: Scenario,
+    scenario: Scenario | Network,
     model: str | DelayModel = "shockwave",
     *,
     mean_splits: Mapping[str, float] | None = None,
@@ -19,12 +37,13 @@ def predict(
     """Predict a scenario's delays and queues with a model, without simulating.
 
     A metric that the model cannot give is None. A warning says why, and names each of the model's
-    assumptions that the scenario breaks.
+    assumptions that the scenario breaks. In a network, the model is applied to each signal as if
+    it stood alone, and a route's mean delay is the sum of its approaches' means.
 
     Parameters
     ----------
-    scenario : Scenario
-        The signal, its approaches and their traffic.
+    scenario : Scenario or Network
+        The signals, their approaches and their traffic.
     model : str or function
         The name of a built-in model (see docs/reference/models.md), "FILE.py:function", or a
         function that takes a `LaneGroup` and returns a mean delay in s, a distribution or a
@@ -37,6 +56,7 @@ def predict(
     -------
     Result
         The metrics of each approach and of the intersection, with delays in s and queues in m.
+        A network gives a `NetworkResult`, which also has `signals`, `routes` and `network`.
 
     Examples
     --------
@@ -47,36 +67,114 @@ def predict(
     """
     model = find_model(model)
     if mean_splits:
+        refuse_network(scenario, argument("mean_splits"))
+    if isinstance(scenario, Network):
+        return _network(scenario, model)
+    if mean_splits:
         scenario = replace(scenario.with_splits(mean_splits), control="actuated")
+    return _signal(scenario, model, measured_splits=bool(mean_splits))[0]
+
+
+class _Findings(NamedTuple):
+    """What a network needs to know of one signal's prediction, to warn once for all signals."""
+
+    of_approaches: list[Notice]  # each has its approach as its scope
+    lacking: Collection[Feature]
+    general: list[Notice]
+
+
+def _signal(
+    scenario: Scenario, model: Model, *, measured_splits: bool = False
+) -> tuple[Result, _Findings]:
     groups = [LaneGroup.of(scenario, approach) for approach in scenario.approaches]
-    approaches, warnings, caveats = {}, [], []
+    approaches, notices, warnings, caveats = {}, [], [], []
     for group in groups:
         approaches[group.name], texts = _approach(group, model)
         own = [Notice.of(text).reworded(f"{text}.", scope=group.name) for text in texts]
+        notices += own
         if approaches[group.name].mean_delay is None:
             warnings += [each.within(f"Approach '{group.name}'") for each in own]
         else:
             caveats += [(group.name, each) for each in own]
     warnings += gather(caveats, "Approach", label="'{}'")
     answered = [a for a in scenario.approaches if approaches[a.name].mean_delay is not None]
-    warnings += model.broken_assumptions(scenario, answered)
+    lacking, general = model.lacks(scenario, answered), []
+    warnings += [model.warning_of(*each) for each in lacking.items()]
     if any(approaches[each.name].distribution is None for each in answered):
         text = f"Model '{model.name}' gives only a mean, so no SD, percentile or undelayed share."
-        warnings.append(Notice(text, "mean-only", subject=model.name))
-    if scenario.control != "fixed" and not mean_splits:
+        general.append(Notice(text, "mean-only", subject=model.name))
+    if scenario.control != "fixed" and not measured_splits:
         text = "The scenario's splits stand in for actuated ones. `validate` measures their means."
-        warnings.append(Notice(text, "unmeasured-splits", subject="control"))
+        general.append(Notice(text, "unmeasured-splits", subject="control"))
     loaded = [(group.mean_flow, approaches[group.name]) for group in groups if group.flow > 0]
-    intersection = _intersection(loaded, scenario.cycle)
-    return Result(
+    intersection = _together(loaded, scenario.cycle)
+    result = Result(
         kind="theory",
         source=model.name,
         cycle=scenario.cycle,
         approaches=approaches,
         intersection=intersection,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *general),
         details=model.details(groups, intersection.distribution) if model.details else {},
     )
+    return result, _Findings(notices, lacking, general)
+
+
+def _network(network: Network, model: Model) -> NetworkResult:
+    """Apply a single signal's model to every signal, as if each stood alone."""
+    signals, findings, loaded = {}, {}, []
+    for name in (signal.name for signal in network.signals):
+        alone = network.isolated(name)
+        signals[name], findings[name] = _signal(alone, model)
+        if flow := sum(LaneGroup.of(alone, each).mean_flow for each in alone.approaches):
+            loaded.append((flow, signals[name].intersection))
+    result = NetworkResult(
+        kind="theory", source=model.name, signals=signals, routes={}, network=Stats()
+    )
+    whole = _together(loaded, result.cycle or 0.0, most_edges=_MOST_EDGES)
+    return replace(
+        result,
+        routes={each.name: _route(network, each, result.approaches) for each in network.routes},
+        network=whole if result.cycle else replace(whole, total_delay=None),
+        warnings=tuple(_network_warnings(network, model, findings)),
+    )
+
+
+def _route(network: Network, route: Route, approaches: Mapping[str, Stats]) -> Stats:
+    """Add up the means. The spread needs the correlation of the delays, which no model gives."""
+    means = [approaches[name].mean_delay for name in route.through]
+    if None in means:
+        return Stats()
+    delay = math.fsum(filter(None, means))
+    driving = sum(
+        3.6 * network.link_into[name].length / network.groups[name].approach.speed
+        for name in route.through[1:]
+    )
+    return Stats(mean_delay=delay, mean_travel_time=delay + driving)
+
+
+def _network_warnings(
+    network: Network, model: Model, findings: Mapping[str, _Findings]
+) -> Iterator[Notice]:
+    if any(link.from_ for link in network.links):
+        text = (
+            "Each approach is predicted as if its signal stood alone. Platoons from the signal "
+            "before, and blocking by a full link, are outside the assumptions of such a model, so "
+            "offsets change none of its delays."
+        )
+        yield Notice(text, "signals-alone", subject="link")
+    yield from network.warnings
+    named = [
+        (name, notice.reworded(notice, scope=name))
+        for signal, found in findings.items()
+        for notice in found.of_approaches
+        for name in [f"{signal}.{notice.scope}"]
+    ]
+    yield from gather(named, "Approach", label="'{}'")
+    if lacking := dict.fromkeys(each for found in findings.values() for each in found.lacking):
+        keys = features_of(network)
+        yield from (model.warning_of(feature, [keys[feature]]) for feature in lacking)
+    yield from dict.fromkeys(notice for found in findings.values() for notice in found.general)
 
 
 def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
@@ -109,8 +207,10 @@ def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
     return stats, answer.warnings
 
 
-def _intersection(loaded: Sequence[tuple[float, Stats]], cycle: float) -> Stats:
-    """Mix the approaches in proportion to their flows (Theorem 1b and Corollary 1)."""
+def _together(
+    loaded: Sequence[tuple[float, Stats]], cycle: float, most_edges: int | None = None
+) -> Stats:
+    """Mix approaches, or signals, in proportion to their flows (Theorem 1b and Corollary 1)."""
     flows = [flow for flow, _ in loaded]
     if not sum(flows):
         return Stats(total_delay=0.0)
@@ -125,11 +225,19 @@ def _intersection(loaded: Sequence[tuple[float, Stats]], cycle: float) -> Stats:
     if mean is None:
         return Stats()
     laws = [stats.distribution for _, stats in loaded if stats.distribution]
+    if most_edges and sum(len(law.edges) for law in laws) > most_edges:
+        laws = _in_common_bins(laws, most_edges)
     delay = DelayDistribution.mixture(laws, flows) if len(laws) == len(loaded) else mean
     stats = _delay_stats(delay, sum(flows) * cycle / 3600)
     return replace(
         stats, undelayed_share=weighted("undelayed_share"), level_of_service=level_of_service(mean)
     )
+
+
+def _in_common_bins(laws: Sequence[DelayDistribution], count: int) -> list[DelayDistribution]:
+    """Rebin distributions, as mixing thousands exactly would need every edge of every one."""
+    edges = np.linspace(0, max(1.0, *(law.edges[-1] for law in laws)), count)
+    return [DelayDistribution(law.atom, edges, np.diff(law.cdf(edges))) for law in laws]
 
 
 def _delay_stats(delay: float | DelayDistribution, vehicles_per_cycle: float) -> Stats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 from stopline.core import document as scenarios
@@ -31,7 +32,7 @@ def to_document(network: Network, *, defaults: bool = False) -> Document:
     }
 
 
-def from_document(document: Document, source: str = "") -> Network:
+def from_document(document: Document, source: str = "", included: tuple[str, ...] = ()) -> Network:
     """Build a network. A lane group that is alone on its link may leave its flow to the link."""
     check_layout(document)
     shared = scenarios.built_tables(document)
@@ -47,16 +48,13 @@ def from_document(document: Document, source: str = "") -> Network:
     links = _links(document)
     if unset:
         signals = _with_flows(signals, _flows_of_links(signals, links, unset))
-    return _network(document, signals, links, shared, source)
+    return _network(document, signals, links, shared, source, included)
 
 
 def with_values(network: Network, values: Mapping[str, Any]) -> Network:
     """Return a copy with dotted keys set, in which changed flows are carried downstream."""
     document = to_document(network)
-    changed: set[int] = set()
-    pinned: set[str] = set()
-    for dotted, value in values.items():
-        _set(document, dotted.strip(), value, changed, pinned)
+    changed, pinned = set_values(document, values)
     check_layout(document)
     shared = scenarios.built_tables(document)
     signals = [
@@ -64,10 +62,19 @@ def with_values(network: Network, values: Mapping[str, Any]) -> Network:
         for place, entry in enumerate(document["signal"])
     ]
     links = _links(document)
-    new = _network(document, signals, links, shared, network.source)
+    new = _network(document, signals, links, shared, network.source, network._included)
     if not pinned and new.shares == network.shares:
         return new
     return replace(new, signals=tuple(_with_flows(new.signals, _carried_on(network, new, pinned))))
+
+
+def set_values(document: Document, values: Mapping[str, Any]) -> tuple[set[int], set[str]]:
+    """Set dotted keys. Return the places of the changed signals, and the groups given a flow."""
+    changed: set[int] = set()
+    pinned: set[str] = set()
+    for dotted, value in values.items():
+        _set(document, dotted.strip(), value, changed, pinned)
+    return changed, pinned
 
 
 def check_layout(document: Document) -> None:
@@ -96,12 +103,14 @@ def _network(
     links: Sequence[Link],
     shared: Mapping[str, Any],
     source: str,
+    included: tuple[str, ...],
 ) -> Network:
     return Network(
         signals=tuple(signals),
         links=tuple(links),
         routes=tuple(build(Route, *each) for each in scenarios.entries(document, "route")),
         source=source,
+        _included=included,
         **shared,
         **{name: document[name] for name in keys_of(Network) if name in document},
     )
@@ -223,6 +232,8 @@ def _set(document: Document, dotted: str, value: Any, changed: set[int], pinned:
         return
     if inner.partition(".")[0] in ("run", "sumo"):
         raise InputError("a network has one for all signals.", f"Write {inner}.", key=dotted)
+    if inner != "offset" and get_close_matches(inner, ["offset"], cutoff=0.8):
+        raise InputError("unknown key.", suggest(inner, ["offset"]), key=dotted)
     failures = []
     for place in places:
         entry = document["signal"][place]

@@ -10,15 +10,19 @@ from stopline.core.network.document import check_layout
 from stopline.core.network.parts import at_signal
 
 
-def include_files(document: Document, folder: Path, read: Callable[[Path], Document]) -> None:
-    """Put the scenario files that signals name in their place, and find every data file."""
+def include_files(
+    document: Document, folder: Path, read: Callable[[Path], Document]
+) -> tuple[str, ...]:
+    """Put the scenario files that signals name in their place, and return their paths."""
     check_layout(document)
+    names = [entry["scenario"] for entry in document["signal"] if "scenario" in entry]
     scenarios.locate_files(document, folder)
     for place, entry in enumerate(document["signal"]):
         try:
             document["signal"][place] = _included(entry, folder, read)
         except InputError as error:
             raise at_signal(error, entry.get("name", f"#{place + 1}")) from None
+    return tuple(str(folder / name) for name in names)
 
 
 def tables(wanted: Document, full: Document) -> Iterator[scenarios.Table]:

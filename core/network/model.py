@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Self
 
 from stopline.core import limits
+from stopline.core.arguments import either
 from stopline.core.errors import InputError, suggest
 from stopline.core.keys import check_keys, key, several, text
 from stopline.core.network.flows import Balance, balance, refuse_traps
@@ -40,6 +41,7 @@ class Network:
     run: Run = field(default_factory=Run)
     sumo: Sumo = field(default_factory=Sumo)
     source: str = field(default="", compare=False)
+    _included: tuple[str, ...] = field(default=(), compare=False, repr=False)  # signals' files
     _wiring: Wiring = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -60,7 +62,8 @@ class Network:
     @property
     def _files(self) -> list[object]:
         """The files that it was read from, which `core.outputs` keeps results from replacing."""
-        return [self.source, *(path for each in self.signals for path in each.scenario._files)]
+        tables = (path for each in self.signals for path in each.scenario._files)
+        return [path for path in (self.source, *self._included, *tables) if path]
 
     @classmethod
     def of(cls, scenario: Scenario, name: str = "signal") -> Self:
@@ -238,6 +241,17 @@ class Network:
 def is_unbalanced(brought: float, counted: float) -> bool:
     """Tell whether the flow that a link brings is far from that of its lane groups."""
     return abs(counted - brought) > _LARGE_IMBALANCE * brought + 1e-6
+
+
+def refuse_network(case: object, what: str, instead: str = "") -> None:
+    """Refuse a network where only one signal will do. `instead` names another way to go on."""
+    if isinstance(case, Network):
+        alone = either(
+            python=f"Give it one signal, such as network.isolated({case.signals[0].name!r}).",
+            command="Give it a scenario file with one signal's [[phase]] and [[approach]] tables.",
+        )
+        problem = f"{what} takes one signal, and this is a network."
+        raise case.error(problem, f"{alone} {instead}".rstrip(), code="needs-one-signal")
 
 
 def check_count(table: str, count: int) -> None:

@@ -1,9 +1,9 @@
 """What a model and a simulation both return for a network."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from stopline.core.metrics import Level, metrics_for
 from stopline.core.network.model import NETWORK
@@ -43,6 +43,10 @@ class NetworkResult(Result):
         """Each signal's lane groups and then the signal, then the routes, and the network last."""
         return self._scopes
 
+    @property
+    def whole(self) -> str:
+        return NETWORK
+
     def level(self, scope: str) -> Level:
         """Return whether a scope is an approach, a signal, a route or the network."""
         if scope in self.approaches:
@@ -51,6 +55,14 @@ class NetworkResult(Result):
 
     def metrics(self, scope: str) -> list[str]:
         return metrics_for(self.level(scope), simulated=self.kind == "simulation", network=True)
+
+    def with_stats(self, change: Callable[[Stats], Stats]) -> Self:
+        return replace(
+            self,
+            signals={name: each.with_stats(change) for name, each in self.signals.items()},
+            routes={name: change(stats) for name, stats in self.routes.items()},
+            network=change(self.network),
+        )
 
     def by_scope(self, value: Callable[[str], Any]) -> dict[str, Any]:
         return {

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from stopline.core import InputError, Run, Scenario, StoplineError
+from stopline.core.network.model import refuse_network
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
@@ -160,6 +161,7 @@ def verify(
     >>> done.trial("present").differences["mean_delay"].verdict
     'better'
     """
+    refuse_network(timing, "verify", "Optimize that, and verify its timing.")
     execution = Execution(engine, jobs, cluster, progress)
     warnings: list[str] = []
     present = timing.present

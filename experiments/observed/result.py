@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError, Result, Scenario, Stats
-from stopline.core.arguments import either
+from stopline.core.arguments import argument, either
 from stopline.core.distribution import Floats
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
+from stopline.core.network.model import refuse_network
 from stopline.core.notices import Notice
 from stopline.core.tables import TableOptions
 from stopline.core.text import some
@@ -68,6 +69,7 @@ def read_observed(
     >>> read_observed("examples/survey.csv", scenario).approaches["major"].mean_delay
     25.0
     """
+    refuse_network(scenario, argument("observed"), "Or leave it out, to simulate the network.")
     names = [approach.name for approach in scenario.approaches]
     seen = read_delays(path, options or TableOptions(), names[0] if len(names) == 1 else None)
     approach = _matched(path, seen.names, names, approaches or {})[seen.approach]

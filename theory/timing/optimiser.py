@@ -9,6 +9,7 @@ import numpy as np
 from stopline.core import InputError, Notice, Scenario, limits
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
+from stopline.core.network.model import refuse_network
 from stopline.core.text import name_of
 from stopline.theory.interface import Model
 from stopline.theory.models.registry import MODELS
@@ -85,6 +86,7 @@ def optimize(
     >>> optimize(scenario, "variance", cycle=90, round_to=1).splits
     {'major': 50.0, 'minor': 40.0}
     """
+    refuse_network(scenario, "optimize", "To compare offsets, sweep over signal.NAME.offset.")
     found = _optimisable(model)
     _check_demand(scenario)
     goal = Objective.of(scenario, objective, weights, delay_weight)

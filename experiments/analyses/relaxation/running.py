@@ -6,6 +6,7 @@ from functools import cache
 from stopline.core import InputError, Scenario, StoplineError
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import MAIN_METRICS
+from stopline.core.network.model import refuse_network
 from stopline.core.scenario import DEFAULT_REPLICATIONS, INTERSECTION
 from stopline.experiments.analyses.relaxation.cases import IDEAL_WORLD, Recipe, recipes
 from stopline.experiments.analyses.relaxation.result import Case, Relaxation
@@ -69,6 +70,7 @@ def relax(
     >>> stopline.relax(scenario, sumo=False).case("platoon").check("mean_delay").verdict
     'differs'
     """
+    refuse_network(scenario, "relax", "To judge a model on the whole network, use validate.")
     check_tolerance(tolerance)
     check_shown(scenario, scope)
     execution = Execution(None, jobs, cluster, progress)
