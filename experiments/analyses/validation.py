@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from stopline.core import InputError, Result, Scenario
+from stopline.core import InputError, Network, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike, make_folder
+from stopline.core.network.model import refuse_network
 from stopline.experiments.batch.task import Task, check_precision
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 
 
 def validate(
-    scenario: Scenario,
+    scenario: Scenario | Network,
     model: Models = "shockwave",
     *,
     engine: str | None = None,
@@ -26,12 +27,13 @@ def validate(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
-    """Simulate a scenario once, and judge delay models against the result.
+    """Simulate a scenario or a network once, and judge delay models against the result.
 
     Parameters
     ----------
-    scenario : Scenario
-        The intersection and its traffic.
+    scenario : Scenario or Network
+        The signals and their traffic. In a network, a model is judged at every approach, signal and
+        route, and over all stop-line crossings.
     model : str, function or list of them
         A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
         are judged against the same simulation.
@@ -39,6 +41,7 @@ def validate(
         By default "fast", or "simpy" where the scenario needs it.
     observed : path or Result, optional
         A file of measured delays, or what `read_observed` made of one, in place of a simulation.
+        It needs a single signal.
     tolerance : float
         The error that still agrees, as a share of the measured value: 0.1 is 10%.
     precision : float, optional
@@ -89,6 +92,8 @@ def validate(
         return task.judge(task.simulate(engine, jobs=jobs, cluster=cluster, progress=progress))
     from stopline.experiments.observed import read_observed
 
+    refuse_network(scenario, argument("observed"), "Or leave it out, to simulate the network.")
+    assert isinstance(scenario, Scenario)
     for name, value in {"engine": engine, "controller": controller, "precision": precision}.items():
         if value is not None:
             fix = f"Leave out {argument(name)}."

@@ -5,16 +5,28 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from stopline.core import Approach, InputError, Phase, Scenario, Traffic, with_values
+from stopline.core import (
+    Approach,
+    InputError,
+    Link,
+    Network,
+    Phase,
+    Route,
+    Scenario,
+    Signal,
+    Traffic,
+    with_values,
+)
 from stopline.core.arguments import argument
-from stopline.core.document import TABLES, set_values, split_pair, to_document
+from stopline.core.document import TABLES, Case, set_values, split_pair, to_document
 from stopline.core.keys import checked, keys_of
+from stopline.core.network import document as networks
 from stopline.experiments.judge.comparison import COLUMNS
 
 MAX_POINTS = 100_000
@@ -25,6 +37,9 @@ _TABLE_KEYS = ("demand", "arrivals_file")
 _KINDS: dict[str, list[type]] = {
     "phase": [Phase],
     "approach": [Approach, Traffic],
+    "signal": [Signal, Scenario, Phase, Approach, Traffic],
+    "link": [Link],
+    "route": [Route],
     **{name: [kind] for name, kind in TABLES.items()},
 }
 
@@ -36,10 +51,13 @@ class Setting:
     labels: Mapping[str, Any]
     values: Mapping[str, Any]
 
-    def apply(self, scenario: Scenario, *, hold_cycle: bool = False) -> Scenario:
-        """Return the scenario with these values, and with its own cycle if `hold_cycle`."""
+    def apply(self, scenario: Case, *, hold_cycle: bool = False) -> Case:
+        """Return the scenario with these values, and with its own cycles if `hold_cycle`."""
         changed = with_values(scenario, self.values)
-        return _with_cycle_of(scenario, changed, self.values) if hold_cycle else changed
+        if not hold_cycle:
+            return changed
+        hold: Any = _with_cycles_of if isinstance(scenario, Network) else _with_cycle_of
+        return cast(Case, hold(scenario, changed, self.values))
 
 
 def grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
@@ -77,7 +95,7 @@ def parse_vary(pairs: Sequence[str]) -> dict[str, list[Any]]:
     return vary
 
 
-def check_settings(scenario: Scenario, settings: Sequence[Setting]) -> None:
+def check_settings(scenario: Scenario | Any, settings: Sequence[Setting]) -> None:
     """Refuse at once what would spoil every point: too many of them, or a mistyped key."""
     if len(settings) > MAX_POINTS:
         raise _too_many("sweep")
@@ -86,10 +104,14 @@ def check_settings(scenario: Scenario, settings: Sequence[Setting]) -> None:
     for key in dict.fromkeys(key.strip() for each in settings for key in each.values):
         head, name = key.partition(".")[0], key.rpartition(".")[2]
         try:
-            set_values(to_document(scenario), {key: None})
+            if isinstance(scenario, Network):
+                networks.set_values(networks.to_document(scenario), {key: None})
+            else:
+                set_values(to_document(scenario), {key: None})
         except InputError as error:
             raise error.within(scenario.source) from None
-        if not any(name in keys_of(kind) for kind in _KINDS.get(head, [Scenario])):
+        is_share = head == "link" and "from" in key.split(".")  # it may end in a lane group's name
+        if not (is_share or any(name in keys_of(kind) for kind in _KINDS.get(head, [Scenario]))):
             with_values(scenario, {key: None})  # raises, with a suggestion
 
 
@@ -150,6 +172,24 @@ def _values(item: str) -> Iterable[Any]:
 
 def _plain(value: Decimal) -> float:
     return int(value) if value == value.to_integral_value() else float(value)
+
+
+def _with_cycles_of(base: Network, changed: Network, keys: Iterable[str]) -> Network:
+    """Restore the cycle of each signal of a network."""
+    signals = []
+    for before, after in zip(base.signals, changed.signals, strict=True):
+        own = [
+            key.strip().removeprefix(f"signal.{name}.")
+            for key in keys
+            for name in (before.name, "*")
+        ]
+        try:
+            held = _with_cycle_of(before.scenario, after.scenario, own)
+        except InputError as error:
+            problem = f"at signal '{before.name}', {error.problem}"
+            raise base.error(problem, error.fix, key=error.key) from None
+        signals.append(replace(after, scenario=held))
+    return replace(changed, signals=tuple(signals))
 
 
 def _with_cycle_of(base: Scenario, changed: Scenario, keys: Iterable[str]) -> Scenario:

@@ -13,9 +13,10 @@ import types
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stopline.core import Scenario, StoplineError
+from stopline.core import Network, Scenario, StoplineError
 from stopline.core.document import to_document
 from stopline.core.features import FORMULA_KEYS, NEMA_KEYS
+from stopline.core.network import document as networks
 from stopline.core.recorded import ArrivalLog, Demand
 from stopline.experiments.batch.task import Task
 from stopline.theory import predict
@@ -61,11 +62,14 @@ def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
     }
 
 
-def _scenario(scenario: Scenario) -> Any:
+def _scenario(scenario: Scenario | Network) -> Any:
     """Describe a scenario without its defaults, so that a new key changes no description."""
-    document = to_document(scenario)
-    for approach in document["approach"]:
-        approach.pop("notes", None)
+    document = (
+        networks.to_document(scenario) if isinstance(scenario, Network) else to_document(scenario)
+    )
+    for signal in document.get("signal", [document]):
+        for table in (signal, *signal["approach"]):
+            table.pop("notes", None)
     return _plain({k: v for k, v in document.items() if k not in _COMMENTARY and v != {}})
 
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from stopline.core import Notice, Scenario, StoplineError
-from stopline.core.metrics import compared_metrics
+from stopline.core import Network, Notice, Scenario, StoplineError
+from stopline.core.document import Case
+from stopline.core.network.scopes import blank_result
 from stopline.core.result import AT_CAPACITY
-from stopline.core.scenario import INTERSECTION
 from stopline.core.text import name_of
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
@@ -16,7 +16,7 @@ from stopline.theory.interface import DelayModel
 if TYPE_CHECKING:
     from stopline.sim import Simulation
 
-Status = Literal["ok", "oversaturated", "invalid", "model error"]
+Status = Literal["ok", "oversaturated", "gridlock", "invalid", "model error"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +38,9 @@ class Point:
     warnings: tuple[str, ...] = ()
     validation: Validation | None = field(default=None, repr=False, compare=False)
 
-    def check(self, metric: str, scope: str = INTERSECTION, model: str | None = None) -> Check:
-        """Return one metric's check at a scope, for the first model unless another is named."""
-        wanted = (model or self.checks[0].model, scope, metric)
+    def check(self, metric: str, scope: str | None = None, model: str | None = None) -> Check:
+        """Return one metric's check: by default the first model's, over all vehicles together."""
+        wanted = (model or self.checks[0].model, scope or self.checks[-1].scope, metric)
         for each in self.checks:
             if each[:3] == wanted:
                 return each
@@ -59,11 +59,14 @@ def judged_point(
     validation = Validation.of(
         timed, run, models, tolerance=tolerance, replications=run.replications, problems=problems
     )
-    saturation = max(timed.degree_of_saturation(each) for each in timed.approaches)
+    saturation = max(stats.degree_of_saturation or 0.0 for stats in run.approaches.values())
+    status: Status = "oversaturated" if saturation > AT_CAPACITY else "ok"
+    if run.intersection.gridlock_share:
+        status = "gridlock"
     side_by_side = zip(*(each.checks for each in validation.comparisons), strict=True)
     return Point(
         labels=labels,
-        status="model error" if problems else "oversaturated" if saturation > AT_CAPACITY else "ok",
+        status="model error" if problems else status,
         checks=tuple(check for row in side_by_side for check in row),
         problem=Notice("; ".join(problems.values()), "model-error", subject=", ".join(problems)),
         failed_models=tuple(problems),
@@ -77,20 +80,20 @@ def judged_point(
 
 def invalid_point(
     labels: Mapping[str, Any],
-    scenario: Scenario,
+    scenario: Scenario | Network,
     models: Mapping[str, DelayModel],
     error: StoplineError,
 ) -> Point:
-    scopes = [*(approach.name for approach in scenario.approaches), INTERSECTION]
+    blank = blank_result(scenario)
     checks = tuple(
         Check(model, scope, metric)
-        for scope in scopes
-        for metric in compared_metrics(scope)
+        for scope in blank.scopes
+        for metric in blank.compared(scope)
         for model in models
     )
     problem = Notice(str(error), "invalid-point", subject=error.key or error.problem)
     return Point(labels=labels, status="invalid", checks=checks, problem=problem)
 
 
-def with_replications(scenario: Scenario, count: int | None) -> Scenario:
+def with_replications(scenario: Case, count: int | None) -> Case:
     return replace(scenario, run=replace(scenario.run, replications=count))

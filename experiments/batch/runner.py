@@ -11,7 +11,7 @@ from stopline.core import InputError, Notice, Scenario, StoplineError
 from stopline.core.files import PathLike
 from stopline.experiments.batch.task import Task
 from stopline.sim import Simulation
-from stopline.sim.engines import check_engine, engine_named
+from stopline.sim.engines import check_engine, engine_for, engine_named
 from stopline.sim.parallel.cluster import ClusterError
 from stopline.sim.parallel.workers import check_jobs, run_tasks
 
@@ -93,13 +93,13 @@ def skip_reason(error: StoplineError, source: object, *, advise: bool = True) ->
 
 
 def keep_engine_files(
-    engine: str | None, out: PathLike | None, scenarios: Iterable[tuple[str, Scenario]]
+    engine: str | None, out: PathLike | None, scenarios: Iterable[tuple[str, Scenario | Any]]
 ) -> None:
     """Write each named scenario's input files under `out`, if the engine has any, as SUMO does."""
     if engine is not None and out is not None and engine_named(engine).keeps_files:
         for name, scenario in scenarios:
             with suppress(InputError):  # one that the engine cannot run has no files
-                engine_named(engine).save_files(scenario, Path(out, engine, name))
+                engine_for(scenario, engine).save_files(scenario, Path(out, engine, name))
 
 
 def _run_case(

@@ -15,8 +15,8 @@ from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, NEGLIGIBLE, with_unseen_events
 from stopline.sim import Simulation, simulate
-from stopline.sim.engine import Engine, Job
-from stopline.sim.engines import engine_for
+from stopline.sim.engine import Engine
+from stopline.sim.engines import engine_for, job_of
 from stopline.sim.parallel.cluster import ClusterError
 from stopline.theory.interface import Model
 
@@ -28,7 +28,7 @@ _LEAST_FOR_PRECISION = 10
 class Task:
     """All that a worker needs to simulate and judge one case. It names no file to be read."""
 
-    scenario: Scenario
+    scenario: Scenario | Any  # or a Network, typed as `load_scenario` types it
     setting: Setting = field(default_factory=lambda: Setting({}, {}))
     hold_cycle: bool = False
     engine: str | None = None  # in place of the execution's
@@ -42,7 +42,7 @@ class Task:
     out: PathLike | None = None  # for the files of an engine that keeps any
     error: StoplineError | None = None  # what is already known to make the case invalid
 
-    def applied(self) -> Scenario:
+    def applied(self) -> Scenario | Any:
         """Return the scenario with the setting's values."""
         if self.error:
             raise self.error
@@ -60,7 +60,7 @@ class Task:
     def simulate(self, engine: str | None, **sharing: Any) -> Simulation:
         """Simulate the case. `sharing` is the `jobs`, `cluster` and `progress` of each run."""
         scenario = self.applied()
-        job = Job(scenario=scenario, controller=self.controller)
+        job = job_of(scenario, controller=self.controller)
         kind = engine_for(job, self.engine or engine)
         asked = scenario.run.replications or kind.default_replications
         out = self.out if kind.keeps_files else None

@@ -1,13 +1,13 @@
 """One model's result against a measured one, wherever the measurements came from."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
 from stopline.core import Result, Stats
-from stopline.core.metrics import METRICS, compared_metrics
-from stopline.core.scenario import INTERSECTION
+from stopline.core.metrics import METRICS
 from stopline.experiments.judge.distances import Distances, distances
 from stopline.experiments.judge.verdicts import (
     DEFAULT_TOLERANCE,
@@ -68,13 +68,14 @@ class Comparison:
     def model(self) -> str:
         return self.theory.source
 
-    def check(self, metric: str, scope: str = INTERSECTION) -> Check:
-        return {(each.metric, each.scope): each for each in self.checks}[metric, scope]
+    def check(self, metric: str, scope: str | None = None) -> Check:
+        """Return one metric's check at a scope: by default the intersection, or the network."""
+        return self._by_scope[scope or self.theory.whole][metric]
 
     def to_dict(self) -> dict[str, Any]:
         def of_checks(field: str) -> dict[str, Any]:
-            return self._by_scope(
-                lambda scope: {c.metric: getattr(c, field) for c in self.checks if c.scope == scope}
+            return self.theory.by_scope(
+                lambda scope: {m: getattr(c, field) for m, c in self._by_scope[scope].items()}
             )
 
         def apart(scope: str) -> dict[str, Any]:
@@ -86,12 +87,15 @@ class Comparison:
             "verdicts": of_checks("verdict"),
             "errors": of_checks("error"),
             "replications_to_decide": of_checks("replications_to_decide"),
-            "distances": self._by_scope(apart),
+            "distances": self.theory.by_scope(apart),
         }
 
-    def _by_scope(self, value: Callable[[str], Any]) -> dict[str, Any]:
-        approaches = {name: value(name) for name in self.theory.approaches}
-        return {"approaches": approaches, INTERSECTION: value(INTERSECTION)}
+    @cached_property
+    def _by_scope(self) -> dict[str, dict[str, Check]]:
+        found: dict[str, dict[str, Check]] = {scope: {} for scope in self.theory.scopes}
+        for check in self.checks:
+            found[check.scope][check.metric] = check
+        return found
 
 
 def compare(
@@ -132,7 +136,7 @@ def compare(
     checks, apart = [], {}
     for scope, predicted in theory.scopes.items():
         seen = measured.scopes.get(scope, Stats())
-        for metric in compared_metrics(scope):
+        for metric in theory.compared(scope):
             values = getattr(predicted, metric), getattr(seen, metric)
             low, high = (seen.ci95 or {}).get(metric) or (None, None)
             check = _judged(

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from stopline.core import InputError, NoAnswerError, Notice, Result, Scenario, Stats
+from stopline.core import InputError, Network, NoAnswerError, Notice, Result, Scenario, Stats
 from stopline.core.arguments import argument
 from stopline.core.features import Feature, features_of
+from stopline.core.network.scopes import blank_result
 from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
@@ -35,20 +36,20 @@ class Validation(Outcome):
     """Models beside one measured result.
 
     `scenario` has the timings that the models were given. `given` is the scenario as the user
-    wrote it, which differs under actuated control.
+    wrote it, which differs under actuated control. Either may be a network.
     """
 
-    scenario: Scenario
+    scenario: Scenario | Any  # or a Network, typed as `load_scenario` types it
     simulation: Result
     comparisons: tuple[Comparison, ...]
     tolerance: float
     replications: int | None
-    given: Scenario | None = None
+    given: Scenario | Any | None = None
 
     @classmethod
     def of(
         cls,
-        scenario: Scenario,
+        scenario: Scenario | Network,
         measured: Result,
         models: Mapping[str, DelayModel],
         *,
@@ -72,10 +73,7 @@ class Validation(Outcome):
                 if problems is None:
                     raise
                 problems[name] = str(error)
-                blank = {approach.name: Stats() for approach in scenario.approaches}
-                theory = Result(
-                    kind="theory", source=name, cycle=None, approaches=blank, intersection=Stats()
-                )
+                theory = blank_result(scenario, name)
             comparisons.append(
                 compare(theory, judged, tolerance=tolerance, replications=replications)
             )
@@ -136,7 +134,7 @@ class Validation(Outcome):
 
     @property
     def failures(self) -> list[Check]:
-        """Verdicts other than `agrees`, and measured mean delays that a model has no answer to."""
+        """Verdicts other than `agrees`, mean delays that a model has no answer to, and gridlock."""
         return [
             check
             for check in self.checks
@@ -146,14 +144,19 @@ class Validation(Outcome):
                 and check.theory is None
                 and check.simulated is not None
             )
+            or (check.metric == "mean_delay" and self._is_locked(check))
         ]
+
+    def _is_locked(self, check: Check) -> bool:
+        measured = self.simulation
+        return check.scope == measured.whole and bool(measured.intersection.gridlock_share)
 
     def require_agreement(self) -> None:
         """Raise NoAnswerError if there are `failures`."""
         named = [
             f"{check.scope} {check.metric}"
             + (f" ({check.model})" if len(self.comparisons) > 1 else "")
-            + f": {check.verdict or 'no prediction'}"
+            + f": {check.verdict or ('gridlock' if self._is_locked(check) else 'no prediction')}"
             for check in self.failures
         ]
         if named:
@@ -201,8 +204,10 @@ def _is_observed(measured: Result) -> bool:
     return not hasattr(measured, "timed")  # which every simulation has
 
 
-def _is_partial(scenario: Scenario, measured: Result) -> bool:
+def _is_partial(scenario: Scenario | Network, measured: Result) -> bool:
     """Return True if some traffic was not observed, so that the two intersections differ."""
+    if isinstance(scenario, Network):
+        return False
     return _is_observed(measured) and any(
         approach.flow and not measured.approaches.get(approach.name, Stats()).vehicles
         for approach in scenario.approaches
@@ -210,7 +215,7 @@ def _is_partial(scenario: Scenario, measured: Result) -> bool:
 
 
 def resolve_models(
-    model: Models, scenario: Scenario | None = None, *, demand_varies: bool = False
+    model: Models, scenario: Scenario | Network | None = None, *, demand_varies: bool = False
 ) -> Mapping[str, Model]:
     """Return the models by distinct names, with their per-cycle companions if demand varies."""
     wanted = [model] if isinstance(model, str) or callable(model) else list(model)

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from stopline.core import NoAnswerError
+from stopline.core.network.scopes import approaches_of, notes_by_scope
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY, json_ready
-from stopline.core.scenario import INTERSECTION
 from stopline.core.text import some
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.validation import Validation
@@ -24,12 +24,12 @@ class Site:
     """What one scenario gave, without the distributions, so that thousands fit in memory.
 
     `saturation` is each approach's degree of saturation. `notes` are by scope. `agrees` says that
-    every metric does.
+    every metric does. A network is one site, whose `flow` counts every stop-line crossing.
     """
 
     file: str
     name: str
-    cycle: float
+    cycle: float | None
     flow: float
     saturation: Mapping[str, float]
     level_of_service: str | None
@@ -38,23 +38,24 @@ class Site:
     basis: str
     notes: Mapping[str, tuple[str, ...]]
     warnings: tuple[str, ...]
+    gridlock_share: float | None = None
 
     @classmethod
     def of(cls, file: str, validation: Validation) -> Self:
-        scenario = validation.scenario
-        notes = {INTERSECTION: scenario.notes} | {a.name: a.notes for a in scenario.approaches}
+        scenario, measured = validation.scenario, validation.simulation
         return cls(
             file=file,
             name=scenario.name,
-            cycle=scenario.cycle,
-            flow=sum(each.flow for each in scenario.approaches),
-            saturation={a.name: scenario.degree_of_saturation(a) for a in scenario.approaches},
-            level_of_service=validation.simulation.intersection.level_of_service,
+            cycle=measured.cycle,
+            flow=sum(each.flow for each in approaches_of(scenario).values()),
+            saturation={n: s.degree_of_saturation or 0.0 for n, s in measured.approaches.items()},
+            level_of_service=measured.intersection.level_of_service,
             checks=tuple(validation.checks),
             agrees=not validation.failures,
             basis=validation.basis,
-            notes={scope: own for scope, own in notes.items() if own},
+            notes=notes_by_scope(scenario),
             warnings=tuple(validation.warnings),
+            gridlock_share=measured.intersection.gridlock_share,
         )
 
     @property
@@ -146,6 +147,9 @@ class Ranking(Outcome):
                 "of the run (run.minutes, run.warmup_minutes)."
             )
             found.append(Notice(text, "over-capacity", size=len(over)))
+        if locked := [site.file for site in self.sites if site.gridlock_share]:
+            text = f"The network of {some(locked)} locked, so it has no mean delay and no rank."
+            found.append(Notice(text, "gridlock", size=len(locked)))
         first, *others = (site.warnings for site in self.sites)
         return found + [each for each in first if all(each in other for other in others)]
 
@@ -199,15 +203,15 @@ class Ranking(Outcome):
 
 
 def _standing(site: Site, model: str) -> Standing:
-    of_approaches = site.mean_delays(model)
-    whole = of_approaches.pop(INTERSECTION)
+    *parts, whole = site.mean_delays(model).values()
+    of_approaches = {check.scope: check for check in parts if check.scope in site.saturation}
     differing = [check for check in of_approaches.values() if check.verdict == "differs"]
     worst = max(differing, key=lambda check: abs(check.error or 0), default=None)
     unanswered = [
         name for name, c in of_approaches.items() if c.theory is None and site.saturation[name]
     ]
     note = {
-        "no traffic was measured": whole.simulated is None,
+        "gridlock" if site.gridlock_share else "no traffic was measured": whole.simulated is None,
         f"over capacity: {some(site.over_capacity)}": bool(site.over_capacity),
         f"no answer for {some(unanswered)}": not set(unanswered) <= set(site.over_capacity),
     }
@@ -215,7 +219,7 @@ def _standing(site: Site, model: str) -> Standing:
         file=site.file,
         name=site.name,
         model=model,
-        cycle=round(site.cycle, 6),
+        cycle=site.cycle and round(site.cycle, 6),
         flow=site.flow,
         degree_of_saturation=max(site.saturation.values()),
         level_of_service=site.level_of_service,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stopline.core import InputError, Scenario, StoplineError, load_scenario
+from stopline.core import InputError, StoplineError, load_scenario
 from stopline.core.files import PathLike, make_folder
 from stopline.core.notices import gather
 from stopline.experiments.analyses.ranking.result import Ranking, Site
@@ -89,8 +89,6 @@ def validate_folder(
     for path in paths:
         try:
             scenario = load_scenario(path, values)
-            if not isinstance(scenario, Scenario):
-                raise InputError("it is a network, and only single intersections are ranked.")
         except StoplineError as error:
             unread[path] = error
             continue

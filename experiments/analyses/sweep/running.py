@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stopline.core import InputError, Scenario, StoplineError
+from stopline.core import InputError, Network, Scenario, StoplineError
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
-from stopline.core.metrics import compared_metrics
+from stopline.core.network.scopes import blank_result
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.checkpoint import open_checkpoint
@@ -31,7 +31,7 @@ _MOST_FOLDERS_OF_FILES = 100
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | Network,
     vary: Mapping[str, Iterable[Any]] | Sequence[Setting],
     model: Models = "shockwave",
     *,
@@ -48,22 +48,22 @@ def sweep(
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
-    """Validate models at many settings of a scenario, all on the same random numbers.
+    """Validate models at many settings of a scenario or a network, all on the same random numbers.
 
-    A point that is invalid or oversaturated, or at which a user's model fails, is marked. It is
-    an error only if no point can be judged.
+    A point that is invalid, oversaturated or in gridlock, or at which a user's model fails, is
+    marked. It is an error only if no point can be judged.
 
     Parameters
     ----------
-    scenario : Scenario
-        The intersection and its traffic.
+    scenario : Scenario or Network
+        The signals and their traffic.
     vary : mapping or list of Setting
         Dotted keys with the values of each, for a grid of every combination. Or else the points.
     model : str, function or list of them
         A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
         are judged against the same simulation.
     hold_cycle : bool
-        Whether the other phases give up the time that a varied split gains.
+        Whether the other phases of its signal give up the time that a varied split gains.
     engine : {"fast", "simpy", "sumo"}, optional
         By default "fast", or "simpy" where the scenario needs it.
     tolerance : float
@@ -74,7 +74,8 @@ def sweep(
     max_replications : int, optional
         The cap for `precision`: by default 10,000 on "fast" and 1,000 on other engines.
     scope : str
-        The approach that pictures and summaries show, or "intersection". The table has them all.
+        The approach that pictures and summaries show, or "intersection". In a network it is an
+        approach such as "A.EB", a signal, a route or, by default, "network". The table has all.
     metric : str
         The metric that pictures and summaries show.
     keep_results : bool
@@ -105,7 +106,7 @@ def sweep(
     check_tolerance(tolerance)
     check_precision(precision, max_replications)
     execution = Execution(engine, jobs, cluster, progress)
-    check_shown(scenario, scope, metric)
+    scope = check_shown(scenario, scope, metric)
     settings = grid(vary) if isinstance(vary, Mapping) else list(vary)
     if not (vary and settings):
         raise InputError(
@@ -164,28 +165,31 @@ def sweep(
 
 def _point(keep_results: bool, task: Task, run: Simulation) -> Point:
     if not keep_results:  # only a kept validation shows the distances, which are slow to work out
-        bare = {name: replace(stats, distribution=None) for name, stats in run.scopes.items()}
-        run = replace(run, intersection=bare.pop(INTERSECTION), approaches=bare)
+        run = run.with_stats(lambda stats: replace(stats, distribution=None))
     point = judged_point(task.setting.labels, run, task.models, task.tolerance)
     return point if keep_results else replace(point, validation=None)
 
 
-def check_shown(scenario: Scenario, scope: str, metric: str = "mean_delay") -> None:
-    """Refuse a scope or a metric that the scenario's results will not have."""
-    scopes = [*(each.name for each in scenario.approaches), INTERSECTION]
-    if scope not in scopes:
-        problem = f"there is no approach '{scope}'."
-        raise InputError(problem, suggest(scope, scopes), key=argument("scope"))
-    if metric not in compared_metrics(scope):
-        fix = suggest(metric, compared_metrics(scope))
-        if metric in compared_metrics(scopes[0]):
-            fix = f"Name an approach with {argument('scope')}."
+def check_shown(scenario: Scenario | Network, scope: str, metric: str = "mean_delay") -> str:
+    """Return the scope to show, and refuse one, or a metric, that the results will not have."""
+    blank = blank_result(scenario)
+    if scope == INTERSECTION and scope not in blank.scopes:
+        scope = blank.whole
+    if scope not in blank.scopes:
+        kinds = "approach, signal or route" if isinstance(scenario, Network) else "approach"
+        problem = f"there is no {kinds} '{scope}'."
+        raise InputError(problem, suggest(scope, blank.scopes), key=argument("scope"))
+    if metric not in blank.compared(scope):
+        fix = suggest(metric, blank.compared(scope))
+        if other := next((each for each in blank.scopes if metric in blank.compared(each)), None):
+            fix = f"Name a scope that has it, such as {argument('scope', other)}."
         raise InputError(f"'{scope}' has no metric '{metric}'.", fix, key=argument("metric"))
+    return scope
 
 
-def _check_size(scenario: Scenario, points: int, models: int) -> None:
-    scopes = [*(each.name for each in scenario.approaches), INTERSECTION]
-    each = models * sum(len(compared_metrics(scope)) for scope in scopes)
+def _check_size(scenario: Scenario | Network, points: int, models: int) -> None:
+    blank = blank_result(scenario)
+    each = models * sum(len(blank.compared(scope)) for scope in blank.scopes)
     if points * each > MAX_CHECKS:
         raise InputError(
             f"{points:,} points of {each:,} checks each is past the limit of {MAX_CHECKS:,}.",
