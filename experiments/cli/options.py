@@ -17,7 +17,9 @@ def valued(name: str, metavar: str, text: str) -> Any:
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
-ScenarioFile = Annotated[Path, Argument(metavar="SCENARIO", help="A scenario file (TOML).")]
+ScenarioFile = Annotated[
+    Path, Argument(metavar="SCENARIO", help="A scenario or network file (TOML).")
+]
 Set = Annotated[
     list[str] | None,
     Option(

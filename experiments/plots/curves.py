@@ -23,6 +23,7 @@ _HEADROOM = 1.06  # or the marks of a flat curve are cut off at the top
 _MARKERS = "sD^vPX"
 _FLAGS = {
     "oversaturated": ("^", style.GREY),
+    "gridlock": ("s", style.GREY),
     "invalid": ("x", style.GREY),
     "model error": ("*", style.GREY),
 }

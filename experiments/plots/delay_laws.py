@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from stopline.core import DelayDistribution, Result, Stats
 from stopline.core.distribution import Floats
-from stopline.core.scenario import INTERSECTION
 from stopline.experiments.plots import style
 from stopline.experiments.plots.panels import canvas
 
@@ -50,10 +49,10 @@ def plot_distributions(
 
 def plot_approaches(result: Result, axes: Axes | None = None) -> Figure:
     """Draw the cumulative distribution of delay on each approach, and over all of them."""
-    looks: dict[str, dict[str, Any]] = {INTERSECTION: {"color": style.ink(), "linestyle": "--"}}
+    looks: dict[str, dict[str, Any]] = {result.whole: {"color": style.ink(), "linestyle": "--"}}
     longest = sorted(result.approaches, key=lambda n: -(result.approaches[n].mean_delay or 0))
     scopes = [name for name in result.approaches if name in longest[:_MOST_CURVES]]
-    curves = [(s, result.scopes[s], looks.get(s, {})) for s in [*scopes, INTERSECTION]]
+    curves = [(s, result.scopes[s], looks.get(s, {})) for s in [*scopes, result.whole]]
     return _cumulative(curves, axes)
 
 

@@ -74,7 +74,7 @@ def _draw_time_space(axes: Axes, sample: QueueSample) -> None:
     vehicles = rows["vehicle"].unique()
     stride = 1 + len(vehicles) // _MOST_LINES
     rows = rows[rows["vehicle"].isin(vehicles[::stride])]
-    paths = [_path(each, depth / speed) for _, each in rows.groupby("vehicle")]
+    paths = [path_points(each, depth / speed) for _, each in rows.groupby("vehicle")]
     axes.add_collection(LineCollection(paths, colors=style.SIMULATED, linewidths=0.5))
 
     next_starts = [*(begin for begin, _ in greens[1:]), greens[0][0] + cycle]
@@ -94,7 +94,7 @@ def _draw_time_space(axes: Axes, sample: QueueSample) -> None:
     axes.set(title=title, ylabel="Position (m)", xlim=(start, end), ylim=(-depth, 0.2 * depth))
 
 
-def _path(rows: pd.DataFrame, margin: float) -> Any:
+def path_points(rows: pd.DataFrame, margin: float) -> Any:
     """Points along a vehicle's parabolas, carried on at free speed for `margin` s each way."""
     time, position, speed, acceleration = (
         rows[name].to_numpy()[:, None] for name in ("time", "position", "speed", "acceleration")

@@ -32,6 +32,7 @@ _VERDICTS: dict[str, dict[str, Any]] = {
 _COVERS: dict[str, dict[str, Any]] = {
     "no answer": {"facecolor": "#D9D9D9"},
     "oversaturated": {"facecolor": "none", "edgecolor": "#707070", "hatch": "////"},
+    "gridlock": {"facecolor": style.PURPLE},
     "model error": {"facecolor": style.ORANGE},
     "invalid": {"facecolor": "#4D4D4D"},
 }

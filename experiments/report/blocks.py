@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from stopline.core import Scenario
+from stopline.core import Network, Scenario
 from stopline.core.text import number
 
 if TYPE_CHECKING:
@@ -189,7 +189,7 @@ class Report:
     plot: Callable[..., object] | None = None
     sections: Sequence[Section] = ()
     warnings: Sequence[str] = ()
-    scenarios: Sequence[Scenario] = ()
+    scenarios: Sequence[Scenario | Network] = ()
     settings: Sequence[tuple[str, str]] = ()
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
     editable: Callable[[Path], Mapping[str, str]] | None = None

@@ -4,10 +4,12 @@ import base64
 import platform
 from typing import Any
 
+from stopline.core import Network, Scenario
 from stopline.core.scenario_file import scenario_text
 from stopline.experiments.report.blocks import Report, tone_of
 
 _LIBRARIES = ("stopline", "numpy", "scipy", "numba", "simpy", "pandas", "matplotlib")
+_MOST_SIGNALS_IN_FULL = 10
 
 
 def render(report: Report) -> str:
@@ -17,10 +19,16 @@ def render(report: Report) -> str:
     versions = [f"{name} {version(name)}" for name in _LIBRARIES]
     page: str = _template("page.html").render(
         report=report,
-        scenarios=[(each, scenario_text(each, defaults=True)) for each in report.scenarios],
+        scenarios=[(each, _text_of(each)) for each in report.scenarios],
         versions=", ".join([*versions, f"Python {platform.python_version()}"]),
     )
     return page
+
+
+def _text_of(scenario: Scenario | Network) -> str:
+    """Write every key, except in a network so large that its defaults would fill the page."""
+    large = isinstance(scenario, Network) and len(scenario.signals) > _MOST_SIGNALS_IN_FULL
+    return scenario_text(scenario, defaults=not large)
 
 
 def render_summary(report: Report) -> str:

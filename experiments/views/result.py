@@ -1,6 +1,7 @@
 """The report of one model's prediction, or of one simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from stopline.core import NetworkResult, Result
 from stopline.core.files import write_csv
@@ -11,7 +12,7 @@ from stopline.experiments.report.files import json_file
 from stopline.experiments.views.tables import count, drawing
 
 
-def result_report(result: Result) -> Report:
+def result_title(result: Result) -> str:
     title = f"Delays predicted by {result.source}"
     if result.kind == "simulation":
         title = f"Delays measured by {result.source}"
@@ -19,19 +20,27 @@ def result_report(result: Result) -> Report:
             title += f" in {count(replications, 'replication')}"
     if result.cycle:
         title += f", with a cycle of {result.cycle:.4g} s"
+    return title
+
+
+def result_files(result: Result) -> dict[str, Callable[[Path], object]]:
+    return {
+        f"{result.kind}.json": json_file(result.to_dict),
+        f"{result.kind}.csv": lambda path: write_csv(path, result.table().reset_index()),
+    }
+
+
+def result_report(result: Result) -> Report:
     plot = drawing("delay_laws:plot_approaches", result)
     caption = "The share of each approach's vehicles that wait no longer than a given delay."
     return Report(
-        title=title,
+        title=result_title(result),
         headline=_headline(result),
         lead=Picture("", caption, plot),
         plot=plot,
         sections=[Section("Metrics", [_metrics(result), *_details(result)])],
         warnings=result.warnings,
-        files={
-            f"{result.kind}.json": json_file(result.to_dict),
-            f"{result.kind}.csv": lambda path: write_csv(path, result.table().reset_index()),
-        },
+        files=result_files(result),
     )
 
 

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from stopline.core import Network
 from stopline.core.files import as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
-from stopline.core.scenario import INTERSECTION
+from stopline.core.network.scopes import blank_result
 from stopline.core.text import MISSING, listing, name_of, number, some
 from stopline.experiments.analyses.sweep.points import axes_of, label, mark_of, shown_check
 from stopline.experiments.analyses.sweep.result import Sweep
@@ -26,7 +27,13 @@ MAP_CAPTION = (
 
 _MOST_PANELS = 12
 _MOST_ERROR_COLUMNS, _MOST_MARK_COLUMNS = 8, 100  # of a map in text
-_WITHOUT_VERDICT = {"oversaturated": "S", "invalid": "X", "model error": "E", "no verdict": "_"}
+_WITHOUT_VERDICT = {
+    "oversaturated": "S",
+    "gridlock": "G",
+    "invalid": "X",
+    "model error": "E",
+    "no verdict": "_",
+}
 _MAP_MARKS = {"agrees": "=", "undecided": "?", "too high": "+", "too low": "-", **_WITHOUT_VERDICT}
 
 
@@ -52,7 +59,10 @@ def sweep_report(done: Sweep) -> Report:
 
 
 def _subject(done: Sweep, metric: str | None = None) -> str:
-    whose = "the intersection" if done.scope == INTERSECTION else f"approach {done.scope}"
+    blank = blank_result(done.scenario)
+    whose = f"{blank.level(done.scope)} {done.scope}"
+    if done.scope == blank.whole:
+        whose = f"the {done.scope}"
     return f"{METRICS[metric or done.metric].label} of {whose}"
 
 
@@ -78,6 +88,10 @@ def _headline(done: Sweep) -> str:
         f"The {_subject(done)} was simulated at {count(len(done.points), 'point')} of "
         f"{some(done.keys, 4, ' and ')}. "
     )
+    if isinstance(done.scenario, Network):
+        text += _extremes(done, checks)
+    if METRICS[done.metric].simulated_only:
+        return text.rstrip()
     model, tolerance = checks[0].model, f"at a tolerance of {100 * done.tolerance:g}%"
     if done.models[1:]:
         text += f"No model agrees more often than {model}: of its values, {tolerance}, "
@@ -86,9 +100,25 @@ def _headline(done: Sweep) -> str:
     return text + _evidence(done, checks)
 
 
+def _extremes(done: Sweep, checks: Sequence[Check]) -> str:
+    """Say where the simulated value is least and greatest, and where the network locks."""
+    pairs = zip(checks, done.points, strict=True)
+    values = {point.name: c.simulated for c, point in pairs if c.simulated is not None}
+    text, unit = "", f" {METRICS[done.metric].unit}".rstrip()
+    if len(set(values.values())) > 1:
+        low, high = (end(values, key=values.__getitem__) for end in (min, max))
+        text = (
+            f"It is least at {low}, with {number(values[low])}{unit}, and greatest at {high}, "
+            f"with {number(values[high])}{unit}. "
+        )
+    if locked := [point.name for point in done.points if point.status == "gridlock"]:
+        text += f"The network locks at {some(locked, 2, '; ')}. "
+    return text
+
+
 def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:
     for position, model in enumerate(done.models):
-        for metric in _predicted(done, model):
+        for metric in (m for m in _predicted(done, model) if not METRICS[m].simulated_only):
             checks = _checks(done, model, metric)
             yield Finding(
                 f"{model} predicts the {_subject(done, metric)} wherever it has an answer.",
@@ -121,12 +151,16 @@ def sweep_pictures(done: Sweep) -> Iterator[Picture]:
     axes, points = axes_of(done.points), _drawn(done)
     if len(axes) == 1:
         panels = [(done.scope, metric) for metric in dict.fromkeys([done.metric, *MAIN_METRICS])]
+        blank = blank_result(done.scenario)
         caption = "Models against the simulation. Bars are 95% confidence intervals."
         yield Picture("sweep", caption, drawing("curves:plot_curves", points, panels, done.models))
-        names = [each.name for each in done.scenario.approaches]
-        if len(names) > 1 and done.scope == INTERSECTION:
-            panels = [(name, done.metric) for name in names[:_MOST_PANELS]]
+        names = [name for name in list(blank.scopes)[:-1] if done.metric in blank.compared(name)]
+        if len(names) > 1 and done.scope == blank.whole:
             caption = f"The {METRICS[done.metric].label} of each approach, up to {_MOST_PANELS}."
+            if isinstance(done.scenario, Network):
+                names = _most_changed(points, done.metric, names)
+                caption = f"The {METRICS[done.metric].label} where the sweep changes it most."
+            panels = [(name, done.metric) for name in names[:_MOST_PANELS]]
             draw = drawing("curves:plot_curves", points, panels, done.models)
             yield Picture("sweep-approaches", caption, draw)
     elif axes and points:
@@ -139,6 +173,15 @@ def sweep_pictures(done: Sweep) -> Iterator[Picture]:
             metrics = Deferred(_predicted, done, model)
             draw = drawing("sweeps:plot_maps", done, points, model, metrics, _MOST_PANELS)
             yield Picture(name, caption, draw)
+
+
+def _most_changed(points: Sequence[Point], metric: str, scopes: Sequence[str]) -> list[str]:
+    values: dict[str, list[float]] = {scope: [] for scope in scopes}
+    for check in (check for point in points for check in point.checks):
+        if check.metric == metric and check.scope in values and check.simulated is not None:
+            values[check.scope].append(check.simulated)
+    spread = {scope: max(own, default=0) - min(own, default=0) for scope, own in values.items()}
+    return sorted(scopes, key=lambda scope: -spread[scope])[: _MOST_PANELS // 2]
 
 
 def _tables(done: Sweep) -> Iterator[Table]:
@@ -209,7 +252,7 @@ def _point_rows(done: Sweep) -> Iterator[dict[str, Any]]:
 
 
 def _files(done: Sweep) -> Iterator[Table]:
-    caption = f"The {_subject(done)}. The file sweep.csv has every approach and metric."
+    caption = f"The {_subject(done)}. The file sweep.csv has every scope and metric."
     yield Table("sweep", caption, done.table, Deferred(_point_rows, done), folded=True)
     yield Table("points", "How each point was run", done.point_table, folded=True)
 

@@ -1,14 +1,16 @@
 """Cells, tables and sentences that several kinds of report share."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import Result, Scenario
+from stopline.core import Network, Result, Scenario
+from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS, Metric
-from stopline.core.text import MISSING, error_text, interval, listing, number, share_text
-from stopline.experiments.report.blocks import MARKS
+from stopline.core.network.scopes import blank_result, notes_by_scope
+from stopline.core.text import MISSING, error_text, interval, listing, number, share_text, some
+from stopline.experiments.report.blocks import MARKS, Block, Paragraph, Table
 
 if TYPE_CHECKING:
     from stopline.experiments.judge.comparison import Check
@@ -20,6 +22,7 @@ LINK_NOTE = (
     "paper's. The 95th-percentile queue and the share of cycles that spill back are simulated."
 )
 
+_MOST_NOTES = 200
 _VERBS = {
     "agrees": ("agrees", "agree"),
     "undecided": ("is undecided", "are undecided"),
@@ -49,6 +52,16 @@ def marked(check: "Check", text: str = "") -> str:
 def check_cells(check: "Check") -> list[str]:
     values = number(check.theory), number(check.simulated), interval(check.low, check.high)
     return [*values, error_of(check), check.verdict or MISSING]
+
+
+def side_by_side(checks: Sequence["Check"], measured: str = "simulated") -> dict[str, Any]:
+    """Return the cells of one metric at one scope: one model's in full, or each model's error."""
+    first = checks[0]
+    seen = {measured: first.simulated, "95% interval": interval(first.low, first.high)}
+    if checks[1:]:
+        return seen | {f"{check.model} error": marked(check) for check in checks}
+    verdict = first.verdict or MISSING
+    return {"theory": first.theory, **seen, "error": error_of(first), "verdict": verdict}
 
 
 def miss(check: "Check") -> float:
@@ -90,6 +103,48 @@ def margin_rule(metrics: Iterable[str], tolerance: float) -> str:
         if each.least_scale
     ]
     return f"An error of up to {listing(margins)} also agrees." if margins else ""
+
+
+def how_to_decide(undecided: Iterable["Check"], *, observed: bool = False) -> str:
+    text = "A verdict is undecided where the confidence interval is too wide to tell."
+    if observed:
+        text += " Observing for longer would narrow it."
+    else:
+        text += f" {argument('precision', 0.01)}, or a smaller share, narrows it."
+    if needs := sorted(c.replications_to_decide for c in undecided if c.replications_to_decide):
+        span = " to ".join(dict.fromkeys(map(number, (needs[0], needs[-1]))))
+        text += f" Deciding these would take about {span} replications."
+    return text
+
+
+def gridlock_text(result: Result) -> str:
+    """Say how often the network locked, and round which loop. It is empty if it never did."""
+    if not (loops := result.details.get("gridlocks")):
+        return ""
+    locked, runs = sum(each["replications"] for each in loops), result.details["replications"]
+    loop = loops[0]["loop"]
+    named = " → ".join([*loop, loop[0]]) if len(loop) <= 8 else some(loop, 8, " → ")
+    return (
+        f"The network locks in {locked:,} of {count(runs, 'replication')}, "
+        f"{'most often ' if loops[1:] else ''}round the loop {named}, where each queue waits for "
+        "room in the next. No delay is given for the traffic that this holds up."
+    )
+
+
+def note_blocks(case: Scenario | Network) -> Iterator[Block]:
+    """Yield the notes on the whole case, and then those on its parts, each text once."""
+    notes, scopes = notes_by_scope(case), dict[str, list[str]]()
+    yield from map(Paragraph, notes.pop(blank_result(case).whole, ()))
+    for scope, own in notes.items():
+        for note in own:
+            scopes.setdefault(note, []).append(scope)
+    if rows := [{"where": some(names), "note": note} for note, names in scopes.items()]:
+        caption = "Notes on single lane groups" + (
+            " and signals" if isinstance(case, Network) else ""
+        )
+        if len(rows) > _MOST_NOTES:
+            caption += f": the first {_MOST_NOTES} of the {len(rows):,} in the file"
+        yield Table("", caption, rows[:_MOST_NOTES], grouped=1)
 
 
 def link_rows(scenario: Scenario, measured: Result) -> Iterator[dict[str, str]]:

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
-from stopline.core import Scenario
-from stopline.core.arguments import argument
+from stopline.core import Network, Scenario
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
-from stopline.core.scenario import INTERSECTION
-from stopline.core.text import MISSING, interval, listing, number, some
+from stopline.core.text import listing, number, some
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import outcome
@@ -31,6 +30,7 @@ from stopline.theory import predict
 
 _MOST_DISTRIBUTIONS = 4
 _MOST_SCOPES_DRAWN = 20
+_MOST_SCOPES_IN_PAGE = 80
 _REACH_NOTE = (
     "Part of the error in queue reach is a matter of definition. The paper's reach (Eq. 2) is "
     "where its shock waves meet, as if vehicles stopped instantly. The simulation counts only "
@@ -44,26 +44,34 @@ def validation_report(done: Validation) -> Report:
     source = [("Data", done.basis)]
     if not done.observed:
         source = [("Simulation", done.basis), ("Seed", str(given.run.seed))]
-    # Several models are to fit one table in the terminal.
-    links = Section("Finite links", list(_links(done)), "detail" if theories[1:] else "summary")
-    return Report(
+    report = Report(
         title=f"{given.name}: {models}" if given.name else f"{models} against {_word(done)} delays",
         headline=_headline(done),
         lead=_errors(done),
         plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, _word(done)),
-        sections=[
-            Section("Delays", Deferred(_delays, done), "detail"),
-            Section("Queues", Deferred(_queues, done), "detail"),
-            Section("Verdicts", list(_verdicts(done))),
-            links,
-            Section("The signal plan", Deferred(_plan, done, given), "appendix"),
-            Section("Notes and approximations", list(_notes(given)), "appendix"),
-        ],
         warnings=done.warnings,
         scenarios=[given],
         settings=[("Models", models), *source, ("Tolerance", f"{done.tolerance:g}")],
         files={"validation.json": json_file(done.to_dict)},
     )
+    delays = Section("Delays", Deferred(_delays, done), "detail")
+    notes = Section("Notes and approximations", Deferred(tables.note_blocks, given), "appendix")
+    if isinstance(given, Network):
+        from stopline.experiments.views.network_validation import for_network
+
+        every = Section("Every verdict", Deferred(_verdicts, done), "appendix")
+        return for_network(report, done, given, delays, [every, notes])
+    # Several models are to fit one table in the terminal.
+    links = list(_links(done))
+    sections = [
+        delays,
+        Section("Queues", Deferred(_queues, done), "detail"),
+        Section("Verdicts", list(_verdicts(done))),
+        Section("Finite links", links, "detail" if theories[1:] else "summary"),
+        Section("The signal plan", Deferred(_plan, done, given), "appendix"),
+        notes,
+    ]
+    return replace(report, sections=sections)
 
 
 def _word(done: Validation) -> str:
@@ -81,9 +89,12 @@ def _headline(done: Validation) -> str:
     """Give the mean delay of the closest model, and how that model fares on all its metrics."""
     means = [each.check("mean_delay") for each in done.comparisons]
     mean = min(means, key=lambda check: (miss(check) < 0, miss(check)))
-    text = f"No {_word(done)} mean delay exists for the whole intersection."
+    whole, closest = done.theory.whole, done.comparisons[means.index(mean)]
+    text = tables.gridlock_text(done.simulation)
+    text = text or f"No {_word(done)} mean delay exists for the whole {whole}."
     if mean.simulated is not None:
-        text = f"The intersection's {_word(done)} mean delay is {number(mean.simulated)} s"
+        text = f"The {whole}'s {_word(done)} mean delay is {number(mean.simulated)} s"
+        text += " per stop line crossed" if isinstance(done.scenario, Network) else ""
         if mean.theory is None:
             text += f", but {some(each.model for each in means)} cannot predict it."
         else:
@@ -92,6 +103,12 @@ def _headline(done: Validation) -> str:
                 f", and {mean.model} {gives} {number(mean.theory)} s ({error_of(mean)}, "
                 f"{mean.verdict})."
             )
+    if routes := [c for c in closest.checks if _is_route_mean(done, c)]:
+        route = max(routes, key=miss)
+        text += (
+            f" On route '{route.scope}', {mean.model} predicts {number(route.theory)} s of delay "
+            f"where vehicles have {number(route.simulated)} s."
+        )
     if judged := [c for c in done.checks if c.verdict and c.model == mean.model]:
         text += (
             f" Of the {count(len(judged), 'metric')} on which {mean.model} is judged, at a "
@@ -100,16 +117,21 @@ def _headline(done: Validation) -> str:
     return text
 
 
+def _is_route_mean(done: Validation, check: Check) -> bool:
+    of_route = done.theory.level(check.scope) == "route"
+    return of_route and check.metric == "mean_delay" and check.verdict is not None
+
+
 def _errors(done: Validation) -> Picture | None:
     by_scope: dict[str, list[Check]] = {}
     for check in done.checks:
         if check.metric in MAIN_METRICS and check.simulated is not None:
             by_scope.setdefault(check.scope, []).append(check)
-    ranked = sorted(by_scope, key=lambda s: (s != INTERSECTION, -miss(by_scope[s][0])))
+    ranked = sorted(by_scope, key=lambda s: (s != done.theory.whole, -miss(by_scope[s][0])))
     rows = {scope: own for scope, own in by_scope.items() if scope in ranked[:_MOST_SCOPES_DRAWN]}
     caption = f"The error against the {_word(done)} value, with its 95% confidence interval."
     if len(rows) < len(by_scope):
-        caption += " Only the approaches with the largest errors in mean delay are shown."
+        caption += " Only those with the largest errors in mean delay are shown."
     draw = drawing("errors:plot_errors", rows, done.tolerance)
     return Picture("errors", caption, draw) if rows else None
 
@@ -159,12 +181,12 @@ def _delays(done: Validation) -> Iterator[Block]:
     if len(scopes) < len(names):
         caption += f" Of {len(names)} approaches, the {len(scopes)} that fit worst are shown."
     theories = [each.theory for each in done.comparisons]
-    scopes = [INTERSECTION, *scopes] if len(names) > 1 else scopes
+    scopes = [measured.whole, *scopes] if len(names) > 1 else scopes
     draw = drawing("delay_laws:plot_distributions", measured, theories, scopes, _word(done))
     yield Picture("distributions", caption, draw)
     rows = [
         {"scope": scope, "model": each.model, "Kolmogorov": gap[0], "Wasserstein (s)": gap[1]}
-        for scope in done.theory.scopes
+        for scope in _scopes_in_page(done)
         for each in done.comparisons
         if (gap := each.distances[scope])
     ]
@@ -189,6 +211,8 @@ def _queues(done: Validation) -> Iterator[Block]:
 
 def _by_definition(done: Validation) -> set[Check]:
     """Find the queue reaches that are those of the paper's Eq. 2, and too long to agree."""
+    if isinstance(done.scenario, Network):  # where platoons account for far more of the error
+        return set()
     too_long = [c for c in done.failures if c.metric == "queue_reach" and (c.error or 1) > 0]
     paper = predict(done.scenario).approaches if too_long else {}
     braking = {a.name: done.scenario.traffic_of(a).deceleration for a in done.scenario.approaches}
@@ -199,10 +223,19 @@ def _by_definition(done: Validation) -> set[Check]:
     }
 
 
+def _scopes_in_page(done: Validation) -> list[str]:
+    """Return every scope, or of very many the whole and those with the largest errors."""
+    first, scopes = done.comparisons[0], list(done.theory.scopes)
+    worst = sorted(scopes[:-1], key=lambda scope: -miss(first.check("mean_delay", scope)))
+    kept = {*worst[:_MOST_SCOPES_IN_PAGE], scopes[-1]}
+    return [scope for scope in scopes if scope in kept]
+
+
 def _verdicts(done: Validation) -> Iterator[Block]:
+    shown = set(_scopes_in_page(done))
     several, defined = len(done.comparisons) > 1, _by_definition(done)
     by_metric: dict[tuple[str, str], list[Check]] = {}
-    for check in done.checks:
+    for check in (check for check in done.checks if check.scope in shown):
         by_metric.setdefault((check.scope, check.metric), []).append(check)
     rows = []
     for (scope, metric), checks in by_metric.items():
@@ -212,16 +245,13 @@ def _verdicts(done: Validation) -> Iterator[Block]:
         if metric != "mean_delay" and (zeros or not values):
             continue
         row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
-        seen = {_word(done): first.simulated, "95% interval": interval(first.low, first.high)}
-        if several:
-            row |= seen | {f"{check.model} error": tables.marked(check) for check in checks}
-        else:
-            row |= {"theory": first.theory, **seen, "error": error_of(first)}
-            row["verdict"] = first.verdict or MISSING
+        row |= tables.side_by_side(checks, _word(done))
         rows.append(row | {"": "†" if defined.intersection(checks) else ""} if defined else row)
     notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
     if margins := tables.margin_rule((c.metric for c in done.checks if c.verdict), done.tolerance):
         notes.append(margins)
+    if len(shown) < len(done.theory.scopes):
+        notes.append("Only the scopes with the largest errors are here; validation.csv has all.")
     if several:
         notes.append(tables.MARK_KEY)
     if defined:
@@ -229,19 +259,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
     caption = "The verdict on every metric"
     yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, " ".join(notes))
     if undecided := [check for check in done.checks if check.verdict == "undecided"]:
-        yield Paragraph(_to_decide(done, undecided))
-
-
-def _to_decide(done: Validation, undecided: Sequence[Check]) -> str:
-    text = "A verdict is undecided where the confidence interval is too wide to tell."
-    if done.observed:
-        text += " Observing for longer would narrow it."
-    else:
-        text += f" {argument('precision', 0.01)}, or a smaller share, narrows it."
-    if needs := sorted(c.replications_to_decide for c in undecided if c.replications_to_decide):
-        span = " to ".join(dict.fromkeys(map(number, (needs[0], needs[-1]))))
-        text += f" Deciding these would take about {span} replications."
-    return text
+        yield Paragraph(tables.how_to_decide(undecided, observed=done.observed))
 
 
 def _links(done: Validation) -> Iterator[Table]:
@@ -280,9 +298,3 @@ def _plan(done: Validation, given: Scenario) -> Iterator[Block]:
         "loss is what a queue that never empties really loses in a cycle.",
         rows,
     )
-
-
-def _notes(scenario: Scenario) -> Iterator[Block]:
-    yield from (Paragraph(note) for note in scenario.notes)
-    if rows := [{"lane group": a.name, "note": n} for a in scenario.approaches for n in a.notes]:
-        yield Table("", "Notes on single lane groups", rows, grouped=1)

@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 
 import pandas as pd
 import pytest
@@ -9,7 +8,7 @@ from stopline.core import load_scenario, save_scenario
 from stopline.experiments import validate, validate_folder
 from stopline.experiments.analyses.ranking.result import Standing
 from stopline.importers.utdf import import_utdf
-from support import ROOT, one_approach
+from support import one_approach
 from support.command import stopline
 from support.utdf import edited
 
@@ -106,11 +105,6 @@ def test_options_that_fit_no_scenario_get_status_2(folder, options, message):
     outcome = stopline("validate", folder, *options)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
-
-
-def test_a_network_in_the_folder_is_skipped(folder):
-    shutil.copy(ROOT / "examples" / "corridor.toml", folder)
-    assert set(validate_folder(folder, jobs=1).skipped) == {"broken.toml", "corridor.toml"}
 
 
 def test_a_folder_with_no_scenarios(tmp_path):

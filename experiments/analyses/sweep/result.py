@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import Network, Scenario
+from stopline.core import Scenario
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
@@ -35,7 +35,7 @@ class Sweep(Outcome):
     Its summaries show `metric` at `scope`. `resumed` counts the points read from a checkpoint.
     """
 
-    scenario: Scenario | Network
+    scenario: Scenario | Any  # or a Network, typed as `load_scenario` types it
     points: tuple[Point, ...]
     models: tuple[str, ...]
     tolerance: float

@@ -29,14 +29,18 @@ def simulate(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Run a scenario vehicle by vehicle."""
+    """Run a scenario or a network vehicle by vehicle."""
     claim(out, "simulate", only=("simulation.json", "simulation.csv"))
     scenario = options.read_scenario(file, set_)
 
     from stopline import sim
+    from stopline.core import Network
     from stopline.experiments.report.files import write_files
     from stopline.experiments.views import report_of
 
+    # A network's numbers are hard to take in without its pictures, so it gets its report too.
+    page = out if isinstance(scenario, Network) else None
+    claim(page, "simulate")
     if out is None and (trajectories or row_format != RowFormat.csv):
         output.note("warning: No vehicles or trajectories are written without --out DIR.")
     with output.progress_bar("Simulating") as progress:
@@ -50,6 +54,8 @@ def simulate(
             cluster=cluster,
             progress=progress,
         )
-    if out is not None:
+    if page is not None:
+        result.save(page)
+    elif out is not None:
         write_files(report_of(result), out)
-    output.show(result, json_, name=scenario.name or file.name)
+    output.show(result, json_, page, name=scenario.name or file.name)

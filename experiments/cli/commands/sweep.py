@@ -36,7 +36,13 @@ def sweep(
     ] = None,
     max_replications: options.MaxReplications = None,
     scope: Annotated[
-        str, Option("--scope", metavar="APPROACH", help="Whose metrics are printed and drawn.")
+        str,
+        Option(
+            "--scope",
+            metavar="SCOPE",
+            help="Whose metrics are printed and drawn: an approach, or in a network "
+            "A.EB, a signal, a route or, by default, network.",
+        ),
     ] = "intersection",
     metric: Annotated[
         str, Option("--metric", metavar="METRIC", help="The metric printed, such as sd_delay.")

@@ -1,0 +1,1 @@
+"""What the pictures of a network need: a corridor with its vehicles, and places for a map."""

@@ -1,0 +1,126 @@
+"""The time-space diagram of a corridor: its greens, and simulated vehicles in each direction."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
+
+from stopline.experiments.analyses.network.corridor import CorridorSample, Path
+from stopline.experiments.plots import style
+from stopline.experiments.plots.queues import path_points
+
+_MOST_LINES = 260  # across the diagram at any one signal
+_RED, _GREEN = "#8E1B1B", "#7FDDA8"  # dark and light, so that they differ without colour vision
+_BAR: dict[str, Any] = {"linewidth": 3.5, "capstyle": "butt"}
+
+
+def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
+    """Draw a panel for each direction, or only the first direction into `axes`."""
+    directions, places = sample.corridor.directions, sample.corridor.places
+    if axes is None:
+        height = min(3.6, 1.7 + 0.17 * len(places))
+        size: dict[str, Any] = {"height": 0.6 + height * len(directions), "sharex": True}
+        figure, panels = style.new_figure(len(directions), **size)
+    else:
+        figure, panels = axes.figure.figure, [axes]
+    length = max(places.values())
+    margin = max(60.0, 0.1 * length)
+    for panel, path in zip(panels, directions, strict=False):
+        stride = _draw_vehicles(panel, sample, path, margin)
+        _draw_signals(panel, sample, path)
+        title = f"From {style.literal(path[0])} to {style.literal(path[-1])}"
+        panel.set_title(title + (f", one vehicle in {stride}" if stride > 1 else ""))
+        panel.set(xlim=(0, sample.end - sample.start), ylim=(-margin, length + margin))
+        panel.set_ylabel("Distance (m)")
+        names = panel.secondary_yaxis("right")
+        names.set_ticks(list(places.values()), [style.literal(name, 16) for name in places])
+        names.tick_params(length=0)
+        names.spines["right"].set_visible(False)
+    panels[-1].set_xlabel("Time (s)")
+    keys = {
+        "drives the whole way": Line2D([], [], color=style.colour(0), linewidth=0.9),
+        "turns on or off": Line2D([], [], color=style.GREY, linewidth=0.9),
+        "effective green": Line2D([], [], color=_GREEN, linewidth=3.5),
+        "effective red": Line2D([], [], color=_RED, linewidth=3.5),
+    }
+    if axes is None:
+        figure.legend(keys.values(), keys, loc="outside upper right", ncols=4)
+    else:
+        axes.legend(keys.values(), keys, loc="upper left", ncols=2, fontsize="small")
+    return figure
+
+
+def _draw_signals(axes: Axes, sample: CorridorSample, path: Path) -> None:
+    duration, reds, greens = sample.end - sample.start, [], []
+    for group in (sample.network.groups[name] for name in path):
+        scenario, place = group.signal.scenario, sample.corridor.places[group.signal.name]
+        first = (group.signal.offset - sample.start) % scenario.cycle - 2 * scenario.cycle
+        reds.append([(0.0, place), (duration, place)])
+        greens += [
+            [(begin + green.start, place), (begin + green.end, place)]
+            for begin in np.arange(first, duration, scenario.cycle)
+            for green in scenario.greens(group.approach)
+        ]
+    # A bar lies just past its stop line, so that it does not hide the head of the queue.
+    past = _BAR["linewidth"] * (0.6 if reds[1][0][1] > reds[0][0][1] else -0.6)
+    shifted = offset_copy(axes.transData, axes.figure.figure, y=past, units="points")
+    for bars, colour in ((reds, _RED), (greens, _GREEN)):
+        axes.add_collection(LineCollection(bars, colors=colour, transform=shifted, **_BAR), False)
+
+
+def _draw_vehicles(axes: Axes, sample: CorridorSample, path: Path, margin: float) -> int:
+    """Draw the vehicles that use the path's lane groups. Return n, if only one in n is drawn."""
+    flow = max(sample.network.groups[name].approach.flow for name in path)
+    stride = 1 + int(flow * (sample.end - sample.start) / 3600 / _MOST_LINES)
+    lines: dict[int, list[Any]] = {}
+    stop_lines = pd.Series(dtype=float)
+    for at in range(len(path)):
+        rows = _rows_of(sample, path[at])
+        passed = pd.Series(1, rows["vehicle"].unique())
+        stop_lines = stop_lines.add(passed, fill_value=0)
+        for vehicle, points in _legs(sample, path, at, rows, margin):
+            lines.setdefault(vehicle, []).append(points)
+    for is_through, colour in ((False, style.GREY), (True, style.colour(0))):
+        own = [each for each in sorted(lines) if (stop_lines[each] == len(path)) == is_through]
+        paths = [points for vehicle in own[::stride] for points in lines[vehicle]]
+        axes.add_collection(LineCollection(paths, colors=colour, linewidths=0.5, zorder=3))
+    return stride
+
+
+def _rows_of(sample: CorridorSample, name: str) -> pd.DataFrame:
+    group, rows = sample.network.groups[name], sample.trajectories
+    return rows[(rows["signal"] == group.signal.name) & (rows["approach"] == group.approach.name)]
+
+
+def _legs(
+    sample: CorridorSample, path: Path, at: int, rows: pd.DataFrame, margin: float
+) -> Iterator[tuple[Any, Any]]:
+    """Yield each vehicle's points on its way to one stop line, and past it if that is the last."""
+    network, group = sample.network, sample.network.groups[path[at]]
+    places = [sample.corridor.places[network.groups[name].signal.name] for name in path]
+    scale, behind = np.sign(places[1] - places[0]), margin
+    if at:  # the links of the two directions may differ in length
+        behind = network.link_into[path[at]].length
+        scale = (places[at] - places[at - 1]) / behind
+    ahead = margin if at == len(path) - 1 else 0.0
+    spare = (behind + margin) / (group.approach.speed / 3.6)
+    # A vehicle that goes round the block comes to the same stop line again, on a new leg.
+    legs = ((rows["vehicle"].diff() != 0) | (rows["position"].diff() < -1)).cumsum()
+    times = rows["time"].groupby(legs)
+    seen = (times.transform("min") < sample.end + spare) & (
+        times.transform("max") > sample.start - spare
+    )
+    for _, own in rows[seen].groupby(legs):
+        time, position = path_points(own, spare).T
+        first = own["position"].iloc[0] if at else -behind  # some join in mid-block
+        # The path is cut at the stop lines, so that it joins the next leg or ends where it turns.
+        ends = np.interp([max(first, -behind), ahead - 1e-6], np.maximum.accumulate(position), time)
+        kept = np.concatenate([ends[:1], time[(ends[0] < time) & (time < ends[1])], ends[1:]])
+        along = places[at] + scale * np.interp(kept, time, position)
+        yield own["vehicle"].iloc[0], np.column_stack([kept - sample.start, along])

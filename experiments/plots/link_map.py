@@ -1,0 +1,206 @@
+"""A schematic map of a network's roads, coloured by their delay and by their blocking."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+
+from stopline.core import Network, Result, Stats
+from stopline.experiments.analyses.network.layout import ends_of, heading_of, lay_out
+from stopline.experiments.plots import style
+
+_MOST_NAMED, _MOST_NUMBERED = 60, 12
+_WORST_NAMED = 8
+_ENTRY = 0.42  # the drawn length of an entry, in typical links
+_NOTABLE_SHARE = 0.01
+_LEVEL_F = 80.0
+_DELAYS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.22, 1, 32)))
+_SHARES = ListedColormap(colormaps["OrRd"](np.linspace(0.3, 1, 32))).with_extremes(under="#D0D0D0")
+
+
+class _Road(NamedTuple):
+    """A link or an entry, between two places, with the results of the lane groups at its end."""
+
+    start: complex
+    end: complex
+    stats: list[Stats]
+    name: str = ""  # of its link, if that comes from a signal
+
+    @property
+    def delay(self) -> float:
+        """The mean delay in s: NaN if there is none, as with no traffic or in gridlock."""
+        used = [(each.mean_delay, each.vehicles) for each in self.stats if each.vehicles]
+        delays, vehicles = np.array(used, float).reshape(-1, 2).T
+        return float(np.average(delays, weights=vehicles)) if used else np.nan
+
+    def worst(self, metric: str) -> float:
+        values = [getattr(each, metric) for each in self.stats]
+        return max((value for value in values if value is not None), default=np.nan)
+
+
+def plot_link_map(network: Network, measured: Result, axes: Axes | None = None) -> Figure:
+    """Draw one map of delay and one of blocking, or only the first into `axes`."""
+    places, typical = lay_out(network)
+    roads = _roads(network, measured, places, typical)
+    points = np.array([place for road in roads for place in (road.start, road.end)])
+    low = complex(points.real.min(), points.imag.min()) - 0.2 * typical * (1 + 1j)
+    span = complex(points.real.max(), points.imag.max()) + 0.2 * typical * (1 + 1j) - low
+    beside = axes is None and span.imag > 0.75 * span.real and len(places) <= _MOST_NAMED
+    width = 3.3 if beside else 6.4
+    inches = min(width / span.real, 7 / span.imag, 1.5 / typical)  # for each m
+    if axes is None:
+        height = max(1.2, inches * span.imag)
+        shape, height = ((1, 2), height + 1.2) if beside else ((2, 1), 2 * height + 0.6)
+        figure, panels = style.new_figure(*shape, height=height)
+    else:
+        figure, panels = axes.figure.figure, [axes]
+    pen = _Pen(float(np.clip(72 * inches * typical / 16, 0.9, 4)), 1 / (72 * inches))
+    bar: dict[str, Any] = {"location": "bottom" if beside else "right", "aspect": 25}
+    bar["shrink"] = 0.8 if beside else min(0.9, 2.5 / (inches * span.imag))
+    worst = sorted(places, key=lambda name: -(measured.scopes[name].mean_delay or 0))
+    named = set(places if len(places) <= _MOST_NAMED else worst[:_WORST_NAMED])
+    for panel, draw in zip(panels, (_draw_delays, _draw_blocking), strict=False):
+        colours, label = draw(panel, roads, pen, len(places) <= _MOST_NUMBERED)
+        _draw_loops(panel, roads, pen, measured.details.get("gridlocks", ()))
+        _draw_signals(panel, places, named, pen)
+        figure.colorbar(colours, ax=panel, **bar, **label)
+        panel.set(xlim=(low.real, (low + span).real), ylim=(low.imag, (low + span).imag))
+        panel.set_aspect("equal")
+        panel.set_axis_off()
+    if axes is None:
+        style.shared_legend(figure, columns=3)
+    return figure
+
+
+class _Pen(NamedTuple):
+    width: float  # of a road, in points
+    point: float  # m
+
+    def lane(self, road: _Road, aside: float = 0.0) -> tuple[complex, complex]:
+        """Return a road's ends, kept to the right of its centre line and clear of the signals."""
+        along = (road.end - road.start) / (abs(road.end - road.start) or 1) * self.point
+        right = -1j * along * (0.75 * self.width + aside)
+        clear = along * min(2 * self.width, 0.2 * abs(road.end - road.start) / self.point)
+        return road.start + right + clear, road.end + right - clear
+
+
+def _roads(
+    network: Network, measured: Result, places: dict[str, complex], typical: float
+) -> list[_Road]:
+    roads, taken = [], {name: list[complex]() for name in places}
+    for link in network.links:
+        start, end = ends_of(network, link)
+        if start is not None and start != end:
+            stats = [measured.approaches[name] for name in link.to]
+            roads.append(_Road(places[start], places[end], stats, link.name))
+            taken[end].append(places[start] - places[end])
+            taken[start].append(places[end] - places[start])
+    entries: dict[tuple[str, object], list[str]] = {}
+    for name, group in network.groups.items():
+        if network.is_entry(name) and group.approach.flow:
+            road = network.link_into[name].name if name in network.link_into else name
+            key = group.signal.name, heading_of(group.approach.name) or road
+            entries.setdefault(key, []).append(name)
+    for (signal, heading), names in entries.items():
+        side = -heading if isinstance(heading, complex) else _free_side(taken[signal])
+        taken[signal].append(side)
+        stats = [measured.approaches[name] for name in names]
+        roads.append(_Road(places[signal] + _ENTRY * typical * side, places[signal], stats))
+    return roads
+
+
+def _free_side(taken: Sequence[complex]) -> complex:
+    """Return the direction from a signal that is furthest from its other roads."""
+    sides = np.exp(1j * np.pi * (1 + np.arange(16) / 8))
+    gaps = np.abs(np.angle(np.outer(sides, np.conj(taken)))).min(axis=1, initial=np.pi)
+    return complex(sides[np.round(gaps, 3).argmax()])
+
+
+def _xy(places: Any) -> Any:
+    return np.stack([np.real(places), np.imag(places)], axis=-1)
+
+
+def _draw_roads(
+    axes: Axes, roads: Sequence[_Road], values: Any, colours: ScalarMappable, pen: _Pen
+) -> None:
+    """Draw each road as a band that points to its stop line. One with no value is dotted."""
+    ends = np.array([pen.lane(road) for road in roads])
+    start, end = ends[np.isfinite(values)].T
+    along = (end - start) / np.maximum(np.abs(end - start), 1e-9) * pen.width * pen.point
+    side, neck = 0.5j * along, end - along
+    bands = np.stack([start + side, neck + side, end, neck - side, start - side], axis=1)
+    fill = colours.to_rgba(values[np.isfinite(values)])
+    axes.add_collection(PolyCollection(_xy(bands), facecolors=fill, linewidths=0))
+    if len(unknown := ends[~np.isfinite(values)]):
+        look: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": pen.width / 2}
+        axes.add_collection(LineCollection(_xy(unknown), **look))
+        axes.plot([], [], label="no traffic, or held up by gridlock", **look)
+
+
+def _write(axes: Axes, road: _Road, text: str, pen: _Pen) -> None:
+    middle = sum(pen.lane(road, aside=pen.width + 3)) / 2
+    turn = (np.degrees(np.angle(road.end - road.start)) + 89) % 180 - 89
+    look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 6.5}
+    axes.text(middle.real, middle.imag, text, rotation=turn, **look)
+
+
+def _draw_delays(
+    axes: Axes, roads: Sequence[_Road], pen: _Pen, numbered: bool
+) -> tuple[ScalarMappable, dict[str, Any]]:
+    delays = np.array([road.delay for road in roads])
+    longest = max(1.0, np.nan_to_num(delays).max())
+    colours = ScalarMappable(Normalize(0, min(longest, _LEVEL_F)), _DELAYS)
+    _draw_roads(axes, roads, delays, colours, pen)
+    for road, delay in zip(roads if numbered else (), delays, strict=False):
+        if np.isfinite(delay):
+            _write(axes, road, f"{delay:,.0f}", pen)
+    axes.set_title("Mean delay at the end of each road")
+    return colours, {"label": "s per vehicle", "extend": "max" if longest > _LEVEL_F else "neither"}
+
+
+def _draw_blocking(
+    axes: Axes, roads: Sequence[_Road], pen: _Pen, numbered: bool
+) -> tuple[ScalarMappable, dict[str, Any]]:
+    full = np.array([100 * road.worst("spillback_share") for road in roads])
+    full[np.isnan(full) & np.isfinite([road.delay for road in roads])] = 0  # its road has no end
+    colours = ScalarMappable(Normalize(100 * _NOTABLE_SHARE, 100), _SHARES)
+    _draw_roads(axes, roads, full, colours, pen)
+    blocked = [road for road in roads if road.worst("blocked_share") >= _NOTABLE_SHARE]
+    for road, share in zip(roads if numbered else (), full, strict=False):
+        if share >= 100 * _NOTABLE_SHARE:
+            _write(axes, road, f"{share:.0f}%", pen)
+    if blocked:
+        ends = np.array([pen.lane(road) for road in blocked])
+        look: dict[str, Any] = {
+            "color": style.BLACK,
+            "ms": 2 + pen.width,
+            "mew": 0.4 + pen.width / 5,
+        }
+        label = "loses 1% or more of its green to a full road ahead"
+        axes.plot(*_xy(ends @ [0.12, 0.88]).T, "x", label=label, zorder=4, **look)
+    axes.set_title("How often the queue fills a road or a bay")
+    return colours, {"label": "% of cycles", "extend": "min"}
+
+
+def _draw_loops(axes: Axes, roads: Sequence[_Road], pen: _Pen, loops: Sequence[Any]) -> None:
+    locked = {name for loop in loops for name in loop["links"]}
+    if ends := [pen.lane(road) for road in roads if road.name in locked]:
+        look: dict[str, Any] = {"color": style.PURPLE, "linewidth": pen.width}
+        axes.add_collection(LineCollection(_xy(np.array(ends)), **look))
+        axes.plot([], [], label="a loop that locked", **look)
+
+
+def _draw_signals(axes: Axes, places: dict[str, complex], named: set[str], pen: _Pen) -> None:
+    look: dict[str, Any] = {"color": style.ink(), "ms": 1 + 1.1 * pen.width, "mew": 0}
+    axes.plot(*_xy(np.array([*places.values()])).T, "o", **look)
+    for name in (name for name in places if name in named):
+        at, shift = (places[name].real, places[name].imag), (1 + 1.6 * pen.width,) * 2
+        size = 8 if len(places) <= _MOST_NUMBERED else 6.5
+        text = style.literal(name, 14)
+        axes.annotate(text, at, shift, textcoords="offset points", fontsize=size, weight="bold")
