@@ -67,3 +67,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest := get_close_matches(word.lower(), by_lower, n=1):
         return f"Did you mean '{by_lower[nearest[0]]}'?"
     return f"Choose from: {some(by_lower.values(), 64)}."
+
+
+def too_large(source: object, limit: int, things: str, fix: str = "Split the file.") -> InputError:
+    """Return the error for a file that holds more rows, or other things, than can be read."""
+    problem = f"more than the limit of {limit:,} {things}."
+    return InputError(problem, fix, source=source, code="too-large")

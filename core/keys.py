@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
+from stopline.core.arguments import argument
 from stopline.core.errors import InputError, suggest
 
 Check = Callable[[Any], Any]
@@ -48,6 +49,14 @@ def check_keys(table: Any, where: str) -> None:
     values = {name: getattr(table, name) for name in keys_of(table)}
     for name, value in checked(type(table), values, where).items():
         object.__setattr__(table, name, value)
+
+
+def option(name: str, check: Check, value: object, *, flag: str = "") -> Any:
+    """Check an option's value, and name the option in any error. None stays None."""
+    try:
+        return None if value is None else check(value)
+    except InputError as error:
+        raise error.within(key=argument(name, flag=flag)) from None
 
 
 def number(

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = "-"
@@ -90,3 +91,13 @@ def some(items: Iterable[object], most: int = 8, between: str = ", ", *, total: 
 def printable(text: str) -> str:
     """One line, with no control characters."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def count(amount: int, noun: str) -> str:
+    """As in "1 lane" and "1,200 vehicles"."""
+    return f"{amount:,} {noun}" if amount == 1 else f"{amount:,} {noun}s"
+
+
+def folded(text: str) -> str:
+    """Reduce text to a form in which letter case, spacing and character width do not count."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

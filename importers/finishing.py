@@ -1,6 +1,6 @@
-"""The last steps of every import: set the user's keys, then note what the final values imply."""
+"""What every import does last: name the signal, set the user's keys, and note what they imply."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -81,3 +81,11 @@ def _start_up(scenario: Scenario, approach: Approach) -> str:
         f"than its lost time of {loss:.3g} s. They get less capacity than the formulas assume, "
         "unless its speed is lowered or its acceleration raised."
     )
+
+
+def crossing(streets: Iterable[str]) -> str:
+    """Name an intersection, as in "Elm St & Oak Ave". Each street stands once, however spelt."""
+    spellings: dict[str, str] = {}
+    for street in filter(None, streets):
+        spellings.setdefault("".join(street.casefold().split()), street)
+    return " & ".join(spellings.values())

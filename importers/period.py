@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
+from stopline.core.text import folded
 
 _HOUR_S, _NOON_S, _DAY_S = 3_600, 43_200, 86_400
 _TIME = re.compile(r"(\d\d?)(?:[:.h]?([0-5]\d)(?::00)?)? ?(?:([ap])\.? ?m?\.?|h|hrs|uhr)?")
@@ -47,7 +47,7 @@ class Period:
                 ) from None
         if hours is None:
             return cls(date=date)
-        text = " ".join(unicodedata.normalize("NFKC", hours).lower().split())
+        text = folded(hours)
         for names, (start, length) in _NAMED.items():
             if text and re.fullmatch(names, re.sub(r"[\s.-]|peak", "", text)):
                 return cls(start, length, date, half_day=length == _NOON_S)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stopline.core import limits
-from stopline.core.errors import InputError
+from stopline.core.errors import InputError, too_large
 from stopline.core.files import PathLike
 from stopline.core.tables.grid import (
     QUOTED_AS_FORMULA,
@@ -115,9 +115,7 @@ def _parquet(path: PathLike, data: bytes) -> Iterator[Any]:
     try:
         file = ParquetFile(pa.BufferReader(data))
         if file.metadata.num_rows > limits.MAX_TABLE_ROWS:
-            raise InputError(
-                f"{path}: more than the limit of {limits.MAX_TABLE_ROWS:,} rows. Split the file."
-            )
+            raise too_large(path, limits.MAX_TABLE_ROWS, "rows")
         yield file
     except (pa.ArrowException, OSError) as error:
         raise InputError(

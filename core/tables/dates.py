@@ -74,13 +74,9 @@ def dates_of(
         if day and month and day != month:
             if len(shown) != 1 and (shown or "." not in texts[index]):
                 ways = (table_option("date_order", way) for way in ("day-first", "month-first"))
-                raise AmbiguousCellError.at(
-                    index,
-                    f"'{texts[index]}' could be {day.day} {day:%B} or {month.day} {month:%B}. "
-                    + (
-                        f"Use {' or '.join(ways)}." if options else "Write dates as year-month-day."
-                    ),
-                )
+                fix = f"Use {' or '.join(ways)}." if options else "Write dates as year-month-day."
+                readable = f"{day.day} {day:%B} or {month.day} {month:%B}"
+                raise AmbiguousCellError.at(index, f"'{texts[index]}' could be {readable}. {fix}")
             day = month if True in shown else day
         dates.append(day or month)
     return dates
@@ -102,7 +98,8 @@ def parse_stamps(texts: Any, options: TableOptions | None) -> NDArray[np.datetim
             texts = pc.replace_substring_regex(texts, form, rewritten)
     # A short fraction after a day number is padded, to tell it from the year of a date with dots.
     texts = pc.replace_substring_regex(texts, r"^(\d{5}[.,]\d{1,4})$", r"\10000")
-    parts = dict(zip(*_fields(pc.extract_regex(texts, _STAMP)), strict=True))
+    found = pc.extract_regex(texts, _STAMP)
+    parts = {each.name: pc.struct_field(found, each.name).fill_null("") for each in found.type}
 
     def number(name: str) -> NDArray[np.float64]:
         digits = pc.utf8_ltrim(pc.replace_substring(parts[name], ",", "."), "+")
@@ -151,10 +148,6 @@ def has_offset(cell: object) -> bool:
     """Return True if a time stamp says that its clock is ahead of UTC or behind it."""
     match = re.match(_STAMP, str(cell))
     return bool(match and (int(match["zone_hours"] or 0) or int(match["zone_minutes"] or 0)))
-
-
-def _fields(struct: Any) -> tuple[list[str], list[Any]]:
-    return [each.name for each in struct.type], [each.fill_null("") for each in struct.flatten()]
 
 
 def _date(text: str, order: str) -> datetime.date | None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import lru_cache
@@ -131,12 +131,7 @@ class HeaderSearch:
         self.guess = guess
         self.options = options
         self.chosen = dict(options.columns) if options else {}
-        names = [column.name for column in columns]
-        if unknown := [name for name in self.chosen if name not in names]:
-            raise InputError(
-                f"'{unknown[0]}' is not one of: {', '.join(names)}.",
-                key=argument("columns", flag="--column"),
-            )
+        check_names(self.chosen, columns)
 
     def score(self, rows: Sequence[Row]) -> tuple[bool, int]:
         """Return whether the best row has every column that is needed, and how many it has."""
@@ -169,12 +164,8 @@ class HeaderSearch:
             if len(candidates) > 1 and not column.leftmost:
                 listed = " and ".join(f"'{row.text(at)}' (column {at + 1})" for at, _ in candidates)
                 fix = self._fix(column, "Rename or remove all but one")
-                raise InputError(
-                    f"{listed} could each be '{column.name}'.",
-                    fix,
-                    source=where,
-                    code="ambiguous-column",
-                )
+                problem = f"{listed} could each be '{column.name}'."
+                raise InputError(problem, fix, source=where, code="ambiguous-column")
             if candidates:
                 matches[column.name] = (column, *candidates[0])
             elif self._needed(column):
@@ -188,12 +179,9 @@ class HeaderSearch:
             unit = unit or (below.text(position) if units_below else "")
             scale = column.size_of(unit)
             if scale is None and column.units and heading_key(unit) and name not in self.chosen:
-                raise InputError(
-                    f"the unit '{unit}' of '{row.text(position)}' is not known.",
-                    f"Use one of: {', '.join(column.units)}.",
-                    source=where,
-                    code="unknown-unit",
-                )
+                problem = f"the unit '{unit}' of '{row.text(position)}' is not known."
+                fix = f"Use one of: {', '.join(column.units)}."
+                raise InputError(problem, fix, source=where, code="unknown-unit")
             found[name] = Found(column, position, row.text(position), scale or 1.0)
         return Header(row, below.line if units_below else row.line, found)
 
@@ -235,6 +223,14 @@ class HeaderSearch:
 
     def _fix(self, column: Column, in_file: str) -> str:
         return in_file + (f", or use {column_option(column.name)}." if self.options else ".")
+
+
+def check_names(chosen: Iterable[str], columns: Sequence[Column]) -> None:
+    """Refuse the name of a column, given by the user, that is not among those looked for."""
+    names = [column.name for column in columns]
+    if unknown := [name for name in chosen if name not in names]:
+        problem = f"'{unknown[0]}' is not one of: {', '.join(names)}."
+        raise InputError(problem, key=argument("columns", flag="--column"))
 
 
 def _unit_key(unit: str) -> str:

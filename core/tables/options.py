@@ -7,7 +7,7 @@ from typing import Self
 
 from stopline.core.arguments import argument, either
 from stopline.core.errors import InputError
-from stopline.core.keys import one_of
+from stopline.core.keys import one_of, option
 
 _CHOICES = {"decimal": one_of("point", "comma"), "date_order": one_of("day-first", "month-first")}
 
@@ -42,11 +42,7 @@ class TableOptions:
 
     def __post_init__(self) -> None:
         for name, check in _CHOICES.items():
-            if (value := getattr(self, name)) is not None:
-                try:
-                    object.__setattr__(self, name, check(value))
-                except InputError as error:
-                    raise error.within(key=argument(name)) from None
+            object.__setattr__(self, name, option(name, check, getattr(self, name)))
 
 
 def table_option(name: str, value: str) -> str:

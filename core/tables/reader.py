@@ -7,7 +7,7 @@ from itertools import islice
 
 from stopline.core import limits
 from stopline.core.arguments import argument
-from stopline.core.errors import InputError, suggest
+from stopline.core.errors import InputError, suggest, too_large
 from stopline.core.files import PathLike
 from stopline.core.tables import grid
 from stopline.core.tables.headings import Column, Guess, Header, HeaderSearch
@@ -70,25 +70,18 @@ def read_table(
         sheets = grid.workbook_sheets(path, data)
         sheet = _sheet(path, sheets, search)
         source += f", sheet '{sheet.name}'" if len(sheets) > 1 else ""
-        head = sheet.rows[: grid.HEAD_ROWS]
         header = search.guessed(sheet.rows[:_ROWS_TO_GUESS_FROM]) or search.header(
-            head, source, "row"
+            sheet.rows[: grid.HEAD_ROWS], source, "row"
         )
         cells = body.sheet_body(sheet.rows, header)
     else:
         if data.count(b"\n") > limits.MAX_TABLE_ROWS + grid.HEAD_ROWS:
-            raise InputError(
-                f"{path}: more than the limit of {limits.MAX_TABLE_ROWS:,} rows. Split the file."
-            )
+            raise too_large(path, limits.MAX_TABLE_ROWS, "rows")
         delimiter, header = _layout(path, data, search)
         cells = body.text_body(path, data, delimiter, header)
     if not len(cells.lines):
-        raise InputError(
-            "there are no rows of data under the headings.",
-            "Add some.",
-            source=source,
-            code="empty",
-        )
+        problem = "there are no rows of data under the headings."
+        raise InputError(problem, "Add some.", source=source, code="empty")
     return Table(source, header, cells, options, skip_bad_rows=skip_bad_rows, delimiter=delimiter)
 
 
@@ -133,10 +126,6 @@ def _sheet(path: PathLike, sheets: list[grid.Sheet], search: HeaderSearch) -> gr
     if len(fitting) > 1:
         by_option = f"Choose one with {table_option('sheet', 'NAME')}."
         fix = by_option if options else "Save the one you mean as its own file."
-        raise InputError(
-            f"the sheets {', '.join(fitting)} each have the columns.",
-            fix,
-            source=path,
-            code="several-sheets",
-        )
+        problem = f"the sheets {', '.join(fitting)} each have the columns."
+        raise InputError(problem, fix, source=path, code="several-sheets")
     return max(sheets, key=lambda sheet: scores[sheet.name])

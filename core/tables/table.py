@@ -15,7 +15,7 @@ from stopline.core.tables.dates import are_epoch, epoch_stamps, has_offset, pars
 from stopline.core.tables.headings import Header
 from stopline.core.tables.numbers import marks_shown, parse_numbers
 from stopline.core.tables.options import AmbiguousCellError, TableOptions
-from stopline.core.text import some
+from stopline.core.text import count, some
 
 if TYPE_CHECKING:
     from stopline.core.tables.body import Body
@@ -53,17 +53,11 @@ class Table:
         self._delimiter = delimiter
         self._notes: list[Notice] = []
         self._line = "line" if delimiter else "row"
-        self.reject(
-            body.too_long,
-            "more cells than headings",
-            "Add the missing heading, or "
-            + (
-                f"put quotes around a cell that holds {delimiter!r}."
-                if delimiter
-                else "remove the cell."
-            ),
-            code="extra-cells",
+        way = (
+            f"put quotes around a cell that holds {delimiter!r}" if delimiter else "remove the cell"
         )
+        fix = f"Add the missing heading, or {way}."
+        self.reject(body.too_long, "more cells than headings", fix, code="extra-cells")
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -204,7 +198,7 @@ class Table:
         return [*self._notes, self._left_out(totals, "totals or comments", "summary-rows")]
 
     def _left_out(self, lines: NDArray[np.int64], reason: str, code: str) -> Notice:
-        rows = "1 row" if len(lines) == 1 else f"{len(lines):,} rows"
+        rows = count(len(lines), "row")
         text = f"{self.source}: {rows} left out ({self._listed(lines)}): {reason}."
         return Notice(text, code, size=len(lines), subject=self.source)
 

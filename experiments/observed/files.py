@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from stopline.core import InputError, limits
 from stopline.core.arguments import either
 from stopline.core.distribution import Floats
+from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
@@ -186,9 +187,7 @@ def _from_trips(path: PathLike, trips: Iterable[tuple[int, Trip]], notes: list[N
         time.append(found[2])
         lines.append(line)
         if len(lines) > limits.MAX_TABLE_ROWS:
-            raise InputError(
-                f"{path}: more than the limit of {limits.MAX_TABLE_ROWS:,} trips. Split the file."
-            )
+            raise too_large(path, limits.MAX_TABLE_ROWS, "trips")
     notes += [
         Notice(
             f"{path}: {count:,} {'trips' if count > 1 else 'trip'} left out "

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ from stopline.core.files import PathLike
 from stopline.core.network.model import refuse_network
 from stopline.core.notices import Notice
 from stopline.core.tables import TableOptions
-from stopline.core.text import some
+from stopline.core.text import folded, some
 from stopline.experiments.observed.files import Delays, read_delays, some_lines
 from stopline.experiments.observed.groups import FEWEST_VEHICLES, Groups, group_vehicles
 from stopline.sim.measure import tally
@@ -111,25 +110,21 @@ def _matched(
 ) -> NDArray[np.intp]:
     """Return, for each name in the file, the index of its approach, or -1 if it has none."""
     chosen: dict[str, int] = {}
-    in_file = set(map(_folded, theirs))
+    in_file = set(map(folded, theirs))
     for name, others in given.items():
         for other in [others] if isinstance(others, str) else others:
             where = _matching(name, other)
             if name not in ours:
                 fix = f"Write {_matching(other, name)}." if other in ours else suggest(name, ours)
                 raise InputError(f"{where}: the scenario has no approach '{name}'. {fix}")
-            if _folded(other) not in in_file:
+            if folded(other) not in in_file:
                 raise InputError(f"{where}: {path} has no '{other}'. Choose from: {_some(theirs)}.")
             if chosen.setdefault(other, ours.index(name)) != ours.index(name):
                 raise InputError(f"{where}: '{other}' is given to two approaches. Keep one.")
     own = {name: index for index, name in enumerate(ours)}
-    loose = {_folded(name): index for name, index in (*own.items(), *chosen.items())}
+    loose = {folded(name): index for name, index in (*own.items(), *chosen.items())}
     exact = own | chosen
-    return np.array([exact.get(name, loose.get(_folded(name), -1)) for name in theirs], np.intp)
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return np.array([exact.get(name, loose.get(folded(name), -1)) for name in theirs], np.intp)
 
 
 def _some(names: Sequence[str]) -> str:

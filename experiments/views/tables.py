@@ -10,6 +10,7 @@ from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS, Metric
 from stopline.core.network.scopes import blank_result, notes_by_scope
 from stopline.core.text import MISSING, error_text, interval, listing, number, share_text, some
+from stopline.core.text import count as count
 from stopline.experiments.report.blocks import MARKS, Block, Paragraph, Table
 
 if TYPE_CHECKING:
@@ -69,10 +70,6 @@ def miss(check: "Check") -> float:
     if check.theory is None or check.simulated is None:
         return -1.0
     return float("inf") if check.error is None else abs(check.error)
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}" if amount == 1 else f"{amount:,} {noun}s"
 
 
 def tally(verdicts: Iterable[str | None]) -> str:

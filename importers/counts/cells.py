@@ -12,9 +12,9 @@ from stopline.core.distribution import Floats
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.compass import DIRECTIONS, turn_towards
 from stopline.importers.counts.header import Heading
-from stopline.importers.counts.meaning import Meaning, combined, direction_of, meaning_of, turn_of
+from stopline.importers.counts.meaning import Meaning, combined, direction_of, meaning_of
 from stopline.importers.counts.options import Remarks, quoted
-from stopline.importers.counts.tables import Table
+from stopline.importers.counts.tables import Table, total_labels
 from stopline.importers.counts.values import places
 from stopline.importers.counts.vocabulary import kind_of
 
@@ -74,9 +74,8 @@ class Collector:
         """Yield (column, turn, layer) for the rows that have these titles and labels."""
         row = table.entries[first].row if labels else table.header_row
         said = [_label(*each) for each in zip(table.qualifiers, labels, strict=True)]
-        for qualifier, label in zip(table.qualifiers, said, strict=True):
-            if qualifier.role != "class" and label.total and not (label.turns or label.classes):
-                return
+        if any(total_labels(table, said)):
+            return
         taken: dict[tuple[str, frozenset[str]], Heading] = {}
         for at, column in enumerate(table.columns):
             text = " ".join(filter(None, (*labels, column.text)))
@@ -94,7 +93,8 @@ class Collector:
                 if meaning.is_motor:
                     self._unplaced.append((text, sums[at], error))
                 continue
-            key = (direction + turn_of(meaning, direction), meaning.classes)
+            movement = direction + (meaning.turn or turn_towards(direction, meaning.exit))
+            key = (movement, meaning.classes)
             if (other := taken.setdefault(key, column)) is not column:
                 if meaning.total or meaning.rate or not meaning.is_motor:
                     continue
@@ -104,7 +104,9 @@ class Collector:
                     f"both {key[0]}. Correct the headings, or remove one column.",
                     code="ambiguous-column",
                 )
-            if street := table.streets.get(column.position) or _street(table.qualifiers, said):
+            if street := table.header.streets.get(column.position) or _street(
+                table.qualifiers, said
+            ):
                 self.streets.setdefault(direction, " ".join(street.split()))
             self.sheets.setdefault(key[1], set()).add(table.page.name)
             self.says_total |= meaning.total and not meaning.classes

@@ -19,15 +19,11 @@ Classes = frozenset[str]
 _MOST_CLASSES = 12
 
 
-class Vehicles(NamedTuple):
-    """Vehicles by interval and movement. `heavy` is None if the count has no classes."""
+def add_up(cells: Cells, file: str, remarks: Remarks) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return all vehicles, and the heavy ones if there are classes, by interval and movement.
 
-    every: pd.DataFrame
-    heavy: pd.DataFrame | None
-
-
-def add_up(cells: Cells, file: str, remarks: Remarks) -> Vehicles:
-    """Add up the classes. A total is used where the cars are missing, and otherwise as a check."""
+    A total is used where the cars are missing, and otherwise as a check.
+    """
     count = _Classes(cells, file, remarks)
     light, heavy = count.light, count.heavy
     wholes = count.of("all") + sorted(count.of("mixed"), key=len, reverse=True)
@@ -49,10 +45,8 @@ def add_up(cells: Cells, file: str, remarks: Remarks) -> Vehicles:
         remarks.leave_out("Not motor vehicles", count.named(others))
     added = {count.named([each]): count.layers[each] for each in used}
     _report_gaps(every, {} if (wholes and has_cars) or cells.omits_zeros else added, remarks)
-    return Vehicles(
-        by_movement(every.dropna()),
-        None if heavies is None else by_movement(heavies.fillna(0)[every.notna()]),
-    )
+    heavy_table = None if heavies is None else by_movement(heavies.fillna(0)[every.notna()])
+    return by_movement(every.dropna()), heavy_table
 
 
 class _Sum(NamedTuple):

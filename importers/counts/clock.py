@@ -1,9 +1,10 @@
 """One cell of a time column: 07:15, 715, 7:15 PM, 7:00-7:15, a time stamp or a part of a day."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
+
+from stopline.core.text import folded
 
 DAY = 24 * 60
 NOON = DAY // 2
@@ -55,7 +56,7 @@ class Clock(NamedTuple):
 @lru_cache(maxsize=2**16)
 def clock_of(text: str) -> Clock | None:
     """Read a cell as a time or an interval. Returns None if it is neither."""
-    text = _plain(text)
+    text = folded(text)
     if len(text) > _LONGEST_CELL:
         return None
     if zone := _ZONE.search(text):
@@ -97,7 +98,7 @@ def until(start: Clock, end: Clock) -> Clock:
 
 def date_text(text: str) -> str:
     """Return a date without its weekday or its time of day."""
-    text = re.sub(r"[t ,]+\d\d?:\d\d.*", "", _plain(text))
+    text = re.sub(r"[t ,]+\d\d?:\d\d.*", "", folded(text))
     return _LEADING_WEEKDAY.sub("", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
 
 
@@ -115,10 +116,6 @@ def is_day_number(text: str) -> bool:
 
 def time_text(minute: int) -> str:
     return f"{minute % DAY // 60:02}:{minute % 60:02}"
-
-
-def _plain(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).lower().split())
 
 
 def _time(text: str) -> Clock | None:

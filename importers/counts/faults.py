@@ -32,7 +32,7 @@ def check_not_cumulative(file: str, vehicles: pd.DataFrame, remarks: Remarks) ->
 
 
 def check_outages(
-    vehicles: pd.DataFrame, elapsed: np.ndarray, minutes: int, remarks: Remarks
+    vehicles: pd.DataFrame, stretches: list[np.ndarray], minutes: int, remarks: Remarks
 ) -> None:
     """Warn where busy traffic drops to zero, at the intersection, on a leg or on a movement.
 
@@ -41,7 +41,6 @@ def check_outages(
     movements = [str(each) for each in vehicles.columns]
     table, starts = vehicles.to_numpy(), vehicles.index.to_numpy()
     told = np.zeros(table.shape, dtype=bool)
-    stretches = np.split(np.arange(len(elapsed)), np.flatnonzero(np.diff(elapsed) > minutes) + 1)
     for scope in dict.fromkeys([None, *(movement[:2] for movement in movements), *movements]):
         columns = [at for at, name in enumerate(movements) if name.startswith(scope or "")]
         counts, spans, missed = table[:, columns].sum(axis=1), [], 0

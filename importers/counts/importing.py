@@ -8,19 +8,20 @@ from typing import Any
 from stopline.core import Scenario, limits
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike, as_file_name
-from stopline.core.keys import number, one_of
+from stopline.core.keys import number, one_of, option
 from stopline.core.tables import TableOptions
 from stopline.importers.counts.clock import DAY, time_text
 from stopline.importers.counts.faults import check_outages
 from stopline.importers.counts.lanes import parse_lanes, parse_phasing
 from stopline.importers.counts.options import Reading, Remarks
-from stopline.importers.counts.peak import Hour, busiest_hour, no_hour, parse_period, stretches
+from stopline.importers.counts.peak import Hour, busiest_hour, counted_spans, no_hour, parse_period
 from stopline.importers.counts.plan import Design
 from stopline.importers.counts.reader import Survey, read_survey
 from stopline.importers.counts.result import CountsImport, PeakHour
 from stopline.importers.counts.scenario import Draft
-from stopline.importers.finishing import with_overrides, with_start_up_notes
-from stopline.importers.messages import crossing, option
+from stopline.importers.finishing import crossing, with_overrides, with_start_up_notes
+
+_SATURATION_FLOW = number("veh/h per lane", 500, 3_000)
 
 
 def import_counts(
@@ -101,8 +102,8 @@ def import_counts(
     reading = Reading(
         intersection=None if intersection is None else str(intersection),
         sheets=(*named, *filter(None, [options.sheet])),
-        directions=directions,
-        times=times,
+        directions=option("directions", one_of("from", "travel"), directions),
+        times=option("times", one_of("start", "end"), times),
         add_repeats=add_repeats,
         table=options,
     )
@@ -112,15 +113,13 @@ def import_counts(
         phasing=parse_phasing(phasing),
         keep_left=keep_left,
         cycle=option("cycle", number("s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S), cycle),
-        saturation_flow=option(
-            "saturation_flow", number("veh/h per lane", 500, 3_000), saturation_flow
-        ),
+        saturation_flow=option("saturation_flow", _SATURATION_FLOW, saturation_flow),
     )
     window, remarks = parse_period(period), Remarks()
     all_days = read_survey(path, reading, remarks)
     survey = all_days.on(None if date is None else str(date))
     light = survey.vehicles if survey.heavy is None else survey.vehicles - survey.heavy
-    check_outages(light, survey.elapsed, survey.minutes, remarks)
+    check_outages(light, survey.stretches, survey.minutes, remarks)
     hour = busiest_hour(survey, window)
     if hour is None:
         raise no_hour(survey, period)
@@ -138,7 +137,7 @@ def import_counts(
     stem = "-".join(as_file_name(str(part)) for part in parts if part)
     return CountsImport(
         interval_minutes=survey.minutes,
-        counted=tuple(stretches(survey)),
+        counted=tuple(counted_spans(survey)),
         vehicles=int(survey.vehicles.to_numpy().sum()),
         heavy_vehicles=None if survey.heavy is None else int(survey.heavy.to_numpy().sum()),
         peak_hour=_peak(survey, hour),

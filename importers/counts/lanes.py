@@ -9,9 +9,8 @@ from stopline.core import InputError, limits
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.gaps import flow_through_gaps
-from stopline.core.keys import one_of
+from stopline.core.keys import one_of, option
 from stopline.importers.counts.compass import OPPOSITE, STREETS
-from stopline.importers.messages import option
 
 Flows = Mapping[str, float]
 """veh/h by movement. Here L is always the turn across opposing traffic, and has the U-turns."""
@@ -84,11 +83,8 @@ def parse_phasing(given: str | Mapping[str, str] | None) -> dict[str, str]:
     for name, kind in pairs.items():
         street = re.sub(r"[-/ ]", "", name.upper())
         if street not in STREETS:
-            raise InputError(
-                f"'{name}' is not a street.",
-                "Choose from: NS, EW, NESW, NWSE.",
-                key=argument("phasing"),
-            )
+            fix = f"Choose from: {', '.join(STREETS)}."
+            raise InputError(f"'{name}' is not a street.", fix, key=argument("phasing"))
         parsed[street] = option("phasing", one_of("permitted", "protected", "split"), kind.lower())
     return parsed
 

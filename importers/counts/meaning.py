@@ -10,7 +10,7 @@ from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.tables.options import column_option
 from stopline.importers.counts import vocabulary
-from stopline.importers.counts.compass import DIRECTIONS, OPPOSITE, turn_towards
+from stopline.importers.counts.compass import DIRECTIONS, OPPOSITE
 from stopline.importers.counts.vocabulary import kind_of, words_of
 
 _LONGEST_HEADING = 200
@@ -102,10 +102,9 @@ def meaning_of(text: str) -> Meaning:
     ]
     if found:
         return max(found, key=lambda meaning: meaning.bearings[0].weight)
-    if match := _BARE_FIRST.match(text):
-        bare = _known(text[match.end() :], Bearing(_point(match["point"]), ""))
-        if bare:
-            return bare
+    first = _BARE_FIRST.match(text)
+    if first and (bare := _known(text[first.end() :], Bearing(_point(first["point"]), ""))):
+        return bare
     if (match := _BARE_LAST.search(text)) and (bare := _around(text, match, "")):
         return bare
     return _known(text) or Meaning(unknown=text)
@@ -115,10 +114,7 @@ def sheet_meaning(name: str) -> Meaning:
     """Read a sheet's name, which may hold more than its class, as in "Site 4 trucks"."""
     meaning, words = meaning_of(name), words_of(name)
     if meaning.unknown and not vocabulary.STREET_WORDS.intersection(words):
-        marks = {*vocabulary.CLASS_WORDS, *vocabulary.VEHICLE_WORDS, *vocabulary.TOTAL_WORDS} - {
-            "p"
-        }
-        kept = (word for word in words if word in marks or word.isdecimal())
+        kept = (word for word in words if word in vocabulary.SHEET_WORDS or word.isdecimal())
         meaning = _known(" ".join(kept), *meaning.bearings) or meaning
     return meaning._replace(derived=bool(vocabulary.UNIT_WORDS.intersection(words)))
 
@@ -157,6 +153,7 @@ def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
             f"South over it, or say what a heading means with {column_option('NB')}.",
             code="no-direction",
         )
+    either_sense = " or ".join(argument("directions", way) for way in ("from", "travel"))
     weight = max(each.weight for each in bearings)
     bearings = [each for each in bearings if each.weight == weight]
     bearings = [each for each in bearings if each.sense == sense] or bearings
@@ -164,7 +161,7 @@ def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
         travel = DIRECTIONS[bearings[0].point]
         raise InputError(
             f"'{heading}' could be traffic from that side ({OPPOSITE[travel]}) or travelling that "
-            f"way ({travel}). Use {_either_sense()}.",
+            f"way ({travel}). Use {either_sense}.",
             code="ambiguous-direction",
         )
     directions = {
@@ -174,18 +171,10 @@ def direction_of(meaning: Meaning, heading: str, sense: str | None) -> str:
     if len(directions) > 1:
         raise InputError(
             f"'{heading}' is both {' and '.join(sorted(directions))}. Correct the headings, or say "
-            f"which to trust with {_either_sense()}.",
+            f"which to trust with {either_sense}.",
             code="ambiguous-direction",
         )
     return directions.pop()
-
-
-def _either_sense() -> str:
-    return " or ".join(argument("directions", sense) for sense in ("from", "travel"))
-
-
-def turn_of(meaning: Meaning, direction: str) -> str:
-    return meaning.turn or turn_towards(direction, meaning.exit)
 
 
 def _around(text: str, match: re.Match[str], sense: str) -> Meaning | None:
@@ -217,16 +206,7 @@ def _known(text: str, *bearings: Bearing) -> Meaning | None:
     turns = {vocabulary.TURN_WORDS[word] for word in words if word in vocabulary.TURN_WORDS}
     variants = [vocabulary.TURN_VARIANTS[w] for w in words if w in vocabulary.TURN_VARIANTS]
     classes = frozenset(vocabulary.CLASS_WORDS[w] for w in words if w in vocabulary.CLASS_WORDS)
-    groups = (
-        vocabulary.TURN_WORDS,
-        vocabulary.TURN_VARIANTS,
-        vocabulary.CLASS_WORDS,
-        vocabulary.TOTAL_WORDS,
-        vocabulary.VEHICLE_WORDS,
-        vocabulary.DERIVED_WORDS,
-        {vocabulary.RATE},
-    )
-    if len(turns) > 1 or not all(any(word in group for group in groups) for word in words):
+    if len(turns) > 1 or not vocabulary.KNOWN_WORDS.issuperset(words):
         return None
     if (digits and not words) or (variants and not turns):
         return None

@@ -4,11 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from stopline.core.arguments import either
-from stopline.core.keys import one_of
 from stopline.core.notices import Notice
 from stopline.core.tables import TableOptions
 from stopline.core.text import some
-from stopline.importers.messages import option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,10 +19,6 @@ class Reading:
     times: str | None
     add_repeats: bool
     table: TableOptions
-
-    def __post_init__(self) -> None:
-        for name, choices in (("directions", ("from", "travel")), ("times", ("start", "end"))):
-            object.__setattr__(self, name, option(name, one_of(*choices), getattr(self, name)))
 
 
 @dataclass

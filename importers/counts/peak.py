@@ -92,20 +92,18 @@ def no_hour(survey: Survey, period: str | None) -> InputError:
         return InputError(f"{survey.file}: every count is 0. Check the file.")
     return InputError(
         f"no hour {f'of {period} ' if period else ''}was counted without a gap and with traffic. "
-        f"The counts cover {some(stretches(survey))}.",
+        f"The counts cover {some(counted_spans(survey))}.",
         "Choose another period." if period else "A peak hour needs one.",
         source=survey.file,
         key=argument("period") if period else "",
     )
 
 
-def stretches(survey: Survey) -> list[str]:
+def counted_spans(survey: Survey) -> list[str]:
     """List the spans of time that were counted without a gap."""
-    starts = survey.vehicles.index.to_numpy()
-    runs = np.split(starts, np.flatnonzero(np.diff(survey.elapsed) > survey.minutes) + 1)
-    found = []
-    for run in runs:
-        begin, end = int(run[0]), int(run[-1]) + survey.minutes
+    starts, found = survey.vehicles.index, []
+    for rows in survey.stretches:
+        begin, end = int(starts[rows[0]]), int(starts[rows[-1]]) + survey.minutes
         length = f" ({(end - begin) / _HOUR:g} hours)" if end - begin >= DAY else ""
         found.append(f"{time_text(begin)}-{time_text(end)}{length}")
     return list(dict.fromkeys(found))

@@ -56,10 +56,11 @@ class Served:
     saturation_flow: float
     yielding: float | None
 
-    def flow_ratio(self, flows: Flows, profiles: Profiles) -> float:
+    def flow_ratio(self, demand: Demand) -> float:
         """Return flow / saturation flow, raised if the group's busiest step would overload it."""
-        steps = zip(*(profiles[self.group.direction + t] for t in self.group.turns), strict=True)
-        flow = max(self.group.flow(flows), max(map(sum, steps)) * TARGET / TARGET_AT_PEAK)
+        profiles = (demand.profiles[self.group.direction + turn] for turn in self.group.turns)
+        steps = zip(*profiles, strict=True)
+        flow = max(self.group.flow(demand.flows), max(map(sum, steps)) * TARGET / TARGET_AT_PEAK)
         return flow / (self.group.lanes * (self.yielding or self.saturation_flow))
 
 
@@ -118,7 +119,7 @@ def starting_plan(
 
     With `widen`, assumed lanes are added until the flows fit a cycle of ordinary length.
     """
-    flows, profiles, heavy_shares = demand
+    flows = demand.flows
     phases: list[Phase] = []
     served: list[Served] = []
     phasing = {}
@@ -134,7 +135,7 @@ def starting_plan(
             own, phase_of = _phases(street, groups, kind, protected, barrier)
             for group in groups:
                 yields = kind != "split" and group.direction not in protected
-                served.append(_served(group, phase_of[group], yields, flows, heavy_shares, design))
+                served.append(_served(group, phase_of[group], yields, demand, design))
             phases += own
             phasing[street] = kind
     if all(phase.barrier == 1 for phase in phases):
@@ -142,15 +143,14 @@ def starting_plan(
     while True:
         ratios = {phase.name: 0.0 for phase in phases}
         for each in served:
-            ratios[each.phase] = max(ratios[each.phase], each.flow_ratio(flows, profiles))
+            ratios[each.phase] = max(ratios[each.phase], each.flow_ratio(demand))
         timing = shortest_timing(phases, ratios, design.cycle)
         narrow = [
-            (each.flow_ratio(flows, profiles), at)
+            (each.flow_ratio(demand), at)
             for at, each in enumerate(served)
             if each.group.assumed
             and each.group.lanes < rules.MOST_ASSUMED_LANES[each.group.main_turn]
-            and timing.saturation(each.phase, each.flow_ratio(flows, profiles))
-            > 0.9 * timing.highest
+            and timing.saturation(each.phase, each.flow_ratio(demand)) > 0.9 * timing.highest
         ]
         fits = timing.highest <= TARGET and timing.cycle <= (design.cycle or _COMFORTABLE_CYCLE)
         ratio, at = max(narrow, default=(0, 0))
@@ -178,10 +178,8 @@ def _street(
     ]
     groups = []
     for direction in directions:
-        if direction in design.lanes:
-            groups += rules.given_groups(
-                direction, design.lanes[direction], flows, design.keep_left
-            )
+        if uses := design.lanes.get(direction):
+            groups += rules.given_groups(direction, uses, flows, design.keep_left)
         else:
             groups += rules.assumed_groups(direction, flows, layouts[direction])
     shared = [
@@ -231,14 +229,8 @@ def _phases(
     return phases, phase_of
 
 
-def _served(
-    group: Group,
-    phase: str,
-    yields: bool,
-    flows: Flows,
-    heavy_shares: Mapping[str, float],
-    design: Design,
-) -> Served:
+def _served(group: Group, phase: str, yields: bool, demand: Demand, design: Design) -> Served:
+    flows, _, heavy_shares = demand
     base = design.saturation_flow or BASE_SATURATION_FLOW
     shares = {turn: flows[group.direction + turn] / group.flow(flows) for turn in group.turns}
     heavy = sum(share * heavy_shares[group.direction + turn] for turn, share in shares.items())

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stopline.core import InputError
 from stopline.core.distribution import Floats
+from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.classes import add_up
@@ -48,6 +49,12 @@ class Survey:
     site: str
     site_name: str
 
+    @property
+    def stretches(self) -> list[np.ndarray]:
+        """The rows of each span of time that was counted without a gap."""
+        gaps = np.flatnonzero(np.diff(self.elapsed) > self.minutes)
+        return np.split(np.arange(len(self.elapsed)), gaps + 1)
+
     def on(self, date: str | None) -> Self:
         """Keep only the day that the user asked for, if any."""
         if date is None:
@@ -64,10 +71,8 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
     tables = _tables(file, read_pages(path, reading), remarks)
     site, site_name = keep_site(tables, reading.intersection)
     if sum(len(table.entries) * len(table.columns) for table in tables) > MAX_CELLS:
-        raise InputError(
-            f"{file}: more than the limit of {MAX_CELLS:,} counts for one intersection. "
-            "Keep only the days that you need."
-        )
+        fix = "Keep only the days that you need."
+        raise too_large(file, MAX_CELLS, "counts for one intersection", fix)
     read = [(table, _values(table, reading, remarks)) for table in tables]
     read = [(table, values) for table, values in read if table.entries]
     if not read:

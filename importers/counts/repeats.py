@@ -79,9 +79,8 @@ def gather(
     if counts.index.has_duplicates:
         counts = counts.groupby(level=["start", "turn"]).sum(min_count=1)
     layers = {name: counts[code] for name, code in found.layers.items() if code in counts}
-    omits_zeros = all(table.qualifiers and not table.has_empty_rows for table in tables) and bool(
-        frame["count"].all()
-    )
+    lists = all(table.qualifiers and not table.has_empty_rows for table in tables)
+    omits_zeros = lists and bool(frame["count"].all())
     restated = [each for part in found.restated for each in _restated(part, found)]
     return Cells(
         layers, minutes, found.streets, found.sheets, found.says_total, omits_zeros, restated

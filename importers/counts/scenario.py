@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from stopline.core import Approach, InputError, Run, Scenario
 from stopline.core.arguments import argument
+from stopline.core.text import count
 from stopline.importers.counts.compass import STREETS
 from stopline.importers.counts.lanes import mirrored
 from stopline.importers.counts.options import Remarks
@@ -114,9 +115,9 @@ class Draft:
             f"{where}.demand": f"counted: {', '.join(map(str, counts))}",
         }
         alone = served.yielding is not None and group.turns == "L"
-        self.comments[f"{where}.{'permitted_phase' if alone else 'phase'}"] = self._phasing_mark(
-            group.direction
-        )
+        given = any(group.direction in STREETS[street] for street in self._design.phasing)
+        phase_key = "permitted_phase" if alone else "phase"
+        self.comments[f"{where}.{phase_key}"] = "given" if given else "assumed"
         if alone:
             self.comments[f"{where}.permitted_saturation_flow"] = "veh/h per lane, assumed"
         return Approach(
@@ -125,24 +126,18 @@ class Draft:
             permitted_phase=(served.phase,) if alone else (),
             flow=flow,
             lanes=group.lanes,
-            saturation_flow=served.saturation_flow
-            if alone
-            else served.yielding or served.saturation_flow,
+            saturation_flow=(None if alone else served.yielding) or served.saturation_flow,
             permitted_saturation_flow=served.yielding if alone else None,
             speed=_SPEED,
             notes=tuple(self._group_notes(served, list(volumes))),
             traffic={"demand": [(hour.step * n, round(r / flow, 4)) for n, r in enumerate(rates)]},
         )
 
-    def _phasing_mark(self, direction: str) -> str:
-        given = any(direction in STREETS[street] for street in self._design.phasing)
-        return "given" if given else "assumed"
-
     def _group_notes(self, served: Served, movements: list[str]) -> Iterator[str]:
         group, design = served.group, self._design
         crossing, kerb = ("right", "left") if design.keep_left else ("left", "right")
         if group.assumed:
-            lanes = "1 lane" if group.lanes == 1 else f"{group.lanes} lanes"
+            lanes = count(group.lanes, "lane")
             yield f"Assumed from the flows, for every period of this count: {lanes}."
         base = design.saturation_flow or BASE_SATURATION_FLOW
         factors = [

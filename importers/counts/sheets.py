@@ -11,6 +11,7 @@ from stopline.core.errors import suggest
 from stopline.core.files import PathLike, decode, read_bytes
 from stopline.core.tables import Cell, Row, heading_key, read_sheets
 from stopline.core.tables.grid import cell_text
+from stopline.core.text import folded
 from stopline.importers.counts.clock import clock_of
 from stopline.importers.counts.header import role_of
 from stopline.importers.counts.meaning import meaning_of
@@ -54,15 +55,8 @@ def read_pages(path: PathLike, reading: Reading) -> list[Page]:
         if not data.startswith((b"PK", b"\xd0\xcf", b"PAR1")):
             _check_size(path, data.count(b"\n"), 0)
         pages = [
-            Page(
-                str(path),
-                sheet.name,
-                sheet.name,
-                "row" if sheet.name else "line",
-                sheet.rows,
-                sheet.widths,
-            )
-            for sheet in read_sheets(path)
+            Page(str(path), s.name, s.name, "row" if s.name else "line", s.rows, s.widths)
+            for s in read_sheets(path)
         ]
     widest = max((len(row.cells) for page in pages for row in page.rows), default=0)
     _check_size(path, sum(len(page.rows) for page in pages), widest)
@@ -93,26 +87,17 @@ def _check_size(path: PathLike, rows: int, columns: int) -> None:
 
 
 def _chosen(path: PathLike, pages: list[Page], names: tuple[str, ...]) -> list[Page]:
-    def key(name: str) -> str:
-        return " ".join(name.casefold().split())
-
+    key, sheets = argument("sheets", flag="--sheet"), [page.name for page in pages]
     for name in names:
         if not pages[0].name:
             raise InputError(
-                "the file is not a workbook.",
-                "Leave the option out.",
-                source=path,
-                key=argument("sheets", flag="--sheet"),
+                "the file is not a workbook.", "Leave the option out.", source=path, key=key
             )
-        if key(name) not in (key(page.name) for page in pages):
-            choices = suggest(name, [page.name for page in pages])
+        if folded(name) not in map(folded, sheets):
             raise InputError(
-                f"no sheet '{name}' has cells.",
-                choices,
-                source=path,
-                key=argument("sheets", flag="--sheet"),
+                f"no sheet '{name}' has cells.", suggest(name, sheets), source=path, key=key
             )
-    return [page for page in pages if not names or key(page.name) in map(key, names)]
+    return [page for page in pages if not names or folded(page.name) in map(folded, names)]
 
 
 def _renamed(path: PathLike, pages: list[Page], columns: Mapping[str, str]) -> list[Page]:

@@ -1,10 +1,8 @@
 """Choosing one intersection from a file that may have several."""
 
-import unicodedata
-
 from stopline.core import InputError
 from stopline.core.arguments import argument
-from stopline.core.text import some
+from stopline.core.text import folded, some
 from stopline.importers.counts.options import sheets_option
 from stopline.importers.counts.tables import Entry, Table
 
@@ -24,12 +22,9 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
     listed = some((f"{s} ({name})" if name and name != s else s for s, name in sites.items()), 20)
     if wanted is None:
         if len(sites) > 1:
-            raise InputError(
-                f"holds {len(sites):,} intersections.",
-                f"Choose one with {argument('intersection')}: {listed}.",
-                source=file,
-                code="several-intersections",
-            )
+            problem = f"holds {len(sites):,} intersections."
+            fix = f"Choose one with {argument('intersection')}: {listed}."
+            raise InputError(problem, fix, source=file, code="several-intersections")
         return "", next(iter(sites.values()), "")
     key = _key(_plain(wanted))
     chosen = [site for site in sites if _key(site) == key]
@@ -56,16 +51,8 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
 
 
 def _plain(site: str) -> str:
-    return (
-        (unicodedata.normalize("NFKC", site) if site.isdecimal() else site)
-        .strip()
-        .removesuffix(".0")
-    )
+    return (folded(site) if site.isdecimal() else site).strip().removesuffix(".0")
 
 
 def _key(site: str) -> str:
-    return (
-        site.lstrip("0")
-        if site.isdecimal()
-        else " ".join(unicodedata.normalize("NFKC", site).casefold().split())
-    )
+    return site.lstrip("0") if site.isdecimal() else folded(site)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from stopline.core.tables import Row
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.clock import Clock, date_text, is_date, is_day_number
 from stopline.importers.counts.header import Header, Heading, find_headers, holds_counts, is_number
-from stopline.importers.counts.meaning import meaning_of
+from stopline.importers.counts.meaning import Meaning, meaning_of
 from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.sheets import Page, turned
 from stopline.importers.counts.time_columns import TimeColumn, time_columns
@@ -48,7 +48,7 @@ class Table:
     """The rows of counts under one header, and one column of times.
 
     `columns` hold turning counts, `qualifiers` say what a row is of, and `others` are the rest.
-    `width` is the number of columns under the header. `untimed` rows have numbers but no time.
+    `untimed` rows have numbers but no time.
     """
 
     page: Page
@@ -56,9 +56,8 @@ class Table:
     time: TimeColumn
     columns: list[Heading]
     qualifiers: list[Heading]
-    others: list[Heading]
-    width: int
-    streets: dict[int, str]
+    header: Header
+    others: list[Heading] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
     untimed: list[Row] = field(default_factory=list)
     mixes_sites: bool = False
@@ -80,6 +79,12 @@ def find_tables(page: Page, remarks: Remarks) -> list[Table]:
         else:
             remarks.leave_out("Sheets with no turning counts", f"'{page.name}'")
     return tables
+
+
+def total_labels(table: Table, said: Iterable[Meaning]) -> list[bool]:
+    """Tell which labels of a list's row read "Total" in place of a direction or a movement."""
+    pairs = zip(table.qualifiers, said, strict=True)
+    return [h.role != "class" and m.total and not (m.turns or m.classes) for h, m in pairs]
 
 
 def _texts(row: Row) -> list[str]:
@@ -113,7 +118,7 @@ def _tables(page: Page, remarks: Remarks) -> Iterator[Table]:
                 "title-not-understood",
             )
         titles, rate = titles._replace(unclear=""), titles.rate
-        readers = [_RowReader(table, header) for table in tables]
+        readers = [_RowReader(table) for table in tables]
         for index, row in enumerate(body):
             taken = [reader.take(row, titles) for reader in readers]
             if not any(taken):
@@ -175,16 +180,7 @@ def _panels(page: Page, header: Header, body: Sequence[Row], remarks: Remarks) -
     _report_columns(page, others, columns, body, remarks)
     qualifiers = [h for h in others if h.role in QUALIFIERS and (listed or h.role != "exit")]
     tables = [
-        Table(
-            page,
-            header_row,
-            time,
-            [columns[at] for at in own],
-            qualifiers,
-            [],
-            len(headings),
-            header.streets,
-        )
+        Table(page, header_row, time, [columns[at] for at in own], qualifiers, header)
         for time, own in served.items()
     ]
     for each in others:
@@ -240,11 +236,11 @@ def _is_mostly_words(row: Row) -> bool:
 class _RowReader:
     """Reads a table's rows in order. An empty date, site or label is that of the row above."""
 
-    def __init__(self, table: Table, header: Header) -> None:
+    def __init__(self, table: Table) -> None:
         self.table = table
         self.counts = [each.position for each in table.columns]
         time = table.time.position
-        roles = {h.role: h.position for h in reversed(header.headings) if h.position != time}
+        roles = {h.role: h.position for h in reversed(table.header.headings) if h.position != time}
         self.date = roles.get("date", roles.get("day"))
         self.name = roles.get("name")
         self.site = roles.get("site", roles.get("study") if self.name is None else None)

@@ -15,7 +15,8 @@ from stopline.importers.counts.header import Heading
 from stopline.importers.counts.meaning import meaning_of
 from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.repeats import Cells
-from stopline.importers.counts.tables import Table
+from stopline.importers.counts.tables import Table, total_labels
+from stopline.importers.counts.values import ROWS_IN_AN_HOUR, running_sums
 from stopline.importers.counts.vocabulary import kind_of
 
 _TOTAL = re.compile(r"(?<![a-z])(sub)?(tot(al)?s?|ttl|sum|all)(?![a-z])", re.IGNORECASE)
@@ -25,7 +26,6 @@ _NOT_A_SUM = re.compile(
 )
 _OF_SEVERAL_ROWS = re.compile(r"hour|\bhr|rolling|running|cum|60", re.IGNORECASE)
 _SURELY_OTHER_SUM = 2.5  # times ours, as the sum of an hour or of other sheets is
-_ROWS_IN_AN_HOUR = (4, 12)
 
 
 def check_tables(tables: Sequence[Table], values: Sequence[Floats], remarks: Remarks) -> None:
@@ -53,10 +53,8 @@ def check_restated(cells: Cells, vehicles: pd.DataFrame, remarks: Remarks) -> No
         frame = frame.groupby(["line", "start", "length", "turn"], as_index=False)[["count"]].sum()
         frame = frame[frame["turn"].isin(ours.columns)]
         start, length, stated = (frame[key].to_numpy() for key in ("start", "length", "count"))
-        sums, column = (
-            _running(ours.to_numpy(float)),
-            ours.columns.get_indexer(pd.Index(frame["turn"])),
-        )
+        sums = running_sums(ours.to_numpy(float))
+        column = ours.columns.get_indexer(pd.Index(frame["turn"]))
         readings = []
         # A row may sum up its own interval or an hour, and its time may be the start or the end.
         for lead, span in ((0, length), (length, length), (0, 60), (60 - length, 60), (60, 60)):
@@ -92,11 +90,6 @@ def _column(table: Table, heading: Heading) -> Floats:
     return np.array([_number(entry.row.text(heading.position)) for entry in table.entries])
 
 
-def _running(counts: Floats) -> Floats:
-    """Return the sums of the first 0, 1, 2, ... rows."""
-    return np.vstack([np.zeros(counts.shape[1]), counts.cumsum(axis=0)])
-
-
 def _check_columns(table: Table, counts: Floats, remarks: Remarks) -> None:
     totals = [h for h in table.others if _TOTAL.search(h.own) and not _NOT_A_SUM.search(h.text)]
     read = dict(zip(table.columns, counts.T, strict=True))
@@ -119,10 +112,8 @@ def _check_columns(table: Table, counts: Floats, remarks: Remarks) -> None:
         if len(wrong) > given.sum() / 2 and (other_sum or _OF_SEVERAL_ROWS.search(total.own)):
             continue
         if wrong.size:
-            at = wrong[0]
-            _warn(
-                table, table.entries[at].row, total.text, stated[at], ours[at], len(wrong), remarks
-            )
+            at, row = wrong[0], table.entries[wrong[0]].row
+            _warn(table, row, total.text, stated[at], ours[at], len(wrong), remarks)
 
 
 def _sums_meant(total: Heading, columns: list[Heading]) -> Iterator[list[Heading]]:
@@ -152,14 +143,10 @@ def _sums_meant(total: Heading, columns: list[Heading]) -> Iterator[list[Heading
                 yield [each for each in motor if key(each) == value]
 
 
-def _total_labels(table: Table, labels: tuple[str, ...]) -> list[bool]:
-    said = zip(table.qualifiers, map(meaning_of, labels), strict=True)
-    return [h.role != "class" and m.total and not (m.turns or m.classes) for h, m in said]
-
-
 def _check_labelled_rows(table: Table, counts: Floats, remarks: Remarks) -> None:
     """Check the rows of a list whose direction or movement reads "Total"."""
-    marks = {labels: _total_labels(table, labels) for labels in {e.labels for e in table.entries}}
+    distinct = {entry.labels for entry in table.entries}
+    marks = {labels: total_labels(table, map(meaning_of, labels)) for labels in distinct}
     if not any(map(any, marks.values())):
         return
     intervals: dict[object, list[int]] = {}
@@ -191,16 +178,17 @@ def _check_rows(table: Table, counts: Floats, before: Floats, remarks: Remarks) 
     plain = [
         at
         for at, entry in enumerate(table.entries)
-        if (entry.clock.length or 0) == shortest and not any(_total_labels(table, entry.labels))
+        if (entry.clock.length or 0) == shortest
+        if not any(total_labels(table, map(meaning_of, entry.labels)))
     ]
-    entries, sums = [table.entries[at] for at in plain], _running(counts[plain])
+    entries, sums = [table.entries[at] for at in plain], running_sums(counts[plain])
     lines = [entry.row.line for entry in entries]
     breaks = {0, len(lines), *(bisect(lines, row.line) for row in table.untimed)}
     for at, (entry, later) in enumerate(pairwise(entries), start=1):
         if later.titles != entry.titles or not 0 <= later.clock.minute - entry.clock.minute <= 60:
             breaks.add(at)
     starts = {tuple(-before), *(tuple(sums[at]) for at in breaks)}
-    hours = {tuple(each) for n in _ROWS_IN_AN_HOUR for each in sums[n:] - sums[:-n]}
+    hours = {tuple(each) for n in ROWS_IN_AN_HOUR for each in sums[n:] - sums[:-n]}
     for row in totals:
         stated = np.array([_number(row.text(column.position)) for column in table.columns])
         if np.isfinite(stated).sum() == 1 < len(stated):  # one total for all the movements

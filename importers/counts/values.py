@@ -24,7 +24,7 @@ from stopline.importers.counts.vocabulary import kind_of
 MAX_COUNT = 20_000
 
 _NO_VALUE = re.compile(r"[-–—*x. ]*|#?n/?a|null|none|nan", re.IGNORECASE)
-_ROWS_IN_AN_HOUR = (4, 12)
+ROWS_IN_AN_HOUR = (4, 12)
 
 
 def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats:
@@ -50,6 +50,11 @@ def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats
     kept = ~(empty | totals)
     table.entries = [entry for entry, keep in zip(table.entries, kept, strict=True) if keep]
     return values[kept]
+
+
+def running_sums(counts: Floats) -> Floats:
+    """Return the sums of the first 0, 1, 2, ... rows."""
+    return np.vstack([np.zeros(counts.shape[1]), counts.cumsum(axis=0)])
 
 
 def places(table: Table, rows: Sequence[Row]) -> str:
@@ -95,7 +100,7 @@ def rates_as_counts(table: Table, values: Floats, lengths: list[int], remarks: R
 
 def _check_widths(table: Table, remarks: Remarks) -> None:
     """Catch rows with more cells than headings, in which an unquoted 1,200 has moved the rest."""
-    rows = [entry.row for entry in table.entries]
+    rows, columns = [entry.row for entry in table.entries], len(table.header.headings)
     if not rows:
         return
 
@@ -105,21 +110,21 @@ def _check_widths(table: Table, remarks: Remarks) -> None:
     def holds_total(row: Row) -> bool:
         texts = [row.text(column.position) for column in table.columns]
         total = sum(float(text) for text in texts if text.isdecimal())
-        extra = row.text(table.width)
+        extra = row.text(columns)
         return len(texts) > 3 and extra.isdecimal() and float(extra) >= total
 
     widths = {row.line: table.page.widths.get(row.line, len(row.cells)) for row in rows}
     length = min(multimode(len(row.cells) for row in rows))
     width = min(multimode(widths.values()))
-    if any(len(row.cells) == widths[row.line] == table.width for row in rows):
-        length = width = table.width
+    if any(len(row.cells) == widths[row.line] == columns for row in rows):
+        length = width = columns
     last = mode(kind(row.text(length - 1)) for row in rows)
     header_width = table.page.widths.get(table.header_row.line, 0)
     shifted = [
         row
         for row in rows
         if len(row.cells) > length and kind(row.text(len(row.cells) - 1)) == last
-        if widths[row.line] > max(width, table.width, header_width) and not holds_total(row)
+        if widths[row.line] > max(width, columns, header_width) and not holds_total(row)
     ]
     if shifted and table.page.unit == "line":
         raise InputError(
@@ -128,8 +133,8 @@ def _check_widths(table: Table, remarks: Remarks) -> None:
             source=table.page.place(shifted[0]),
             code="extra-cells",
         )
-    beyond = [row for row in rows if row.text(table.width).isdecimal() and not holds_total(row)]
-    if beyond := [row for row in beyond if float(row.text(table.width))]:
+    beyond = [row for row in rows if row.text(columns).isdecimal() and not holds_total(row)]
+    if beyond := [row for row in beyond if float(row.text(columns))]:
         remarks.warn(
             f"Numbers beyond the last heading are not counted: {places(table, beyond)}. Check "
             "that the cells of these rows have not moved, and give the column a heading.",
@@ -162,9 +167,8 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
         except AmbiguousCellError as error:
             raise refuse(odd[error.index], str(error)) from None
     for cell, value in read.items():
-        if not (
-            math.isnan(value) or (0 <= value <= MAX_COUNT and abs(value - round(value)) < 1e-6)
-        ):
+        is_count = 0 <= value <= MAX_COUNT and abs(value - round(value)) < 1e-6
+        if not (is_count or math.isnan(value)):
             raise refuse(
                 cell,
                 f"'{str(cell)[:40]}' is not a count. Give a whole number of vehicles from 0 to "
@@ -176,9 +180,9 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
 def _hourly_totals(table: Table, values: Floats) -> NDArray[np.bool_]:
     """Find the rows that repeat a neighbour's time and hold the sum of the hour before them."""
     totals = np.zeros(len(values), dtype=bool)
-    sums = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
+    sums = running_sums(values)
     minutes = [entry.clock.minute for entry in table.entries]
-    for count in _ROWS_IN_AN_HOUR if not table.qualifiers else ():
+    for count in ROWS_IN_AN_HOUR if not table.qualifiers else ():
         if count < len(values):
             hours = sums[count:-1] - sums[: -count - 1]
             equal = (hours == values[count:]).all(axis=1) & hours.any(axis=1)
@@ -195,7 +199,7 @@ def _report_holes(table: Table, empty: NDArray[np.bool_], remarks: Remarks) -> N
     holes = [
         entry.row
         for start, end in runs
-        if start > 0 and end < len(empty) and end - start < _ROWS_IN_AN_HOUR[0]
+        if start > 0 and end < len(empty) and end - start < ROWS_IN_AN_HOUR[0]
         for entry in table.entries[start:end]
         if not entry.labels and kind_of(entry.titles.meaning.classes) in ("all", "mixed", "light")
         if entry.titles == table.entries[start - 1].titles == table.entries[end].titles

@@ -3,53 +3,45 @@
 import re
 
 
-def _spelt(spellings: dict[str, str]) -> dict[str, str]:
+def _spelt(**spellings: str) -> dict[str, str]:
     return {word: name for name, words in spellings.items() for word in words.split()}
 
 
 TURN_WORDS = _spelt(
-    {
-        "L": "l lt lft left lefts",
-        "T": "t th thr thru through throughs straight str ahead s",
-        "R": "r rt rgt right rights",
-        "U": "u ut utrn uturn uturns",
-    }
+    L="l lt lft left lefts",
+    T="t th thr thru through throughs straight str ahead s",
+    R="r rt rgt right rights",
+    U="u ut utrn uturn uturns",
 )
 # Columns that differ in these are separate counts of one turn, and are added.
-TURN_VARIANTS = _spelt({"hard": "hard hd hrd sharp", "bear": "bear br slight soft", "red": "red"})
+TURN_VARIANTS = _spelt(hard="hard hd hrd sharp", bear="bear br slight soft", red="red")
 
 LIGHT = _spelt(
-    {
-        "car": "car cars auto autos automobile automobiles passenger pc pv",
-        "light": "light lights lv",
-        "van": "van vans lgv lgvs pickup pickups",
-        "taxi": "taxi taxis",
-        "motorcycle": "motorcycle motorcycles motorbike motorbikes mc mcl",
-    }
+    car="car cars auto autos automobile automobiles passenger pc pv",
+    light="light lights lv",
+    van="van vans lgv lgvs pickup pickups",
+    taxi="taxi taxis",
+    motorcycle="motorcycle motorcycles motorbike motorbikes mc mcl",
 )
 HEAVY = _spelt(
-    {
-        "heavy": "heavy heavies hvy hv hvs ht hgv hgvs commercial cv",
-        "truck": "truck trucks trk trks lorry lorries duals",
-        "bus": "bus buses busses psv coach coaches",
-        "medium": "medium mediums",
-        "single": "su sut rigid",
-        "articulated": "articulated artic semi semis trailer trailers tractor",
-        "axle": "axle axles",
-        "ogv": "ogv",
-        "school": "schoolbus",
-        "tram": "tram trams streetcar streetcars",
-    }
+    heavy="heavy heavies hvy hv hvs ht hgv hgvs commercial cv",
+    truck="truck trucks trk trks lorry lorries duals",
+    bus="bus buses busses psv coach coaches",
+    medium="medium mediums",
+    single="su sut rigid",
+    articulated="articulated artic semi semis trailer trailers tractor",
+    axle="axle axles",
+    ogv="ogv",
+    school="schoolbus",
+    tram="tram trams streetcar streetcars",
 )
 NOT_MOTOR = _spelt(
-    {
-        "pedestrian": "p ped peds pedestrian pedestrians crosswalk crosswalks xwalk crossing "
-        "crossings cw ccw kid kids child children adult adults seniors "
-        "student students wheelchair wheelchairs",
-        "bicycle": "bike bikes bicycle bicycles bicyclists cycle cycles cyclist cyclists pcl "
-        "scooter scooters micromobility vru vrus",
-        "other": "other others",
-    }
+    pedestrian="p ped peds pedestrian pedestrians crosswalk crosswalks xwalk crossing "
+    "crossings cw ccw kid kids child children adult adults seniors "
+    "student students wheelchair wheelchairs",
+    bicycle="bike bikes bicycle bicycles bicyclists cycle cycles cyclist cyclists pcl "
+    "scooter scooters micromobility vru vrus",
+    other="other others",
 )
 CLASS_WORDS = LIGHT | HEAVY | NOT_MOTOR
 
@@ -58,6 +50,9 @@ VEHICLE_WORDS = {"vehicle", "vehicles", "veh", "vehs", "motor", "motors", "motor
 UNIT_WORDS = {"%", "percent", "pct", "pcu", "pcus", "pce"}
 RATE = "vph"
 DERIVED_WORDS = UNIT_WORDS | {"phf", "hourly", "rolling", "exit", "exiting", "out", "derived"}
+KNOWN_WORDS = {*TURN_WORDS, *TURN_VARIANTS, *CLASS_WORDS, *TOTAL_WORDS, *VEHICLE_WORDS}
+KNOWN_WORDS |= {*DERIVED_WORDS, RATE}
+SHEET_WORDS = {*CLASS_WORDS, *VEHICLE_WORDS, *TOTAL_WORDS} - {"p"}  # tell a sheet's class
 FILLERS = {"turn", "turns", "turning", "movement", "movements", "mvmt", "count", "counts", "volume"}
 FILLERS |= {"volumes", "vol", "traffic", "and", "of", "on", "in", "only", "the", "approach", "appr"}
 FILLERS |= {"class", "classes", "group", "groups", "printed", "unit", "units", "large", "goods"}

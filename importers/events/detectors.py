@@ -1,70 +1,61 @@
-"""Read the detector table, which says which channels count vehicles for which phase."""
+"""Read the detector table (which channels count for which phase), and match it with the logs."""
 
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core import InputError
 from stopline.core.arguments import argument
+from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
 from stopline.core.tables import Column, Table, TableOptions, heading_key, read_table
 from stopline.core.tables.options import column_option
 from stopline.core.text import some
 from stopline.importers.events import codes, distances
-from stopline.importers.events.log import DEVICE_HEADINGS, device_key, device_labels
+from stopline.importers.events.log import (
+    DEVICE_HEADINGS,
+    NO_DEVICE,
+    Logs,
+    device_key,
+    device_labels,
+)
 
 MAX_ROWS = 200_000
 
+_PHASE = (
+    "phase number",
+    "phase no",
+    "protected phase",
+    "protected phase number",
+    "call phase",
+    "ph",
+)
+_CHANNEL = (
+    *("parameter", "param", "event param", "event parameter", "channel number"),
+    *("detector", "detector channel", "det channel", "detector number", "det"),
+)
+_FUNCTION = (
+    *("type", "detector type", "detection type", "detection types"),
+    *("detector function", "purpose", "use"),
+)
+_OVERLAP = (
+    *("is overlap", "is protected phase overlap", "protected phase overlap"),
+    *("is protected overlap", "is phase overlap", "overlap number", "phase type"),
+)
 COLUMNS = (
     Column("detector_device", ("device", *DEVICE_HEADINGS), required=False),
-    Column(
-        "phase",
-        (
-            "phase number",
-            "phase no",
-            "protected phase",
-            "protected phase number",
-            "call phase",
-            "ph",
-        ),
-    ),
-    Column(
-        "channel",
-        (
-            *("parameter", "param", "event param", "event parameter"),
-            *(
-                "detector",
-                "detector channel",
-                "det channel",
-                "detector number",
-                "channel number",
-                "det",
-            ),
-        ),
-    ),
-    Column(
-        "function",
-        (
-            *("type", "detector type", "detection type", "detection types"),
-            *("detector function", "purpose", "use"),
-        ),
-        required=False,
-    ),
+    Column("phase", _PHASE),
+    Column("channel", _CHANNEL),
+    Column("function", _FUNCTION, required=False),
     Column("intersection_name", ("signal name", "device name", "location name"), required=False),
     Column("street", ("street name", "approach name"), required=False),
-    Column(
-        "overlap",
-        (
-            *("is overlap", "is protected phase overlap", "protected phase overlap"),
-            *("is protected overlap", "is phase overlap", "overlap number", "phase type"),
-        ),
-        required=False,
-    ),
+    Column("overlap", _OVERLAP, required=False),
     *distances.COLUMNS,
 )
 
@@ -100,10 +91,8 @@ def read_detectors(
     """Read each device's detectors, by `device_key`. A `travel_time` overrides the table's."""
     table = read_table(path, COLUMNS, options, skip_bad_rows=True)
     if len(table) > MAX_ROWS:
-        raise InputError(
-            f"{path}: more than the limit of {MAX_ROWS:,} detectors. Check that "
-            f"{argument('detectors')} names the detector table."
-        )
+        fix = f"Check that {argument('detectors')} names the detector table."
+        raise too_large(path, MAX_ROWS, "detectors", fix)
 
     def texts(column: str, absent: str = "") -> list[str]:
         found = table.text(column, allow_empty=True) if column in table else [absent] * len(table)
@@ -189,3 +178,41 @@ def _overlaps(table: Table, phases: list[str], marks: list[str]) -> NDArray[np.i
     if unread.any():
         table.reject(unread, "names no overlap", "Give its number or letter.", column="overlap")
     return numbers
+
+
+def pair_devices(
+    logs: Logs, table: Mapping[str, Detectors], asked: list[str], path: PathLike
+) -> dict[str, Detectors]:
+    """Return the detectors of each device to import, under the name that it will have."""
+    wanted = list(dict.fromkeys(map(device_key, asked)))
+    option, tabled = argument("devices", flag="--device"), some(d.name for d in table.values())
+    if NO_DEVICE in logs.names:
+        if len(keys := wanted or list(table)) > 1 or not {keys[0], NO_DEVICE} & table.keys():
+            raise InputError(
+                "the log does not name its device.",
+                f"Choose one of {tabled} with {option}, or use {column_option('device')}.",
+            )
+        own = table.get(keys[0]) or table[NO_DEVICE]
+        return {NO_DEVICE: replace(own, name=own.name or (asked[0] if asked else "signal"))}
+    logged = some(logs.names.values())
+    if unknown := [name for name in asked if device_key(name) not in logs.names]:
+        raise InputError(f"the log has no device '{unknown[0]}'.", f"It has {logged}.", key=option)
+    keys = sorted(
+        wanted or logs.names, key=lambda key: (len(key) if key.isdigit() else math.inf, key)
+    )
+    if NO_DEVICE in table:
+        if len(keys) > 1:
+            raise InputError(
+                f"this table does not name its device, and the log has {logged}.",
+                f"Choose one with {option}, or use {column_option('detector_device')}.",
+                source=path,
+            )
+        table = {keys[0]: table[NO_DEVICE]}
+    if not table.keys() & set(keys):
+        raise InputError(
+            f"this table has no detectors for device {some(logs.names[key] for key in keys)}, "
+            f"only for {tabled}.",
+            "Give the log's own table.",
+            source=path,
+        )
+    return {key: replace(table.get(key, Detectors("")), name=logs.names[key]) for key in keys}

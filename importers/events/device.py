@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stopline.core import InputError, Scenario, limits
+from stopline.core import Approach, InputError, Scenario, limits
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
@@ -23,11 +24,17 @@ from stopline.importers.events.rings import conflicts_of, find_places
 from stopline.importers.events.scenario import LEAST_GREEN_S, Assumptions, Draft, approach_name
 from stopline.importers.events.streams import find_streams
 from stopline.importers.events.stretches import Stretches, find_stretches
+from stopline.importers.finishing import start_up_and_loss, with_overrides, with_start_up_notes
 from stopline.importers.period import Period
 
 _LEAST_CYCLES = 2
 _OVERLAPS_FROM = 100
 """Overlap 2 is listed as 102 where phase 2 has detectors too."""
+_OF_THE_REPLAY = (
+    *("split", "loss", "ring", "barrier", "control", "phase", "permitted_phase", "free_flowing"),
+    *("arrivals", "arrivals_file", "name"),
+)
+_FASTEST = 1_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -207,3 +214,50 @@ def _about_timings(
         )
     if not np.isin((codes.GREEN_END, codes.YELLOW), log.codes).any():
         yield Notice("The log has no yellows (event code 8), so they count as green.", "no-yellows")
+
+
+def check_overrides(values: Mapping[str, Any]) -> None:
+    for key in map(str.strip, values):
+        if key != "name" and key.rpartition(".")[2] in _OF_THE_REPLAY:
+            raise InputError(
+                "the replay would no longer match the log.",
+                "Import the log as measured, and set this key when you validate the scenario.",
+                key=f"{argument('values', flag='--set')} {key}",
+            )
+
+
+def finished(device: Device, values: Mapping[str, Any]) -> Device:
+    if device.scenario is None:
+        return device
+    try:
+        scenario, comments = with_overrides(device.scenario, device.comments, values)
+    except InputError as error:
+        raise error.within(f"{argument('values', flag='--set')}, for device {device.id}") from None
+    approaches = tuple(
+        _with_mean_start_up(scenario, each, device.timings[int(each.phase[0])].served, comments)
+        for each in scenario.approaches
+    )
+    scenario = with_start_up_notes(replace(scenario, approaches=approaches))
+    return replace(device, scenario=scenario, comments=comments)
+
+
+def _with_mean_start_up(
+    scenario: Scenario, approach: Approach, served: float, comments: dict[str, str]
+) -> Approach:
+    """Spread a phase's start-up over the cycles that skipped it, like its green and its loss.
+
+    Otherwise a rare phase would pay for a whole start in each cycle, and have no green left.
+    """
+    cost, loss = start_up_and_loss(scenario, approach)
+    if cost <= loss or served >= 1 or "acceleration" in approach.traffic:
+        return approach
+    real = scenario.traffic.acceleration
+    rate = round(min(real / served, _FASTEST), 2)
+    comments[f"approach.{approach.name}.acceleration"] = f"m/s^2: {real:g} / {served:.3f} served"
+    note = (
+        f"Its drivers started in only {served:.0%} of cycles, so they are charged that share of a "
+        f"start in each: an acceleration of {rate:g} m/s^2 stands for {real:g}. A later change of "
+        "traffic.acceleration does not reach it."
+    )
+    traffic = {**approach.traffic, "acceleration": rate}
+    return replace(approach, traffic=traffic, notes=(*approach.notes, note))

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
+from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice, gather
 from stopline.core.tables import Column, Table, TableOptions, read_table
@@ -231,10 +232,8 @@ def device_labels(table: Table, column: str) -> tuple[list[str], NDArray[np.int3
 
 
 def _too_many_devices(path: PathLike) -> InputError:
-    return InputError(
-        f"{path}: more than the limit of {MAX_DEVICES:,} devices. Split it, or check that the "
-        "device's heading is over the right column."
-    )
+    fix = "Split it, or check that the device's heading is over the right column."
+    return too_large(path, MAX_DEVICES, "devices", fix)
 
 
 def _about_form(table: Table, zone: ZoneInfo | None) -> Iterator[Notice]:

@@ -2,8 +2,10 @@
 
 import datetime
 import os
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,30 +13,32 @@ import numpy as np
 
 from stopline.core import InputError, limits
 from stopline.core.arguments import argument
-from stopline.core.files import PathLike
-from stopline.core.keys import number, whole
+from stopline.core.files import PathLike, as_file_name
+from stopline.core.keys import number, option, whole
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
+from stopline.core.saving import save_texts
+from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
+from stopline.core.tables.headings import check_names
 from stopline.importers.events import codes, detectors, log
 from stopline.importers.events.arrivals import Arrivals
-from stopline.importers.events.detectors import read_detectors
-from stopline.importers.events.device import Device, read_device
+from stopline.importers.events.detectors import pair_devices, read_detectors
+from stopline.importers.events.device import Device, check_overrides, finished, read_device
 from stopline.importers.events.distances import LONGEST_TRAVEL_S
 from stopline.importers.events.log import Logs
-from stopline.importers.events.overrides import check_overrides, finished
-from stopline.importers.events.pairing import pair_devices
 from stopline.importers.events.pattern import MEASURES
-from stopline.importers.events.saving import file_stems, save_devices
+from stopline.importers.events.replay import DECIMALS
 from stopline.importers.events.scenario import Assumptions
-from stopline.importers.messages import option
 from stopline.importers.period import Period
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _BIN_S = 900
+_SATURATION_FLOW = number("veh/h per lane", 100, 4_000)
+_PHASE, _LANES = whole(1, codes.LARGEST), whole(1, limits.MAX_LANES)
 _PATTERN_KEYS = (*MEASURES, "headway_distance")
 
 
@@ -49,15 +53,33 @@ class EventsImport(Outcome):
 
     @property
     def file_stems(self) -> dict[str, str]:
-        """The start of the names of each device's files."""
-        return file_stems(self.devices)
+        """The start of the names of each device's files, distinct even where case is ignored."""
+        stems, taken = {}, set()
+        for name in self.devices:
+            plain = as_file_name(unicodedata.normalize("NFC", name))
+            choices = (plain if number == 1 else f"{plain}_{number}" for number in count(1))
+            stems[name] = next(stem for stem in choices if stem.casefold() not in taken)
+            taken.add(stems[name].casefold())
+        return stems
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write each device's ID.toml and ID-arrivals.csv, and return the scenarios' paths.
 
         If a file in `folder` has other contents, nothing is written unless `overwrite` is true.
         """
-        return save_devices(self.devices, folder, overwrite=overwrite)
+        texts: dict[str, str] = {}
+        for name, stem in self.file_stems.items():
+            if (scenario := self.devices[name].scenario) is None:
+                continue
+            if replay := scenario.traffic.arrivals_file:
+                file, times = f"{stem}-arrivals.csv", replay.times
+                rows = (f"{who},{at:.{DECIMALS}f}\n" for who, own in times.items() for at in own)
+                texts[file] = "approach,time\n" + "".join(rows)
+                saved = replace(replay, path=Path(folder).resolve() / file)
+                scenario = replace(scenario, traffic=replace(scenario.traffic, arrivals_file=saved))
+            comments = self.devices[name].comments
+            texts[f"{stem}.toml"] = scenario_text(scenario, folder=folder, comments=comments)
+        return save_texts(texts, folder, overwrite=overwrite)
 
     def arrivals_on_green(self) -> "pd.DataFrame":
         """Return a table with a row for each device, phase and quarter of an hour with arrivals."""
@@ -141,7 +163,13 @@ def import_events(
     (16, 8, 60.0)
     """
     check_overrides(values or {})
-    chosen, assumed = Period.of(period, date), _assumptions(saturation_flow, lanes)
+    chosen = Period.of(period, date)
+    assumed = Assumptions(
+        saturation_flow=option("saturation_flow", _SATURATION_FLOW, saturation_flow),
+        lanes={
+            option("lanes", _PHASE, p): option("lanes", _LANES, n) for p, n in (lanes or {}).items()
+        },
+    )
     travel_time = option("travel_time", number("s", 0, LONGEST_TRAVEL_S), travel_time)
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
@@ -192,34 +220,12 @@ def import_events(
     )
 
 
-def _assumptions(saturation_flow: float | None, lanes: Mapping[int, int] | None) -> Assumptions:
-    return Assumptions(
-        saturation_flow=option(
-            "saturation_flow", number("veh/h per lane", 100, 4_000), saturation_flow
-        ),
-        lanes={
-            option("lanes", whole(1, codes.LARGEST), phase): option(
-                "lanes", whole(1, limits.MAX_LANES), count
-            )
-            for phase, count in (lanes or {}).items()
-        },
-    )
-
-
-def _split(options: TableOptions) -> tuple[TableOptions, TableOptions]:
+def _split(options: TableOptions) -> Iterator[TableOptions]:
     """Divide the options between the logs and the detector table, each with its own columns."""
-    names = [[column.name for column in kind.COLUMNS] for kind in (log, detectors)]
-    known = [*names[0], *names[1]]
-    if unknown := [name for name in options.columns if name not in known]:
-        key = argument("columns", flag="--column")
-        raise InputError(f"'{unknown[0]}' is not one of: {', '.join(known)}.", key=key)
-    of_log, of_table = (
-        replace(
-            options, columns={name: text for name, text in options.columns.items() if name in own}
-        )
-        for own in names
-    )
-    return of_log, of_table
+    check_names(options.columns, [*log.COLUMNS, *detectors.COLUMNS])
+    for kind in (log, detectors):
+        names = options.columns.keys() & {column.name for column in kind.COLUMNS}
+        yield replace(options, columns={name: options.columns[name] for name in names})
 
 
 def _device_summary(device: Device) -> dict[str, Any]:

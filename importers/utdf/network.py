@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import InputError, limits
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike
-from stopline.core.keys import one_of
+from stopline.core.keys import one_of, option
 from stopline.core.network.model import Network
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
@@ -18,7 +18,6 @@ from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
-from stopline.importers.messages import option
 from stopline.importers.utdf.balance import link_warnings
 from stopline.importers.utdf.files import read_networks
 from stopline.importers.utdf.joining import Joined, join

@@ -7,7 +7,7 @@ from typing import Any
 
 from stopline.core import Approach, InputError, Scenario
 from stopline.core.notices import Notice
-from stopline.importers.messages import crossing
+from stopline.importers.finishing import crossing
 from stopline.importers.utdf.lanes import LaneGroup, lane_groups, of_approach
 from stopline.importers.utdf.losses import loss_notes, with_losses
 from stopline.importers.utdf.nodes import Units
