@@ -12,14 +12,22 @@ from stopline.core.text import some
 from stopline.core.traffic import SWITCHES, Traffic, switched_on
 
 
-def unused_settings(scenario: Scenario, engine: str, *, actuated: bool) -> list[Notice]:
+def unused_settings(
+    scenario: Scenario, engine: str, *, actuated: bool, linked: bool = False
+) -> list[Notice]:
     """Warn of what the user has set and a run on this engine will not read.
 
     A key counts as set if it differs from its default, or is among the scenario's `overrides`.
+    `linked` says that the signal is part of a network.
     """
     idle: dict[str, dict[str, None]] = {}
     for key, reason in (*_idle_in_plan(scenario, engine, actuated), *_idle_in_traffic(scenario)):
         idle.setdefault(reason, {})[key] = None
+    if not linked:
+        for each in scenario.approaches:
+            if scenario.traffic_of(each).travel_time_cv:
+                key = traffic_key(each, "travel_time_cv")
+                idle.setdefault("a single signal has no links", {})[key] = None
     notices = list(dict.fromkeys(_unused_rows(scenario)))
     for reason, keys in idle.items():
         text = f"{some(keys)} {'is' if len(keys) == 1 else 'are'} not used, as {reason}."

@@ -67,7 +67,7 @@ def reversed_shares(shares: Mapping[str, Mapping[str, float]]) -> dict[str, dict
 
 def refuse_traps(onward: Mapping[str, Mapping[str, float]]) -> None:
     """Refuse lane groups whose vehicles can never leave. `onward` has every group's shares."""
-    ways_out = {name for name, shares in onward.items() if sum(shares.values()) < 1 - 1e-9}
+    ways_out = {name for name, shares in onward.items() if sum(shares.values()) < 1 - 1e-6}
     free = reached(ways_out, reversed_shares(onward))
     if trapped := [name for name in onward if name not in free]:
         raise InputError(

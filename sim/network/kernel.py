@@ -12,7 +12,7 @@ from stopline.sim.jit import hot, inner
 from stopline.sim.measure.network.records import OVERFLOW, SPILLBACK
 from stopline.sim.network.greens import hold_until
 from stopline.sim.network.room import ahead_of_next, enter, find_room
-from stopline.sim.network.seating import schedule, seat_vehicles
+from stopline.sim.network.seating import arrival_time, schedule, seat_vehicles
 from stopline.sim.network.state import (
     FINISHED,
     IDLE,
@@ -40,6 +40,8 @@ def advance(world: World, starting: bool) -> int:
         line.storage_key = word(line.storage_key, cursor.replication)
         line.ahead = ahead_of_next(line) if line.storage < math.inf else 0
         if line.draws:  # a lane with no head has an event only to draw its first vehicle
+            origin = world.roads[world.ways[line.group].origin]
+            line.time = arrival_time(world, line, origin, line.number, line.time)
             schedule(world.events, cursor, world.lanes[line.first_lane], line.first_lane, -math.inf)
 
     until = tick_of(cursor.until, cursor.bits) << cursor.bits

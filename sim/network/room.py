@@ -24,7 +24,7 @@ def find_room(world: World, lane: Lane, vehicle: Vehicle) -> tuple[int, float, f
     for index in range(lane.first_choice, lane.end_choice):
         line = world.lines[index]
         headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
-        total = line.headways + (headway + line.last_extra / line.speed) / line.lanes
+        total = line.headways + (headway + line.extra_time) / line.lanes
         room = _room(world.places, line, vehicle, total)
         room = lane.exit if room <= lane.exit + INSTANT else room
         if room < soonest or (room == soonest and line.entered - line.left < fewest):
@@ -50,7 +50,7 @@ def enter(
 ) -> None:
     """Put a vehicle at the back of a line."""
     vehicle, place = vehicles[slot], places[line.ring + (line.entered & line.mask)]
-    line.last_extra = vehicle.extra_length
+    line.extra_time = vehicle.extra_length / line.speed
     place.headways = line.headways = headways
     place.extra_lengths = line.extra_lengths = line.extra_lengths + vehicle.extra_length
     line.entered += 1

@@ -8,7 +8,7 @@ import numpy as np
 from stopline.sim.inputs.draws import low_share, random_lane, spacing_row, table_row
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK
 from stopline.sim.inputs.order import NEVER, tick_of
-from stopline.sim.inputs.road import GIVEN, HEADWAYS, SPACINGS, UNIFORM
+from stopline.sim.inputs.road import GIVEN, HEADWAYS, SPACINGS, UNIFORM, Parameters
 from stopline.sim.inputs.streams import minus_log, uniform, word
 from stopline.sim.jit import Records, inner
 from stopline.sim.network.greens import next_green
@@ -46,32 +46,11 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
         headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
         if line.kind == SOURCE:
             headway = 0.0
-        while True:
-            green, best, waits = _earliest_green(lanes, line), NONE, False
-            exit = unheld = per_a = leader = math.inf
-            for index in range(line.first_lane, line.first_lane + line.lanes):
-                lane = lanes[index]
-                if lane.green == green and not lane.asleep:
-                    time, needs, free_time, rate = _offer(line, lane, vehicle, headway)
-                    sooner = time < exit or (time == exit and lane.exit < leader)
-                    if sooner and needs <= lane.latest:
-                        best, exit, unheld, per_a, leader = index, time, free_time, rate, lane.exit
-                    waits |= lane.vehicle != NONE
-            if best != NONE or waits:
-                break
-            for number in range(line.lanes):
-                lane = lanes[line.first_lane + number]
-                if lane.green == green and not lane.asleep:
-                    next_green(
-                        road,
-                        way,
-                        world.windows,
-                        world.tables[line.table],
-                        cursor.replication,
-                        lane,
-                        line.lane_number + number,
-                        vehicle.ready,
-                    )
+        # A single lane whose green is still on is by far the commonest case.
+        best, lane = line.first_lane, lanes[np.uint64(line.first_lane)]
+        exit, needs, unheld, per_a = _offer(line, lane, vehicle, headway)
+        if line.lanes > 1 or needs > lane.latest:
+            best, exit, unheld, per_a = _best_lane(world, cursor, line, vehicle, headway)
         if best == NONE or lanes[best].vehicle != NONE:
             return  # it looks again at the event of the lane that it is waiting for
 
@@ -79,18 +58,50 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
         if road.spacing_varies:
             spacing = world.tables[line.table, SPACINGS, spacing_row(vehicle.driver)]
             spacing = min(spacing, headway * line.speed)
-        headway += lane.extra_length / line.speed
+        headway += lane.extra_time
         lane.arrival = max(vehicle.ready, lane.arrival + headway)
         lane.time += headway
         lane.depth += spacing + lane.extra_length
         if lane.time - lane.arrival <= lane.escape or per_a != lane.per_a:
             end_queues(world.waves, world.queues, cursor, line, lane, per_a)
         lane.extra_length = 0.0 if line.kind == SOURCE else vehicle.extra_length
+        lane.extra_time = lane.extra_length / line.speed
         lane.rear = lane.depth + line.spacing + lane.extra_length
         lane.exit, lane.unheld, lane.vehicle = exit, unheld, slot
         line.first, line.free = vehicle.behind, line.free - 1
         _choose_way(world, line, way, lane, vehicle)
         schedule(world.events, cursor, lane, best, exit)
+
+
+@inner
+def _best_lane(
+    world: World, cursor: Cursor, line: LineState, vehicle: Vehicle, headway: float
+) -> tuple[int, float, float, float]:
+    """Return the lane that lets the vehicle leave soonest, and that offer's exit, unheld and per_a.
+
+    The lane is NONE if the green is too short for it, and must first end for another lane's head.
+    """
+    lanes, way, road = world.lanes, world.ways[line.group], world.roads[line.group]
+    while True:
+        green, best, waits = _earliest_green(lanes, line), NONE, False
+        exit = unheld = per_a = leader = math.inf
+        for index in range(line.first_lane, line.first_lane + line.lanes):
+            lane = lanes[index]
+            if lane.green == green and not lane.asleep:
+                time, needs, free_time, rate = _offer(line, lane, vehicle, headway)
+                sooner = time < exit or (time == exit and lane.exit < leader)
+                if sooner and needs <= lane.latest:
+                    best, exit, unheld, per_a, leader = index, time, free_time, rate, lane.exit
+                waits |= lane.vehicle != NONE
+        if best != NONE or waits:
+            return best, exit, unheld, per_a
+        tables, replication = world.tables[line.table], cursor.replication
+        for index in range(line.lanes):
+            lane, number = lanes[line.first_lane + index], line.lane_number + index
+            if lane.green == green and not lane.asleep:
+                next_green(
+                    road, way, world.windows, tables, replication, lane, number, vehicle.ready
+                )
 
 
 @inner
@@ -106,7 +117,7 @@ def _offer(
     line: LineState, lane: Lane, vehicle: Vehicle, headway: float
 ) -> tuple[float, float, float, float]:
     """Return `reference.lane.Offer`'s exit, needs_green_until, unheld and per_a."""
-    headway += lane.extra_length / line.speed
+    headway += lane.extra_time
     unheld, per_a = max(vehicle.ready, lane.exit + headway), max(line.per_a, vehicle.per_a)
     opening = lane.gate
     if lane.slowdown > 1 and lane.exit >= lane.gate:
@@ -150,20 +161,13 @@ def _draw(world: World, cursor: Cursor, line: LineState, way: WayState) -> bool:
     """Put the next vehicle that enters the network in an empty line. Return False if none does."""
     road = world.roads[way.origin]
     while True:
-        number = line.number
-        if road.arrivals == GIVEN:
-            index = line.first_given + number
-            line.time = world.given[index] if index < line.end_given else math.inf
-        elif road.flow == 0:
-            line.time = math.inf
-        elif road.arrivals == UNIFORM:
-            line.time = (uniform(word(line.arrival_key, 0)) + number) * (1 / road.flow)
-        else:
-            line.time += minus_log(uniform(word(line.arrival_key, number))) * (1 / road.flow)
-        if line.time >= road.horizon:
+        number, time = line.number, line.time
+        if time >= road.horizon:
             line.draws = False
             return False
-        line.number, driver = number + 1, word(line.driver_key, number)
+        # Each time is drawn one vehicle ahead, so that the next event need not wait for it.
+        line.number, line.time = number + 1, arrival_time(world, line, road, number + 1, time)
+        driver = word(line.driver_key, number)
         if line.kind == SOURCE or random_lane(driver, way.owns) == line.lane_number:
             break
 
@@ -173,14 +177,29 @@ def _draw(world: World, cursor: Cursor, line: LineState, way: WayState) -> bool:
     else:
         cursor.free_vehicle = world.vehicles[slot].behind
     vehicle, heavy = world.vehicles[slot], low_share(driver) < way.heavy_share
-    vehicle.drawn, vehicle.ready = line.time, line.time - way.travel
+    vehicle.drawn, vehicle.ready = time, time - way.travel
     vehicle.lost, vehicle.factor, vehicle.hop, vehicle.stops = 0.0, 1.0, 0, 0
     vehicle.per_a = way.heavy_per_a if heavy else 0.0
     vehicle.extra_length = way.heavy_extra_length if heavy else 0.0
     vehicle.driver, vehicle.leg, vehicle.heavy = driver, driver, heavy
     vehicle.id, vehicle.group = number * len(world.ways) + line.group, line.group
-    vehicle.awaited, vehicle.early = line.time < road.end, line.time < road.middle
-    vehicle.measured = road.begin <= line.time < road.end
+    vehicle.awaited, vehicle.early = time < road.end, time < road.middle
+    vehicle.measured = road.begin <= time < road.end
     cursor.awaited += vehicle.awaited
     vehicle.behind, line.first, line.last = NONE, slot, slot
     return True
+
+
+@inner
+def arrival_time(
+    world: World, line: LineState, road: Parameters, number: int, previous: float
+) -> Any:
+    """Return the time of the vehicle with this number, as `draws.draw_times` would."""
+    if road.arrivals == GIVEN:
+        index = line.first_given + number
+        return world.given[index] if index < line.end_given else math.inf
+    if road.flow == 0:
+        return math.inf
+    if road.arrivals == UNIFORM:
+        return (uniform(word(line.arrival_key, 0)) + number) * (1 / road.flow)
+    return previous + minus_log(uniform(word(line.arrival_key, number))) * (1 / road.flow)

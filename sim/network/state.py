@@ -45,6 +45,7 @@ class Lane(Protocol):
     unheld: float  # the exit that its leader alone would allow
     arrival: float
     extra_length: float
+    extra_time: float  # that this adds to its follower's headway
     vehicle: int
     line: int
     # Its green. A controller sets these; a fixed plan's come from the windows.
@@ -85,7 +86,7 @@ class LineState(Line):
     ahead: int  # the vehicle that must have left before another car can enter
     headways: float  # running sums over those that entered. This one is per lane
     extra_lengths: float
-    last_extra: float
+    extra_time: float  # as a lane's, of the last that entered
     ring: int  # where its places start
     mask: int
     first_feeder: int
@@ -93,7 +94,7 @@ class LineState(Line):
     waiters: int
     has_sleepers: bool
     # Where vehicles are drawn.
-    number: int
+    number: int  # of the next
     time: float
     first_given: int
     end_given: int

@@ -3,21 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import given
 
 from stopline.core import Network, load_scenario
 from stopline.sim import simulate
 from stopline.sim.network import engine as fast_engine
 from support import ROOT
-from support.networks import networks
-
-GENERATED = settings(
-    max_examples=30,
-    phases=[Phase.generate],
-    deadline=None,
-    derandomize=True,
-    suppress_health_check=list(HealthCheck),
-)
+from support.networks import GENERATED, networks
 
 
 def assert_same_rows(one, other):

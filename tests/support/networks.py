@@ -2,10 +2,20 @@
 
 import math
 
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 
 from stopline.core import with_values
 from stopline.core.network.document import from_document
+
+GENERATED = settings(
+    max_examples=30,
+    phases=[Phase.generate],
+    deadline=None,
+    derandomize=True,
+    suppress_health_check=list(HealthCheck),
+)
+"""Shrinking a whole network takes minutes, so a failure is shown as it was drawn."""
 
 IDEAL = {"acceleration": math.inf, "deceleration": math.inf, "headway_cv": 0}
 PHASES = [{"name": "main", "split": 49, "loss": 5}, {"name": "cross", "split": 41, "loss": 5}]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.jit import Counts
+from stopline.sim.jit import Counts, hot
 from stopline.sim.measure.tally import Tally
 
 
@@ -19,11 +19,11 @@ class Histograms(NamedTuple):
     counts: Any
 
     @classmethod
-    def of(cls, dense: Counts) -> Self:
-        cells = np.flatnonzero(dense.ravel() > 0)
-        starts = np.searchsorted(cells, np.arange(len(dense) + 1) * dense.shape[1])
-        bins, counts = cells % dense.shape[1], dense.ravel()[cells]
-        return cls(starts, _narrow(bins), _narrow(counts))
+    def taken_from(cls, dense: Counts) -> Self:
+        """Move the counts out of a table of scopes by bins, which is left empty."""
+        starts, cells = np.zeros(len(dense) + 1, np.int64), np.empty((2, dense.size + 1), np.int64)
+        _take_cells(dense, starts, cells)
+        return cls(starts, *map(_narrow, cells[:, : starts[-1]]))
 
 
 class Gridlock(NamedTuple):
@@ -74,6 +74,17 @@ class NetworkTally:
         pooled = _dense(self.delays, groups, apart=False)
         splits = np.zeros((len(self.delays), 0))
         return Tally(self.sums[: len(groups)], list(pooled), [], splits, self.unit)
+
+
+@hot
+def _take_cells(dense: Counts, starts: Counts, cells: Counts) -> None:
+    size = np.uint64(0)
+    for scope in range(len(dense)):
+        for column in range(dense.shape[1]):
+            cells[0, size], cells[1, size] = column, dense[scope, column]
+            size += np.uint64(dense[scope, column] > 0)
+            dense[scope, column] = 0
+        starts[scope + 1] = size
 
 
 def _narrow(values: Counts) -> Any:

@@ -102,9 +102,9 @@ class Recorder:
             self._sums[:, tally.SECONDS] = len(self._groups[group]) * self._seconds
             self._sums[:, tally.CYCLES] = len(self._groups[group]) * self._cycles
             self.tally.sums[:, group] = self._sums
-            self.tally.delays.append(Histograms.of(self._delays))
-            self.tally.reaches.append(Histograms.of(self._reaches))
-            self._sums[:], self._delays[:], self._reaches[:] = 0.0, 0, 0
+            self.tally.delays.append(Histograms.taken_from(self._delays))
+            self.tally.reaches.append(Histograms.taken_from(self._reaches))
+            self._sums[:] = 0.0
 
     def _plan_routes(self) -> None:
         streets = self._streets
@@ -141,7 +141,7 @@ class Recorder:
     def _widened(self, histograms: Counts, largest: float) -> Counts:
         if (needed := bin_of(largest / self.tally.unit) + 1) <= histograms.shape[1]:
             return histograms
-        wider = np.zeros((len(histograms), needed + needed // 4), np.int64)
+        wider = np.zeros((len(histograms), needed + needed // 8), np.int64)
         wider[:, : histograms.shape[1]] = histograms
         return wider
 

@@ -1,5 +1,6 @@
 """The warnings that go with a network's simulated result."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,11 +12,14 @@ from stopline.core.features import traffic_key
 from stopline.core.notices import gather
 from stopline.core.text import some
 from stopline.core.unused import unused_settings
+from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
+from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.warnings import about_roads, by_approach
 
 _NOTABLE_SHARE = 0.01
+_NOTABLE_SHORTFALL = 0.05
 
 
 def about_groups(
@@ -24,9 +28,10 @@ def about_groups(
     """Return the warnings of some lane groups, whose `results` are under their full names."""
     network, roads = streets.network, streets.roads[groups.start : groups.stop]
     alone, found = dict(results), []
-    for road in roads:
+    for group, road in zip(groups, roads, strict=True):
         stats = results[road.name]
-        if road.name in network.link_into:  # here a long queue does block what is behind it
+        found += [(road.name, each) for each in _about_throughput(road, stats, sums[group])]
+        if _can_block(network, road.name):  # here a long queue does block what is behind it
             alone[road.name] = replace(stats, spillback_share=None)
             if (share := stats.spillback_share or 0) >= _NOTABLE_SHARE:
                 brief = f"{100 * share:.3g}%"
@@ -38,6 +43,26 @@ def about_groups(
             found.append((road.name, Notice(text, "blocked", size=share, brief=brief)))
     notices = about_roads(roads, alone, sums[groups.start : groups.stop], False)
     return [*by_approach(found), *(_with_network_keys(network, each) for each in notices)]
+
+
+def _can_block(network: Network, group: str) -> bool:
+    link = network.link_into.get(group)
+    return link is not None and bool(link.from_ or group in network.bays(link))
+
+
+def _about_throughput(road: Road, stats: Stats, sums: Floats) -> Iterator[Notice]:
+    """Warn of a lane group that has the capacity for its demand, and yet does not pass it."""
+    hours = sums[:, tally.SECONDS].sum() / 3600
+    due, passed = min(road.approach.flow * hours, stats.vehicles or 0), sums[:, tally.CROSSED].sum()
+    short = due - passed > max(_NOTABLE_SHORTFALL * due, 4 * math.sqrt(due))
+    if short and road.approach.flow < road.capacity:
+        brief = f"{passed / hours:,.0f} of {due / hours:,.0f} veh/h"
+        text = (
+            f"it passes only {brief}, though its green is long enough. Either a queue somewhere "
+            "keeps growing, so that the result depends on the length of the run, or the warm-up is "
+            "too short for traffic to fill the network."
+        )
+        yield Notice(text, "demand-not-served", size=1 - passed / due, brief=brief)
 
 
 def gridlocks(streets: Streets, counts: NetworkTally) -> list[dict[str, Any]]:
@@ -69,7 +94,7 @@ def about_settings(network: Network, engine: str) -> list[Notice]:
     found = [
         (signal.name, notice)
         for signal in network.signals
-        for notice in unused_settings(signal.scenario, engine, actuated=False)
+        for notice in unused_settings(signal.scenario, engine, actuated=False, linked=True)
     ]
     everywhere = [signal.name for signal in network.signals]
     notices = gather(found, "Signal", label="'{}'", everywhere=everywhere)
