@@ -117,7 +117,7 @@ class _Run:
         for name in ("vehicles", "waves"):
             pool, needed = getattr(world, name), self.cursor[name] + len(world.lanes) + SPARE
             if len(pool) < 2 * needed:
-                larger[name] = np.zeros(8 * needed, pool.dtype)
+                larger[name] = np.zeros(4 * needed, pool.dtype)
                 larger[name][: len(pool)] = pool
         if len(world.crossings) < (needed := _RECORDS + 2 * len(larger.get("waves", ()))):
             logs = ("crossings", "queues", "holds")
