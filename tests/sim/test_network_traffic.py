@@ -90,7 +90,7 @@ def test_without_spillback_a_routes_delay_is_within_a_tenth_of_sumos(offsets, me
 
 def test_a_blocked_links_throughput_is_within_eight_percent_of_sumos():
     blocked = run(corridor((0, 18, 63, 81), (300, 60, 300)))
-    assert blocked.approaches["C.EB"].throughput == pytest.approx(412, rel=0.08)
+    assert blocked.approaches["D.EB"].throughput == pytest.approx(412, rel=0.08)
 
 
 @GENERATED
