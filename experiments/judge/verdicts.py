@@ -102,5 +102,7 @@ def replications_to_decide(
     standard_errors = reach / float(stdtrit(replications - 1, 0.975))
     # The 2 stands for Student's t at the new count (Guenther's correction, z²/2).
     needed = max(replications * (_Z * standard_errors) ** 2 + 2, replications + 1)
+    if needed > 1e18:  # on an edge but for rounding, and too many for a table's integers
+        return None
     step = 10 ** max(0, int(math.log10(needed)) - 1)
     return int(math.ceil(needed / step) * step)

@@ -164,3 +164,7 @@ def test_an_unseen_event_is_decided_only_where_the_binomial_interval_allows(theo
         wrong = np.abs(theory - np.linspace(0, bound(count), 99)) > 0.015 + 1e-9
         assert wrong.all() or not wrong.any()
         assert queue_check("spillback_share", theory, (0, 0), count).verdict != "undecided"
+
+
+def test_a_value_within_rounding_of_the_bands_edge_has_no_count_that_would_decide_it():
+    assert replications_to_decide((90, 110), 110 - 1e-13, (100, 120), 2) is None
