@@ -52,6 +52,7 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
     Parameters
     ----------
     scenario : Scenario or Network
+        What to copy. It is left as it is.
     values : mapping
         Such as `{"approach.minor.flow": 600, "phase.*.loss": 4}`, or for a network
         `{"signal.B.offset": 18, "link.A-B.length": 250}`. Text is read as it would be on the

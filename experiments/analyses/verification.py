@@ -75,6 +75,7 @@ class Verification(Outcome):
         return self.trials[0].simulation.replications
 
     def trial(self, timing: str, demand: float = 1.0) -> Trial:
+        """Return the simulation of a named timing, at `demand` (1 or 1.1) times the flows."""
         return {(each.timing, each.demand): each for each in self.trials}[timing, demand]
 
     def table(self) -> "pd.DataFrame":

@@ -73,6 +73,8 @@ class Comparison:
         return self._by_scope[scope or self.theory.whole][metric]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the verdicts, errors and distances by scope, as data for JSON."""
+
         def of_checks(field: str) -> dict[str, Any]:
             return self.theory.by_scope(
                 lambda scope: {m: getattr(c, field) for m, c in self._by_scope[scope].items()}

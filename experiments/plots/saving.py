@@ -18,7 +18,24 @@ _EXACT_COLOURS = 48
 
 @styled()
 def png_bytes(figure: Figure) -> bytes:
-    """Return a PNG with a palette, a third of the usual size. The figure's layout is then fixed."""
+    """Render a PNG with a palette, a third of the usual size. The figure's layout is then fixed.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure to render.
+
+    Returns
+    -------
+    bytes
+        The content of a PNG file.
+
+    Examples
+    --------
+    >>> from stopline.experiments.plots import new_figure
+    >>> png_bytes(new_figure()[0])[1:4]
+    b'PNG'
+    """
     screen_dpi = figure.dpi
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
@@ -49,7 +66,24 @@ def _with_palette(pixels: NDArray[np.uint8]) -> Image.Image:
 
 @styled()
 def pdf_bytes(figure: Figure) -> bytes:
-    """Return a PDF that holds no date, so that equal figures give equal bytes."""
+    """Render a PDF that holds no date, so that equal figures give equal bytes.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure to render.
+
+    Returns
+    -------
+    bytes
+        The content of a PDF file.
+
+    Examples
+    --------
+    >>> from stopline.experiments.plots import new_figure
+    >>> pdf_bytes(new_figure()[0])[1:4]
+    b'PDF'
+    """
     buffer = io.BytesIO()
     undated = {"CreationDate": None, "Creator": None, "Producer": None}
     figure.savefig(buffer, format="pdf", dpi=_DPI, metadata=undated)
@@ -59,7 +93,32 @@ def pdf_bytes(figure: Figure) -> bytes:
 def save_figure(
     figure: Figure, folder: PathLike, name: str, *, png: bytes | None = None
 ) -> list[Path]:
-    """Write NAME.png and NAME.pdf. Pass `png` if it has been rendered already."""
+    """Write a figure as both a PNG and a PDF file.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure to render.
+    folder : path
+        Where to write the files.
+    name : str
+        The name of both files, without its ending.
+    png : bytes, optional
+        What `png_bytes` returned, if the figure has been rendered already.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from stopline.experiments.plots import new_figure
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [path.name for path in save_figure(new_figure()[0], folder, "empty")]
+    ['empty.png', 'empty.pdf']
+    """
     contents = {"png": png or png_bytes(figure), "pdf": pdf_bytes(figure)}
     paths = [Path(folder) / f"{name}.{suffix}" for suffix in contents]
     for path, content in zip(paths, contents.values(), strict=True):

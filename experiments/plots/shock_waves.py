@@ -18,6 +18,8 @@ from stopline.experiments.plots.panels import canvas
 from stopline.experiments.plots.style import literal, shared_legend
 from stopline.theory import LaneGroup, OutsideModel, ShockWaves, predict
 
+__all__ = ["plot_fundamental_diagram", "plot_predicted_density", "plot_shock_waves"]
+
 _MOST_VEHICLES = 45
 
 

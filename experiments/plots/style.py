@@ -53,7 +53,13 @@ _SETTINGS: dict[str, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw in the reports' style, whatever the user's is. Their own settings come back after."""
+    """Draw in the reports' style, whatever the user's is. Their own settings come back after.
+
+    Examples
+    --------
+    >>> with styled():
+    ...     figure, (axes,) = new_figure()
+    """
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes; the report still has it as text.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
@@ -64,7 +70,28 @@ def styled() -> Iterator[None]:
 def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 3.2, width: float = PAGE_WIDTH, **grid: Any
 ) -> tuple[Figure, list[Axes]]:
-    """Make a figure and list its axes. Sizes are in inches, and `grid` goes to `subplots`."""
+    """Make a figure with a grid of panels, without touching pyplot's state.
+
+    Parameters
+    ----------
+    rows, columns : int
+        The number of panels down and across.
+    height, width : float
+        The size of the figure, in inches.
+    **grid
+        Further arguments of `Figure.subplots`, such as `sharex`.
+
+    Returns
+    -------
+    tuple of Figure and list of Axes
+        The figure, and its panels in reading order.
+
+    Examples
+    --------
+    >>> figure, panels = new_figure(2, 3)
+    >>> len(panels)
+    6
+    """
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
 
@@ -112,7 +139,25 @@ def error_bars(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> NDArray[np.
 
 
 def literal(text: str, longest: int = 40) -> str:
-    """Make a user's text a label in which `$` starts no formula and `_` hides no legend entry."""
+    """Make a user's text a label in which `$` starts no formula and `_` hides no legend entry.
+
+    Parameters
+    ----------
+    text : str
+        The text, such as the name of an approach.
+    longest : int
+        The most characters to keep. A longer text ends in an ellipsis.
+
+    Returns
+    -------
+    str
+        The label to give to matplotlib.
+
+    Examples
+    --------
+    >>> literal("Harbour Road northbound", longest=12)
+    'Harbour Roa…'
+    """
     text = printable(text)
     if len(text) > longest:
         text = text[: longest - 1] + "…"

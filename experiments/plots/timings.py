@@ -21,6 +21,8 @@ from stopline.theory.timing.objectives import OBJECTIVES
 from stopline.theory.timing.polygon import edges
 from stopline.theory.timing.section import Section
 
+__all__ = ["plot_feasible_set", "plot_objective", "plot_objective_surface"]
+
 _GRID = 90
 _FEASIBLE = "#DCEEF8"
 _LIMIT_LINES: dict[str, dict[str, Any]] = {

@@ -48,6 +48,7 @@ class Reproduction(Outcome):
         return self.report
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what the command prints as JSON."""
         return {
             "studies": list(self.studies),
             "findings": json_ready([asdict(finding) for finding in self.report.findings]),

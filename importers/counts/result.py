@@ -133,6 +133,7 @@ class CountsImport(Outcome):
         return table
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what the command prints as JSON."""
         scenario, heavy = self.scenario, self.heavy_vehicles
         return {
             "name": scenario.name,

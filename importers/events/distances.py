@@ -91,16 +91,17 @@ def read_travel(
     travel -= np.nan_to_num(latency * np.nan_to_num(latency_unit, nan=1))
     travel[np.abs(travel) > LONGEST_TRAVEL_S] = np.nan
     assumed = f"{Approach.speed:g} km/h is assumed"
-    for name, rows, outcome in (
-        ("distance", np.isnan(travel) & ("distance" in table), "their arrivals are not shifted"),
-        ("speed", np.isnan(speed) & ~np.isnan(travel), assumed),
+    unshifted = np.isnan(travel) & ("distance" in table)
+    for code, name, rows, outcome in (
+        ("no-detector-distance", "distance", unshifted, "their arrivals are not shifted"),
+        ("no-detector-speed", "speed", np.isnan(speed) & ~np.isnan(travel), assumed),
     ):
         if (lines := table.lines[rows & advance]).size:
             text = (
                 f"{table.source}, line {some(lines)}: these advance detectors have no {name} that "
                 f"can be used, so {outcome}."
             )
-            warnings.append(Notice(text, f"no-detector-{name}", size=len(lines)))
+            warnings.append(Notice(text, code, size=len(lines)))
     return travel, speed
 
 

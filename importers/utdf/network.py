@@ -73,6 +73,7 @@ class UtdfImport(Outcome):
         return pd.DataFrame(rows).drop(columns=["coordinated", "approaches", "notes"])
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what the command prints as JSON."""
         return {
             "signals": {name: _summary(signal) for name, signal in self.signals.items()},
             "skipped": dict(self.skipped),

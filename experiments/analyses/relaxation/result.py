@@ -78,6 +78,7 @@ class Relaxation(Outcome):
     tolerance: float
 
     def case(self, name: str) -> Case:
+        """Return the case with this name, such as "platoon"."""
         cases = {each.name: each for each in self.cases}
         if name in self.skipped:
             raise InputError(f"case '{name}' was skipped: {self.skipped[name]}", code="skipped")
