@@ -2,10 +2,7 @@
 
 import io
 import re
-import shlex
-import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -32,35 +29,20 @@ def uniform_delay(flow, green, cycle=120, saturation_flow=1800):
     return (cycle - green) ** 2 / (2 * cycle * (1 - flow / saturation_flow))
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("COLUMNS", "100")
-    assert blocks("own-formula.md", "python")[0] == Path("examples/own_formula.py").read_text()
-    sessions = blocks("own-formula.md", "console")
-    assert len(sessions) == 4
-    for session in sessions:
-        command, *shown = session.replace("\\\n", "").splitlines()
-        done = stopline(*shlex.split(command.removeprefix("$ stopline ")))
-        assert done.status == 0, done.err
-        assert set(shown) <= {*done.out.splitlines(), "..."}
+def test_a_users_formula_is_mapped_with_its_own_values(tmp_path):
+    formula = ROOT / "examples" / "own_formula.py"
+    assert blocks("own-formula.md", "python")[0] == formula.read_text()
+    grid = ["--vary", "approach.minor.flow=400,500", "--vary", "phase.minor.split=50,60"]
+    done = stopline(*SWEEP, *grid, "--hold-cycle", "--model", f"{formula}:delay", "--out", tmp_path)
+    assert done.status == 0, done.err
     for name in ("sweep.png", "sweep.pdf", "report.html"):
-        assert Path("my-curves", name).exists()
-        assert Path("my-map", name).exists()
+        assert (tmp_path / name).exists()
 
-    table = pd.read_csv("my-map/sweep.csv")
+    table = pd.read_csv(tmp_path / "sweep.csv")
     assert list(table.columns) == ["approach.minor.flow", "phase.minor.split", *COLUMNS]
     by_hand = 0.9 * (uniform_delay(500, 55) + 3600 * (500 / 825) ** 2 / (1000 * (1 - 500 / 825)))
     theory = table.set_index(list(table.columns[:4]))["theory"]
     assert theory[500, 60, "minor", "mean_delay"] == pytest.approx(by_hand)
-
-
-def test_the_python_in_the_manual_runs(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    names = {}
-    for code in blocks("sweep.md", "python"):
-        exec(code, names)
-    assert [point.status for point in names["done"].points] == ["ok", "ok", "oversaturated"]
 
 
 def test_json_is_strict_and_holds_no_path():

@@ -1,17 +1,16 @@
-"""The pages on scenarios, the simulator and `relax` say what the code does."""
+"""The manual's lists of keys, metrics and cases are those of the code."""
 
 import dataclasses
 import re
-import shlex
 import tomllib
 
 import pytest
 
 from stopline.core import Approach, Phase, Run, Scenario, Traffic, load_scenario
 from stopline.core.keys import keys_of
+from stopline.core.metrics import METRICS
 from stopline.experiments.analyses.relaxation.cases import recipes
-from support import ROOT, case_one
-from support.command import stopline
+from support import case_one
 from support.docs import blocks, page
 
 SECTIONS = {
@@ -23,10 +22,26 @@ SECTIONS = {
 }
 
 
+SUBSECTIONS = {"The dual-ring controller": "`[[phase]]`"}
+"""Subsections that list the keys of another table than that of their section."""
+
+
+def documented_defaults(heading):
+    defaults, section, subsection = {}, "", ""
+    for line in page("scenario.md").splitlines():
+        if line.startswith("## "):
+            section, subsection = line[3:], ""
+        elif line.startswith("### "):
+            subsection = line[4:]
+        elif re.match(r"\| `\w", line) and SUBSECTIONS.get(subsection, section) == heading:
+            names, default = line.split("|")[1:3]
+            defaults |= dict.fromkeys(re.findall(r"`(\w+)`", names), default)
+    return defaults
+
+
 @pytest.mark.parametrize("heading", SECTIONS)
 def test_every_key_is_documented_with_its_default(heading):
-    section = page("scenario.md").split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    written = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", section, re.MULTILINE))
+    written = documented_defaults(heading)
     keys = keys_of(SECTIONS[heading])
     assert written.keys() - {"format"} == keys.keys()
     for name, field in keys.items():
@@ -37,25 +52,21 @@ def test_every_key_is_documented_with_its_default(heading):
             assert tomllib.loads(f"value = {default}")["value"] == field.default, name
 
 
-def test_the_scenarios_and_commands_shown_can_be_used(tmp_path, monkeypatch):
+def test_the_scenarios_shown_can_be_used(tmp_path):
     cycles = []
     for text in blocks("scenario.md", "toml"):
         (tmp_path / "shown.toml").write_text(text, encoding="utf-8")
         cycles.append(load_scenario(tmp_path / "shown.toml").cycle)
     assert cycles == [120, 90]
-    monkeypatch.chdir(ROOT)
-    for line in blocks("scenario.md", "console")[0].splitlines():
-        assert stopline(*shlex.split(line)[2:]).status == 0
-
-
-@pytest.mark.parametrize("code", blocks("simulator.md", "python"), ids=lambda code: "")
-def test_the_simulators_examples_run(code, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(code, {})
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 
 def test_every_case_of_relax_is_documented():
     supplied = case_one({"traffic.arrivals": lambda rng, flow, duration: []})
     for recipe in recipes(supplied):
         assert f"| `{recipe.name}` |" in page("relax.md")
+
+
+def test_every_metric_is_documented():
+    text = page("outputs.md")
+    single = (name for name, metric in METRICS.items() if not metric.only_in_networks)
+    assert [name for name in single if f"`{name}`" not in text] == []

@@ -1,0 +1,43 @@
+"""The manual's tables of results give the numbers in the committed report's CSV files."""
+
+import pandas as pd
+import pytest
+
+from support import ROOT
+from support.docs import numbers, page, table
+
+
+def results(name):
+    return pd.read_csv(ROOT / "results" / "all" / f"{name}.csv")
+
+
+def test_the_models_largest_errors_are_the_scoreboards():
+    board = results("scoreboard")
+    bands = pd.cut(board["degree_of_saturation"], [0, 0.7, 0.9, 1, 1.2], labels=False)
+    rows = table("models.md", r"Model \| x ≤ 0.7")
+    assert {row[0] for row in rows} == set(board["model"])
+    for model, *cells in rows:
+        for band, cell in enumerate(cells):
+            errors = 100 * board["error"][(board["model"] == model) & (bands == band)]
+            largest = sorted(errors.dropna(), key=abs)[-1:]
+            assert numbers(cell) == pytest.approx(largest, abs=0.51), (model, band)
+
+
+def test_the_gaps_between_sumo_and_fast_are_the_studys():
+    judged = results("sumo").query("degree_of_saturation <= 0.85")
+    whole = judged["scope"] == "intersection"
+    shown = table("sumo.md", "SUMO relative to `fast`")
+    for (_, *cells), rows in zip(shown, (judged[whole], judged[~whole]), strict=True):
+        for cell, metric in zip(cells, ("mean_delay", "sd_delay"), strict=True):
+            gaps = 100 * rows["gap"][rows["metric"] == metric]
+            assert numbers(cell) == pytest.approx([gaps.min(), gaps.max()], abs=0.051)
+    for gap in judged["gap"][judged["gap"].abs() > 0.05]:
+        assert f"({gap:+.1%})" in page("sumo.md")
+
+
+def test_the_errors_in_the_undelayed_share_are_the_studys():
+    study = results("sumo-undelayed").groupby("drivers", sort=False)
+    for (_, *cells), (drivers, rows) in zip(table("sumo.md", "Drivers"), study, strict=True):
+        for cell, row in zip(cells, rows.itertuples(), strict=True):
+            error = [100 * row.error] if row.simulated else []
+            assert numbers(cell) == pytest.approx(error, abs=0.51), (drivers, row.meaning)
