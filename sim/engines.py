@@ -20,6 +20,7 @@ ENGINES = {
 NETWORK_ENGINES = {
     "fast": "stopline.sim.network.engine:FastNetworkEngine",
     "simpy": "stopline.sim.reference.network.engine:SimPyNetworkEngine",
+    "sumo": "stopline.sim.sumo.network.engine:SumoNetworkEngine",
 }
 """The same engines' classes for networks. Any other refuses a network."""
 

@@ -65,12 +65,17 @@ class Calibration:
         return cycles * cycle, tuple(greens)
 
 
-def calibrate(road: Road, sumo: Sumo) -> Calibration:
+def queue_length(road: Road) -> int:
+    """Return how many cars the longest green serves, within limits. It is 0 if there is no red."""
+    served = round(road.usable_greens.round(6).max() / road.headway)
+    return 0 if road.always_green else min(_LONGEST_QUEUE, max(_SHORTEST_QUEUE, served))
+
+
+def calibrate(road: Road, sumo: Sumo, queue: int | None = None) -> Calibration:
+    """Calibrate a road, with test queues of `queue` cars if not of its own `queue_length`."""
     drivers, windows = Drivers.of(road, sumo), road.windows
     usable = road.usable_greens.round(6).tolist()
-    queue = min(_LONGEST_QUEUE, max(_SHORTEST_QUEUE, round(max(usable) / drivers.headway)))
-    if road.always_green:
-        queue = 0
+    queue = queue_length(road) if queue is None else queue
     time_gap, headway = remembered(
         f"time gap {drivers} {queue}", partial(_find_time_gap, drivers, queue)
     )

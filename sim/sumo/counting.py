@@ -13,7 +13,7 @@ from stopline.sim.sumo.calibration import Calibration
 from stopline.sim.sumo.demand import Demand
 from stopline.sim.sumo.street import Drivers
 
-_NOISE_S = 2e-3
+NOISE_S = 2e-3
 """SUMO keeps time in milliseconds, so a smaller delay is rounding."""
 _NOTABLE_WAIT_S, _NOTABLE_WAIT_SHARE = 5.0, 0.1
 
@@ -32,7 +32,7 @@ def rows_of(
         arrival=unhindered["crossing"],
         departure=trips["crossing"],
         # Drivers with random noise can happen to do better than under permanent green.
-        delay=np.where(delays > _NOISE_S, delays, 0.0),
+        delay=np.where(delays > NOISE_S, delays, 0.0),
         stops=trips["stops"],
         drawn=drawn,
         heavy=demand.heavy,
@@ -50,12 +50,17 @@ def count(
     sums[tally.STOPS] += own["stops"].sum()
     sums[tally.CROSSED] += np.sum((departures >= road.begin) & (departures < road.end))
     if fit.greens and len(rows):
-        cycles = np.arange(-1, departures.max() // road.cycle + 2, dtype=int)
-        starts = road.cycle * cycles[:, None] + [green.start for green in fit.greens]
-        ends = starts + np.array([green.shown for green in fit.greens])
-        greens = starts.ravel(), ends.ravel(), np.repeat(cycles, len(fit.greens))
-        counts.add_reaches(index, group, _reaches(road, fit.drivers, queues, *greens), road.length)
-        sums[tally.OVERFLOWS] += _overflows(road, fit.drivers, rows, *greens)
+        greens = greens_until(road, fit, departures.max())
+        counts.add_reaches(index, group, reaches(road, fit.drivers, queues, *greens), road.length)
+        sums[tally.OVERFLOWS] += len(overflows(road, fit.drivers, rows, *greens))
+
+
+def greens_until(road: Road, fit: Calibration, time: float) -> tuple[Floats, Floats, Any]:
+    """Return the start, the mean end and the cycle of each green light, to beyond this time."""
+    cycles = np.arange(road.first_period, time // road.cycle + 2, dtype=int)
+    starts = road.cycle * cycles[:, None] + [green.start for green in fit.greens]
+    ends = starts + np.array([green.shown for green in fit.greens])
+    return starts.ravel(), ends.ravel(), np.repeat(cycles, len(fit.greens))
 
 
 def open_road_jams(road: Road, rows: Any, extra_lengths: Floats) -> bool:
@@ -77,7 +82,7 @@ def is_measured(road: Road, rows: Any) -> Any:
     return (rows["drawn"] >= road.begin) & (rows["drawn"] < road.end)
 
 
-def _reaches(
+def reaches(
     road: Road, drivers: Drivers, queues: Floats, starts: Floats, ends: Floats, cycles: Any
 ) -> Floats:
     """Return how far back a vehicle stood in the queue of each measured cycle, in m."""
@@ -86,19 +91,20 @@ def _reaches(
     at_line = time - reach * drivers.reaction / road.spacing
     whose = cycles[np.minimum(len(cycles) - 1, np.searchsorted((starts + ends) / 2, at_line))]
     measured = _in_period(road, whose)
-    reaches = np.zeros(road.end_cycle - road.first_cycle)
-    np.maximum.at(reaches, whose[measured] - road.first_cycle, reach[measured])
-    return reaches
+    furthest = np.zeros(road.end_cycle - road.first_cycle)
+    np.maximum.at(furthest, whose[measured] - road.first_cycle, reach[measured])
+    return furthest
 
 
-def _overflows(
+def overflows(
     road: Road, drivers: Drivers, rows: Any, starts: Floats, ends: Floats, cycles: Any
-) -> int:
-    """Count the measured cycles that serve a vehicle which came in time for the green before."""
+) -> Any:
+    """Return the measured cycles that serve a vehicle which came in time for the green before."""
     used = np.searchsorted(starts, rows["departure"], side="right") - 1
     in_time = ends[used - 1] + drivers.speed / (2 * drivers.deceleration) - drivers.sumo.step
     left_over = (used > 0) & (rows["arrival"] <= in_time)
-    return int(_in_period(road, np.unique(cycles[used[left_over]])).sum())
+    found = np.unique(cycles[used[left_over]])
+    return found[_in_period(road, found)]
 
 
 def _in_period(road: Road, cycles: Any) -> Any:

@@ -1,5 +1,7 @@
 """What SUMO cannot represent, and runs that are too large for it."""
 
+from collections.abc import Mapping
+
 from stopline.core import Approach, Scenario
 from stopline.sim.engine import SHORTER_RUNS, Engine
 from stopline.sim.inputs.road import GIVEN, Road, drawn_as
@@ -26,18 +28,19 @@ def check_drivers(scenario: Scenario) -> None:
         )
 
 
-def check_size(engine: Engine) -> None:
+def check_size(engine: Engine, roads: Mapping[str, Road]) -> None:
+    """Refuse a run that is too large, given the roads with traffic under their dotted keys."""
     scenario, step = engine.job.scenario, engine.job.scenario.sumo.step
-    roads = [road for road in engine.job.roads if has_traffic(scenario, road.approach)]
+    queueing = sum(map(_queueing, roads.values()))
     for size, what, limit in (
         (scenario.vehicles_per_replication, "vehicles", _MAX_VEHICLES_AT_ONCE),
         (engine.job.roads[0].end / step, "time steps", _MAX_STEPS),
-        (sum(map(_queueing, roads)) / step, "steps of queueing vehicles", _MAX_STEPS_IN_QUEUES),
+        (queueing / step, "steps of queueing vehicles", _MAX_STEPS_IN_QUEUES),
     ):
         engine.check_limit(size, f"{what} in one replication", limit, "run.minutes", SHORTER_RUNS)
-    for road in roads:
+    for key, road in roads.items():
         served = 0 if road.always_green else road.usable_greens.max() / road.headway
-        what, key = "vehicles a lane in one green", f"approach.{road.name}"
+        what = "vehicles a lane in one green"
         engine.check_limit(served, what, _MAX_VEHICLES_IN_A_GREEN, key, "Shorten the green.")
 
 

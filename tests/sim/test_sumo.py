@@ -309,7 +309,7 @@ def test_a_green_too_long_to_calibrate_is_refused():
 def test_the_command_shows_the_calibration():
     values = [f"--set={key}={value}" for key, value in (ALIKE | ONCE).items()]
     done = stopline("simulate", EXAMPLE, "--engine", "sumo", *values)
-    assert done.out.splitlines()[-1].split()[2:] == ["1800", "27.50", "27.50"]
+    assert ["1800", "27.50", "27.50"] in [line.split()[2:] for line in done.out.splitlines()]
 
 
 def test_a_users_own_sumo_script_does_not_hide_it(tmp_path):

@@ -1,0 +1,84 @@
+"""Building SUMO's network file with netconvert, from plain descriptions of the roads and lights."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from xml.etree.ElementTree import Element
+
+from stopline.sim.sumo import inputs, program
+from stopline.sim.sumo.calibration import Calibration
+from stopline.sim.sumo.inputs import tag
+from stopline.sim.sumo.network.layout import Layout
+
+_CONFIGURATION = "network.netccfg"
+_PLAIN = {
+    "node-files": "network.nod.xml",
+    "edge-files": "network.edg.xml",
+    "connection-files": "network.con.xml",
+    "tllogic-files": "network.tll.xml",
+}
+
+
+def network_files(layout: Layout, fits: Mapping[str, Calibration], lead: float) -> dict[str, str]:
+    """Return the texts of the network file and of its sources, by file name.
+
+    `fits` has the lane groups with traffic. SUMO's clock runs `lead` s ahead of the network's.
+    """
+    connections = (
+        tag("connection", from_=first, fromLane=before, to=second, toLane=after)
+        for first, before, second, after in layout.connections
+    )
+    options = {
+        **_PLAIN,
+        "output-file": inputs.NETWORK,
+        "no-internal-links": "true",
+        "no-turnarounds": "true",
+        "xml-validation": "never",
+        "precision": 6,
+    }
+    roots = (
+        tag("nodes", *_nodes(layout)),
+        tag("edges", *_edges(layout)),
+        tag("connections", *connections),
+        tag("tlLogics", *_lights(layout, fits, lead)),
+    )
+    sources = dict(zip(_PLAIN.values(), roots, strict=True))
+    with program.scratch() as folder:
+        inputs.write_files(folder, sources | {_CONFIGURATION: inputs.settings(options)})
+        program.convert(folder / _CONFIGURATION)
+        return {path.name: path.read_text("utf-8") for path in folder.iterdir()}
+
+
+def _nodes(layout: Layout) -> Iterator[Element]:
+    kinds = dict.fromkeys(layout.zippers, "zipper")
+    kinds |= dict.fromkeys(map(layout.line, layout.network.groups), "traffic_light")
+    for name, place in layout.places.items():
+        x, y = round(place.real, 2), round(place.imag, 2)
+        kind = kinds.get(name, "priority")
+        # Keeping a zipper clear would line two drivers up side by side, each giving way for ever.
+        yield tag("node", id=name, x=x, y=y, type=kind, radius=0, keepClear="false")
+
+
+def _edges(layout: Layout) -> Iterator[Element]:
+    for edge in layout.edges.values():
+        kept = range(0 if edge.changes_lanes else edge.lanes)
+        yield tag(
+            "edge",
+            *(tag("lane", index=n, changeLeft="emergency", changeRight="emergency") for n in kept),
+            id=edge.id,
+            from_=edge.start,
+            to=edge.end,
+            name=edge.group,
+            numLanes=edge.lanes,
+            length=edge.length,
+            speed=layout.speed(edge.group),
+        )
+
+
+def _lights(layout: Layout, fits: Mapping[str, Calibration], lead: float) -> Iterator[Element]:
+    connections = Counter(layout.edges[first].end for first, *_ in layout.connections)
+    for name, fit in fits.items():
+        signal, line = layout.network.groups[name].signal, layout.line(name)
+        period, greens = fit.lights(signal.scenario.cycle)
+        shift = lead % period
+        shifted = [(start + shift, end + shift) for start, end in greens]
+        yield inputs.lights(fit.drivers, period, shifted, connections[line], id=line, programID="0")

@@ -1,0 +1,40 @@
+"""What SUMO cannot represent in a network, beyond what it cannot at one signal."""
+
+from collections.abc import Collection
+
+from stopline.core import Network
+from stopline.core.features import Feature, traffic_key
+from stopline.core.network.parts import Group
+
+
+def check_network(network: Network, used: Collection[str]) -> None:
+    """Refuse the first such key of the lane groups that are `used` by some traffic."""
+    for name in used:
+        group = network.groups[name]
+        traffic = group.signal.scenario.traffic_of(group.approach)
+        link = network.link_into.get(name)
+        on_link = link is not None and bool(link.from_ or network.bays(link))
+        if on_link and group.approach.lanes > 1 and traffic.lane_choice == "random":
+            raise network.error(
+                f"the sumo engine cannot simulate {Feature.RANDOM_LANES} on a link, where SUMO's "
+                "drivers change lanes as they see fit.",
+                'Set it to "earliest".',
+                key=_traffic_key(group, "lane_choice"),
+                code="unsupported",
+            )
+        for other in (network.groups[each] for each in network.moves[name] if each in used):
+            if other.approach.jam_density != group.approach.jam_density:
+                raise network.error(
+                    "the sumo engine cannot simulate a jam density that changes along a trip, "
+                    f"since a vehicle keeps its length. At '{name}' it is "
+                    f"{group.approach.jam_density:g} veh/km.",
+                    "Give both the same.",
+                    key=f"{other.key}.jam_density",
+                    code="unsupported",
+                )
+
+
+def _traffic_key(group: Group, name: str) -> str:
+    key = traffic_key(group.approach, name)
+    is_own = name in group.approach.traffic or name in (group.signal.own_traffic or ())
+    return f"signal.{group.signal.name}.{key}" if is_own else key
