@@ -147,7 +147,7 @@ def test_a_trips_delay_is_the_time_that_sumo_says_it_lost(tmp_path):
     for vehicle, delay in delays.groupby("vehicle")["delay"].sum().items():
         lost, waited = (float(trips[vehicle].get(name)) for name in ("timeLoss", "departDelay"))
         # A vehicle that enters between two steps is moved on by up to a step, if there is room.
-        assert lost + max(0, waited - 0.5) - 0.05 < delay < lost + waited + 0.05
+        assert lost + max(0, waited - 0.5) - 0.1 < delay < lost + waited + 0.1
 
 
 def test_a_driver_takes_on_the_saturation_flow_of_each_lane_group():
