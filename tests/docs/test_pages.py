@@ -4,7 +4,9 @@ import ast
 import re
 
 import pytest
+from typer.main import get_command
 
+from stopline.experiments.cli.app import assemble
 from support import ROOT
 from support.docs import PACKAGES, PAGES, SOURCES, page
 
@@ -69,3 +71,17 @@ def test_the_reference_has_every_warning_code_and_no_other():
     assert made - set(listed) == set(), "add a row to docs/reference/warnings.md"
     assert set(listed) - words_in(nodes) == set(), "no source file has these codes"
     assert len(listed) == len(set(listed))
+
+
+def flags_of(command):
+    for option in command.params:
+        # Of a pair such as --sumo/--no-sumo, the first is the default and needs no mention.
+        yield from (flag for flag in option.secondary_opts or option.opts if flag.startswith("--"))
+    for each in getattr(command, "commands", {}).values():
+        yield from flags_of(each)
+
+
+def test_the_manual_names_every_option_of_the_commands_and_no_other():
+    text = "".join(re.sub("(?s)```sh.*?```", "", path.read_text("utf-8")) for path in PAGES)
+    named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text))
+    assert named - {"--help"} == set(flags_of(get_command(assemble())))

@@ -1,9 +1,11 @@
-"""The manual's tables of results give the numbers in the committed report's CSV files."""
+"""The manual's tables of results give the numbers of the committed report or of a fresh run."""
 
 import pandas as pd
 import pytest
 
-from support import ROOT
+from stopline.experiments import judge_real_arrivals
+from stopline.importers import import_events
+from support import ROOT, shared_file
 from support.docs import numbers, page, table
 
 
@@ -41,3 +43,26 @@ def test_the_errors_in_the_undelayed_share_are_the_studys():
         for cell, row in zip(cells, rows.itertuples(), strict=True):
             error = [100 * row.error] if row.simulated else []
             assert numbers(cell) == pytest.approx(error, abs=0.51), (drivers, row.meaning)
+
+
+@pytest.mark.parametrize(
+    ("log", "detectors"), [("hires", "detectors"), ("sample_raw", "sample_detectors")]
+)
+def test_the_findings_on_real_logs_are_what_the_import_gives(log, detectors):
+    files = (shared_file(f"data/events/atspm_{name}.parquet") for name in (log, detectors))
+    done = judge_real_arrivals(import_events(*files))
+    shown, device = {}, None
+    for named, phase, *cells in table("import-events.md", "Device"):
+        device = named or device
+        shown[device, int(phase)] = numbers(" ".join(cells))
+    means = done.model_table().query("metric == 'mean_delay'").set_index("model")
+    assert len(done.phase_table())
+    for row in done.phase_table().itertuples():
+        models = means[(means["device"] == row.device) & (means["phase"] == row.phase)]
+        errors = 100 * models["error"]
+        assert shown[row.device, row.phase] == [
+            round(100 * row.queue_on_detector),
+            *(round(each, 2) for each in (row.platoon_ratio, row.dispersion, row.headway_cv)),
+            *(round(models[column]["shockwave"], 1) for column in ("simulated", "poisson")),
+            *(round(each) for each in (errors["shockwave"], errors.min(), errors.max())),
+        ]
