@@ -37,10 +37,10 @@ plugins:
             filters: ["!^_"]
             inherited_members: true
             members_order: source
-            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_labels: false
+            show_root_full_path: false
             show_root_heading: true
             show_source: false
 
@@ -70,12 +70,18 @@ nav:
       - Glossary: reference/glossary.md
   - Python API:
       - Overview: reference/api.md
-      - stopline.core: reference/api/core.md
-      - stopline.theory: reference/api/theory.md
-      - stopline.sim: reference/api/sim.md
-      - stopline.importers: reference/api/importers.md
-      - stopline.experiments: reference/api/experiments.md
-      - Plots: reference/api/plots.md
+      - core: reference/api/core.md
+      - core.tables: reference/api/core.tables.md
+      - theory: reference/api/theory.md
+      - theory.timing: reference/api/theory.timing.md
+      - sim: reference/api/sim.md
+      - sim.sumo: reference/api/sim.sumo.md
+      - importers: reference/api/importers.md
+      - experiments: reference/api/experiments.md
+      - experiments.observed: reference/api/experiments.observed.md
+      - experiments.plots: reference/api/experiments.plots.md
+      - experiments.plots.shock_waves: reference/api/experiments.plots.shock_waves.md
+      - experiments.plots.timings: reference/api/experiments.plots.timings.md
   - Background:
       - Verdicts: background/verdicts.md
       - The simulator: background/simulator.md

@@ -9,22 +9,28 @@ from pathlib import Path
 DOCS = Path(__file__).resolve().parent
 OUTWARD_LINK = re.compile(r"(?<=\]\()\.\./[^)#]+")
 
-PUBLIC_MODULES = {
-    "core": ["core", "core.tables"],
-    "theory": ["theory", "theory.timing"],
-    "sim": ["sim", "sim.sumo"],
-    "importers": ["importers"],
-    "experiments": ["experiments", "experiments.observed"],
-    "plots": ["experiments.plots", "experiments.plots.shock_waves", "experiments.plots.timings"],
-}
-"""The modules on each page of the API reference. Their `__all__` says what is public."""
+PUBLIC_MODULES = (
+    "core",
+    "core.tables",
+    "theory",
+    "theory.timing",
+    "sim",
+    "sim.sumo",
+    "importers",
+    "experiments",
+    "experiments.observed",
+    "experiments.plots",
+    "experiments.plots.shock_waves",
+    "experiments.plots.timings",
+)
+"""Each has a page of the API reference, listed in mkdocs.yml, with the names in its `__all__`."""
 
 
 def on_files(files, config):
     from mkdocs.structure.files import File  # the tests read this module without MkDocs
 
-    for page, modules in PUBLIC_MODULES.items():
-        files.append(File.generated(config, f"reference/api/{page}.md", content=api_page(modules)))
+    for name in PUBLIC_MODULES:
+        files.append(File.generated(config, f"reference/api/{name}.md", content=api_page(name)))
     pages = DOCS.rglob("*.md")
     linked = {
         outside(page, link)
@@ -50,21 +56,23 @@ def outside(page, link):
     return None if target.is_relative_to(DOCS) else target.relative_to(DOCS.parent).as_posix()
 
 
-def public_objects(modules):
-    """Map each public function and class to its name. They load lazily, so they are imported."""
+def public_objects():
+    """Map each public function and class to the first module that offers it.
+
+    Most modules load their names lazily, so only an import finds them.
+    """
     public = {}
-    for module in (import_module(f"stopline.{name}") for name in modules):
-        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
-            value = getattr(module, name)
-            if inspect.isfunction(value) or inspect.isclass(value):
-                public.setdefault(value, (module.__name__, name))
+    for name in PUBLIC_MODULES:
+        module = import_module(f"stopline.{name}")
+        for each in sorted(module.__all__, key=lambda each: (each[0].isupper(), each)):
+            value = getattr(module, each)
+            if inspect.isroutine(value) or inspect.isclass(value):
+                public.setdefault(value, name)
     return public
 
 
-def api_page(modules):
-    first = import_module(f"stopline.{modules[0]}")
-    lines = [f"# {first.__name__}", first.__doc__]
-    for value, (module, name) in public_objects(modules).items():
-        options = f"    options: {{heading: {module}.{name}, toc_label: {name}}}"
-        lines.append(f"::: {value.__module__}.{value.__qualname__}\n{options}")
-    return "\n\n".join(lines)
+def api_page(name):
+    members = (value for value, home in public_objects().items() if home == name)
+    entries = (f"::: {each.__module__}.{each.__qualname__}" for each in members)
+    summary = import_module(f"stopline.{name}").__doc__
+    return "\n\n".join([f"# stopline.{name}", summary, *entries])

@@ -12,8 +12,7 @@ from matplotlib import pyplot
 from support import ROOT
 from support.docs import SOURCES
 
-HOOKS = runpy.run_path(str(ROOT / "docs" / "hooks.py"))
-PUBLIC = HOOKS["public_objects"](name for page in HOOKS["PUBLIC_MODULES"].values() for name in page)
+PUBLIC = runpy.run_path(str(ROOT / "docs" / "hooks.py"))["public_objects"]()
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in SOURCES
@@ -21,7 +20,7 @@ WITH_EXAMPLES = [
 ]
 
 
-@pytest.mark.parametrize("function", [each for each in PUBLIC if inspect.isfunction(each)])
+@pytest.mark.parametrize("function", [each for each in PUBLIC if inspect.isroutine(each)])
 def test_a_public_function_documents_every_argument_and_has_an_example(function):
     text = inspect.getdoc(function) or ""
     section = re.split(r"\n\w+\n---", text.partition("Parameters\n----------\n")[2])[0]
