@@ -34,6 +34,8 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
     for panel, path in zip(panels, directions, strict=False):
         stride = _draw_vehicles(panel, sample, path, margin)
         _draw_signals(panel, sample, path)
+        if sample.locked is not None:
+            _draw_gridlock(panel, sample.locked - sample.start, sample.end - sample.start)
         title = f"From {style.literal(path[0])} to {style.literal(path[-1])}"
         panel.set_title(title + (f", one vehicle in {stride}" if stride > 1 else ""))
         panel.set(xlim=(0, sample.end - sample.start), ylim=(-margin, length + margin))
@@ -54,6 +56,12 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
     else:
         axes.legend(keys.values(), keys, loc="upper left", ncols=2, fontsize="small")
     return figure
+
+
+def _draw_gridlock(axes: Axes, start: float, end: float) -> None:
+    axes.axvspan(start, end, color=style.PURPLE, alpha=0.2, linewidth=0)
+    text = "Gridlock. Vehicles that never move again are not drawn."
+    axes.text(0.99, 0.98, text, ha="right", va="top", transform=axes.transAxes)
 
 
 def _draw_signals(axes: Axes, sample: CorridorSample, path: Path) -> None:
@@ -118,9 +126,10 @@ def _legs(
     )
     for _, own in rows[seen].groupby(legs):
         time, position = path_points(own, spare).T
-        first = own["position"].iloc[0] if at else -behind  # some join in mid-block
+        first = -behind if network.is_entry(path[at]) else own["position"].iloc[0]
         # The path is cut at the stop lines, so that it joins the next leg or ends where it turns.
         ends = np.interp([max(first, -behind), ahead - 1e-6], np.maximum.accumulate(position), time)
+        ends[1] = max(ends[1], own["time"][own["position"] <= 1e-6].max())  # it may stand there
         kept = np.concatenate([ends[:1], time[(ends[0] < time) & (time < ends[1])], ends[1:]])
         along = places[at] + scale * np.interp(kept, time, position)
         yield own["vehicle"].iloc[0], np.column_stack([kept - sample.start, along])

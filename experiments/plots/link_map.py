@@ -15,9 +15,9 @@ from stopline.core import Network, Result, Stats
 from stopline.experiments.analyses.network.layout import ends_of, heading_of, lay_out
 from stopline.experiments.plots import style
 
-_MOST_NAMED, _MOST_NUMBERED = 60, 12
-_WORST_NAMED = 8
-_ENTRY = 0.42  # the drawn length of an entry, in typical links
+_MOST_NAMED, _WORST_NAMED = 60, 8
+_ROOM_FOR_NUMBERS = 36  # points along a link
+_ENTRY = 0.5  # the drawn length of an entry, in typical links
 _NOTABLE_SHARE = 0.01
 _LEVEL_F = 80.0
 _DELAYS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.22, 1, 32)))
@@ -49,29 +49,35 @@ def plot_link_map(network: Network, measured: Result, axes: Axes | None = None) 
     places, typical = lay_out(network)
     roads = _roads(network, measured, places, typical)
     points = np.array([place for road in roads for place in (road.start, road.end)])
-    low = complex(points.real.min(), points.imag.min()) - 0.2 * typical * (1 + 1j)
-    span = complex(points.real.max(), points.imag.max()) + 0.2 * typical * (1 + 1j) - low
-    beside = axes is None and span.imag > 0.75 * span.real and len(places) <= _MOST_NAMED
-    width = 3.3 if beside else 6.4
-    inches = min(width / span.real, 7 / span.imag, 1.5 / typical)  # for each m
+    border = 0.25 * typical * (1 + 1j)
+    low = complex(points.real.min(), points.imag.min()) - border
+    span = complex(points.real.max(), points.imag.max()) + border - low
+    beside = axes is None and span.imag > (0.75 if len(places) <= 20 else 1.5) * span.real
+    inches = min((3.4 if beside else 6.9) / span.real, 6.5 / span.imag, 1.4 / typical)  # for each m
     if axes is None:
-        height = max(1.2, inches * span.imag)
-        shape, height = ((1, 2), height + 1.2) if beside else ((2, 1), 2 * height + 0.6)
-        figure, panels = style.new_figure(*shape, height=height)
+        height = inches * span.imag + 0.9
+        shape, height = ((1, 2), height) if beside else ((2, 1), 2 * height)
+        figure, panels = style.new_figure(*shape, height=height + 0.3)
     else:
         figure, panels = axes.figure.figure, [axes]
-    pen = _Pen(float(np.clip(72 * inches * typical / 16, 0.9, 4)), 1 / (72 * inches))
-    bar: dict[str, Any] = {"location": "bottom" if beside else "right", "aspect": 25}
-    bar["shrink"] = 0.8 if beside else min(0.9, 2.5 / (inches * span.imag))
+        inches = min(axes.bbox.width / span.real, 0.8 * axes.bbox.height / span.imag) / figure.dpi
+    room = 72 * inches * typical  # points along a typical link
+    pen = _Pen(float(np.clip(room / 13, 0.9, 4)), 1 / (72 * inches), room >= _ROOM_FOR_NUMBERS)
     worst = sorted(places, key=lambda name: -(measured.scopes[name].mean_delay or 0))
     named = set(places if len(places) <= _MOST_NAMED else worst[:_WORST_NAMED])
     for panel, draw in zip(panels, (_draw_delays, _draw_blocking), strict=False):
-        colours, label = draw(panel, roads, pen, len(places) <= _MOST_NUMBERED)
+        colours, label = draw(panel, roads, pen)
         _draw_loops(panel, roads, pen, measured.details.get("gridlocks", ()))
         _draw_signals(panel, places, named, pen)
-        figure.colorbar(colours, ax=panel, **bar, **label)
-        panel.set(xlim=(low.real, (low + span).real), ylim=(low.imag, (low + span).imag))
-        panel.set_aspect("equal")
+        bar: dict[str, Any] = {
+            "location": "bottom",
+            "shrink": 0.8 if beside else 0.45,
+            "aspect": 30,
+        }
+        figure.colorbar(colours, ax=panel, pad=0.02, **bar, **label)
+        panel.update_datalim(_xy(np.array([low, low + span])))
+        panel.margins(0)
+        panel.set_aspect("equal", adjustable="datalim")
         panel.set_axis_off()
     if axes is None:
         style.shared_legend(figure, columns=3)
@@ -81,13 +87,19 @@ def plot_link_map(network: Network, measured: Result, axes: Axes | None = None) 
 class _Pen(NamedTuple):
     width: float  # of a road, in points
     point: float  # m
+    labels: bool  # there is room for numbers
+
+    @property
+    def clearance(self) -> float:
+        """How far a road stops short of its signal, in points."""
+        return 8.5 if self.labels else 1.6 * self.width
 
     def lane(self, road: _Road, aside: float = 0.0) -> tuple[complex, complex]:
         """Return a road's ends, kept to the right of its centre line and clear of the signals."""
         along = (road.end - road.start) / (abs(road.end - road.start) or 1) * self.point
         right = -1j * along * (0.75 * self.width + aside)
-        clear = along * min(2 * self.width, 0.2 * abs(road.end - road.start) / self.point)
-        return road.start + right + clear, road.end + right - clear
+        clear = along * min(self.clearance, 0.45 * abs(road.end - road.start) / self.point)
+        return road.start + right + (clear if road.name else 0), road.end + right - clear
 
 
 def _roads(
@@ -126,38 +138,47 @@ def _xy(places: Any) -> Any:
     return np.stack([np.real(places), np.imag(places)], axis=-1)
 
 
-def _draw_roads(
-    axes: Axes, roads: Sequence[_Road], values: Any, colours: ScalarMappable, pen: _Pen
-) -> None:
-    """Draw each road as a band that points to its stop line. One with no value is dotted."""
-    ends = np.array([pen.lane(road) for road in roads])
-    start, end = ends[np.isfinite(values)].T
+def _draw_bands(axes: Axes, ends: Any, pen: _Pen, fill: Any) -> None:
+    """Draw roads as bands that point to their stop lines."""
+    start, end = ends.T
     along = (end - start) / np.maximum(np.abs(end - start), 1e-9) * pen.width * pen.point
     side, neck = 0.5j * along, end - along
     bands = np.stack([start + side, neck + side, end, neck - side, start - side], axis=1)
-    fill = colours.to_rgba(values[np.isfinite(values)])
     axes.add_collection(PolyCollection(_xy(bands), facecolors=fill, linewidths=0))
-    if len(unknown := ends[~np.isfinite(values)]):
+
+
+def _draw_roads(
+    axes: Axes, roads: Sequence[_Road], values: Any, colours: ScalarMappable, pen: _Pen
+) -> None:
+    """Colour each road by its value. One with no value is dotted."""
+    ends, known = np.array([pen.lane(road) for road in roads]), np.isfinite(values)
+    _draw_bands(axes, ends[known], pen, colours.to_rgba(values[known]))
+    if not known.all():
         look: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": pen.width / 2}
-        axes.add_collection(LineCollection(_xy(unknown), **look))
+        axes.add_collection(LineCollection(_xy(ends[~known]), zorder=0, **look))
         axes.plot([], [], label="no traffic, or held up by gridlock", **look)
 
 
 def _write(axes: Axes, road: _Road, text: str, pen: _Pen) -> None:
-    middle = sum(pen.lane(road, aside=pen.width + 3)) / 2
-    turn = (np.degrees(np.angle(road.end - road.start)) + 89) % 180 - 89
+    """Write beside a link, or before the start of an entry."""
     look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 6.5}
-    axes.text(middle.real, middle.imag, text, rotation=turn, **look)
+    along = (road.end - road.start) / (abs(road.end - road.start) or 1)
+    if road.name:
+        place = sum(pen.lane(road, aside=pen.width / 2 + 5)) / 2
+        look["rotation"] = (np.degrees(np.angle(along)) + 89) % 180 - 89
+    else:
+        place = pen.lane(road)[0] - along * pen.point * (5 + 2 * len(text) * abs(along.real))
+    axes.text(place.real, place.imag, text, **look)
 
 
 def _draw_delays(
-    axes: Axes, roads: Sequence[_Road], pen: _Pen, numbered: bool
+    axes: Axes, roads: Sequence[_Road], pen: _Pen
 ) -> tuple[ScalarMappable, dict[str, Any]]:
     delays = np.array([road.delay for road in roads])
-    longest = max(1.0, np.nan_to_num(delays).max())
+    longest = max(10.0, np.nan_to_num(delays).max())
     colours = ScalarMappable(Normalize(0, min(longest, _LEVEL_F)), _DELAYS)
     _draw_roads(axes, roads, delays, colours, pen)
-    for road, delay in zip(roads if numbered else (), delays, strict=False):
+    for road, delay in zip(roads if pen.labels else (), delays, strict=False):
         if np.isfinite(delay):
             _write(axes, road, f"{delay:,.0f}", pen)
     axes.set_title("Mean delay at the end of each road")
@@ -165,25 +186,23 @@ def _draw_delays(
 
 
 def _draw_blocking(
-    axes: Axes, roads: Sequence[_Road], pen: _Pen, numbered: bool
+    axes: Axes, roads: Sequence[_Road], pen: _Pen
 ) -> tuple[ScalarMappable, dict[str, Any]]:
     full = np.array([100 * road.worst("spillback_share") for road in roads])
     full[np.isnan(full) & np.isfinite([road.delay for road in roads])] = 0  # its road has no end
     colours = ScalarMappable(Normalize(100 * _NOTABLE_SHARE, 100), _SHARES)
     _draw_roads(axes, roads, full, colours, pen)
     blocked = [road for road in roads if road.worst("blocked_share") >= _NOTABLE_SHARE]
-    for road, share in zip(roads if numbered else (), full, strict=False):
+    for road, share in zip(roads if pen.labels else (), full, strict=False):
         if share >= 100 * _NOTABLE_SHARE:
             _write(axes, road, f"{share:.0f}%", pen)
     if blocked:
         ends = np.array([pen.lane(road) for road in blocked])
-        look: dict[str, Any] = {
-            "color": style.BLACK,
-            "ms": 2 + pen.width,
-            "mew": 0.4 + pen.width / 5,
-        }
-        label = "loses 1% or more of its green to a full road ahead"
-        axes.plot(*_xy(ends @ [0.12, 0.88]).T, "x", label=label, zorder=4, **look)
+        look: dict[str, Any] = {"color": style.BLACK, "ms": 3.5 + pen.width}
+        label = "green is lost to a full road ahead"
+        back = (ends @ [1, -1]) / np.abs(ends @ [1, -1]).clip(1e-9) * 1.3 * pen.width * pen.point
+        look |= {"marker": "X", "mec": "white", "mew": 0.4, "linestyle": ""}
+        axes.plot(*_xy(ends[:, 1] + back).T, label=label, zorder=4, **look)
     axes.set_title("How often the queue fills a road or a bay")
     return colours, {"label": "% of cycles", "extend": "min"}
 
@@ -191,16 +210,19 @@ def _draw_blocking(
 def _draw_loops(axes: Axes, roads: Sequence[_Road], pen: _Pen, loops: Sequence[Any]) -> None:
     locked = {name for loop in loops for name in loop["links"]}
     if ends := [pen.lane(road) for road in roads if road.name in locked]:
-        look: dict[str, Any] = {"color": style.PURPLE, "linewidth": pen.width}
-        axes.add_collection(LineCollection(_xy(np.array(ends)), **look))
-        axes.plot([], [], label="a loop that locked", **look)
+        _draw_bands(axes, np.array(ends), pen, style.PURPLE)
+        axes.plot([], [], label="a loop that locked", color=style.PURPLE, linewidth=3)
 
 
 def _draw_signals(axes: Axes, places: dict[str, complex], named: set[str], pen: _Pen) -> None:
+    """Draw each signal as a ring round its name, or as a dot beside a name that would not fit."""
+    inside = pen.labels and max(map(len, places)) <= 3
     look: dict[str, Any] = {"color": style.ink(), "ms": 1 + 1.1 * pen.width, "mew": 0}
+    if inside:
+        look |= {"ms": 2 * pen.clearance - 2, "mfc": "none", "mew": 0.7}
     axes.plot(*_xy(np.array([*places.values()])).T, "o", **look)
+    shift = (0, -0.4) if inside else (1 + 1.6 * pen.width, 1 + 1.6 * pen.width + 7 * pen.labels)
+    text: dict[str, Any] = {"ha": "center", "va": "center"} if inside else {}
+    text |= {"textcoords": "offset points", "fontsize": 6.5, "weight": "bold"}
     for name in (name for name in places if name in named):
-        at, shift = (places[name].real, places[name].imag), (1 + 1.6 * pen.width,) * 2
-        size = 8 if len(places) <= _MOST_NUMBERED else 6.5
-        text = style.literal(name, 14)
-        axes.annotate(text, at, shift, textcoords="offset points", fontsize=size, weight="bold")
+        axes.annotate(style.literal(name, 14), _xy(places[name]), shift, **text)

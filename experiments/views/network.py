@@ -101,7 +101,8 @@ def picture_sections(
 def _map(network: Network, measured: Result) -> Picture:
     caption = (
         "A sketch of the network, drawn from its links' lengths and any compass points in its lane "
-        "groups' names. Each road is drawn on the right, and points to its stop line."
+        "groups' names. Each road is drawn on the right, and points to its stop line. "
+        "Lengths are not to scale."
     )
     return Picture("link-map", caption, drawing("link_map:plot_link_map", network, measured))
 

@@ -9,7 +9,7 @@ from stopline.core import Network, Scenario
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.text import listing, number, some
-from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.comparison import Check, Comparison
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import (
@@ -103,12 +103,8 @@ def _headline(done: Validation) -> str:
                 f", and {mean.model} {gives} {number(mean.theory)} s ({error_of(mean)}, "
                 f"{mean.verdict})."
             )
-    if routes := [c for c in closest.checks if _is_route_mean(done, c)]:
-        route = max(routes, key=miss)
-        text += (
-            f" On route '{route.scope}', {mean.model} predicts {number(route.theory)} s of delay "
-            f"where vehicles have {number(route.simulated)} s."
-        )
+    if isinstance(done.scenario, Network):  # whose errors in single places can cancel in the mean
+        text += _furthest_off(closest)
     if judged := [c for c in done.checks if c.verdict and c.model == mean.model]:
         text += (
             f" Of the {count(len(judged), 'metric')} on which {mean.model} is judged, at a "
@@ -117,9 +113,17 @@ def _headline(done: Validation) -> str:
     return text
 
 
-def _is_route_mean(done: Validation, check: Check) -> bool:
-    of_route = done.theory.level(check.scope) == "route"
-    return of_route and check.metric == "mean_delay" and check.verdict is not None
+def _furthest_off(one: Comparison) -> str:
+    """Name the route, or else the approach, whose mean delay a model misses by most seconds."""
+    means = [check for check in one.checks if check.metric == "mean_delay" and check.verdict]
+    for level in ("route", "approach"):
+        if own := [check for check in means if one.theory.level(check.scope) == level]:
+            worst = max(own, key=lambda check: abs(check.difference or 0))
+            return (
+                f" For {level} '{worst.scope}', {one.model} predicts {number(worst.theory)} s of "
+                f"delay where vehicles have {number(worst.simulated)} s."
+            )
+    return ""
 
 
 def _errors(done: Validation) -> Picture | None:

@@ -35,13 +35,17 @@ class Corridor:
 
 @dataclass(frozen=True, eq=False)
 class CorridorSample:
-    """The vehicles on a corridor from `start` to `end` s, in one run of `network`."""
+    """The vehicles on a corridor from `start` to `end` s, in one run of `network`.
+
+    If the run locked, and its vehicles last moved before the end, `locked` is that time.
+    """
 
     network: Network
     corridor: Corridor
     start: float
     end: float
     trajectories: "pd.DataFrame"
+    locked: float | None
 
 
 def main_corridor(network: Network) -> Corridor | None:
@@ -79,9 +83,14 @@ def corridor_sample(network: Network, corridor: Corridor) -> CorridorSample:
     end = start + cycle * min(max(_CYCLES_DRAWN[0], 2 + trip // cycle), _CYCLES_DRAWN[1])
     longest = max(signal.scenario.cycle for signal in part.signals)
     run = replace(part.run, replications=1, warmup_minutes=0, minutes=(end + longest) / 60)
-    rows = simulate(replace(part, run=run), trajectories=True, jobs=1).trajectories
-    assert rows is not None
-    return CorridorSample(part, corridor, start, end, rows[rows["signal"].isin(corridor.places)])
+    done = simulate(replace(part, run=run), trajectories=True, jobs=1)
+    assert done.trajectories is not None
+    rows, locked = done.trajectories[done.trajectories["signal"].isin(corridor.places)], None
+    last = max(rows.loc[rows["position"] <= 0, "time"], default=0.0)
+    if done.intersection.gridlock_share and last < end - cycle:  # show how it came to that
+        earlier = min(start, cycle * ((end - last) // cycle - 1))
+        start, end, locked = start - earlier, end - earlier, last
+    return CorridorSample(part, corridor, start, end, rows, locked)
 
 
 def _signals(network: Network, path: Sequence[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 A place is a complex number, in m east and north. Lane groups named for the compass, such as "EB"
 and "NWL", give their links' directions. Without those, the distances along the links are matched.
+Lengths are evened out where they can be, to leave room for labels.
 """
 
 import re
@@ -22,7 +23,7 @@ _COMPASS = re.compile(
     re.IGNORECASE,
 )
 _HEADINGS = {"N": 1j, "E": 1, "S": -1j, "W": -1}
-_SHORTEST = 0.4  # of the median link: a shorter one is drawn this long, so that it can be seen
+_SHORTEST = 0.5  # of the median link: a shorter one is drawn this long, so that it can be seen
 _MOST_REFINED = 500
 _STEPS = 100
 
@@ -86,6 +87,8 @@ def _part(
     """Lay out one connected part: by the compass, unless that puts signals on top of each other."""
     if size == 1:
         return np.zeros(1, complex)
+    if len(np.unique(np.sort(ends), axis=0)) < size:  # with no block to close, any lengths fit
+        lengths = np.clip(typical * (lengths / typical) ** 0.3, 0.85 * typical, 1.3 * typical)
     known = headings != 0
     if csgraph.connected_components(_graph(ends[known], lengths[known], size), False)[0] == 1:
         places = _by_compass(size, ends[known], (lengths * headings)[known])
