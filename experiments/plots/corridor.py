@@ -54,7 +54,7 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
     if axes is None:
         figure.legend(keys.values(), keys, loc="outside upper right", ncols=4)
     else:
-        axes.legend(keys.values(), keys, loc="upper left", ncols=2, fontsize="small")
+        axes.legend(keys.values(), keys, loc="center left", fontsize="small")
     return figure
 
 

@@ -48,7 +48,8 @@ def _verdicts(done: Ranking, model: str) -> list[str | None]:
 
 
 def _headline(done: Ranking, ranked: list[Standing]) -> str:
-    text = "No intersection has any traffic."
+    locked = any(site.gridlock_share for site in done.sites)
+    text = "Gridlock leaves no delay to rank." if locked else "No intersection has any traffic."
     if ranked:
         model = max(done.models, key=lambda name: _verdicts(done, name).count("agrees"))
         text = (

@@ -89,7 +89,7 @@ def _headline(done: Sweep) -> str:
         f"{some(done.keys, 4, ' and ')}. "
     )
     if isinstance(done.scenario, Network):
-        text += _extremes(done, checks)
+        text = _extremes(done, checks, text)
     if METRICS[done.metric].simulated_only:
         return text.rstrip()
     model, tolerance = checks[0].model, f"at a tolerance of {100 * done.tolerance:g}%"
@@ -100,16 +100,17 @@ def _headline(done: Sweep) -> str:
     return text + _evidence(done, checks)
 
 
-def _extremes(done: Sweep, checks: Sequence[Check]) -> str:
+def _extremes(done: Sweep, checks: Sequence[Check], otherwise: str) -> str:
     """Say where the simulated value is least and greatest, and where the network locks."""
     pairs = zip(checks, done.points, strict=True)
     values = {point.name: c.simulated for c, point in pairs if c.simulated is not None}
-    text, unit = "", f" {METRICS[done.metric].unit}".rstrip()
+    text, unit = otherwise, f" {METRICS[done.metric].unit}".rstrip()
     if len(set(values.values())) > 1:
         low, high = (end(values, key=values.__getitem__) for end in (min, max))
         text = (
-            f"It is least at {low}, with {number(values[low])}{unit}, and greatest at {high}, "
-            f"with {number(values[high])}{unit}. "
+            f"Over {count(len(checks), 'point')}, the simulated {_subject(done)} is least at "
+            f"{low}, with {number(values[low])}{unit}, and greatest at {high}, with "
+            f"{number(values[high])}{unit}. "
         )
     if locked := [point.name for point in done.points if point.status == "gridlock"]:
         text += f"The network locks at {some(locked, 2, '; ')}. "
@@ -118,7 +119,7 @@ def _extremes(done: Sweep, checks: Sequence[Check]) -> str:
 
 def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:
     for position, model in enumerate(done.models):
-        for metric in (m for m in _predicted(done, model) if not METRICS[m].simulated_only):
+        for metric in _predicted(done, model):
             checks = _checks(done, model, metric)
             yield Finding(
                 f"{model} predicts the {_subject(done, metric)} wherever it has an answer.",
@@ -134,10 +135,11 @@ def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:
 
 def _predicted(done: Sweep, model: str) -> list[str]:
     """List the chosen metric, and those of the main ones that the model gives anywhere."""
+    chosen = "mean_delay" if METRICS[done.metric].simulated_only else done.metric
     return [
         metric
-        for metric in dict.fromkeys([done.metric, *MAIN_METRICS])
-        if metric == done.metric or any(check.verdict for check in _checks(done, model, metric))
+        for metric in dict.fromkeys([chosen, *MAIN_METRICS])
+        if metric == chosen or any(check.verdict for check in _checks(done, model, metric))
     ]
 
 
@@ -187,7 +189,8 @@ def _most_changed(points: Sequence[Point], metric: str, scopes: Sequence[str]) -
 def _tables(done: Sweep) -> Iterator[Table]:
     axes = axes_of(done.points)
     across = len(next(iter(axes.values()), ()))
-    if len(axes) != 2 or across > _MOST_MARK_COLUMNS:
+    judged = any(check.verdict for model in done.models for check in _checks(done, model))
+    if len(axes) != 2 or across > _MOST_MARK_COLUMNS or not judged:
         rows = Deferred(_point_rows, done)
         note = " ".join(_for_model(done, model) for model in done.models)
         yield Table(
