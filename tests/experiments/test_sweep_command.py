@@ -105,7 +105,7 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
         ([*FLOWS, "--precision", "2"], "For 2%, give 0.02"),
         ([*FLOWS, "--max-replications", "9"], "only caps --precision"),
         ([*FLOWS, "--scope", "side"], "no approach 'side'"),
-        ([*FLOWS, "--metric", "queue_reach"], "Name an approach"),
+        ([*FLOWS, "--metric", "queue_reach"], "--scope major"),
     ],
 )
 def test_bad_input_is_named(arguments, said):
