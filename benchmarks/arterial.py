@@ -62,10 +62,11 @@ def peak_memory(network):
 
 def main():
     for engine in ("fast", "simpy"):
-        simulate(grid(2, 1, 1), engine=engine)  # compiles, or loads what is compiled
+        simulate(grid(2, 1, 2), engine=engine)  # compiles, and loads the libraries
     cases = [(8, 1, 200, "fast"), (8, 1, 2_000, "fast"), (10, 10, 50, "fast"), (45, 45, 4, "fast")]
     for columns, rows, replications, engine in [*cases, (8, 1, 2, "simpy")]:
-        crossings, seconds = timed(grid(columns, rows, replications), engine=engine)
+        network, rounds = grid(columns, rows, replications), 3 if rows == 1 else 1
+        crossings, seconds = min(timed(network, engine=engine) for _ in range(rounds))
         print(
             f"{engine}, {columns} x {rows} signals, {replications:,} replications: "
             f"{seconds:.2f} s, {crossings / seconds / 1e6:.3g} million crossings per CPU second"

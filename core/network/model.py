@@ -67,7 +67,20 @@ class Network:
 
     @classmethod
     def of(cls, scenario: Scenario, name: str = "signal") -> Self:
-        """Return the network of one signal. Simulated, it gives the scenario's own vehicles."""
+        """Return the network of one signal. Simulated, it gives the scenario's own vehicles.
+
+        Parameters
+        ----------
+        scenario : Scenario
+        name : str
+            The name of the signal.
+
+        Examples
+        --------
+        >>> from stopline import load_scenario
+        >>> list(Network.of(load_scenario("examples/equal-greens.toml"), "A").groups)
+        ['A.major', 'A.minor']
+        """
         return cls(
             signals=(Signal(name=name, scenario=scenario, own_traffic=frozenset()),),
             name=scenario.name,
@@ -165,6 +178,18 @@ class Network:
         """Return one signal as a scenario of its own, with the flows and storage that it has here.
 
         Its arrivals are then those of its `traffic`, and not its neighbours' platoons.
+
+        Parameters
+        ----------
+        signal : str
+            The signal's name.
+
+        Examples
+        --------
+        >>> from stopline import load_network
+        >>> fed = load_network("examples/corridor.toml").isolated("Cedar").approach("EB")
+        >>> fed.flow, fed.length
+        (700.0, 120.0)
         """
         scenario = self.signal(signal).scenario
         approaches = (

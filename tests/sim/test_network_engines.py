@@ -53,6 +53,16 @@ def test_the_two_engines_agree_on_any_network(network):
 def test_a_network_of_one_signal_gives_the_single_signals_vehicles(example, values):
     values = {**values, "run.replications": 2, "run.minutes": 12}
     scenario = load_scenario(ROOT / "examples" / f"{example}.toml", values)
+    assert_same_alone_and_as_a_network(scenario)
+
+
+@GENERATED
+@given(networks())
+def test_any_signal_as_a_network_gives_its_own_vehicles(network):
+    assert_same_alone_and_as_a_network(network.isolated("A"))
+
+
+def assert_same_alone_and_as_a_network(scenario):
     alone = simulate(scenario, trajectories=True, jobs=1)
     joined = simulate(Network.of(scenario), trajectories=True, jobs=1)
     for table in ("vehicles", "trajectories"):

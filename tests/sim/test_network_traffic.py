@@ -180,6 +180,19 @@ def test_a_full_bay_leaves_the_far_lane_open():
     assert two.mean_delay < one.mean_delay / 3
 
 
+def test_full_bays_on_both_sides_block_both_lanes():
+    def through_delay(side):
+        bays = [
+            approach(name, "cross", flow=330, length=15, side=each)
+            for name, each in (("one", "left"), ("other", side))
+        ]
+        links = [link(None, ["B.EB", "B.one", "B.other"], 600)]
+        case = network([signal("B", approach("EB", flow=500, lanes=2), *bays)], links)
+        return run(with_values(case, {"run.replications": 5})).approaches["B.EB"].mean_delay
+
+    assert through_delay("right") > 1.5 * through_delay("left")
+
+
 def test_a_bay_that_never_fills_changes_no_vehicles_delay_on_a_free_road():
     groups = approach("EB", flow=400), approach("turn", "cross", flow=0, length=50)
     case = network([signal("B", *groups)], [link(None, ["B.EB", "B.turn"], 300)], replications=3)
@@ -210,6 +223,13 @@ def test_between_different_cycles_the_offset_does_not_matter():
         for offset in (0, 40)
     ]
     assert delays[0] == pytest.approx(delays[1], rel=0.02)
+
+
+def test_total_delay_is_for_one_of_the_signals_own_cycles_whatever_the_entrys_period():
+    values = {"signal.B.phase.cross.split": 21, "run.minutes": 4, "traffic.arrivals": "uniform"}
+    result = run(with_values(pair(500, 0, 600, replications=5), values))  # 270 s, and 210 s at B
+    for stats in (result.approaches["B.EB"], result.signals["B"].intersection):
+        assert stats.total_delay == pytest.approx(stats.mean_delay * 600 * 70 / 3600)
 
 
 def test_a_routes_metrics_are_those_of_the_vehicles_that_pass_all_its_lane_groups():

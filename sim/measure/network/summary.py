@@ -9,7 +9,7 @@ import numpy as np
 
 from stopline.core import Network, Result, Stats
 from stopline.core.metrics import metrics_for
-from stopline.core.network.flows import reached
+from stopline.core.network.flows import carried, reached, reversed_shares
 from stopline.core.network.model import NETWORK
 from stopline.core.result import level_of_service
 from stopline.sim.inputs.road import Road
@@ -45,10 +45,11 @@ def summarise_network(
     network, signals, routes = streets.network, {}, {}
     every: dict[str, Stats] = {}
     stuck = {streets.roads[group].name for each in counts.gridlocks for group in each.stuck}
-    starved = reached(stuck, network.moves)
+    starved, scales = reached(stuck, network.moves), _period_scales(streets)
     for signal, groups in zip(network.signals, _groups_of_signals(network), strict=True):
         roads = streets.roads[groups.start : groups.stop]
         found, whole = summarise(counts.of(groups), [road.name for road in roads])
+        total = 0.0
         for group, road in zip(groups, roads, strict=True):
             saturation = signal.scenario.degree_of_saturation(road.approach)
             usable = usable_green(road)
@@ -59,7 +60,11 @@ def summarise_network(
                 level_of_service=level_of_service(found[road.name].mean_delay, saturation),
                 lost_time=road.shown_green - usable,
             )
+            total += (stats.total_delay or 0.0) * scales[road.name]
+            stats = _with_total_scaled(stats, scales[road.name])
             found[road.name] = _unless_locked(stats, road.name in starved)
+        if whole.total_delay and any(scales[name] != 1 for name in found):
+            whole = _with_total_scaled(whole, total / whole.total_delay)
         every |= found
         signals[signal.name] = Result(
             kind="simulation",
@@ -91,6 +96,31 @@ def tally_of_scope(network: Network, counts: NetworkTally, scope: str) -> Tally:
 def _groups_of_signals(network: Network) -> Iterator[range]:
     sizes = [len(signal.scenario.approaches) for signal in network.signals]
     return (range(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True))
+
+
+def _period_scales(streets: Streets) -> dict[str, float]:
+    """Return each lane group's measured period over that of the entries that feed it.
+
+    They differ where cycles do, and a total per cycle must not depend on that.
+    """
+    periods = {road.name: road.end - road.begin for road in streets.roads}
+    scales = dict.fromkeys(periods, 1.0)
+    if len(set(periods.values())) > 1:
+        entering = dict.fromkeys(periods, 0.0)
+        entering |= {road.name: road.flow * periods[road.name] for road in streets.origins.values()}
+        measured = carried(entering, reversed_shares(streets.network.moves))
+        for road in (road for road in streets.roads if measured[road.name]):
+            scales[road.name] = road.flow * periods[road.name] / measured[road.name]
+    return scales
+
+
+def _with_total_scaled(stats: Stats, scale: float) -> Stats:
+    if scale == 1 or stats.total_delay is None:
+        return stats
+    intervals = dict(stats.ci95 or {})
+    if ends := intervals["total_delay"]:
+        intervals["total_delay"] = (ends[0] * scale, ends[1] * scale)
+    return replace(stats, total_delay=stats.total_delay * scale, ci95=intervals)
 
 
 def _route_stats(counts: NetworkTally, scope: int) -> Stats:
