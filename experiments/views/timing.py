@@ -15,6 +15,7 @@ from stopline.experiments.report import Finding, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.tables import drawing
 from stopline.theory import Timing, predict
+from stopline.theory.timing.layout import least_splits
 from stopline.theory.timing.objectives import OBJECTIVES
 
 if TYPE_CHECKING:
@@ -115,8 +116,8 @@ def _headline(timing: Timing, present: Result, verification: "Verification | Non
 def _splits(timing: Timing) -> Table:
     header = "phase", "present (s)", "recommended (s)", "minimum (s)"
     rows = [
-        (each.name, *(f"{s:.2f}" for s in (each.split, timing.splits[each.name], each.least_split)))
-        for each in timing.present.phases
+        (each.name, *(f"{s:.2f}" for s in (each.split, timing.splits[each.name], least)))
+        for each, least in zip(timing.present.phases, least_splits(timing.present), strict=True)
     ]
     rows.append(("cycle", f"{timing.present.cycle:.2f}", f"{timing.cycle:.2f}", ""))
     shown = [dict(zip(header, row, strict=True)) for row in rows]

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from stopline.core import Notice, Scenario, limits
 from stopline.core.arguments import argument, either
+from stopline.core.text import some
 from stopline.theory.interface import Model
-from stopline.theory.timing.layout import Layout
+from stopline.theory.timing.layout import Layout, least_splits
 from stopline.theory.timing.linear import Floats, Limit, evaluate
 
 _NEAR_CAPACITY = 0.9
@@ -77,12 +78,12 @@ def _about_the_scenario(
 ) -> Iterator[Notice]:
     loaded = [service.approach for service in layout.services]
     busy = {name for approach in loaded for name in approach.phase + approach.permitted_phase}
-    for phase in scenario.phases:
+    for phase, least in zip(scenario.phases, least_splits(scenario), strict=True):
         at_default = phase.min_split is None and Limit("min_split", phase.name) in binding
         if phase.name not in busy and at_default:
             text = (
                 f"Phase '{phase.name}' serves no traffic, so it got the default minimum of "
-                f"{phase.least_split:g} s. If pedestrians need longer, set its min_split."
+                f"{least:g} s. If pedestrians need longer, set its min_split."
             )
             yield Notice(text, "idle-phase", scope=phase.name)
     yield from model.broken_assumptions(scenario, loaded)
@@ -96,6 +97,18 @@ def _about_the_scenario(
             'cycle fall out of step with another. Test the timing with arrivals = "poisson" too.'
         )
         yield Notice(text, "replay-retimed")
+    if waiting := [f"'{each.name}'" for each in loaded if each.yields_to]:
+        text = (
+            f"Waiting for gaps ({some(waiting)}) was optimised as a lower saturation flow, from "
+            "the Highway Capacity Manual. Simulate the timing before you rely on it."
+        )
+        yield Notice(text, "gaps-as-flow")
     if scenario.control != "fixed":
         text = 'The splits are for a fixed-time signal: set control = "fixed" to run them.'
+        if scenario.control == "nema":
+            text += (
+                " The controller can run them too. Each holds its minimum green and clearance, "
+                "each max_green follows its split, and each mean_split is dropped. Only a phase on "
+                "pedestrian recall was given time for its walk."
+            )
         yield Notice(text, "fixed-splits", fix={"control": "fixed"})

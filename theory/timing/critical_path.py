@@ -34,7 +34,9 @@ def critical_path(scenario: Scenario, layouts: Sequence[Layout]) -> CriticalPath
         for phase, least in zip(scenario.phases, least_splits(scenario), strict=True)
     ]
     approaches = [service.approach for service in layouts[0].services]
-    if all(len(each.phase) <= 1 and not each.permitted_phase for each in approaches):
+    if all(
+        len(each.phase) <= 1 and not (each.permitted_phase or each.yields_to) for each in approaches
+    ):
         return _by_rings(scenario, layouts[0], losses)
     paths = [path for layout in layouts if (path := _by_program(layout, losses))]
     return min(paths, key=_weight)

@@ -4,7 +4,7 @@ They are linear as long as the phases that serve one approach start and end in t
 Phases of different rings can pass each other, so such a plan has one layout for each order.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stopline.core import Approach, Scenario
+from stopline.core.gaps import yielding_of
 from stopline.core.greens import Span, green_windows
 from stopline.theory.timing.linear import (
     Constraint,
@@ -117,11 +118,28 @@ class Layout:
 
 
 def least_splits(scenario: Scenario) -> list[float]:
-    return [max(phase.least_split, phase.loss + SHORTEST_S) for phase in scenario.phases]
+    """Return each phase's shortest split in s, which under "nema" holds the green it must show."""
+    least = []
+    for phase in scenario.phases:
+        walk = phase.pedestrian_time if phase.recall == "pedestrian" else 0.0
+        shown = max(phase.displayed_limits[0], walk) + phase.clearance
+        needed = shown if scenario.control == "nema" else 0.0
+        least.append(max(phase.least_split, phase.loss + SHORTEST_S, needed))
+    return least
 
 
-def layouts(scenario: Scenario) -> list[Layout]:
-    """Return layouts that together hold every timing of the scenario's phases."""
+def yielding_flows(scenario: Scenario) -> dict[str, float]:
+    """Return the equivalent saturation flow of each approach with traffic that waits for gaps."""
+    found = {each.name: yielding_of(scenario, each) for each in scenario.approaches if each.flow}
+    return {name: yielding.flow for name, yielding in found.items() if yielding}
+
+
+def layouts(scenario: Scenario, yielding: Mapping[str, float] | None = None) -> list[Layout]:
+    """Return layouts that together hold every timing of the scenario's phases.
+
+    They hold the `yielding` flows constant, by default at those of the present splits.
+    """
+    yielding = yielding or yielding_flows(scenario)
     times, cycle, rings = _times(scenario)
     least = least_splits(scenario)
     unit = np.eye(len(least), len(least) + 1)
@@ -140,7 +158,7 @@ def layouts(scenario: Scenario) -> list[Layout]:
         values = (times[..., :-1] @ splits + times[..., -1]).tolist()
         spans = {phase.name: Span(*row) for phase, row in zip(scenario.phases, values, strict=True)}
         forms = dict(zip(spans, times, strict=True))
-        services = tuple(_service(approach, spans, forms, cycle) for approach in loaded)
+        services = tuple(_service(a, spans, forms, cycle, yielding.get(a.name)) for a in loaded)
         found.append(Layout(cycle, services, tuple(constraints)))
     return found
 
@@ -231,13 +249,16 @@ def _inside(constraints: Sequence[Constraint]) -> Floats:
 
 
 def _service(
-    approach: Approach, spans: dict[str, Span], forms: dict[str, Floats], cycle: Floats
+    approach: Approach,
+    spans: dict[str, Span],
+    forms: dict[str, Floats],
+    cycle: Floats,
+    yielding_flow: float | None,
 ) -> Service:
     """Read the greens at one timing, and find the phase start or end behind each edge."""
     if approach.free_flowing:
-        return Service(
-            approach, (Stretch(cycle, approach.saturation_flow * approach.lanes / 3600),)
-        )
+        flow = yielding_flow or approach.saturation_flow
+        return Service(approach, (Stretch(cycle, flow * approach.lanes / 3600),))
     length = max(span.end for span in spans.values())
     events = [
         (time + turns * length, name, part, turns)
@@ -251,7 +272,7 @@ def _service(
         form: Floats = forms[name][part]
         return form + turns * cycle if turns else form
 
-    greens = green_windows(approach, spans, length)
+    greens = green_windows(approach, spans, length, yielding_flow)
     next_starts = [*(green.start for green in greens[1:]), greens[0].start + length]
     stretches = []
     for green, next_start in zip(greens, next_starts, strict=True):

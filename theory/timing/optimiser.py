@@ -18,7 +18,7 @@ from stopline.theory.timing.advice import advice
 from stopline.theory.timing.conflict import conflict, no_whole_timing, over_capacity
 from stopline.theory.timing.critical_path import CriticalPath, critical_path
 from stopline.theory.timing.feasible import Region
-from stopline.theory.timing.layout import Layout, layouts, least_splits
+from stopline.theory.timing.layout import Layout, layouts, least_splits, yielding_flows
 from stopline.theory.timing.linear import Floats, evaluate
 from stopline.theory.timing.objectives import Objective, option
 from stopline.theory.timing.percentile import least_p95
@@ -27,6 +27,7 @@ from stopline.theory.timing.result import Timing
 from stopline.theory.timing.rounding import round_splits
 from stopline.theory.timing.search import Candidate, Optimum, search
 from stopline.theory.timing.two_phase import is_two_phase, solve_two_phase
+from stopline.theory.timing.yielding import settle
 
 # The typical queue must fit its link (Eq. 8), unless the cap on spillback is at least this lax.
 _MOSTLY_SPILLING = 0.5
@@ -49,7 +50,8 @@ def optimize(
     Parameters
     ----------
     scenario : Scenario
-        The signal to retime. Its phases keep their order, losses and minimum splits.
+        The signal to retime. Its phases keep their order, losses and minimum splits. An actuated
+        signal is optimised as a fixed plan.
     objective : str
         "delay", "variance" or "p95" of delay, "total-delay", "queue", "spillback",
         "spillback-linear", "mixed" or "mixed-linear". docs/guides/optimize.md defines each.
@@ -99,13 +101,23 @@ def optimize(
         max_cycle = _seconds("max_cycle", max_cycle)
     if round_to is not None:
         round_to = option(_round_to(), round_to, "s", 0.01, 60)
-    plans = layouts(_without_links(scenario) if cap and cap >= _MOSTLY_SPILLING else scenario)
+    bounded = _without_links(scenario) if cap and cap >= _MOSTLY_SPILLING else scenario
+    plans = layouts(bounded)
     fixed, about_cycle = _fixed_cycle(scenario, plans, cycle, max_cycle, round_to)
     regions = [Region.of(layout, fixed, max_cycle) for layout in plans]
-    if found.closed_form:
-        best = _minimise(scenario, regions, goal, round_to)
+
+    def regions_at(flows: Mapping[str, float]) -> list[Region]:
+        return [Region.of(layout, fixed, max_cycle) for layout in layouts(bounded, flows)]
+
+    def solve(within: Sequence[Region]) -> Optimum | None:
+        if found.closed_form:
+            return _minimise(scenario, within, goal, round_to)
+        return random_search.minimise(scenario, within, objective, cap, round_to)
+
+    if yielding_flows(scenario):
+        best = settle(scenario, regions_at, solve, goal if found.closed_form else None)
     else:
-        best = random_search.minimise(scenario, regions, objective, cap, round_to)
+        best = solve(regions)
     if best is None:
         path = critical_path(scenario, plans)
         if path.flow_ratio >= 1:

@@ -1,7 +1,7 @@
 """What the optimiser returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from stopline.core.outcome import Outcome
 from stopline.core.result import json_ready
 from stopline.theory.predict import predict
 from stopline.theory.timing.feasible import Region
+from stopline.theory.timing.layout import SHORTEST_S
 from stopline.theory.timing.linear import Limit
 from stopline.theory.timing.objectives import Objective
 
@@ -51,8 +52,18 @@ class Timing(Outcome):
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The present scenario with the new splits."""
-        return self.present.with_splits(self.splits)
+        """The present scenario with the new splits.
+
+        Mean splits belong to the old timing, and are dropped. A dual-ring controller's maximum
+        greens follow the splits, as they would otherwise override them.
+        """
+        phases = []
+        for phase in self.present.phases:
+            split, longest = self.splits[phase.name], phase.max_green
+            if longest and self.present.control == "nema":
+                longest = max(round(split - phase.clearance, 9), phase.min_green or SHORTEST_S)
+            phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
+        return replace(self.present, phases=tuple(phases))
 
     @cached_property
     def theory(self) -> Result:
