@@ -8,7 +8,10 @@ import numpy as np
 
 from stopline.core import Approach, DelayDistribution, GreenWindow, Notice, Scenario
 from stopline.core.features import Feature, features_of
+from stopline.core.gaps import Discharge, yielding_of
+from stopline.core.platoons import share_on_green, upstream_saturation
 from stopline.core.text import some
+from stopline.theory.control import extension, flow_on_red
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +32,7 @@ class LaneGroup:
     saturation_flow: float  # veh/h per lane
     lanes: int
     cycle: float  # s
-    greens: tuple[GreenWindow, ...]
+    greens: tuple[GreenWindow, ...]  # waiting for gaps counts as a lower saturation flow
     speed: float  # km/h
     jam_density: float  # veh/km per lane
     length: float  # m
@@ -39,21 +42,35 @@ class LaneGroup:
     demand: tuple[tuple[float, float], ...]  # (s into the period, veh/h from then on)
     warmup_cycles: int
     measured_cycles: int
-    minutes: float  # the period as it was asked for, before rounding to whole cycles
+    minutes: float  # run.minutes, or beside a simulation the period that was really run
     baseline: str
     undelayed_below: float  # s
+    platoon_ratio: float = 1.0  # the share that arrives on green, over the green's share
+    upstream_saturation: float = 0.0  # the degree of saturation of the groups that feed it
+    initial_queue: float = 0.0  # vehicles, all lanes together
+    passage: float | None = None  # s, or None unless its own traffic extends and ends its green
+    spare_capacity: float = 0.0  # veh/h that an actuated green would add at its maximum
+    discharges: tuple[Discharge, ...] = ()  # its greens in detail, if it waits for gaps
+    flow_on_red: float | None = None  # veh/h of `flow`, or None if none may turn right on red
 
     @classmethod
     def of(cls, scenario: Scenario, approach: Approach) -> Self:
         """Describe one of a scenario's approaches."""
-        traffic = scenario.traffic_of(approach)
+        traffic, greens = scenario.traffic_of(approach), scenario.equivalent_greens(approach)
+        green_ratio = sum(green.duration for green in greens) / scenario.cycle
+        yielding = yielding_of(scenario, approach)
+        passage, spare_green = extension(scenario, approach)
+        # A longer green adds to its protected part, or else to its last, unblocked part.
+        rate = max(green.saturation_flow for green in greens)
+        if yielding and not (approach.phase and approach.permitted_phase):
+            rate = yielding.discharges[-1].flow
         return cls(
             name=approach.name,
             flow=approach.flow,
             saturation_flow=approach.saturation_flow,
             lanes=approach.lanes,
             cycle=scenario.cycle,
-            greens=scenario.equivalent_greens(approach),
+            greens=greens,
             speed=approach.speed,
             jam_density=approach.jam_density,
             length=approach.length,
@@ -69,6 +86,13 @@ class LaneGroup:
             minutes=scenario.run.minutes,
             baseline=scenario.run.baseline,
             undelayed_below=scenario.run.undelayed_below,
+            platoon_ratio=round(share_on_green(scenario, approach) / green_ratio, 9),
+            upstream_saturation=upstream_saturation(scenario, approach),
+            initial_queue=approach.initial_queue,
+            passage=passage,
+            spare_capacity=approach.lanes * rate * spare_green / scenario.cycle,
+            discharges=yielding.discharges if yielding else (),
+            flow_on_red=flow_on_red(scenario, approach),
         )
 
     @property
@@ -135,6 +159,8 @@ class Prediction:
         The mean delay in s, or the whole distribution.
     undelayed_share : float
         The share of vehicles with no delay. By default it is the distribution's atom at zero.
+    degree_of_saturation : float
+        The model's own, if it counts the flow or the capacity otherwise than the lane group does.
     queue_reach, p95_queue : float
         The mean and the 95th percentile of how far back the queue gets in a cycle, in m.
     overflow_share, spillback_share : float
@@ -153,6 +179,7 @@ class Prediction:
 
     delay: float | DelayDistribution
     undelayed_share: float | None = None
+    degree_of_saturation: float | None = None
     queue_reach: float | None = None
     p95_queue: float | None = None
     overflow_share: float | None = None
@@ -182,6 +209,7 @@ class Model:
     function: DelayModel
     _: KW_ONLY
     supports: frozenset[Feature] | None = None  # None declares nothing, so nothing is warned of
+    reads: tuple[str, ...] = ()  # those of an approach's keys for formulas that it uses
     per_cycle: "Model | None" = None  # is judged beside it wherever demand varies
     details: Callable[[Sequence[LaneGroup], DelayDistribution | None], dict[str, Any]] | None = None
     thread_safe: bool = True

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stopline.core import (
+    Approach,
     DelayDistribution,
     Network,
     NetworkResult,
@@ -18,10 +19,12 @@ from stopline.core import (
     Stats,
 )
 from stopline.core.arguments import argument
-from stopline.core.features import Feature, features_of
+from stopline.core.features import FORMULA_KEYS, Feature, features_of
+from stopline.core.keys import keys_of
 from stopline.core.network.model import refuse_network
 from stopline.core.notices import gather
 from stopline.core.result import level_of_service
+from stopline.theory.described import Described, describe_network
 from stopline.theory.interface import DelayModel, LaneGroup, Model, OutsideModel, Prediction
 from stopline.theory.models.registry import find_model
 
@@ -50,7 +53,8 @@ def predict(
         `Prediction`.
     mean_splits : mapping, optional
         Each phase's mean split in s, as measured under actuated control. The model is given them
-        as a fixed plan, and the signal counts as actuated.
+        as a fixed plan, and the signal counts as actuated. By default an actuated signal has each
+        phase's `mean_split`.
 
     Returns
     -------
@@ -69,10 +73,16 @@ def predict(
     if mean_splits:
         refuse_network(scenario, argument("mean_splits"))
     if isinstance(scenario, Network):
-        return _network(scenario, model)
-    if mean_splits:
-        scenario = replace(scenario.with_splits(mean_splits), control="actuated")
-    return _signal(scenario, model, measured_splits=bool(mean_splits))[0]
+        return _network(scenario, model, None)
+    return _signal(Described.of(scenario, mean_splits), model)[0]
+
+
+def predict_beside(scenario: Scenario | Network, model: DelayModel, run: Result) -> Result:
+    """Predict what a simulation of this scenario ran: its whole cycles, and its mean splits."""
+    if isinstance(scenario, Network):
+        assert isinstance(run, NetworkResult)
+        return _network(scenario, find_model(model), run)
+    return _signal(Described.beside(scenario, run), find_model(model))[0]
 
 
 class _Findings(NamedTuple):
@@ -83,13 +93,12 @@ class _Findings(NamedTuple):
     general: list[Notice]
 
 
-def _signal(
-    scenario: Scenario, model: Model, *, measured_splits: bool = False
-) -> tuple[Result, _Findings]:
-    groups = [LaneGroup.of(scenario, approach) for approach in scenario.approaches]
+def _signal(described: Described, model: Model) -> tuple[Result, _Findings]:
+    scenario, groups = described.scenario, described.groups
     approaches, notices, warnings, caveats = {}, [], [], []
     for group in groups:
         approaches[group.name], texts = _approach(group, model)
+        texts = [*texts, *_unread_keys(scenario.approach(group.name), model)]
         own = [Notice.of(text).reworded(f"{text}.", scope=group.name) for text in texts]
         notices += own
         if approaches[group.name].mean_delay is None:
@@ -103,9 +112,7 @@ def _signal(
     if any(approaches[each.name].distribution is None for each in answered):
         text = f"Model '{model.name}' gives only a mean, so no SD, percentile or undelayed share."
         general.append(Notice(text, "mean-only", subject=model.name))
-    if scenario.control != "fixed" and not measured_splits:
-        text = "The scenario's splits stand in for actuated ones. `validate` measures their means."
-        general.append(Notice(text, "unmeasured-splits", subject="control"))
+    general += described.warnings
     loaded = [(group.mean_flow, approaches[group.name]) for group in groups if group.flow > 0]
     intersection = _together(loaded, scenario.cycle)
     result = Result(
@@ -120,13 +127,19 @@ def _signal(
     return result, _Findings(notices, lacking, general)
 
 
-def _network(network: Network, model: Model) -> NetworkResult:
+def _unread_keys(approach: Approach, model: Model) -> Iterator[Notice]:
+    for name in FORMULA_KEYS["approach"] if model.supports is not None else ():
+        if name not in model.reads and getattr(approach, name) != keys_of(Approach)[name].default:
+            text = f"model '{model.name}' does not read {name}, as 'hcm' does"
+            yield Notice(text, "outside-assumptions", subject=name)
+
+
+def _network(network: Network, model: Model, run: NetworkResult | None) -> NetworkResult:
     """Apply a single signal's model to every signal, as if each stood alone."""
     signals, findings, loaded = {}, {}, []
-    for name in (signal.name for signal in network.signals):
-        alone = network.isolated(name)
-        signals[name], findings[name] = _signal(alone, model)
-        if flow := sum(LaneGroup.of(alone, each).mean_flow for each in alone.approaches):
+    for name, described in describe_network(network, run).items():
+        signals[name], findings[name] = _signal(described, model)
+        if flow := sum(group.mean_flow for group in described.groups):
             loaded.append((flow, signals[name].intersection))
     result = NetworkResult(
         kind="theory", source=model.name, signals=signals, routes={}, network=Stats()
@@ -158,9 +171,9 @@ def _network_warnings(
 ) -> Iterator[Notice]:
     if any(link.from_ for link in network.links):
         text = (
-            "Each approach is predicted as if its signal stood alone. Platoons from the signal "
-            "before, and blocking by a full link, are outside the assumptions of such a model, so "
-            "offsets change none of its delays."
+            "Each signal is predicted by itself. The timing of platoons from the signal before, "
+            "and blocking by a full link, are outside the assumptions of such a model, so offsets "
+            "change none of its delays."
         )
         yield Notice(text, "signals-alone", subject="link")
     yield from network.warnings
@@ -192,6 +205,8 @@ def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
         return Stats(degree_of_saturation=saturation, level_of_service=grade), [why]
     if not isinstance(answer, Prediction):
         answer = Prediction(delay=answer)
+    if answer.degree_of_saturation is not None:
+        saturation = answer.degree_of_saturation
     stats = _delay_stats(answer.delay, group.mean_flow * group.cycle / 3600)
     if answer.undelayed_share is not None:
         stats = replace(stats, undelayed_share=answer.undelayed_share)

@@ -52,12 +52,22 @@ class Point:
 
 
 def judged_point(
-    labels: Mapping[str, Any], run: "Simulation", models: Mapping[str, DelayModel], tolerance: float
+    labels: Mapping[str, Any],
+    run: "Simulation",
+    models: Mapping[str, DelayModel],
+    tolerance: float,
+    given: Scenario | Network | None = None,
 ) -> Point:
     """Judge the models against a run. A user's model that fails here spoils no other's checks."""
     timed, problems = run.timed, dict[str, str]()
     validation = Validation.of(
-        timed, run, models, tolerance=tolerance, replications=run.replications, problems=problems
+        timed,
+        run,
+        models,
+        tolerance=tolerance,
+        replications=run.replications,
+        problems=problems,
+        given=given,
     )
     saturation = max(stats.degree_of_saturation or 0.0 for stats in run.approaches.values())
     status: Status = "oversaturated" if saturation > AT_CAPACITY else "ok"

@@ -52,10 +52,14 @@ class Task:
 
     def judge(self, run: Simulation) -> Validation:
         """Judge the models against a run, with the timings that it measured if it is actuated."""
-        validation = Validation.of(
-            run.timed, run, self.models, tolerance=self.tolerance, replications=run.replications
+        return Validation.of(
+            run.timed,
+            run,
+            self.models,
+            tolerance=self.tolerance,
+            replications=run.replications,
+            given=self.applied(),
         )
-        return replace(validation, given=self.applied())
 
     def simulate(self, engine: str | None, **sharing: Any) -> Simulation:
         """Simulate the case. `sharing` is the `jobs`, `cluster` and `progress` of each run."""

@@ -24,6 +24,7 @@ from stopline.theory import predict
 from stopline.theory.interface import DelayModel, Model
 from stopline.theory.models.registry import find_model
 from stopline.theory.models.user import ModelError
+from stopline.theory.predict import predict_beside
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,19 +57,20 @@ class Validation(Outcome):
         tolerance: float = DEFAULT_TOLERANCE,
         replications: int | None = None,
         problems: dict[str, str] | None = None,
+        given: Scenario | Network | None = None,
     ) -> Self:
         """Judge the models, as `resolve_models` gives them, against a result from any source.
 
         If `problems` is given, a user's model that fails has no answers, and its error goes there.
+        `given` is the scenario that was simulated, with the controller that `scenario` has lost.
         """
-        splits = measured.details.get("splits")  # measured only under actuated control
-        judged = measured
+        case, judged = given or scenario, measured
         if _is_partial(scenario, measured):
             judged = replace(measured, intersection=Stats())
         comparisons = []
         for name, model in models.items():
             try:
-                theory = replace(predict(scenario, model, mean_splits=splits), source=name)
+                theory = replace(_predicted(case, model, measured), source=name)
             except ModelError as error:
                 if problems is None:
                     raise
@@ -83,6 +85,7 @@ class Validation(Outcome):
             comparisons=tuple(comparisons),
             tolerance=tolerance,
             replications=replications,
+            given=given,
         )
 
     @property
@@ -198,6 +201,12 @@ class Validation(Outcome):
             }
         )
         return document
+
+
+def _predicted(case: Scenario | Network, model: DelayModel, measured: Result) -> Result:
+    if _is_observed(measured):
+        return predict(case, model, mean_splits=measured.details.get("splits"))
+    return predict_beside(case, model, measured)
 
 
 def _is_observed(measured: Result) -> bool:

@@ -36,6 +36,11 @@ _REACH_NOTE = (
     "where its shock waves meet, as if vehicles stopped instantly. The simulation counts only "
     "vehicles that come to a standstill, and with real braking the last few merely slow down."
 )
+_BACK_OF_QUEUE_NOTE = (
+    "Part of the error in hcm's queues is a matter of definition. Its back of queue counts the "
+    "vehicles of an average lane that slow to 5 mph, at the manual's own gentle rates of braking "
+    "and acceleration. The simulation measures how far back a vehicle stands in the longest lane."
+)
 
 
 def validation_report(done: Validation) -> Report:
@@ -205,23 +210,27 @@ def _delays(done: Validation) -> Iterator[Block]:
 
 def _queues(done: Validation) -> Iterator[Block]:
     yield from _findings(done, "queue", queues=True)
-    if _by_definition(done):
-        yield Paragraph(_REACH_NOTE)
+    yield from map(Paragraph, dict.fromkeys(_by_definition(done).values()))
     if _own_drivers(done):
         yield from queue_pictures(done.scenario)
     elif not done.observed:
         yield Paragraph("Single vehicles are drawn only for engines with Stopline's own drivers.")
 
 
-def _by_definition(done: Validation) -> set[Check]:
-    """Find the queue reaches that are those of the paper's Eq. 2, and too long to agree."""
+def _by_definition(done: Validation) -> dict[Check, str]:
+    """Find the queues that fail partly because a model defines them otherwise, with the reason."""
+    found = {
+        check: _BACK_OF_QUEUE_NOTE
+        for check in done.failures
+        if check.model == "hcm" and check.metric in ("queue_reach", "p95_queue")
+    }
     if isinstance(done.scenario, Network):  # where platoons account for far more of the error
-        return set()
+        return found
     too_long = [c for c in done.failures if c.metric == "queue_reach" and (c.error or 1) > 0]
     paper = predict(done.scenario).approaches if too_long else {}
     braking = {a.name: done.scenario.traffic_of(a).deceleration for a in done.scenario.approaches}
-    return {
-        check
+    return found | {
+        check: _REACH_NOTE
         for check in too_long
         if check.theory == paper[check.scope].queue_reach and math.isfinite(braking[check.scope])
     }
@@ -250,7 +259,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
             continue
         row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
         row |= tables.side_by_side(checks, _word(done))
-        rows.append(row | {"": "†" if defined.intersection(checks) else ""} if defined else row)
+        rows.append(row | {"": "†" if defined.keys() & checks else ""} if defined else row)
     notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
     if margins := tables.margin_rule((c.metric for c in done.checks if c.verdict), done.tolerance):
         notes.append(margins)
@@ -258,8 +267,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
         notes.append("Only the scopes with the largest errors are here; validation.csv has all.")
     if several:
         notes.append(tables.MARK_KEY)
-    if defined:
-        notes.append(f"† {_REACH_NOTE}")
+    notes += [f"† {note}" for note in dict.fromkeys(defined.values())]
     caption = "The verdict on every metric"
     yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, " ".join(notes))
     if undecided := [check for check in done.checks if check.verdict == "undecided"]:

@@ -10,8 +10,6 @@ from stopline.theory import OutsideModel, Prediction, optimize, predict
 from stopline.theory.models.registry import MODELS, find_model
 from support import case_one
 
-FORMULAS = {"webster", "hcm", "akcelik"}
-
 
 def broken(result):
     return [each.subject for each in result.warnings if each.code == "outside-assumptions"]
@@ -20,18 +18,21 @@ def broken(result):
 @pytest.mark.parametrize(
     ("key", "value", "allowed_for_by"),
     [
-        ("control", "actuated", set()),
+        ("control", "actuated", {"hcm"}),
+        ("control", "nema", {"hcm"}),
         ("traffic.heavy_share", 0.2, set()),
         ("traffic.start_up", "on_top", set()),
         ("traffic.lane_choice", "random", set()),
         ("traffic.loss_sd", 2, set()),
         ("traffic.extra_loss", 2, set()),
         ("traffic.saturation_factor", 0.9, set()),
-        ("approach.minor.arrivals", "platoon", set()),
+        ("approach.minor.arrivals", "platoon", {"hcm"}),
+        ("approach.minor.yields_to", "major", {"hcm"}),
+        ("approach.minor.right_on_red", "major", {"hcm"}),
         ("traffic.arrivals", "bunched", set()),
         ("traffic.arrivals", "uniform", {"shockwave", "shockwave-per-cycle"}),
         ("traffic.demand", [[0, 1], [10, 0.5]], {"random", "shockwave-per-cycle"}),
-        ("traffic.jam_spacing_cv", 0.2, FORMULAS),
+        ("traffic.jam_spacing_cv", 0.2, {"webster", "akcelik"}),
         ("traffic.acceleration", "inf", set(MODELS)),
         ("traffic.headway_cv", 0.2, set(MODELS)),
     ],
@@ -56,10 +57,10 @@ def test_traffic_that_no_answer_rests_on_gets_no_warning():
 
 def test_measured_splits_do_not_hide_that_the_signal_is_actuated():
     actuated = case_one({"control": "actuated", "run.replications": 2, "run.minutes": 5})
-    validation = validate(actuated, "hcm", jobs=1)
+    validation = validate(actuated, "akcelik", jobs=1)
     assert broken(validation.theory) == ["control"]
-    as_fixed = predict(validation.scenario, "hcm")
-    assert validation.theory.intersection == as_fixed.intersection
+    as_fixed = predict(validation.scenario, "akcelik")
+    assert validation.theory.cycle == as_fixed.cycle != actuated.cycle
     assert "unmeasured-splits" not in validation.theory.to_dict()["warning_codes"]
     assert "unmeasured-splits" in predict(actuated, "hcm").to_dict()["warning_codes"]
 

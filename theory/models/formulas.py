@@ -1,4 +1,7 @@
-"""The mean-delay formulas that engineers use. docs/reference/models.md gives their sources."""
+"""Webster's and Akcelik's formulas, and the terms that `hcm` shares with them.
+
+docs/reference/models.md gives their sources.
+"""
 
 import math
 from dataclasses import replace
@@ -7,9 +10,6 @@ from stopline.core import Notice
 from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
 from stopline.theory.models.fluid import fluid_queue
 from stopline.theory.models.shockwave import has_one_plain_green
-
-# The Highway Capacity Manual's k and I for an isolated fixed-time signal.
-_HCM_K, _HCM_I = 0.5, 1.0
 
 
 def webster(group: LaneGroup) -> Prediction:
@@ -22,17 +22,10 @@ def webster(group: LaneGroup) -> Prediction:
     random = x * 3600 / (2 * group.capacity * (1 - x))
     power = 2 + 5 * group.green / group.cycle
     correction = 0.65 * group.cycle ** (1 / 3) * x**power / (flow or 1.0) ** (2 / 3)
-    delay = _uniform_delay(group) + random - correction
+    delay = uniform_delay(group) + random - correction
     if delay < 0:
         raise OutsideModel(f"Webster's formula gives {delay:.2g} s here, which is not a delay")
-    return Prediction(delay=delay, warnings=_about_greens(group))
-
-
-def hcm(group: LaneGroup) -> Prediction:
-    """Return the Highway Capacity Manual's d1 + d2 over `run.minutes`, with no initial queue."""
-    overflow = _overflow_delay(group, 8 * _HCM_K * _HCM_I * group.degree_of_saturation)
-    warnings = _about_greens(group) + _initial_queue(group)
-    return Prediction(delay=_uniform_delay(group) + overflow, warnings=warnings)
+    return Prediction(delay=delay, warnings=about_greens(group))
 
 
 def akcelik(group: LaneGroup) -> Prediction:
@@ -40,11 +33,12 @@ def akcelik(group: LaneGroup) -> Prediction:
     threshold = 0.67 + group.capacity * group.cycle / 3600 / 600
     # Past 198 vehicles a cycle the threshold would pass 1, and hide a queue that must grow.
     excess = max(0.0, group.degree_of_saturation - min(1.0, threshold))
-    delay = _uniform_delay(group) + _overflow_delay(group, 12 * excess)
-    return Prediction(delay=delay, warnings=_about_greens(group) + _initial_queue(group))
+    delay = uniform_delay(group) + overflow_delay(group, 12 * excess)
+    return Prediction(delay=delay, warnings=about_greens(group) + about_warmup(group))
 
 
-def _uniform_delay(group: LaneGroup) -> float:
+def uniform_delay(group: LaneGroup) -> float:
+    """Return the mean delay in s of evenly spaced arrivals, held to the capacity."""
     if group.red <= 0:
         return 0.0
     if not has_one_plain_green(group):
@@ -53,13 +47,14 @@ def _uniform_delay(group: LaneGroup) -> float:
     return group.red**2 / (2 * (group.cycle - served))
 
 
-def _overflow_delay(group: LaneGroup, randomness: float) -> float:
+def overflow_delay(group: LaneGroup, randomness: float) -> float:
+    """Return the mean delay in s that random and growing overflow queues add over the period."""
     hours = group.minutes / 60
     excess = group.degree_of_saturation - 1
     return 900 * hours * (excess + math.sqrt(excess**2 + randomness / (group.capacity * hours)))
 
 
-def _about_greens(group: LaneGroup) -> tuple[Notice, ...]:
+def about_greens(group: LaneGroup) -> tuple[Notice, ...]:
     text = (
         "the formula assumes one protected green in a cycle. Its uniform delay follows the real "
         f"greens, and its other terms were given one green of {group.green:.1f} s"
@@ -67,7 +62,7 @@ def _about_greens(group: LaneGroup) -> tuple[Notice, ...]:
     return () if has_one_plain_green(group) else (Notice(text, "several-greens"),)
 
 
-def _initial_queue(group: LaneGroup) -> tuple[Notice, ...]:
+def about_warmup(group: LaneGroup) -> tuple[Notice, ...]:
     if group.degree_of_saturation < 1 or not group.warmup_cycles:
         return ()
     text = (

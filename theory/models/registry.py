@@ -2,9 +2,10 @@
 
 from stopline.core import InputError
 from stopline.core.errors import suggest
-from stopline.core.features import Feature
+from stopline.core.features import FORMULA_KEYS, Feature
 from stopline.theory.interface import DelayModel, Model
-from stopline.theory.models.formulas import akcelik, hcm, webster
+from stopline.theory.models.formulas import akcelik, webster
+from stopline.theory.models.hcm import hcm
 from stopline.theory.models.random import random, random_steady
 from stopline.theory.models.shockwave import paper_details, shockwave, shockwave_per_cycle
 from stopline.theory.models.user import UserModel
@@ -15,6 +16,7 @@ _FIXED = frozenset({Feature.RINGS, Feature.PERMITTED, Feature.SLOWER_GREEN}).uni
 )
 _SMOOTH = _FIXED | {Feature.UNIFORM_ARRIVALS}
 _NO_QUEUES = _FIXED | {Feature.VARYING_SPACING}
+_CONTROL = {Feature.ACTUATED, Feature.NEMA, Feature.YIELDING, Feature.RIGHT_ON_RED}
 
 _PER_CYCLE = Model(
     "shockwave-per-cycle", shockwave_per_cycle, supports=_SMOOTH | {Feature.VARYING_DEMAND}
@@ -32,7 +34,14 @@ _BUILT_IN = (
     _PER_CYCLE,
     Model("random", random, supports=_FIXED | {Feature.VARYING_DEMAND}, optimisable=True),
     Model("random-steady", random_steady, supports=_FIXED),
-    *(Model(each.__name__, each, supports=_NO_QUEUES) for each in (webster, hcm, akcelik)),
+    Model("webster", webster, supports=_NO_QUEUES),
+    Model(
+        "hcm",
+        hcm,
+        supports=_FIXED | _CONTROL | {Feature.PLATOON_ARRIVALS},
+        reads=FORMULA_KEYS["approach"],
+    ),
+    Model("akcelik", akcelik, supports=_NO_QUEUES),
 )
 MODELS = {model.name: model for model in _BUILT_IN}
 

@@ -1,8 +1,8 @@
 """An objective under the random model, whose every value costs milliseconds."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import MISSING, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from stopline.theory.timing.objectives import Function
 from stopline.theory.timing.queues import Queues
 
 RANDOM_OBJECTIVES = ("delay", "variance", "p95")
+
+# The random model reads none of a lane group's optional fields, so they must not split its cache.
+_UNREAD: dict[str, Any] = {f.name: f.default for f in fields(LaneGroup) if f.default is not MISSING}
 
 
 class Outcome(NamedTuple):
@@ -93,7 +96,7 @@ class RandomObjective:
             GreenWindow(round(g.start - shift, 9), round(g.end - shift, 9), g.saturation_flow, 0.0)
             for g in group.greens
         )
-        key = replace(group, name="", cycle=round(group.cycle, 9), greens=tuple(greens))
+        key = replace(group, name="", cycle=round(group.cycle, 9), greens=tuple(greens), **_UNREAD)
         if key not in self._known:
             try:
                 self._known[key] = random(key)

@@ -166,7 +166,7 @@ def sweep(
 def _point(keep_results: bool, task: Task, run: Simulation) -> Point:
     if not keep_results:  # only a kept validation shows the distances, which are slow to work out
         run = run.with_stats(lambda stats: replace(stats, distribution=None))
-    point = judged_point(task.setting.labels, run, task.models, task.tolerance)
+    point = judged_point(task.setting.labels, run, task.models, task.tolerance, task.applied())
     return point if keep_results else replace(point, validation=None)
 
 

@@ -1,0 +1,89 @@
+"""What formulas are told of a signal's control: mean splits, extensions and right turns on red."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from stopline.core import Approach, Notice, Phase, Scenario
+from stopline.core.text import some
+
+_LEAST_GREEN_S = 0.1
+
+
+def at_mean_splits(
+    scenario: Scenario, measured: Mapping[str, float] | None
+) -> tuple[Scenario, list[Notice]]:
+    """Return an actuated signal with its measured mean splits, or else with each `mean_split`.
+
+    The warnings name the phases for which neither is known, and those that had to be lengthened.
+    """
+    if scenario.control == "fixed":
+        if not measured:
+            return scenario, []
+        scenario = replace(scenario, control="actuated")
+    means = measured or {each.name: each.mean_split for each in scenario.phases if each.mean_split}
+    phases, short, warnings = [], [], []
+    for phase in scenario.phases:
+        split = means.get(phase.name, phase.split)
+        # A phase that is mostly skipped can average less than it loses when it runs.
+        if split < phase.clearance or (split <= phase.loss and split != phase.split):
+            split = max(phase.clearance, phase.loss + _LEAST_GREEN_S)
+            short.append(phase.name)
+        # The greatest green is fixed here, as its default would follow the new split.
+        longest = max(_green_limits(scenario, phase)[1], _LEAST_GREEN_S)
+        phases.append(replace(phase, split=split, max_green=phase.max_green or longest))
+    if not measured and len(means) < len(phases):
+        text = (
+            "The scenario's splits stand in for actuated ones wherever a phase has no mean_split. "
+            "`validate` measures their means."
+        )
+        warnings.append(Notice(text, "unmeasured-splits", subject="control"))
+    if short:
+        text = (
+            f"The mean split of phase {some(short)} leaves no green, so it was lengthened to leave "
+            "a moment. A formula overstates the delay of a phase that is skipped so often."
+        )
+        warnings.append(Notice(text, "short-mean-split", subject="control"))
+    return replace(scenario, phases=tuple(phases)), warnings
+
+
+def extension(scenario: Scenario, approach: Approach) -> tuple[float | None, float]:
+    """Return the passage time that extends an approach's green, and the green left to its maximum.
+
+    Both are in s. The passage is None under fixed control, and for a phase that is coordinated or
+    on maximum recall, since traffic does not end such a green.
+    """
+    phases = [p for p in scenario.phases if p.name in (approach.phase or approach.permitted_phase)]
+    held = any(p.name in scenario.coordinated or p.recall == "max" for p in phases)
+    if scenario.control == "fixed" or not phases or (held and scenario.control == "nema"):
+        return None, 0.0
+    spare = 0.0
+    for phase in phases:
+        span = scenario.spans[phase.name]
+        not_green = phase.clearance if scenario.control == "nema" else phase.loss
+        spare += max(0.0, _green_limits(scenario, phase)[1] + not_green - (span.end - span.start))
+    return max(phase.passage for phase in phases), spare
+
+
+def flow_on_red(scenario: Scenario, approach: Approach) -> float | None:
+    """Estimate an approach's right turns on red in veh/h, or return None if they are not allowed.
+
+    The Highway Capacity Manual counts none, except that a lane of right turns may match, lane for
+    lane, a protected left turn that shields it. That turn is the one that shares a ring and a
+    barrier with the traffic to which the right turns give way.
+    """
+    if not approach.right_on_red:
+        return None
+    if 0 < approach.right_share < 1 or approach.left_share:
+        return 0.0
+    place = {phase.name: (phase.ring, phase.barrier) for phase in scenario.phases}
+    crossed = {name for other in approach.right_on_red for name in scenario.approach(other).phase}
+    own = {*approach.phase, *approach.permitted_phase}
+    beside = {place[name] for name in crossed} - {place[name] for name in own}
+    shields = {name for name in place if place[name] in beside} - crossed
+    lefts = (e for e in scenario.approaches if e.left_share == 1 and shields.intersection(e.phase))
+    per_lane = max((each.flow / each.lanes for each in lefts), default=0.0)
+    return min(approach.flow, per_lane * approach.lanes)
+
+
+def _green_limits(scenario: Scenario, phase: Phase) -> tuple[float, float]:
+    return phase.displayed_limits if scenario.control == "nema" else phase.effective_limits

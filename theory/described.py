@@ -1,0 +1,57 @@
+"""From a signal or a network to the lane groups that models are given."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from stopline.core import Network, NetworkResult, Notice, Result, Scenario
+from stopline.theory.control import at_mean_splits
+from stopline.theory.interface import LaneGroup
+
+
+class Described(NamedTuple):
+    """One signal as it is described to a model, with any warnings about its splits."""
+
+    scenario: Scenario
+    groups: list[LaneGroup]
+    warnings: list[Notice]
+
+    @classmethod
+    def of(cls, scenario: Scenario, mean_splits: Mapping[str, float] | None = None) -> "Described":
+        timed, warnings = at_mean_splits(scenario, mean_splits)
+        return cls(timed, [LaneGroup.of(timed, each) for each in timed.approaches], warnings)
+
+    @classmethod
+    def beside(cls, scenario: Scenario, run: Result) -> "Described":
+        described = cls.of(
+            scenario, run.details.get("splits")
+        )  # measured only under actuated control
+        minutes = scenario.measured_cycles * scenario.cycle / 60
+        return described._replace(
+            groups=[replace(group, minutes=minutes) for group in described.groups]
+        )
+
+
+def describe_network(network: Network, run: NetworkResult | None) -> dict[str, Described]:
+    """Describe each signal, with the saturation of the lane groups that feed each of its own."""
+    alone = {signal.name: network.isolated(signal.name) for signal in network.signals}
+    described = {
+        name: Described.beside(each, run.signals[name]) if run else Described.of(each)
+        for name, each in alone.items()
+    }
+    groups = {
+        f"{name}.{group.name}": group for name in described for group in described[name].groups
+    }
+    for link in (each for each in network.links if each.from_):
+        brought, gain, _, _ = network.balances[link.name]
+        weighted = sum(
+            share * groups[name].flow * groups[name].degree_of_saturation
+            for name, share in network.shares[link.name].items()
+        )
+        # What enters in mid-block has passed no signal, and counts with a saturation of zero.
+        upstream = weighted / (brought + gain) if weighted else 0.0
+        groups |= {name: replace(groups[name], upstream_saturation=upstream) for name in link.to}
+    return {
+        name: each._replace(groups=[groups[f"{name}.{group.name}"] for group in each.groups])
+        for name, each in described.items()
+    }
