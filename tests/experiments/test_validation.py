@@ -212,5 +212,5 @@ def test_precision_is_refused_with_observed_delays():
 
 def test_a_model_is_told_that_measured_splits_come_from_an_actuated_signal():
     scenario = case_one({"control": "actuated", "run.replications": 2, "run.minutes": 4})
-    for done in (validate(scenario, "hcm"), sweep(scenario, {"run.seed": [1]}, "hcm")):
+    for done in (validate(scenario, "akcelik"), sweep(scenario, {"run.seed": [1]}, "akcelik")):
         assert ("outside-assumptions", "control") in [(w.code, w.subject) for w in done.warnings]

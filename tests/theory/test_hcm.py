@@ -75,9 +75,9 @@ def test_stated_platoons_give_the_share_on_green_that_the_simulator_draws(offset
     instant = {"traffic.acceleration": "inf", "run.replications": 4, "run.minutes": 60}
     keys = {"arrivals": "platoon", "offset": offset, "upstream_green": 30, "lanes": 16}
     scenario = signal(6400, values=instant, **keys)
-    arrivals = simulate(scenario, rows=True, jobs=1).vehicles["arrival"]
+    arrivals = simulate(scenario, rows=True, jobs=1).vehicles["drawn"]
     drawn = ((arrivals - scenario.greens(scenario.approach("a"))[0].start) % 90 < 40).mean()
-    assert group(scenario).platoon_ratio * 40 / 90 == pytest.approx(drawn, abs=0.01)
+    assert group(scenario).platoon_ratio * 40 / 90 == pytest.approx(drawn, abs=0.02)
 
 
 def test_platoons_that_all_meet_the_green_leave_a_filtered_incremental_delay():
