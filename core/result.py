@@ -1,7 +1,7 @@
 """What a model and a simulation both return."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -128,15 +128,8 @@ class Result(Outcome):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON data."""
-        document: dict[str, Any] = json_ready(
-            {
-                "cycle": self.cycle,
-                **self.by_scope(self._values),
-                **self.details,
-                **warning_keys(self.warnings),
-            }
-        )
-        return document
+        entries = {"cycle": self.cycle, **self.by_scope(self._values), **self.details}
+        return json_document(self.warnings, **entries)
 
     def table(self) -> "pd.DataFrame":
         """Return a table with one row for each scope and one column for each metric."""
@@ -158,6 +151,11 @@ def level_of_service(mean_delay: float | None, degree_of_saturation: float = 0.0
     if mean_delay is None:
         return None
     return next((level for level, most in _LEVELS_OF_SERVICE.items() if mean_delay <= most), "F")
+
+
+def json_document(warnings: Iterable[str], /, **entries: Any) -> dict[str, Any]:
+    """Return a result's entries as strict JSON data, followed by its warnings and their codes."""
+    return dict(json_ready(entries | warning_keys(warnings)))
 
 
 def json_ready(value: Any) -> Any:

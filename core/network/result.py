@@ -8,7 +8,7 @@ from typing import Any, Self
 from stopline.core.metrics import Level, metrics_for
 from stopline.core.network.model import NETWORK
 from stopline.core.notices import warning_keys
-from stopline.core.result import Result, Stats, json_ready
+from stopline.core.result import Result, Stats, json_document
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -83,7 +83,7 @@ class NetworkResult(Result):
         for name, each in self.signals.items():
             own = {**document["signals"][name], **each.details, **warning_keys(each.warnings)}
             document["signals"][name] = {"cycle": each.cycle, **own}
-        return dict(json_ready({**document, **self.details, **warning_keys(self.warnings)}))
+        return json_document(self.warnings, **document | dict(self.details))
 
     @cached_property
     def _scopes(self) -> dict[str, Stats]:

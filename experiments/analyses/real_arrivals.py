@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import Scenario, Stats, StoplineError
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
-from stopline.core.notices import Notice, warning_keys
+from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.experiments.batch.runner import Execution, simulate_cases
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
@@ -110,9 +110,7 @@ class RealArrivals(Outcome):
                 "poisson_verdicts": each.verdicts,
                 "delay": each.trial and _trial_summary(each.trial),
             }
-        return dict(
-            json_ready(document | {"tolerance": self.tolerance, **warning_keys(self.warnings)})
-        )
+        return json_document(self.warnings, **document, tolerance=self.tolerance)
 
 
 def judge_real_arrivals(

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from stopline.core import InputError, Run, Scenario, StoplineError
 from stopline.core.network.model import refuse_network
-from stopline.core.notices import Notice, warning_keys
+from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
 from stopline.sim import Simulation, paired_difference
@@ -110,16 +110,8 @@ class Verification(Outcome):
             }
             for trial in self.trials
         ]
-        document: dict[str, Any] = json_ready(
-            {
-                "metric": self.metric,
-                "replications": self.replications,
-                "timings": timings,
-                "trials": trials,
-                **warning_keys(self.warnings),
-            }
-        )
-        return document
+        basis = {"metric": self.metric, "replications": self.replications}
+        return json_document(self.warnings, **basis, timings=timings, trials=trials)
 
 
 def verify(

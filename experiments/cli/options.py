@@ -7,27 +7,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from stopline.core.errors import InputError
+
 if TYPE_CHECKING:
     from stopline.core import Scenario
     from stopline.core.tables import TableOptions
 
 
+def option(usage: str, text: str, default: object = None) -> Any:
+    """Declare one command's option, as its parameter's default, from a usage such as "--cycle S".
+
+    The help text must say what a default of None means. A default of `...` makes it required.
+    """
+    flags, _, metavar = usage.partition(" ")
+    return Option(default, *flags.split("|"), metavar=metavar or None, help=text)
+
+
 def valued(name: str, metavar: str, text: str) -> Any:
-    """Declare an option that takes a value. Its help text must say what the default is."""
+    """Declare an option that several commands share. Its help text must say what the default is."""
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
 ScenarioFile = Annotated[
     Path, Argument(metavar="SCENARIO", help="A scenario or network file (TOML).")
 ]
-Set = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Override a key of the scenario, such as approach.minor.flow=600. Repeatable.",
-    ),
-]
+_SET = "Override a key of the scenario, such as approach.minor.flow=600. Repeatable."
+Set = Annotated[list[str] | None, valued("--set", "KEY=VALUE", _SET)]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write files to this folder.")]
 Jobs = Annotated[
@@ -35,35 +40,22 @@ Jobs = Annotated[
     Option("--jobs", metavar="N", min=1, help="Use at most N workers (default: all cores)."),
 ]
 Cluster = Annotated[
-    str | None, Option("--cluster", metavar="ADDRESS", help="Send the work to a Dask scheduler.")
+    str | None, valued("--cluster", "ADDRESS", "Send the work to a Dask scheduler.")
 ]
-Engine = Annotated[
-    str | None,
-    Option(
-        "--engine",
-        metavar="ENGINE",
-        help="fast, simpy or sumo (default: fast, or simpy where the scenario needs it).",
-    ),
-]
-_MODEL_HELP = "A delay model's name (default: shockwave), or your own as FILE.py:function."
-Model = Annotated[str, Option("--model", metavar="MODEL", help=_MODEL_HELP, show_default=False)]
+_ENGINE = "fast, simpy or sumo (default: fast, or simpy where the scenario needs it)."
+Engine = Annotated[str | None, valued("--engine", "ENGINE", _ENGINE)]
+_MODEL = "A delay model's name (default: shockwave), or your own as FILE.py:function."
+Model = Annotated[str, valued("--model", "MODEL", _MODEL)]
 Models = Annotated[
-    list[str] | None,
-    Option("--model", metavar="MODEL", help=f"{_MODEL_HELP} Repeat it, or use commas, for more."),
+    list[str] | None, valued("--model", "MODEL", f"{_MODEL} Repeat it, or use commas, for more.")
 ]
-Tolerance = Annotated[
-    float,
-    Option(
-        "--tolerance", metavar="SHARE", help="The relative error that still counts as agreeing."
-    ),
-]
-MaxReplications = Annotated[
-    int | None,
-    valued(
-        "--max-replications",
-        "N",
-        "The cap for --precision (default: 10,000 on the fast engine, 1,000 on others).",
-    ),
+_TOLERANCE = "The relative error that still counts as agreeing."
+Tolerance = Annotated[float, Option("--tolerance", metavar="SHARE", help=_TOLERANCE)]
+_CAP = "The cap for --precision (default: 10,000 on the fast engine, 1,000 on others)."
+MaxReplications = Annotated[int | None, valued("--max-replications", "N", _CAP)]
+Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace scenarios in --out that you have edited.")
 ]
 Sheet = Annotated[str | None, valued("--sheet", "NAME", "The sheet of a workbook.")]
 Decimal = Annotated[str | None, valued("--decimal", "MARK", "A table's mark: point or comma.")]
@@ -74,7 +66,6 @@ DateOrder = Annotated[
 
 def parse_pairs(pairs: Sequence[str] | None, option: str = "--set") -> dict[str, str]:
     """Read KEY=VALUE pairs. The last value of a key wins."""
-    from stopline.core import InputError
     from stopline.core.document import split_pair
 
     values: dict[str, str] = {}
@@ -94,7 +85,6 @@ def parse_list(given: Sequence[str] | None) -> list[str]:
 
 def parse_groups(pairs: Sequence[str] | None, option: str, form: str) -> dict[str, list[str]]:
     """Read NAME=VALUE pairs, where a name may have several values. `form` is an example."""
-    from stopline.core import InputError
 
     found: dict[str, list[str]] = {}
     for pair in pairs or ():
@@ -107,7 +97,6 @@ def parse_groups(pairs: Sequence[str] | None, option: str, form: str) -> dict[st
 
 def parse_names(pairs: Sequence[str] | None, option: str, form: str) -> dict[str, str]:
     """Read NAME=VALUE pairs, and refuse a name that is given two values."""
-    from stopline.core import InputError
 
     groups = parse_groups(pairs, option, form)
     if twice := [name for name, values in groups.items() if len(set(values)) > 1]:

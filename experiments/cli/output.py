@@ -1,10 +1,11 @@
 """Printing. Results go to standard output; warnings, notes and progress to standard error."""
 
 import os
+import shlex
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -108,3 +109,32 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+def say_what_next(
+    written: Sequence[Path], out: Path | None, *retiming: str, example: int = 0, retime: bool = True
+) -> None:
+    """What was written, and the commands that lead from it to a verdict and a better timing.
+
+    `retiming` has the options that `optimize` needs for the scenario at the index `example`.
+    """
+    if out is None:
+        note("Nothing was written. To write the scenarios, add --out DIR.")
+        return
+    if not written:
+        note("No scenario was written. The warnings say why.")
+        return
+    one = len(written) == 1
+    what = str(written[0]) if one else f"{len(written):,} scenarios to {out}"
+    note(f"Wrote {what}. Check the notes, and the values marked as assumed.")
+    if not one and (others := len(list(out.glob("[!.]*.toml"))) - len(written)) > 0:
+        note(f"{out} holds {others:,} more from before, which `validate` ranks with them.")
+    target, report = _argument(written[0] if one else out), _argument(out / "report")
+    note(f"For a verdict: stopline validate {target} --out {report}")
+    if retime:
+        words = ["stopline optimize", _argument(written[example]), "--model random", *retiming]
+        note(f"For a better timing{'' if one else ' of one'}: {' '.join(words)}")
+
+
+def _argument(path: Path) -> str:
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))

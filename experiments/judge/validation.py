@@ -8,9 +8,8 @@ from stopline.core import InputError, Network, NoAnswerError, Notice, Result, Sc
 from stopline.core.arguments import argument
 from stopline.core.features import Feature, features_of
 from stopline.core.network.scopes import blank_result
-from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.core.text import some
 from stopline.experiments.judge.comparison import (
     COLUMNS,
@@ -190,17 +189,10 @@ class Validation(Outcome):
         """Return strict JSON data: the first model's at the top, and all of them in `models`."""
         each = {comparison.model: comparison.to_dict() for comparison in self.comparisons}
         first = each[self.comparisons[0].model]
-        document: dict[str, Any] = json_ready(
-            {
-                "theory": first["theory"],
-                "simulation": self.simulation.to_dict(),
-                **first,
-                **({"models": each} if len(each) > 1 else {}),
-                "tolerance": self.tolerance,
-                **warning_keys(self.warnings),
-            }
-        )
-        return document
+        entries = {"theory": first["theory"], "simulation": self.simulation.to_dict(), **first}
+        if len(each) > 1:
+            entries["models"] = each
+        return json_document(self.warnings, **entries, tolerance=self.tolerance)
 
 
 def _predicted(case: Scenario | Network, model: DelayModel, measured: Result) -> Result:

@@ -13,9 +13,9 @@ from stopline.core import InputError
 from stopline.core.arguments import argument, either
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, as_file_name, make_folder
-from stopline.core.notices import Notice, warning_keys
+from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.experiments.batch.runner import Execution, keep_engine_files
 from stopline.experiments.report import Picture, Report, Table
 from stopline.experiments.studies.catalogue import STUDIES, Study
@@ -49,12 +49,8 @@ class Reproduction(Outcome):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the command prints as JSON."""
-        return {
-            "studies": list(self.studies),
-            "findings": json_ready([asdict(finding) for finding in self.report.findings]),
-            "files": [path.name for path in self.files],
-            **warning_keys(self.warnings),
-        }
+        findings, files = map(asdict, self.report.findings), [path.name for path in self.files]
+        return json_document(self.warnings, studies=self.studies, findings=[*findings], files=files)
 
 
 def reproduce(

@@ -15,9 +15,9 @@ from stopline.core import InputError, limits
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike, as_file_name
 from stopline.core.keys import number, option, whole
-from stopline.core.notices import Notice, warning_keys
+from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
@@ -98,8 +98,7 @@ class EventsImport(Outcome):
     def to_dict(self) -> dict[str, Any]:
         """Return the measurements as strict JSON data."""
         devices = {name: _device_summary(device) for name, device in self.devices.items()}
-        document = {"devices": devices, "rows": self.rows, **warning_keys(self.warnings)}
-        return dict(json_ready(document))
+        return json_document(self.warnings, devices=devices, rows=self.rows)
 
 
 def import_events(

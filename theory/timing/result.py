@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from stopline.core import Result, Scenario
-from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.theory.predict import predict
 from stopline.theory.timing.feasible import Region
 from stopline.theory.timing.layout import SHORTEST_S
@@ -72,16 +71,13 @@ class Timing(Outcome):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the timing as strict JSON data."""
-        document: dict[str, Any] = json_ready(
-            {
-                "cycle": self.cycle,
-                "splits": self.splits,
-                "objective": self.objective,
-                "objective_name": self.objective_name,
-                "model": self.model,
-                "binding": [{"kind": kind, "name": name or None} for kind, name in self.binding],
-                "theory": self.theory.to_dict(),
-                **warning_keys(self.warnings),
-            }
+        return json_document(
+            self.warnings,
+            cycle=self.cycle,
+            splits=self.splits,
+            objective=self.objective,
+            objective_name=self.objective_name,
+            model=self.model,
+            binding=[{"kind": kind, "name": name or None} for kind, name in self.binding],
+            theory=self.theory.to_dict(),
         )
-        return document

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from stopline.core import NoAnswerError
 from stopline.core.network.scopes import approaches_of, notes_by_scope
-from stopline.core.notices import Notice, warning_keys
+from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
-from stopline.core.result import AT_CAPACITY, json_ready
+from stopline.core.result import AT_CAPACITY, json_document
 from stopline.core.text import some
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.validation import Validation
@@ -191,15 +191,10 @@ class Ranking(Outcome):
 
     def to_dict(self) -> dict[str, Any]:
         """Return strict JSON data."""
-        document: dict[str, Any] = json_ready(
-            {
-                "ranking": [row._asdict() for row in self.standings],
-                "skipped": self.skipped,
-                "tolerance": self.tolerance,
-                **warning_keys(self.warnings),
-            }
+        rows = [row._asdict() for row in self.standings]
+        return json_document(
+            self.warnings, ranking=rows, skipped=self.skipped, tolerance=self.tolerance
         )
-        return document
 
 
 def _standing(site: Site, model: str) -> Standing:

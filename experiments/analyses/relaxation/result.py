@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from stopline.core import InputError, Scenario
 from stopline.core.errors import suggest
 from stopline.core.metrics import MAIN_METRICS
-from stopline.core.notices import Notice, gather, warning_keys
+from stopline.core.notices import Notice, gather
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.queues.spillback import link_figures
 from stopline.experiments.judge.comparison import Check
@@ -141,15 +141,9 @@ class Relaxation(Outcome):
             }
             for case in self.cases
         }
-        document: dict[str, Any] = json_ready(
-            {
-                "cases": cases,
-                "skipped": self.skipped,
-                "tolerance": self.tolerance,
-                **warning_keys(self.warnings),
-            }
+        return json_document(
+            self.warnings, cases=cases, skipped=self.skipped, tolerance=self.tolerance
         )
-        return document
 
 
 def error_interval(check: Check) -> tuple[float | None, float | None]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import Scenario
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_ready
+from stopline.core.result import json_document
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import name_of
 from stopline.experiments.batch.designs import Setting
@@ -110,17 +110,10 @@ class Sweep(Outcome):
             }
             for point, checks in self._checks()
         ]
-        document: dict[str, Any] = json_ready(
-            {
-                "keys": self.keys,
-                "models": self.models,
-                "tolerance": self.tolerance,
-                "precision": self.precision,
-                "points": points,
-                **warning_keys(self.warnings),
-            }
-        )
-        return document
+        settings = {
+            name: getattr(self, name) for name in ("keys", "models", "tolerance", "precision")
+        }
+        return json_document(self.warnings, **settings, points=points)
 
     def _checks(self) -> Iterable[tuple[Point, list[Check]]]:
         left_out = unpredicted_metrics(check for point in self.points for check in point.checks)

@@ -3,99 +3,64 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+from stopline.core.errors import InputError
 from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
-from stopline.experiments.cli.importing import Date, Overwrite, say_what_next
-from stopline.experiments.cli.options import valued
+from stopline.experiments.cli.options import option
 
-_Files = Annotated[
-    list[Path], Argument(metavar="FILE...", help="Event logs, as CSV, Parquet or Excel.")
-]
-_Detectors = Annotated[
-    Path,
-    valued("--detectors", "FILE", "The table of each detector's channel, phase and function."),
-]
-_Devices = Annotated[
-    list[str] | None,
-    Option(
-        "--device",
-        "--intersection",
-        metavar="ID",
-        help="Import only this controller. Repeat it, or use commas, for more.",
+
+def events(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Event logs, as CSV, Parquet or Excel.")
+    ],
+    detectors: Path = option(
+        "--detectors FILE", "The table of each detector's channel, phase and function.", ...
     ),
-]
-_Period = Annotated[
-    str | None, valued("--period", "PERIOD", "Use only these hours of each day: am, pm or a range.")
-]
-_FromUtc = Annotated[
-    str | None,
-    valued("--from-utc", "ZONE", "The log is in UTC. Use the clock of, say, America/Denver."),
-]
-_TravelTime = Annotated[
-    float | None,
-    valued(
-        "--travel-time",
-        "SECONDS",
+    device: list[str] | None = option(
+        "--device|--intersection ID",
+        "Import only this controller. Repeat it, or use commas, for more.",
+    ),
+    period: str | None = option(
+        "--period PERIOD", "Use only these hours of each day: am, pm or a range."
+    ),
+    date: options.Date = None,
+    from_utc: str | None = option(
+        "--from-utc ZONE", "The log is in UTC. Use the clock of, say, America/Denver."
+    ),
+    travel_time: float | None = option(
+        "--travel-time SECONDS",
         "From every advance detector to the stop line (default: each one's distance over its "
         "speed in the detector table, or else 0).",
     ),
-]
-_Lanes = Annotated[
-    list[str] | None,
-    valued("--lanes", "PHASE=N", "A phase's lanes (default: one for each detector). Repeatable."),
-]
-_SaturationFlow = Annotated[
-    float | None, valued("--saturation-flow", "VEH/H", "Per lane (default: 1800).")
-]
-_Models = Annotated[
-    list[str] | None,
-    valued(
-        "--model",
-        "MODEL",
+    lanes: list[str] | None = option(
+        "--lanes PHASE=N", "A phase's lanes (default: one for each detector). Repeatable."
+    ),
+    saturation_flow: float | None = option("--saturation-flow VEH/H", "Per lane (default: 1800)."),
+    model: list[str] | None = option(
+        "--model MODEL",
         "The models to judge (default: shockwave, random, webster, hcm and akcelik), or your own "
         "as FILE.py:function. Repeat it, or use commas.",
     ),
-]
-_NoModels = Annotated[bool, Option("--no-models", help="Simulate nothing and judge no model.")]
-_Columns = Annotated[
-    list[str] | None,
-    valued(
-        "--column",
-        "NAME=HEADING",
+    no_models: bool = option("--no-models", "Simulate nothing and judge no model.", False),
+    tolerance: options.Tolerance = 0.1,
+    column: list[str] | None = option(
+        "--column NAME=HEADING",
         "The heading of the log's timestamp, device, event_code or parameter, or of the detector "
         "table's detector_device, phase, channel, function, overlap, distance, speed or "
         "latency. Repeatable.",
     ),
-]
-
-
-def events(
-    files: _Files,
-    detectors: _Detectors,
-    device: _Devices = None,
-    period: _Period = None,
-    date: Date = None,
-    from_utc: _FromUtc = None,
-    travel_time: _TravelTime = None,
-    lanes: _Lanes = None,
-    saturation_flow: _SaturationFlow = None,
-    model: _Models = None,
-    no_models: _NoModels = False,
-    tolerance: options.Tolerance = 0.1,
-    column: _Columns = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
     set_: options.Set = None,
     out: options.Out = None,
-    overwrite: Overwrite = False,
+    overwrite: options.Overwrite = False,
     json_: options.Json = False,
     jobs: options.Jobs = None,
 ) -> None:
     """Write scenarios with real arrivals from controller logs, and judge the models on them."""
-    from stopline.core import InputError
     from stopline.experiments import judge_real_arrivals
     from stopline.experiments.analyses.real_arrivals import MODELS
     from stopline.experiments.judge.verdicts import check_tolerance
@@ -133,11 +98,10 @@ def events(
         )
     output.show(judged, json_, out)
     # The replay is in step with the measured plan only.
-    say_what_next(written, out, "--set traffic.arrivals=poisson")
+    output.say_what_next(written, out, "--set traffic.arrivals=poisson")
 
 
 def _lanes(given: list[str] | None) -> dict[int, int]:
-    from stopline.core import InputError
 
     form = "PHASE=N, such as 2=3"
     pairs = options.parse_names(options.parse_list(given), "--lanes", form)

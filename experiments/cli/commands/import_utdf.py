@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from stopline.experiments.cli import options, output
-from stopline.experiments.cli.importing import Overwrite, say_what_next
+from stopline.experiments.cli.options import option
 
 
 def utdf(
@@ -14,25 +14,18 @@ def utdf(
         list[Path],
         Argument(metavar="FILE...", help="A UTDF file, a file for each section, or their folder."),
     ],
-    intersection: Annotated[
-        list[str] | None,
-        Option(
-            "--intersection",
-            metavar="ID",
-            help="Import only this node. Repeat it, or use commas, for more.",
-        ),
-    ] = None,
-    network: Annotated[
-        bool,
-        Option("--network", help="Write one network.toml, with the offsets, links and bays."),
-    ] = False,
-    units: Annotated[
-        str | None,
-        options.valued("--units", "feet|metric", "The units of a network that does not give them."),
-    ] = None,
+    intersection: list[str] | None = option(
+        "--intersection ID", "Import only this node. Repeat it, or use commas, for more."
+    ),
+    network: bool = option(
+        "--network", "Write one network.toml, with the offsets, links and bays.", False
+    ),
+    units: str | None = option(
+        "--units feet|metric", "The units of a network that does not give them."
+    ),
     set_: options.Set = None,
     out: options.Out = None,
-    overwrite: Overwrite = False,
+    overwrite: options.Overwrite = False,
     json_: options.Json = False,
 ) -> None:
     """Write a scenario for each signal of a Synchro network, or one network of them all."""
@@ -43,12 +36,12 @@ def utdf(
     written = [] if out is None else imported.save(out, overwrite=overwrite)
     output.show(imported, json_)
     if network:
-        say_what_next(written, out, retime=False)
+        output.say_what_next(written, out, retime=False)
         return
     signals = list(imported.to_dict()["signals"].values())
     example = max(signals, key=_worth_retiming)
     keep = [f"--cycle {example['cycle']:g}"] if example["coordinated"] else []
-    say_what_next(written, out, *keep, example=signals.index(example))
+    output.say_what_next(written, out, *keep, example=signals.index(example))
 
 
 def _worth_retiming(signal: dict[str, Any]) -> float:

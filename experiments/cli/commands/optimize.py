@@ -1,79 +1,59 @@
 """`stopline optimize`."""
 
 import shlex
-from typing import Annotated
 
-from typer import Option
-
+from stopline.core.errors import InputError
 from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
-from stopline.experiments.cli.importing import Overwrite
-
-_OBJECTIVES = (
-    "What to minimise: delay (mean per vehicle), total-delay (per cycle), variance, p95, queue, "
-    "spillback, spillback-linear, mixed or mixed-linear."
-)
-_MODELS = "shockwave (the paper's), or random, which allows for random arrivals."
+from stopline.experiments.cli.options import option
 
 
 def optimize(
     file: options.ScenarioFile,
-    objective: Annotated[str, Option("--objective", metavar="NAME", help=_OBJECTIVES)] = "delay",
-    cycle: Annotated[
-        str, Option("--cycle", metavar="CYCLE", help="free, webster, or a number of seconds.")
-    ] = "free",
-    max_cycle: Annotated[
-        float | None, Option("--max-cycle", metavar="SECONDS", help="The longest cycle allowed.")
-    ] = None,
-    weight: Annotated[
-        list[str] | None,
-        Option(
-            "--weight",
-            metavar="APPROACH=SHARE",
-            help="An approach's weight in the queue, spillback and mixed objectives. Repeatable.",
-        ),
-    ] = None,
-    delay_weight: Annotated[
-        float | None,
-        Option(
-            "--delay-weight",
-            metavar="SHARE",
-            help="Total delay's weight in the mixed objectives (default: 0.5).",
-        ),
-    ] = None,
-    round_to: Annotated[
-        float | None,
-        Option("--round", metavar="SECONDS", help="Make each split a multiple of this, such as 1."),
-    ] = None,
-    model: Annotated[str, Option("--model", metavar="MODEL", help=_MODELS)] = "shockwave",
-    max_spillback: Annotated[
-        float | None,
-        Option(
-            "--max-spillback",
-            metavar="SHARE",
-            help="With --model random: the largest share of cycles in which a queue may pass the "
-            "end of its link, such as 0.05.",
-        ),
-    ] = None,
-    verify: Annotated[
-        bool,
-        Option(
-            "--verify",
-            help="Simulate the recommended, the present, the paper's and Webster's timings on the "
-            "same traffic, and again with 10% more.",
-        ),
-    ] = False,
+    objective: str = option(
+        "--objective NAME",
+        "What to minimise: delay (mean per vehicle), total-delay (per cycle), variance, p95, "
+        "queue, spillback, spillback-linear, mixed or mixed-linear.",
+        "delay",
+    ),
+    cycle: str = option("--cycle CYCLE", "free, webster, or a number of seconds.", "free"),
+    max_cycle: float | None = option("--max-cycle SECONDS", "The longest cycle allowed."),
+    weight: list[str] | None = option(
+        "--weight APPROACH=SHARE",
+        "An approach's weight in the queue, spillback and mixed objectives. Repeatable.",
+    ),
+    delay_weight: float | None = option(
+        "--delay-weight SHARE", "Total delay's weight in the mixed objectives (default: 0.5)."
+    ),
+    round_to: float | None = option(
+        "--round SECONDS", "Make each split a multiple of this, such as 1."
+    ),
+    model: str = option(
+        "--model MODEL",
+        "shockwave (the paper's), or random, which allows for random arrivals.",
+        "shockwave",
+    ),
+    max_spillback: float | None = option(
+        "--max-spillback SHARE",
+        "With --model random: the largest share of cycles in which a queue may pass the end of "
+        "its link, such as 0.05.",
+    ),
+    verify: bool = option(
+        "--verify",
+        "Simulate the recommended, the present, the paper's and Webster's timings on the same "
+        "traffic, and again with 10% more.",
+        False,
+    ),
     engine: options.Engine = None,
     set_: options.Set = None,
     out: options.Out = None,
-    overwrite: Overwrite = False,
+    overwrite: options.Overwrite = False,
     json_: options.Json = False,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
     """Find the best splits for a scenario."""
     from stopline import experiments, theory
-    from stopline.core import InputError
     from stopline.core.saving import check_texts
     from stopline.experiments.views.timing import timing_document, timing_texts
 
@@ -110,7 +90,6 @@ def optimize(
 
 
 def _weights(pairs: list[str]) -> dict[str, float]:
-    from stopline.core import InputError
 
     weights = {}
     for pair in pairs:

@@ -1,23 +1,17 @@
 """`stopline relax`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from stopline.experiments.cli import options, output
+from stopline.experiments.cli.options import option
 
 
 def relax(
     file: options.ScenarioFile,
     model: options.Models = None,
-    scope: Annotated[
-        str, Option("--scope", metavar="APPROACH", help="Whose metrics are printed and drawn.")
-    ] = "intersection",
+    scope: str = option("--scope APPROACH", "Whose metrics are printed and drawn.", "intersection"),
     tolerance: options.Tolerance = 0.1,
-    sumo: Annotated[
-        bool,
-        Option("--sumo/--no-sumo", help="Add a case with SUMO's drivers, if SUMO is installed."),
-    ] = True,
+    sumo: bool = option(
+        "--sumo/--no-sumo", "Add a case with SUMO's drivers, if SUMO is installed.", True
+    ),
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,

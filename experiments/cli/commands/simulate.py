@@ -7,6 +7,7 @@ from typer import Option
 
 from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
+from stopline.experiments.cli.options import option
 
 
 class RowFormat(StrEnum):
@@ -17,9 +18,9 @@ class RowFormat(StrEnum):
 def simulate(
     file: options.ScenarioFile,
     engine: options.Engine = None,
-    trajectories: Annotated[
-        bool, Option("--trajectories", help="With --out, also write each vehicle's path.")
-    ] = False,
+    trajectories: bool = option(
+        "--trajectories", "With --out, also write each vehicle's path.", False
+    ),
     row_format: Annotated[
         RowFormat, Option("--format", case_sensitive=False, help="The form of the rows in --out.")
     ] = RowFormat.csv,

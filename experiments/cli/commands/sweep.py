@@ -1,52 +1,37 @@
 """`stopline sweep`."""
 
-from typing import Annotated
-
-from typer import Option
-
 from stopline.experiments.cli import options, output
+from stopline.experiments.cli.options import option
 
 _MOST_WARNINGS = 8
 
 
 def sweep(
     file: options.ScenarioFile,
-    vary: Annotated[
-        list[str],
-        Option(
-            "--vary",
-            metavar="KEY=VALUES",
-            help="A key and its values, as a,b,c or start:stop:step (stop included). Repeat it "
-            "for a grid, of up to 100,000 points.",
-        ),
-    ],
-    hold_cycle: Annotated[
-        bool, Option("--hold-cycle", help="The other phases give up what a varied split gains.")
-    ] = False,
+    vary: list[str] = option(
+        "--vary KEY=VALUES",
+        "A key and its values, as a,b,c or start:stop:step (stop included). Repeat it for a grid, "
+        "of up to 100,000 points.",
+        ...,
+    ),
+    hold_cycle: bool = option(
+        "--hold-cycle", "The other phases give up what a varied split gains.", False
+    ),
     model: options.Models = None,
     engine: options.Engine = None,
     tolerance: options.Tolerance = 0.1,
-    precision: Annotated[
-        float | None,
-        Option(
-            "--precision",
-            metavar="SHARE",
-            help="Add replications until each mean delay is known to this share: 0.02 is ±2%.",
-        ),
-    ] = None,
+    precision: float | None = option(
+        "--precision SHARE",
+        "Add replications until each mean delay is known to this share: 0.02 is ±2%.",
+    ),
     max_replications: options.MaxReplications = None,
-    scope: Annotated[
-        str,
-        Option(
-            "--scope",
-            metavar="SCOPE",
-            help="Whose metrics are printed and drawn: an approach, or in a network "
-            "A.EB, a signal, a route or, by default, network.",
-        ),
-    ] = "intersection",
-    metric: Annotated[
-        str, Option("--metric", metavar="METRIC", help="The metric printed, such as sd_delay.")
-    ] = "mean_delay",
+    scope: str = option(
+        "--scope SCOPE",
+        "Whose metrics are printed and drawn: an approach, or in a network A.EB, a signal, a "
+        "route or, by default, network.",
+        "intersection",
+    ),
+    metric: str = option("--metric METRIC", "The metric printed, such as sd_delay.", "mean_delay"),
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,

@@ -1,37 +1,16 @@
 """`stopline validate`."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
+from stopline.core.errors import InputError
 from stopline.experiments.cli import options, output
-
-if TYPE_CHECKING:
-    from stopline.experiments import Validation
-    from stopline.experiments.analyses.ranking.result import Ranking
-
-_Observed = Annotated[
-    Path | None,
-    options.valued(
-        "--observed", "FILE", "Judge against a table of delays or a SUMO tripinfo file."
-    ),
-]
-_Approaches = Annotated[
-    list[str] | None,
-    options.valued(
-        "--approach", "NAME=NAME_IN_FILE", "What the file calls an approach. Repeatable."
-    ),
-]
-_Columns = Annotated[
-    list[str] | None,
-    options.valued(
-        "--column",
-        "NAME=HEADING",
-        "The file's heading for approach, delay, replication, time or date. Repeatable.",
-    ),
-]
+from stopline.experiments.cli.options import option
 
 
 def validate(
@@ -42,21 +21,24 @@ def validate(
     model: options.Models = None,
     engine: options.Engine = None,
     tolerance: options.Tolerance = 0.1,
-    precision: Annotated[
-        float | None,
-        options.valued(
-            "--precision",
-            "SHARE",
-            "Add replications until what is judged is known to this share: 0.01 is ±1%.",
-        ),
-    ] = None,
+    precision: float | None = option(
+        "--precision SHARE",
+        "Add replications until what is judged is known to this share: 0.01 is ±1%.",
+    ),
     max_replications: options.MaxReplications = None,
-    strict: Annotated[
-        bool, Option("--strict", help="Exit with status 1 unless every verdict is `agrees`.")
-    ] = False,
-    observed: _Observed = None,
-    approach: _Approaches = None,
-    column: _Columns = None,
+    strict: bool = option(
+        "--strict", "Exit with status 1 unless every verdict is `agrees`.", False
+    ),
+    observed: Path | None = option(
+        "--observed FILE", "Judge against a table of delays or a SUMO tripinfo file."
+    ),
+    approach: list[str] | None = option(
+        "--approach NAME=NAME_IN_FILE", "What the file calls an approach. Repeatable."
+    ),
+    column: list[str] | None = option(
+        "--column NAME=HEADING",
+        "The file's heading for approach, delay, replication, time or date. Repeatable.",
+    ),
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
@@ -68,52 +50,41 @@ def validate(
 ) -> None:
     """Judge formulas against a simulation of the scenario, or against observed delays."""
     from stopline import experiments
-    from stopline.core import InputError
 
     if observed is None and any((approach, column, sheet, decimal, date_order)):
         raise InputError(
             "--approach, --column, --sheet, --decimal and --date-order describe a file of delays. "
             "Name it with --observed FILE."
         )
-    models = options.parse_models(model)
-    shared: dict[str, Any] = {
-        "engine": engine,
-        "tolerance": tolerance,
-        "precision": precision,
-        "max_replications": max_replications,
-        "out": out,
-        "jobs": jobs,
-        "cluster": cluster,
-    }
+    judge: Callable[..., Any]
     if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
         if observed is not None:
             raise InputError(
                 f"--observed goes with one scenario, but {file} is a folder. Name one."
             )
-        values = options.parse_pairs(set_)
-        with output.progress_bar("Validating") as progress:
-            ranking = experiments.validate_folder(
-                file, models, values=values, progress=progress, **shared
-            )
-        _finish(ranking, json_, out, strict)
-        return
+        doing = "Validating"
+        judge = partial(experiments.validate_folder, file, values=options.parse_pairs(set_))
+    else:
+        scenario, measured = options.read_scenario(file, set_), None
+        if observed is not None:
+            from stopline.experiments.observed import read_observed
 
-    scenario = options.read_scenario(file, set_)
-    measured = None
-    if observed is not None:
-        from stopline.experiments.observed import read_observed
-
-        table = options.table_options(column, decimal, date_order, sheet)
-        names = options.parse_groups(approach, "--approach", "NAME=NAME_IN_FILE")
-        measured = read_observed(observed, scenario, approaches=names, options=table)
-    with output.progress_bar("Simulating") as progress:
-        validation = experiments.validate(
-            scenario, models, observed=measured, progress=progress, **shared
+            table = options.table_options(column, decimal, date_order, sheet)
+            names = options.parse_groups(approach, "--approach", "NAME=NAME_IN_FILE")
+            measured = read_observed(observed, scenario, approaches=names, options=table)
+        doing, judge = "Simulating", partial(experiments.validate, scenario, observed=measured)
+    with output.progress_bar(doing) as progress:
+        done = judge(
+            options.parse_models(model),
+            engine=engine,
+            tolerance=tolerance,
+            precision=precision,
+            max_replications=max_replications,
+            out=out,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
         )
-    _finish(validation, json_, out, strict)
-
-
-def _finish(done: "Validation | Ranking", json_: bool, out: Path | None, strict: bool) -> None:
     output.show(done, json_, out)
     if strict:
         done.require_agreement()
