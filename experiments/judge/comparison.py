@@ -6,9 +6,10 @@ from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
-from stopline.core import Result, Stats
+import numpy as np
+
+from stopline.core import DelayDistribution, Result, Stats
 from stopline.core.metrics import METRICS
-from stopline.experiments.judge.distances import Distances, distances
 from stopline.experiments.judge.verdicts import (
     DEFAULT_TOLERANCE,
     Interval,
@@ -24,6 +25,13 @@ from stopline.experiments.judge.verdicts import (
 COLUMNS = ("scope", "metric", "theory", "simulated", "low", "high", "verdict")
 
 _MOST_TO_DECIDE = 100_000
+
+
+class Distances(NamedTuple):
+    """How far apart two delay distributions are."""
+
+    kolmogorov: float  # the largest gap between the two CDFs
+    wasserstein: float  # the area between them, in s
 
 
 class Check(NamedTuple):
@@ -174,3 +182,14 @@ def unpredicted_metrics(checks: Iterable[Check]) -> set[str]:
     """Return the metrics that tables leave out, as few models give them and none of these does."""
     seldom = {name for name, metric in METRICS.items() if metric.seldom_predicted}
     return seldom - {check.metric for check in checks if check.theory is not None}
+
+
+def distances(one: DelayDistribution, other: DelayDistribution) -> Distances:
+    """Return both distances. They are exact, since both CDFs are straight between their edges."""
+    edges = np.unique(np.concatenate([[0.0], one.edges, other.edges]))
+    gap = one.cdf(edges) - other.cdf(edges)
+    left, right = np.abs(gap[:-1]), np.abs(gap[1:])
+    heights = (left + right) / 2
+    crossing = gap[:-1] * gap[1:] < 0  # two triangles, not a trapezium
+    heights[crossing] = (left**2 + right**2)[crossing] / (4 * heights[crossing])
+    return Distances(float(np.abs(gap).max()), float(np.sum(heights * np.diff(edges))))

@@ -4,7 +4,7 @@ import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +20,6 @@ from stopline.core.notices import Notice
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
 from stopline.core.text import some
 from stopline.core.tripinfo import Trip, is_tripinfo, read_trips, seconds
-from stopline.experiments.observed.trips import read_trip_table, trips_of
 
 LEAST_DELAY_S = -30.0
 """Nobody gains more than this on free flow, so a lower value is a code such as -999."""
@@ -35,6 +34,13 @@ _NO_HEADINGS = (
     "writes a blank line for each trip."
 )
 _TIME_HEADINGS = ("arrival", "arrival time", "timestamp", "date time")
+_NEEDED, _OPTIONAL = ("timeLoss", "depart", "departLane"), ("departDelay", "arrival", "vaporized")
+# SUMO puts the element's name before the attribute's, unless it is told to write plain headings.
+# Those repeat for the walks of persons, which stand further right.
+_COLUMNS = [
+    Column(f"tripinfo_{name}", (name,), required=name in _NEEDED, leftmost=True)
+    for name in _NEEDED + _OPTIONAL
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,3 +241,16 @@ def _trip(trip: Trip) -> tuple[str, float, float] | str:
     if not (LEAST_DELAY_S <= delay <= _MOST_DELAY_S and math.isfinite(time)):
         return "a time is outside the limits"
     return lane.rpartition("_")[0] or lane, delay, time
+
+
+def read_trip_table(path: PathLike, options: TableOptions) -> Table:
+    return read_table(path, _COLUMNS, options, skip_bad_rows=True)
+
+
+def trips_of(table: Table, notes: list[Notice]) -> Iterator[tuple[int, Trip]]:
+    """Yield each row's line and attributes, as `read_trips` does for XML."""
+    names = [name for name in _NEEDED + _OPTIONAL if f"tripinfo_{name}" in table]
+    columns = [table.text(f"tripinfo_{name}", allow_empty=True)[table.usable] for name in names]
+    notes += table.notes()
+    for line, *cells in zip(table.lines[table.usable].tolist(), *columns, strict=True):
+        yield line, {name: cell for name, cell in zip(names, cells, strict=True) if cell}

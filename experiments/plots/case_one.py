@@ -1,12 +1,12 @@
-"""Figs. 7, 8 and 9."""
+"""Figs. 7, 8 and 9, with SUMO's points on them, and the undelayed shares of its drivers."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from stopline.core import DelayDistribution
 from stopline.core.metrics import METRICS
@@ -15,13 +15,9 @@ from stopline.experiments.plots import style
 from stopline.experiments.plots.curves import draw_simulated, draw_theory
 from stopline.experiments.plots.delay_laws import draw_bars, draw_density
 
-_PAPER_LOOK: dict[str, Any] = {
-    "color": style.GREY,
-    "marker": "s",
-    "mfc": "white",
-    "markersize": 3.5,
-}
+_PAPER_LOOK: dict[str, Any] = {"color": style.GREY, "marker": "s", "mfc": "white", "ms": 3.5}
 _TAIL_SHOWN = 1.75  # times the longest red
+_MARKERS = "osD^vP"
 
 
 class Runs(NamedTuple):
@@ -98,13 +94,11 @@ def plot_sd(runs: Runs, cycle: float) -> Figure:
 def plot_errors(points: Sequence[Point], saturations: Sequence[float], tolerance: float) -> Figure:
     """Draw the theory's error at each green split, against the minor road's saturation."""
     figure, (axes,) = style.new_figure(height=2.7)
-    axes.axhspan(-tolerance, tolerance, color="#EDEDED", linewidth=0, zorder=0)
-    axes.axhline(0, color=style.GREY, linewidth=0.6)
+    style.tolerance_band(axes, tolerance)
     for metric, marker in (("mean_delay", "o"), ("sd_delay", "s"), ("undelayed_share", "^")):
         errors = np.array([point.check(metric).error for point in points], dtype=float)
         axes.plot(saturations, errors, marker=marker, label=METRICS[metric].label)
     axes.set(xlabel="Minor road's degree of saturation", ylabel="Error at the intersection")
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.legend(loc="lower left")
     return figure
 
@@ -135,3 +129,59 @@ def _draw_undelayed(axes: Axes, panel: DelayPanel, paper: int, long: int) -> Non
     for row, (words, colour) in enumerate(lines):
         look: dict[str, Any] = {"ha": "right", "va": "top", "size": 7, "in_layout": False}
         axes.text(1, 1 - 0.08 * row, words, transform=axes.transAxes, color=colour, **look)
+
+
+def plot_total_delay_with_sumo(
+    by_flow: Runs, by_red: Runs, sumo_by_flow: Sequence[Point], sumo_by_red: Sequence[Point]
+) -> Figure:
+    figure = plot_total_delay(by_flow, by_red)
+    _add_points(figure.axes[0], sumo_by_flow, "flow_minor", "total_delay")
+    _add_points(figure.axes[1], sumo_by_red, "red", "total_delay")
+    figure.legends.clear()
+    style.shared_legend(figure)
+    return figure
+
+
+def plot_sd_with_sumo(runs: Runs, cycle: float, sumo: Sequence[Point]) -> Figure:
+    figure = plot_sd(runs, cycle)
+    _add_points(figure.axes[0], sumo, "green_major", "sd_delay")
+    figure.axes[0].legend(loc="lower left")
+    return figure
+
+
+def plot_undelayed_errors(table: pd.DataFrame, band: tuple[float, float], most: float) -> Figure:
+    """Draw a row for each meaning, with a point for each kind of driver, up to `most`."""
+    figure, (axes,) = style.new_figure(height=4.2)
+    meanings = list(dict.fromkeys(table["meaning"]))
+    groups = table.groupby("drivers", sort=False)
+    axes.axvspan(*(100 * np.array(band)), color=style.GREY, alpha=0.2, lw=0, label="about 10%")
+    axes.axvline(0, color=style.BLACK, linewidth=0.7)
+    for position, (drivers, rows) in enumerate(groups):
+        offset = 0.7 * ((position + 0.5) / len(groups) - 0.5)
+        places = np.array([meanings.index(each) for each in rows["meaning"]]) + offset
+        error, low, high = 100 * rows[["error", "error_low", "error_high"]].to_numpy(float).T
+        seen = error <= 100 * most
+        spread = np.nan_to_num([error[seen] - low[seen], high[seen] - error[seen]], posinf=1e3)
+        look: dict[str, Any] = {"color": style.PALETTE[position], "linestyle": ""}
+        marker = _MARKERS[position % len(_MARKERS)]
+        axes.errorbar(
+            error[seen], places[seen], xerr=spread, marker=marker, lw=0.8, label=drivers, **look
+        )
+        axes.plot(np.full(np.sum(~seen), 100 * most), places[~seen], marker=">", mfc="none", **look)
+    axes.set_yticks(range(len(meanings)), meanings)
+    axes.set_yticks(np.arange(len(meanings) - 1) + 0.5, minor=True)
+    axes.tick_params(axis="y", which="both", length=0)
+    axes.grid(axis="y", which="minor")
+    axes.set(ylim=(len(meanings) - 0.5, -0.5), xlim=(None, 102 * most))
+    axes.set_xlabel("The theory's error in the share of undelayed vehicles (%)")
+    style.shared_legend(figure)
+    return figure
+
+
+def _add_points(axes: Axes, points: Sequence[Point], key: str, metric: str) -> None:
+    shift = 0.018 * float(np.ptp(axes.get_xticks()))
+    label = f"SUMO, {points[0].replications} replications"
+    look: dict[str, Any] = {"color": style.GREEN, "marker": "D", "markersize": 3.5}
+    draw_simulated(axes, points, key, metric, shift=shift, label=label, **look)
+    axes.autoscale()
+    axes.set_ylim(bottom=0)

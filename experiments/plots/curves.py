@@ -21,12 +21,7 @@ _MOST_TICKS = 10
 _LOG_RATIO = 10
 _HEADROOM = 1.06  # or the marks of a flat curve are cut off at the top
 _MARKERS = "sD^vPX"
-_FLAGS = {
-    "oversaturated": ("^", style.GREY),
-    "gridlock": ("s", style.GREY),
-    "invalid": ("x", style.GREY),
-    "model error": ("*", style.GREY),
-}
+_FLAGS = {"oversaturated": "^", "gridlock": "s", "invalid": "x", "model error": "*"}
 
 
 def plot_curves(
@@ -104,18 +99,10 @@ def _scale(axes: Axes, simulated: Sequence[float | None], metric: str) -> None:
 
 def _flag(axes: Axes, points: Sequence[Point], key: str) -> None:
     """Put a sign on the axis for each oversaturated, invalid or failed point."""
-    for status, (marker, colour) in _FLAGS.items():
+    look: dict[str, Any] = {"clip_on": False, "transform": axes.get_xaxis_transform()}
+    for status, marker in _FLAGS.items():
         if places := [point.labels[key] for point in points if point.status == status]:
-            axes.plot(
-                places,
-                np.zeros(len(places)),
-                linestyle="",
-                marker=marker,
-                color=colour,
-                label=status,
-                clip_on=False,
-                transform=axes.get_xaxis_transform(),
-            )
+            axes.plot(places, np.zeros(len(places)), marker, color=style.GREY, label=status, **look)
 
 
 def draw_theory(
@@ -147,12 +134,6 @@ def draw_simulated(
     checks = [shown_check(point, metric, scope) for point in points]
     value, low, high = np.array([(c.simulated, c.low, c.high) for c in checks], dtype=float).T
     places = np.array([point.labels[key] for point in points]) + shift
-    spread = np.maximum(0, np.nan_to_num([value - low, high - value]))
-    plain: dict[str, Any] = {
-        "color": style.colour(0),
-        "marker": "o",
-        "elinewidth": 0.8,
-        "capsize": 2,
-        "mew": 0.8,
-    }
-    axes.errorbar(places, value, spread, linestyle="", **plain | look)
+    spread = style.error_bars(value, low, high)
+    look = {"color": style.colour(0), "marker": "o", "mew": 0.8, **look}
+    axes.errorbar(places, value, spread, linestyle="", elinewidth=0.8, capsize=2, **look)

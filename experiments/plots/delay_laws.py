@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from stopline.core import DelayDistribution, Result, Stats
 from stopline.core.distribution import Floats
 from stopline.experiments.plots import style
-from stopline.experiments.plots.panels import canvas
+from stopline.experiments.plots.style import canvas
 
 _BINS = 60
 _MOST_CURVES = 7

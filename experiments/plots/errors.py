@@ -53,8 +53,7 @@ def plot_errors(
                 _draw(panel, check, place, models.index(check.model))
     for index, model in enumerate(models):
         panels[0].plot([], [], linestyle="", label=style.literal(model), **_look(index))
-    panels[0].set_yticks(range(len(rows)), [style.literal(name, 60) for name in rows])
-    panels[0].set_ylim(len(rows) - 0.5, -0.5)
+    style.name_rows(panels[0], [style.literal(name, 60) for name in rows])
     style.legend(figure, axes)
     return figure
 
@@ -79,10 +78,7 @@ def _frame(panel: Axes, tolerance: float, groups: Sequence[str]) -> None:
 
 
 def _look(model: int) -> dict[str, Any]:
-    return {
-        "color": style.colour(model),
-        "marker": _MARKERS[model % len(_MARKERS)],
-    }
+    return {"color": style.colour(model), "marker": _MARKERS[model % len(_MARKERS)]}
 
 
 def _draw(panel: Axes, check: Check, row: float, model: int) -> None:

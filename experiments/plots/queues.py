@@ -1,6 +1,6 @@
-"""Simulated vehicles under the theory's shock waves and delays, equations (1)-(3)."""
+"""Simulated vehicles under the theory's shock waves, delays and flow-density diagram."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from stopline.core import Approach
 from stopline.experiments.analyses.queues.sample import QueueSample
 from stopline.experiments.plots import style
+from stopline.experiments.plots.style import literal, new_figure, shared_legend
 
 _CYCLES_SHOWN = 3
 _POINTS_PER_PARABOLA = 7
@@ -104,3 +106,39 @@ def path_points(rows: pd.DataFrame, margin: float) -> Any:
     places = position + speed * elapsed + acceleration * elapsed**2 / 2
     before = [time[0, 0] - margin, position[0, 0] - speed[0, 0] * margin]
     return np.vstack([before, np.column_stack([(time + elapsed).ravel(), places.ravel()])])
+
+
+def plot_flow_density(points: Mapping[str, pd.DataFrame], approach: Approach) -> Figure:
+    """Measured `density` and `flow` over the approach's assumed triangle, a panel for each key."""
+    rows, columns = (2, 2) if len(points) == 4 else (1, len(points))
+    figure, panels = new_figure(
+        rows,
+        columns,
+        height=0.5 + 2.2 * rows,
+        width=min(style.PAGE_WIDTH, 4.0 * columns),
+        sharex=True,
+        sharey=True,
+    )
+    capacity = approach.saturation_flow
+    triangle = [0, capacity / approach.speed, approach.jam_density], [0, capacity, 0]
+    for letter, panel, (title, found) in zip("abcdef", panels, points.items(), strict=False):
+        panel.plot(*triangle, color=style.VERMILION, linewidth=1.1, label="assumed triangle")
+        panel.scatter(
+            found["density"],
+            found["flow"],
+            s=7,
+            color=style.SIMULATED,
+            alpha=0.35,
+            linewidths=0,
+            zorder=3,
+            clip_on=False,
+            rasterized=True,
+            label="measured",
+        )
+        panel.set_title(f"({letter}) {title}")
+    panels[0].set_xlim(left=0)
+    panels[0].set_ylim(bottom=0)
+    figure.supxlabel(f"density on approach {literal(approach.name)} (veh/km per lane)")
+    figure.supylabel("flow (veh/h per lane)")
+    shared_legend(figure)
+    return figure

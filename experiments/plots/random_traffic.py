@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import NullLocator, ScalarFormatter
 
 from stopline.experiments.plots import style
 
@@ -27,15 +27,13 @@ def plot_scoreboard(table: pd.DataFrame, tolerance: float) -> Figure:
     signals = table.groupby("signal", sort=False)
     figure, grid = style.new_figure(1, len(signals), height=3.2, sharey=True)
     for axes, (signal, rows) in zip(grid, signals, strict=True):
-        axes.axhspan(-tolerance, tolerance, color="#EDEDED", linewidth=0, zorder=0)
-        axes.axhline(0, color=style.GREY, linewidth=0.6)
+        style.tolerance_band(axes, tolerance)
         for position, (model, own) in enumerate(rows.groupby("model", sort=False)):
             look = style.model_line(position)
             look |= {"marker": _MARKERS[position], "markersize": 2.5, "linewidth": 1.1}
             axes.plot(own.degree_of_saturation, own.error, label=model, **look)
         axes.set(title=signal, ylim=_ERROR_SHOWN)
     grid[0].set_ylabel("Error in mean delay")
-    grid[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.supxlabel("Degree of saturation")
     style.shared_legend(figure, columns=5)
     return figure

@@ -8,8 +8,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.plots import style
-from stopline.experiments.plots.panels import canvas
-from stopline.experiments.plots.style import literal, shared_legend
+from stopline.experiments.plots.style import canvas, literal, shared_legend
 
 _ROW_INCHES, _MARGIN_INCHES = 0.2, 0.95
 _MOST_BARS = 25
@@ -28,9 +27,7 @@ def plot_delay_ranking(
         if row.low is not None and row.high is not None:
             axes.hlines(place, row.low, row.high, color=style.colour(0))
     axes.plot(delays, range(len(shown)), "o", color=style.colour(0), label="simulated")
-    for position, model in enumerate(ranking.models):
-        values, places = _of_model(ranking, shown, model, "theory")
-        _mark(axes, values, places, model, position)
+    _mark(axes, ranking, shown, "theory")
     if 0 < _WIDE_RANGE * min(delays) < max(delays):
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
@@ -49,8 +46,7 @@ def plot_error_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
         -ranking.tolerance, ranking.tolerance, color="#DCEEF8", label="tolerance", zorder=0
     )
     axes.axvline(0, color=style.ink(), linewidth=0.7)
-    for position, model in enumerate(ranking.models):
-        _mark(axes, *_of_model(ranking, shown, model, "error"), model, position)
+    _mark(axes, ranking, shown, "error")
     axes.xaxis.set_major_formatter(
         lambda share, _: f"{round(100 * share, 6) + 0.0:g}%".replace("-", "−")
     )
@@ -70,29 +66,17 @@ def plot_saturation(degrees: Mapping[str, float], noun: str, axes: Axes | None =
 
 def _rows(shown: Sequence[str], label: str, axes: Axes | None = None) -> tuple[Figure, Axes]:
     figure, axes = canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(shown))
-    axes.set_yticks(range(len(shown)), [literal(name) for name in shown])
-    axes.set(ylim=(len(shown) - 0.5, -0.5), xlabel=label)
-    axes.tick_params(axis="y", length=0)
+    style.name_rows(axes, [literal(name) for name in shown])
+    axes.set_xlabel(label)
     axes.grid()
     return figure, axes
 
 
-def _of_model(
-    ranking: Ranking, shown: Sequence[Standing], model: str, field: str
-) -> tuple[list[float], list[int]]:
-    values = {row.file: getattr(row, field) for row in ranking.standings if row.model == model}
-    places = [place for place, row in enumerate(shown) if values.get(row.file) is not None]
-    return [values[shown[place].file] for place in places], places
-
-
-def _mark(axes: Axes, values: list[float], places: list[int], model: str, position: int) -> None:
-    axes.plot(
-        values,
-        places,
-        linestyle="none",
-        marker=_MARKERS[position % len(_MARKERS)],
-        markerfacecolor="none",
-        markersize=5,
-        color=style.model_line(position)["color"],
-        label=literal(model),
-    )
+def _mark(axes: Axes, ranking: Ranking, shown: Sequence[Standing], field: str) -> None:
+    """Mark one field of each model's standings, on the rows that have it."""
+    for position, model in enumerate(ranking.models):
+        found = {row.file: getattr(row, field) for row in ranking.standings if row.model == model}
+        places = [place for place, row in enumerate(shown) if found.get(row.file) is not None]
+        values = [found[shown[place].file] for place in places]
+        marker, colour = _MARKERS[position % len(_MARKERS)], style.model_line(position)["color"]
+        axes.plot(values, places, marker, mfc="none", ms=5, color=colour, label=literal(model))

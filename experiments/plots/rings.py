@@ -19,6 +19,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "permitted green": {"facecolor": "white", "edgecolor": style.GREEN, "hatch": "/////"},
     "lost time": {"facecolor": "#F6D695", "edgecolor": "#F6D695"},
 }
+_OUTLINE: dict[str, Any] = {"fc": "none", "ec": style.BLACK, "lw": 0.6, "clip_on": False}
 _BARRIER: dict[str, Any] = {"color": style.BLACK, "linewidth": 2}
 
 
@@ -41,9 +42,7 @@ def plot_rings(scenario: Scenario) -> Figure:
 
     names = [literal(each.name, 24) for each in scenario.approaches]
     for axes, labels in ((above, [f"ring {ring}" for ring in rings]), (below, names)):
-        axes.set_yticks(range(len(labels)), labels)
-        axes.set_ylim(len(labels) - 0.5, -0.5)
-        axes.tick_params(axis="y", length=0)
+        style.name_rows(axes, labels)
         axes.spines["left"].set_visible(False)
     above.spines["bottom"].set_visible(False)
     above.tick_params(axis="x", length=0)
@@ -52,7 +51,8 @@ def plot_rings(scenario: Scenario) -> Figure:
     keys: list[Any] = [
         Patch(label=n, linewidth=0, **look) for n, look in _LOOKS.items() if n in used
     ]
-    keys += [Line2D([], [], label="barrier", **_BARRIER)] * bool(barriers)
+    if barriers:
+        keys.append(Line2D([], [], label="barrier", **_BARRIER))
     figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
     return figure
 
@@ -72,14 +72,7 @@ def _draw_phase(axes: Axes, scenario: Scenario, phase: Phase, row: int) -> None:
     if phase.loss or any(phase.name in a.phase + a.permitted_phase for a in scenario.approaches):
         axes.broken_barh([(start, green_end - start)], band, **_LOOKS["effective green"])
         axes.broken_barh([(green_end, end - green_end)], band, **_LOOKS["lost time"])
-    axes.broken_barh(
-        [(start, end - start)],
-        band,
-        facecolor="none",
-        edgecolor=style.BLACK,
-        linewidth=0.6,
-        clip_on=False,
-    )
+    axes.broken_barh([(start, end - start)], band, **_OUTLINE)
     room = int(_LETTERS_ACROSS * (end - start) / scenario.cycle)
     details = (", ".join(served), f"{round(end - start, 1):g} s")
     lines = [literal(phase.name, max(room, 2))]
@@ -87,14 +80,9 @@ def _draw_phase(axes: Axes, scenario: Scenario, phase: Phase, row: int) -> None:
         literal(text, room) for text in details if 0 < len(text) <= room and text != phase.name
     ]
     for place, line in enumerate(lines if room else []):
+        x, y = (start + end) / 2, row + 0.26 * (place - (len(lines) - 1) / 2)
         axes.text(
-            (start + end) / 2,
-            row + 0.26 * (place - (len(lines) - 1) / 2),
-            line,
-            ha="center",
-            va="center",
-            fontsize=7,
-            fontweight="normal" if place else "bold",
+            x, y, line, ha="center", va="center", size=7, weight="normal" if place else "bold"
         )
 
 

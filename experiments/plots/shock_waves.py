@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from stopline.core import NoAnswerError, Scenario
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.plots import style
-from stopline.experiments.plots.panels import canvas
-from stopline.experiments.plots.style import literal, shared_legend
+from stopline.experiments.plots.style import canvas, literal, shared_legend
 from stopline.theory import LaneGroup, OutsideModel, ShockWaves, predict
 
 __all__ = ["plot_fundamental_diagram", "plot_predicted_density", "plot_shock_waves"]
@@ -68,7 +67,7 @@ def plot_shock_waves(
     panel.add_collection(
         LineCollection(_paths(waves, red_starts, cycle), colors="#B5B5B5", linewidths=0.4)
     )
-    loss = green.split_end - green.end
+    loss, above = green.split_end - green.end, 0.09 * waves.reach
     # The last vehicle of the queue crosses the line after this much effective green, by (5).
     least_green = waves.red * group.flow_ratio / (1 - group.flow_ratio)
     for start in red_starts:
@@ -80,13 +79,7 @@ def plot_shock_waves(
             (start, start + loss, 0.0, style.ORANGE, "lost time"),
             (start + loss, opens, 0.0, style.VERMILION, "red"),
             (opens, start + cycle, 0.0, style.GREEN, "effective green"),
-            (
-                opens,
-                opens + least_green,
-                0.09 * waves.reach,
-                style.BLUE,
-                "green to clear the queue",
-            ),
+            (opens, opens + least_green, above, style.BLUE, "green to clear the queue"),
         ):
             panel.hlines(height, begin, end, colour, label=label, linewidth=2 if height else 4)
         if delays:

@@ -1,7 +1,7 @@
 """One look for every picture: fit to print, and readable without colour vision."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from stopline.core.text import printable
@@ -132,6 +133,20 @@ def model_line(position: int) -> dict[str, Any]:
     }
 
 
+def tolerance_band(axes: Axes, tolerance: float) -> None:
+    """Make the upright axis one of errors in per cent, with a grey band for those that agree."""
+    axes.axhspan(-tolerance, tolerance, color="#EDEDED", linewidth=0, zorder=0)
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Label the places 0, 1, ... of the upright axis from the top down, as rows of a chart."""
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+
+
 def error_bars(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> NDArray[np.float64]:
     """Return how far each confidence interval reaches below and above its value."""
     value, low, high = np.array([value, low, high], dtype=float)
@@ -163,3 +178,11 @@ def literal(text: str, longest: int = 40) -> str:
         text = text[: longest - 1] + "…"
     text = text.replace("$", r"\$")
     return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+
+
+def canvas(axes: Axes | None, **size: Any) -> tuple[Figure, Axes]:
+    """Return `axes` and their figure, or else a new figure of this size with one panel."""
+    if axes is None:
+        figure, (panel,) = new_figure(**size)
+        return figure, panel
+    return axes.figure.figure, axes

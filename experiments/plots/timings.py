@@ -13,8 +13,7 @@ from matplotlib.patches import Polygon
 
 from stopline.core import InputError
 from stopline.experiments.plots import style
-from stopline.experiments.plots.panels import canvas
-from stopline.experiments.plots.style import literal, shared_legend
+from stopline.experiments.plots.style import canvas, literal, shared_legend
 from stopline.theory import Timing
 from stopline.theory.timing.linear import Constraint, Floats, Limit, evaluate
 from stopline.theory.timing.objectives import OBJECTIVES
@@ -296,14 +295,9 @@ def _draw_limits(axes: Axes, plane: Section, window: Floats, *, named: bool) -> 
             axes.plot(*np.array(edge).T, linewidth=1.0, **look)
             if named and each.limit.name:
                 x, y = 0.4 * start + 0.6 * end
-                axes.text(
-                    x,
-                    y,
-                    literal(each.limit.name, 20),
-                    rotation=np.degrees(np.arctan2(*(end - start)[::-1])),
-                    color=look["color"],
-                    **_ALONG_LINE,
-                )
+                name = literal(each.limit.name, 20)
+                angle = np.degrees(np.arctan2(*(end - start)[::-1]))
+                axes.text(x, y, name, rotation=angle, color=look["color"], **_ALONG_LINE)
     if any(each.equality for each in plane.constraints):
         for edge in edges(plane.constraints):
             label = "feasible at that cycle"

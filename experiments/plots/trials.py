@@ -29,16 +29,8 @@ def plot_trials(verification: "Verification", axes: Axes | None = None) -> Figur
         label, colour = f"{demand:.0%} of demand", style.colour(3 * position)
         lines: dict[str, Any] = {"elinewidth": 0.8, "capsize": 2, "capthick": 0.8}
         spread = style.error_bars(value, rows.low, rows.high)
-        left.barh(
-            places,
-            value,
-            _BAR,
-            xerr=spread,
-            color=colour,
-            label=label,
-            ecolor=style.ink(),
-            error_kw=lines,
-        )
+        bars = lines | {"ecolor": style.ink()}
+        left.barh(places, value, _BAR, xerr=spread, color=colour, label=label, error_kw=bars)
         spread = style.error_bars(change, rows.difference_low, rows.difference_high)
         for right in paired:
             right.errorbar(change, places, xerr=spread, fmt="os"[position], color=colour, **lines)

@@ -1,4 +1,4 @@
-"""A sweep over two keys: each point coloured by the model's error and marked by its verdict."""
+"""A sweep's maps, on which each point is coloured by its error and marked by its verdict."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,10 +14,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from stopline.experiments.analyses.sweep.points import label, mark_of, shown_check
+from stopline.core.metrics import METRICS
+from stopline.experiments.analyses.sweep.points import axes_of, label, mark_of, shown_check
+from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
-from stopline.experiments.plots.curves import name_ticks, panel_grid
+from stopline.experiments.plots.curves import name_ticks, panel_grid, plot_curves
+from stopline.experiments.plots.style import literal
 
 _RANGE_IN_TOLERANCES = 5
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
@@ -135,3 +138,39 @@ def _draw(
             axes.plot(*np.array(cells[name]).T, linestyle="", color=style.BLACK, **marks)
     axes.set(xlim=(-0.5, width - 0.5), ylim=(-0.5, height - 0.5))
     return set(cells)
+
+
+def plot_maps(
+    done: Sweep,
+    points: Sequence[Point],
+    model: str,
+    metrics: Sequence[str],
+    most: int,
+    axes: Axes | None = None,
+) -> Figure:
+    """Map the first two keys: for each metric, or at each value of any further keys."""
+
+    def title(metric: str) -> str:
+        return f"{literal(model, 20)}: {METRICS[metric].label}, {literal(done.scope, 14)}"
+
+    keys = list(axes_of(done.points).items())
+    slices: dict[str, list[Point]] = {}
+    for point in points:
+        lines = (literal(f"{key}={label(point.labels[key])}") for key, _ in keys[2:])
+        slices.setdefault("\n".join(lines), []).append(point)
+    panels = [
+        MapPanel(name or title(metric), own, model, done.scope, metric)
+        for name, own in slices.items()
+        for metric in ([done.metric] if name else metrics)
+    ]
+    heading = title(done.metric) if keys[2:] else ""
+    return plot_validity_map(
+        panels[:most], dict(keys[:2]), done.tolerance, heading=heading, axes=axes
+    )
+
+
+def plot_one_panel(done: Sweep, points: Sequence[Point], axes: Axes) -> Figure:
+    """Draw the chosen metric: every model's curve, or the first model's first map."""
+    if len(axes_of(done.points)) == 1:
+        return plot_curves(points, [(done.scope, done.metric)], done.models, axes=axes)
+    return plot_maps(done, points, done.models[0], [done.metric], 1, axes)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stopline.core.text import percent
 from stopline.experiments.judge.comparison import Check
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, outcome
 from stopline.experiments.report import Block, Finding
 from stopline.experiments.views.tables import error_of
 
@@ -21,6 +21,12 @@ class Claim(NamedTuple):
 
 Part = Block | Claim
 """What a study yields."""
+
+
+def judged(claim: str, checks: Iterable[Check], evidence: str, rule: str) -> Finding:
+    """Return the finding on a claim that holds if every check agrees."""
+    checks = list(checks)
+    return Finding(claim, outcome(c.verdict for c in checks), evidence, rule, error_values(checks))
 
 
 def span(errors: Iterable[float | None]) -> str:

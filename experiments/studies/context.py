@@ -11,7 +11,7 @@ from stopline.experiments.analyses.sweep.running import sweep
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import with_replications
 from stopline.experiments.batch.runner import Execution, run_cases
-from stopline.experiments.batch.task import Task
+from stopline.experiments.batch.task import Task, budget
 from stopline.experiments.report import Picture
 from stopline.sim import Simulation
 from stopline.sim.engines import engine_for, engine_named
@@ -55,7 +55,8 @@ class Context:
         return value
 
     def affords_long_runs(self, scenario: Scenario) -> bool:
-        return engine_for(scenario, self.execution.engine).cost == 1
+        engine = engine_for(scenario, self.execution.engine)
+        return budget(engine, LONG_REPLICATIONS) >= LONG_REPLICATIONS
 
     def replicated(self, scenario: Scenario, count: int = LONG_REPLICATIONS) -> Scenario:
         """Give a scenario `count` replications, unless it has its own or the engine is costly."""

@@ -203,7 +203,7 @@ def _diagrams(done: Relaxation) -> Iterator[Block]:
         "Assumption C: flow and density measured from trajectories by Edie's definitions, over "
         "the triangle that the theory assumes. Each point follows three vehicles for a few "
         "seconds, away from the back of a queue. Arrivals are random.",
-        drawing("relaxed:plot_flow_density", points, approach),
+        drawing("queues:plot_flow_density", points, approach),
     )
     rows = pd.concat(points, names=["drivers", None]).reset_index(level=0)
     counts = [{"drivers": name, "points": len(own)} for name, own in points.items()]

@@ -46,7 +46,7 @@ def sweep_report(done: Sweep) -> Report:
         title=f"{done.scenario.name or 'A sweep'}: {_subject(done)}",
         headline=_headline(done),
         lead=pictures[0] if pictures else None,
-        plot=drawing("sweeps:plot_one_panel", done, _drawn(done)) if pictures else None,
+        plot=drawing("validity_map:plot_one_panel", done, _drawn(done)) if pictures else None,
         sections=[
             Section("Findings", Deferred(_findings, done, pictures[1:]), "detail"),
             Section("Points", Deferred(_tables, done)),
@@ -173,7 +173,7 @@ def sweep_pictures(done: Sweep) -> Iterator[Picture]:
                 caption += f" These are the first {_MOST_PANELS} of {slices:,} maps."
             name = f"sweep-{position + 1}-{as_file_name(model)}" if position else "sweep"
             metrics = Deferred(_predicted, done, model)
-            draw = drawing("sweeps:plot_maps", done, points, model, metrics, _MOST_PANELS)
+            draw = drawing("validity_map:plot_maps", done, points, model, metrics, _MOST_PANELS)
             yield Picture(name, caption, draw)
 
 

@@ -10,7 +10,7 @@ from stopline.experiments.studies import reproduction
 from stopline.experiments.studies.catalogue import Study
 from stopline.experiments.studies.claims import Claim
 from stopline.experiments.studies.context import Context
-from stopline.experiments.studies.layout import arrange
+from stopline.experiments.studies.reproduction import arrange
 
 
 @pytest.fixture

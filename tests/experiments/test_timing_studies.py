@@ -1,6 +1,7 @@
 """Tables 1-3 and the figures that need no simulation."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -83,6 +84,7 @@ def test_every_figure_has_a_picture_and_numbers(done):
 
 def test_the_panels_show_the_cases_that_their_titles_name(done):
     assert [text.count(";") for text in done.tables["fig3"].binding] == [1, 0, 0]
+    assert re.findall(r"\((\d+)\)", done.tables["fig3"].binding[0]) == ["11", "5"]  # as released
     least = [
         (row.min_red_1 == row.R1, row.min_red_2 == row.R2)
         for row in done.tables["fig4"].itertuples()

@@ -8,7 +8,7 @@ from scipy import stats
 
 from stopline.core import DelayDistribution, InputError, Result, Stats
 from stopline.experiments import compare
-from stopline.experiments.judge.distances import distances
+from stopline.experiments.judge.comparison import distances
 from stopline.experiments.judge.verdicts import (
     accepted,
     judge,

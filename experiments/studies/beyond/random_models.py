@@ -42,12 +42,11 @@ def fig9_random(context: Context) -> Iterator[Part]:
         compare(predict(run.timed, "random"), run).check("sd_delay")
         for run in map(runs.simulation_of, points)
     ]
-    yield Finding(
+    yield claims.judged(
         "Our random model, which counts leftover queues, gives Fig. 9's SD at every split.",
-        outcome(check.verdict for check in ours),
+        ours,
         f"Its error is {claims.error_span(ours)}, and it {claims.agreement(ours, 'splits')}.",
         f"At every split, the intersection's SD is {claims.WITHIN}.",
-        claims.error_values(ours),
     )
     yield Picture(
         "fig9_random",
@@ -56,27 +55,16 @@ def fig9_random(context: Context) -> Iterator[Part]:
             plot_sd(experiment.runs(), experiment.scenario.cycle), greens, [c.theory for c in ours]
         ),
     )
+    measured = ("simulated", "low", "high")
     rows = [
-        [
-            green,
-            paper.theory,
-            our.theory,
-            our.simulated,
-            our.low,
-            our.high,
-            our.verdict,
-            paper.simulated,
-            paper.low,
-            paper.high,
-        ]
+        {"green_major": green, "shockwave": paper.theory, "random": our.theory}
+        | {name: getattr(our, name) for name in (*measured, "verdict")}
+        | {f"{name}_{runs.PAPER_REPLICATIONS}": getattr(paper, name) for name in measured}
         for green, point, our in zip(greens, experiment.paper.points, ours, strict=True)
         for paper in [point.check("sd_delay")]
     ]
-    measured = ["simulated", "low", "high"]
-    columns = ["green_major", "shockwave", "random", *measured, "verdict"]
-    columns += [f"{name}_{runs.PAPER_REPLICATIONS}" for name in measured]
     caption = "The SD of delay in s by both models, and the random model's verdict."
-    yield Table("fig9_random", caption, pd.DataFrame(rows, columns=columns), folded=True)
+    yield Table("fig9_random", caption, rows)
 
 
 def scoreboard(context: Context) -> Iterator[Part]:
@@ -100,7 +88,6 @@ def scoreboard(context: Context) -> Iterator[Part]:
         "scoreboard.csv has every point.",
         table,
         shown=_largest_errors(table),
-        folded=True,
     )
 
 

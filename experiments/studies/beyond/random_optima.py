@@ -72,14 +72,12 @@ def optima_random(context: Context) -> Iterator[Part]:
         "Mean and SD of delay in s at each optimum: by both models, with their verdicts on the "
         "mean, and simulated. The degree of saturation and share of spillback are the highest.",
         table,
-        folded=True,
     )
     yield Table(
         "optima_random_table1",
         "Simulated mean delay in s in the cases of Table 1. The last columns are the change on "
         "moving to the paper's optimal cycle (free) or the random model's, and its paired verdict.",
         rivals,
-        folded=True,
     )
 
 
@@ -90,12 +88,9 @@ def _key(timing: Timing) -> str:
 
 def _simulated(context: Context, timings: Iterable[Timing]) -> dict[str, Simulation]:
     """Simulate each timing once, although many rows of the tables share one."""
-    tasks: dict[str, Task] = {}
-    for each in timings:
-        tasks.setdefault(
-            _key(each), Task(scenario=context.replicated(each.scenario, _REPLICATIONS))
-        )
-    return context.simulate(tasks)
+    scenarios = {_key(each): each.scenario for each in reversed(list(timings))}
+    sized = {key: context.replicated(each, _REPLICATIONS) for key, each in scenarios.items()}
+    return context.simulate({key: Task(scenario=each) for key, each in sized.items()})
 
 
 def _row(plan: Plan, scenario: Scenario, simulation: Simulation) -> dict[str, Any]:

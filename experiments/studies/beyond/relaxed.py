@@ -7,7 +7,6 @@ from stopline.core.arguments import argument
 from stopline.core.notices import Notice
 from stopline.core.text import listing
 from stopline.experiments.analyses import relaxation
-from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import Finding, Section
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
@@ -47,10 +46,9 @@ def _mean_delay(done: relaxation.Relaxation) -> Finding:
         evidence += f" It differs for {listing(failing)}."
     if together:
         evidence += f" With the changes combined, its error is {claims.error_span(together)}."
-    return Finding(
+    return claims.judged(
         "The paper's mean delay stays accurate when any one of its assumptions is relaxed.",
-        outcome(check.verdict for check in single.values()),
+        single.values(),
         evidence,
         f"After each change to the theory's ideal traffic, its mean delay is {claims.WITHIN}.",
-        claims.error_values(single.values()),
     )

@@ -64,7 +64,6 @@ def validity(context: Context) -> Iterator[Part]:
         "metrics.",
         _rows(done),
         shown=_error_grid(done.points, ["green"]),
-        folded=True,
     )
 
 
@@ -97,7 +96,6 @@ def lanes(context: Context) -> Iterator[Part]:
         "metrics.",
         _rows(done),
         shown=_error_grid(done.points, ["cycle", "green", "lane_choice", "lanes"]),
-        folded=True,
     )
 
 

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from stopline.experiments.batch.points import Point
-from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.case_one import plot_total_delay
-from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.report import Picture, Table
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Claim, Part
@@ -39,7 +38,6 @@ def fig7(context: Context) -> Iterator[Part]:
         "Total delay in veh·s per cycle. fig7.csv has each road and metric, and both series.",
         experiment.table,
         shown=runs.main_rows(points, "total_delay"),
-        folded=True,
     )
 
 
@@ -48,11 +46,10 @@ def total_delay_claims(points: Sequence[Point]) -> Iterator[Claim]:
     for held, change in zip(runs.PANELS, changes, strict=True):
         checks = [point.check("total_delay") for point in runs.at(points, *held)]
         errors = claims.error_span(checks)
-        finding = Finding(
+        finding = claims.judged(
             f"The total-delay formula is accurate as {change}.",
-            outcome(check.verdict for check in checks),
+            checks,
             f"Its error is {errors}, and it {claims.agreement(checks)}.",
             f"At every point, the intersection's total delay by Eq. 20 is {claims.WITHIN}.",
-            claims.error_values(checks),
         )
         yield Claim(finding, f"error {errors}")

@@ -22,13 +22,11 @@ from stopline.sim.simulation import share_between
 ABOUT_TEN_PERCENT = (0.05, 0.15)
 
 _BANDS = ("share_up_to_shorter_red", "share_between_reds")
-_SHARES = dict(
-    zip(
-        ("undelayed_share", *_BANDS),
-        ("none", "up to the shorter red", "between the reds"),
-        strict=True,
-    )
-)
+_SHARES = {
+    "undelayed_share": "none",
+    _BANDS[0]: "up to the shorter red",
+    _BANDS[1]: "between the reds",
+}
 _HISTOGRAM_BIN_S = 2.0
 _MOST_BINS = 500
 
@@ -69,14 +67,12 @@ def fig8(context: Context) -> Iterator[Part]:
             [[green, _SHARES[check.metric], *check_cells(check)] for green, check in checks],
             columns=[runs.HEADINGS["green_major"], "delay", *CHECK_HEADER],
         ),
-        folded=True,
     )
     yield Table(
         "fig8-repeats",
         "The longest delay in s, and the density per s in the paper's last bin: medians over "
         f"repeats of the paper's {runs.PAPER_REPLICATIONS} replications, with 95% intervals.",
         repeats.medians_table(splits),
-        folded=True,
     )
     bins = _bin_rows(panels)
     yield Table(
@@ -84,7 +80,6 @@ def fig8(context: Context) -> Iterator[Part]:
         "The paper's three bins as they are drawn, in s. fig8-bins.csv has every series.",
         bins,
         shown=bins[bins["series"] == "three_bins"].drop(columns="series"),
-        folded=True,
     )
 
 
@@ -112,14 +107,13 @@ def too_many_undelayed(points: Sequence[Point]) -> Claim:
 def zeta3_between_the_reds(points: Sequence[Point]) -> Finding:
     """Judge ζ₃ on edges that do not move with the sample, as the paper's own bins do."""
     checks = [check for point in points for check in band_checks(point)[1:]]
-    return Finding(
+    return claims.judged(
         "Our own measure of ζ₃, the share of delays between the two reds, is accurate.",
-        outcome(check.verdict for check in checks),
+        checks,
         f"The theory's error is {claims.span(check.error for check in checks)}, and it "
         f"{claims.agreement(checks, 'splits')}.",
         f"Wherever the two effective reds differ, the theory's share is {claims.WITHIN}. Unlike "
         "the paper's last bin, this range includes delays just beyond the shorter red.",
-        claims.error_values(checks),
     )
 
 
@@ -135,10 +129,8 @@ def band_checks(point: Point) -> list[Check]:
         value, interval = share_between(simulation, *edges[index : index + 2])
         expected = float(theory.distribution.masses[index])
         verdict = judge(expected, value, interval)
-        least, most = interval or (None, None)
-        checks.append(
-            Check("shockwave", INTERSECTION, metric, expected, value, least, most, verdict)
-        )
+        low, high = interval or (None, None)
+        checks.append(Check("shockwave", INTERSECTION, metric, expected, value, low, high, verdict))
     return checks
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from stopline.core.text import interval, number, share_text
 from stopline.experiments.batch.points import Point
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, outcome
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict
 from stopline.experiments.plots.case_one import plot_errors, plot_sd
 from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies import claims
@@ -35,23 +35,20 @@ def fig9(context: Context) -> Iterator[Part]:
         "The SD of delay in s. fig9.csv has each road and metric, and both series.",
         experiment.table,
         shown=runs.main_rows(points, "sd_delay"),
-        folded=True,
     )
 
 
 def sd_agrees_when_roomy(points: Sequence[Point]) -> Claim:
     """Judge every split but the last, which is the tightest for the minor road."""
     checks = [point.check("sd_delay") for point in points[:-1]]
-    errors = claims.error_span(checks)
-    finding = Finding(
+    finding = claims.judged(
         "The SD of delay is accurate with 40 s or more of minor-road green (Fig. 9).",
-        outcome(check.verdict for check in checks),
+        checks,
         f"It {claims.agreement(checks, 'splits')}. At "
         f"{runs.effective_green(points[-2], 'minor'):.4g} s its error is {error_of(checks[-1])}.",
         f"At every such split, the intersection's SD by Eq. 15 is {claims.WITHIN}.",
-        claims.error_values(checks),
     )
-    return Claim(finding, f"error {errors}")
+    return Claim(finding, f"error {claims.error_span(checks)}")
 
 
 def sd_differs_when_tight(point: Point) -> Claim:

@@ -84,30 +84,26 @@ def sensitivity(context: Context) -> Iterator[Part]:
             for name, each in answers.items()
         ],
         shown=pd.DataFrame(shown).rename_axis("claim or number").reset_index(),
-        folded=True,
     )
 
 
 def _answers(flows: Sequence[Point], splits: runs.Experiment) -> Answers:
     points, repeated = splits.long.points, repeats.repeated_splits(splits)
     by_flow, by_red = fig7.total_delay_claims(flows)
-    findings = {
-        "total delay follows (20) in Fig. 7a": by_flow.finding,
-        "total delay follows (20) in Fig. 7b": by_red.finding,
-        "longest delays a little above the red": (
-            repeats.longest_delays_are_near_the_red(repeated).finding
+    found = {
+        "total delay follows (20) in Fig. 7a": by_flow,
+        "total delay follows (20) in Fig. 7b": by_red,
+        "longest delays a little above the red": repeats.longest_delays_are_near_the_red(repeated),
+        "longest delay far above at G₂ = 35 s": repeats.longest_delay_is_far_off_when_tight(
+            repeated
         ),
-        "longest delay far above at G₂ = 35 s": (
-            repeats.longest_delay_is_far_off_when_tight(repeated).finding
-        ),
-        "about 10% too many undelayed": fig8.too_many_undelayed(points).finding,
-        "ζ₃ nearly the same": fig8.zeta3_between_the_reds(points),
-        "SD agrees for G₂ ≥ 40 s": fig9.sd_agrees_when_roomy(points).finding,
-        "SD differs at G₂ = 35 s": fig9.sd_differs_when_tight(points[-1]).finding,
-        "ζ₃ nearly the same in the paper's bins": (
-            repeats.zeta3_in_the_papers_bins(repeated).finding
-        ),
+        "about 10% too many undelayed": fig8.too_many_undelayed(points),
+        "ζ₃ nearly the same": claims.Claim(fig8.zeta3_between_the_reds(points), ""),
+        "SD agrees for G₂ ≥ 40 s": fig9.sd_agrees_when_roomy(points),
+        "SD differs at G₂ = 35 s": fig9.sd_differs_when_tight(points[-1]),
+        "ζ₃ nearly the same in the paper's bins": repeats.zeta3_in_the_papers_bins(repeated),
     }
+    findings = {name: claim.finding for name, claim in found.items()}
     values: dict[str, float | None] = {}
     texts = {}
     for metric, label, among in (
@@ -115,8 +111,8 @@ def _answers(flows: Sequence[Point], splits: runs.Experiment) -> Answers:
         ("undelayed_share", _UNDELAYED, points),
     ):
         checks = [point.check(metric) for point in among]
-        found = claims.error_values(checks)
-        values |= {f"{metric}_{key}": found[key] for key in ("error_min", "error_max")}
+        errors = claims.error_values(checks)
+        values |= {f"{metric}_{key}": errors[key] for key in ("error_min", "error_max")}
         texts[label] = claims.error_span(checks)
     sd = values["sd_delay_at_green_major_75"] = points[-1].check("sd_delay").simulated
     return Answers(findings, values, texts | {_TIGHT_SD: f"{number(sd)} s"})

@@ -10,7 +10,7 @@ from stopline.experiments.batch.points import Point, judged_point, with_replicat
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.validation import resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
-from stopline.experiments.plots.sumo import (
+from stopline.experiments.plots.case_one import (
     plot_sd_with_sumo,
     plot_total_delay_with_sumo,
     plot_undelayed_errors,
@@ -58,7 +58,6 @@ def sumo(context: Context) -> Iterator[Part]:
         shown=compared.assign(
             **{key: compared[key].map(percent) for key in ("gap", "low", "high")}
         ),
-        folded=True,
     )
     yield from _undelayed(own, equal)
 
@@ -122,7 +121,6 @@ def _figures(
             f"SUMO's {METRICS[metric].heading}. {name}.csv has each road and metric.",
             replace(experiment.long, points=points).table(),
             shown=runs.main_rows(points, metric),
-            folded=True,
         )
 
 
@@ -156,5 +154,4 @@ def _undelayed(context: Context, pair: Pair) -> Iterator[Part]:
         "its difference from our simulator's on the same arrivals, added to a long run of ours.",
         shares,
         shown=shares.drop(columns=["error_low", "error_high"]).assign(error=errors),
-        folded=True,
     )

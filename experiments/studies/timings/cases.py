@@ -1,6 +1,7 @@
 """The intersections of case studies 2 and 3, in the paper's terms."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from stopline.core import Approach, Phase, Scenario
 from stopline.theory import Timing
@@ -24,23 +25,16 @@ def two_roads(
     name: str = "",
 ) -> Scenario:
     """Approach "1" runs in phase "1", so its red is the split of phase "2"."""
-    return Scenario(
-        name=name,
-        phases=tuple(
-            Phase(name=str(road + 1), split=60, loss=loss, min_split=min_reds[1 - road])
-            for road in (0, 1)
-        ),
-        approaches=tuple(
-            Approach(
-                name=str(road + 1),
-                phase=(str(road + 1),),
-                flow=flows[road],
-                saturation_flow=saturation_flows[road],
-                length=lengths[road],
-            )
-            for road in (0, 1)
-        ),
-    )
+    phases, approaches = [], []
+    for at, road in enumerate(("1", "2")):
+        phases.append(Phase(name=road, split=60, loss=loss, min_split=min_reds[1 - at]))
+        link: dict[str, Any] = {
+            "flow": flows[at],
+            "saturation_flow": saturation_flows[at],
+            "length": lengths[at],
+        }
+        approaches.append(Approach(name=road, phase=(road,), **link))
+    return Scenario(name=name, phases=tuple(phases), approaches=tuple(approaches))
 
 
 def case_two(scenario: str, loss: float, min_reds: Pair = (20, 20)) -> Scenario:

@@ -1,7 +1,5 @@
 """Figs. 10-12: the objectives of case studies 2 and 3 over their feasible sets."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -14,58 +12,16 @@ from stopline.experiments.plots.timings import (
 )
 from stopline.experiments.report import Block, Picture, Table
 from stopline.experiments.studies.context import Context
-from stopline.experiments.studies.timings.cases import (
-    SCENARIOS,
-    case_three,
-    case_two,
-    reds,
-)
+from stopline.experiments.studies.timings.cases import SCENARIOS, case_three, case_two, reds
 from stopline.theory import Timing, optimize
 from stopline.theory.timing.section import Section
 
 _POINTS = 21
 
 
-def fig10(context: Context) -> Iterator[Block]:
-    """Variance of delay over the feasible set of case study 2."""
-    figure, points = _contours_and_surfaces()
-    yield Picture(
-        "fig10",
-        "Fig. 10. Variance of delay in s² over the feasible reds of case study 2, with losses of "
-        "10 s and minimum reds of 20 s. R₁ and R₂ are the two roads' reds. At the point R*, both "
-        "roads are at capacity.",
-        figure,
-    )
-    yield Table("fig10", "The points of Fig. 10, in s.", points, folded=True)
-
-
-def fig11(context: Context) -> Iterator[Block]:
-    """Variance of delay against one red, with the other held."""
-    figure, curves = _one_red_held()
-    yield Picture(
-        "fig11",
-        "Fig. 11. Variance of delay in case study 2 over the feasible range of one red, with the "
-        "other held. Losses are 5 s and minimum reds 10 s.",
-        figure,
-    )
-    yield Table("fig11", "The curves of Fig. 11. Reds are in s.", curves, folded=True)
-
-
-def fig12(context: Context) -> Iterator[Block]:
-    """Variance and the two spillback indices at Webster's cycle."""
-    figure, curves = _fixed_cycle()
-    yield Picture(
-        "fig12",
-        "Fig. 12. Variance of delay (Eq. 17) and the two indices of spillback (Eqs. 21 and 22) "
-        "over the feasible reds of case study 3. The star is each one's optimum. A full link makes "
-        "the first index infinite.",
-        figure,
-    )
-    yield Table("fig12", "The curves of Fig. 12. Reds are in s.", curves, folded=True)
-
-
 @styled()
-def _contours_and_surfaces() -> tuple[Figure, pd.DataFrame]:
+def fig10(context: Context) -> list[Block]:
+    """Variance of delay over the feasible set of case study 2."""
     figure = Figure(figsize=(style.PAGE_WIDTH, 8.0), layout="constrained")
     rows = []
     for row, name in enumerate(SCENARIOS):
@@ -82,11 +38,21 @@ def _contours_and_surfaces() -> tuple[Figure, pd.DataFrame]:
         points = {"R*": corner, "least total delay": quickest, "least variance": reds(fairest)}
         rows += [(name, point, *at) for point, at in points.items()]
     style.shared_legend(figure)
-    return figure, pd.DataFrame(rows, columns=["scenario", "point", "R1", "R2"])
+    caption = (
+        "Fig. 10. Variance of delay in s² over the feasible reds of case study 2, with losses of "
+        "10 s and minimum reds of 20 s. R₁ and R₂ are the two roads' reds. At the point R*, both "
+        "roads are at capacity."
+    )
+    table = pd.DataFrame(rows, columns=["scenario", "point", "R1", "R2"])
+    return [
+        Picture("fig10", caption, figure),
+        Table("fig10", "The points of Fig. 10, in s.", table),
+    ]
 
 
 @styled()
-def _one_red_held() -> tuple[Figure, pd.DataFrame]:
+def fig11(context: Context) -> list[Block]:
+    """Variance of delay against one red, with the other held."""
     figure, panels = new_figure(2, 3, height=4.6)
     curves = []
     for column, name in enumerate(SCENARIOS):
@@ -99,11 +65,16 @@ def _one_red_held() -> tuple[Figure, pd.DataFrame]:
                 _curve(name, fairest, Section.line(fairest, varied).holding(h)) for h in held
             ]
         panels[column].set_title(f"Scenario ({name})")
-    return figure, pd.concat(curves, ignore_index=True)
+    caption = (
+        "Fig. 11. Variance of delay in case study 2 over the feasible range of one red, with the "
+        "other held. Losses are 5 s and minimum reds 10 s."
+    )
+    return [Picture("fig11", caption, figure), _table(11, curves)]
 
 
 @styled()
-def _fixed_cycle() -> tuple[Figure, pd.DataFrame]:
+def fig12(context: Context) -> list[Block]:
+    """Variance and the two spillback indices at Webster's cycle."""
     figure, panels = new_figure(3, 3, height=6.0)
     curves = []
     for row, name in enumerate(SCENARIOS):
@@ -112,7 +83,17 @@ def _fixed_cycle() -> tuple[Figure, pd.DataFrame]:
             plot_objective(timing, "2", axes=panels[3 * row + column])
             curves.append(_curve(name, timing, Section.line(timing, "2")))
         panels[3 * row].set_title(f"Scenario ({name}), C = {timing.cycle:.1f} s")
-    return figure, pd.concat(curves, ignore_index=True)
+    caption = (
+        "Fig. 12. Variance of delay (Eq. 17) and the two indices of spillback (Eqs. 21 and 22) "
+        "over the feasible reds of case study 3. The star is each one's optimum. A full link makes "
+        "the first index infinite."
+    )
+    return [Picture("fig12", caption, figure), _table(12, curves)]
+
+
+def _table(number: int, curves: list[pd.DataFrame]) -> Table:
+    caption = f"The curves of Fig. {number}. Reds are in s."
+    return Table(f"fig{number}", caption, pd.concat(curves, ignore_index=True))
 
 
 def _curve(scenario: str, timing: Timing, line: Section) -> pd.DataFrame:

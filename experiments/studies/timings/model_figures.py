@@ -1,6 +1,6 @@
 """Figs. 1-6. The paper sketches them; here they are computed, for intersections that fit each."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -19,6 +19,7 @@ from stopline.experiments.studies.timings.cases import case_three, reds, two_roa
 from stopline.theory import LaneGroup, ShockWaves, Timing, optimize, predict
 from stopline.theory.timing.section import Section
 
+_EQUATIONS = {"capacity": " (5)", "spillback": " (8)", "min_split": " (11)"}  # of the paper
 # A title, the flows in veh/h, the loss and the minimum reds in s.
 _Panel = tuple[str, tuple[int, int], int, tuple[int, int]]
 _FIG3: list[_Panel] = [
@@ -72,9 +73,8 @@ def fig2(context: Context) -> list[Block]:
         panels[0].set_title("(a) Approach 2")
         for letter, scope, panel in zip("bcd", ("1", "2", "intersection"), panels[1:], strict=True):
             plot_predicted_density(scenario, scope, axes=panel)
-            panel.set_title(
-                f"({letter}) {'Intersection' if letter == 'd' else f'Approach {scope}'}"
-            )
+            title = "Intersection" if letter == "d" else f"Approach {scope}"
+            panel.set_title(f"({letter}) {title}")
             panel.set_xlim(-3, 1.05 * longer)
         style.shared_legend(figure)
     return _blocks(
@@ -157,26 +157,23 @@ def _blocks(
 ) -> list[Block]:
     name = f"fig{number}"
     units = "s, m and m/s" if "tail_speed" in rows else "s and veh/h" if "flow_1" in rows else "s"
-    return [
-        Picture(name, f"Fig. {number}. {caption}", figure),
-        Table(name, f"The numbers of Fig. {number}, in {units}.", rows, folded=True),
-    ]
+    table = Table(name, f"The numbers of Fig. {number}, in {units}.", rows)
+    return [Picture(name, f"Fig. {number}. {caption}", figure), table]
 
 
 def _densities(scenario: Scenario) -> pd.DataFrame:
-    def blocks() -> Iterator[tuple[str, float, float, float]]:
-        for scope, stats in predict(scenario).scopes.items():
-            if law := stats.distribution:
-                yield scope, 0.0, 0.0, law.atom
-                for index, mass in enumerate(law.masses):
-                    yield scope, law.edges[index], law.edges[index + 1], mass
-
-    return pd.DataFrame(blocks(), columns=["scope", "delay_from", "delay_to", "probability"])
+    rows = [
+        (scope, *step)
+        for scope, stats in predict(scenario).scopes.items()
+        if (law := stats.distribution)
+        for step in zip([0.0, *law.edges[:-1]], law.edges, [law.atom, *law.masses], strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["scope", "delay_from", "delay_to", "probability"])
 
 
 def _point(timing: Timing) -> dict[str, object]:
     first, second = reds(timing)
-    binding = "; ".join(map(str, timing.binding))
+    binding = "; ".join(f"{limit}{_EQUATIONS.get(limit.kind, '')}" for limit in timing.binding)
     return {"R1": first, "R2": second, timing.objective_name: timing.objective, "binding": binding}
 
 
