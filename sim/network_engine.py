@@ -47,8 +47,8 @@ class LinesEngine(NetworkEngine):
     """An engine with Stopline's own drivers, which moves them along the lines of a `Layout`.
 
     A replication goes on until every vehicle that entered before the end of the measured period
-    has left, the time `closing` has passed, and no measured cycle's queue is still growing. It
-    looks at the queues once in each `longest_cycle`. If it runs out of events first, it is locked.
+    has left, the time `closing` has passed, and no measured cycle's queue is still growing.
+    If it runs out of events while such a vehicle is left, it is locked.
     """
 
     supports = OWN_DRIVER_FEATURES | {
@@ -79,6 +79,11 @@ class LinesEngine(NetworkEngine):
         """Return what counts a run's crossings, and what makes its rows if they are wanted."""
         rows = TripRows(self.layout, sink, trajectories=self.job.trajectories) if sink else None
         return Recorder(self.job.streets, groups), rows
+
+    def next_look(self, last: float, now: float) -> float:
+        """Return when to look at the queues again. Long ones cost more, so looks grow rarer."""
+        late = max(last, now)
+        return late + max(self.longest_cycle, (late - self.closing) / 8)
 
     def green_after(self, line: Line, time: float) -> float:
         """Return the measured green that a lane loses if a gridlock holds it from `time` on."""

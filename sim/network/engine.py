@@ -76,8 +76,9 @@ class _Run:
                 self._hand_on(self._open_cycles())
                 self._make_room()
             else:
-                self.cursor["until"] = max(self.cursor["until"], self.cursor["now"])
-                self.cursor["until"] += self.engine.longest_cycle
+                self.cursor["until"] = self.engine.next_look(
+                    self.cursor["until"], self.cursor["now"]
+                )
             status = advance(self.world, False)
         self._hand_on(None)
         self._end_queues()

@@ -53,7 +53,7 @@ class SimPyNetworkEngine(LinesEngine):
             if traffic.awaited or env.peek() < tick_of(until, traffic.bits):
                 env.step()
             elif self._queues_grow(traffic):
-                until = max(until, traffic.now) + self.longest_cycle
+                until = self.next_look(until, traffic.now)
             else:
                 break
         return traffic
