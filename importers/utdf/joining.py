@@ -16,13 +16,12 @@ from stopline.core.network.model import Network
 from stopline.core.text import listing, some
 from stopline.importers.finishing import with_start_up_notes
 from stopline.importers.utdf.balance import LinkCounts
-from stopline.importers.utdf.lanes import LaneGroup, turn_of
+from stopline.importers.utdf.lanes import SHARE_DIGITS, LaneGroup, turn_of
 from stopline.importers.utdf.links import Leg
 from stopline.importers.utdf.routes import main_routes
-from stopline.importers.utdf.signal import HEAVY_VEHICLES, RANDOM_ARRIVALS, Signal
+from stopline.importers.utdf.signal import OF_EVERY_SIGNAL, RANDOM_ARRIVALS, Signal
 from stopline.importers.utdf.warmup import warmup_minutes
 
-_DIGITS = 4  # of a share
 _OTHER_LENGTH = 0.1
 _LONGEST_M = 10**6
 _TOP = """A Synchro network. Each signal is named by its node's number.
@@ -64,7 +63,10 @@ def join(
     routes = main_routes(legs, network.moves)
     streets = Counter(leg.road.street for leg in legs if leg.road.street and leg.feeders)
     title = listing(street for street, _ in streets.most_common(2)) or "Synchro network"
-    run = replace(network.run, warmup_minutes=warmup_minutes(network))
+    first = next(iter(signals.values()))
+    run = replace(first.scenario.run, warmup_minutes=warmup_minutes(network))
+    if "run.minutes" in first.comments:
+        comments["run.minutes"] = first.comments["run.minutes"]
     comments["run.warmup_minutes"] = "for traffic from the entries to fill the network"
     network = replace(network, name=title, routes=tuple(routes), run=run)
     if routes:
@@ -111,16 +113,6 @@ def _link(leg: Leg, name: str, comments: dict[str, str]) -> parts.Link | None:
     )
 
 
-def _turn_shares(group: LaneGroup) -> dict[str, float]:
-    """Return the rounded share of each turn that some of a group's vehicles make. They add to 1."""
-    shares: dict[str, float] = {}
-    for movement, share in group.shares.items():
-        shares[turn_of(movement)] = shares.get(turn_of(movement), 0.0) + share
-    *smaller, largest = sorted(shares, key=shares.__getitem__)
-    rounded = {turn: max(round(shares[turn], _DIGITS), 10**-_DIGITS) for turn in smaller}
-    return rounded | {largest: round(1 - sum(rounded.values()), _DIGITS)}
-
-
 def _origins(leg: Leg) -> dict[str, float]:
     """Return a link's `from`. Shares are rounded down, so that a turn's never add to over 1."""
     origins: dict[str, float] = {}
@@ -130,7 +122,7 @@ def _origins(leg: Leg) -> dict[str, float]:
         name = each.leg.name_of(each.group) + (f".{turn}" if len(alike) < len(shares) else "")
         part = shares[each.movement] / sum(shares[movement] for movement in alike)
         origins[name] = origins.get(name, 0.0) + part * each.share
-    scale = 10**_DIGITS
+    scale = 10**SHARE_DIGITS
     return {name: math.floor(share * scale + 1e-6) / scale for name, share in origins.items()}
 
 
@@ -142,7 +134,7 @@ def _approach(
     comments: dict[str, str],
 ) -> Approach:
     """Give a lane group its turning shares, its side, and the length and speed of its link."""
-    where, turns = f"signal.{leg.signal}.approach.{group.name}.", _turn_shares(group)
+    where, turns = f"signal.{leg.signal}.approach.{group.name}.", group.turn_shares
     changes: dict[str, Any] = {f"{turn}_share": turns.get(turn, 0.0) for turn in ("left", "right")}
     if group.bay:
         # If every group is a bay, the longest stands in line with the road.
@@ -165,13 +157,14 @@ def _signal(
 ) -> parts.Signal:
     scenario, where = signal.scenario, f"signal.{name}"
     for key, comment in signal.comments.items():
-        comments.setdefault(f"{where}.{key}", comment)
+        if not key.startswith("run."):
+            comments.setdefault(f"{where}.{key}", comment)
     comments[where] = f"{scenario.name} ({signal.control}, with a cycle of {scenario.cycle:g} s)"
     scenario = replace(
         scenario,
         name=name,
         approaches=tuple(approaches[f"{name}.{each.name}"] for each in scenario.approaches),
-        notes=tuple(n for n in scenario.notes if n not in (RANDOM_ARRIVALS, HEAVY_VEHICLES)),
+        notes=tuple(n for n in scenario.notes if n not in (RANDOM_ARRIVALS, *OF_EVERY_SIGNAL)),
     )
     return parts.Signal(name=name, scenario=scenario, offset=signal.offset or 0.0)
 
@@ -181,7 +174,8 @@ def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:
         "Assumed: traffic enters the network at random. Every lane group has the file's flow, and "
         "what its link does not account for enters or leaves in mid-block."
     )
-    yield HEAVY_VEHICLES
+    first = next(iter(signals.values()))
+    yield from (note for note in first.scenario.notes if note in OF_EVERY_SIGNAL)
     fed = [leg for leg in legs if leg.feeders]
     if passed := [road.end for leg in fed for each in leg.feeders for road in each.roads[:-1]]:
         yield (
@@ -199,12 +193,13 @@ def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:
             f"Roads of different lengths merge before {some(merges)}. All their traffic takes the "
             "length of the busiest, so the platoons from the others come early or late."
         )
-    if any("coordinated" in signal.control for signal in signals.values()):
+    fixed = {name: each for name, each in signals.items() if each.scenario.control == "fixed"}
+    if any("coordinated" in signal.control for signal in fixed.values()):
         yield (
             "Actuated signals run at their full splits, so their main streets never return to "
             "green early. Offsets that rely on an early return look worse here than they are."
         )
-    if free := [name for name, signal in signals.items() if signal.control == "actuated"]:
+    if free := [name for name, signal in fixed.items() if signal.control == "actuated"]:
         yield (
             f"There is no coordination at signal {some(free)}. The cycle and the offset are fixed "
             "here, but vary in the street."

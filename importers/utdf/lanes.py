@@ -9,11 +9,14 @@ from stopline.importers.utdf.records import Records
 _TURNS = ("U", "L2", "L", "T", "R", "R2")  # from left to right
 MOVEMENT = re.compile(rf"(NB|SB|EB|WB|NE|NW|SE|SW)({'|'.join(_TURNS)})")
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
+HEADINGS = {"NB": 0, "NE": 45, "EB": 90, "SE": 135, "SB": 180, "SW": 225, "WB": 270, "NW": 315}
+_TURN_ANGLES = {"U": 180, "L2": -135, "L": -90, "T": 0, "R": 90, "R2": 135}
+WIDEST_MISS = 45  # degrees between where a movement points and the road that it takes
+SHARE_DIGITS = 4
 _SHARES_LEFT, _SHARES_RIGHT = 1, 2
 _FREE = "-1"
 _LEAST_PHF = 0.1
 _LEAST_GROWTH = 10
-_USUAL_IDEAL_FLOW = 1900.0
 
 
 @dataclass(kw_only=True)
@@ -22,6 +25,7 @@ class LaneGroup:
 
     Its saturation flows are for all its lanes together. `demand` has the flow that each movement
     puts into its lanes, from the volumes. `bay` is its Storage, if all its lanes are a bay.
+    `uncounted` has the phases that serve one of its turns alone, which a shared lane cannot use.
     """
 
     name: str
@@ -33,6 +37,9 @@ class LaneGroup:
     permitted_saturation_flow: float = 0.0
     protected: list[str] = field(default_factory=list)
     permitted: list[str] = field(default_factory=list)
+    uncounted: list[str] = field(default_factory=list)
+    yields_to: list[str] = field(default_factory=list)
+    right_on_red: list[str] = field(default_factory=list)
     free_flowing: bool = False
     bay: float | None = None
     lost_time: float | None = None
@@ -54,6 +61,20 @@ class LaneGroup:
         return shares or {self.name: 1.0}
 
     @property
+    def turn_shares(self) -> dict[str, float]:
+        """The rounded share of each turn that some of its vehicles make. They add up to 1."""
+        shares: dict[str, float] = {}
+        for movement, share in self.shares.items():
+            shares[turn_of(movement)] = shares.get(turn_of(movement), 0.0) + share
+        *smaller, largest = sorted(shares, key=shares.__getitem__)
+        rounded = {t: max(round(shares[t], SHARE_DIGITS), 10**-SHARE_DIGITS) for t in smaller}
+        return rounded | {largest: round(1 - sum(rounded.values()), SHARE_DIGITS)}
+
+    def makes(self, turn: str) -> bool:
+        """Tell whether its lanes carry this turn: "left", "through" or "right"."""
+        return turn in map(turn_of, self.movements)
+
+    @property
     def place(self) -> int:
         """Its position across the approach, counted from the left."""
         return _TURNS.index(self.name[2:])
@@ -62,6 +83,15 @@ class LaneGroup:
 def turn_of(movement: str) -> str:
     """Return "left", "through" or "right". A U-turn counts as a left turn."""
     return {"T": "through", "R": "right"}.get(movement[2], "left")
+
+
+def heading_after(movement: str) -> float:
+    """Return where a movement points as it leaves, in degrees clockwise from north."""
+    return HEADINGS[movement[:2]] + _TURN_ANGLES[movement[2:]]
+
+
+def angle_between(one: float, other: float) -> float:
+    return abs((one - other + 180) % 360 - 180)
 
 
 def of_approach(links: Records, lanes: Records, name: str, direction: str) -> float | None:
@@ -83,21 +113,10 @@ def lane_groups(lanes: Records, phases: set[str], warnings: list[Notice]) -> lis
         for group in _groups_of_direction(lanes, movements, warnings):
             _set_service(group, lanes, phases, warnings)
             if group.phases or group.free_flowing:
-                _set_saturation_flows(group, lanes)
                 groups.append(group)
             elif group.flow:
                 text = f"No phase serves {group.name}, so its {group.flow:g} veh/h are left out."
                 warnings.append(Notice(text, "unserved-traffic", scope=group.name, size=group.flow))
-    if guessed := [g.name for g in groups if g.flow and not lanes.number("SatFlow", g.name)]:
-        text = f"There is no SatFlow for {', '.join(guessed)}, so the ideal one is used."
-        warnings.append(Notice(text, "saturation-flow-assumed"))
-    yielding = (g.name for g in groups if g.flow and g.permitted and g.name not in guessed)
-    if full := [name for name in yielding if not lanes.number("SatFlowPerm", name)]:
-        text = (
-            f"There is no SatFlowPerm for {', '.join(full)}, so a permitted green has the full "
-            "saturation flow."
-        )
-        warnings.append(Notice(text, "permitted-saturation-flow-assumed"))
     return groups
 
 
@@ -201,6 +220,16 @@ def _about_volumes(lanes: Records, group: LaneGroup) -> list[str]:
     return notes
 
 
+def phases_in_use(lanes: Records) -> set[str]:
+    """Name the phases that serve traffic at a node. Cells that cannot be read are passed over."""
+    found = set()
+    for movement in filter(MOVEMENT.fullmatch, lanes.filled("Lanes")):
+        if any(lanes.number_or_none(name, movement) for name in ("Volume", "Lane Group Flow")):
+            for stem in ("Phase", "PermPhase"):
+                found |= {str(lanes.code(record, movement)) for record in lanes.numbered(stem)}
+    return found
+
+
 def _phases_of(lanes: Records, stem: str, movement: str) -> list[str]:
     numbers = (lanes.whole(record, movement, least=-1) for record in lanes.numbered(stem))
     return list(dict.fromkeys(str(number) for number in numbers if number))
@@ -232,29 +261,7 @@ def _set_service(group: LaneGroup, lanes: Records, timed: set[str], warnings: li
     group.permitted = [phase for phase in served if phase not in group.protected]
     for name, (own, in_gaps) in service.items():
         if extra := [each for each in own + in_gaps if each in timed and each not in served]:
+            group.uncounted += extra
             group.notes.append(
                 f"Phase {extra[0]} is not counted: it serves {name} alone, in a shared lane."
             )
-
-
-def _set_saturation_flows(group: LaneGroup, lanes: Records) -> None:
-    full, permitted = lanes.number("SatFlow", group.name), lanes.number("SatFlowPerm", group.name)
-    if not full:
-        ideal = lanes.number("IdealFlow", group.name) or _USUAL_IDEAL_FLOW
-        full = ideal * group.lanes
-        group.notes.append(
-            f"Assumed: the saturation flow is the ideal {ideal:g} veh/h per lane, as the file has "
-            "no SatFlow."
-        )
-    if group.permitted and not permitted:
-        group.notes.append(
-            "Assumed: the permitted green has the full saturation flow, as the file has no "
-            "SatFlowPerm. That overstates the capacity of a turn that yields."
-        )
-    elif group.permitted and permitted and permitted > full:
-        if group.protected:
-            group.notes.append(f"SatFlowPerm ({permitted:g} veh/h) is lowered to SatFlow.")
-        else:
-            full = permitted
-    group.saturation_flow = full
-    group.permitted_saturation_flow = min(permitted or full, full)

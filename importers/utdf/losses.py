@@ -11,13 +11,14 @@ _SAME_S = 0.05
 
 
 def with_losses(
-    phases: Sequence[Phase], groups: Sequence[LaneGroup]
+    phases: Sequence[Phase], groups: Sequence[LaneGroup], *, mend: bool
 ) -> tuple[list[Phase], dict[str, str]]:
     """Return the phases with their losses, and the lane group from which each loss comes.
 
     A group's lost time is that of its first phase. Of the groups that have a phase as their first,
     those whose green ends with it count, and of them the most heavily loaded, as an error there
     would cost most. A phase that is nobody's first takes it from a group whose green it ends.
+    With `mend`, a phase keeps its own loss where a lost time would leave it no green.
     """
     spans = phase_spans(phases)
     cycle = max(span.end for span in spans.values())
@@ -37,7 +38,8 @@ def with_losses(
         if ranks:
             source = ranks[max(ranks)]
             loss = min(max(source.lost_time or 0.0, 0.0), phase.split)
-            phase, sources[phase.name] = replace(phase, loss=loss), source.name
+            if not (mend and phase.loss < loss == phase.split):
+                phase, sources[phase.name] = replace(phase, loss=loss), source.name
         chosen.append(phase)
     return chosen, sources
 

@@ -89,6 +89,7 @@ def import_utdf(
     values: Mapping[str, Any] | None = None,
     units: str | None = None,
     network: bool = False,
+    as_fixed: bool = False,
 ) -> UtdfImport:
     """Make a scenario for each signal of a Synchro network, or one network of them all.
 
@@ -108,6 +109,10 @@ def import_utdf(
     network : bool, optional
         Join the signals into one network, with their offsets, links, turning shares and bays, and
         with routes along the busiest streets. It is the result's `network`.
+    as_fixed : bool, optional
+        Run every signal as a fixed plan at its full splits, for 30 minutes, with permitted turns at
+        a lower saturation flow and no right turns on red. By default a signal gets the controller
+        that the file describes, its turns wait for gaps, and the peak 15 minutes are run.
 
     Returns
     -------
@@ -132,7 +137,8 @@ def import_utdf(
         raise InputError("no UTDF file is named. Give one.")
     units = option("units", one_of(*UNITS), units)
     warnings: list[Notice] = []
-    files = {label: Source(utdf, units) for label, utdf in read_networks(given, warnings).items()}
+    networks = read_networks(given, warnings)
+    files = {label: Source(utdf, units, as_fixed=True) for label, utdf in networks.items()}
     names = _names(files, intersections)
     if network and (count := sum(map(len, names.values()))) > limits.MAX_IN_NETWORK["signal"]:
         raise InputError(

@@ -62,6 +62,11 @@ def read_offset(
     return offset, "s: from Start in [Phases]"
 
 
+def reference_phases(code: int | None) -> list[str]:
+    """Name the one or two phases in a `Reference Phase`, in which 206 stands for 2 and 6."""
+    return [str(number) for number in divmod(code or _USUAL_REFERENCE, 100) if number]
+
+
 def with_exact_cycle(scenario: Scenario, timing: Records) -> Scenario:
     """Give the last phases what rounding took from the cycle, as the offset would drift without."""
     lack = round(timing.needed("Cycle Length") - scenario.cycle, 6)
@@ -107,8 +112,7 @@ def _from_start_times(scenario: Scenario, phases: Records) -> float | None:
 def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Reference | None:
     stated, point = timing.number("Offset", least=-scenario.cycle), timing.whole("Referenced To")
     columns = _columns(scenario, phases)
-    numbers = divmod(timing.whole("Reference Phase") or _USUAL_REFERENCE, 100)
-    names = [str(number) for number in numbers if str(number) in columns]
+    names = [name for name in reference_phases(timing.whole("Reference Phase")) if name in columns]
     point = point or _LAST_GREEN
     if stated is None or not names or point >= len(_POINTS):
         return None

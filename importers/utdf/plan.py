@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from stopline.core import InputError, Phase
+from stopline.core import InputError, Phase, limits
 from stopline.core.greens import phase_spans
 from stopline.importers.utdf.records import Records
 
 _ROUNDING_S = 0.15  # the file's times are in tenths
+_MENDED_GREEN_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -15,16 +16,24 @@ class Plan:
     """A timing plan. Each phase's `loss` is its yellow and all-red, until a LostTime replaces it.
 
     `parts` gives, for each of the file's phases, the phases that stand for it. There are two where
-    a ring is offset, so that a phase runs over the end of the cycle.
+    a ring is offset, so that a phase runs over the end of the cycle. `columns` gives its column
+    in [Phases], and `clearances` its yellow and all-red in s.
     """
 
     phases: tuple[Phase, ...]
     parts: dict[str, tuple[str, ...]]
     comments: dict[str, str]
     notes: tuple[str, ...]
+    columns: dict[str, str]
+    clearances: dict[str, tuple[float, float]]
+
+    @property
+    def has_offset_rings(self) -> bool:
+        return any(len(parts) > 1 for parts in self.parts.values())
 
 
-def read_plan(timing: Records, phases: Records) -> Plan:
+def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
+    """Read a plan. If a split cannot hold its yellow and all-red, `mend` shortens them."""
     cycle = timing.needed("Cycle Length")
     if not cycle:
         raise timing.error("Cycle Length", "DATA", "is 0. Give the signal a timing plan.")
@@ -39,13 +48,23 @@ def read_plan(timing: Records, phases: Records) -> Plan:
     if len(columns) > 1 and starts == ends and set(starts.values()) == {0}:
         starts = ends = {}  # Some programs write zeros for times that they do not know.
     has_times = len(starts) == len(ends) == len(columns)
-    listed = [_phase(phases, column, cycle, has_times) for column in columns]
-    comments = {}
-    for phase, column in zip(listed, columns, strict=True):
-        yellow, red = phases.needed("Yellow", column), phases.needed("AllRed", column)
-        green = round(phase.split - yellow - red, 3)
+    listed, comments, clearances, notes = [], {}, {}, []
+    for column in columns:
+        split = _split(phases, column, cycle, has_times)
+        yellow, red = stated = phases.needed("Yellow", column), phases.needed("AllRed", column)
+        if round(split - yellow - red, 3) < 0:
+            problem = f"a split of {split:g} s is shorter than its yellow and all-red."
+            if not mend or split <= 0:
+                raise phases.error("End", column, f"{problem} Correct it.")
+            room = round(split - min(_MENDED_GREEN_S, split / 2), 3)
+            yellow, red = min(yellow, room), round(room - min(yellow, room), 3)
+            notes.append(
+                f"Phase {int(column[1:])}: {problem} They are cut from {sum(stated):g} s to "
+                f"{room:g} s."
+            )
+        listed.append(phase := _phase(phases, column, split, yellow + red))
+        green, clearances[phase.name] = round(split - yellow - red, 3), (yellow, red)
         comments[phase.name] = f"s: green {green:g} + yellow {yellow:g} + all-red {red:g}"
-    notes = []
     if not has_times:
         lack = "some of Start and End are blank" if starts or ends else "there is no Start or End"
         notes.append(f"Assumed: each split is MaxGreen + Yellow + AllRed, as {lack}.")
@@ -77,13 +96,19 @@ def read_plan(timing: Records, phases: Records) -> Plan:
                 f"Phase {name} runs over the end of the cycle, so it is written as {name} and "
                 f"{last}. `optimize` does not hold their sum to its minimum split."
             )
-    return Plan(tuple(listed), parts, comments, tuple(notes))
+    named = {str(int(column[1:])): column for column in columns}
+    return Plan(tuple(listed), parts, comments, tuple(notes), named, clearances)
 
 
 def _is_used(phases: Records, column: str) -> bool:
     """Tell whether a phase runs. Some programs write zeros for one that is switched off."""
     times = {phases.number("Start", column), phases.number("End", column)} - {None}
-    return bool(phases.number("MaxGreen", column)) or len(times) == 2
+    return bool(_max_green(phases, column)) or len(times) == 2
+
+
+def _max_green(phases: Records, column: str) -> float:
+    """Read a MaxGreen. Synchro writes a negative one if the split is less than the clearance."""
+    return phases.number("MaxGreen", column, least=-limits.MAX_CYCLE_S) or 0.0
 
 
 def _times(phases: Records, record: str, columns: list[str]) -> dict[str, float]:
@@ -97,21 +122,17 @@ def _place(phases: Records, column: str) -> int:
     return code
 
 
-def _phase(phases: Records, column: str, cycle: float, has_times: bool) -> Phase:
-    clearance = phases.needed("Yellow", column) + phases.needed("AllRed", column)
+def _split(phases: Records, column: str, cycle: float, has_times: bool) -> float:
     if has_times:
         split = round(phases.needed("End", column) - phases.needed("Start", column), 3) % cycle
-        split = split or cycle
-    else:
-        split = phases.needed("MaxGreen", column) + clearance
-    if round(split - clearance, 3) < 0:
-        raise phases.error(
-            "End",
-            column,
-            f"a split of {split:g} s is shorter than its yellow and all-red. Correct it.",
-        )
+        return split or cycle
+    clearance = phases.needed("Yellow", column) + phases.needed("AllRed", column)
+    return _max_green(phases, column) + clearance
+
+
+def _phase(phases: Records, column: str, split: float, clearance: float) -> Phase:
     least = phases.number("MinSplit", column)
-    if least is None and (green := phases.number("MinGreen", column)):
+    if least is None and (green := phases.number_or_none("MinGreen", column) or 0) > 0:
         least = round(green + clearance, 3)
     code = _place(phases, column)
     return Phase(

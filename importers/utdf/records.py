@@ -23,14 +23,16 @@ EXPORT = "In Synchro, write the network as one combined UTDF file (CSV)."
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]{1,2})?")
 _NO_VALUE = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan"}
 _USED = {
-    "Network": "metric|vehlength",
+    "Network": "metric|vehlength|criticalgap|followuptime",
     "Nodes": "",
     "Links": "upid|name|distance|speed",
     "Lanes": r"lanes|shared|storage|stlanes|speed|distance|(perm)?phase\d+|losttime|idealflow"
     "|satflow(perm)?|allowrtor|volume|phf|growth|trafficinsharedlane|lanegroupflow|width"
-    "|upnode|destnode",
+    "|upnode|destnode|(first|last)detect|numdetects"
+    r"|detect(phase|pos|size|delay|extend|queue)\d+",
     "Timeplans": r"controltype|cyclelength|node\d+|offset|referencedto|referencephase",
-    "Phases": "brp|mingreen|maxgreen|yellow|allred|minsplit|start|end|dontwalk",
+    "Phases": "brp|mingreen|maxgreen|yellow|allred|minsplit|start|end|walk|dontwalk|pedcalls"
+    "|vehext|mingap|timebeforereduce|timetoreduce|recall|dualentry|inhibitmax|actgreen",
 }
 _READ_AS_TEXT = ("name", "width", "upid", "upnode", "destnode")
 
@@ -98,6 +100,17 @@ class Records:
             fix = f"Give a number from {least:g} to {_LARGEST:,}."
             raise self.error(name, column, f"'{cell_text(cell)}' cannot be used. {fix}")
         return value
+
+    def number_or_none(self, name: str, column: str = "DATA") -> float | None:
+        """Read a number of either sign. Return None for anything else, and raise no error."""
+        try:
+            return self.number(name, column, least=-_LARGEST)
+        except InputError:
+            return None
+
+    def is_given(self, name: str, column: str = "DATA") -> bool:
+        """Tell whether a cell has anything in it, usable or not."""
+        return column in self.filled(name)
 
     def whole(self, name: str, column: str = "DATA", *, least: int = 0) -> int | None:
         value = self.number(name, column, least=least)

@@ -7,13 +7,18 @@ from typing import NamedTuple
 
 from stopline.core import InputError
 from stopline.core.notices import Notice
-from stopline.importers.utdf.lanes import MOVEMENT, design_flow, of_approach
+from stopline.importers.utdf.lanes import (
+    HEADINGS,
+    MOVEMENT,
+    WIDEST_MISS,
+    angle_between,
+    design_flow,
+    heading_after,
+    of_approach,
+)
 from stopline.importers.utdf.nodes import Units, is_edge
 from stopline.importers.utdf.records import Utdf, node_id
 
-_HEADINGS = {"NB": 0, "NE": 45, "EB": 90, "SE": 135, "SB": 180, "SW": 225, "WB": 270, "NW": 315}
-_TURN_ANGLES = {"U": 180, "L2": -135, "L": -90, "T": 0, "R": 90, "R2": 135}
-_WIDEST_MISS = 45  # degrees between where a movement points and the road that it takes
 _LEAST_SHARE = 0.005  # Smaller branches are not followed, which bounds the work in a street grid.
 
 
@@ -59,16 +64,16 @@ class Roads:
         leaving = self._out_of.get(node, {})
         if end := node_id(self.utdf.of("Lanes", node).text("Dest Node", movement)):
             return leaving.get(end)
-        headings = {end: _HEADINGS[road.direction] for end, road in leaving.items()}
+        headings = {end: HEADINGS[road.direction] for end, road in leaving.items()}
         # A road may bend before its far end, so the approach from there is a better guide.
         for direction, road in self.into[node].items():
-            headings[road.start or direction] = _HEADINGS[direction] + 180
-        aim = _HEADINGS[movement[:2]] + _TURN_ANGLES[movement[2:]]
-        misses = {end: abs((each - aim + 180) % 360 - 180) for end, each in headings.items()}
+            headings[road.start or direction] = HEADINGS[direction] + 180
+        aim = heading_after(movement)
+        misses = {end: angle_between(each, aim) for end, each in headings.items()}
         own = self.into[node].get(movement[:2])
         if own and own.start and movement[2] != "U":
             misses.pop(own.start, None)
-        near = [end for end, miss in misses.items() if miss <= _WIDEST_MISS]
+        near = [end for end, miss in misses.items() if miss <= WIDEST_MISS]
         return leaving.get(min(near, key=misses.__getitem__)) if near else None
 
     def ways(self, first: Road) -> list[Way]:
@@ -129,7 +134,7 @@ def _roads_into(utdf: Utdf, node: str, units: Units) -> Iterator[Road]:
     links, lanes = utdf.of("Links", node), utdf.of("Lanes", node)
     movements = list(filter(MOVEMENT.fullmatch, [*lanes.filled("Up Node"), *lanes.filled("Lanes")]))
     present = {*links.filled("Up ID"), *(movement[:2] for movement in movements)}
-    for direction in (each for each in _HEADINGS if each in present):
+    for direction in (each for each in HEADINGS if each in present):
         starts = [lanes.text("Up Node", each) for each in movements if each[:2] == direction]
         start = next(filter(None, map(node_id, [links.text("Up ID", direction), *starts])), None)
         road = Road(start, node, direction, links.text("Name", direction))

@@ -8,11 +8,15 @@ from typing import Any
 from stopline.core import Approach, InputError, Scenario
 from stopline.core.notices import Notice
 from stopline.importers.finishing import crossing
-from stopline.importers.utdf.lanes import LaneGroup, lane_groups, of_approach
+from stopline.importers.utdf.controller import Controller, detector_keys
+from stopline.importers.utdf.giving_way import giving_way_keys, set_giving_way
+from stopline.importers.utdf.lanes import LaneGroup, lane_groups, of_approach, phases_in_use
 from stopline.importers.utdf.losses import loss_notes, with_losses
 from stopline.importers.utdf.nodes import Units
+from stopline.importers.utdf.offsets import with_exact_cycle
 from stopline.importers.utdf.plan import Plan, read_plan
-from stopline.importers.utdf.records import Records, Utdf
+from stopline.importers.utdf.records import WHOLE_NETWORK, Records, Utdf
+from stopline.importers.utdf.saturation import set_saturation_flows
 
 _CONTROLS: dict[int | None, str] = {
     0: "pretimed",
@@ -20,10 +24,18 @@ _CONTROLS: dict[int | None, str] = {
     2: "actuated",
     3: "actuated and coordinated",
 }
+_UNKNOWN = "possibly actuated"
+_MEAN_SPLIT = "s: ActGreen + yellow + all-red. Only formulas read it"
 RANDOM_ARRIVALS = (
     "Assumed: random arrivals. Offsets and platoons from other signals are not imported."
 )
-HEAVY_VEHICLES = "Heavy vehicles and pedestrians count only through the file's saturation flows."
+_HEAVY_VEHICLES = "Heavy vehicles and pedestrians count only through the file's saturation flows."
+_HELD_UP = (
+    "Heavy vehicles, and pedestrians in the way of turns, count only through the file's "
+    "saturation flows."
+)
+OF_EVERY_SIGNAL = (_HEAVY_VEHICLES, _HELD_UP)
+_PEAK_MINUTES = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,39 +56,61 @@ class Signal:
     groups: Sequence[LaneGroup] = field(default=(), repr=False, compare=False)
 
 
-def read_signal(
-    utdf: Utdf, node: str, controller: str, fellows: Sequence[str], units: Units
-) -> Signal:
-    """Read a signal. `controller` holds its plan, and also runs the nodes in `fellows`."""
-    timing, lanes = utdf.of("Timeplans", controller), utdf.of("Lanes", node)
-    links = utdf.of("Links", node)
+@dataclass(frozen=True)
+class Reading:
+    """How the signals of one file are read. `as_fixed` is explained at `import_utdf`."""
+
+    utdf: Utdf
+    units: Units
+    as_fixed: bool
+    in_network: bool
+
+
+def read_signal(reading: Reading, node: str, holder: str, fellows: Sequence[str]) -> Signal:
+    """Read a signal. The node `holder` has its plan, which also runs the nodes in `fellows`."""
+    utdf, real = reading.utdf, not reading.as_fixed
+    timing, lanes = utdf.of("Timeplans", holder), utdf.of("Lanes", node)
     if not timing.records:
         raise InputError("[Timeplans] has no plan for it, and no other controller lists it.")
     if "Lanes" not in lanes:
         raise InputError("[Lanes] has no lanes for it.")
-    plan = read_plan(timing, utdf.of("Phases", controller))
+    plan = read_plan(timing, utdf.of("Phases", holder), mend=real)
     warnings: list[Notice] = []
-    groups = lane_groups(lanes, set(plan.parts), warnings)
-    if not groups:
-        raise InputError("no phase serves any of its lanes. Give Phase1 or PermPhase1 in [Lanes].")
-    if not any(group.flow for group in groups):
-        warnings.append(Notice("It has no traffic in the file.", "no-traffic"))
-    for group in groups:
-        group.protected = [part for name in group.protected for part in plan.parts[name]]
-        group.permitted = [part for name in group.permitted for part in plan.parts[name]]
-    phases, sources = with_losses(plan.phases, groups)
-    control = _CONTROLS.get(timing.code("Control Type"), "possibly actuated")
+    groups = _groups(lanes, plan, warnings, give_way=real)
+    phases, sources = with_losses(plan.phases, groups, mend=real)
+    control = _CONTROLS.get(timing.code("Control Type"), _UNKNOWN)
+    actuated = real and control not in ("pretimed", _UNKNOWN) and not plan.has_offset_rings
     comments = _phase_comments(plan, sources)
-    streets = crossing(links.text("Name", each.direction) for each in groups)
+    streets = crossing(utdf.of("Links", node).text("Name", each.direction) for each in groups)
     draft = Scenario(
         name=f"{node}: {streets}" if streets else f"Intersection {node}",
         phases=tuple(phases),
-        approaches=tuple(_approach(each, lanes, links, units, comments) for each in groups),
-        notes=(*map(str, warnings), *_notes(plan, control, fellows)),
+        approaches=tuple(_approach(each, reading, node, actuated, comments) for each in groups),
     )
+    if reading.in_network:
+        draft = with_exact_cycle(draft, timing)
+    notes = [*map(str, warnings), RANDOM_ARRIVALS, _HELD_UP if real else _HEAVY_VEHICLES]
+    taken_as_fixed = control != "pretimed" and not actuated
+    if taken_as_fixed:
+        why = ", since its rings are offset" if real and plan.has_offset_rings else ""
+        notes.append(
+            f"The signal is {control}. It is taken as fixed-time, at its full splits{why}."
+        )
+    notes += _plan_notes(plan, fellows)
+    if real:
+        elsewhere = {name for each in fellows for name in phases_in_use(utdf.of("Lanes", each))}
+        controller = Controller(plan, timing, utdf.of("Phases", holder), elsewhere)
+        if actuated:
+            draft = controller.actuated(draft, groups, coordinated="coordinated" in control)
+            comments |= {f"phase.{each.name}.mean_split": _MEAN_SPLIT for each in phases}
+        else:
+            draft = controller.pretimed(draft)
+        notes += controller.notes
+        draft = replace(draft, run=replace(draft.run, minutes=_PEAK_MINUTES))
+        comments["run.minutes"] = "the flows are those of the peak 15 minutes"
     approaches = tuple(
-        _annotated(draft, approach, group, lanes, control)
-        for approach, group in zip(draft.approaches, groups, strict=True)
+        replace(each, notes=tuple(_group_notes(draft, each, group, lanes, taken_as_fixed, real)))
+        for each, group in zip(draft.approaches, groups, strict=True)
     )
     comments[""] = (
         f"Node {node} of a Synchro network: {control}. The file's cycle is {draft.cycle:g} s.\n"
@@ -84,13 +118,30 @@ def read_signal(
     )
     return Signal(
         id=node,
-        scenario=replace(draft, approaches=approaches),
+        scenario=replace(draft, approaches=approaches, notes=tuple(notes)),
         control=control,
         warnings=tuple(warnings),
         comments=comments,
         coordinated="coordinated" in control,
         groups=groups,
     )
+
+
+def _groups(
+    lanes: Records, plan: Plan, warnings: list[Notice], *, give_way: bool
+) -> list[LaneGroup]:
+    groups = lane_groups(lanes, set(plan.parts), warnings)
+    if not groups:
+        raise InputError("no phase serves any of its lanes. Give Phase1 or PermPhase1 in [Lanes].")
+    for group in groups:
+        group.protected = [part for name in group.protected for part in plan.parts[name]]
+        group.permitted = [part for name in group.permitted for part in plan.parts[name]]
+    if give_way:
+        set_giving_way(groups, lanes, plan.phases)
+    set_saturation_flows(groups, lanes, warnings)
+    if not any(group.flow for group in groups):
+        warnings.append(Notice("It has no traffic in the file.", "no-traffic"))
+    return groups
 
 
 def _phase_comments(plan: Plan, sources: Mapping[str, str]) -> dict[str, str]:
@@ -109,11 +160,7 @@ def _phase_comments(plan: Plan, sources: Mapping[str, str]) -> dict[str, str]:
     return comments
 
 
-def _notes(plan: Plan, control: str, fellows: Sequence[str]) -> Iterator[str]:
-    yield RANDOM_ARRIVALS
-    yield HEAVY_VEHICLES
-    if control != "pretimed":
-        yield f"The signal is {control}. It is taken as fixed-time, at its full splits."
+def _plan_notes(plan: Plan, fellows: Sequence[str]) -> Iterator[str]:
     if fellows:
         yield (
             f"Its controller also runs node {', '.join(fellows)}. A timing that is best for this "
@@ -129,8 +176,11 @@ def _notes(plan: Plan, control: str, fellows: Sequence[str]) -> Iterator[str]:
 
 
 def _approach(
-    group: LaneGroup, lanes: Records, links: Records, units: Units, comments: dict[str, str]
+    group: LaneGroup, reading: Reading, node: str, actuated: bool, comments: dict[str, str]
 ) -> Approach:
+    utdf, units = reading.utdf, reading.units
+    lanes, links = utdf.of("Lanes", node), utdf.of("Links", node)
+
     def of_link(name: str) -> float | None:
         return of_approach(links, lanes, name, group.direction)
 
@@ -139,8 +189,8 @@ def _approach(
     comments[where] = " + ".join(group.movements) + (f" on {street}" if street else "")
     comments[f"{where}.flow"] = "veh/h, after the peak hour factor"
     comments[f"{where}.saturation_flow"] = "veh/h per lane"
-    values: dict[str, Any] = {}
-    if group.permitted:
+    values: dict[str, Any] = {"phase": group.protected, "permitted_phase": group.permitted}
+    if group.permitted and not group.yields_to:
         values["permitted_saturation_flow"] = round(
             group.permitted_saturation_flow / group.lanes, 2
         )
@@ -169,10 +219,13 @@ def _approach(
                 f"All its lanes have the link's length, though {in_bay:g} of {group.lanes} is a "
                 f"bay of {bay * units.length:.0f} m."
             )
+    if not reading.as_fixed:
+        values |= giving_way_keys(group, utdf.of("Network", WHOLE_NETWORK))
+    if actuated and not group.free_flowing and (found := detector_keys(group, lanes, units.length)):
+        values |= found
+        comments[f"{where}.detector_length"] = "m, from the first detector to the last"
     return Approach(
         name=group.name,
-        phase=tuple(group.protected),
-        permitted_phase=tuple(group.permitted),
         free_flowing=group.free_flowing,
         flow=group.flow,
         lanes=group.lanes,
@@ -181,18 +234,22 @@ def _approach(
     )
 
 
-def _annotated(
-    scenario: Scenario, approach: Approach, group: LaneGroup, lanes: Records, control: str
-) -> Approach:
-    notes = []
+def _group_notes(
+    scenario: Scenario,
+    approach: Approach,
+    group: LaneGroup,
+    lanes: Records,
+    taken_as_fixed: bool,
+    real: bool,
+) -> Iterator[str]:
     if (approach.permitted_saturation_flow or math.inf) < approach.saturation_flow:
         who = "Permitted turns are" if len(group.movements) == 1 else "Permitted turns in it are"
-        notes.append(f"{who} taken as a lower saturation flow; no gaps are simulated.")
+        yield f"{who} taken as a lower saturation flow; no gaps are simulated."
     turns_right = (name for name in group.movements if name[2] == "R")
     if not group.free_flowing:
-        if any(lanes.code("Allow RTOR", name) for name in turns_right):
-            notes.append("Right turns on red are allowed, but not counted.")
-        if control != "pretimed":
-            notes.append("Its actuated green is taken as fixed.")
-    notes += [*group.notes, *loss_notes(scenario, approach, group)]
-    return replace(approach, notes=tuple(notes))
+        if not real and any(lanes.code("Allow RTOR", name) for name in turns_right):
+            yield "Right turns on red are allowed, but not counted."
+        if taken_as_fixed:
+            yield "Its actuated green is taken as fixed."
+    yield from group.notes
+    yield from loss_notes(scenario, approach, group)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 from stopline.core import InputError
 from stopline.importers.utdf.nodes import controllers_of, read_units, signal_nodes
-from stopline.importers.utdf.offsets import read_offset, with_exact_cycle
+from stopline.importers.utdf.offsets import read_offset
 from stopline.importers.utdf.records import Records, Utdf
 from stopline.importers.utdf.roads import Roads
-from stopline.importers.utdf.signal import Signal, read_signal
+from stopline.importers.utdf.signal import Reading, Signal, read_signal
 
 _FIXED_CYCLE = (0, 3)  # the Control Types of pretimed and of coordinated signals
 # The note is saved in the scenario, so it reads the same whether Python or the command wrote it.
@@ -22,8 +22,8 @@ _COORDINATED = (
 class Source:
     """One UTDF network, with its units, the nodes that are `signals`, and their controllers."""
 
-    def __init__(self, utdf: Utdf, units: str | None) -> None:
-        self.utdf = utdf
+    def __init__(self, utdf: Utdf, units: str | None, *, as_fixed: bool) -> None:
+        self.utdf, self._as_fixed = utdf, as_fixed
         self.warnings = list(utdf.warnings)
         try:
             self._units = read_units(utdf, units, self.warnings)
@@ -41,17 +41,17 @@ class Source:
 
     def alone(self, node: str) -> Signal:
         """Read a signal as a scenario of its own, which says so if it is coordinated."""
-        signal = self._signal(node)
-        if not signal.coordinated:
+        signal = self._signal(node, in_network=False)
+        if self._as_fixed or not signal.coordinated:
             return signal
         notes = (*signal.scenario.notes, _COORDINATED)
         return replace(signal, scenario=replace(signal.scenario, notes=notes))
 
     def in_network(self, node: str) -> Signal:
         """Read a signal with its offset."""
-        signal, timing = self._signal(node), self._timing(node)
+        signal, timing = self._signal(node, in_network=True), self._timing(node)
         phases, warnings = self.utdf.of("Phases", self._controller(node)), list(signal.warnings)
-        scenario = with_exact_cycle(signal.scenario, timing)
+        scenario = signal.scenario
         offset, comment = read_offset(scenario, timing, phases, warnings)
         notes = (*map(str, warnings[len(signal.warnings) :]), *scenario.notes)
         return replace(
@@ -68,10 +68,11 @@ class Source:
     def _timing(self, node: str) -> Records:
         return self.utdf.of("Timeplans", self._controller(node))
 
-    def _signal(self, node: str) -> Signal:
+    def _signal(self, node: str, *, in_network: bool) -> Signal:
         controller = self._controller(node)
         fellows = [other for other in self._run_by[controller] if other != node]
-        signal = read_signal(self.utdf, node, controller, fellows, self._units)
+        reading = Reading(self.utdf, self._units, as_fixed=self._as_fixed, in_network=in_network)
+        signal = read_signal(reading, node, controller, fellows)
         if signal.control == "pretimed" and self._keeps_step_with_a_neighbour(signal):
             return replace(signal, coordinated=True)
         return signal

@@ -72,7 +72,7 @@ def test_growth_as_a_factor_is_not_read_as_a_percentage(tmp_path):
 
 def test_what_stands_in_for_a_missing_record_is_said(tmp_path):
     missing = {"Lanes/PHF/1": None, "Lanes/SatFlowPerm/1": None}
-    signal = import_utdf(edited(tmp_path, missing | NO_FLOWS)).signals["1"]
+    signal = import_utdf(edited(tmp_path, missing | NO_FLOWS), as_fixed=True).signals["1"]
     assert signal.scenario.approach("NBL").flow == 135
     assert any("no PHF" in note for note in signal.scenario.approach("NBL").notes)
     assert signal.warnings[0].code == "permitted-saturation-flow-assumed"
@@ -80,7 +80,7 @@ def test_what_stands_in_for_a_missing_record_is_said(tmp_path):
 
 
 def test_the_minimum_green_holds_where_there_is_no_minimum_split(tmp_path):
-    greens = {f"Phases/MinGreen/{node}": {"D2": 12} for node in (1, 4)}
+    greens = {f"Phases/MinGreen/{node}": {"D1": "", "D2": 12} for node in (1, 4)}
     signals = import_utdf(edited(tmp_path, greens | {"Phases/MinSplit/1": None})).signals
     least = {n: {p.name: p.min_split for p in s.scenario.phases} for n, s in signals.items()}
     assert (least["1"]["2"], least["1"]["1"]) == (12 + 4 + 1, None)

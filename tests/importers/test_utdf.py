@@ -1,10 +1,14 @@
-"""What a network's records mean. The expected greens follow from Start, End and LostTime."""
+"""A network's records as fixed plans, whose greens follow from Start, End and LostTime."""
+
+from functools import partial
 
 import pytest
 
 from stopline.core import InputError, load_scenario
-from stopline.importers.utdf import import_utdf
+from stopline.importers import utdf
 from support.utdf import NETWORK, edited, windows
+
+import_utdf = partial(utdf.import_utdf, as_fixed=True)
 
 
 @pytest.fixture(scope="module")

@@ -192,7 +192,7 @@ def test_a_file_cut_off_anywhere_gives_no_wrong_plan(clean, tmp_path):
 
 def test_the_command_only_prints_without_out(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    outcome = stopline("import", "utdf", NETWORK, "--intersection", "04")
+    outcome = stopline("import", "utdf", NETWORK, "--intersection", "04", "--as-fixed")
     assert outcome.status == 0
     assert "Quarry Street & Harbour Road" in outcome.out
     assert "WBT: Permitted turns" in outcome.out
@@ -203,7 +203,7 @@ def test_the_command_only_prints_without_out(tmp_path, monkeypatch):
 def test_the_command_names_the_next_one_which_runs(tmp_path):
     path, out = edited(tmp_path, {"Phases/*/1": None}), tmp_path / "my signals"
     outcome = stopline(
-        "import", "utdf", path, "--out", out, "--json", "--set", "run.replications=3"
+        "import", "utdf", path, "--out", out, "--json", "--set", "run.replications=3", "--as-fixed"
     )
     assert list(outcome.json["signals"]) == ["2", "3", "4"]
     assert outcome.json["signals"]["4"]["approaches"]["WBT"]["capacity"] == pytest.approx(

@@ -18,7 +18,7 @@ SAMPLES = ("bullhead", "sedona", "chattanooga")
 
 @cache
 def network(sample):
-    return import_utdf(shared_file(f"data/utdf/{sample}.csv"))
+    return import_utdf(shared_file(f"data/utdf/{sample}.csv"), as_fixed=True)
 
 
 def scenario(sample, node):

@@ -20,6 +20,9 @@ def utdf(
     network: bool = option(
         "--network", "Write one network.toml, with the offsets, links and bays.", False
     ),
+    as_fixed: bool = option(
+        "--as-fixed", "Write fixed plans at their full splits, with no gap acceptance.", False
+    ),
     units: str | None = option(
         "--units feet|metric", "The units of a network that does not give them."
     ),
@@ -32,7 +35,9 @@ def utdf(
     from stopline.importers import import_utdf
 
     nodes, values = options.parse_list(intersection), options.parse_pairs(set_)
-    imported = import_utdf(files, intersections=nodes, values=values, units=units, network=network)
+    imported = import_utdf(
+        files, intersections=nodes, values=values, units=units, network=network, as_fixed=as_fixed
+    )
     written = [] if out is None else imported.save(out, overwrite=overwrite)
     output.show(imported, json_)
     if network:
