@@ -1,7 +1,6 @@
 # lazy_loader reads only relative imports.
 # ruff: noqa: TID251
 from .distribution import DelayDistribution as DelayDistribution
-from .document import with_values as with_values
 from .errors import InputError as InputError
 from .errors import NoAnswerError as NoAnswerError
 from .errors import StoplineError as StoplineError
@@ -22,4 +21,5 @@ from .scenario import Sumo as Sumo
 from .scenario_file import load_network as load_network
 from .scenario_file import load_scenario as load_scenario
 from .scenario_file import save_scenario as save_scenario
+from .scenario_file import with_values as with_values
 from .traffic import Traffic as Traffic

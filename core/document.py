@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 from stopline.core import limits
 from stopline.core.errors import InputError, suggest
@@ -13,13 +13,9 @@ from stopline.core.keys import checked, keys_of
 from stopline.core.scenario import Approach, Phase, Run, Scenario, Sumo
 from stopline.core.traffic import Traffic
 
-if TYPE_CHECKING:
-    from stopline.core.network.model import Network
-
 Document = dict[str, Any]
 Table = tuple[str, str, Document, Document]
 """A table to be written: its header, its dotted key, the keys that are wanted, and all its keys."""
-Case = TypeVar("Case", Scenario, "Network")
 
 TABLES: dict[str, type] = {"traffic": Traffic, "run": Run, "sumo": Sumo}
 LISTS = ("phase", "approach")
@@ -44,38 +40,6 @@ _TOML_TOKEN = re.compile(  # a comment, a string of several lines, or a word wit
     rf"|{_PART}(?P<rest>(?:[ \t]*+\.[ \t]*+{_PART}){{2,{_MOST_DOTS + 1}}}+)?"
 )
 _NAMED_KEY = re.compile(r"\s*(?:phase|approach|signal|link|route)\..+?\.\w+\s*(?==)")
-
-
-def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
-    """Return a copy of a scenario or a network with dotted keys set.
-
-    Parameters
-    ----------
-    scenario : Scenario or Network
-        What to copy. It is left as it is.
-    values : mapping
-        Such as `{"approach.minor.flow": 600, "phase.*.loss": 4}`, or for a network
-        `{"signal.B.offset": 18, "link.A-B.length": 250}`. Text is read as it would be on the
-        command line, so "600" and "inf" are numbers.
-
-    Examples
-    --------
-    >>> from stopline import load_scenario
-    >>> corridor = with_values(load_scenario("examples/corridor.toml"), {"signal.*.offset": 0})
-    >>> {signal.offset for signal in corridor.signals}
-    {0.0}
-    """
-    try:
-        if isinstance(scenario, Scenario):
-            document = to_document(scenario)
-            set_values(document, values)
-            overrides = [*scenario.overrides, *values]
-            return from_document(document, scenario.source, overrides)  # type: ignore[return-value, unused-ignore]
-        from stopline.core.network import document as networks  # which is built on this module
-
-        return networks.with_values(scenario, values)
-    except InputError as error:
-        raise error.within(scenario.source) from None
 
 
 def to_document(scenario: Scenario, *, defaults: bool = False) -> Document:

@@ -8,15 +8,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from stopline.core.greens import GreenWindow, green_windows, separate_greens
+from stopline.core.approach import CRITICAL_GAP_S, FOLLOW_UP_S, Approach
+from stopline.core.greens import GreenWindow, Plan, green_windows, separate_greens
 from stopline.core.platoons import share_on_green
-
-if TYPE_CHECKING:
-    from stopline.core.scenario import Approach, Scenario
-
-CRITICAL_GAP_S, FOLLOW_UP_S = 4.5, 2.5
 
 _IDEAL_FLOW = 1900.0  # veh/h in a through lane
 _LEFT_TURN_CARS = 1.05  # the through cars that a protected left turn is worth
@@ -70,7 +66,7 @@ def flow_through_gaps(
     return 3600 * rate * math.exp(-rate * critical_gap) / -math.expm1(-rate * follow_up)
 
 
-def yielding_of(scenario: "Scenario", approach: "Approach") -> Yielding | None:
+def yielding_of(scenario: Plan, approach: Approach) -> Yielding | None:
     """Work out how an approach is served while it gives way. Return None if it never does."""
     if not approach.yields_to:
         return None
@@ -104,7 +100,7 @@ def yielding_of(scenario: "Scenario", approach: "Approach") -> Yielding | None:
     return Yielding(tuple(sorted(protected + parts)), flow)
 
 
-def _streams(scenario: "Scenario", name: str) -> Iterator[_Stream]:
+def _streams(scenario: Plan, name: str) -> Iterator[_Stream]:
     """Yield an opposing group's greens in this cycle, and in the cycles before and after it."""
     other, cycle = scenario.approach(name), scenario.cycle
     windows = scenario.greens(other)
@@ -125,8 +121,8 @@ def _streams(scenario: "Scenario", name: str) -> Iterator[_Stream]:
 
 
 def _lane(
-    scenario: "Scenario",
-    approach: "Approach",
+    scenario: Plan,
+    approach: Approach,
     green: GreenWindow,
     streams: Sequence[_Stream],
     share: float,
@@ -166,9 +162,7 @@ def _lane(
     return parts
 
 
-def _before_a_left(
-    scenario: "Scenario", approach: "Approach", green: GreenWindow, share: float
-) -> float:
+def _before_a_left(scenario: Plan, approach: Approach, green: GreenWindow, share: float) -> float:
     """Return the green in s before a left turn first blocks a shared lane (Eqs. 31-96 to 31-99)."""
     lefts = approach.flow * approach.left_share * scenario.cycle / 3600
     scale, power = (0.860, 0.629) if approach.lanes == 1 else (0.882, 0.717)
@@ -176,7 +170,7 @@ def _before_a_left(
     return max(0.0, min(green.duration * math.exp(-scale * lefts**power), longest) - _START_UP_S)
 
 
-def _cars_while_blocked(scenario: "Scenario", approach: "Approach", seconds: float) -> float:
+def _cars_while_blocked(scenario: Plan, approach: Approach, seconds: float) -> float:
     """Return the through cars that a left turn is worth against a queue (Eqs. 31-102, 31-103).
 
     Only a queue in a single lane opens gaps, which it does when one of its own left turns waits.

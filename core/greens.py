@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
-if TYPE_CHECKING:
-    from stopline.core.scenario import Approach, Phase
+from stopline.core.approach import Approach
+from stopline.core.phase import Phase
+from stopline.core.traffic import Traffic
 
 _SAME_INSTANT_S = 1e-6
 
@@ -37,7 +38,23 @@ class GreenWindow:
         return self.end - self.start
 
 
-def phase_spans(phases: Sequence["Phase"]) -> dict[str, Span]:
+class Plan(Protocol):
+    """A `Scenario`, as the estimates of capacity that it is built on see it."""
+
+    @property
+    def control(self) -> str: ...
+    @property
+    def coordinated(self) -> tuple[str, ...]: ...
+    @property
+    def cycle(self) -> float: ...
+    @property
+    def spans(self) -> Mapping[str, Span]: ...
+    def approach(self, name: str) -> Approach: ...
+    def greens(self, approach: Approach) -> tuple[GreenWindow, ...]: ...
+    def traffic_of(self, approach: Approach) -> Traffic: ...
+
+
+def phase_spans(phases: Sequence[Phase]) -> dict[str, Span]:
     """Lay the phases out in time. Rings run side by side and cross each barrier together."""
     spans = {}
     barrier_start = 0.0
@@ -59,7 +76,7 @@ def phase_spans(phases: Sequence["Phase"]) -> dict[str, Span]:
 
 
 def green_windows(
-    approach: "Approach",
+    approach: Approach,
     spans: Mapping[str, Span],
     cycle: float,
     yielding_flow: float | None = None,

@@ -1,12 +1,10 @@
 """What a scenario says of the platoons at an approach, in the Highway Capacity Manual's terms."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from stopline.core.scenario import Approach, Scenario
+from stopline.core.approach import Approach
+from stopline.core.greens import Plan
 
 
-def share_on_green(scenario: "Scenario", approach: "Approach") -> float:
+def share_on_green(scenario: Plan, approach: Approach) -> float:
     """Return the share of vehicles that arrive on green.
 
     It follows from `platoon_ratio` if that is set, or else from `arrivals = "platoon"`. A signal
@@ -32,7 +30,7 @@ def share_on_green(scenario: "Scenario", approach: "Approach") -> float:
     return min(1.0, max(0.0, sum(arrived(each.end) - arrived(each.start) for each in greens)))
 
 
-def upstream_saturation(scenario: "Scenario", approach: "Approach") -> float:
+def upstream_saturation(scenario: Plan, approach: Approach) -> float:
     """Return the degree of saturation of the signal that makes the platoons, or 0 if none does."""
     if scenario.traffic_of(approach).arrivals != "platoon":
         return 0.0
@@ -40,6 +38,6 @@ def upstream_saturation(scenario: "Scenario", approach: "Approach") -> float:
     return approach.flow / (approach.saturation_flow * approach.lanes * green_ratio)
 
 
-def _upstream_green(scenario: "Scenario", approach: "Approach") -> float:
+def _upstream_green(scenario: Plan, approach: Approach) -> float:
     own = sum(green.duration for green in scenario.greens(approach))
     return min(scenario.cycle, scenario.traffic_of(approach).upstream_green or own)

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from stopline.core import limits
 from stopline.core.document import (
@@ -32,6 +32,7 @@ from stopline.core.text import printable
 
 _TOML = 'Put text in straight "quotes", write numbers as 2.5 with no unit, and give each key once.'
 _BEFORE_VALUE = re.compile(r"^[ \xa0]*\w+[ \xa0]*=[ \xa0]*", re.MULTILINE)
+Case = TypeVar("Case", Scenario, Network)
 
 
 def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Scenario | Any:
@@ -82,6 +83,36 @@ def load_network(path: PathLike, values: Mapping[str, Any] | None = None) -> Net
     """
     found = load_scenario(path, values)
     return found if isinstance(found, Network) else Network.of(found)
+
+
+def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
+    """Return a copy of a scenario or a network with dotted keys set.
+
+    Parameters
+    ----------
+    scenario : Scenario or Network
+        What to copy. It is left as it is.
+    values : mapping
+        Such as `{"approach.minor.flow": 600, "phase.*.loss": 4}`, or for a network
+        `{"signal.B.offset": 18, "link.A-B.length": 250}`. Text is read as it would be on the
+        command line, so "600" and "inf" are numbers.
+
+    Examples
+    --------
+    >>> from stopline import load_scenario
+    >>> corridor = with_values(load_scenario("examples/corridor.toml"), {"signal.*.offset": 0})
+    >>> {signal.offset for signal in corridor.signals}
+    {0.0}
+    """
+    try:
+        if isinstance(scenario, Scenario):
+            document = to_document(scenario)
+            set_values(document, values)
+            overrides = [*scenario.overrides, *values]
+            return from_document(document, scenario.source, overrides)  # type: ignore[return-value, unused-ignore]
+        return networks.with_values(scenario, values)
+    except InputError as error:
+        raise error.within(scenario.source) from None
 
 
 def save_scenario(

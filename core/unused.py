@@ -1,6 +1,6 @@
 """Settings and table rows that nothing reads, as after a typing slip or a forgotten switch."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from stopline.core.features import ACTUATED_KEYS, FORMULA_KEYS, NEMA_KEYS, traffic_key
@@ -13,15 +13,15 @@ from stopline.core.traffic import SWITCHES, Traffic, switched_on
 
 
 def unused_settings(
-    scenario: Scenario, engine: str, *, actuated: bool, linked: bool = False
+    scenario: Scenario, reads: Collection[str], *, actuated: bool, linked: bool = False
 ) -> list[Notice]:
     """Warn of what the user has set and a run on this engine will not read.
 
     A key counts as set if it differs from its default, or is among the scenario's `overrides`.
-    `linked` says that the signal is part of a network.
+    `reads` names the engine's own tables. `linked` says that the signal is part of a network.
     """
     idle: dict[str, dict[str, None]] = {}
-    for key, reason in (*_idle_in_plan(scenario, engine, actuated), *_idle_in_traffic(scenario)):
+    for key, reason in (*_idle_in_plan(scenario, reads, actuated), *_idle_in_traffic(scenario)):
         idle.setdefault(reason, {})[key] = None
     if not linked:
         for each in scenario.approaches:
@@ -40,9 +40,11 @@ def _is_set(scenario: Scenario, key: str, table: Any, name: str) -> bool:
     return value is not None and (key in scenario.overrides or value != getattr(type(table), name))
 
 
-def _idle_in_plan(scenario: Scenario, engine: str, actuated: bool) -> Iterator[tuple[str, str]]:
-    for name in keys_of(scenario.sumo):
-        if engine != "sumo" and _is_set(scenario, f"sumo.{name}", scenario.sumo, name):
+def _idle_in_plan(
+    scenario: Scenario, reads: Collection[str], actuated: bool
+) -> Iterator[tuple[str, str]]:
+    for name in () if "sumo" in reads else keys_of(scenario.sumo):
+        if _is_set(scenario, f"sumo.{name}", scenario.sumo, name):
             yield f"sumo.{name}", "only the sumo engine reads [sumo]"
     # A file may keep a controller's settings beside its fixed plan, so only overrides count here.
     for key in scenario.overrides:

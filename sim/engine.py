@@ -90,6 +90,8 @@ class Engine(ABC):
     """How many replications of `fast` a study gives up for one of these: a budget, not a timing."""
     own_drivers: ClassVar[bool] = True
     """Whether vehicles follow Stopline's rules, on which all such engines agree exactly."""
+    own_tables: ClassVar[tuple[str, ...]] = ()
+    """The tables of a scenario, such as [sumo], that only this engine reads."""
     keeps_files: ClassVar[bool] = False
     """Whether it runs from input files, which go to the subfolder `name` of a run's `out`."""
     default_replications: ClassVar[int] = 20

@@ -296,7 +296,7 @@ def _result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> S
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
     actuated = job.actuated or job.greens is not None
     warnings = engine.warnings(parts) + unused_settings(
-        job.scenario, engine.name, actuated=actuated
+        job.scenario, engine.own_tables, actuated=actuated
     )
     for road in job.roads:
         saturation = timed.degree_of_saturation(road.approach)
@@ -334,7 +334,7 @@ def _network_result(
         *network_warnings.about_gridlock(loops, replications),
         *streets.network.warnings,
         *engine.warnings(parts),
-        *network_warnings.about_settings(streets.network, engine.name),
+        *network_warnings.about_settings(streets.network, engine.own_tables),
         *network_warnings.about_groups(streets, every_group, found.groups, counts.sums),
         *about_replications(replications),
     )

@@ -6,11 +6,11 @@ pyarrow is imported when the first table is read.
 """
 
 from stopline.core.tables.dates import dates_of
-from stopline.core.tables.grid import Cell, Row, Sheet, read_sheets
+from stopline.core.tables.grid import Cell, Row, Sheet
 from stopline.core.tables.headings import MINUTES, SECONDS, VEHICLES_PER_HOUR, Column, heading_key
 from stopline.core.tables.numbers import numbers_of
 from stopline.core.tables.options import TableOptions
-from stopline.core.tables.reader import read_table
+from stopline.core.tables.reader import read_sheets, read_table
 from stopline.core.tables.table import Table
 
 __all__ = [

@@ -62,36 +62,6 @@ class Sheet:
     widths: Mapping[int, int] = field(default_factory=dict, compare=False, repr=False)
 
 
-def read_sheets(path: PathLike) -> list[Sheet]:
-    """Read every cell of a file, for layouts that have no single header.
-
-    Parameters
-    ----------
-    path : path
-        A text file, workbook or Parquet file of up to 64 MiB.
-
-    Returns
-    -------
-    list of Sheet
-        Each sheet that has cells. A text file is one sheet, and its rows may differ in length.
-        A workbook's dates and times become text, such as "2024-05-13 15:00:00" and "07:15:00".
-
-    Examples
-    --------
-    >>> read_sheets("examples/elm-and-oak.csv")[0].rows[1]
-    Row(line=2, cells=('Date:', '2025-03-04'))
-    """
-    kind, data = load(path, limits.MAX_GRID_BYTES)
-    if kind == "workbook":
-        return workbook_sheets(path, data)
-    if kind == "parquet":
-        from stopline.core.tables.body import parquet_rows
-
-        return [Sheet("", parquet_rows(path, data))]
-    widths: dict[int, int] = {}
-    return [Sheet("", tuple(text_rows(path, data, delimiters(path, data)[0], widths)), widths)]
-
-
 def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "parquet"], bytes]:
     """Read a file, and tell its kind from its content.
 

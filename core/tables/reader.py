@@ -10,6 +10,7 @@ from stopline.core.arguments import argument
 from stopline.core.errors import InputError, suggest, too_large
 from stopline.core.files import PathLike
 from stopline.core.tables import grid
+from stopline.core.tables.grid import Sheet
 from stopline.core.tables.headings import Column, Guess, Header, HeaderSearch
 from stopline.core.tables.options import TableOptions, table_option
 from stopline.core.tables.table import Table
@@ -85,6 +86,38 @@ def read_table(
     return Table(source, header, cells, options, skip_bad_rows=skip_bad_rows, delimiter=delimiter)
 
 
+def read_sheets(path: PathLike) -> list[Sheet]:
+    """Read every cell of a file, for layouts that have no single header.
+
+    Parameters
+    ----------
+    path : path
+        A text file, workbook or Parquet file of up to 64 MiB.
+
+    Returns
+    -------
+    list of Sheet
+        Each sheet that has cells. A text file is one sheet, and its rows may differ in length.
+        A workbook's dates and times become text, such as "2024-05-13 15:00:00" and "07:15:00".
+
+    Examples
+    --------
+    >>> read_sheets("examples/elm-and-oak.csv")[0].rows[1]
+    Row(line=2, cells=('Date:', '2025-03-04'))
+    """
+    kind, data = grid.load(path, limits.MAX_GRID_BYTES)
+    if kind == "workbook":
+        return grid.workbook_sheets(path, data)
+    if kind == "parquet":
+        from stopline.core.tables.body import parquet_rows
+
+        return [Sheet("", parquet_rows(path, data))]
+    widths: dict[int, int] = {}
+    return [
+        Sheet("", tuple(grid.text_rows(path, data, grid.delimiters(path, data)[0], widths)), widths)
+    ]
+
+
 def _layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Header]:
     """Return the separator under which the headings make sense, and the header."""
     likeliest, *others = grid.delimiters(path, data)
@@ -110,7 +143,7 @@ def _head(
     return list(islice(grid.text_rows(path, data, delimiter), rows))
 
 
-def _sheet(path: PathLike, sheets: list[grid.Sheet], search: HeaderSearch) -> grid.Sheet:
+def _sheet(path: PathLike, sheets: list[Sheet], search: HeaderSearch) -> Sheet:
     options = search.options
     if options and options.sheet is not None:
         wanted = options.sheet.strip().casefold()

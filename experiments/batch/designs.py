@@ -24,9 +24,10 @@ from stopline.core import (
     with_values,
 )
 from stopline.core.arguments import argument
-from stopline.core.document import TABLES, Case, set_values, split_pair, to_document
+from stopline.core.document import TABLES, set_values, split_pair, to_document
 from stopline.core.keys import checked, keys_of
 from stopline.core.network import document as networks
+from stopline.core.scenario_file import Case
 from stopline.experiments.judge.comparison import COLUMNS
 
 MAX_POINTS = 100_000

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from stopline.core import Network, Notice, Scenario, StoplineError
-from stopline.core.document import Case
 from stopline.core.network.scopes import blank_result
 from stopline.core.result import AT_CAPACITY
+from stopline.core.scenario_file import Case
 from stopline.core.text import name_of
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation

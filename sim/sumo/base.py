@@ -41,6 +41,7 @@ class CalibratedEngine(Engine):
     supports = COMMON_FEATURES | {Feature.HEAVY_VEHICLES}
     cost = 20
     own_drivers = False
+    own_tables = ("sumo",)
     keeps_files = True
     max_vehicles = 10**7
     threads = True

@@ -90,5 +90,5 @@ def test_a_signal_of_a_network_has_its_own_controller(tmp_path):
 )
 def test_a_setting_that_the_run_will_not_read_is_warned_of(key, value, control):
     scenario = with_values(PLAN, {"control": control, key: value})
-    notices = unused_settings(scenario, "fast", actuated=control != "fixed")
+    notices = unused_settings(scenario, (), actuated=control != "fixed")
     assert [(each.code, each.subject) for each in notices] == [("unused-setting", key)]

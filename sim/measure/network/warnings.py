@@ -89,12 +89,12 @@ def about_gridlock(loops: list[dict[str, Any]], replications: int) -> list[Notic
     return [Notice(text, "gridlock", size=locked / replications)]
 
 
-def about_settings(network: Network, engine: str) -> list[Notice]:
+def about_settings(network: Network, reads: tuple[str, ...]) -> list[Notice]:
     """Warn of settings that a run of the network does not read."""
     found = [
         (signal.name, notice)
         for signal in network.signals
-        for notice in unused_settings(signal.scenario, engine, actuated=False, linked=True)
+        for notice in unused_settings(signal.scenario, reads, actuated=False, linked=True)
     ]
     everywhere = [signal.name for signal in network.signals]
     notices = gather(found, "Signal", label="'{}'", everywhere=everywhere)
