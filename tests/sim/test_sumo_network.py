@@ -180,6 +180,17 @@ def test_feeders_share_a_full_link_and_count_their_wait_to_enter():
     assert sumo.network.mean_delay == pytest.approx(fast.network.mean_delay, rel=0.1)
 
 
+@pytest.mark.parametrize("other", [("main", 300), (None, 900)])
+def test_drivers_who_merge_neither_collide_nor_wait_for_each_other_for_ever(other):
+    phase, flow = other
+    first = signal("A", approach("NB", flow=300), approach("SB", phase, flow=flow))
+    signals = [first, signal("B", approach("EB", None))]
+    run = ONCE | {"minutes": 10 if phase else 60}
+    links, traffic = [link(["A.NB", "A.SB"], "B.EB", 150)], ALIKE | {"heavy_share": 0.15}
+    sumo, fast = both(network(signals, links, traffic=traffic, **run))
+    assert sumo.network.vehicles == fast.network.vehicles
+
+
 def test_a_gridlock_is_reported_with_its_loop_and_its_vehicles():
     built = block(700, traffic=ALIKE, minutes=3, warmup_minutes=0, replications=1)
     sumo, fast = both(built, rows=True)
@@ -211,6 +222,7 @@ def test_saved_files_keep_names_as_text(tmp_path):
 @pytest.mark.parametrize(
     ("values", "code"),
     [
+        ({"link.A-B.from": {"A.EB": 1, "B.EB": 0.1}}, "unsupported"),
         ({"signal.B.control": "actuated"}, "unsupported"),
         ({"traffic.travel_time_cv": 0.1}, "unsupported"),
         ({"traffic.acceleration": "inf"}, "unsupported"),

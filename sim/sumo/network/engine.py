@@ -88,6 +88,7 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         cars = self.fleet.cars(trips)
         own = {
             "time-to-teleport": -1,  # nobody jumps out of a queue, so a gridlock needs an end
+            "emergencydecel.warning-threshold": 0.15,  # of the way to the hardest: about 10 m/s²
             "end": math.ceil(self.fleet.lead + 2 * self.last_entry),
         }
         options = inputs.configuration(self.job.scenario.sumo, self.seed(replication), own)

@@ -27,6 +27,8 @@ LAST_DETECTOR_M = 1.0
 
 _HEADWAY_CLASSES, _SPACING_CLASSES = 16, 8
 _FOR_EVER_S = 10**9
+_HARDEST_BRAKING = 50.0
+"""In m/s². A junction of no size gives no notice of a driver who starts into one's lane."""
 
 
 class _Driver(NamedTuple):
@@ -138,6 +140,9 @@ class Fleet:
         own = (car[key] for key in ("time_gap", "spacing", "extra_length", "acceleration"))
         element = inputs.vehicle_type(self.fits[group].drivers, name, *own)
         element.set("lcKeepRight", "0")  # as in a town, all lanes are used alike
+        element.set(
+            "emergencyDecel", str(max(_HARDEST_BRAKING, self.fits[group].drivers.deceleration))
+        )
         return element
 
     def _edges(self, way: Sequence[str]) -> str:

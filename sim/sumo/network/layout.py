@@ -7,6 +7,7 @@ road take turns at a zipper. Every edge states its length, so coordinates are on
 
 import cmath
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,8 @@ from stopline.sim.sumo.network.sketch import sketch
 
 STUB_M = 0.1
 """The shortest edge that SUMO allows."""
+
+_STAGGER_M = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +65,7 @@ class Layout:
     edges: dict[str, Edge] = field(default_factory=dict)
     connections: list[tuple[str, int, str, int]] = field(default_factory=list)
     stubs: set[str] = field(default_factory=set)
-    zippers: set[str] = field(default_factory=set)
+    zippers: Counter[str] = field(default_factory=Counter)  # how many edges merge at each
     way_in: dict[str, list[str]] = field(default_factory=dict)
     """By lane group, the edges from the start of its link or street to its stop line."""
 
@@ -172,7 +175,7 @@ class Layout:
         self.places[f"{name}.start"] = self.places[first.start] - aside
         self._add(name, f"{name}.start", first.start, host, length, length + first.to_line)
         self._join(name, first.id)
-        self.zippers.add(first.start)
+        self.zippers[first.start] += 1
 
     def _add_exit(self, group: str) -> None:
         name, length = self.exit(group), self.ends[group].exit
@@ -184,11 +187,13 @@ class Layout:
 
     def _add_stub(self, origin: str, host: str) -> None:
         name, first = self.stub(origin, host), self.edges[self.way_in[host][0]]
-        self._add(name, self.line(origin), first.start, origin, STUB_M, 0.0)
+        # Drivers who start at once from exactly as far away would each give way for ever.
+        length = STUB_M + _STAGGER_M * self.zippers[first.start]
+        self._add(name, self.line(origin), first.start, origin, length, 0.0)
         self.stubs.add(name)
         self._join(self.way_in[origin][-1], name)
         self._join(name, first.id)
-        self.zippers.add(first.start)
+        self.zippers[first.start] += 1
 
     def _add(
         self,

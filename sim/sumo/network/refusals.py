@@ -22,6 +22,13 @@ def check_network(network: Network, used: Collection[str]) -> None:
                 key=_traffic_key(group, "lane_choice"),
                 code="unsupported",
             )
+        if link and network.moves[name].keys() & set(link.to):
+            raise network.error(
+                f"the sumo engine cannot simulate a link that leads from '{name}' back to itself.",
+                "Let it pass another lane group on the way.",
+                key=f"link.{link.name}.from",
+                code="unsupported",
+            )
         for other in (network.groups[each] for each in network.moves[name] if each in used):
             if other.approach.jam_density != group.approach.jam_density:
                 raise network.error(
