@@ -8,8 +8,11 @@ import time
 import tracemalloc
 from itertools import product
 
+from sumo_peer import time_sumo_network
+
 from stopline import simulate, with_values
 from stopline.core.network.document import from_document
+from stopline.sim.sumo import unavailable
 
 PHASES = [{"name": "main", "split": 49, "loss": 5}, {"name": "cross", "split": 41, "loss": 5}]
 WAYS = {"EB": (1, 0), "NB": (0, 1), "WB": (-1, 0), "SB": (0, -1)}
@@ -60,9 +63,25 @@ def peak_memory(network):
     return peak / 2**20
 
 
+def against_sumo():
+    """Compare with SUMO's process alone, which is credited with every crossing that it makes."""
+    network = with_values(grid(8, 1, 500), {"run.warmup_minutes": 0})
+    crossings, seconds = min(timed(network) for _ in range(3))
+    ours = crossings / seconds
+    print(f"fast, 8 signals with no warm-up: {ours:,.0f} crossings per CPU second")
+    for label, lean in (("as the sumo engine sets it up", False), ("at its quickest", True)):
+        crossings, seconds = time_sumo_network(network, lean=lean)
+        theirs = crossings / seconds
+        print(f"SUMO {label}: {theirs:,.0f}. fast does {ours / theirs:,.0f} times as many")
+
+
 def main():
     for engine in ("fast", "simpy"):
         simulate(grid(2, 1, 2), engine=engine)  # compiles, and loads the libraries
+    if reason := unavailable():
+        print(reason)
+    else:
+        against_sumo()
     cases = [(8, 1, 200, "fast"), (8, 1, 2_000, "fast"), (10, 10, 50, "fast"), (45, 45, 4, "fast")]
     for columns, rows, replications, engine in [*cases, (8, 1, 2, "simpy")]:
         network, rounds = grid(columns, rows, replications), 3 if rows == 1 else 1

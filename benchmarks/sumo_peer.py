@@ -1,13 +1,17 @@
 """SUMO's own speed in a lean set-up: a 1 s step, short links, one kind of driver and one run."""
 
 import resource
+from xml.etree import ElementTree
 
 import numpy as np
 
 from stopline.core import Sumo, with_values
+from stopline.sim.engines import job_of
 from stopline.sim.inputs.arrivals import arrival_times
 from stopline.sim.inputs.road import Road
 from stopline.sim.sumo import inputs, program
+from stopline.sim.sumo.network.engine import CONFIGURATION, SumoNetworkEngine
+from stopline.sim.sumo.network.layout import Ends
 from stopline.sim.sumo.street import Drivers, Street
 
 LEAN = "--additional-files none.xml --precision 2 --step-method.ballistic false"
@@ -28,6 +32,28 @@ def time_sumo(scenario, minutes=360):
         program.run(folder / inputs.SIGNAL, *LEAN.split())
         spent = _children_cpu() - began
         return (folder / inputs.TRIPS).read_text().count("<tripinfo "), spent
+
+
+def time_sumo_network(network, *, lean):
+    """(stop-line crossings, CPU seconds) of SUMO's process for one replication of a network.
+
+    Unless `lean`, it has the sumo engine's step, drivers and streets, but still no detectors.
+    """
+    values = {"run.replications": 1} | ({"sumo.step": 1, "traffic.headway_cv": 0} if lean else {})
+    engine = (_ShortEnds if lean else SumoNetworkEngine)(job_of(with_values(network, values)))
+    with program.scratch() as folder:
+        trips, _ = engine.write(folder, 0)
+        types = ElementTree.parse(folder / inputs.DETECTORS).findall("vType")
+        inputs.write_files(folder, {"none.xml": inputs.tag("additional", *types)})
+        options = LEAN.split() if lean else ["--additional-files", "none.xml"]
+        began = _children_cpu()
+        program.run(folder / CONFIGURATION, *options, "--end", "-1")
+        return sum(len(trip.way) for trip in trips), _children_cpu() - began
+
+
+class _ShortEnds(SumoNetworkEngine):
+    def _ends(self, name, fit):
+        return Ends(entry=200, exit=100)
 
 
 def _street(road, edge):
