@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import InputError
-from stopline.core.distribution import Floats
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.compass import DIRECTIONS, turn_towards
 from stopline.importers.counts.header import Heading
@@ -37,20 +36,17 @@ class Collector:
         self.restated: list[pd.DataFrame] = []
         self._unplaced: list[tuple[str, float, InputError]] = []
 
-    def parts(
-        self, number: int, values: Floats, intervals: list[tuple[int, int]]
-    ) -> Iterator[dict[str, np.ndarray]]:
+    def parts(self, number: int) -> Iterator[dict[str, np.ndarray]]:
         """Yield the frame's rows for one table, a column of counts at a time."""
         table = self.tables[number]
-        starts, lengths = np.array(intervals, dtype=np.int64).T
+        values, (starts, lengths) = table.values, table.intervals.T
         summary = np.array([entry.titles.summary for entry in table.entries])
         alike: dict[tuple[Meaning, tuple[str, ...]], list[int]] = {}
         for index, entry in enumerate(table.entries):
             alike.setdefault((entry.titles.meaning, entry.labels), []).append(index)
-        sense = self.sense or _sense_from_exits(table, values)
-        for (titled, labels), indices in alike.items():
-            sums = np.nansum(values[indices], axis=0)
-            for at, turn, layer in self._columns(table, titled, labels, indices[0], sums, sense):
+        sense = self.sense or _sense_from_exits(table)
+        for indices in alike.values():
+            for at, turn, layer in self._columns(table, indices, sense):
                 rows = np.array(indices)[~np.isnan(values[indices, at])]
                 constants = {"turn": turn, "layer": layer, "table": number}
                 yield {
@@ -63,16 +59,12 @@ class Collector:
                 }
 
     def _columns(
-        self,
-        table: Table,
-        titled: Meaning,
-        labels: tuple[str, ...],
-        first: int,
-        sums: Floats,
-        sense: str | None,
+        self, table: Table, indices: list[int], sense: str | None
     ) -> Iterator[tuple[int, int, int]]:
-        """Yield (column, turn, layer) for the rows that have these titles and labels."""
-        row = table.entries[first].row if labels else table.header_row
+        """Yield (column, turn, layer) for some entries, which have the same titles and labels."""
+        first, sums = table.entries[indices[0]], np.nansum(table.values[indices], axis=0)
+        titled, labels = first.titles.meaning, first.labels
+        row = first.row if labels else table.header_row
         said = [_label(*each) for each in zip(table.qualifiers, labels, strict=True)]
         if any(total_labels(table, said)):
             return
@@ -143,7 +135,7 @@ class Collector:
         return places(table, [table.entries[index].row for index in sorted(entries)]) + more
 
 
-def _sense_from_exits(table: Table, values: Floats) -> str | None:
+def _sense_from_exits(table: Table) -> str | None:
     """Tell whether a list's bare "S" is the south leg or southbound, by where that traffic leaves.
 
     Entering by S and leaving by N is through traffic if those are legs, and else a U-turn.
@@ -151,7 +143,7 @@ def _sense_from_exits(table: Table, values: Floats) -> str | None:
     if not any(each.role == "exit" for each in table.qualifiers):
         return None
     vehicles: Counter[str] = Counter()
-    for entry, count in zip(table.entries, np.nansum(values, axis=1), strict=True):
+    for entry, count in zip(table.entries, np.nansum(table.values, axis=1), strict=True):
         said = combined(map(_label, table.qualifiers, entry.labels))
         if said.bearings and said.exit:
             vehicles[turn_towards(DIRECTIONS[said.bearings[0].point], said.exit)] += count

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import InputError
-from stopline.core.distribution import Floats
 from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.tables.options import column_option
@@ -22,10 +21,10 @@ from stopline.importers.counts.repeats import gather
 from stopline.importers.counts.sheets import Page, read_pages
 from stopline.importers.counts.sites import keep_site
 from stopline.importers.counts.tables import Table, find_tables
-from stopline.importers.counts.timeline import intervals, on_one_clock
+from stopline.importers.counts.timeline import on_one_clock, set_intervals
 from stopline.importers.counts.titles import Titles
 from stopline.importers.counts.totals import check_restated, check_tables
-from stopline.importers.counts.values import rates_as_counts, read_values
+from stopline.importers.counts.values import convert_rates, read_values
 
 MAX_CELLS = 5_000_000
 
@@ -73,19 +72,17 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
     if sum(len(table.entries) * len(table.columns) for table in tables) > MAX_CELLS:
         fix = "Keep only the days that you need."
         raise too_large(file, MAX_CELLS, "counts for one intersection", fix)
-    read = [(table, _values(table, reading, remarks)) for table in tables]
-    read = [(table, values) for table, values in read if table.entries]
-    if not read:
+    for table in tables:
+        _read_values(table, reading, remarks)
+    if not (tables := [table for table in tables if table.entries]):
         raise InputError(f"{file}: no cell under the turns has a count of vehicles. Check it.")
-    tables, values = [table for table, _ in read], [values for _, values in read]
     days = Days((e.date for table in tables for e in table.entries), reading.table, file, remarks)
-    times, shown = on_one_clock(tables, intervals(tables, days, reading.times, remarks))
-    check_tables(tables, values, remarks)
-    values = [
-        rates_as_counts(table, own, [length for _, length in spans], remarks)
-        for table, own, spans in zip(tables, values, times, strict=True)
-    ]
-    cells = gather(tables, values, times, reading, remarks)
+    set_intervals(tables, days, reading.times, remarks)
+    shown = on_one_clock(tables)
+    check_tables(tables, remarks)
+    for table in tables:
+        convert_rates(table, remarks)
+    cells = gather(tables, reading, remarks)
     vehicles, heavy = add_up(cells, file, remarks)
     _check_intervals(file, list(vehicles.index), cells.minutes)
     check_restated(cells, vehicles, remarks)
@@ -126,19 +123,19 @@ def _tables(file: str, pages: list[Page], remarks: Remarks) -> list[Table]:
     return tables
 
 
-def _values(table: Table, reading: Reading, remarks: Remarks) -> Floats:
+def _read_values(table: Table, reading: Reading, remarks: Remarks) -> None:
     """Read a table's counts. A bad cell among bicycles or percentages is no error."""
     meanings = {entry.titles.meaning for entry in table.entries}
     if all(meaning.derived for meaning in meanings):
         remarks.leave_out("Not counts of vehicles", table.page.place(table.header_row))
         table.entries = []
     try:
-        return read_values(table, reading.table, remarks)
+        read_values(table, reading.table, remarks)
     except InputError:
         if any(meaning.is_motor for meaning in meanings):
             raise
         table.entries = []
-        return read_values(table, reading.table, remarks)
+        read_values(table, reading.table, remarks)
 
 
 def _check_intervals(file: str, starts: list[int], minutes: int) -> None:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from stopline.core import InputError
 from stopline.core.arguments import argument
-from stopline.core.distribution import Floats
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.cells import Collector
 from stopline.importers.counts.clock import time_text
@@ -48,16 +47,10 @@ class Cells(NamedTuple):
     restated: list[Restated]
 
 
-def gather(
-    tables: Sequence[Table],
-    values: Sequence[Floats],
-    intervals: Sequence[list[tuple[int, int]]],
-    reading: Reading,
-    remarks: Remarks,
-) -> Cells:
+def gather(tables: Sequence[Table], reading: Reading, remarks: Remarks) -> Cells:
     """Combine the tables, leaving out whatever repeats or sums up other counts."""
     found = Collector(tables, reading.directions, remarks)
-    parts = [p for n in range(len(tables)) for p in found.parts(n, values[n], intervals[n])]
+    parts = [part for number in range(len(tables)) for part in found.parts(number)]
     found.report_unplaced()
     parts = parts or [dict.fromkeys(_FIELDS, np.empty(0))]
     frame = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in _FIELDS})

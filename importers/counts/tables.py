@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from stopline.core import InputError
+from stopline.core.distribution import Floats
 from stopline.core.tables import Row
 from stopline.core.tables.options import column_option
 from stopline.importers.counts.clock import Clock, date_text, is_date, is_day_number
@@ -48,7 +51,8 @@ class Table:
     """The rows of counts under one header, and one column of times.
 
     `columns` hold turning counts, `qualifiers` say what a row is of, and `others` are the rest.
-    `untimed` rows have numbers but no time.
+    `untimed` rows have numbers but no time. Once they are read, `values` has a row for each entry
+    and a column for each heading, and `intervals` has each entry's start and length in minutes.
     """
 
     page: Page
@@ -60,6 +64,8 @@ class Table:
     others: list[Heading] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
     untimed: list[Row] = field(default_factory=list)
+    values: Floats = field(init=False)
+    intervals: np.ndarray = field(init=False)
     mixes_sites: bool = False
     has_empty_rows: bool = False
 

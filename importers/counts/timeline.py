@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.importers.counts.clock import DAY, NOON, says_utc, time_text
@@ -15,14 +17,11 @@ _LATEST_BARE_AFTERNOON = 7 * 60
 _USUAL_LENGTH = 15
 
 
-def intervals(
-    tables: Sequence[Table], days: Days, marks: str | None, remarks: Remarks
-) -> list[list[tuple[int, int]]]:
-    """Return each row's (start, length) in minutes. `marks` is "start" or "end", if given."""
+def set_intervals(tables: Sequence[Table], days: Days, marks: str | None, remarks: Remarks) -> None:
+    """Give each table its `intervals`. `marks` is "start" or "end", if the user said which."""
     times = _times(tables, days, remarks)
     steps = [_step(table, own) for table, own in zip(tables, times, strict=True)]
     usual = min(filter(None, steps), default=_USUAL_LENGTH)
-    found = []
     for table, own, step in zip(tables, times, steps, strict=True):
         said = marks or table.time.marks or ("end" if table.entries[0].titles.ending else "")
         step = step or usual
@@ -39,35 +38,26 @@ def intervals(
                 f"differs, give {argument('period')} in UTC, as am and pm will be wrong.",
                 "utc-times",
             )
-        found.append(
-            [
-                (time, length)
-                if (length := entry.clock.length)
-                else (time - step * (said == "end"), step)
-                for entry, time in zip(table.entries, own, strict=True)
-            ]
-        )
-    return found
+        stated = np.array([entry.clock.length or 0 for entry in table.entries])
+        starts = np.array(own) - np.where((stated == 0) & (said == "end"), step, 0)
+        table.intervals = np.column_stack([starts, np.where(stated, stated, step)])
 
 
-def on_one_clock(
-    tables: Sequence[Table], times: list[list[tuple[int, int]]]
-) -> tuple[list[list[tuple[int, int]]], dict[int, int]]:
+def on_one_clock(tables: Sequence[Table]) -> dict[int, int]:
     """Undo a change to or from summer time, so that intervals neither repeat nor leave a gap.
 
-    Also returns the time that the street's clock showed at each start that was moved.
+    Returns the time that the street's clock showed at each start that was moved.
     """
     offsets = Counter(entry.clock.offset for table in tables for entry in table.entries)
     known = [offset for offset, _ in offsets.most_common() if offset is not None]
     if len(known) != 2 or abs(known[0] - known[1]) not in (30, 60):
-        return times, {}
-    steady, shown = [list(own) for own in times], {}
-    for table, own in zip(tables, steady, strict=True):
-        for at, (start, length) in enumerate(own):
-            if table.entries[at].clock.offset == known[1]:
-                own[at] = (start + known[0] - known[1], length)
-                shown[own[at][0]] = start
-    return steady, shown
+        return {}
+    shown, shift = dict[int, int](), known[0] - known[1]
+    for table in tables:
+        moved = np.array([entry.clock.offset == known[1] for entry in table.entries])
+        shown |= {start + shift: start for start in table.intervals[moved, 0].tolist()}
+        table.intervals[moved, 0] += shift
+    return shown
 
 
 def _look_like_ends(table: Table, times: list[int], step: int) -> bool:

@@ -28,11 +28,11 @@ _OF_SEVERAL_ROWS = re.compile(r"hour|\bhr|rolling|running|cum|60", re.IGNORECASE
 _SURELY_OTHER_SUM = 2.5  # times ours, as the sum of an hour or of other sheets is
 
 
-def check_tables(tables: Sequence[Table], values: Sequence[Floats], remarks: Remarks) -> None:
+def check_tables(tables: Sequence[Table], remarks: Remarks) -> None:
     """Warn where a row or a column of totals differs from the counts that were read."""
     earlier: dict[object, Floats] = {}
-    for table, own in zip(tables, values, strict=True):
-        counts = np.nan_to_num(own)
+    for table in tables:
+        counts = np.nan_to_num(table.values)
         layout = (table.page.name, tuple(column.text for column in table.columns))
         before = earlier.get(layout, np.zeros(counts.shape[1]))
         if any(entry.titles.meaning.is_motor for entry in table.entries):

@@ -27,12 +27,8 @@ _NO_VALUE = re.compile(r"[-–—*x. ]*|#?n/?a|null|none|nan", re.IGNORECASE)
 ROWS_IN_AN_HOUR = (4, 12)
 
 
-def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats:
-    """Read a table's counts, and drop its empty rows and hourly totals.
-
-    The result has a row for each entry that is kept and a column for each heading, with NaN for no
-    value.
-    """
+def read_values(table: Table, options: TableOptions, remarks: Remarks) -> None:
+    """Read a table's `values`, with NaN for none, and drop its empty rows and hourly totals."""
     _check_widths(table, remarks)
     values = _numbers(table, options)
     empty = np.asarray(np.isnan(values).all(axis=1))
@@ -49,7 +45,7 @@ def read_values(table: Table, options: TableOptions, remarks: Remarks) -> Floats
         remarks.leave_out("Columns with no counts", *(quoted([text]) for text in unused))
     kept = ~(empty | totals)
     table.entries = [entry for entry, keep in zip(table.entries, kept, strict=True) if keep]
-    return values[kept]
+    table.values = values[kept]
 
 
 def running_sums(counts: Floats) -> Floats:
@@ -63,9 +59,10 @@ def places(table: Table, rows: Sequence[Row]) -> str:
     return f"{sheet}{table.page.unit}{plural} {some((row.line for row in rows), 20)}"
 
 
-def rates_as_counts(table: Table, values: Floats, lengths: list[int], remarks: Remarks) -> Floats:
+def convert_rates(table: Table, remarks: Remarks) -> None:
     """Convert the numbers that a title or a heading gives in veh/h to vehicles per interval."""
-    counts = values * np.array(lengths)[:, None] / 60
+    values = table.values
+    counts = values * table.intervals[:, 1:] / 60
     in_headings = np.array([column.meaning.rate for column in table.columns])
     alike: dict[tuple[Rate | None, Meaning], list[int]] = {}
     for at, entry in enumerate(table.entries):
@@ -95,7 +92,6 @@ def rates_as_counts(table: Table, values: Floats, lengths: list[int], remarks: R
         for at in rows:  # Where the file has the counts too, the rates give way to them.
             entry = table.entries[at]
             table.entries[at] = entry._replace(titles=entry.titles._replace(summary=True))
-    return values
 
 
 def _check_widths(table: Table, remarks: Remarks) -> None:
