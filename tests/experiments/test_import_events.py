@@ -1,4 +1,5 @@
 import csv
+import re
 import shlex
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_files_keep_names_as_text_and_the_next_command_runs(tmp_path):
     assert "<b>$" not in (out / "report.html").read_text("utf-8")
     with (out / "phases.csv").open() as file:
         assert next(csv.DictReader(file))["device"] == f"'{name}"
-    command = shlex.split(outcome.err.partition("For a verdict: ")[2].splitlines()[0])
+    command = shlex.split(re.findall("stopline validate .*", outcome.err)[0])
     assert command[:3] == ["stopline", "validate", str(out)]
     assert stopline("validate", out / "b_x.toml", "--jobs", 1).status == 0
 
@@ -116,8 +117,9 @@ def test_an_arrivals_file_counts_as_used_if_any_approach_replays_it(tmp_path):
     import_events(*write(tmp_path, two_phases(), table)).save(tmp_path)
 
     def unused(*more):
-        warnings = stopline("simulate", tmp_path / "7.toml", "--json", *more).json["warnings"]
-        return sum("arrivals_file is not used" in warning for warning in warnings)
+        done = stopline("simulate", tmp_path / "7.toml", "--json", *more).json
+        found = zip(done["warning_codes"], done["warnings"], strict=True)
+        return sum(code == "unused-setting" and "arrivals_file" in text for code, text in found)
 
     assert (unused(), unused("--set", "traffic.arrivals=poisson")) == (0, 1)
 

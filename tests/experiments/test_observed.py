@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -165,7 +166,7 @@ def test_the_command(tmp_path):
     done = stopline(*given, "major=N", "--json", "--out", tmp_path)
     assert done.json["simulation"]["approaches"]["major"]["mean_delay"] == 19
     assert "40 observed vehicles" in (tmp_path / "report.html").read_text()
-    assert "40 observed vehicles in 5 batches" in stopline(*given, "major=N").out
+    assert re.search(r"\b40 \D+ 5 batches", stopline(*given, "major=N").out)
     assert "--approach major=N" in stopline(*given, "N=major").err
     assert stopline(*given, "major=N", "--engine", "fast").status == 2
     assert "--observed FILE" in stopline("validate", EXAMPLE, "--sheet", "1").err

@@ -19,6 +19,7 @@ from stopline.experiments.plots.timings import (
 )
 from stopline.experiments.views import report_of
 from stopline.theory import optimize, predict
+from stopline.theory.timing import Limit
 from stopline.theory.timing.objectives import OBJECTIVES
 from stopline.theory.timing.section import Section
 from support import ROOT, case_one
@@ -44,7 +45,7 @@ def test_the_present_timing_stands_beside_the_recommended_one(run):
     assert re.search(r"cycle +120.00 +20.77", out)
     assert re.search(r"minor +present +24.38 +21.50 +60.67 +89.29 of 150 +0.606", out)
     assert re.search(r"recommended +7.50 +4.33 +14.25 +20.60 of 150 +1.00", out)
-    assert "capacity of approach 'minor'" in out
+    assert str(Limit("capacity", "minor")) in out
     with naming_flags():
         at_capacity = optimize(case_one({"approach.*.length": 150}), "total-delay").warnings[0]
     assert (at_capacity.scope, at_capacity in err) == ("minor", True)

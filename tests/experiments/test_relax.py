@@ -244,7 +244,7 @@ def test_the_study_has_sumos_drivers_or_says_why_not():
     found = reproduce("relax", values=TINY, jobs=1)
     assert {"relax", "flow-density"} == set(found.figures) == set(found.tables)
     if sumo.unavailable():
-        assert any("Skipped sumo" in warning for warning in found.warnings)
+        assert any(each.code == "skipped" and "sumo" in each for each in found.warnings)
         return
     assert found.tables["relax"].query("case == 'sumo'").simulated.notna().all()
     points = found.tables["flow-density"].query('drivers == "SUMO\'s drivers"')

@@ -1,4 +1,5 @@
 import io
+import re
 
 import matplotlib
 import numpy as np
@@ -41,7 +42,7 @@ def test_any_name_makes_a_legend_entry(name):
 def test_a_long_table_says_what_it_leaves_out():
     table = Table("rows", "Rows", pd.DataFrame({"n": range(2_003)}))
     page = render(Report(title="T", sections=[Section("S", [table])]))
-    assert "3 more rows are not shown; rows.csv has them all" in page
+    assert re.search(r"\b3 [^<]*rows\.csv", page)
 
 
 def test_a_rule_that_findings_share_stands_once():

@@ -8,7 +8,7 @@ import pytest
 
 from stopline.experiments import reproduce
 from stopline.experiments.report import render
-from stopline.experiments.studies.timings.printed_tables import plans
+from stopline.experiments.studies.timings.printed_tables import _WITHOUT_LOSS, plans
 from support import shared_file
 
 FIGURES = [f"fig{number}" for number in (1, 2, 3, 4, 5, 6, 10, 11, 12)]
@@ -44,7 +44,7 @@ def test_the_printed_values_that_are_right(plan):
     for quantity, printed in plan.printed.items():
         status, reason = plan.judge(quantity)
         if quantity.startswith("x"):
-            assert reason.startswith("the printed queue leaves out the lost time")
+            assert reason.startswith(_WITHOUT_LOSS)
         elif (label(plan), quantity) != ("2 ii 10 total-delay", "SD"):
             assert status != "differs"
             if float(printed) < 1e9:

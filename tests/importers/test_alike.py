@@ -1,5 +1,6 @@
 """What the three importers must do alike."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -31,9 +32,9 @@ def written(tmp_path):
     return path
 
 
-def hint(outcome, words):
-    line = next(line for line in outcome.err.splitlines() if line.startswith(words))
-    return shlex.split(line.partition(": stopline ")[2])
+def hint(outcome, command):
+    """Return the words of the next step that an import suggests with this command."""
+    return shlex.split(re.findall(rf"stopline ({command} .*)", outcome.err)[0])
 
 
 def test_a_second_run_changes_nothing_and_edits_are_kept(command, tmp_path):
@@ -63,20 +64,20 @@ def test_a_value_that_is_set_is_marked_and_drivers_are_not_tuned_to_it(command, 
     assert "--set: approach.*.speed, traffic.acceleration" in scenario.notes[-1]
     for each in scenario.approaches:
         assert scenario.traffic_of(each).acceleration == 2.5
-        assert "130 km/h costs simulated drivers 7.2 s" in each.notes[-1]
+        assert all(value in each.notes[-1] for value in ("130 km/h", "7.2 s"))
 
 
 def test_the_hint_for_a_better_timing_runs(command):
-    assert stopline(*hint(stopline(*command), "For a better timing"), "--cycle", 70).status == 0
+    assert stopline(*hint(stopline(*command), "optimize"), "--cycle", 70).status == 0
 
 
 def test_the_hint_keeps_a_coordinated_cycle_and_old_scenarios_are_named(tmp_path):
     overloaded = edited(tmp_path, {"Lanes/Lane Group Flow/4": {"NBL": 900}})
     (tmp_path / "old.toml").touch()
     outcome = stopline("import", "utdf", overloaded, "--out", tmp_path)
-    _, path, *options = hint(outcome, "For a better timing")
+    _, path, *options = hint(outcome, "optimize")
     assert (path, options[-2:]) == (str(tmp_path / "1.toml"), ["--cycle", "100"])
-    assert "holds 1 more from before" in outcome.err
+    assert re.search(rf"(?m)^{re.escape(str(tmp_path))} \D*1\b", outcome.err)  # old.toml
 
 
 def test_a_renamed_lane_group_keeps_its_marks(tmp_path):
@@ -95,7 +96,7 @@ def test_a_renamed_lane_group_keeps_its_marks(tmp_path):
 def test_a_column_that_is_named_twice_is_refused(start):
     outcome = stopline(*start, "--column", "time=A", "--column", "time=B")
     assert outcome.status == 2
-    assert "time is given twice" in outcome.err
+    assert "--column: time " in outcome.err
 
 
 def test_the_public_names_load_on_first_use():

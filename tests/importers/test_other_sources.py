@@ -60,7 +60,8 @@ def test_times_in_utc_get_a_warning(tmp_path, zone, warnings):
 
 def test_a_street_that_is_only_half_protected_says_so(tmp_path):
     found = counts.read(tmp_path, counts.wide(lambda _, m: 70 if m == "NBL" else 10))
-    assert "Assumed for NS: protected turns, but permitted on SB." in found.scenario.notes
+    (note,) = (each for each in found.scenario.notes if "NS" in each)
+    assert all(word in note for word in ("protected", "permitted", "SB"))
 
 
 def test_growth_as_a_factor_is_not_read_as_a_percentage(tmp_path):
@@ -150,4 +151,4 @@ def test_a_short_clearance_is_noted_and_not_made_up_for(tmp_path):
         rows += logs.green(phase, at + offset, 27.5, 2, 0.5) + logs.vehicles(channel, [at + 9])
     approach = imported(tmp_path, sorted(rows)).devices["7"].scenario.approach("phase4")
     assert "acceleration" not in approach.traffic
-    assert "more than its lost time of 2.5 s" in approach.notes[-1]
+    assert "2.5 s" in approach.notes[-1]

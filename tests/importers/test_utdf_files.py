@@ -1,6 +1,7 @@
 """Networks as people save them, and the command."""
 
 import random
+import re
 import shlex
 
 import pytest
@@ -210,8 +211,8 @@ def test_the_command_names_the_next_one_which_runs(tmp_path):
         2800 * 45 / 70.5
     )
     assert list(outcome.json["skipped"]) == ["1"]
-    assert "Node 1 is skipped" in outcome.err
-    _, *arguments = shlex.split(outcome.err.partition("For a verdict: ")[2].splitlines()[0])
+    assert outcome.json["skipped"]["1"] in outcome.err
+    _, *arguments = shlex.split(re.findall("stopline validate .*", outcome.err)[0])
     assert "3 replications" in stopline(*arguments).out
     assert (out / "report" / "report.html").exists()
 

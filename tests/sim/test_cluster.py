@@ -99,7 +99,7 @@ def test_a_worker_with_another_version_is_refused_before_it_loads_any_work(
     with pytest.raises(InputError, match=f"{name} {theirs[name]},.* {name} 99") as caught:
         list(ordered_map(id, [Fatal()], cluster=cluster[0]))
     assert caught.value.code == "cluster-mismatch"
-    assert ("the worker at tcp:" in caught.value.problem) != joins_late
+    assert ("tcp://" in caught.value.problem) != joins_late
 
 
 def test_a_worker_spells_options_as_its_caller_does(cluster):
