@@ -194,6 +194,12 @@ def _tables(done: RealArrivals) -> Iterator[Block]:
     if timings := list(_timings(done)):
         note = "A skipped green counts as 0 s."
         yield Table("", "Mean timings", timings, folded=True, grouped=1, note=note)
+    if service := list(_service(done)):
+        note = (
+            "A gap-out ends a green for lack of traffic, a max-out at its maximum, and a force-off "
+            "at its point in a coordinated cycle."
+        )
+        yield Table("", "How greens ended, and walks", service, folded=True, grouped=1, note=note)
     if patterns:
         caption, note = "How far arrivals are from Poisson", _about_patterns(done)
         yield Table("", caption, patterns, folded=True, grouped=1, note=note)
@@ -221,6 +227,22 @@ def _timings(done: RealArrivals) -> Iterator[dict[str, Any]]:
                     "served": f"{own.served:.0%}",
                     "arrivals": kinds.get(str(phase), "none"),
                 }
+
+
+def _service(done: RealArrivals) -> Iterator[dict[str, Any]]:
+    for name, device in done.imported.devices.items():
+        for phase in sorted({*device.endings, *device.crossings}):
+            ended, crossing = device.endings.get(phase), device.crossings.get(phase)
+            yield {
+                "device": name,
+                "phase": phase,
+                "gap-outs": ended.gap_outs if ended else None,
+                "max-outs": ended.max_outs if ended else None,
+                "force-offs": ended.force_offs if ended else None,
+                "walks": crossing.walks if crossing else None,
+                "walk (s)": _fixed(crossing.walk if crossing else None),
+                "pedestrian clearance (s)": _fixed(crossing.clearance if crossing else None),
+            }
 
 
 def _appendix(done: RealArrivals) -> Iterator[Table]:

@@ -18,10 +18,11 @@ from stopline.importers.events.detectors import Detectors
 from stopline.importers.events.greens import Greens, completed, logged_greens
 from stopline.importers.events.log import DeviceLog
 from stopline.importers.events.pattern import measure_pattern
-from stopline.importers.events.plan import Timing, mean_plan, measure
+from stopline.importers.events.plan import Timing, measure
 from stopline.importers.events.replay import in_step, meets_green
 from stopline.importers.events.rings import conflicts_of, find_places
 from stopline.importers.events.scenario import LEAST_GREEN_S, Assumptions, Draft, approach_name
+from stopline.importers.events.service import Crossing, Endings, count_endings, measure_crossings
 from stopline.importers.events.streams import find_streams
 from stopline.importers.events.stretches import Stretches, find_stretches
 from stopline.importers.finishing import start_up_and_loss, with_overrides, with_start_up_notes
@@ -42,6 +43,7 @@ class Device:
     """One controller. `phases` has the phases with advance detectors, and `timings` all that ran.
 
     With no `scenario`, `skipped` says why. `start` and `end` are those of the events used.
+    `endings` counts how each phase's greens ended, and `crossings` has the phases with a walk.
     """
 
     id: str
@@ -52,6 +54,8 @@ class Device:
     warnings: tuple[Notice, ...] = ()
     cycles: int = 0
     timings: Mapping[int, Timing] = field(default_factory=dict)
+    endings: Mapping[int, Endings] = field(default_factory=dict)
+    crossings: Mapping[int, Crossing] = field(default_factory=dict)
     scenario: Scenario | None = None
     skipped: str | None = None
     comments: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -77,6 +81,7 @@ def read_device(
             phase: count_arrivals(log, phase, channels, period, stretches, detectors.travel_times)
             for phase, channels in sorted(detectors.advance.items())
         },
+        endings=count_endings(log, days >= 0),
     )
     if calls := np.sum((log.codes == codes.PREEMPT_CALL) & (days >= 0)):
         text = f"Cycles with preemption are averaged with the rest (preemption calls: {calls:,})."
@@ -148,7 +153,8 @@ def _with_scenario(
             "no 'Advance' or 'Stopbar Count' detector counted a vehicle for a phase that ran. "
             "Check its rows in the detector table, and that the log has event code 82."
         )
-    draft = Draft(device.name, mean_plan(timings, cycles), timings, cycles, streams, assumed)
+    crossings = measure_crossings(log, stretches, cycles)
+    draft = Draft(device.name, timings, crossings, cycles, streams, assumed)
     warnings += draft.warnings
     phases, times = dict(device.phases), {}
     for phase in (stream.phase for stream in streams if stream.replayed):
@@ -166,6 +172,7 @@ def _with_scenario(
         phases=phases,
         cycles=len(cycles),
         timings=timings,
+        crossings=crossings,
         scenario=scenario,
         comments=draft.comments,
     )

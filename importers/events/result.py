@@ -185,7 +185,8 @@ def import_events(
     for key, own in paired.items():
         events = logs.take(key, own.name)
         days = chosen.days(events.midnight, events.times)
-        read = (*codes.USED, *codes.OF_OVERLAP) if own.overlaps else codes.USED
+        read = [*codes.USED, *codes.ENDINGS, *codes.OF_CROSSING]
+        read += codes.OF_OVERLAP if own.overlaps else ()
         inside, used = int(np.sum(days >= 0)), int(np.isin(events.codes[days >= 0], read).sum())
         rows["outside_period"] += len(days) - inside
         rows["other_codes"] += inside - used
@@ -237,6 +238,8 @@ def _device_summary(device: Device) -> dict[str, Any]:
         "skipped": device.skipped,
         "phases": {phase: _phase_summary(own) for phase, own in device.phases.items()},
         "timings": {phase: asdict(timing) for phase, timing in device.timings.items()},
+        "endings": {phase: asdict(each) for phase, each in device.endings.items()},
+        "crossings": {phase: asdict(each) for phase, each in device.crossings.items()},
     }
 
 

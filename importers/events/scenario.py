@@ -12,7 +12,8 @@ from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
 from stopline.core.recorded import ArrivalLog
 from stopline.importers.events.cycles import Cycles
-from stopline.importers.events.plan import Timing
+from stopline.importers.events.plan import Timing, mean_plan
+from stopline.importers.events.service import Crossing
 
 LEAST_GREEN_S = 1.0
 """A phase with less in the mean cycle gets no lane group."""
@@ -54,8 +55,8 @@ class Draft:
     def __init__(
         self,
         name: str,
-        plan: Sequence[Phase],
         timings: Mapping[int, Timing],
+        crossings: Mapping[int, Crossing],
         cycles: Cycles,
         streams: Sequence[Stream],
         assumed: Assumptions,
@@ -63,8 +64,11 @@ class Draft:
         self.comments: dict[str, str] = {}
         self.warnings: list[Notice] = []
         self._timings, self._cycles, self._assumed = timings, cycles, assumed
+        self._crossings = crossings
         counted = {str(stream.phase) for stream in streams}
-        phases = tuple(self._phase(phase, phase.name in counted) for phase in plan)
+        phases = tuple(
+            self._phase(phase, phase.name in counted) for phase in mean_plan(timings, cycles)
+        )
         bare = Scenario(
             name=name,
             phases=phases,
@@ -113,7 +117,33 @@ class Draft:
             ),
         }
         least = min(phase.split, round(phase.least_split, 2)) if counted else phase.split
+        crossing = self._crossings.get(int(phase.name))
+        if crossing is None or crossing.walk is None:
+            return replace(phase, min_split=least)
+        phase = self._with_crossing(phase, crossing)
+        if counted:
+            self.comments[f"{where}.min_split"] = "s: a pedestrian's crossing, or else the split"
+            needed = phase.pedestrian_time + timing.clearance / timing.served
+            least = max(least, min(phase.split, round(needed, 2)))
         return replace(phase, min_split=least)
+
+    def _with_crossing(self, phase: Phase, crossing: Crossing) -> Phase:
+        calls = crossing.calls_an_hour(float(self._cycles.lengths.mean()))
+        where, served = f"phase.{phase.name}.", f"a walk in {crossing.served:.0%} of cycles"
+        self.comments[where + "walk"] = self.comments[where + "pedestrian_clearance"] = (
+            "s, measured"
+        )
+        if calls is None:
+            self.comments[where + "recall"] = f"assumed: there was {served}"
+        else:
+            self.comments[where + "pedestrians"] = f"calls an hour, at random, that give {served}"
+        return replace(
+            phase,
+            walk=crossing.walk,
+            pedestrian_clearance=crossing.clearance,
+            pedestrians=round(calls or 0, 1),
+            recall="pedestrian" if calls is None else "none",
+        )
 
     def _approach(self, bare: Scenario, stream: Stream) -> Approach:
         name, assumed = approach_name(stream.phase), self._assumed
@@ -199,6 +229,11 @@ class Draft:
             f"Replayed arrivals are in step with a cycle of {bare.cycle:g} s only. For another "
             'cycle, set traffic.arrivals = "poisson".'
         )
+        if any(phase.walk is not None for phase in bare.phases):
+            yield (
+                "The mean greens include the time that pedestrians took. Their calls and times "
+                'change a simulation only under control = "nema".'
+            )
         if others := [str(phase) for phase in sorted(self._timings) if str(phase) not in counted]:
             yield (
                 f"Phase {', '.join(others)} has no lane group, as no traffic was counted for it or "
