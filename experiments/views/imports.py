@@ -41,15 +41,17 @@ def counts_report(imported: "CountsImport") -> Report:
         }
         for direction in dict.fromkeys(movement[:2] for movement in peak["movements"])
     ]
+    crosswalks = [{"across leg": leg, "pedestrians": n} for leg, n in peak["pedestrians"].items()]
     blocks: list[Block] = [
         Paragraph(
             f"{document['vehicles']:,} vehicles{'' if heavy is None else f', {heavy:.1%} heavy,'} "
             f"were counted in {document['interval_minutes']}-minute intervals: "
             f"{some(document['counted'], 6)}."
         ),
-        *(Paragraph(f"Left out. {sentence}") for sentence in document["left_out"]),
+        *(Paragraph(f"Left out of the volumes. {sentence}") for sentence in document["left_out"]),
         Table("", "Peak hours", peaks),
         Table("", "Vehicles in the hour that is used", movements),
+        *([Table("", "Pedestrians in that hour", crosswalks)] if crosswalks else []),
         *_plan(f"Starting plan, with a cycle of {document['cycle']:g} s", document),
     ]
     opening = (
@@ -156,9 +158,8 @@ def _plan(caption: str, signal: Mapping[str, Any]) -> Iterator[Block]:
         row["protected"] = ", ".join(group["phase"]) or MISSING
         row["permitted"] = ", ".join(group["permitted_phase"]) or MISSING
         if splits := signal.get("splits"):
-            row["split (s)"] = (
-                f"{sum(splits[p] for p in group['phase'] + group['permitted_phase']):g}"
-            )
+            phases = group["phase"] + group["permitted_phase"]
+            row["split (s)"] = " + ".join(f"{splits[phase]:g}" for phase in phases)
         row["lanes"] = f"{group['lanes']}{' (assumed)' if group.get('lanes_assumed') else ''}"
         row["flow (veh/h)"], row["capacity (veh/h)"] = (
             round(group["flow"]),

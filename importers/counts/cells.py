@@ -65,7 +65,7 @@ class Collector:
         first, sums = table.entries[indices[0]], np.nansum(table.values[indices], axis=0)
         titled, labels = first.titles.meaning, first.labels
         row = first.row if labels else table.header_row
-        said = [_label(*each) for each in zip(table.qualifiers, labels, strict=True)]
+        said = [label_meaning(*each) for each in zip(table.qualifiers, labels, strict=True)]
         if any(total_labels(table, said)):
             return
         taken: dict[tuple[str, frozenset[str]], Heading] = {}
@@ -144,7 +144,7 @@ def _sense_from_exits(table: Table) -> str | None:
         return None
     vehicles: Counter[str] = Counter()
     for entry, count in zip(table.entries, np.nansum(table.values, axis=1), strict=True):
-        said = combined(map(_label, table.qualifiers, entry.labels))
+        said = combined(map(label_meaning, table.qualifiers, entry.labels))
         if said.bearings and said.exit:
             vehicles[turn_towards(DIRECTIONS[said.bearings[0].point], said.exit)] += count
     if vehicles["U"] > 2 * vehicles["T"]:
@@ -152,7 +152,7 @@ def _sense_from_exits(table: Table) -> str | None:
     return "travel" if vehicles["T"] > 2 * vehicles["U"] else None
 
 
-def _label(qualifier: Heading, text: str) -> Meaning:
+def label_meaning(qualifier: Heading, text: str) -> Meaning:
     meaning = meaning_of("T" if qualifier.role == "turn" and text.upper() == "S" else text)
     if qualifier.role == "exit":
         return Meaning(exit=meaning.bearings[0].point) if meaning.bearings else Meaning()

@@ -15,6 +15,7 @@ from stopline.importers.counts.faults import check_outages
 from stopline.importers.counts.lanes import parse_lanes, parse_phasing
 from stopline.importers.counts.options import Reading, Remarks
 from stopline.importers.counts.peak import Hour, busiest_hour, counted_spans, no_hour, parse_period
+from stopline.importers.counts.pedestrians import leg_of
 from stopline.importers.counts.plan import Design
 from stopline.importers.counts.reader import Survey, read_survey
 from stopline.importers.counts.result import CountsImport, PeakHour
@@ -65,8 +66,8 @@ def import_counts(
         Each lane's turns, as in ``{"NB": "L,T,TR"}``, or a number of shared lanes. Other
         directions get lanes assumed from the flows, the same for every period of the count.
     phasing : str or mapping, optional
-        "permitted", "protected" or "split", for all streets or as in ``{"NS": "protected"}``.
-        The default is assumed from the flows.
+        "permitted", "protected", "protected-permitted" or "split", for all streets or as in
+        ``{"NS": "protected"}``. The default is assumed from the flows.
     drive_on : {"right", "left"}
         The side of the road that traffic keeps to.
     cycle : float, optional
@@ -160,6 +161,7 @@ def _peak(survey: Survey, hour: Hour) -> PeakHour:
         phf=hour.phf,
         heavy_share=hour.heavy_share,
         movements={str(name): int(count) for name, count in hour.vehicles.sum().items()},
+        pedestrians={leg_of(direction): n for direction, n in hour.pedestrians.items()},
     )
 
 

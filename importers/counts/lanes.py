@@ -27,6 +27,8 @@ _PROTECTED_FROM_PRODUCT_WIDE = 110_000
 _PROTECTED_FROM_FLOW_RATIO = 0.3
 _OWN_LANE_FROM_FLOW_RATIO = 0.15
 _LEAST_PERMITTED_FLOW = 150
+PROTECTED_PERMITTED = "protected-permitted"
+_PHASINGS = ("permitted", "protected", PROTECTED_PERMITTED, "split")
 _MIRROR = str.maketrans("LR", "RL")
 
 
@@ -85,7 +87,7 @@ def parse_phasing(given: str | Mapping[str, str] | None) -> dict[str, str]:
         if street not in STREETS:
             fix = f"Choose from: {', '.join(STREETS)}."
             raise InputError(f"'{name}' is not a street.", fix, key=argument("phasing"))
-        parsed[street] = option("phasing", one_of("permitted", "protected", "split"), kind.lower())
+        parsed[street] = option("phasing", one_of(*_PHASINGS), kind.lower())
     return parsed
 
 

@@ -19,12 +19,16 @@ _QUARTER = 15
 
 @dataclass(frozen=True)
 class Hour:
-    """One hour of a count. `start` is in the survey's minutes."""
+    """One hour of a count. `start` is in the survey's minutes.
+
+    `pedestrians` has their number by the direction whose approach they cross.
+    """
 
     start: int
     vehicles: pd.DataFrame
     heavy: pd.DataFrame | None
     minutes: int
+    pedestrians: dict[str, int]
 
     @cached_property
     def volume(self) -> int:
@@ -84,7 +88,9 @@ def busiest_hour(survey: Survey, period: tuple[int, int]) -> Hour | None:
         return None
     rows = slice(best := int(volumes.argmax()), best + count)
     heavy = None if survey.heavy is None else survey.heavy.iloc[rows]
-    return Hour(int(starts[best]), survey.vehicles.iloc[rows], heavy, survey.minutes)
+    walking = survey.pedestrians.reindex(starts[rows]).sum()
+    pedestrians = {str(direction): int(count) for direction, count in walking.items()}
+    return Hour(int(starts[best]), survey.vehicles.iloc[rows], heavy, survey.minutes, pedestrians)
 
 
 def no_hour(survey: Survey, period: str | None) -> InputError:

@@ -164,7 +164,7 @@ def _protected(street: str, flows: Flows, design: Design) -> list[str]:
     """Return the directions of a street whose crossing turn should have a phase of its own."""
     opposed = [d for d in STREETS[street] if flows.get(d + "L") and rules.opposing_flow(d, flows)]
     if asked := design.phasing.get(street):
-        return opposed if asked == "protected" else []
+        return opposed if asked in ("protected", rules.PROTECTED_PERMITTED) else []
     return [d for d in opposed if rules.needs_protection(d, flows, design.lanes.get(OPPOSITE[d]))]
 
 
@@ -193,7 +193,7 @@ def _street(
         )
     if shared or asked == "split":
         return "split", [], groups
-    return "protected" if protected else "permitted", protected, groups
+    return (asked or "protected") if protected else "permitted", protected, groups
 
 
 def _phase(name: str, barrier: int, ring: int = 1, least: int = _MIN_SPLIT) -> Phase:

@@ -1,5 +1,6 @@
 """From a file to the vehicles of each interval and movement at one intersection."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
@@ -17,6 +18,7 @@ from stopline.importers.counts.compass import MOVEMENTS
 from stopline.importers.counts.days import Days
 from stopline.importers.counts.faults import check_not_cumulative
 from stopline.importers.counts.options import Reading, Remarks
+from stopline.importers.counts.pedestrians import read_pedestrians
 from stopline.importers.counts.repeats import gather
 from stopline.importers.counts.sheets import Page, read_pages
 from stopline.importers.counts.sites import keep_site
@@ -35,12 +37,14 @@ class Survey:
 
     The tables are indexed by each interval's start on the street's clock, in minutes: see `Days`.
     `elapsed` has the same starts on a clock that is never set back or forward. `site` is set only
-    where the file has several.
+    where the file has several. `pedestrians` has a column for each direction whose approach they
+    cross, and rows only where they were counted.
     """
 
     file: str
     vehicles: pd.DataFrame
     heavy: pd.DataFrame | None
+    pedestrians: pd.DataFrame
     elapsed: np.ndarray
     minutes: int
     days: Days
@@ -72,6 +76,8 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
     if sum(len(table.entries) * len(table.columns) for table in tables) > MAX_CELLS:
         fix = "Keep only the days that you need."
         raise too_large(file, MAX_CELLS, "counts for one intersection", fix)
+    # Rows with no vehicles are dropped next, and they may have pedestrians.
+    whole = [copy(table) for table in tables if table.entries]
     for table in tables:
         _read_values(table, reading, remarks)
     if not (tables := [table for table in tables if table.entries]):
@@ -92,6 +98,7 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
         file=file,
         vehicles=vehicles[columns].rename(index=shown),
         heavy=None if heavy is None else heavy[columns].rename(index=shown),
+        pedestrians=read_pedestrians(whole, days, cells.minutes, reading, remarks),
         elapsed=vehicles.index.to_numpy(),
         minutes=cells.minutes,
         days=days,

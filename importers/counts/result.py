@@ -37,6 +37,8 @@ class PeakHour:
         The share of heavy vehicles, from 0 to 1, or None if the count has no classes.
     movements : mapping
         The vehicles of each movement, such as "NBL".
+    pedestrians : mapping
+        The pedestrians who crossed each leg, such as "S". It is empty if none were counted.
     """
 
     date: datetime.date | None
@@ -46,6 +48,7 @@ class PeakHour:
     phf: float | None
     heavy_share: float | None
     movements: Mapping[str, int]
+    pedestrians: Mapping[str, int] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         date = self.date and self.date.isoformat()
@@ -73,7 +76,7 @@ class CountsImport(Outcome):
     file_name : str
         The name under which `save` writes the scenario.
     left_out : tuple of str
-        What in the file was rightly not counted, such as pedestrians and totals.
+        What in the file was rightly not counted as vehicles, such as pedestrians and totals.
     warnings : tuple of Notice
         What may make the result wrong.
     """

@@ -1,18 +1,20 @@
 """The peak hour as a scenario, with its comments and what it assumes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stopline.core import Approach, InputError, Run, Scenario
+from stopline.core import Approach, InputError, Phase, Run, Scenario
 from stopline.core.arguments import argument
-from stopline.core.text import count
-from stopline.importers.counts.compass import STREETS
-from stopline.importers.counts.lanes import mirrored
+from stopline.core.text import count, listing
+from stopline.importers.counts.compass import OPPOSITE, STREETS
+from stopline.importers.counts.lanes import PROTECTED_PERMITTED, Group, mirrored
 from stopline.importers.counts.options import Remarks
 from stopline.importers.counts.peak import Hour
+from stopline.importers.counts.pedestrians import LANE_WIDTH_M, WALKING_SPEED, with_crosswalks
 from stopline.importers.counts.plan import (
     BASE_SATURATION_FLOW,
     HEAVY_EQUIVALENT,
@@ -33,6 +35,18 @@ _SPEED = 50
 def _steps(counts: pd.DataFrame, hour: Hour) -> NDArray[np.int64]:
     """Return the vehicles of all these columns in each step of the hour's demand profile."""
     return np.asarray(counts.to_numpy().reshape(60 // hour.step, -1).sum(axis=1))
+
+
+def _pedestrian_notes(phases: Sequence[Phase]) -> Iterator[str]:
+    if walking := [phase for phase in phases if phase.pedestrians]:
+        yield (
+            "Each counted pedestrian is a call on the phase beside that crosswalk, whose clearance "
+            f"assumes lanes of {LANE_WIDTH_M} m and {WALKING_SPEED} m/s. The calls change a "
+            'simulation only under control = "nema".'
+        )
+    short = (each for each in walking if each.pedestrian_time > each.split - each.clearance)
+    if needs := [f"{p.name} needs {p.pedestrian_time + p.clearance:g} s" for p in short]:
+        yield f"Some splits are too short for a pedestrian to cross: phase {listing(needs)}."
 
 
 class Draft:
@@ -60,13 +74,15 @@ class Draft:
         idle = [d for d in counted if not any(turn.startswith(d) for turn in demand.flows)]
         self.comments: dict[str, str] = {}
         self.movements: dict[str, list[str]] = {}
+        phases = tuple(self._phases(plan))
         self.scenario = Scenario(
             name=name,
-            phases=plan.timing.phases,
-            approaches=tuple(self._approach(each) for each in plan.served),
+            phases=phases,
+            approaches=tuple(self._also_permitted(self._approach(e), e, plan) for e in plan.served),
             notes=(
                 *dict.fromkeys(map(str, [*remarks.warnings, *remarks.notes])),
                 *self._notes(plan, idle),
+                *_pedestrian_notes(phases),
             ),
             run=Run(minutes=60),
         )
@@ -91,10 +107,40 @@ class Draft:
             },
         )
 
+    def _phases(self, plan: Plan) -> Iterator[Phase]:
+        for phase, legs in with_crosswalks(plan, self._hour.pedestrians, self._design.keep_left):
+            if legs:
+                self.comments |= {
+                    f"phase.{phase.name}.walk": "s, assumed",
+                    f"phase.{phase.name}.pedestrian_clearance": "s, assumed from the lanes",
+                    f"phase.{phase.name}.pedestrians": f"counted across leg {listing(legs)}",
+                }
+            yield phase
+
+    def _name(self, group: Group) -> str:
+        return group.direction + mirrored(group.main_turn, self._design.keep_left)
+
+    def _also_permitted(self, approach: Approach, served: Served, plan: Plan) -> Approach:
+        """Let a protected-permitted turn go on through gaps, in its street's through green."""
+        direction = served.group.direction
+        (kind,) = (kind for street, kind in plan.phasing.items() if direction in STREETS[street])
+        if kind != PROTECTED_PERMITTED or served.phase != f"{direction}-turn":
+            return approach
+        ahead = [each for each in plan.served if each.group.turns != "L"]
+        opposing = [each for each in ahead if each.group.direction == OPPOSITE[direction]]
+        own = [each for each in ahead if each.group.direction == direction]
+        self.comments[f"approach.{approach.name}.permitted_phase"] = "given"
+        return replace(
+            approach,
+            permitted_phase=((own or opposing)[0].phase,),
+            yields_to=tuple(self._name(each.group) for each in opposing),
+            notes=(*approach.notes, "Its protected phase is timed to carry all of its flow."),
+        )
+
     def _approach(self, served: Served) -> Approach:
         hour, group = self._hour, served.group
         turns = [group.direction + turn for turn in group.turns]
-        name = group.direction + mirrored(group.main_turn, self._design.keep_left)
+        name = self._name(group)
         volumes = {
             str(m): n for m, n in hour.vehicles.sum().items() if n and self._turn(str(m)) in turns
         }
@@ -172,7 +218,7 @@ class Draft:
             how = "each direction runs alone" if kind == "split" else f"{kind} turns"
             own = (each for each in plan.served if each.group.direction in STREETS[street])
             yielding = [each.group.direction for each in own if each.yielding is not None]
-            if kind == "protected" and yielding:
+            if kind != "permitted" and yielding:
                 how += f", but permitted on {', '.join(yielding)}"
             yield f"{'Given' if street in design.phasing else 'Assumed'} for {street}: {how}."
         if any(phase.name == "other" for phase in plan.timing.phases):

@@ -171,6 +171,10 @@ def _panels(page: Page, header: Header, body: Sequence[Row], remarks: Remarks) -
         if listed or each.meaning.turns
     }
     served = time_columns(headings, list(columns), body)
+    if not served and columns:  # A table of pedestrians may leave all its turns blank.
+        walking = (each.position for each in headings if "pedestrian" in each.meaning.classes)
+        timed = time_columns(headings, sorted({*columns, *walking}), body).items()
+        served = {time: turns for time, own in timed if (turns := sorted(columns.keys() & own))}
     header_row = page.rows[header.rows[-1]]
     if not served:
         counts = (row for row in body if any(row.text(at).isdecimal() for at in columns))

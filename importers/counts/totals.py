@@ -86,7 +86,8 @@ def _number(text: str) -> float:
     return float(digits) if digits.isdecimal() else np.nan
 
 
-def _column(table: Table, heading: Heading) -> Floats:
+def column_numbers(table: Table, heading: Heading) -> Floats:
+    """Read a column that holds no turning counts. Whatever is not a whole number is NaN."""
     return np.array([_number(entry.row.text(heading.position)) for entry in table.entries])
 
 
@@ -95,9 +96,9 @@ def _check_columns(table: Table, counts: Floats, remarks: Remarks) -> None:
     read = dict(zip(table.columns, counts.T, strict=True))
     for each in table.others if totals else ():  # A total may include the pedestrians.
         if not each.meaning.is_motor and not _TOTAL.search(each.own):
-            read[each] = np.nan_to_num(_column(table, each))
+            read[each] = np.nan_to_num(column_numbers(table, each))
     for total in totals:
-        stated = _column(table, total)
+        stated = column_numbers(table, total)
         given = ~np.isnan(stated)
         if not stated[given].any():  # Formulas can be saved without their values.
             continue

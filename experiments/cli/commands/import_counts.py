@@ -25,8 +25,8 @@ def counts(
     ),
     phasing: list[str] | None = option(
         "--phasing [STREET=]KIND",
-        "permitted, protected or split, for all or as NS=protected or EW=split (default: "
-        "assumed from the flows). Repeatable.",
+        "permitted, protected, protected-permitted or split, for all or as NS=protected or "
+        "EW=split (default: assumed from the flows). Repeatable.",
     ),
     cycle: float | None = option("--cycle SECONDS", "The cycle (default: assumed from the flows)."),
     saturation_flow: float | None = option(
