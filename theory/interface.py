@@ -212,6 +212,7 @@ class Model:
     reads: tuple[str, ...] = ()  # those of an approach's keys for formulas that it uses
     per_cycle: "Model | None" = None  # is judged beside it wherever demand varies
     details: Callable[[Sequence[LaneGroup], DelayDistribution | None], dict[str, Any]] | None = None
+    back_of_queue: bool = False  # its queues also count the vehicles that only slow down
     thread_safe: bool = True
     optimisable: bool = False
     closed_form: bool = False  # the optimiser has its equations, and need not call it

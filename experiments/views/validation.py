@@ -27,6 +27,7 @@ from stopline.experiments.views import tables
 from stopline.experiments.views.queue_pictures import queue_pictures
 from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
 from stopline.theory import predict
+from stopline.theory.models.registry import MODELS
 
 _MOST_DISTRIBUTIONS = 4
 _MOST_SCOPES_DRAWN = 20
@@ -219,10 +220,11 @@ def _queues(done: Validation) -> Iterator[Block]:
 
 def _by_definition(done: Validation) -> dict[Check, str]:
     """Find the queues that fail partly because a model defines them otherwise, with the reason."""
+    models = [name for name, model in MODELS.items() if model.back_of_queue]
     found = {
         check: _BACK_OF_QUEUE_NOTE
         for check in done.failures
-        if check.model == "hcm" and check.metric in ("queue_reach", "p95_queue")
+        if check.model in models and check.metric in ("queue_reach", "p95_queue")
     }
     if isinstance(done.scenario, Network):  # where platoons account for far more of the error
         return found

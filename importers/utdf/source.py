@@ -15,7 +15,7 @@ _FIXED_CYCLE = (0, 3)  # the Control Types of pretimed and of coordinated signal
 # The note is saved in the scenario, so it reads the same whether Python or the command wrote it.
 _COORDINATED = (
     "The signal is coordinated, so in the street its traffic comes in platoons. "
-    "`import utdf --network` keeps them, and is the truer picture."
+    "Importing the file as one network keeps them, and is the truer picture."
 )
 
 

@@ -40,6 +40,7 @@ _BUILT_IN = (
         hcm,
         supports=_FIXED | _CONTROL | {Feature.PLATOON_ARRIVALS},
         reads=FORMULA_KEYS["approach"],
+        back_of_queue=True,
     ),
     Model("akcelik", akcelik, supports=_NO_QUEUES),
 )
