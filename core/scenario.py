@@ -1,7 +1,7 @@
 """One intersection with its signal plan, traffic and run. Field names are the file's keys."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,6 @@ from stopline.core.greens import GreenWindow, Span, green_windows, phase_spans
 from stopline.core.keys import check_keys, key, label, number, one_of, several, text, whole
 from stopline.core.phase import SHORTEN_THE_LOSS
 from stopline.core.phase import Phase as Phase
-from stopline.core.references import check_references
 from stopline.core.traffic import Traffic
 
 DEFAULT_REPLICATIONS = 200
@@ -90,7 +89,7 @@ class Scenario:
             problem = f"the cycle of {self.cycle:g} s is outside the limits."
             fix = f"Give a cycle of {limits.MIN_CYCLE_S} to {limits.MAX_CYCLE_S:,} s."
             raise InputError(problem, fix, key="phase.*.split")
-        check_references(self.phases, self.approaches, self.coordinated)
+        _check_references(self.phases, self.approaches, self.coordinated)
         for approach in self.approaches:
             self._check_service(approach)
             self._check_traffic(approach)
@@ -217,3 +216,31 @@ def _check_names(table: str, names: list[str], limit: int) -> None:
     for name in names:
         if names.count(name) > 1:
             raise InputError("duplicate name.", "Rename one of them.", key=f"{table}.{name}.name")
+
+
+def _check_references(
+    phases: Sequence[Phase], approaches: Sequence[Approach], coordinated: Collection[str]
+) -> None:
+    """Refuse names that no phase or approach has, and phases that cannot be coordinated."""
+    phase_names, names = [each.name for each in phases], [each.name for each in approaches]
+    for approach in approaches:
+        where = f"approach.{approach.name}."
+        for name in ("phase", "permitted_phase"):
+            _check_known(getattr(approach, name), phase_names, "phase", where + name)
+        for name in ("yields_to", "right_on_red"):
+            _check_known(getattr(approach, name), names, "approach", where + name)
+            if approach.name in getattr(approach, name):
+                fix = "Name the approaches whose traffic it crosses or joins."
+                raise InputError("an approach cannot give way to itself.", fix, key=where + name)
+    _check_known(coordinated, phase_names, "phase", "coordinated")
+    phases = [phase for phase in phases if phase.name in coordinated]
+    if len({each.barrier for each in phases}) > 1 or len({e.ring for e in phases}) < len(phases):
+        problem = f"phases {', '.join(each.name for each in phases)} cannot be green together."
+        fix = "Name at most one phase of each ring, all with the same barrier."
+        raise InputError(problem, fix, key="coordinated")
+
+
+def _check_known(names: Collection[str], known: Collection[str], table: str, key: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no {table} '{name}'.", suggest(name, known), key=key)

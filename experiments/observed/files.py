@@ -37,7 +37,7 @@ _TIME_HEADINGS = ("arrival", "arrival time", "timestamp", "date time")
 _NEEDED, _OPTIONAL = ("timeLoss", "depart", "departLane"), ("departDelay", "arrival", "vaporized")
 # SUMO puts the element's name before the attribute's, unless it is told to write plain headings.
 # Those repeat for the walks of persons, which stand further right.
-_COLUMNS = [
+_TRIP_COLUMNS = [
     Column(f"tripinfo_{name}", (name,), required=name in _NEEDED, leftmost=True)
     for name in _NEEDED + _OPTIONAL
 ]
@@ -69,11 +69,11 @@ def read_delays(path: PathLike, options: TableOptions, only_approach: str | None
             if error.code != "missing-column" or not Path(path).is_file():
                 raise
             try:
-                table = read_trip_table(path, options)
+                table = read_table(path, _TRIP_COLUMNS, options, skip_bad_rows=True)
             except InputError as other:
                 raise (error if other.code == "missing-column" else other) from None
         notes: list[Notice] = []
-        return _from_trips(path, trips_of(table, notes), notes)
+        return _from_trips(path, _trips_of(table, notes), notes)
     if options != TableOptions():
         named = either(python="TableOptions", command="--sheet, --column, --decimal, --date-order")
         problem = f"this is tripinfo XML, and the options for tables ({named}) do not apply."
@@ -243,11 +243,7 @@ def _trip(trip: Trip) -> tuple[str, float, float] | str:
     return lane.rpartition("_")[0] or lane, delay, time
 
 
-def read_trip_table(path: PathLike, options: TableOptions) -> Table:
-    return read_table(path, _COLUMNS, options, skip_bad_rows=True)
-
-
-def trips_of(table: Table, notes: list[Notice]) -> Iterator[tuple[int, Trip]]:
+def _trips_of(table: Table, notes: list[Notice]) -> Iterator[tuple[int, Trip]]:
     """Yield each row's line and attributes, as `read_trips` does for XML."""
     names = [name for name in _NEEDED + _OPTIONAL if f"tripinfo_{name}" in table]
     columns = [table.text(f"tripinfo_{name}", allow_empty=True)[table.usable] for name in names]

@@ -11,8 +11,7 @@ from stopline.core.files import as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.network.scopes import blank_result
 from stopline.core.text import MISSING, listing, name_of, number, some
-from stopline.experiments.analyses.sweep.points import axes_of, label, mark_of, shown_check
-from stopline.experiments.analyses.sweep.result import Sweep
+from stopline.experiments.analyses.sweep.result import Sweep, axes_of, label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome

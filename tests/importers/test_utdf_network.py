@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from stopline.core import InputError, limits, load_network, with_values
 from stopline.importers.utdf import import_utdf
+from stopline.importers.utdf.source import _COORDINATED
 from stopline.sim import simulate
 from support import shared_file
 from support.command import stopline
@@ -312,7 +313,7 @@ def test_a_signal_imported_alone_says_when_it_is_coordinated(tmp_path):
     for path, expected in ((NETWORK, ["1", "2", "3"]), (written(tmp_path, nodes), [A, C])):
         signals = import_utdf(path).signals
         assert [name for name, each in signals.items() if each.coordinated] == expected
-        told = [n for n, each in signals.items() if "--network" in " ".join(each.scenario.notes)]
+        told = [n for n, each in signals.items() if _COORDINATED in each.scenario.notes]
         assert told == expected
     assert "--network" in stopline("import", "utdf", NETWORK).out
     assert "--network" not in stopline("import", "utdf", NETWORK, "--intersection", "4").out

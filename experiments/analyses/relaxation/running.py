@@ -8,9 +8,8 @@ from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import MAIN_METRICS
 from stopline.core.network.model import refuse_network
 from stopline.core.scenario import DEFAULT_REPLICATIONS, INTERSECTION
-from stopline.experiments.analyses.relaxation.cases import IDEAL_WORLD, Recipe, recipes
+from stopline.experiments.analyses.relaxation.cases import IDEAL_WORLD, Recipe, describe, recipes
 from stopline.experiments.analyses.relaxation.result import Case, Relaxation
-from stopline.experiments.analyses.relaxation.settings import describe
 from stopline.experiments.analyses.sweep.running import check_shown
 from stopline.experiments.batch.points import with_replications
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason

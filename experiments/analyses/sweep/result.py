@@ -1,4 +1,4 @@
-"""What a sweep gives: its points, as objects, tables and JSON."""
+"""What a sweep gives: its points, as objects, tables and JSON, and how its views read them."""
 
 import math
 import numbers
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import Scenario
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_document
+from stopline.core.result import AT_CAPACITY, json_document
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import name_of
 from stopline.experiments.batch.designs import Setting
@@ -143,3 +143,43 @@ def _json_label(value: Any) -> Any:
     """Return a label for strict JSON, in which infinity must be the text "inf"."""
     plain = isinstance(value, numbers.Real) and math.isfinite(value)
     return value if plain or value is None else name_of(value)
+
+
+def label(value: Any) -> str:
+    """A varied key's value, with no digit that tells two values apart lost."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return name_of(value)
+
+
+def axes_of(points: Sequence[Point]) -> dict[str, list[str]]:
+    """The values of each key that has several, or of the first key if none has.
+
+    Numbers rise; words keep their order.
+    """
+    found: dict[str, dict[str, Any]] = {}
+    for point in points:
+        for key, value in point.labels.items():
+            found.setdefault(key, {})[label(value)] = value
+    axes = {
+        key: sorted(values, key=values.__getitem__)
+        if all(isinstance(value, numbers.Real) for value in values.values())
+        else list(values)
+        for key, values in found.items()
+    }
+    return {key: v for key, v in axes.items() if len(v) > 1} or dict(list(axes.items())[:1])
+
+
+def shown_check(point: Point, metric: str, scope: str, model: str | None = None) -> Check:
+    """Empty where the point has none, as when it renames the approach."""
+    try:
+        return point.check(metric, scope, model)
+    except KeyError:
+        return Check(model or "", scope, metric)
+
+
+def mark_of(point: Point, check: Check) -> str:
+    """The point's status, unless it is sound or only another model failed there."""
+    if point.status == "model error" and check.model not in point.failed_models:
+        return "oversaturated" if (point.degree_of_saturation or 0) > AT_CAPACITY else ""
+    return "" if point.status == "ok" else point.status
