@@ -22,7 +22,7 @@ NETWORK_ENGINES = {
     "simpy": "stopline.sim.reference.network.engine:SimPyNetworkEngine",
     "sumo": "stopline.sim.sumo.network.engine:SumoNetworkEngine",
 }
-"""The same engines' classes for networks. Any other refuses a network."""
+"""The same engines' classes for networks."""
 
 _MOST_GENERAL = "simpy"
 
