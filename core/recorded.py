@@ -7,6 +7,7 @@ import os
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -110,10 +111,10 @@ class Demand:
             steps[approach] = tuple(zip(minutes[rows].tolist(), levels[rows].tolist(), strict=True))
         return cls(steps, "flow" in table, path.resolve())
 
-    def flows(self, approach: str, flow: float) -> list[tuple[float, float]]:
+    def flows(self, approach: str, flow: float, signal: str = "") -> list[tuple[float, float]]:
         """List (s into the measured period, veh/h from then on). The warm-up has the first flow."""
-        scale = 1.0 if self.absolute else flow
-        return [(60 * minute, scale * level) for minute, level in _rows_of(self.steps, approach)]
+        scale, steps = 1.0 if self.absolute else flow, _rows_of(self.steps, approach, signal)
+        return [(60 * minute, scale * level) for minute, level in steps]
 
 
 @dataclass(frozen=True)
@@ -140,8 +141,8 @@ class ArrivalLog:
         times = {name: tuple(np.sort(seconds[own]).tolist()) for name, own in rows.items()}
         return cls(times, Path(value).resolve())
 
-    def times_of(self, approach: str) -> tuple[float, ...]:
-        return _rows_of(self.times, approach)
+    def times_of(self, approach: str, signal: str = "") -> tuple[float, ...]:
+        return _rows_of(self.times, approach, signal)
 
 
 def unused_names(table: Mapping[str, Any], approaches: Iterable[str]) -> list[str]:
@@ -150,20 +151,28 @@ def unused_names(table: Mapping[str, Any], approaches: Iterable[str]) -> list[st
     return sorted(name for name in table if _folded(name) not in known)
 
 
-def _rows_of(table: Mapping[str, Rows], approach: str) -> Rows:
+def name_in(table: Mapping[str, Any], approach: str, signal: str) -> str | None:
+    """Return the name of an approach's rows in a table. "A.EB" goes before a bare "EB"."""
     if EVERY_APPROACH in table:
-        return table[EVERY_APPROACH]
-    if approach in table:
-        return table[approach]
-    alike = [name for name in table if _folded(name) == _folded(approach)]
-    if len(alike) != 1:
+        return EVERY_APPROACH
+    for wanted in (f"{signal}.{approach}", approach):
+        if wanted in table:
+            return wanted
+        if len(alike := [name for name in table if _folded(name) == _folded(wanted)]) == 1:
+            return alike[0]
+    return None
+
+
+def _rows_of(table: Mapping[str, Rows], approach: str, signal: str) -> Rows:
+    if (name := name_in(table, approach, signal)) is None:
         raise InputError(
             f"the table has no rows for '{approach}', only for: {some(table, 20)}.",
             "Add some, or correct the name.",
         )
-    return table[alike[0]]
+    return table[name]
 
 
+@lru_cache(maxsize=4 * _MOST_NAMES)
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold().removesuffix(".0").rstrip(".")
 

@@ -15,6 +15,7 @@ from stopline.core.greens import GreenWindow, Span, green_windows, phase_spans
 from stopline.core.keys import check_keys, key, label, number, one_of, several, text, whole
 from stopline.core.phase import SHORTEN_THE_LOSS
 from stopline.core.phase import Phase as Phase
+from stopline.core.recorded import Demand
 from stopline.core.traffic import Traffic
 
 DEFAULT_REPLICATIONS = 200
@@ -158,8 +159,10 @@ class Scenario:
 
     def demand_of(self, approach: Approach) -> list[tuple[float, float]]:
         """List (s into the measured period, veh/h from then on). Constant demand has one step."""
-        demand: Any = approach.traffic.get("demand", self.traffic.demand)
-        return demand.flows(approach.name, approach.flow) if demand else [(0.0, approach.flow)]
+        demand: Demand | None = approach.traffic.get("demand", self.traffic.demand)
+        if not demand:
+            return [(0.0, approach.flow)]
+        return demand.flows(approach.name, approach.flow, self.name)
 
     def with_splits(self, splits: Mapping[str, float]) -> "Scenario":
         """Return a copy in which the named phases have new splits, in s."""
@@ -203,7 +206,7 @@ class Scenario:
             raise error.within(key=f"{where}demand") from None
         try:
             if traffic.arrivals == "replay" and traffic.arrivals_file:
-                traffic.arrivals_file.times_of(approach.name)
+                traffic.arrivals_file.times_of(approach.name, self.name)
         except InputError as error:
             raise error.within(key=f"{where}arrivals_file") from None
 

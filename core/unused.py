@@ -1,12 +1,12 @@
 """Settings and table rows that nothing reads, as after a typing slip or a forgotten switch."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence, Sized
 from typing import Any
 
 from stopline.core.features import ACTUATED_KEYS, FORMULA_KEYS, NEMA_KEYS, traffic_key
 from stopline.core.keys import keys_of
 from stopline.core.notices import Notice
-from stopline.core.recorded import unused_names
+from stopline.core.recorded import Demand, unused_names
 from stopline.core.scenario import Scenario
 from stopline.core.text import some
 from stopline.core.traffic import SWITCHES, Traffic, switched_on
@@ -28,7 +28,7 @@ def unused_settings(
             if scenario.traffic_of(each).travel_time_cv:
                 key = traffic_key(each, "travel_time_cv")
                 idle.setdefault("a single signal has no links", {})[key] = None
-    notices = list(dict.fromkeys(_unused_rows(scenario)))
+    notices = [] if linked else unused_rows([scenario])
     for reason, keys in idle.items():
         text = f"{some(keys)} {'is' if len(keys) == 1 else 'are'} not used, as {reason}."
         notices.append(Notice(text, "unused-setting", subject=next(iter(keys))))
@@ -87,15 +87,24 @@ def _idle_in_traffic(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield from ((key, why) for key, _ in setting)
 
 
-def _unused_rows(scenario: Scenario) -> Iterator[Notice]:
-    names = [approach.name for approach in scenario.approaches]
-    for traffic in map(scenario.traffic_of, scenario.approaches):
-        tables = {
-            "demand": traffic.demand.steps if traffic.demand else {},
-            "arrivals_file": traffic.arrivals_file.times if traffic.arrivals_file else {},
-        }
-        for key, table in tables.items():
-            for name in unused_names(table, names):
-                rows = len(table[name])
-                text = f"{key}: there is no approach '{name}', so its {rows} rows are not used."
-                yield Notice(text, "unused-rows", size=rows, subject=name)
+def unused_rows(scenarios: Sequence[Scenario]) -> list[Notice]:
+    """Warn of the rows of demand and arrival tables that name no approach of these signals."""
+    tables: dict[tuple[str, object], tuple[Mapping[str, Sized], list[str]]] = {}
+    for scenario in scenarios:
+        names = [each.name for each in scenario.approaches]
+        names += [f"{scenario.name}.{name}" for name in names]
+        for traffic in map(scenario.traffic_of, scenario.approaches):
+            for key, table in (
+                ("demand", traffic.demand),
+                ("arrivals_file", traffic.arrivals_file),
+            ):
+                if table:
+                    rows = table.steps if isinstance(table, Demand) else table.times
+                    tables.setdefault((key, table.path or id(rows)), (rows, []))[1].extend(names)
+    notices = []
+    for (key, _), (listed, names) in tables.items():
+        for name in unused_names(listed, set(names)):
+            size = len(listed[name])
+            text = f"{key}: there is no approach '{name}', so its {size} rows are not used."
+            notices.append(Notice(text, "unused-rows", size=size, subject=name))
+    return list(dict.fromkeys(notices))

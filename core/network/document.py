@@ -13,11 +13,14 @@ from stopline.core.keys import checked, keys_of
 from stopline.core.network.flows import carried, refuse_traps, reversed_shares
 from stopline.core.network.model import Network, check_count
 from stopline.core.network.parts import Link, Route, Signal, at_signal
+from stopline.core.network.recorded import excuse_fed_groups
 from stopline.core.network.wiring import wire
 
 LISTS = ("signal", "link", "route")
 _TOP_LEVEL = ("format", *keys_of(Network), *LISTS, *TABLES)
 _NAMES = ("name", "from", "to", "through")
+_Changed = dict[int, list[str]]
+"""By a signal's place in the file, the dotted keys of its scenario that were set."""
 
 
 def to_document(network: Network, *, defaults: bool = False) -> Document:
@@ -36,6 +39,8 @@ def from_document(document: Document, source: str = "", included: tuple[str, ...
     """Build a network. A lane group that is alone on its link may leave its flow to the link."""
     check_layout(document)
     shared = scenarios.built_tables(document)
+    links = _links(document)
+    excuse_fed_groups(document, links, shared["traffic"])
     unset: list[str] = []
     signals = []
     for place, entry in enumerate(document["signal"], start=1):
@@ -45,7 +50,6 @@ def from_document(document: Document, source: str = "", included: tuple[str, ...
                 unset.append(f"{name}.{approach.get('name')}")
                 approach["flow"] = 0
         signals.append(_signal(entry, name, shared))
-    links = _links(document)
     if unset:
         signals = _with_flows(signals, _flows_of_links(signals, links, unset))
     return _network(document, signals, links, shared, source, included)
@@ -57,20 +61,22 @@ def with_values(network: Network, values: Mapping[str, Any]) -> Network:
     changed, pinned = set_values(document, values)
     check_layout(document)
     shared = scenarios.built_tables(document)
-    signals = [
-        _signal(entry, entry["name"], shared) if place in changed else network.signals[place]
-        for place, entry in enumerate(document["signal"])
-    ]
     links = _links(document)
+    for place in excuse_fed_groups(document, links, shared["traffic"]):
+        changed.setdefault(place, [])
+    signals = list(network.signals)
+    for place, keys in changed.items():
+        entry, earlier = document["signal"][place], signals[place].scenario.overrides
+        signals[place] = _signal(entry, entry["name"], shared, (*earlier, *keys))
     new = _network(document, signals, links, shared, network.source, network._included)
     if not pinned and new.shares == network.shares:
         return new
     return replace(new, signals=tuple(_with_flows(new.signals, _carried_on(network, new, pinned))))
 
 
-def set_values(document: Document, values: Mapping[str, Any]) -> tuple[set[int], set[str]]:
-    """Set dotted keys. Return the places of the changed signals, and the groups given a flow."""
-    changed: set[int] = set()
+def set_values(document: Document, values: Mapping[str, Any]) -> tuple[_Changed, set[str]]:
+    """Set dotted keys. Return what changed at the signals, and the groups given a flow."""
+    changed: _Changed = {}
     pinned: set[str] = set()
     for dotted, value in values.items():
         _set(document, dotted.strip(), value, changed, pinned)
@@ -116,7 +122,9 @@ def _network(
     )
 
 
-def _signal(entry: Document, name: Any, shared: Mapping[str, Any]) -> Signal:
+def _signal(
+    entry: Document, name: Any, shared: Mapping[str, Any], overrides: Sequence[str] = ()
+) -> Signal:
     """Build a signal. Its `run` and `sumo` are the network's, whatever its own file says."""
     try:
         own = {key: entry[key] for key in keys_of(Signal) if key in entry}
@@ -127,7 +135,7 @@ def _signal(entry: Document, name: Any, shared: Mapping[str, Any]) -> Signal:
         scenarios.check_layout(rest)
         traffic = checked(type(shared["traffic"]), rest.get("traffic", {}), "traffic.")
         tables = {**shared, "traffic": replace(shared["traffic"], **traffic)}
-        scenario = scenarios.from_document(rest, tables=tables)
+        scenario = scenarios.from_document(rest, overrides=overrides, tables=tables)
     except InputError as error:
         raise at_signal(error, name) from None
     return Signal(**own, scenario=scenario, own_traffic=frozenset(traffic))
@@ -214,7 +222,7 @@ def _with_flows(signals: Sequence[Signal], flows: Mapping[str, float]) -> list[S
     return found
 
 
-def _set(document: Document, dotted: str, value: Any, changed: set[int], pinned: set[str]) -> None:
+def _set(document: Document, dotted: str, value: Any, changed: _Changed, pinned: set[str]) -> None:
     """Set one key. Note the signals that it changes, and the lane groups whose flow it sets."""
     head, _, rest = dotted.partition(".")
     if head in (*scenarios.LISTS, *scenarios.SIGNAL_KEYS):
@@ -245,7 +253,7 @@ def _set(document: Document, dotted: str, value: Any, changed: set[int], pinned:
         except InputError as error:
             failures.append(InputError(error.problem, error.fix, key=dotted))
             continue
-        changed.add(place)
+        changed.setdefault(place, []).append(inner)
         if inner.startswith("approach.") and inner.endswith(".flow"):
             wanted = inner.removeprefix("approach.").removesuffix(".flow")
             names = (each["name"] for each in entry["approach"] if wanted in ("*", each["name"]))

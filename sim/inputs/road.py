@@ -1,7 +1,7 @@
 """One approach as the engines see it: true values in m and s, ready for compiled code."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Protocol, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from stopline.core import Approach, GreenWindow, Scenario, Traffic
 from stopline.core.distribution import Floats
+from stopline.core.recorded import EVERY_APPROACH
 from stopline.sim.inputs import streams
 from stopline.sim.jit import record_type
 
@@ -86,6 +87,9 @@ class Road(Parameters):
     @classmethod
     def of(cls, scenario: Scenario, approach: Approach) -> Self:
         traffic, run = scenario.traffic_of(approach), scenario.run
+        if traffic.arrivals == "replay" and (log := traffic.arrivals_file):
+            own = {EVERY_APPROACH: log.times_of(approach.name, scenario.name)}
+            traffic = replace(traffic, arrivals_file=replace(log, times=own))
         cycle, greens = scenario.cycle, scenario.greens(approach)
         speed, spacing = approach.speed / 3.6, 1000 / approach.jam_density
         first_cycle = scenario.warmup_cycles

@@ -10,7 +10,6 @@ from stopline.core import InputError, Network
 from stopline.core.distribution import Floats
 from stopline.core.network.flows import carried
 from stopline.core.network.parts import Group, at_signal
-from stopline.core.recorded import EVERY_APPROACH, ArrivalLog
 from stopline.sim.inputs import streams
 from stopline.sim.inputs.arrivals import check_arrivals
 from stopline.sim.inputs.road import Road, drawn_as
@@ -65,19 +64,15 @@ def _road(
     network: Network, group: Group, later: float, tables: dict[int, Floats], *, used: bool
 ) -> Road:
     scenario, approach = group.signal.scenario, group.approach
-    if not network.is_entry(group.name):  # its vehicles come as the link brings them
-        kind = "uniform" if scenario.traffic_of(approach).arrivals == "uniform" else "poisson"
-        approach = replace(approach, traffic={**approach.traffic, "arrivals": kind})
+    is_plain = scenario.traffic_of(approach).arrivals in ("uniform", "poisson")
+    if not (is_plain or network.is_entry(group.name)):  # its vehicles come as the link brings them
+        approach = replace(approach, traffic={**approach.traffic, "arrivals": "poisson"})
     road = Road.of(scenario, approach)
     if used and not approach.flow:  # replayed vehicles may still come, and must be able to leave
         Road.of(scenario, replace(approach, flow=1))
     check_arrivals(road)
 
-    traffic, windows = road.traffic, road.windows.copy()
-    if traffic.arrivals == "replay" and traffic.arrivals_file:
-        own = {EVERY_APPROACH: traffic.arrivals_file.times_of(approach.name)}
-        traffic = replace(traffic, arrivals_file=ArrivalLog(own))
-    offset = group.signal.offset % road.cycle
+    windows, offset = road.windows.copy(), group.signal.offset % road.cycle
     for column in ("start", "end", "split_end"):
         windows[column] += offset
     # One signal keeps its approaches' bare names, so that it draws the scenario's own vehicles.
@@ -90,7 +85,6 @@ def _road(
         choice_key=key("choice"),
         loss_key=key("loss"),
         approach=replace(approach, name=group.name),
-        traffic=traffic,
         windows=windows,
         first_period=road.first_period - (offset > 0),
         horizon=road.horizon + later,

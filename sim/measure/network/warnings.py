@@ -11,7 +11,7 @@ from stopline.core.distribution import Floats
 from stopline.core.features import traffic_key
 from stopline.core.notices import gather
 from stopline.core.text import some
-from stopline.core.unused import unused_settings
+from stopline.core.unused import unused_rows, unused_settings
 from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
@@ -101,7 +101,7 @@ def about_settings(network: Network, reads: tuple[str, ...]) -> list[Notice]:
     if keys := list(_arrivals_of_fed_groups(network)):
         text = f"{some(keys)}: not used, as a link decides when these lane groups' vehicles come."
         notices.append(Notice(text, "unused-setting", subject=keys[0]))
-    return notices
+    return notices + unused_rows([signal.scenario for signal in network.signals])
 
 
 def _arrivals_of_fed_groups(network: Network) -> Iterator[str]:
