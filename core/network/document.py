@@ -170,7 +170,8 @@ def _field(name: str) -> str:
 
 def _link_document(link: Link) -> Document:
     origins = {"from": dict(link.from_)} if link.from_ else {}
-    return {"name": link.name, **origins, "to": link.to, "length": link.length}
+    joining = {"side_streets": link.side_streets} if link.side_streets else {}
+    return {"name": link.name, **origins, "to": link.to, "length": link.length, **joining}
 
 
 def _flows_of_links(

@@ -136,10 +136,12 @@ class Network:
         for link in self.links:
             brought, gain, loss, _ = self.balances[link.name]
             counted = brought * (1 - loss) + gain
+            brought += link.side_streets
             if link.from_ and is_unbalanced(brought, counted):
+                subject = "it and its side streets bring" if link.side_streets else "it brings"
                 notice = Notice(
-                    f"it brings {brought:,.0f} veh/h, but its lane groups have {counted:,.0f}. "
-                    f"The difference {'enters' if gain else 'leaves'} in mid-block.",
+                    f"{subject} {brought:,.0f} veh/h, but its lane groups have {counted:,.0f}. "
+                    f"The difference {'enters' if counted > brought else 'leaves'} in mid-block.",
                     "unbalanced-link",
                     scope=link.name,
                     size=abs(counted - brought),

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from stopline.core import limits
 from stopline.core.errors import InputError
 from stopline.core.keys import check_keys, key, keys_of, label, number, several, text
 from stopline.core.scenario import Approach, Scenario
@@ -73,12 +74,16 @@ class Link:
         The lane groups at its end. Those that are not bays are listed from left to right.
     length : float
         From stop line to stop line, in m.
+    side_streets : float
+        The flow that is known to join in mid-block, in veh/h. It changes no traffic: the warning
+        about counts that do not balance allows for it.
     """
 
     name: str = key(text, "")
     from_: Mapping[str, float] = key(_shares, ())
     to: tuple[str, ...] = key(several(label))
     length: float = key(number("m", 0, 10**6, above=True))
+    side_streets: float = key(number("veh/h", 0, limits.MAX_FLOW), 0.0)
 
     def __post_init__(self) -> None:
         check_keys(self, f"link.{self.name or '*'}.")

@@ -110,6 +110,7 @@ def _link(leg: Leg, name: str, comments: dict[str, str]) -> parts.Link | None:
         from_=_origins(leg),
         to=tuple(map(leg.name_of, leg.groups)),
         length=min(max(round(length, 1), 0.1), _LONGEST_M),
+        side_streets=round(leg.side_streets, 1),
     )
 
 

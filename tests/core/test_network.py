@@ -86,6 +86,14 @@ def test_setting_a_fed_groups_own_flow_changes_its_links_gain_which_then_stays()
     assert later.balances["Ash-Birch"].gain == pytest.approx(200)
 
 
+@pytest.mark.parametrize(("known", "sizes"), [(0, [200]), (200, []), (500, [300])])
+def test_side_streets_explain_a_gain_and_change_no_flow(known, sizes):
+    network = load_scenario(EXAMPLE, {"signal.Birch.approach.EB.flow": 860})
+    explained = with_values(network, {"link.Ash-Birch.side_streets": known})
+    assert [each.size for each in explained.warnings] == pytest.approx(sizes)
+    assert explained.balances == network.balances
+
+
 def test_a_star_sets_the_key_at_every_signal_that_has_it():
     values = {"signal.*.phase.left.split": 20, "signal.*.offset": 3, "link.Ash-Birch.length": 90}
     network = with_values(load_scenario(EXAMPLE), values)

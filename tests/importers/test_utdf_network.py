@@ -130,7 +130,7 @@ def test_side_streets_take_and_add_traffic_without_an_imbalance(tmp_path):
     expected = {"length": 600, "brings": 200, "side_streets": 300, "counted": 500, "imbalance": 0}
     assert counts(imported, A, C) == expected
     assert imported.network.balances[f"{A}-{C}"].gain == pytest.approx(300, abs=0.1)
-    assert imported.warnings == ()
+    assert imported.warnings == load_network(*imported.save(tmp_path)).warnings == ()
 
 
 def test_traffic_branches_and_merges_at_a_node_without_a_signal(tmp_path):
