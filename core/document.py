@@ -27,6 +27,13 @@ _NOT_KEYS = {
     ("cycle", "cycle_length"): "The cycle is the sum of the splits: set phase.NAME.split.",
     ("green", "effective_green"): "The effective green is split - loss: set phase.NAME.split.",
     ("red", "effective_red"): "A red is the other phases' splits: set phase.NAME.split.",
+    (
+        "signals",
+        "link",
+        "links",
+        "route",
+        "routes",
+    ): "Start each signal of a network with [[signal]].",
     ("amber",): "Did you mean 'phase.NAME.yellow'?",
     ("lost_time", "loss_time"): "Did you mean 'phase.NAME.loss'?",
     ("volume",): "Did you mean 'approach.NAME.flow'?",

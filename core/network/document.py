@@ -15,9 +15,11 @@ from stopline.core.network.model import Network, check_count
 from stopline.core.network.parts import Link, Route, Signal, at_signal
 from stopline.core.network.recorded import excuse_fed_groups
 from stopline.core.network.wiring import wire
+from stopline.core.scenario import Approach
 
 LISTS = ("signal", "link", "route")
 _TOP_LEVEL = ("format", *keys_of(Network), *LISTS, *TABLES)
+_OF_SIGNAL = ("offset", "scenario")
 _NAMES = ("name", "from", "to", "through")
 _Changed = dict[int, list[str]]
 """By a signal's place in the file, the dotted keys of its scenario that were set."""
@@ -88,6 +90,8 @@ def check_layout(document: Document) -> None:
     for name, value in document.items():
         if name in (*scenarios.LISTS, *scenarios.SIGNAL_KEYS):
             fix = f"Give each signal its own, as signal.NAME.{name}."
+            if name in scenarios.LISTS:
+                fix = f"Write [[signal.{name}]], below the [[signal]] that it belongs to."
             raise InputError("a network has none of its own.", fix, key=name)
         if name in LISTS:
             if not isinstance(value, list) or len(_tables(value)) < len(value):
@@ -97,6 +101,17 @@ def check_layout(document: Document) -> None:
         elif name not in _TOP_LEVEL:
             raise InputError("unknown key.", suggest(name, _TOP_LEVEL), key=name)
     scenarios.check_layout({name: document[name] for name in document if name not in LISTS})
+
+
+def check_signal(entry: Document) -> None:
+    """Refuse a signal's unknown keys and tables of the wrong shape."""
+    for name, value in entry.items():
+        if name in scenarios.LISTS and _tables(value) != value:
+            fix = f"Start each with [[signal.{name}]]."
+            raise InputError("must be a list of tables.", fix, key=name)
+        if name != "offset" and (near := get_close_matches(name, _OF_SIGNAL, cutoff=0.8)):
+            raise InputError("unknown key.", suggest(name, near), key=name)
+    scenarios.check_layout({name: value for name, value in entry.items() if name != "offset"})
 
 
 def _tables(value: Any) -> list[Document]:
@@ -131,8 +146,8 @@ def _signal(
         if "name" not in own:
             raise InputError("missing.", "Add a line 'name = ...' there.", key="name")
         own = checked(Signal, own, "")
+        check_signal(entry)
         rest = {key: value for key, value in entry.items() if key != "offset"}
-        scenarios.check_layout(rest)
         traffic = checked(type(shared["traffic"]), rest.get("traffic", {}), "traffic.")
         tables = {**shared, "traffic": replace(shared["traffic"], **traffic)}
         scenario = scenarios.from_document(rest, overrides=overrides, tables=tables)
@@ -156,7 +171,10 @@ def _links(document: Document) -> list[Link]:
     for entry, where in scenarios.entries(document, "link"):
         known = [name.rstrip("_") for name in keys_of(Link)]
         if unknown := [name for name in entry if name not in known]:
-            raise InputError("unknown key.", suggest(unknown[0], known), key=where + unknown[0])
+            fix = suggest(unknown[0], known)
+            if unknown[0] in keys_of(Approach):
+                fix = f"Give {unknown[0]} to the lane groups at the link's end."
+            raise InputError("unknown key.", fix, key=where + unknown[0])
         try:
             links.append(build(Link, {_field(name): entry[name] for name in entry}, where))
         except InputError as error:
@@ -269,7 +287,7 @@ def _set_own(entry: Document, name: str, value: Any) -> None:
         bare = name in _NAMES and not value.strip().startswith(("[", "{", '"', "'"))
         value = value.strip() if bare else parse_value(value, "")
     if name.startswith("from."):
-        entry.setdefault("from", {})[name.removeprefix("from.")] = value
+        entry.setdefault("from", {})[name.removeprefix("from.").strip("\"'")] = value
     else:
         entry[name] = value
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from stopline.core import document as scenarios
 from stopline.core.document import TABLES, Document
 from stopline.core.errors import InputError
-from stopline.core.network.document import check_layout
+from stopline.core.network.document import check_layout, check_signal
 from stopline.core.network.parts import at_signal
 
 
@@ -45,7 +45,7 @@ def _included(entry: Document, folder: Path, read: Callable[[Path], Document]) -
         if name in entry:
             raise InputError("a network has one for all signals.", f"Use [{name}].", key=name)
     own = {name: value for name, value in entry.items() if name != "scenario"}
-    scenarios.check_layout({name: value for name, value in own.items() if name != "offset"})
+    check_signal(own)
     scenarios.locate_files(own, folder)
     if "scenario" not in entry:
         return own

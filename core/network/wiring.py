@@ -25,12 +25,16 @@ class Wiring:
             signal = name.rpartition(".")[0]
             near = [full for full, each in self.groups.items() if each.signal.name == signal]
             fix = suggest(name, near or list(self.groups)[:64])
+            if signal in self.groups:
+                fix = f"Write '{signal}': only a name in a link's `from` may end in a turn."
             raise InputError(f"there is no lane group '{name}'.", fix, key=key)
         return self.groups[name]
 
     def origin(self, name: str, key: str) -> tuple[Group, tuple[str, ...]]:
         """Return the lane group of a name in `from`, and the turns that the name stands for."""
         stem, _, turn = name.rpartition(".")
+        if name not in self.groups and stem in self.groups and turn not in TURNS:
+            raise InputError(f"'{turn}' in '{name}' is not a turn.", suggest(turn, TURNS), key=key)
         if name in self.groups or turn not in TURNS:
             return self.group(name, key), TURNS
         group = self.group(stem, key)

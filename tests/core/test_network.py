@@ -170,6 +170,30 @@ def test_a_fault_in_the_file_is_named_by_its_key(tmp_path, old, new, key):
 
 
 @pytest.mark.parametrize(
+    ("old", "new", "offered"),
+    [
+        ("offset = 25", "ofset = 25", "'offset'"),
+        ("offset = 25", 'senario = "b.toml"', "'scenario'"),
+        ("[[signal]]", "[[signals]]", "[[signal]]"),
+        ("[[route]]", "[[approach]]", "[[signal.approach]]"),
+        ("Ash.NB.right", "Ash.NB.rigth", "'right'"),
+        ('to = "Cedar.EB"', 'to = "Cedar.EB.through"', "'Cedar.EB'"),
+        ("length = 350", "length = 350\nspeed = 50", "speed"),
+    ],
+)
+def test_a_slip_of_the_hand_is_offered_what_was_meant(tmp_path, old, new, offered):
+    with pytest.raises(InputError) as caught:
+        load_scenario(written(tmp_path, EXAMPLE.read_text(encoding="utf-8").replace(old, new)))
+    assert offered in caught.value.fix
+
+
+@pytest.mark.parametrize("origin", ["Cedar.NB", '"Cedar.NB"'])
+def test_one_share_of_a_link_can_be_set(origin):
+    network = load_scenario(EXAMPLE, {f"link.Cedar-Birch.from.{origin}": "0.5"})
+    assert flows(network)["Birch.WB"] == 0.9 * 480 + 0.5 * 320
+
+
+@pytest.mark.parametrize(
     "key", ["signal.Oak.offset", "signal.Ash", "phase.main.split", "signal.*.phase.no.split"]
 )
 def test_a_dotted_key_that_names_nothing_is_refused(key):
