@@ -17,6 +17,7 @@ from stopline.experiments.plots.queues import path_points
 
 _MOST_LINES = 260  # across the diagram at any one signal
 _RED, _GREEN = "#8E1B1B", "#7FDDA8"  # dark and light, so that they differ without colour vision
+_BESIDE = style.colour(1)
 _BAR: dict[str, Any] = {"linewidth": 3.5, "capstyle": "butt"}
 
 
@@ -48,11 +49,15 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
     keys = {
         "drives the whole way": Line2D([], [], color=style.colour(0), linewidth=0.9),
         "turns on or off": Line2D([], [], color=style.GREY, linewidth=0.9),
+        "takes a bay or other lane": Line2D([], [], color=_BESIDE, linewidth=0.9),
         "effective green": Line2D([], [], color=_GREEN, linewidth=3.5),
         "effective red": Line2D([], [], color=_RED, linewidth=3.5),
     }
+    if not any(_beside(sample, name) for path in directions[: len(panels)] for name in path):
+        del keys["takes a bay or other lane"]
     if axes is None:
-        figure.legend(keys.values(), keys, loc="outside upper right", ncols=4)
+        columns = 4 if len(keys) == 4 else 3
+        figure.legend(keys.values(), keys, loc="outside upper right", ncols=columns)
     else:
         axes.legend(keys.values(), keys, loc="center left", fontsize="small")
     return figure
@@ -83,22 +88,34 @@ def _draw_signals(axes: Axes, sample: CorridorSample, path: Path) -> None:
 
 
 def _draw_vehicles(axes: Axes, sample: CorridorSample, path: Path, margin: float) -> int:
-    """Draw the vehicles that use the path's lane groups. Return n, if only one in n is drawn."""
+    """Draw the vehicles on the path's links. Return n, if only one in n is drawn."""
     flow = max(sample.network.groups[name].approach.flow for name in path)
     stride = 1 + int(flow * (sample.end - sample.start) / 3600 / _MOST_LINES)
     lines: dict[int, list[Any]] = {}
     stop_lines = pd.Series(dtype=float)
     for at in range(len(path)):
-        rows = _rows_of(sample, path[at])
-        passed = pd.Series(1, rows["vehicle"].unique())
+        passed = pd.Series(1, _rows_of(sample, path[at])["vehicle"].unique())
         stop_lines = stop_lines.add(passed, fill_value=0)
-        for vehicle, points in _legs(sample, path, at, rows, margin):
+        for vehicle, points in _legs(sample, path, at, path[at], margin):
             lines.setdefault(vehicle, []).append(points)
+    beside = [
+        points
+        for at in range(len(path))
+        for name in _beside(sample, path[at])
+        for _, points in _legs(sample, path, at, name, margin)
+    ]
+    axes.add_collection(LineCollection(beside[::stride], colors=_BESIDE, linewidths=0.5, zorder=3))
     for is_through, colour in ((False, style.GREY), (True, style.colour(0))):
         own = [each for each in sorted(lines) if (stop_lines[each] == len(path)) == is_through]
         paths = [points for vehicle in own[::stride] for points in lines[vehicle]]
         axes.add_collection(LineCollection(paths, colors=colour, linewidths=0.5, zorder=3))
     return stride
+
+
+def _beside(sample: CorridorSample, name: str) -> list[str]:
+    """Return the other lane groups at the end of a lane group's link."""
+    link = sample.network.link_into.get(name)
+    return [other for other in link.to if other != name] if link else []
 
 
 def _rows_of(sample: CorridorSample, name: str) -> pd.DataFrame:
@@ -107,16 +124,16 @@ def _rows_of(sample: CorridorSample, name: str) -> pd.DataFrame:
 
 
 def _legs(
-    sample: CorridorSample, path: Path, at: int, rows: pd.DataFrame, margin: float
+    sample: CorridorSample, path: Path, at: int, name: str, margin: float
 ) -> Iterator[tuple[Any, Any]]:
-    """Yield each vehicle's points on its way to one stop line, and past it if that is the last."""
-    network, group = sample.network, sample.network.groups[path[at]]
-    places = [sample.corridor.places[network.groups[name].signal.name] for name in path]
+    """Yield the points of a lane group's vehicles on their way to the path's stop line `at`."""
+    network, group, rows = sample.network, sample.network.groups[name], _rows_of(sample, name)
+    places = [sample.corridor.places[network.groups[each].signal.name] for each in path]
     scale, behind = np.sign(places[1] - places[0]), margin
     if at:  # the links of the two directions may differ in length
         behind = network.link_into[path[at]].length
         scale = (places[at] - places[at - 1]) / behind
-    ahead = margin if at == len(path) - 1 else 0.0
+    ahead = margin if name == path[-1] else 0.0
     spare = (behind + margin) / (group.approach.speed / 3.6)
     # A vehicle that goes round the block comes to the same stop line again, on a new leg.
     legs = ((rows["vehicle"].diff() != 0) | (rows["position"].diff() < -1)).cumsum()

@@ -48,7 +48,7 @@ def test_drawn_vehicles_move_forward_and_cross_only_the_drawn_greens():
     network = with_values(grid(3, 1), {"signal.1-0.offset": 17, "signal.2-0.offset": -8})
     sample = corridor_sample(network, main_corridor(network))
     for panel, sign in zip(plot_corridor(sample).axes, (1, -1), strict=False):
-        _, through, _, greens = (each.get_segments() for each in panel.collections)
+        _, _, through, _, greens = (each.get_segments() for each in panel.collections)
         assert all((sign * np.diff(line[:, 1]) > -1e-6).all() for line in through)
         ends = [line[-1] for line in through if 0 < line[-1, 0] < sample.end - sample.start]
         crossings = [(time, place) for time, place in ends if abs(place - 200) < 0.01]
@@ -56,6 +56,18 @@ def test_drawn_vehicles_move_forward_and_cross_only_the_drawn_greens():
         middle = [bar[:, 0] for bar in greens if bar[0, 1] == 200]
         # A driver moves off a little before the effective green, and may cross in the yellow.
         assert all(any(a - 4 <= time <= b + 5 for a, b in middle) for time, _ in crossings)
+
+
+def test_vehicles_bound_for_a_bay_are_drawn_up_to_its_stop_line():
+    network = load_network(CORRIDOR)
+    sample = corridor_sample(network, main_corridor(network))
+    east, west = (panel.collections[0].get_segments() for panel in plot_corridor(sample).axes[:2])
+    rows = sample.trajectories.query("signal == 'Birch' and approach == 'EBL' and position <= 0")
+    times = rows.groupby("vehicle").time.agg(["min", "max"])
+    in_view = ((times["min"] > sample.start) & (times["max"] < sample.end)).sum()
+    assert len(east) >= in_view > 3
+    assert {(round(line[0, 1]), round(line[-1, 1])) for line in east} == {(0, 350)}
+    assert not west
 
 
 @pytest.mark.parametrize(
