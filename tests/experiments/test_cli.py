@@ -72,10 +72,7 @@ def test_strict_fails_where_the_theory_has_no_answer():
     assert "one mean_delay" in run.err
 
 
-ONE_SIGNAL = [path for path in sorted(EXAMPLES.glob("*.toml")) if path.stem != "corridor"]
-
-
-@pytest.mark.parametrize("example", ONE_SIGNAL, ids=lambda path: path.stem)
+@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_validates(example):
     run = stopline("validate", example, "--set", "run.replications=5")
     assert run.status == 0

@@ -12,14 +12,14 @@ from importlib.util import find_spec
 
 import pytest
 
-from stopline.core import InputError
+from stopline.core import InputError, load_network
 from stopline.core.arguments import argument, naming_flags
 from stopline.experiments import sweep
 from stopline.sim import simulate
 from stopline.sim.parallel import cluster as cluster_module
 from stopline.sim.parallel import remote
 from stopline.sim.parallel.workers import ordered_map, run_tasks
-from support import case_one
+from support import ROOT, case_one
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
 
@@ -75,6 +75,17 @@ def test_replications_give_the_same_result_and_rows(cluster, engine):
     here = simulate(scenario, engine=engine, rows=True)
     assert there.to_dict() == here.to_dict()
     assert there.vehicles.equals(here.vehicles)
+
+
+def test_a_network_gives_the_same_result_rows_and_sweep(cluster):
+    network = load_network(ROOT / "examples" / "corridor.toml", {"run.replications": 4})
+    there = simulate(network, rows=True, cluster=cluster[0])
+    here = simulate(network, rows=True, jobs=1)
+    assert there.to_dict() == here.to_dict()
+    assert there.vehicles.equals(here.vehicles)
+    vary = {"signal.Birch.offset": [0, 40], "link.Birch-Cedar.length": [30, 120]}
+    swept = sweep(network, vary, cluster=cluster[0]).table()
+    assert swept.equals(sweep(network, vary, jobs=1).table())
 
 
 def test_an_error_on_a_worker_keeps_its_message(cluster):
