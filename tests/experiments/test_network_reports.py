@@ -15,6 +15,7 @@ from stopline.core.outputs import RESULTS
 from stopline.experiments.analyses.network.corridor import corridor_sample, main_corridor
 from stopline.experiments.analyses.network.layout import heading_of, lay_out
 from stopline.experiments.plots.corridor import plot_corridor
+from stopline.experiments.plots.link_map import plot_link_map
 from stopline.experiments.report.terminal import render_text
 from stopline.experiments.views import report_of
 from support.command import stopline as command
@@ -95,6 +96,22 @@ def test_parts_without_compass_points_neither_fold_nor_overlap(size):
     for link in streets.links:
         start, end = (places[name.partition(".")[0]] for name in (*link.from_, *link.to))
         assert abs(end - start) < 1.4 * max(200, typical)
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_the_labels_of_very_short_links_clear_each_other_and_the_signals(rows):
+    streets = grid(10, rows)
+    links = [
+        replace(link, length=20) if {link.name[0], link.to[0][0]} == {"3", "4"} else link
+        for link in streets.links
+    ]
+    network = replace(streets, links=tuple(links))
+    figure = plot_link_map(network, stopline.simulate(network, jobs=1))
+    figure.draw_without_rendering()
+    for panel in figure.axes[:2]:
+        boxes = [text.get_window_extent().padded(2) for text in panel.texts]
+        assert len(boxes) > len(network.signals)
+        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def test_simulate_writes_the_report_and_only_files_that_it_declares(tmp_path):

@@ -23,7 +23,7 @@ _COMPASS = re.compile(
     re.IGNORECASE,
 )
 _HEADINGS = {"N": 1j, "E": 1, "S": -1j, "W": -1}
-_SHORTEST = 0.5  # of the median link: a shorter one is drawn this long, so that it can be seen
+_SHORTEST = 0.85  # of the median link: a shorter one is drawn this long, to have room for labels
 _MOST_REFINED = 500
 _STEPS = 100
 
@@ -88,7 +88,7 @@ def _part(
     if size == 1:
         return np.zeros(1, complex)
     if len(np.unique(np.sort(ends), axis=0)) < size:  # with no block to close, any lengths fit
-        lengths = np.clip(typical * (lengths / typical) ** 0.3, 0.85 * typical, 1.3 * typical)
+        lengths = typical * np.clip((lengths / typical) ** 0.3, _SHORTEST, 1.3)
     known = headings != 0
     if csgraph.connected_components(_graph(ends[known], lengths[known], size), False)[0] == 1:
         places = _by_compass(size, ends[known], (lengths * headings)[known])
