@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from stopline.core import DelayDistribution, InputError, Network, NetworkResult, Result, Scenario
 from stopline.core.arguments import argument
+from stopline.core.distribution import Floats
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
@@ -235,6 +236,18 @@ def delays_by_group(run: Simulation, scope: str) -> list[DelayDistribution | Non
     Each distribution ends at the longest delay of its group.
     """
     return group_distributions(*_tally_of(run, scope))
+
+
+def blocking_by_group(run: NetworkSimulation, name: str) -> tuple[Floats, Floats]:
+    """Return two measures of a lane group's blocking, in each of the run's `replication_groups`.
+
+    They are the green that it lost to a full road ahead, in s an hour, and the share of cycles in
+    which its own queue filled its link.
+    """
+    index = list(run.approaches).index(name)
+    sums = run._tally.sums[index].T
+    lost = 3600 * run._tally.blocked[index] / sums[tally.SECONDS]
+    return lost, sums[tally.SPILLBACKS] / sums[tally.CYCLES]
 
 
 def _tally_of(run: Simulation, scope: str) -> tuple[Tally, int | None]:

@@ -1,0 +1,1 @@
+"""The paper's theory at a signal that has neighbours."""
