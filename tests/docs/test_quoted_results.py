@@ -25,6 +25,24 @@ def test_the_models_largest_errors_are_the_scoreboards():
             assert numbers(cell) == pytest.approx(largest, abs=0.51), (model, band)
 
 
+def test_the_delays_downstream_of_a_signal_are_the_corridor_studys():
+    study = results("corridor-platoons").set_index(["travel_time_cv", "turning_share", "spacing"])
+    study = study.sort_index()
+    for cv, turning, *cells, lost in table("networks.md", "Travel time CV"):
+        stream = study.loc[numbers(cv)[0], numbers(turning)[0] / 100]
+        for cell, (_, rows) in zip(cells, stream.groupby("spacing"), strict=True):
+            ends = rows["simulated"].min(), rows["simulated"].max()
+            assert numbers(cell) == pytest.approx(ends, abs=0.51)
+        assert numbers(lost) == pytest.approx([rows["lost_following"].mean()], abs=0.51)
+
+
+def test_the_rank_correlations_are_the_corridor_studys():
+    study = results("corridor-ranks").groupby(["among", "measure"], sort=False)
+    shown = table("networks.md", "Rank correlation")
+    for (_, *cells), (_, rows) in zip(shown, study, strict=True):
+        assert numbers(" ".join(cells)) == pytest.approx(list(rows["correlation"]), abs=0.051)
+
+
 def test_the_gaps_between_sumo_and_fast_are_the_studys():
     judged = results("sumo").query("degree_of_saturation <= 0.85")
     whole = judged["scope"] == "intersection"

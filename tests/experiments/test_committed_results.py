@@ -71,6 +71,26 @@ def timings():
     return [len(table), full, round(papers.min()), round(papers.max()), math.ceil(ours.abs().max())]
 
 
+def neighbours():
+    table = rows("corridor-platoons")
+    spacings = table.groupby(["turning_share", "travel_time_cv", "spacing"])["as_alone"]
+    not_alone = spacings.agg(lambda verdicts: "differs" in set(verdicts))
+    never = not_alone.groupby("turning_share").all().cummin()
+    delays = table["theory"][0], table["simulated"].min(), table["simulated"].max()
+    limits = 100 * never[never].index.max(), table["spacing"].max()
+    return [table["degree_of_saturation"][0], *map(round, delays), *limits]
+
+
+def spillback():
+    optima = rows("corridor-blocking", "offset.isna() and objective != 'total-delay'")
+    others = optima.query("verdict != 'same'").set_index("verdict")
+    assert sorted(others.index) == ["better", "undecided", "worse"]
+    changes = (100 * others["change"] / (others["lost_green"] - others["change"])).abs().round()
+    ranks = rows("corridor-ranks", "among == 'all timings' and measure == 'lost_green'")
+    highest = math.ceil(10 * ranks["correlation"].max()) / 10
+    return [len(optima) - len(others), len(optima), changes["better"], changes["worse"], highest]
+
+
 def sumo():
     judged = rows("sumo", "degree_of_saturation <= 0.85")
     whole = judged.query("scope == 'intersection'")
@@ -79,7 +99,7 @@ def sumo():
     return [0.85, *ends, 5, (whole["verdict"] == "undecided").sum(), len(whole)]
 
 
-FINDINGS = [experiments, undelayed, lanes, timings, sumo]
+FINDINGS = [experiments, undelayed, lanes, timings, neighbours, spillback, sumo]
 
 
 @pytest.mark.parametrize("computed", FINDINGS)

@@ -42,7 +42,8 @@ def feasible_timings(scenario: Scenario) -> Iterator[Scenario]:
 
 def parts(context: Context) -> Iterator[Part]:
     """Simulate feasible timings of each intersection, and correlate their ranks."""
-    rows, ranks = [], []
+    rows: list[dict[str, Any]] = []
+    ranks: list[dict[str, Any]] = []
     for case in SCENARIOS:
         timings = dict(enumerate(feasible_timings(case_three(case))))
         measured = np.array([*upstream.blocking(context, timings, _REPLICATIONS).values()])

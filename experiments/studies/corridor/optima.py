@@ -50,7 +50,7 @@ def parts(context: Context) -> Iterator[Part]:
         "its link, with the same cycle, Poisson arrivals and a degree of saturation of "
         f"{upstream.UPSTREAM_SATURATION}. Each optimum has {run.replications} replications at each "
         f"of {upstream.OFFSETS} offsets. {described(run)} These timings run a road at or near "
-        "capacity, so longer runs give more blocking."
+        "capacity, so their blocking depends on the length of the run."
     )
     means = table[table.offset.isna()].drop(columns="offset")
     yield _finding(context, means[means.objective != _LEAST_DELAY])

@@ -133,6 +133,7 @@ def _row(
     row: dict[str, Any] = stream._asdict()
     row |= {"spacing": spacing, "offset": run.timed.signals[1].offset, "lag": lag}
     second = run.approaches["second.main"]
+    row["degree_of_saturation"] = second.degree_of_saturation
     for prefix, metric in (("", "mean_delay"), ("sd_", "sd_delay")):
         predicted, value = getattr(theory, metric), getattr(second, metric)
         interval = (second.ci95 or {})[metric]
@@ -197,7 +198,7 @@ def _alone_finding(spacings: pd.DataFrame, alone: float) -> Finding:
         for _, rows in spacings.groupby(_STREAM)
     ]
     enough = spacings[spacings.as_alone == "agrees"]
-    evidence = f"No spacing up to {max(SPACINGS):,} m gives that at every offset"
+    evidence = f"No spacing up to {max(SPACINGS):,} m clearly gives that at every offset"
     if len(enough):
         evidence += ", except " + listing(
             [
