@@ -1,6 +1,6 @@
 """Vehicle-by-vehicle simulation. Nothing here may import the theory that it tests."""
 
-from stopline.sim.control import SignalView, gap_out
+from stopline.sim.control.custom import SignalView, gap_out
 from stopline.sim.discharge import measured_loss
 from stopline.sim.simulation import NetworkSimulation, Simulation, paired_difference, simulate
 

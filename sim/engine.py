@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from stopline.core import Approach, InputError, Notice, Scenario
 from stopline.core.features import Feature, features_of
 from stopline.core.files import PathLike
-from stopline.sim.control import Controller
+from stopline.sim.control.custom import Controller
 from stopline.sim.inputs.arrivals import MAX_HELD_VEHICLES, check_arrivals
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure.rows import RowSink

@@ -19,7 +19,7 @@ from stopline.core.outputs import claim, guarded
 from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
 from stopline.core.unused import unused_settings
-from stopline.sim.control import Controller
+from stopline.sim.control.custom import Controller
 from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import engine_for, job_of
 from stopline.sim.measure import tally

@@ -8,7 +8,7 @@ import simpy
 
 from stopline.core import InputError
 from stopline.core.features import Feature
-from stopline.sim.control import gap_out, green_limits
+from stopline.sim.control.custom import gap_out, green_limits
 from stopline.sim.engine import OWN_DRIVER_FEATURES, SMALLER_RUN, Engine, Job, check_heavy
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally

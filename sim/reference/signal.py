@@ -10,7 +10,7 @@ import numpy as np
 import simpy
 
 from stopline.core import Phase, Scenario, limits
-from stopline.sim.control import Controller, SignalView
+from stopline.sim.control.custom import Controller, SignalView
 from stopline.sim.inputs.road import Road
 from stopline.sim.reference.approach import ApproachProcesses, Green, Process
 
