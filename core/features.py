@@ -22,7 +22,9 @@ class Feature(StrEnum):
     ACTUATED = "actuated control"
     NEMA = "dual-ring actuated control"
     RINGS = "rings and barriers"
-    REPLAYED_GREENS = "replayed greens"  # asked for by an argument of `simulate`, not by a key
+    # These two are asked for by arguments of `simulate`, not by keys.
+    PYTHON_CONTROLLER = "a controller written in Python"
+    REPLAYED_GREENS = "replayed greens"
     PERMITTED = "permitted greens"
     SLOWER_GREEN = "a green at a lower saturation flow"
     YIELDING = "turns that wait for gaps"

@@ -24,7 +24,8 @@ PathLike = str | os.PathLike[str]
 RESULTS = {
     "theory": "theory.json theory.csv",
     "simulate": "simulation.json simulation.csv vehicles.{rows} trajectories.{rows} greens.{rows} "
-    "report.html time-space.{picture} link-map.{picture} routes.{picture}",
+    "phases.{rows} greens.{picture} report.html time-space.{picture} "
+    "link-map.{picture} routes.{picture}",
     "validate": "validation.json validation.csv report.html distributions.{picture} "
     "time-space.{picture} joining.{picture} ring-diagram.{picture} errors.{picture} "
     "link-map.{picture} routes.{picture}",

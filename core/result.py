@@ -103,6 +103,12 @@ class Result(Outcome):
         """The name of the scope that has all vehicles together."""
         return INTERSECTION
 
+    @property
+    def phases(self) -> Mapping[str, Mapping[str, float | None]]:
+        """By phase, the mean green that a controller gave it and how its greens ended."""
+        found: Mapping[str, Mapping[str, float | None]] = self.details.get("phases", {})
+        return found
+
     def level(self, scope: str) -> Level:
         """Return whether a scope is an approach or the signal as a whole."""
         return "signal" if scope == INTERSECTION else "approach"

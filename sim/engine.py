@@ -44,21 +44,34 @@ class Job:
     @cached_property
     def actuated(self) -> bool:
         """Whether the greens are decided as the traffic comes."""
-        return Feature.ACTUATED in self.features()
+        return not self.features().keys().isdisjoint(_CONTROLS)
 
     def features(self, *approaches: Approach) -> dict[Feature, str]:
         """Return the features asked for, each with the key or argument that asks for it."""
         asked = features_of(self.scenario, *approaches)
-        if self.controller is not None:
-            asked[Feature.ACTUATED] = "controller"
+        if self.controller is not None or self.greens is not None:
+            asked = {each: key for each, key in asked.items() if each not in _CONTROLS}
         if self.greens is not None:
-            asked.pop(Feature.ACTUATED, None)
             asked[Feature.REPLAYED_GREENS] = "greens"
+        elif self.controller is not None:
+            asked |= dict.fromkeys((Feature.ACTUATED, Feature.PYTHON_CONTROLLER), "controller")
         return asked
 
+    def clashes(self, first: Feature, second: Feature) -> tuple[str, str] | None:
+        """Return the keys that ask for two features at one signal, if both are asked for."""
+        asked = self.features()
+        return (asked[first], asked[second]) if first in asked and second in asked else None
+
+
+_CONTROLS = (Feature.ACTUATED, Feature.NEMA)
 
 SMALLER_RUN = "Lower run.replications or run.minutes."
 SHORTER_RUNS = "Use more replications of fewer minutes."
+TOO_SHORT = "the controller's greens are too short for any vehicle to leave."
+LONGER_GREENS = "Raise its phase's min_green or max_green, or hold the green longer."
+
+ACTUATED_CONFLICTS = ((Feature.ACTUATED, Feature.RINGS), (Feature.ACTUATED, Feature.PERMITTED))
+"""Simple gap-out control runs one phase at a time, and extends only protected greens."""
 
 COMMON_FEATURES = frozenset(
     {
@@ -115,8 +128,8 @@ class Engine(ABC):
         asked = job.features(*(cls.simulated_approaches(job.scenario) if alone else ()))
         lacking = {str(each): key for each, key in asked.items() if each not in cls.supports}
         for first, second in cls.conflicts:
-            if first in asked and second in asked:
-                lacking[f"{second} together with {first} ({asked[first]})"] = asked[second]
+            if keys := job.clashes(first, second):
+                lacking[f"{second} together with {first} ({keys[0]})"] = keys[1]
         return lacking
 
     @classmethod

@@ -24,6 +24,12 @@ NETWORK_ENGINES = {
 }
 """The same engines' classes for networks."""
 
+_AS_NETWORKS = {
+    "fast": "stopline.sim.network.engine:FastSignalEngine",
+    "simpy": "stopline.sim.reference.network.engine:SimPySignalEngine",
+}
+"""Their classes for one signal that asks for what only their engines for networks can do."""
+
 _MOST_GENERAL = "simpy"
 
 
@@ -55,7 +61,7 @@ def engine_for(wanted: Scenario | Network | Job, name: str | None = None) -> typ
     "unsupported" and the key that asks for the feature.
     """
     job = wanted if isinstance(wanted, Job) else job_of(wanted)
-    named = partial(engine_named, network=isinstance(job, NetworkJob))
+    named = partial(_best_class, job)
     if name is not None and not named(name).unsupported(job):
         return named(name)
     own = (engine for engine in map(named, ENGINES) if engine.own_drivers)
@@ -66,6 +72,15 @@ def engine_for(wanted: Scenario | Network | Job, name: str | None = None) -> typ
         fix = f"Use {argument('engine', able.name)}, or leave the engine out."
         raise _refusal(named(name), job, fix)
     return able
+
+
+def _best_class(job: Job, name: str) -> type[Engine]:
+    """Return the class of the named engine that lacks the least of what the job asks for."""
+    usual = engine_named(name, network=isinstance(job, NetworkJob))
+    if isinstance(job, NetworkJob) or name not in _AS_NETWORKS or not usual.unsupported(job):
+        return usual
+    other: type[Engine] = resolve_name(_AS_NETWORKS[name])
+    return min(usual, other, key=lambda engine: len(engine.unsupported(job)))
 
 
 def _refusal(engine: type[Engine], job: Job, fix: str) -> InputError:

@@ -72,7 +72,16 @@ def inner(function: Function) -> Function:
 
     It needs no cache and no way in from Python, which for many arrays takes long to compile.
     """
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    return _internal(function, forceinline=True)
+
+
+def shared(function: Function) -> Function:
+    """Compile `inner` code that has several callers, and is not worth a copy in each of them."""
+    return _internal(function)
+
+
+def _internal(function: Function, **options: Any) -> Function:
+    options |= {"_nrt": False, "error_model": "numpy"}
     jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
     return cast(Function, jit(function))
 

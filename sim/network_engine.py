@@ -1,14 +1,25 @@
 """What an engine for networks is given and must do."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from stopline.core import InputError, Network
 from stopline.core.features import Feature
 from stopline.core.network.parts import at_signal
-from stopline.sim.engine import OWN_DRIVER_FEATURES, Engine, Job, check_heavy
+from stopline.sim.control.plan import Plans
+from stopline.sim.engine import (
+    ACTUATED_CONFLICTS,
+    LONGER_GREENS,
+    OWN_DRIVER_FEATURES,
+    TOO_SHORT,
+    Engine,
+    Job,
+    check_heavy,
+)
 from stopline.sim.inputs.lines import STOP, Layout, Line
 from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
@@ -16,6 +27,8 @@ from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.recorder import Recorder
 from stopline.sim.measure.network.trips import TripRows
 from stopline.sim.measure.rows import RowSink
+
+_CYCLES_WITHOUT_A_CROSSING = 1_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +44,12 @@ class NetworkJob(Job):
     @cached_property
     def roads(self) -> tuple[Road, ...]:
         return self.streets.roads
+
+    def clashes(self, first: Feature, second: Feature) -> tuple[str, str] | None:
+        for signal in self.scenario.signals if first in self.features() else ():
+            if keys := Job(scenario=signal.scenario).clashes(first, second):
+                return f"signal.{signal.name}.{keys[0]}", f"signal.{signal.name}.{keys[1]}"
+        return None
 
 
 class NetworkEngine(Engine):
@@ -52,8 +71,10 @@ class LinesEngine(NetworkEngine):
     """
 
     supports = OWN_DRIVER_FEATURES | {
-        *(Feature.NETWORK, Feature.BAYS, Feature.DISPERSION, Feature.HEAVY_VEHICLES)
+        *(Feature.NETWORK, Feature.BAYS, Feature.DISPERSION, Feature.HEAVY_VEHICLES),
+        *(Feature.ACTUATED, Feature.NEMA),
     }
+    conflicts = ACTUATED_CONFLICTS
 
     def __init__(self, job: NetworkJob) -> None:
         super().__init__(job)
@@ -62,12 +83,13 @@ class LinesEngine(NetworkEngine):
                 check_heavy(road, group.approach.name)
             except InputError as error:
                 raise at_signal(error, group.signal.name).within(job.scenario.source) from None
-        self.layout = Layout.of(job.streets)
+        self.layout, self.plans = Layout.of(job.streets), Plans.of(job.streets)
         self.longest_cycle = max(road.cycle for road in job.roads)
         slowest = max(
             max(road.per_a, bool(road.traffic.heavy_share) / road.traffic.heavy_acceleration)
             for road in job.roads
         )
+        self.longest_start_up = max(road.speed * slowest / 2 for road in job.roads)
         self.closing = max(
             road.end + max(road.speed * slowest / 2, road.windows["split_end"].max() - road.cycle)
             for road in job.roads
@@ -78,7 +100,7 @@ class LinesEngine(NetworkEngine):
     ) -> tuple[Recorder, TripRows | None]:
         """Return what counts a run's crossings, and what makes its rows if they are wanted."""
         rows = TripRows(self.layout, sink, trajectories=self.job.trajectories) if sink else None
-        return Recorder(self.job.streets, groups), rows
+        return Recorder(self.job.streets, groups, self.plans, sink), rows
 
     def next_look(self, last: float, now: float) -> float:
         """Return when to look at the queues again. Long ones cost more, so looks grow rarer."""
@@ -90,3 +112,35 @@ class LinesEngine(NetworkEngine):
         road = self.job.roads[line.group]
         rest = max(0.0, road.end - max(road.begin, time))
         return rest * self.usable_green(road) / road.cycle if line.kind == STOP else 0.0
+
+
+class Watchdog:
+    """Says how long a replication must go on for its controllers, whose events never run out."""
+
+    def __init__(self, engine: LinesEngine, controls: Any, *, listing: bool) -> None:
+        self._engine, self._controls, self._listing = engine, controls, listing
+        self._last_exits, self._moved, self._finished = b"", 0.0, math.inf
+
+    def is_timing(self, now: float) -> bool:
+        """Return True until the measured cycles are over, and any listed green has its end."""
+        signals = self._controls.signals
+        if not len(signals):
+            return False
+        if now < signals["settled"].max() + self._engine.longest_start_up:
+            return True
+        self._finished = min(self._finished, now)
+        displays = self._controls.displays
+        # A dual-ring controller may rest in a green for ever.
+        ends = ~signals["nema"][displays["signal"]] | (now < signals["horizon"].max())
+        showing = (displays["start"] <= self._finished) & displays["open"] & ends
+        return self._listing and bool(showing.any())
+
+    def check(self, now: float, exits: Any, waiting: Callable[[], list[int]]) -> None:
+        """Refuse a run in which vehicles wait for greens, and none of the lanes' `exits` moves."""
+        if exits.tobytes() != self._last_exits:
+            self._last_exits, self._moved = exits.tobytes(), now
+        cycles = (now - self._moved) / self._engine.longest_cycle
+        if cycles > _CYCLES_WITHOUT_A_CROSSING and (groups := waiting()):
+            network = self._engine.job.scenario
+            key = [*network.groups.values()][groups[0]].key
+            raise network.error(TOO_SHORT, LONGER_GREENS, key=key)

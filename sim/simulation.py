@@ -12,6 +12,7 @@ from stopline.core import DelayDistribution, InputError, Network, NetworkResult,
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.errors import suggest
+from stopline.core.features import Feature
 from stopline.core.files import PathLike, make_folder
 from stopline.core.metrics import DELAY_METRICS
 from stopline.core.network.model import NETWORK
@@ -20,12 +21,15 @@ from stopline.core.result import level_of_service
 from stopline.core.scenario import INTERSECTION
 from stopline.core.unused import unused_settings
 from stopline.sim.control.custom import Controller
+from stopline.sim.control.plan import phase_order
+from stopline.sim.control.state import ENDINGS
 from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import engine_for, job_of
 from stopline.sim.measure import tally
 from stopline.sim.measure.network import warnings as network_warnings
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.summary import summarise_network, tally_of_scope
+from stopline.sim.measure.phases import measured_timing
 from stopline.sim.measure.rows import ROW_FORMATS, TABLES, Labels, RowSink, as_frame, row_files
 from stopline.sim.measure.summary import band_share, group_distributions, paired, summarise
 from stopline.sim.measure.tally import Tally, replication_groups
@@ -53,7 +57,10 @@ class Simulation(Result):
         The scenario to give a model. Under actuated control, it is a fixed plan with the mean
         splits that were measured.
     vehicles, trajectories, greens : DataFrame or None
-        One row for each measured vehicle, stretch of a vehicle's path, and actuated green.
+        One row for each measured vehicle, stretch of a vehicle's path, and effective green under
+        `control = "actuated"` or a controller of your own.
+    phase_greens : DataFrame or None
+        One row for each displayed green of a controller, as phases.csv has them.
     """
 
     replications: int
@@ -62,6 +69,7 @@ class Simulation(Result):
     vehicles: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
     trajectories: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
     greens: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
+    phase_greens: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -155,7 +163,9 @@ def simulate(
         out=None if out is None else Path(out),
     )
     kind, labels = engine_for(job, engine), _labels(job)
-    wanted = {"vehicles": True, "trajectories": trajectories, "greens": job.actuated}
+    replayable = Feature.ACTUATED in job.features() and not isinstance(job, NetworkJob)
+    wanted = {"vehicles": True, "trajectories": trajectories, "greens": replayable}
+    wanted["phases"] = job.actuated
     tables = [table for table in wanted if wanted[table]]
     claim(out, "simulate", only=[f"{table}.{row_format}" for table in tables])
     folder = None if out is None else make_folder(out)
@@ -172,7 +182,10 @@ def simulate(
         if folder:
             sinks.append(stack.enter_context(row_files(folder, tables, labels, row_format)))
         parts = _run(runner, sinks, jobs, cluster, progress)
-    frames = {table: as_frame(table, records, labels) for table, records in kept.items()}
+    frames: dict[str, Any] = {
+        table: as_frame(table, records, labels) for table, records in kept.items()
+    }
+    frames["phase_greens"] = frames.pop("phases", None)
     if isinstance(runner, NetworkEngine):
         return _network_result(runner, parts, frames)
     return _result(runner, parts, frames)
@@ -258,11 +271,17 @@ def _tally_of(run: Simulation, scope: str) -> tuple[Tally, int | None]:
 
 
 def _labels(job: Job) -> Labels:
+    approaches = {"approach": [road.name for road in job.roads]}
     if isinstance(job, NetworkJob):
         groups = job.scenario.groups.values()
-        signals = [group.signal.name for group in groups]
-        return {"signal": signals, "approach": [group.approach.name for group in groups]}
-    return {"approach": [road.name for road in job.roads]}
+        approaches = {"signal": [group.signal.name for group in groups]}
+        approaches["approach"] = [group.approach.name for group in groups]
+        plans = [each.scenario for each in job.scenario.signals if each.scenario.control != "fixed"]
+    else:
+        plans = [job.scenario]
+    named = [(plan.name or "signal", each.name) for plan in plans for each in phase_order(plan)]
+    phases = {"signal": [signal for signal, _ in named], "phase": [name for _, name in named]}
+    return {"approach": approaches, "phase": phases, "ended_by": {"ended_by": ENDINGS}}
 
 
 def _run(
@@ -300,12 +319,8 @@ def _run_batch(engine: Engine, keep: bool, groups: Sequence[range]) -> tuple[Tal
 
 def _result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> Simulation:
     job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
-    timed, details = job.scenario, {"replications": replications, **engine.details}
-    cycles = counts.sums[0, :, tally.CYCLES].sum()
-    if job.actuated and cycles:
-        means = (counts.splits.sum(axis=0) / cycles).tolist()
-        splits = {phase.name: mean for phase, mean in zip(timed.phases, means, strict=True)}
-        timed, details["splits"] = replace(timed.with_splits(splits), control="fixed"), splits
+    timed, of_phases = measured_timing(job.scenario, counts.phases)
+    details = {"replications": replications, **engine.details, **of_phases}
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
     actuated = job.actuated or job.greens is not None
     warnings = engine.warnings(parts) + unused_settings(
@@ -319,7 +334,7 @@ def _result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> S
             level_of_service=level_of_service(approaches[road.name].mean_delay, saturation),
             lost_time=road.shown_green - engine.usable_green(road),
         )
-    warnings += about_roads(job.roads, approaches, counts.sums, job.actuated)
+    warnings += about_roads(job.roads, approaches, counts.sums, approaches if job.actuated else ())
     return Simulation(
         kind="simulation",
         source=engine.name,
@@ -360,7 +375,7 @@ def _network_result(
         warnings=warnings,
         details={"replications": replications, "gridlocks": loops, **engine.details},
         replications=replications,
-        timed=streets.network,
+        timed=found.timed,
         _tally=counts,
         **frames,
     )

@@ -1,11 +1,9 @@
-"""Signal control that reacts to traffic: what a controller sees, and the gap-out rule."""
+"""Controllers written in Python: what one sees, and the gap-out rule that it can build on."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from stopline.core import Phase
-
-_DEFAULT_MIN_GREEN_S = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,15 +45,6 @@ Controller = Callable[[SignalView], float]
 """Returns the seconds to hold the green before it is asked again, or 0 to end it."""
 
 
-def green_limits(phase: Phase) -> tuple[float, float]:
-    """Return a phase's least and greatest effective green under gap-out control, in s."""
-    least = phase.min_green
-    if least is None:
-        least = _DEFAULT_MIN_GREEN_S if phase.min_split is None else phase.min_split - phase.loss
-        least = min(least, phase.max_green or phase.split - phase.loss)
-    return least, phase.max_green or max(least, phase.split - phase.loss)
-
-
 def gap_out(view: SignalView) -> float:
     """Hold a green for its minimum, then until a gap of `passage` s or until its maximum.
 
@@ -78,5 +67,5 @@ def gap_out(view: SignalView) -> float:
     >>> gap_out(SignalView(time=70.0, phase=phase, green=12.0, gap=1.0, **traffic))
     2.0
     """
-    least, most = green_limits(view.phase)
+    least, most = view.phase.effective_limits
     return max(0.0, least - view.green, min(view.phase.passage - view.gap, most - view.green))

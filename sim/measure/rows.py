@@ -36,16 +36,19 @@ TABLES = {
             ("measured", "?"),
         ]
     ),
+    "phases": np.dtype(
+        [("replication", "i8"), ("phase", "i4"), ("start", "f8"), ("end", "f8"), ("ended_by", "i4")]
+    ),
 }
-"""`approach` is an index until the rows are handed over."""
+"""`approach`, `phase` and `ended_by` are indices until the rows are handed over."""
 
 ROW_FORMATS = ("csv", "parquet")
 
 RowSink = Callable[[str, Any], None]
 """Takes a table's name and some of its records."""
 
-Labels = Mapping[str, Sequence[str]]
-"""The columns of text that take the place of `approach`, each with its text for every index."""
+Labels = Mapping[str, Mapping[str, Sequence[str]]]
+"""For each column of indices, the columns that take its place, with their text for every index."""
 
 _ROWS_PER_WRITE = 200_000
 
@@ -72,9 +75,12 @@ def as_frame(table: str, parts: Sequence[Any], labels: Labels) -> "pd.DataFrame"
     import pandas as pd
 
     rows = _concatenated(table, parts)
-    texts = {name: np.array(each, dtype=object)[rows["approach"]] for name, each in labels.items()}
-    columns = _columns(table, labels)
-    return pd.DataFrame({name: texts[name] if name in texts else rows[name] for name in columns})
+    return pd.DataFrame(
+        {
+            name: rows[source] if texts is None else np.array(texts, dtype=object)[rows[source]]
+            for name, source, texts in _columns(table, labels)
+        }
+    )
 
 
 @contextmanager
@@ -98,21 +104,23 @@ def _row_file(
     from pyarrow import csv, parquet
 
     as_text = row_format == "csv"
+    columns = _columns(table, labels)
     texts = {
-        name: pa.array([as_cell(text) if as_text else text for text in each])
-        for name, each in labels.items()
+        name: pa.array([as_cell(text) if as_text else text for text in each], pa.string())
+        for name, _, each in columns
+        if each is not None
     }
 
-    def column(rows: Any, name: str) -> Any:
+    def column(rows: Any, name: str, source: str) -> Any:
         if name in texts:
-            return texts[name].take(np.ascontiguousarray(rows["approach"]))
+            return texts[name].take(np.ascontiguousarray(rows[source]))
         if as_text and rows.dtype[name].kind == "f":
             return _six_decimals(rows[name])
         return pa.array(np.ascontiguousarray(rows[name]))
 
     def batch(parts: Sequence[Any]) -> Any:
         rows = _concatenated(table, parts)
-        return pa.table({name: column(rows, name) for name in _columns(table, labels)})
+        return pa.table({name: column(rows, name, source) for name, source, _ in columns})
 
     waiting: list[Any] = []
     held = 0
@@ -130,7 +138,7 @@ def _row_file(
     with path.open("wb") as file:
         if as_text:
             file.write((",".join(schema.names) + "\n").encode())
-            plain = not any(set("".join(each)) & set(',"\r\n') for each in labels.values())
+            plain = not any(set("".join(each or ())) & set(',"\r\n') for *_, each in columns)
             options = csv.WriteOptions(
                 include_header=False, quoting_style="none" if plain else "needed"
             )
@@ -152,9 +160,13 @@ def _six_decimals(values: Floats) -> Any:
     return millionths.cast(pa.decimal128(19, 0)).view(pa.decimal128(19, 6))
 
 
-def _columns(table: str, labels: Labels) -> list[str]:
-    names = TABLES[table].names or ()
-    return [column for name in names for column in (labels if name == "approach" else [name])]
+def _columns(table: str, labels: Labels) -> list[tuple[str, str, Sequence[str] | None]]:
+    """List each column's name, the field that it comes from, and its texts if that is an index."""
+    return [
+        (name, source, texts)
+        for source in TABLES[table].names or ()
+        for name, texts in (labels[source].items() if source in labels else [(source, None)])
+    ]
 
 
 def _concatenated(table: str, parts: Sequence[Any]) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 
 from stopline.core.distribution import Floats
 from stopline.sim.jit import Counts, compiled, hot, summing
+from stopline.sim.measure.phases import PhaseTally
 from stopline.sim.physics.kinematics import INSTANT
 
 MAX_GROUPS = 40
@@ -108,7 +109,7 @@ class Tally:
     sums: Floats  # approach, group, field
     delays: list[Counts]  # for each approach: group, bin
     reaches: list[Counts]  # for each approach: group, bin. Cycles with no queue are left out.
-    splits: Floats  # each phase's time in the measured cycles, where the controller sets it
+    phases: PhaseTally
     unit: float = 1.0  # values are divided by this before they are put in bins
 
     @classmethod
@@ -117,7 +118,7 @@ class Tally:
             np.zeros((approaches, groups, FIELDS)),
             [np.zeros((groups, 1), np.int64) for _ in range(approaches)],
             [np.zeros((groups, 1), np.int64) for _ in range(approaches)],
-            np.zeros((groups, phases)),
+            PhaseTally.empty(groups, phases),
         )
 
     @classmethod
@@ -130,7 +131,7 @@ class Tally:
             np.concatenate([part.sums for part in parts], axis=1),
             [stacked([part.delays[each] for part in parts]) for each in approaches],
             [stacked([part.reaches[each] for part in parts]) for each in approaches],
-            np.concatenate([part.splits for part in parts]),
+            PhaseTally.joined([part.phases for part in parts]),
         )
 
     def add_delays(

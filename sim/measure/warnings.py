@@ -1,7 +1,7 @@
 """The warnings that go with a simulated result."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -37,13 +37,16 @@ def by_approach(found: Iterable[tuple[str, Notice]]) -> list[Notice]:
 
 
 def about_roads(
-    roads: Sequence[Road], results: Mapping[str, Stats], sums: Floats, actuated: bool
+    roads: Sequence[Road], results: Mapping[str, Stats], sums: Floats, controlled: Container[str]
 ) -> list[Notice]:
-    """Return the approaches' warnings. `sums` are the tally's, by approach and group."""
+    """Return the approaches' warnings. `sums` are the tally's, by approach and group.
+
+    `controlled` names the approaches whose greens a controller decides.
+    """
     replay = any(road.traffic.arrivals == "replay" for road in roads)
     found, unsettled = [], []
     for road, own in zip(roads, sums, strict=True):
-        stats = results[road.name]
+        stats, actuated = results[road.name], road.name in controlled
         flow = _supplied_flow(road, stats, own)
         saturation = _saturation(road, stats, flow, actuated)
         for notice in (*_about_setup(road), *_about_traffic(road, stats, flow, saturation)):

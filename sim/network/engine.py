@@ -18,12 +18,13 @@ from stopline.sim.network import state
 from stopline.sim.network.kernel import advance
 from stopline.sim.network.state import PLACE, SPARE
 from stopline.sim.network.world import empty_world, ring_sizes
-from stopline.sim.network_engine import LinesEngine, NetworkJob
+from stopline.sim.network_engine import LinesEngine, NetworkJob, Watchdog
+from stopline.sim.one_signal import OneSignalEngine
 
 _CROSSINGS_WORTH_SHARING = 400_000
 _MOST_PLACES = 2 * 10**8
 _RECORDS = 2**15
-_RESET = ("ways", "lines", "lanes", "events", "cursor")
+_RESET = ("ways", "lines", "lanes", "events", "cursor", "watches", "scouts")
 
 
 class FastNetworkEngine(LinesEngine):
@@ -42,7 +43,7 @@ class FastNetworkEngine(LinesEngine):
         self.places = sum(ring_sizes(self.layout))
         fix = "Shorten the links, or lower jam_density."
         self.check_limit(self.places, "places for vehicles", _MOST_PLACES, "link.*.length", fix)
-        self.empty = empty_world(self.layout)
+        self.empty = empty_world(self.layout, self.plans)
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
         each = self.job.scenario.vehicles_per_replication * len(groups[0])
@@ -56,6 +57,12 @@ class FastNetworkEngine(LinesEngine):
         return run.recorder.tally
 
 
+class FastSignalEngine(OneSignalEngine):
+    """One signal that the kernel of `sim.fast` cannot run, as a network of that signal."""
+
+    of_networks = FastNetworkEngine
+
+
 class _Run:
     """The arrays of one worker, which it uses again for each replication."""
 
@@ -63,15 +70,15 @@ class _Run:
         self.engine = engine
         self.recorder, self.rows = engine.recorders(groups, sink)
         own = {name: getattr(engine.empty, name).copy() for name in _RESET}
+        own["controls"] = self.controls = engine.plans.new_controls()
         self.world: Any = engine.empty._replace(places=np.empty(engine.places, PLACE), **own)
         self.cursor: Any = self.world.cursor[0]
-        self.end_cycles = np.array([road.end_cycle for road in engine.job.roads])
         self._make_room()
 
     def replicate(self, replication: int) -> None:
         self._start(replication)
         status = advance(self.world, True)
-        while status == state.PAUSED or (status == state.FINISHED and self._queues_grow()):
+        while status == state.PAUSED or (status == state.FINISHED and self._goes_on()):
             if status == state.PAUSED:
                 self._hand_on(self._open_cycles())
                 self._make_room()
@@ -84,12 +91,32 @@ class _Run:
         self._end_queues()
         if self.cursor["awaited"]:
             self._report_gridlock(replication)
-        self.recorder.end_replication(self.world.ways["blocked"])
+        self.recorder.end_replication(self.world.ways["blocked"], self.controls.sums)
+
+    def _goes_on(self) -> bool:
+        """Return True if something that is measured or listed can still happen."""
+        wanted = bool(self.cursor["awaited"]) or self._queues_grow()
+        if not len(self.controls.signals):
+            return wanted
+        lanes, now = self.world.lanes, self.cursor["until"]
+        if wanted and ((lanes["due"] < math.inf).any() or self._waiting()):
+            self.watchdog.check(now, lanes["exit"], self._waiting)
+            return True
+        return self.watchdog.is_timing(now)
+
+    def _waiting(self) -> list[int]:
+        """List the lane groups in which a vehicle waits for nothing but a controller's green."""
+        lines, lanes = self.world.lines, self.world.lanes
+        waits = (lines["display"] != NONE) & (lines["first"] != NONE) & (lines["free"] > 0)
+        waits[lanes["line"][self.world.watches["waits"][: len(lanes)]]] = True
+        return [*lines["group"][waits]]
 
     def _start(self, replication: int) -> None:
         engine, world = self.engine, self.world
         for name in _RESET:  # bytes are copied many times faster than records
             getattr(world, name).view(np.uint8)[:] = getattr(engine.empty, name).view(np.uint8)
+        engine.plans.reset(self.controls)
+        self.watchdog = Watchdog(engine, self.controls, listing=bool(self.rows))
         self.cursor["replication"], self.cursor["until"] = replication, engine.closing
         if self.rows:
             self.cursor["tracing"] = (
@@ -110,6 +137,7 @@ class _Run:
         self.recorder.add_queues(world.queues[: cursor["queues"]], open_cycles)
         if self.rows:
             self.rows.add(int(cursor["replication"]), crossings, world.holds[: cursor["holds"]])
+        self.recorder.add_greens(self.controls)
         cursor["crossings"] = cursor["queues"] = cursor["holds"] = 0
 
     def _make_room(self) -> None:
@@ -138,7 +166,7 @@ class _Run:
     def _queues_grow(self) -> bool:
         """Return True if a measured cycle's queue may still stop more vehicles."""
         waves, lanes = self._stopping_waves(), self.world.lanes
-        held = waves["lane"][waves["cycle"] < self.end_cycles[waves["group"]]]
+        held = waves["lane"][waves["cycle"] < self.engine.plans.end_cycles[waves["group"]]]
         lately = lanes["exit"][held] > self.cursor["now"] - self.engine.longest_cycle
         return bool((lately | (lanes["vehicle"][held] != NONE)).any())
 

@@ -13,6 +13,7 @@ from stopline.sim.measure.network.records import OVERFLOW, SPILLBACK
 from stopline.sim.network.greens import hold_until
 from stopline.sim.network.room import ahead_of_next, enter, find_room
 from stopline.sim.network.seating import arrival_time, schedule, seat_vehicles
+from stopline.sim.network.signals import run_controller, start_controllers
 from stopline.sim.network.state import (
     FINISHED,
     IDLE,
@@ -43,6 +44,8 @@ def advance(world: World, starting: bool) -> int:
             origin = world.roads[world.ways[line.group].origin]
             line.time = arrival_time(world, line, origin, line.number, line.time)
             schedule(world.events, cursor, world.lanes[line.first_lane], line.first_lane, -math.inf)
+    if starting:
+        start_controllers(world, cursor)
 
     until = tick_of(cursor.until, cursor.bits) << cursor.bits
     while not _nearly_full(world, cursor):
@@ -52,6 +55,13 @@ def advance(world: World, starting: bool) -> int:
         if key >= until and not cursor.awaited:
             return FINISHED
         index = key & ((1 << cursor.bits) - 1)
+        if index >= len(world.lanes):
+            # A controller's events never run out, so whether to go on is the caller's to decide.
+            if key >= until:
+                return FINISHED
+            if not run_controller(world, cursor, index - len(world.lanes)):
+                return PAUSED
+            continue
         lane = world.lanes[index]
         line, entered = lines[lane.line], NONE
         cursor.now, lane.due = lane.due, math.inf
@@ -61,7 +71,7 @@ def advance(world: World, starting: bool) -> int:
             schedule(world.events, cursor, lane, index, math.inf if lane.asleep else lane.exit)
         for turn in range(1 if entered == NONE else 2):
             seat_vehicles(world, cursor, lines[entered if turn else lane.line])
-        if lane.vehicle == NONE:
+        if lane.vehicle == NONE and lane.due == math.inf:
             schedule(world.events, cursor, lane, index, math.inf)
     return PAUSED
 
@@ -111,12 +121,8 @@ def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index:
         for choice in range(lane.first_choice, lane.end_choice):
             world.lines[choice].has_sleepers = True
     else:
-        way, number = world.ways[line.group], line.lane_number + index - line.first_lane
-        road, tables = world.roads[line.group], world.tables[line.table]
-        lost = hold_until(
-            road, way, world.windows, tables, cursor.replication, line, lane, number, until
-        )
-        way.blocked += lost if line.kind == STOP else 0.0
+        lost = hold_until(world, cursor, line, index, until)
+        world.ways[line.group].blocked += lost if line.kind == STOP else 0.0
     return NONE
 
 
@@ -164,7 +170,7 @@ def _cross(
         near_edge = min(abs(exit - road.begin), abs(exit - road.end)) <= ramp + 1
         if near_edge and exit - lane.arrival > INSTANT and lane.newest != NONE:
             back = lane.depth - world.waves[lane.newest].depth
-            leaves = leaving_time(exit, back, line.speed, lane.per_a)
+            leaves = leaving_time(lane.arrival, exit, back, line.speed, lane.per_a, line.per_b)
         crossing = world.crossings[cursor.crossings]
         cursor.crossings += 1
         crossing.vehicle, crossing.slot = vehicle.id, np.int32(lane.vehicle)

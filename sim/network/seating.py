@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stopline.sim.control import detectors
 from stopline.sim.inputs.draws import low_share, random_lane, spacing_row, table_row
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK
 from stopline.sim.inputs.order import NEVER, tick_of
@@ -22,7 +23,12 @@ _ONE = np.uint64(1)
 @inner
 def schedule(events: Any, cursor: Cursor, lane: Lane, index: int, time: float) -> None:
     """Set the time of the event of the lane with this index, or take it away with inf."""
-    lane.due = time = max(time, cursor.now)
+    lane.due = max(time, cursor.now)
+    set_event(events, cursor, index, lane.due)
+
+
+@inner
+def set_event(events: Any, cursor: Cursor, index: int, time: float) -> None:
     key = NEVER if time == math.inf else (tick_of(time, cursor.bits) << cursor.bits) | index
     node = np.uint64(len(events) // 2 + index)
     events[node] = key
@@ -48,13 +54,15 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
             headway = 0.0
         # A single lane whose green is still on is by far the commonest case.
         best, lane = line.first_lane, lanes[np.uint64(line.first_lane)]
-        exit, needs, unheld, per_a = _offer(line, lane, vehicle, headway)
+        exit, needs, unheld, per_a = offer(line, lane, vehicle, headway)
         if line.lanes > 1 or needs > lane.latest:
             best, exit, unheld, per_a = _best_lane(world, cursor, line, vehicle, headway)
         if best == NONE or lanes[best].vehicle != NONE:
             return  # it looks again at the event of the lane that it is waiting for
 
         lane, spacing = lanes[best], line.spacing
+        if line.display != NONE and not _is_sure(world, cursor, line, best, vehicle, headway):
+            return
         if road.spacing_varies:
             spacing = world.tables[line.table, SPACINGS, spacing_row(vehicle.driver)]
             spacing = min(spacing, headway * line.speed)
@@ -74,34 +82,51 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
 
 
 @inner
+def _is_sure(
+    world: World, cursor: Cursor, line: LineState, index: int, vehicle: Vehicle, headway: float
+) -> bool:
+    """Put a vehicle before the lane's detector if its green is bound to last, or else wait."""
+    lane, display = world.lanes[index], world.controls.displays[line.display]
+    watch, found = world.watches[index], offer(line, lane, vehicle, headway)
+    if display.open and lane.green == display.number:
+        decided = detectors.decision_time(display, watch, vehicle.ready, found[1])
+        if decided > cursor.now:
+            schedule(world.events, cursor, lane, index, decided)
+            return False
+    arrival = max(vehicle.ready, lane.arrival + (headway + lane.extra_time))
+    detectors.follow(
+        display, watch, lane.exit, (vehicle.ready, arrival, vehicle.extra_length), found
+    )
+    return True
+
+
+@inner
 def _best_lane(
     world: World, cursor: Cursor, line: LineState, vehicle: Vehicle, headway: float
 ) -> tuple[int, float, float, float]:
     """Return the lane that lets the vehicle leave soonest, and that offer's exit, unheld and per_a.
 
-    The lane is NONE if the green is too short for it, and must first end for another lane's head.
+    The lane is NONE if the green is too short for it, and must first end for another lane's head,
+    or if a controller has yet to begin the next.
     """
-    lanes, way, road = world.lanes, world.ways[line.group], world.roads[line.group]
+    lanes = world.lanes
     while True:
         green, best, waits = _earliest_green(lanes, line), NONE, False
         exit = unheld = per_a = leader = math.inf
         for index in range(line.first_lane, line.first_lane + line.lanes):
             lane = lanes[index]
             if lane.green == green and not lane.asleep:
-                time, needs, free_time, rate = _offer(line, lane, vehicle, headway)
+                time, needs, free_time, rate = offer(line, lane, vehicle, headway)
                 sooner = time < exit or (time == exit and lane.exit < leader)
                 if sooner and needs <= lane.latest:
                     best, exit, unheld, per_a, leader = index, time, free_time, rate, lane.exit
                 waits |= lane.vehicle != NONE
         if best != NONE or waits:
             return best, exit, unheld, per_a
-        tables, replication = world.tables[line.table], cursor.replication
-        for index in range(line.lanes):
-            lane, number = lanes[line.first_lane + index], line.lane_number + index
-            if lane.green == green and not lane.asleep:
-                next_green(
-                    road, way, world.windows, tables, replication, lane, number, vehicle.ready
-                )
+        for index in range(line.first_lane, line.first_lane + line.lanes):
+            behind = lanes[index].green == green and not lanes[index].asleep
+            if behind and not next_green(world, cursor, line, index, vehicle.ready):
+                return best, exit, unheld, per_a
 
 
 @inner
@@ -113,7 +138,7 @@ def _earliest_green(lanes: Records[Lane], line: LineState) -> int:
 
 
 @inner
-def _offer(
+def offer(
     line: LineState, lane: Lane, vehicle: Vehicle, headway: float
 ) -> tuple[float, float, float, float]:
     """Return `reference.lane.Offer`'s exit, needs_green_until, unheld and per_a."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from stopline.core.distribution import Floats
+from stopline.sim.control.state import Controls, Watch
 from stopline.sim.inputs.lines import Line, Move, Way
 from stopline.sim.inputs.road import Parameters, Window
 from stopline.sim.jit import Counts, Records, record_type
@@ -102,6 +103,7 @@ class LineState(Line):
     driver_key: np.uint64
     # From its lane group, to have them at hand.
     table: int
+    display: int  # NONE unless it ends at a signal that has a controller
     speed: float
     spacing: float
     per_a: float
@@ -170,7 +172,7 @@ class World(NamedTuple):
     ways: Records[WayState]
     lines: Records[LineState]
     lanes: Records[Lane]
-    events: Any  # a tournament tree of ticks and lane numbers, whose root is the next event
+    events: Any  # a tournament tree of ticks and numbers of lanes, and then of controllers
     places: Records[Place]
     vehicles: Records[Vehicle]
     waves: Records[Wave]
@@ -178,3 +180,6 @@ class World(NamedTuple):
     queues: Records[Queue]
     holds: Records[Hold]
     cursor: Records[Cursor]
+    controls: Controls
+    watches: Records[Watch]  # one for each lane, and then one for each scout
+    scouts: Records[Lane]  # copies of one line's lanes, to see which vehicles come next

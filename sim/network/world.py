@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from stopline.core.limits import MAX_LANES
+from stopline.sim.control.plan import Plans, new_watches
 from stopline.sim.inputs.lines import MOVE, NONE, STOP, Layout
 from stopline.sim.inputs.order import NEVER, order_bits
 from stopline.sim.inputs.road import PARAMETERS
@@ -16,7 +18,7 @@ from stopline.sim.physics.trips import HOLD
 NO_CYCLE = -(2**62)
 
 
-def empty_world(layout: Layout) -> World:
+def empty_world(layout: Layout, plans: Plans) -> World:
     """Return the arrays as they are when a replication starts. The pools and logs have no size."""
     streets = layout.streets
     gains = {at: road for at, road in streets.origins.items() if road is not streets.roads[at]}
@@ -39,6 +41,7 @@ def empty_world(layout: Layout) -> World:
     for name in ("speed", "spacing", "per_a", "per_b", "arrival_key", "driver_key"):
         lines[name] = parameters[name][lines["group"]]
     lines["table"], lines["first"], lines["free"] = table_of[lines["group"]], NONE, lines["lanes"]
+    lines["display"] = np.where(lines["kind"] == STOP, plans.display_of[lines["group"]], NONE)
     lines["held_at"] = -math.inf
     lines["mask"] = np.array(ring_sizes(layout)) - 1
     lines["ring"] = np.cumsum(lines["mask"] + 1) - (lines["mask"] + 1)
@@ -49,8 +52,8 @@ def empty_world(layout: Layout) -> World:
     lines["end_feeder"] = np.cumsum([len(each) for each in feeders])
     lines["first_feeder"][1:] = lines["end_feeder"][:-1]
 
-    cursor = np.zeros(1, CURSOR)
-    cursor["bits"], cursor["now"] = order_bits(layout.lanes), -math.inf
+    cursor, sources = np.zeros(1, CURSOR), layout.lanes + len(plans.empty.signals)
+    cursor["bits"], cursor["now"] = order_bits(sources), -math.inf
     cursor["free_vehicle"] = cursor["free_wave"] = NONE
     arrays: dict[str, Any] = {
         "roads": parameters,
@@ -66,8 +69,11 @@ def empty_world(layout: Layout) -> World:
         "ways": ways,
         "lines": lines,
         "lanes": _lanes(lines, parameters),
-        "events": np.full(2 << (layout.lanes - 1).bit_length(), NEVER),
+        "events": np.full(2 << (sources - 1).bit_length(), NEVER),
         "cursor": cursor,
+        "controls": plans.empty,
+        "watches": new_watches(layout.lanes + MAX_LANES if len(plans.empty.signals) else 0),
+        "scouts": np.zeros(MAX_LANES, LANE),
     }
     kinds = {"places": PLACE, "vehicles": VEHICLE, "waves": WAVE}
     kinds |= {"crossings": CROSSING, "queues": QUEUE, "holds": HOLD}

@@ -55,12 +55,25 @@ LEG, HOLD = record_type(Leg), record_type(Hold)
 
 
 @hot
-def leaving_time(exit: float, back: float, speed: float, per_a: float) -> float:
-    """Return when a vehicle crosses the stop line, if it last stood `back` m before it."""
+def leaving_time(
+    arrival: float, exit: float, back: float, speed: float, per_a: float, per_b: float
+) -> float:
+    """Return when a vehicle crosses the stop line, behind one that stood `back` m ahead of it.
+
+    A vehicle that only slows may cross before its lowest speed: while it brakes, or earlier.
+    """
     if per_a == 0:
         return exit
-    short = max(0.0, speed - math.sqrt(2 * back / per_a))
-    return exit - short * short * per_a / (2 * speed)
+    lowest = speed - math.sqrt(2 * speed * (exit - arrival) / (per_a + per_b))
+    at_line = min(speed, math.sqrt(2 * back / per_a))
+    if lowest <= at_line:
+        return exit - (speed - at_line) ** 2 * per_a / (2 * speed)
+    braked = (speed * speed - lowest * lowest) * per_b / 2 + back - lowest * lowest * per_a / 2
+    if braked <= 0:
+        return arrival
+    return (
+        arrival - braked / speed + per_b * (speed - math.sqrt(speed * speed - 2 * braked / per_b))
+    )
 
 
 @compiled

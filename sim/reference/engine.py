@@ -8,14 +8,26 @@ import simpy
 
 from stopline.core import InputError
 from stopline.core.features import Feature
-from stopline.sim.control.custom import gap_out, green_limits
-from stopline.sim.engine import OWN_DRIVER_FEATURES, SMALLER_RUN, Engine, Job, check_heavy
+from stopline.sim.control.custom import gap_out
+from stopline.sim.control.plan import check_green_limits, notice_of
+from stopline.sim.control.state import SERVED_GREEN
+from stopline.sim.engine import (
+    ACTUATED_CONFLICTS,
+    LONGER_GREENS,
+    OWN_DRIVER_FEATURES,
+    SMALLER_RUN,
+    TOO_SHORT,
+    Engine,
+    Job,
+    check_heavy,
+)
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
+from stopline.sim.measure.phases import phase_rows
 from stopline.sim.measure.rows import TABLES, RowSink, path_rows, vehicle_rows
 from stopline.sim.measure.tally import Tally
 from stopline.sim.reference.approach import ApproachProcesses
-from stopline.sim.reference.signal import ActuatedSignal, fixed_signal, notice_of
+from stopline.sim.reference.signal import ActuatedSignal, fixed_signal
 
 _MAX_CYCLES = 10**8
 _HALF_CYCLES_WITHOUT_A_CROSSING = 2_000
@@ -23,8 +35,10 @@ _HALF_CYCLES_WITHOUT_A_CROSSING = 2_000
 
 class SimPyEngine(Engine):
     name = "simpy"
-    supports = OWN_DRIVER_FEATURES | {Feature.ACTUATED, Feature.HEAVY_VEHICLES}
-    conflicts = ((Feature.ACTUATED, Feature.RINGS), (Feature.ACTUATED, Feature.PERMITTED))
+    supports = OWN_DRIVER_FEATURES | {
+        *(Feature.ACTUATED, Feature.PYTHON_CONTROLLER, Feature.HEAVY_VEHICLES)
+    }
+    conflicts = ACTUATED_CONFLICTS
     cost = 10
 
     def __init__(self, job: Job) -> None:
@@ -38,7 +52,7 @@ class SimPyEngine(Engine):
             except InputError as error:
                 raise error.within(job.scenario.source) from None
         if job.actuated and job.controller is None:
-            self._check_green_limits()
+            check_green_limits(job.scenario, job.roads)
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:
         phases = len(self.job.scenario.phases) if self.job.actuated else 0
@@ -49,7 +63,12 @@ class SimPyEngine(Engine):
                 road = self.job.roads[0]
                 cycles = signal.measured if signal else range(road.first_cycle, road.end_cycle)
                 if signal:
-                    counts.splits[group] += signal.splits
+                    counts.phases.sums[group] += signal.sums
+                    greens = np.array(signal.log, SERVED_GREEN)
+                    if replication == 0:
+                        counts.phases.add_sample(greens)
+                    if sink:
+                        sink("phases", phase_rows(replication, greens))
                 for index, approach in enumerate(approaches):
                     approach.passages.sort(key=lambda passage: passage.driver.number)
                     rows = _count(counts, index, group, approach, set(cycles))
@@ -85,8 +104,8 @@ class SimPyEngine(Engine):
             stalled = stalled + 1 if crossed == before and any(a.waiting for a in unfinished) else 0
             if signal and stalled > _HALF_CYCLES_WITHOUT_A_CROSSING:
                 raise job.scenario.error(
-                    "the controller's greens are too short for any vehicle to leave.",
-                    "Raise its phase's min_green, or hold the green longer.",
+                    TOO_SHORT,
+                    LONGER_GREENS,
                     key=f"approach.{unfinished[0].road.name}",
                 )
         # A green that measured vehicles used must have its end, to be listed and replayed.
@@ -119,18 +138,6 @@ class SimPyEngine(Engine):
                 if g.end < math.inf
             ]
             sink("greens", np.array(greens, TABLES["greens"]))
-
-    def _check_green_limits(self) -> None:
-        scenario, notice = self.job.scenario, notice_of(self.job.roads)
-        serving = {name for approach in scenario.approaches for name in approach.phase}
-        for phase in scenario.phases:
-            least, most = green_limits(phase)
-            if phase.name in serving and most < max(least, notice):
-                raise scenario.error(
-                    f"{most:g} s is below its min_green of {least:g} s or the {notice:.1f} s of "
-                    "notice that drivers need. Raise it.",
-                    key=f"phase.{phase.name}.max_green",
-                )
 
 
 def _count(

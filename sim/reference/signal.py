@@ -10,16 +10,11 @@ import numpy as np
 import simpy
 
 from stopline.core import Phase, Scenario, limits
+from stopline.sim.control import state
 from stopline.sim.control.custom import Controller, SignalView
-from stopline.sim.inputs.road import Road
 from stopline.sim.reference.approach import ApproachProcesses, Green, Process
 
 _SHORTEST_HOLD_S = 1e-6
-
-
-def notice_of(roads: Sequence[Road]) -> float:
-    """Return how long before a green ends its drivers must know, v/2b + h, in s."""
-    return max(road.speed * road.per_b / 2 + road.headway for road in roads)
 
 
 def fixed_signal(env: simpy.Environment, approach: ApproachProcesses) -> Process:
@@ -50,7 +45,8 @@ class ActuatedSignal:
         self.controller = controller
         self.notice = approaches[0].notice
         self.measured: list[int] = []
-        self.splits = np.zeros(len(scenario.phases))
+        self.sums = np.zeros((len(scenario.phases), state.FIELDS))
+        self.log: list[tuple[Any, ...]] = []  # the fields of `state.Served`
         self.end_cycle = math.inf
         self.signalled = [each for each in approaches if not each.road.always_green]
         for approach in approaches:
@@ -66,10 +62,7 @@ class ActuatedSignal:
             elif self.env.now >= period.begin:
                 self.measured.append(cycle)
             for index, phase in enumerate(phases):
-                start = self.env.now
                 yield from self._serve(phase, phases[(index + 1) % len(phases)], cycle)
-                if cycle in self.measured[-1:]:
-                    self.splits[index] += self.env.now - start
 
     def _serve(self, phase: Phase, following: Phase, cycle: int) -> Process:
         start = self.env.now
@@ -89,7 +82,18 @@ class ActuatedSignal:
             if following.name not in names or (serves_all and phase is self.scenario.phases[-1]):
                 approach.greens[-1].end, approach.greens[-1].split_end = end, end + phase.loss
                 approach.announce()
+        at_most = not served or phase.effective_limits[1] - (end - start) < _SHORTEST_HOLD_S
+        self._count(phase, cycle, start, end + phase.loss, at_most=at_most)
         yield self.env.timeout(end + phase.loss - self.env.now)
+
+    def _count(self, phase: Phase, cycle: int, start: float, end: float, *, at_most: bool) -> None:
+        index, measured = self.scenario.phases.index(phase), cycle in self.measured[-1:]
+        yellow, ending = end - phase.clearance, state.MAX_OUT if at_most else state.GAP_OUT
+        self.log.append((index, cycle, start, yellow, end, ending, measured))
+        if measured:
+            self.sums[index, [state.CYCLES, state.SERVED, ending]] += 1
+            self.sums[index, state.GREEN] += yellow - start
+            self.sums[:, state.BARRIER_TIME] += end - start
 
     def _ask(self, phase: Phase, start: float, served: Sequence[ApproachProcesses]) -> float:
         now = self.env.now

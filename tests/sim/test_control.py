@@ -92,7 +92,7 @@ def test_a_users_controller_times_the_phases_and_sees_the_traffic():
     assert seen[-1].crossed["major"] == pytest.approx(seen[-1].time / 3, rel=0.15)
     assert max(view.waiting["minor"] for view in seen) > 5
     same = simulate(case_one(ACTUATED), controller=gap_out)
-    assert same.to_dict() == simulate(case_one(ACTUATED)).to_dict()
+    assert same.to_dict() == simulate(case_one(ACTUATED), engine="simpy").to_dict()
 
 
 @pytest.mark.parametrize(

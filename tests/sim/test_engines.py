@@ -95,22 +95,6 @@ def test_greens_that_end_too_soon_are_refused():
         simulate(scenario, greens=greens.drop(columns="split_end"))
 
 
-@pytest.mark.parametrize(
-    ("values", "named"),
-    [
-        ({"control": "actuated"}, "control"),
-        ({"approach.minor.heavy_share": 0.1}, "approach.minor.heavy_share"),
-    ],
-)
-def test_the_engine_is_chosen_and_fast_says_what_it_cannot_do(values, named):
-    scenario = case_one(values | {"run.minutes": 2, "run.warmup_minutes": 0})
-    result = simulate(scenario)
-    assert (result.source, result.replications) == ("simpy", 20)
-    with pytest.raises(InputError, match='engine="simpy"') as refusal:
-        simulate(scenario, engine="fast")
-    assert (refusal.value.key, refusal.value.code) == (named, "unsupported")
-
-
 def test_a_feature_that_no_engine_lists_is_refused_by_all(monkeypatch):
     monkeypatch.setitem(RULES["traffic"], "headway_cv", lambda value: "a new feature")
     for engine in (None, *ENGINES):

@@ -1,7 +1,5 @@
 """The engines for networks give the same vehicles as each other, and as a single signal's."""
 
-import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 
@@ -9,20 +7,7 @@ from stopline.core import Network, load_scenario
 from stopline.sim import simulate
 from stopline.sim.network import engine as fast_engine
 from support import ROOT
-from support.networks import GENERATED, networks
-
-
-def assert_same_rows(one, other):
-    pd.testing.assert_frame_equal(
-        one.reset_index(drop=True), other.reset_index(drop=True), atol=1e-5, rtol=0
-    )
-
-
-def assert_same_metrics(one, other):
-    """Percentiles are left out: a delay on the edge of a bin may fall on either side."""
-    columns = [name for name in one.columns if not name.startswith("p95")]
-    one, other = (each[columns].fillna(np.nan).reset_index(drop=True) for each in (one, other))
-    pd.testing.assert_frame_equal(one, other, atol=1e-5, rtol=1e-6, check_dtype=False)
+from support.networks import GENERATED, assert_same_metrics, assert_same_rows, networks
 
 
 @GENERATED

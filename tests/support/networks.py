@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+import pandas as pd
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 
@@ -123,3 +125,16 @@ def networks(draw):
     return with_values(
         network(found, links, routes, traffic, **run), {"run.seed": draw(st.integers(0, 99))}
     )
+
+
+def assert_same_rows(one, other):
+    pd.testing.assert_frame_equal(
+        one.reset_index(drop=True), other.reset_index(drop=True), atol=1e-5, rtol=0
+    )
+
+
+def assert_same_metrics(one, other):
+    """Percentiles are left out: a delay on the edge of a bin may fall on either side."""
+    columns = [name for name in one.columns if not name.startswith("p95")]
+    one, other = (each[columns].fillna(np.nan).reset_index(drop=True) for each in (one, other))
+    pd.testing.assert_frame_equal(one, other, atol=1e-5, rtol=1e-6, check_dtype=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from stopline.core.distribution import Floats
 from stopline.sim.jit import Counts, hot
+from stopline.sim.measure.phases import PhaseTally
 from stopline.sim.measure.tally import Tally
 
 
@@ -44,6 +45,7 @@ class NetworkTally:
     reaches: list[Histograms]
     gridlocks: list[Gridlock]
     unit: float  # see `Tally.unit`
+    phases: PhaseTally
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -55,6 +57,7 @@ class NetworkTally:
             [each for part in parts for each in part.reaches],
             [each for part in parts for each in part.gridlocks],
             parts[0].unit,
+            PhaseTally.joined([part.phases for part in parts]),
         )
 
     def of(self, scopes: range) -> Tally:
@@ -64,7 +67,7 @@ class NetworkTally:
             self.sums[scopes.start : scopes.stop],
             list(_dense(self.delays, scopes)),
             list(_dense(self.reaches, scopes)) if queued else [],
-            np.zeros((len(self.delays), 0)),
+            PhaseTally.empty(len(self.delays)),
             self.unit,
         )
 
@@ -72,8 +75,8 @@ class NetworkTally:
         """Return all lane groups' sums, with their histograms already added into one."""
         groups = range(len(self.blocked))
         pooled = _dense(self.delays, groups, apart=False)
-        splits = np.zeros((len(self.delays), 0))
-        return Tally(self.sums[: len(groups)], list(pooled), [], splits, self.unit)
+        phases = PhaseTally.empty(len(self.delays))
+        return Tally(self.sums[: len(groups)], list(pooled), [], phases, self.unit)
 
 
 @hot

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
+from stopline.sim.control.plan import Plans
+from stopline.sim.control.state import CYCLES
+from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.jit import Counts
 from stopline.sim.measure import tally
 from stopline.sim.measure.network import records
 from stopline.sim.measure.network.counts import Gridlock, Histograms, NetworkTally
 from stopline.sim.measure.network.records import CROSSING, SCOPE, STEP
+from stopline.sim.measure.phases import PhaseTally, phase_rows
+from stopline.sim.measure.rows import RowSink
 from stopline.sim.measure.tally import bin_of
 
 _MOST_GROUPS_IN_FINE_BINS = 256
@@ -22,28 +27,38 @@ _COARSE_UNIT = 16.0
 class Recorder:
     """Takes replications in order, and gives the `tally` of their groups.
 
-    For each replication, call `add_crossings` and `add_queues` as often as suits, `add_gridlock`
-    if it locked, and then `end_replication`.
+    For each replication, call `add_crossings`, `add_queues` and `add_greens` as often as suits,
+    `add_gridlock` if it locked, and then `end_replication`.
     """
 
-    def __init__(self, streets: Streets, groups: Sequence[range]) -> None:
-        self._streets, self._groups = streets, groups
+    def __init__(
+        self,
+        streets: Streets,
+        groups: Sequence[range],
+        plans: Plans | None = None,
+        sink: RowSink | None = None,
+    ) -> None:
+        self._streets, self._groups, self._sink = streets, groups, sink
+        self._plans = plans = plans or Plans.of(streets)
         self._steps: Any
         self._trips: Any = np.empty(0, CROSSING)
         self._plan_routes()
         roads, scopes = streets.roads, len(streets.roads) + 2 * len(self._backwards)
         self._first_cycles = np.array([road.first_cycle for road in roads])
         self._scopes["first_cycle"] = self._first_cycles
-        self._scopes["end_cycle"] = [road.end_cycle for road in roads]
+        self._scopes["end_cycle"] = plans.end_cycles
         self._scopes["length"] = [road.length for road in roads]
         # A route has the measured period of its last signal.
-        ends = [*roads, *(roads[group] for group in np.repeat(self._backwards[:, 0], 2))]
+        last_groups = [*range(len(roads)), *np.repeat(self._backwards[:, 0], 2)]
+        ends, self._signals = [roads[group] for group in last_groups], plans.signal_of[last_groups]
         self._seconds = np.array([road.end - road.begin for road in ends])
         self._cycles = np.array([road.end_cycle - road.first_cycle for road in ends])
 
         unit = 1.0 if len(roads) <= _MOST_GROUPS_IN_FINE_BINS else _COARSE_UNIT
         sums = np.zeros((scopes, len(groups), tally.FIELDS))
-        self.tally = NetworkTally(sums, np.zeros((len(roads), len(groups))), [], [], [], unit)
+        blocked = np.zeros((len(roads), len(groups)))
+        phases = PhaseTally.empty(len(groups), len(plans.empty.phases))
+        self.tally = NetworkTally(sums, blocked, [], [], [], unit, phases)
         self._sums = np.zeros((scopes, tally.FIELDS))
         self._delays: Counts = np.zeros((scopes, 1), np.int64)
         self._reaches: Counts = np.zeros((len(roads), 1), np.int64)
@@ -77,6 +92,14 @@ class Recorder:
         if open_cycles is not None:
             self._close_cycles(np.minimum(open_cycles, self._scopes["end_cycle"]))
 
+    def add_greens(self, controls: Any) -> None:
+        """Take the greens that the controllers have logged, and empty their log."""
+        greens, controls.logged[0] = controls.log[: controls.logged[0]], 0
+        if self._replication == 0:
+            self.tally.phases.add_sample(greens)
+        if self._sink and len(greens):
+            self._sink("phases", phase_rows(self._replication, greens))
+
     def add_gridlock(self, waits: Mapping[Any, Any], group_of: Any, stuck: Sequence[int]) -> None:
         """Note that the replication locked, with measured vehicles held in the groups `stuck`.
 
@@ -92,15 +115,25 @@ class Recorder:
         found = Gridlock(self._replication, (*loop[first:], *loop[:first]), frozenset(stuck))
         self.tally.gridlocks.append(found)
 
-    def end_replication(self, blocked: Floats) -> None:
-        """Finish a replication, in which each lane group's lanes lost `blocked` s of green."""
+    def end_replication(self, blocked: Floats, phases: Floats | float = 0.0) -> None:
+        """Finish a replication, in which each lane group's lanes lost `blocked` s of green.
+
+        `phases` are the sums of its controllers.
+        """
         self._close_cycles(self._scopes["end_cycle"].copy())
         self._scopes["first_cycle"], self._steps["vehicle"] = self._first_cycles, -1
         group, self._replication = len(self.tally.delays), self._replication + 1
         self.tally.blocked[:, group] += blocked
+        self.tally.phases.sums[group] += phases
         if self._replication == self._groups[group].stop:
             self._sums[:, tally.SECONDS] = len(self._groups[group]) * self._seconds
             self._sums[:, tally.CYCLES] = len(self._groups[group]) * self._cycles
+            first_phases = self._plans.empty.signals["first_phase"][
+                self._signals[self._signals != NONE]
+            ]
+            self._sums[self._signals != NONE, tally.CYCLES] = self.tally.phases.sums[
+                group, first_phases, CYCLES
+            ]
             self.tally.sums[:, group] = self._sums
             self.tally.delays.append(Histograms.taken_from(self._delays))
             self.tally.reaches.append(Histograms.taken_from(self._reaches))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopline.core import Network, Result, Stats
+from stopline.core import Network, Result, Scenario, Stats
 from stopline.core.metrics import metrics_for
 from stopline.core.network.flows import carried, reached, reversed_shares
 from stopline.core.network.model import NETWORK
@@ -17,6 +17,7 @@ from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.warnings import about_groups
+from stopline.sim.measure.phases import PhaseTally, Timing, measured_timing
 from stopline.sim.measure.summary import share_with_interval, summarise, total_stats
 from stopline.sim.measure.tally import Tally, replication_groups
 
@@ -32,6 +33,7 @@ class Summary(NamedTuple):
     signals: dict[str, Result]
     routes: dict[str, Stats]
     network: Stats
+    timed: Network  # with the mean splits of its controllers
 
 
 def summarise_network(
@@ -46,14 +48,17 @@ def summarise_network(
     every: dict[str, Stats] = {}
     stuck = {streets.roads[group].name for each in counts.gridlocks for group in each.stuck}
     starved, scales = reached(stuck, network.moves), _period_scales(streets)
+    timings = _timings(network, counts)
     for signal, groups in zip(network.signals, _groups_of_signals(network), strict=True):
+        timed, of_phases = timings[signal.name]
         roads = streets.roads[groups.start : groups.stop]
         found, whole = summarise(counts.of(groups), [road.name for road in roads])
         total = 0.0
         for group, road in zip(groups, roads, strict=True):
-            saturation = signal.scenario.degree_of_saturation(road.approach)
+            saturation = timed.degree_of_saturation(road.approach)
             usable = usable_green(road)
-            green = road.lanes * usable * counts.sums[group, :, tally.CYCLES]
+            added = _green_of(timed, road) - _green_of(signal.scenario, road) if of_phases else 0
+            green = road.lanes * (usable + added) * counts.sums[group, :, tally.CYCLES]
             stats = replace(
                 _with_share(found[road.name], "blocked_share", counts.blocked[group], green),
                 degree_of_saturation=saturation,
@@ -69,17 +74,40 @@ def summarise_network(
         signals[signal.name] = Result(
             kind="simulation",
             source=source,
-            cycle=signal.scenario.cycle,
+            cycle=timed.cycle,
             approaches={name.removeprefix(f"{signal.name}."): found[name] for name in found},
             intersection=_unless_locked(whole, not starved.isdisjoint(found)),
             warnings=tuple(about_groups(streets, groups, found, counts.sums)),
-            details={"replications": replications},
+            details={"replications": replications, **of_phases},
         )
     for number, route in enumerate(network.routes):
         stats = _route_stats(counts, len(streets.roads) + 2 * number)
         routes[route.name] = _unless_locked(stats, not starved.isdisjoint(route.through))
     whole = _network_stats(counts, signals, replications)
-    return Summary(every, signals, routes, _unless_locked(whole, bool(counts.gridlocks)))
+    if any(each.details for each in timings.values()):
+        retimed = (replace(each, scenario=timings[each.name].timed) for each in network.signals)
+        network = replace(network, signals=tuple(retimed))
+    return Summary(every, signals, routes, _unless_locked(whole, bool(counts.gridlocks)), network)
+
+
+def phases_of_signals(network: Network, counts: NetworkTally) -> dict[str, PhaseTally]:
+    """Return the tally of each signal's phases. That of a fixed plan has none."""
+    found, first = {}, 0
+    for signal in network.signals:
+        size = 0 if signal.scenario.control == "fixed" else len(signal.scenario.phases)
+        found[signal.name], first = counts.phases.of(range(first, first + size)), first + size
+    return found
+
+
+def _timings(network: Network, counts: NetworkTally) -> dict[str, Timing]:
+    if not counts.phases.sums.size:
+        return {signal.name: Timing(signal.scenario, {}) for signal in network.signals}
+    tallies = phases_of_signals(network, counts)
+    return {s.name: measured_timing(s.scenario, tallies[s.name]) for s in network.signals}
+
+
+def _green_of(scenario: Scenario, road: Road) -> float:
+    return sum(green.duration for green in scenario.greens(road.approach))
 
 
 def tally_of_scope(network: Network, counts: NetworkTally, scope: str) -> Tally:

@@ -41,7 +41,8 @@ def about_groups(
             brief = f"{100 * share:.3g}%"
             text = f"it loses {brief} of its green because the road ahead is full."
             found.append((road.name, Notice(text, "blocked", size=share, brief=brief)))
-    notices = about_roads(roads, alone, sums[groups.start : groups.stop], False)
+    actuated = {r.name for r in roads if network.groups[r.name].signal.scenario.control != "fixed"}
+    notices = about_roads(roads, alone, sums[groups.start : groups.stop], actuated)
     return [*by_approach(found), *(_with_network_keys(network, each) for each in notices)]
 
 
@@ -94,7 +95,9 @@ def about_settings(network: Network, reads: tuple[str, ...]) -> list[Notice]:
     found = [
         (signal.name, notice)
         for signal in network.signals
-        for notice in unused_settings(signal.scenario, reads, actuated=False, linked=True)
+        for notice in unused_settings(
+            signal.scenario, reads, actuated=signal.scenario.control != "fixed", linked=True
+        )
     ]
     everywhere = [signal.name for signal in network.signals]
     notices = gather(found, "Signal", label="'{}'", everywhere=everywhere)

@@ -11,7 +11,8 @@ from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.recorder import Recorder
 from stopline.sim.measure.network.trips import TripRows, stuck_crossings
 from stopline.sim.measure.rows import RowSink
-from stopline.sim.network_engine import LinesEngine, NetworkJob
+from stopline.sim.network_engine import LinesEngine, NetworkJob, Watchdog
+from stopline.sim.one_signal import OneSignalEngine
 from stopline.sim.physics.trips import HOLD
 from stopline.sim.reference.network.traffic import Traffic
 
@@ -33,7 +34,7 @@ class SimPyNetworkEngine(LinesEngine):
     def run(self, groups: Sequence[range], sink: RowSink | None) -> NetworkTally:  # type: ignore[override]
         recorder, rows = self.recorders(groups, sink)
         for replication in range(groups[0].start, groups[-1].stop):
-            traffic = self._replicate(replication)
+            traffic = self._replicate(replication, listing=bool(rows))
             for lane in (lane for line in traffic.lines for lane in line.lanes):
                 traffic.log.end_queues(lane)
             crossings, holds, queues = traffic.log.records()
@@ -41,21 +42,30 @@ class SimPyNetworkEngine(LinesEngine):
             recorder.add_queues(queues)
             if rows:
                 rows.add(replication, crossings, holds)
+            recorder.add_greens(traffic.controllers.logged())
             if traffic.awaited:
                 self._report_gridlock(traffic, recorder, rows)
-            recorder.end_replication(traffic.log.lost_green)
+            recorder.end_replication(traffic.log.lost_green, traffic.controllers.controls.sums)
         return recorder.tally
 
-    def _replicate(self, replication: int) -> Traffic:
-        traffic = Traffic(self.layout, replication)
+    def _replicate(self, replication: int, *, listing: bool) -> Traffic:
+        traffic = Traffic(self.layout, self.plans, replication)
         env, until = traffic.env, self.closing
+        watchdog = Watchdog(self, traffic.controllers.controls, listing=listing)
+        lanes = [lane for line in traffic.lines for lane in line.lanes]
         while env.peek() < math.inf:
-            if traffic.awaited or env.peek() < tick_of(until, traffic.bits):
+            if env.peek() < tick_of(until, traffic.bits) or (
+                traffic.awaited and not traffic.controller_is_next()
+            ):
                 env.step()
-            elif self._queues_grow(traffic):
-                until = self.next_look(until, traffic.now)
-            else:
+                continue
+            waiting = traffic.controllers.waiting
+            wanted = traffic.awaited or self._queues_grow(traffic)
+            if wanted and (any(lane.due < math.inf for lane in lanes) or waiting()):
+                watchdog.check(until, np.array([lane.exit for lane in lanes]), waiting)
+            elif not watchdog.is_timing(until):
                 break
+            until = self.next_look(until, traffic.now)
         return traffic
 
     def _queues_grow(self, traffic: Traffic) -> bool:
@@ -65,7 +75,7 @@ class SimPyNetworkEngine(LinesEngine):
                 own = lane.waves.live[-1] if lane.has_wave else None
                 for wave in (wave for wave in lane.waves.stopping if wave is not own):
                     cycle, group = traffic.log.cycle_and_group(wave.cycle)
-                    if cycle < self.job.roads[group].end_cycle:
+                    if cycle < self.plans.end_cycles[group]:
                         return True
         return False
 
@@ -87,3 +97,9 @@ class SimPyNetworkEngine(LinesEngine):
             rows.add(traffic.replication, held, np.empty(0, HOLD))
             for line in (line for line in traffic.lines if line.line.draws):
                 rows.add_waiting(traffic.replication, line.line, line.drawn)
+
+
+class SimPySignalEngine(OneSignalEngine):
+    """One signal that `SimPyEngine` cannot run, as a network of that signal."""
+
+    of_networks = SimPyNetworkEngine

@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
+from stopline.sim.control import detectors
 from stopline.sim.inputs import draws
 from stopline.sim.inputs.lines import SOURCE, STOP, Line
 from stopline.sim.inputs.road import HEADWAYS, SPACINGS, Road
@@ -89,6 +90,8 @@ class HeadedLane(Lane):
         self.line, self.rank = line, line.first_lane + number
         self.greens = planned_greens(road, self.index, replication)
         self.green = Green() if line.kind != STOP or road.always_green else next(self.greens)
+        self.display: Any = None  # with `watch`, the records that a controller keeps for it
+        self.watch: Any = None
         self.head: Vehicle | None = None
         self.seated_with = Offer(0.0, 0.0, 0, 0.0, 0.0, 0.0)
         self.has_wave = False  # of its head's own
@@ -97,6 +100,42 @@ class HeadedLane(Lane):
         self.since = math.inf
         self.due = math.inf  # when its head next tries to cross
         self.sleep: simpy.Event | None = None
+        self.look: Any = None  # the event at which it looks for a head, if it has none
+        self.driving: Any = None  # its head's process
+
+    def attach(self, display: Any, watch: Any) -> None:
+        """Put the lane under a controller, which has shown it no green yet."""
+        self.display, self.watch = display, watch
+        self.green = Green(latest=-math.inf, closes=-math.inf)
+
+    def next_green(self) -> bool:
+        """Move on to the next green. Return False if a controller has not begun it yet."""
+        if self.display is None:
+            self.green = next(self.greens)
+            return True
+        number, last = int(self.display["number"]), self.green
+        if number != last.number:
+            follows_red = self.display["opens"] and number == last.number + 1
+            self.green = Green(number, missed=last.latest if follows_red else -math.inf)
+            self.take_display()
+        return number != last.number
+
+    def take_display(self) -> None:
+        """Take the times of the green that the controller shows."""
+        times = {name: self.watch[name].item() for name in ("gate", "latest", "closes")}
+        times |= {name: self.display[name].item() for name in ("cycle", "slowdown")}
+        self.green = self.green._replace(**times)
+
+    @property
+    def is_held(self) -> bool:
+        """Whether its head has been put off since a controller's detector learned of it."""
+        return bool(self.head and (self.sleep or self.exit != self.watch["exit"]))
+
+    def watch_for(self, driver: Driver, offer: Offer) -> None:
+        """Work out when a driver who takes this offer is on the lane's detector."""
+        vehicle = (driver.drawn, self.arrival_of(driver), float(driver.extra_length))
+        found = (offer.exit, offer.needs_green_until, offer.unheld, offer.per_a)
+        detectors.follow(self.display, self.watch, self.exit, vehicle, found)
 
     def offer_to(self, vehicle: Vehicle, not_before: float) -> Offer:
         if self.line.kind == SOURCE:
@@ -112,18 +151,26 @@ class HeadedLane(Lane):
         if self.line.kind == SOURCE:
             self.exit = offer.exit
         else:
+            if self.display is not None:
+                self.watch_for(vehicle.driver_on(self.road), offer)
             self.admit(vehicle.driver_on(self.road), offer, 0, keep_path=False)
             self.has_wave = offer.exit - offer.unheld > INSTANT
 
     def hold_until(self, time: float) -> float:
         """Put off the head's exit to the first green time from `time`. Return the green it loses.
 
-        Only green within the measured period counts.
+        Only green within the measured period counts. If a controller has yet to begin that green,
+        the lane's `watch` says that it waits.
         """
         road, lost, since = self.road, 0.0, max(self.exit, self.road.begin)
         while max(time, self.green.gate) > self.green.latest:
             lost += max(0.0, min(self.green.closes, road.end) - max(since, self.green.gate))
-            self.green = next(self.greens)
+            if not self.next_green():
+                self.exit, self.watch["waits"] = max(self.exit, self.green.closes), True
+                self.renew_wave(0)
+                return lost
+        if self.display is not None:
+            self.watch["needs"], self.watch["waits"] = max(time, self.green.gate), False
         lost += max(0.0, min(time, road.end) - max(since, self.green.gate))
         self.exit = max(time, self.green.gate + self._lag(self.seated_with.per_a, road.per_a))
         self.renew_wave(0)
@@ -146,4 +193,6 @@ class HeadedLane(Lane):
             return self.exit
         newest = self.waves.live[-1]
         back = self.waves.depth - newest.depth
-        return leaving_time(self.exit, back, self.road.speed, newest.per_a)
+        return leaving_time(
+            self.arrival, self.exit, back, self.road.speed, newest.per_a, self.road.per_b
+        )

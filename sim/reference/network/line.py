@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class LineOfVehicles:
         self.lanes = [HeadedLane(line, number, road, replication) for number in range(line.lanes)]
         self.waiting: deque[Vehicle] = deque()
         self.newcomers: Iterator[Vehicle] = iter(())  # those that enter the network here
+        self.entering: Callable[[Vehicle], None] = lambda vehicle: None
         self.drawn = 0
         self.held_at = -math.inf  # when blocking last changed its plans
         self.feeders: list[HeadedLane] = []
@@ -43,6 +44,7 @@ class LineOfVehicles:
             return None
         if not self.waiting and (newcomer := next(self.newcomers, None)):
             self.waiting.append(newcomer)
+            self.entering(newcomer)
         while self.waiting:
             awake = [lane for lane in self.lanes if lane.sleep is None]
             earliest = min(lane.green.number for lane in awake)
@@ -54,8 +56,8 @@ class LineOfVehicles:
                 return None if best[0].head else best
             if any(lane.head for lane in lanes):  # that green is not over yet
                 return None
-            for lane in lanes:
-                lane.green = next(lane.greens)
+            if not all(lane.next_green() for lane in lanes):
+                return None
         return None
 
     def room_for(self, vehicle: Vehicle) -> float:

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import simpy
 
+from stopline.sim.control.plan import Plans
 from stopline.sim.inputs import draws
 from stopline.sim.inputs.arrivals import arrival_times
-from stopline.sim.inputs.lines import SOURCE, STOP, TRUNK, Layout
+from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK, Layout
 from stopline.sim.inputs.order import GIVE_WAY_S, order_bits, tick_of
 from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.reference.approach import Process
 from stopline.sim.reference.network.lane import HeadedLane, Vehicle
 from stopline.sim.reference.network.line import LineOfVehicles, word
 from stopline.sim.reference.network.log import Log
+from stopline.sim.reference.network.signals import Controllers, decision_time
 
 _FIRST_PRIORITY = 2  # after SimPy's own
 
@@ -22,10 +25,10 @@ _FIRST_PRIORITY = 2  # after SimPy's own
 class Traffic:
     """SimPy's clock runs in the ticks of `order`, and `now` is the exact time in s."""
 
-    def __init__(self, layout: Layout, replication: int) -> None:
+    def __init__(self, layout: Layout, plans: Plans, replication: int) -> None:
         self.env, self.now = simpy.Environment(), -math.inf
         self.layout, self.replication, self.log = layout, replication, Log(layout)
-        self.bits, self.slots = order_bits(layout.lanes), 0
+        self.bits, self.slots = order_bits(layout.lanes + len(plans.empty.signals)), 0
         self.awaited: dict[int, Vehicle] = {}  # those that entered before the period's end
         roads = layout.streets.roads
         self.lines = [LineOfVehicles(each, roads[each.group], replication) for each in layout.lines]
@@ -33,20 +36,34 @@ class Traffic:
             for following in layout.following(line.line):
                 self.lines[following].feeders += line.lanes
             if line.line.draws:
-                line.newcomers = self._newcomers(line)
-                self.env.process(self._open(line))
+                line.newcomers, line.entering = self._newcomers(line), partial(self._enter, line)
+                self.look_at(line, line.lanes[0], -math.inf)
+        self.controllers = Controllers(self, plans)
 
-    def _open(self, line: LineOfVehicles) -> Process:
-        yield self._alarm(line.lanes[0], -math.inf, self.env.event())
-        self.now, line.lanes[0].due = -math.inf, math.inf
-        self._seat_vehicles(line)
+    def controller_is_next(self) -> bool:
+        return self.env._queue[0][1] >= _FIRST_PRIORITY + self.layout.lanes
+
+    def look_at(self, line: LineOfVehicles, lane: HeadedLane, time: float) -> None:
+        """Have a lane with no head look at a time whether a vehicle can be seated. Inf is never."""
+        lane.due, lane.look = math.inf, None
+        if time < math.inf:
+            lane.look = self.alarm(lane, time, self.env.event())
+            lane.look.callbacks.append(partial(self._look, line, lane))
+
+    def _look(self, line: LineOfVehicles, lane: HeadedLane, event: simpy.Event) -> None:
+        if event is lane.look:
+            self.now, lane.due, lane.look = lane.due, math.inf, None
+            self._seat_vehicles(line)
 
     def _seat_vehicles(self, line: LineOfVehicles) -> None:
         while found := line.next_to_seat():
-            (lane, offer), vehicle = found, line.waiting.popleft()
-            lane.seat(vehicle, offer)
-            alarm = self._alarm(lane, lane.exit, self.env.event())
-            self.env.process(self._drive(line, lane, vehicle, alarm))
+            (lane, offer), vehicle = found, line.waiting[0]
+            if (decided := decision_time(lane, vehicle, offer)) > self.now:
+                self.look_at(line, lane, decided)
+                return
+            lane.seat(line.waiting.popleft(), offer)
+            lane.look, alarm = None, self.alarm(lane, lane.exit, self.env.event())
+            lane.driving = self.env.process(self._drive(line, lane, vehicle, alarm))
 
     def _drive(
         self, line: LineOfVehicles, lane: HeadedLane, vehicle: Vehicle, alarm: simpy.Event
@@ -54,7 +71,12 @@ class Traffic:
         """Take a lane's head over the end of its line, once the road beyond has room for it."""
         group = self._choose_way(lane, vehicle)
         while True:
-            yield alarm
+            try:
+                yield alarm
+            except simpy.Interrupt:  # the green that it was put off to has been cut short
+                assert lane.sleep
+                alarm = lane.sleep
+                continue
             self.now, lane.due = lane.due, math.inf
             if lane.sleep:
                 lane.sleep, until = None, max(lane.exit, self.now)
@@ -68,7 +90,11 @@ class Traffic:
                 alarm = lane.sleep = self.env.event()
             else:
                 self.log.blocked(lane, lane.hold_until(until))
-                alarm = self._alarm(lane, lane.exit, self.env.event())
+                alarm = self.env.event()
+                if lane.display is not None and lane.watch["waits"]:
+                    lane.sleep = alarm
+                else:
+                    self.alarm(lane, lane.exit, alarm)
             self._seat_vehicles(line)  # those behind it may take another lane
 
         self._cross(line, lane, vehicle, leaves_network=onto is None)
@@ -128,7 +154,7 @@ class Traffic:
             for other in line.feeders:
                 wanted = any(self.lines[choice] is line for choice in other.choices)
                 if other.sleep and other.due == math.inf and wanted:
-                    self._alarm(other, self.now, other.sleep)
+                    self.alarm(other, self.now, other.sleep)
         lane.head = lane.wants = None
         if leaves_network:
             self.awaited.pop(vehicle.id, None)
@@ -153,13 +179,13 @@ class Traffic:
         road, way = streets.origins[group], self.layout.ways[group]
         key = word(road.driver_key, self.replication)
         for number, time in enumerate(arrival_times(road, self.replication).tolist()):
-            driver, line.drawn = word(key, number), number + 1
+            driver = word(key, number)
             lane = draws.random_lane(driver, way.owns)
             if line.line.kind == STOP and lane != line.line.lane_number:
                 continue
-            vehicle = Vehicle(
+            yield Vehicle(
                 id=streets.vehicle_id(group, number),
-                slot=self.slots,
+                slot=NONE,
                 word=driver,
                 entered=time,
                 origin=road,
@@ -169,15 +195,22 @@ class Traffic:
                 drawn=time,
                 ready=time - way.travel,
             )
-            self.slots += 1
-            if time < road.end:
-                self.awaited[vehicle.id] = vehicle
-            yield vehicle
 
-    def _alarm(self, lane: HeadedLane, time: float, event: Any) -> simpy.Event:
-        """Trigger an event at a time, in its lane's turn. `simpy.Timeout` has no priority."""
-        lane.due, event._ok, event._value = max(time, self.now), True, None
-        priority: Any = _FIRST_PRIORITY + lane.rank
-        self.env.schedule(event, priority, tick_of(lane.due, self.bits) - self.env.now)
+    def _enter(self, line: LineOfVehicles, vehicle: Vehicle) -> None:
+        vehicle.slot, self.slots = self.slots, self.slots + 1
+        line.drawn = vehicle.id // len(self.layout.ways) + 1
+        if vehicle.entered < vehicle.origin.end:
+            self.awaited[vehicle.id] = vehicle
+
+    def alarm(self, lane: HeadedLane, time: float, event: Any) -> simpy.Event:
+        """Trigger an event at a time, in its lane's turn."""
+        lane.due = max(time, self.now)
+        return self.trigger(event, lane.due, lane.rank)
+
+    def trigger(self, event: Any, time: float, rank: int) -> simpy.Event:
+        """Trigger an event at a time, in the turn of its rank. `simpy.Timeout` has no priority."""
+        event._ok, event._value = True, None
+        priority: Any = _FIRST_PRIORITY + rank
+        self.env.schedule(event, priority, max(0, tick_of(time, self.bits) - self.env.now))
         triggered: simpy.Event = event
         return triggered

@@ -1,0 +1,264 @@
+"""Filling the controllers' arrays from the signals of a network."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from stopline.core import InputError, Phase, Scenario
+from stopline.core.network.parts import at_signal
+from stopline.sim.control import state
+from stopline.sim.control.state import DISPLAY, PHASE, SAME_S, SERVED_GREEN, SIGNAL, WATCH, Controls
+from stopline.sim.inputs.lines import NONE
+from stopline.sim.inputs.road import NORMALS, Road
+from stopline.sim.inputs.streams import stream_key
+from stopline.sim.inputs.streets import Streets
+
+_STEPPING_OFF_S = 4.0
+"""Pedestrians still start to cross for this long after the walk, as the HCM takes them to."""
+_SHORTEST_SPLIT_S = 0.1
+_LOG_ROWS = 2**10
+
+_Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Plans:
+    """The signals that have a controller, in the network's order.
+
+    Attributes
+    ----------
+    empty : Controls
+        The arrays as they are when a replication starts.
+    display_of, signal_of : array
+        For each lane group, its row of `empty.displays` and of `empty.signals`, or NONE.
+    end_cycles : array
+        For each lane group, the first number of a cycle whose queue comes too late to count.
+    """
+
+    empty: Any
+    display_of: Any
+    signal_of: Any
+    end_cycles: Any
+
+    @classmethod
+    def of(cls, streets: Streets) -> Self:
+        signals: list[_Row] = []
+        phases: list[_Row] = []
+        displays: list[_Row] = []
+        display_of, signal_of = np.full((2, len(streets.roads)), NONE)
+        for signal in streets.network.signals:
+            scenario = signal.scenario
+            if scenario.control == "fixed":
+                continue
+            groups = [streets.numbers[f"{signal.name}.{each.name}"] for each in scenario.approaches]
+            plan = _Plan(scenario, [streets.roads[group] for group in groups], signal.offset)
+            try:
+                if scenario.control == "actuated":
+                    check_green_limits(scenario, plan.roads)
+            except InputError as error:
+                raise at_signal(error, signal.name).within(streets.network.source) from None
+            row = {**plan.signal(), "first_phase": len(phases), "first_display": len(displays)}
+            # One signal keeps its phases' bare names, so that it has the scenario's pedestrians.
+            prefix = f"{signal.name}." if len(streets.network.signals) > 1 else ""
+            phases += [plan.phase(phase, prefix + phase.name) for phase in plan.phases]
+            signal_of[groups] = len(signals)
+            for group, road in zip(groups, plan.roads, strict=True):
+                if not road.always_green:
+                    display_of[group] = len(displays)
+                    whose = {"group": group, "signal": len(signals)}
+                    displays.append(plan.display(road, row["lead"]) | whose)
+            signals.append({**row, "end_phase": len(phases), "end_display": len(displays)})
+        arrays = map(_records, (signals, phases, displays), (SIGNAL, PHASE, DISPLAY))
+        counts: Any = np.zeros((len(phases), state.FIELDS)), np.empty(0, SERVED_GREEN)
+        empty = Controls(*arrays, *counts, np.zeros(1, np.int64))
+        planned = [road.end_cycle for road in streets.roads]
+        return cls(empty, display_of, signal_of, np.where(display_of == NONE, planned, state.LATE))
+
+    def new_controls(self) -> Any:
+        """Return arrays for one worker, with room to log some greens."""
+        own = Controls(*(each.copy() for each in self.empty))
+        return own._replace(log=np.empty(_LOG_ROWS, SERVED_GREEN))  # type: ignore[arg-type]
+
+    def reset(self, controls: Any) -> None:
+        """Make a worker's arrays ready for another replication."""
+        for own, empty in zip(controls[:4], self.empty, strict=False):
+            own.view(np.uint8)[:] = empty.view(np.uint8)  # many times faster than records
+
+
+def new_watches(lanes: int) -> Any:
+    """Return the `Watch` records of lanes that have had no vehicle yet."""
+    watches = np.zeros(lanes, WATCH)
+    for name in ("on", "off", "off_before", "exit"):
+        watches[name] = -math.inf
+    return watches
+
+
+def phase_order(scenario: Scenario) -> list[Phase]:
+    """Return a signal's phases in the order that controllers and tallies have them in."""
+    return sorted(scenario.phases, key=lambda phase: (phase.barrier, phase.ring))
+
+
+def notice_of(roads: Sequence[Road]) -> float:
+    """Return how long before a green ends its drivers must know, v/2b + h, in s."""
+    return max(road.speed * road.per_b / 2 + road.headway for road in roads)
+
+
+def check_green_limits(scenario: Scenario, roads: Sequence[Road]) -> None:
+    """Refuse a maximum green that `control = "actuated"` could not keep to."""
+    notice = notice_of(roads)
+    serving = {name for approach in scenario.approaches for name in approach.phase}
+    for phase in scenario.phases:
+        least, most = phase.effective_limits
+        if phase.name in serving and most < max(least, notice):
+            raise scenario.error(
+                f"{most:g} s is below its min_green of {least:g} s or the {notice:.1f} s of "
+                "notice that drivers need.",
+                "Raise it.",
+                key=f"phase.{phase.name}.max_green",
+            )
+
+
+class _Plan:
+    """One signal's settings, as rows of the arrays."""
+
+    def __init__(self, scenario: Scenario, roads: Sequence[Road], offset: float) -> None:
+        self.scenario, self.roads, self.nema = scenario, roads, scenario.control == "nema"
+        self.phases = phase_order(scenario)
+        self.barriers = sorted({phase.barrier for phase in self.phases})
+        self.coordinated = scenario.coordinated if self.nema else ()
+        self.signalled = [road for road in roads if not road.always_green]
+        offset %= scenario.cycle
+        self.origin = offset - scenario.cycle * (offset > 0)
+
+    def signal(self) -> _Row:
+        scenario, road = self.scenario, self.roads[0]
+        coordinated = [phase for phase in self.phases if phase.name in self.coordinated]
+        return {
+            **{name: getattr(road, name) for name in ("begin", "end", "horizon")},
+            **dict.fromkeys(("origin", "time", "cycle_start", "counted_until"), self.origin),
+            **dict.fromkeys(("look", "settled"), math.inf),
+            "nema": self.nema,
+            "floating": bool(coordinated) and scenario.force_off == "floating",
+            "barriers": len(self.barriers),
+            "coordinated": self._set(self.coordinated),
+            "lead": max([0.0, *map(self._lead, self.signalled)]) if self.nema else 0.0,
+            "notice": notice_of(self.roads),
+            "period": scenario.cycle,
+            "first_yield": min(map(self._force_off, coordinated), default=math.inf),
+            "last_return": max((scenario.spans[p.name].start for p in coordinated), default=0),
+            "first_label": road.first_cycle,
+            "label": road.first_cycle - 1,
+            "cycle": -1,
+            "barrier": len(self.barriers) - 1,
+            "coming": 0 if self.nema else 1,
+        }
+
+    def phase(self, phase: Phase, stream: str) -> _Row:
+        span, coordinated = self.scenario.spans[phase.name], phase.name in self.coordinated
+        side = [each for each in self.phases if each.barrier == phase.barrier]
+        ring = [each.name for each in side if each.ring == phase.ring]
+        least, most = phase.displayed_limits if self.nema else phase.effective_limits
+        if self.nema:
+            least = max(0.0, least, _SHORTEST_SPLIT_S - phase.clearance)
+        if coordinated or (self.coordinated and (phase.inhibit_max or phase.max_green is None)):
+            most = math.inf
+        pedestrians = phase.pedestrians if self.nema else 0.0
+        first = not self.nema and phase is self.phases[0]
+        return {
+            **{name: getattr(phase, name) for name in ("passage", "clearance", "loss")},
+            **{name: getattr(phase, name) for name in ("pedestrian_time", "dual_entry")},
+            **dict.fromkeys(("start", "end", "green_end", "split_end", "clear"), -math.inf),
+            "barrier": self.barriers.index(phase.barrier),
+            "side": self._set([each.name for each in side]),
+            "ring": self._set(ring),
+            "later": self._set(ring[ring.index(phase.name) + 1 :]),
+            "least": least,
+            "most": most,
+            "least_gap": phase.passage if phase.min_gap is None else phase.min_gap,
+            "before_reducing": phase.time_before_reduce,
+            "reducing": phase.time_to_reduce,
+            "split": span.end - span.start if self.nema else phase.split,
+            "force_off": self._force_off(phase),
+            "last_call": self._last_call(phase, least),
+            "last_walk_call": self._last_call(phase, max(least, phase.pedestrian_time)),
+            "walk": (phase.walk or 0) + min(_STEPPING_OFF_S, phase.pedestrian_clearance or 0),
+            "pedestrian_gap": 3600 / pedestrians if pedestrians else math.inf,
+            "key": stream_key(self.scenario.run.seed, stream, "pedestrian"),
+            "recalled": coordinated or phase.recall != "none",
+            "max_recall": phase.recall == "max",
+            "walk_recall": phase.recall == "pedestrian",
+            "coordinated": coordinated,
+            "simultaneous": phase.simultaneous_gap_out,
+            "detected": any(phase.name in road.approach.phase for road in self.signalled),
+            "call": math.inf,
+            "next_start": self.origin if first else math.inf,
+        }
+
+    def display(self, road: Road, lead: float) -> _Row:
+        approach, cycle = road.approach, self.scenario.cycle
+        serving, greens = self._serving(road), self.scenario.greens(approach)
+        serves, slowdown = self._set([p.name for p in serving]), self._slowdown(road)
+        wraps = greens[-1].split_end > cycle + SAME_S
+        straddles = self.nema and wraps and greens[-1].end > cycle + SAME_S
+        spare = min(phase.clearance - phase.loss for phase in serving)
+        return {
+            **dict.fromkeys(("start", "end", "split_end", "sure"), -math.inf),
+            "slowdown": 1.0,
+            "closes": True,
+            "number": NONE,
+            "first_number": len(greens) - straddles if self.nema else 0,
+            "serves": serves,
+            "at_full_rate": self._set(approach.phase) if slowdown > 1 else serves,
+            "detects": self._set(approach.phase or approach.permitted_phase),
+            "permitted_slowdown": slowdown,
+            "unbroken": greens[-1].split_end - greens[0].start >= cycle - SAME_S
+            and len({green.split_end for green in greens}) == 1,
+            "wraps": straddles if self.nema else wraps,
+            "head_start": cycle - greens[-1].start if straddles else 0.0,
+            "notice": lead + spare if self.nema else notice_of(self.roads),
+            "least_loss": min(phase.loss for phase in serving),
+            "presence": self.nema,
+            "reach": approach.detector_length,
+            "speed": road.speed,
+            "spacing": road.spacing,
+        }
+
+    def _set(self, names: Sequence[str]) -> int:
+        return sum(1 << at for at, phase in enumerate(self.phases) if phase.name in names)
+
+    def _serving(self, road: Road) -> list[Phase]:
+        names = road.approach.phase + road.approach.permitted_phase
+        return [phase for phase in self.phases if phase.name in names]
+
+    def _slowdown(self, road: Road) -> float:
+        approach = road.approach
+        permitted = approach.permitted_saturation_flow if approach.permitted_phase else None
+        return approach.saturation_flow / (permitted or approach.saturation_flow)
+
+    def _lead(self, road: Road) -> float:
+        """Return how long before the yellow the most wary driver of a lane group would stop."""
+        loss = max(0.0, road.extra_loss) + road.loss_sd * road.tables[NORMALS].max()
+        margin = road.end_shift - road.headway * self._slowdown(road) - loss
+        serving = self._serving(road)
+        margin = min(margin, *(phase.loss for phase in serving))
+        return float(max(phase.loss - phase.clearance for phase in serving) - margin)
+
+    def _force_off(self, phase: Phase) -> float:
+        end = self.scenario.spans[phase.name].end
+        return end - phase.clearance if self.coordinated else math.inf
+
+    def _last_call(self, phase: Phase, green: float) -> float:
+        """Return the last moment at which a call leaves time for a clearance and this green."""
+        start = max(self._force_off(phase) - green, self.scenario.spans[phase.name].start)
+        return start - max(each.clearance for each in self.phases) + SAME_S
+
+
+def _records(rows: Sequence[_Row], kind: Any) -> Any:
+    """Return records with these values. Fields that the rows lack are 0."""
+    records = np.zeros(len(rows), kind)
+    for name in rows[0] if rows else ():
+        records[name] = np.array([row[name] for row in rows], kind[name])
+    return records

@@ -1,0 +1,134 @@
+"""What the phases of controllers did: their tally, their metrics, and the plan of their means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stopline.core import Phase, Scenario, limits
+from stopline.core.distribution import Floats
+from stopline.sim.control import state
+from stopline.sim.control.plan import phase_order
+from stopline.sim.control.state import ENDINGS, RUNNING, SERVED_GREEN
+from stopline.sim.measure.rows import TABLES
+
+SAMPLE_CYCLES = 60
+_NO_GREEN_S = 1e-3
+"""The effective green of a phase that was never served, since a plan needs one."""
+
+
+@dataclass(eq=False)
+class PhaseTally:
+    """The phases of all signals that have a controller, each signal's in `phase_order`."""
+
+    sums: Floats  # group of replications, phase, field of `Controls.sums`
+    sample: Any = field(default_factory=lambda: np.empty(0, SERVED_GREEN))
+    """The first replication's greens in its first measured cycles."""
+
+    @classmethod
+    def empty(cls, groups: int, phases: int = 0) -> "PhaseTally":
+        return cls(np.zeros((groups, phases, state.FIELDS)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["PhaseTally"]) -> "PhaseTally":
+        return cls(np.concatenate([part.sums for part in parts]), parts[0].sample)
+
+    def add_sample(self, greens: Any) -> None:
+        """Keep the first replication's `Served` records, up to `SAMPLE_CYCLES` of each phase."""
+        kept = np.bincount(self.sample["phase"], minlength=self.sums.shape[1])
+        greens = greens[greens["measured"] & (kept[greens["phase"]] < SAMPLE_CYCLES)]
+        order = np.argsort(greens["phase"], kind="stable")
+        phases, rank = greens["phase"][order], np.empty(len(greens), int)
+        rank[order] = np.arange(len(greens)) - np.searchsorted(phases, phases) + kept[phases]
+        self.sample = np.concatenate([self.sample, greens[rank < SAMPLE_CYCLES]])
+
+    def of(self, phases: range) -> "PhaseTally":
+        """Return the tally of one signal, whose phases these are."""
+        sample = self.sample[np.isin(self.sample["phase"], phases)]
+        sample["phase"] -= phases.start
+        return PhaseTally(self.sums[:, phases.start : phases.stop], sample)
+
+
+class Timing(NamedTuple):
+    """A signal's plan of mean splits, and what its result says of its phases."""
+
+    timed: Scenario
+    details: dict[str, Any]
+
+
+def phase_rows(replication: int, greens: Any) -> Any:
+    """Return the rows of the table `phases`, given `Served` records."""
+    greens = greens[greens["split_end"] > 0]
+    rows = np.empty(len(greens), TABLES["phases"])
+    rows["replication"], rows["ended_by"] = replication, greens["ending"]
+    for name in ("phase", "start", "end"):
+        rows[name] = greens[name]
+    return rows
+
+
+def measured_timing(scenario: Scenario, counts: PhaseTally) -> Timing:
+    """Return the timing that a controller gave a signal, or the signal's own if it had none."""
+    sums = counts.sums.sum(axis=0)
+    if not len(sums) or not sums[0, state.CYCLES]:
+        return Timing(scenario, {})
+    names = [phase.name for phase in phase_order(scenario)]
+    totals = {phase.name: sums[names.index(phase.name)] for phase in scenario.phases}
+    means = {name: (own / own[state.CYCLES]).tolist() for name, own in totals.items()}
+    timed = _mean_plan(scenario, means)
+    phases = {phase.name: _metrics(phase, means[phase.name]) for phase in scenario.phases}
+    return Timing(timed, {"splits": {p.name: p.split for p in timed.phases}, "phases": phases})
+
+
+def _metrics(phase: Phase, means: list[float]) -> dict[str, float | None]:
+    found: dict[str, float | None] = {
+        "mean_green": max(0.0, means[state.GREEN]),
+        "skipped_share": max(0.0, 1 - means[state.SERVED]),
+        **{f"{name}_share": means[at] for at, name in enumerate(ENDINGS) if at != RUNNING},
+    }
+    if phase.pedestrians:
+        crossed = means[state.PEDESTRIANS]
+        found["pedestrian_delay"] = means[state.PEDESTRIAN_DELAY] / crossed if crossed else None
+    return found
+
+
+def _mean_plan(scenario: Scenario, means: dict[str, list[float]]) -> Scenario:
+    """Return the fixed plan in which every phase has its mean effective green.
+
+    A phase loses time only in the cycles in which it ends. The time in which a ring serves nobody
+    counts as lost by its last phase.
+    """
+    greens, splits = {}, {}
+    for phase in scenario.phases:
+        own = means[phase.name]
+        ended = own[state.GAP_OUT] + own[state.MAX_OUT] + own[state.FORCE_OFF]
+        shown = own[state.GREEN] + ended * phase.clearance
+        greens[phase.name] = max(
+            _NO_GREEN_S * bool(phase.split > phase.loss), shown - ended * phase.loss
+        )
+        splits[phase.name] = max(shown, greens[phase.name], _NO_GREEN_S)
+    for last in {(each.barrier, each.ring): each for each in scenario.phases}.values():
+        ring = (p for p in scenario.phases if (p.barrier, p.ring) == (last.barrier, last.ring))
+        idle = means[last.name][state.BARRIER_TIME] - sum(splits[each.name] for each in ring)
+        splits[last.name] += idle if idle > state.SAME_S else 0.0
+
+    cycle = sum(
+        max(
+            sum(splits[p.name] for p in scenario.phases if (p.barrier, p.ring) == (barrier, ring))
+            for ring in {each.ring for each in scenario.phases}
+        )
+        for barrier in {each.barrier for each in scenario.phases}
+    )
+    # The first and last measured cycles of a coordinated signal do not start just on time.
+    wanted = min(max(cycle, limits.MIN_CYCLE_S + 1e-9), limits.MAX_CYCLE_S - 1e-9)
+    scale = (
+        scenario.cycle if scenario.control == "nema" and scenario.coordinated else wanted
+    ) / cycle
+
+    def timed(phase: Phase) -> Phase:
+        split, lost = scale * splits[phase.name], scale * (splits[phase.name] - greens[phase.name])
+        if abs(lost - phase.loss) < state.SAME_S and phase.clearance <= split:
+            return replace(phase, split=split, loss=min(split, phase.loss))
+        return replace(phase, split=split, loss=lost, yellow=None, all_red=None)
+
+    return replace(scenario, phases=tuple(map(timed, scenario.phases)), control="fixed")
