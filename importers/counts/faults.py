@@ -1,4 +1,4 @@
-"""Patterns in a count that traffic does not make: running totals, and outages saved as zeros."""
+"""Patterns that traffic does not make: running totals, rates, spikes and outages saved as zeros."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,8 @@ _LEAST_LEVEL = 5  # vehicles in each interval beside the zeros
 # Random traffic leaves a stretch empty once in three million times where 15 vehicles are due.
 # One movement needs more, as turns come in bursts.
 _LEAST_MISSED, _LEAST_MISSED_ON_ONE_MOVEMENT = 15, 30
+_FEWEST_MULTIPLES = 24  # that are all multiples of 2 by chance in one count of 17 million
+_SPIKE_RATIO, _LEAST_SPIKE = 5, 100
 
 
 def check_not_cumulative(file: str, vehicles: pd.DataFrame, remarks: Remarks) -> None:
@@ -28,6 +30,35 @@ def check_not_cumulative(file: str, vehicles: pd.DataFrame, remarks: Remarks) ->
             f"{file}: no movement ever falls from one interval to the next, as in running totals. "
             "If they are, the volumes are too high. In the file, subtract each row from the next.",
             "running-totals",
+        )
+
+
+def check_not_rates(file: str, vehicles: pd.DataFrame, minutes: int, remarks: Remarks) -> None:
+    """Warn if every number could be an interval's count scaled up to an hour."""
+    table, factor = vehicles.to_numpy(), 60 // minutes
+    if factor > 1 and len(np.unique(table)) >= _FEWEST_MULTIPLES and not (table % factor).any():
+        remarks.warn(
+            f"{file}: every number is a multiple of {factor}, as rates in veh/h would be. They are "
+            "taken as counts. If they are rates, put 'veh/h' in a title above them.",
+            "rates-in-doubt",
+        )
+
+
+def check_spikes(vehicles: pd.DataFrame, remarks: Remarks) -> None:
+    """Warn of a count far above all others of its movement, as where cells have moved sideways."""
+    if len(vehicles) < 3:
+        return
+    second, most = np.sort(vehicles.to_numpy(), axis=0)[-2:]
+    excess = np.where(most >= _SPIKE_RATIO * second, most - second, 0)
+    if excess[at := excess.argmax()] >= _LEAST_SPIKE:
+        movement = str(vehicles.columns[at])
+        remarks.warn(
+            f"{movement} has {most[at]:,} vehicles at {time_text(int(vehicles[movement].idxmax()))}"
+            f", and at most {second[at]:,} in any other interval. The number is used. Check that "
+            "row for a typing error, or for cells that have moved.",
+            "spike",
+            scope=movement,
+            size=excess[at],
         )
 
 

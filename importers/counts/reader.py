@@ -16,7 +16,7 @@ from stopline.importers.counts.classes import add_up
 from stopline.importers.counts.clock import DAY, time_text
 from stopline.importers.counts.compass import MOVEMENTS
 from stopline.importers.counts.days import Days
-from stopline.importers.counts.faults import check_not_cumulative
+from stopline.importers.counts.faults import check_not_cumulative, check_not_rates, check_spikes
 from stopline.importers.counts.options import Reading, Remarks
 from stopline.importers.counts.pedestrians import read_pedestrians
 from stopline.importers.counts.repeats import gather
@@ -25,8 +25,8 @@ from stopline.importers.counts.sites import keep_site
 from stopline.importers.counts.tables import Table, find_tables
 from stopline.importers.counts.timeline import on_one_clock, set_intervals
 from stopline.importers.counts.titles import Titles
-from stopline.importers.counts.totals import check_restated, check_tables
 from stopline.importers.counts.values import convert_rates, read_values
+from stopline.importers.counts.totals import check_restated, check_tables, check_titles
 
 MAX_CELLS = 5_000_000
 
@@ -92,7 +92,11 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
     vehicles, heavy = add_up(cells, file, remarks)
     _check_intervals(file, list(vehicles.index), cells.minutes)
     check_restated(cells, vehicles, remarks)
+    if not site:  # or else a title may total other sites too
+        check_titles(tables, vehicles, cells.minutes, remarks)
     check_not_cumulative(file, vehicles, remarks)
+    check_not_rates(file, vehicles, cells.minutes, remarks)
+    check_spikes(vehicles.rename(index=shown), remarks)
     columns = [movement for movement in MOVEMENTS if movement in vehicles]
     return Survey(
         file=file,

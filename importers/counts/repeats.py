@@ -18,7 +18,7 @@ from stopline.importers.counts.values import places
 
 _KEY = ["start", "turn", "layer"]
 _FIELDS = (*_KEY, "length", "summary", "count", "table", "entry")
-_SPARE_SHARE = 0.01
+_SPARE_SHARE, _SPARE_SHARE_BESIDE_HEAVY = 0.01, 0.2
 _MOST_SPLIT_SHARE = 0.2
 
 
@@ -140,15 +140,17 @@ def _without_spare_tables(frame: pd.DataFrame, found: Collector) -> pd.DataFrame
     sharing = unnamed.groupby(cell).transform("sum")
     alike = own.where(unnamed, 0).groupby(cell).transform("sum") - own
     spare = pd.Series(False, frame.index)
+    # Unless the heavy vehicles are known to be elsewhere, a small table may hold them.
+    share = _SPARE_SHARE_BESIDE_HEAVY if found.of_kind(frame, "heavy").any() else _SPARE_SHARE
     for _, part in frame[unnamed].groupby("table"):
         rows, vehicles = part.index, int(part["count"].sum())
-        if vehicles < _SPARE_SHARE * others[rows].sum() and (others[rows] >= own[rows]).all():
+        if vehicles < share * others[rows].sum() and (others[rows] >= own[rows]).all():
             spare[rows] = True
             found.remarks.leave_out("Unused tables", _tables_named(part, found))
             if vehicles:
                 found.remarks.warn(
-                    f"{_tables_named(part, found)} names no class and is nearly empty, so its "
-                    f"vehicles ({vehicles:,}) are left out. To count them, say what they are, as "
+                    f"{_tables_named(part, found)} names no class and holds few vehicles, so "
+                    f"these ({vehicles:,}) are left out. To count them, say what they are, as "
                     f"with {column_option('buses', 'NAME')}.",
                     "spare-table",
                     size=vehicles,

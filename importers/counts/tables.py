@@ -18,7 +18,7 @@ from stopline.importers.counts.meaning import Meaning, meaning_of
 from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.sheets import Page, turned
 from stopline.importers.counts.time_columns import TimeColumn, time_columns
-from stopline.importers.counts.titles import Rate, Titles, labelled_values
+from stopline.importers.counts.titles import Rate, Titles, labelled_values, rate_in_note
 from stopline.importers.counts.vocabulary import DERIVED_WORDS, TOTAL_WORDS, words_of
 
 QUALIFIERS = ("leg", "direction", "turn", "exit", "class")
@@ -75,6 +75,8 @@ def find_tables(page: Page, remarks: Remarks) -> list[Table]:
     tables = list(_tables(page, remarks))
     if not tables and (across := turned(page)):
         tables = list(_tables(across, remarks))
+    if tables and not any(entry.titles.rate for table in tables for entry in table.entries):
+        _take_unit_from_notes(tables)
     if not tables and page.name:
         timed = sum(map(holds_counts, page.rows))
         if timed >= _FEWEST_ROWS and Titles.of_sheet(page.label).sheet.is_motor:
@@ -85,6 +87,15 @@ def find_tables(page: Page, remarks: Remarks) -> list[Table]:
         else:
             remarks.leave_out("Sheets with no turning counts", f"'{page.name}'")
     return tables
+
+
+def _take_unit_from_notes(tables: list[Table]) -> None:
+    """Look for veh/h from the last row of counts on: in a column of units, or in a footnote."""
+    last = max(table.entries[-1].row.line for table in tables)
+    notes = (rate_in_note(_texts(row)) for row in tables[0].page.rows if row.line >= last)
+    if rate := next(filter(None, notes), None):
+        for table in tables:
+            table.entries = [e._replace(titles=e.titles._replace(rate=rate)) for e in table.entries]
 
 
 def total_labels(table: Table, said: Iterable[Meaning]) -> list[bool]:

@@ -155,6 +155,14 @@ def _rate(parts: Sequence[str]) -> Rate | None:
     return None
 
 
+def rate_in_note(cells: Sequence[str]) -> Rate | None:
+    """Find a footnote, or a cell among the counts, that gives veh/h as the unit."""
+    numbers = [at for at, cell in enumerate(cells) if _ANSWER.fullmatch(cell)]
+    parts = _parts("\t".join(cells[max(numbers, default=0) :]), _BETWEEN_PARTS)
+    rate = _rate([part for part in parts if not _ASIDE.fullmatch(part)])
+    return Rate(rate.text, "mentioned") if rate and rate.how != "possible" else None
+
+
 def _date_among(text: str, parts: Sequence[str]) -> str:
     """Return a title's date, unless it follows other words, as in "Printed: 3/9/2025"."""
     for before, part in [("", text), *zip(["", *parts], parts, strict=False)]:

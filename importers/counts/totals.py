@@ -11,6 +11,7 @@ import pandas as pd
 from stopline.core.distribution import Floats
 from stopline.core.tables import Row
 from stopline.importers.counts.classes import by_movement
+from stopline.importers.counts.clock import DAY
 from stopline.importers.counts.header import Heading
 from stopline.importers.counts.meaning import meaning_of
 from stopline.importers.counts.options import Remarks, quoted
@@ -25,6 +26,11 @@ _NOT_A_SUM = re.compile(
     re.IGNORECASE,
 )
 _OF_SEVERAL_ROWS = re.compile(r"hour|\bhr|rolling|running|cum|60", re.IGNORECASE)
+_TITLE_TOTAL = re.compile(
+    r"(?:^|\t)((?:grand |count |intersection )?total(?: (?:motor |entering )?(?:vehicles|volume|"
+    r"count|traffic)(?: counted)?)?)[:=\s]+(\d+(?:[,.' ]\d{3})?)(?: veh\w*)?(?:$|\t+[^\d\t])",
+    re.IGNORECASE,
+)
 _SURELY_OTHER_SUM = 2.5  # times ours, as the sum of an hour or of other sheets is
 
 
@@ -66,6 +72,32 @@ def check_restated(cells: Cells, vehicles: pd.DataFrame, remarks: Remarks) -> No
             at = wrong[0]
             row, turn = Row(frame["line"].iloc[at], ()), frame["turn"].iloc[at]
             _warn(table, row, turn, stated[at], found[at], len(wrong), remarks)
+
+
+def check_titles(
+    tables: Sequence[Table], vehicles: pd.DataFrame, minutes: int, remarks: Remarks
+) -> None:
+    """Warn where a line above or below the counts, as "Total vehicles: 3,306", matches no sum.
+
+    It may total the whole count, a sheet, a table, a day, a period or an hour.
+    """
+    every, totals = vehicles.sum(axis=1), [np.nansum(table.values) for table in tables]
+    periods = (np.diff(every.index, prepend=0) > minutes).cumsum()
+    sums = {every.sum(), sum(totals), *totals}
+    sums |= {*every.groupby(periods).sum(), *every.groupby(every.index // DAY).sum()}
+    sums |= {*every.rolling(60 // minutes).sum()}
+    for table in {table.page.name: table for table in tables}.values():
+        own = [at for at, each in enumerate(tables) if each.page.name == table.page.name]
+        if not any(tables[at].entries[0].titles.meaning.is_motor for at in own):
+            continue
+        read = {entry.row.line for at in own for entry in tables[at].entries}
+        read |= {row.line for at in own for row in tables[at].untimed}
+        sheet = sum(totals[at] for at in own)
+        for row in (row for row in table.page.rows if row.line not in read):
+            found = _TITLE_TOTAL.search("\t".join(map(row.text, range(len(row.cells)))))
+            if found and (stated := _number(found[2])) not in {0, sheet, *sums}:
+                _warn(table, row, found[1], stated, every.sum(), 1, remarks)
+                return
 
 
 def _warn(

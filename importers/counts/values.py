@@ -24,6 +24,7 @@ from stopline.importers.counts.vocabulary import kind_of
 MAX_COUNT = 20_000
 
 _NO_VALUE = re.compile(r"[-–—*x. ]*|#?n/?a|null|none|nan", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d?[.,](?!000)\d{3}")  # as a count has no decimals
 ROWS_IN_AN_HOUR = (4, 12)
 
 
@@ -149,6 +150,8 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
             read[cell] = float(cell)
         elif _NO_VALUE.fullmatch(cell):
             read[cell] = math.nan
+        elif _THOUSANDS.fullmatch(cell) and not options.decimal:
+            read[cell] = float(re.sub(r"\D", "", cell))
         else:
             odd.append(cell)
 

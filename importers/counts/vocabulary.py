@@ -71,7 +71,7 @@ _PHRASES = [
         r"(?:hd|hard)(?:rt|right|r)|hrt": "hard right",
         r"(?:br|bear|b)(?:lt|left|l)": "bear left",
         r"(?:br|bear)(?:rt|right|r)|brt": "bear right",
-        r"(veh(icle)?s?|v) (per )?(h|hr|hour)|per hour": RATE,
+        r"(veh(icle)?s?|v|v éh|kfz|fz|mvt) (per |an )?(h|hr|hour)|per hour": RATE,
         r"(hourly )?flow ?rates?|rates? of flow": RATE,
         r"hourly (rates?|equivalents?)|equivalent hourly": RATE,
         r"rtor|ror": "right red",

@@ -209,10 +209,10 @@ def test_extra_cells_in_a_list_a_workbook_or_with_times_across(tmp_path):
         read(tmp_path, rows)
     rows = wide()
     rows[4][2:3] = 1, 200
-    assert codes(read(tmp_path, {"Data": rows})) == ["extra-cells"]
+    assert codes(read(tmp_path, {"Data": rows})) == ["extra-cells", "spike"]
     rows = [list(row) for row in zip(*wide(), strict=True)]
     rows[4][2:3] = 1, 200
-    assert codes(read(tmp_path, rows)) == ["row-not-counted"]
+    assert codes(read(tmp_path, rows)) == ["row-not-counted", "spike"]
 
 
 def test_remarks_and_totals_beyond_the_last_heading(saved):
