@@ -141,6 +141,12 @@ def check_write(path: PathLike) -> None:
         raise InputError(problem, fix, key=argument("out"), code="overwrites-input")
 
 
+def note_current(path: PathLike) -> None:
+    """Record that a file holds this run's result already, though the run did not write it."""
+    if run := _current.get():
+        run.found.pop(Path(path), None)
+
+
 def old_results() -> list[Notice]:
     """Return a warning that names the earlier results which the run, by now, has not replaced."""
     run = _current.get() or _Run()

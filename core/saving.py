@@ -15,11 +15,12 @@ from stopline.core import limits
 from stopline.core.arguments import argument
 from stopline.core.errors import InputError
 from stopline.core.files import PathLike, make_folder, read_text, write_text
-from stopline.core.outputs import check_write
+from stopline.core.outputs import check_write, note_current
 from stopline.core.text import some
 
 _SEAL = "# Stopline will not replace this file once you have edited it. Checksum:"
 _SEAL_LINE = re.compile(rf"\n^{re.escape(_SEAL)}([ 0-9a-f]+)\n", re.MULTILINE)
+_WORDING = re.compile(r'#.*|^ +".*",$|\s', re.MULTILINE)  # comments, notes and spaces
 
 
 def save_texts(texts: Mapping[str, str], folder: PathLike, *, overwrite: bool) -> list[Path]:
@@ -33,6 +34,8 @@ def save_texts(texts: Mapping[str, str], folder: PathLike, *, overwrite: bool) -
         text = texts[name]
         sums = [_checksum(text), *(own for table, own in tables.items() if f'"{table}"' in text)]
         write_text(home / name, text if name in tables else f"{text}\n{_SEAL} {' '.join(sums)}\n")
+    for name in texts:
+        note_current(home / name)
     return [home / name for name in texts if name not in tables]
 
 
@@ -43,6 +46,10 @@ def check_texts(texts: Mapping[str, str], folder: PathLike, *, overwrite: bool) 
     bodies = {name: _SEAL_LINE.sub("", text) for name, text in present.items()}
     unedited = {*" ".join(s for text in present.values() for s in _SEAL_LINE.findall(text)).split()}
     changed = [name for name, text in texts.items() if bodies.get(name) != text]
+    # A scenario from before there were checksums is left alone if only its wording differs.
+    unsealed = [n for n in changed if n.endswith(".toml") and present.get(n) == bodies.get(n, "")]
+    same = [n for n in unsealed if _WORDING.sub("", bodies[n]) == _WORDING.sub("", texts[n])]
+    changed = [name for name in changed if overwrite or name not in same]
     for name in changed:
         check_write(paths[name])
     kept = [name for name in changed if name in bodies and _checksum(bodies[name]) not in unedited]

@@ -47,6 +47,7 @@ _FUNCTION = (
 _OVERLAP = (
     *("is overlap", "is protected phase overlap", "protected phase overlap"),
     *("is protected overlap", "is phase overlap", "overlap number", "phase type"),
+    *("is overlap phase", "overlap phase", "overlap flag", "overlap id", "signal group type"),
 )
 COLUMNS = (
     Column("detector_device", ("device", *DEVICE_HEADINGS), required=False),
@@ -164,7 +165,7 @@ def _overlaps(table: Table, phases: list[str], marks: list[str]) -> NDArray[np.i
         return int(found[2]) if found[2] else ord(found[1] or found[3]) - ord("a") + 1
 
     phases, marks = list(map(heading_key, phases)), list(map(heading_key, marks))
-    if "overlap" in table and heading_key(table.heading("overlap")) == "phasetype":
+    if "overlap" in table and heading_key(table.heading("overlap")).endswith("type"):
         marks = ["overlap" if mark.startswith("o") else "" for mark in marks]
     are_flags = set(marks) <= _YES | _NO
     numbers, unread = np.zeros(len(table), int), np.zeros(len(table), bool)

@@ -17,6 +17,7 @@ from stopline.core.files import PathLike, as_file_name
 from stopline.core.keys import number, option, whole
 from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
+from stopline.core.outputs import one_run
 from stopline.core.result import json_document
 from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
@@ -79,7 +80,8 @@ class EventsImport(Outcome):
                 scenario = replace(scenario, traffic=replace(scenario.traffic, arrivals_file=saved))
             comments = self.devices[name].comments
             texts[f"{stem}.toml"] = scenario_text(scenario, folder=folder, comments=comments)
-        return save_texts(texts, folder, overwrite=overwrite)
+        with one_run(self):
+            return save_texts(texts, folder, overwrite=overwrite)
 
     def arrivals_on_green(self) -> "pd.DataFrame":
         """Return a table with a row for each device, phase and quarter of an hour with arrivals."""

@@ -203,3 +203,28 @@ def test_another_import_replaces_an_unedited_scenario_and_its_table():
     with pytest.raises(InputError, match=r"7-arrivals\.csv") as refused:
         import_events(log, detectors).save("o")
     assert refused.value.code == "edited-file"
+
+
+def test_the_same_timing_again_is_no_old_result():
+    for _ in range(2):
+        assert "old-results" not in run("optimize site.toml --out o --json").json["warning_codes"]
+
+
+def test_a_timing_from_before_checksums_is_kept_and_refused_only_if_its_values_differ():
+    optimize, saved = "optimize site.toml --out o --cycle", Path("o/optimized.toml")
+    run(f"{optimize} 80")
+    lines = saved.read_text("utf-8").splitlines()
+    older = "\n".join(["# Worded otherwise.", *(each for each in lines if each[:1] != "#")])
+    saved.write_text(older, "utf-8")
+    assert [run(f"{optimize} {cycle}").status for cycle in (80, 90)] == [0, 2]
+    assert saved.read_text("utf-8") == older
+
+
+def test_saving_an_imported_log_never_replaces_that_log():
+    detectors = ROOT / "examples/detectors.csv"
+    import_events(ROOT / "examples/controller-log.csv", detectors).save("first")
+    name = next(Path("first").glob("*-arrivals.csv")).name
+    log = shutil.copy(ROOT / "examples/controller-log.csv", Path("o", name))
+    with pytest.raises(InputError) as caught:
+        import_events(log, detectors).save("o", overwrite=True)
+    assert caught.value.code == "overwrites-input"
