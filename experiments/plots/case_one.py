@@ -91,9 +91,14 @@ def plot_sd(runs: Runs, cycle: float) -> Figure:
     return figure
 
 
-def plot_errors(points: Sequence[Point], saturations: Sequence[float], tolerance: float) -> Figure:
+def plot_errors(
+    points: Sequence[Point],
+    saturations: Sequence[float],
+    tolerance: float,
+    axes: Axes | None = None,
+) -> Figure:
     """Draw the theory's error at each green split, against the minor road's saturation."""
-    figure, (axes,) = style.new_figure(height=2.7)
+    figure, axes = style.canvas(axes, height=2.7)
     style.tolerance_band(axes, tolerance)
     for metric, marker in (("mean_delay", "o"), ("sd_delay", "s"), ("undelayed_share", "^")):
         errors = np.array([point.check(metric).error for point in points], dtype=float)

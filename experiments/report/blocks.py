@@ -114,7 +114,7 @@ class Table:
     `rows` is a DataFrame, a list of dictionaries, or a function that returns either when it is
     needed. Readers see `shown` in its place, if that is given. The page opens a `folded` table on a
     click. In the first `grouped` columns, a value that repeats the one above is left blank. The
-    `note` stands under the table.
+    `note` stands under the table. A terminal leaves out the `spare` column where space is short.
     """
 
     name: str
@@ -124,6 +124,7 @@ class Table:
     folded: bool = False
     grouped: int = 0
     note: str = ""
+    spare: str = ""
 
     @cached_property
     def frame(self) -> "pd.DataFrame":

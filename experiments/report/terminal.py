@@ -4,11 +4,12 @@ import textwrap
 from collections.abc import Iterator
 
 from stopline.core.text import printable
-from stopline.experiments.report.blocks import Finding, Paragraph, Report, Table, tone_of
+from stopline.experiments.report.blocks import Cells, Finding, Paragraph, Report, Table, tone_of
 
 _MOST_ROWS = 200
 _TEXT_WIDTH = 100
 _NARROWEST_TEXT = 8
+_WIDEST_HEADING = 12
 _COLOURS = {"good": "green", "bad": "red", "open": "yellow", "": ""}
 
 
@@ -34,10 +35,42 @@ def _wrapped(text: str, width: int) -> str:
     return "\n".join(_lines(text, min(width, _TEXT_WIDTH)))
 
 
-def _lines(text: str, width: int) -> list[str]:
+def _lines(text: str, width: int, *, at_hyphens: bool = False) -> list[str]:
     return textwrap.wrap(
-        printable(text).strip(), width, break_long_words=False, break_on_hyphens=False
+        printable(text).strip(), width, break_long_words=False, break_on_hyphens=at_hyphens
     )
+
+
+def _columns(cells: Cells) -> tuple[list[list[str]], list[int]]:
+    """Return each column's heading, in about two lines where it is long, and its width."""
+    widths = [max(map(len, column)) for column in zip(*cells.rows, strict=True)]
+    headings = [
+        _lines(name, max(least, min(2 * len(name) // 3 + 1, _WIDEST_HEADING)), at_hyphens=True)
+        for name, least in zip(cells.header, widths, strict=True)
+    ]
+    return headings, [max([n, *map(len, own)]) for own, n in zip(headings, widths, strict=True)]
+
+
+def _narrowed(cells: Cells, spare: str, width: int) -> Cells:
+    """Fit a table by leaving out its spare column, and then by giving each group its own line."""
+
+    def fits(each: Cells) -> bool:
+        return sum(widths := _columns(each)[1]) + len(widths) - 1 <= width
+
+    def without(each: Cells, at: int) -> Cells:
+        rows = [row[:at] + row[at + 1 :] for row in (each.header, *each.rows)]
+        return Cells(rows[0], rows[1:], each.numeric[:at] + each.numeric[at + 1 :], each.left_out)
+
+    if not fits(cells):
+        cells = without(cells, cells.header.index(spare))
+    if fits(cells):
+        return cells
+    rows = []
+    for group, name, *rest in cells.rows:
+        if group:
+            rows.append(["", group, *("" for _ in rest)])
+        rows.append(["", f" {name}", *rest])
+    return without(cells._replace(rows=rows), 0)
 
 
 def _grid(table: Table, width: int) -> Iterator[str]:
@@ -47,18 +80,15 @@ def _grid(table: Table, width: int) -> Iterator[str]:
     from rich.table import Table as Grid
     from rich.text import Text
 
-    header, rows, numeric, left_out = table.cells(_MOST_ROWS)
-    if not rows:
+    cells, room = table.cells(_MOST_ROWS), width
+    if not cells.rows:
         return
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    # A heading is broken into about two lines, where it would widen its column.
-    headings = [
-        _lines(name, max(least, 2 * len(name) // 3 + 1))
-        for name, least in zip(header, widths, strict=True)
-    ]
-    widths = [max([least, *map(len, own)]) for own, least in zip(headings, widths, strict=True)]
-    roomy = sum(widths) + 2 * (len(widths) - 1) <= width
+    cells = cells._replace(rows=[[printable(cell) for cell in row] for row in cells.rows])
+    if table.spare:
+        room = min(width, _TEXT_WIDTH)
+        cells = _narrowed(cells, table.spare, room)
+    (_, rows, numeric, left_out), (headings, widths) = cells, _columns(cells)
+    roomy = sum(widths) + 2 * (len(widths) - 1) <= room
     needed = (
         own if n else min(own, _NARROWEST_TEXT) for own, n in zip(widths, numeric, strict=True)
     )

@@ -36,6 +36,7 @@ class Context:
     scenarios: list[Scenario] = field(default_factory=list)
     answers: list[str] = field(default_factory=list)
     lead: Picture | None = None
+    plot: Callable[..., object] | None = None  # draws the lead into a user's axes
     values_used: bool = False
     _cache: dict[Callable[..., Any], Any] = field(default_factory=dict)
 

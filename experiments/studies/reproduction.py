@@ -173,6 +173,7 @@ def arrange(parts: Mapping[str, Sequence[Part]], context: Context) -> Report:
         title="Signal delay theory against simulated traffic",
         headline=" ".join(opening),
         lead=lead,
+        plot=context.plot,
         sections=sections,
         warnings=list(dict.fromkeys(context.warnings)),
         scenarios=context.scenarios,

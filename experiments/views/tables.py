@@ -24,6 +24,7 @@ LINK_NOTE = (
 )
 
 _MOST_NOTES = 200
+_MOST_REPLICATIONS = 100_000
 _VERBS = {
     "agrees": ("agrees", "agree"),
     "undecided": ("is undecided", "are undecided"),
@@ -108,9 +109,12 @@ def how_to_decide(undecided: Iterable["Check"], *, observed: bool = False) -> st
         text += " Observing for longer would narrow it."
     else:
         text += f" {argument('precision', 0.01)}, or a smaller share, narrows it."
-    if needs := sorted(c.replications_to_decide for c in undecided if c.replications_to_decide):
-        span = " to ".join(dict.fromkeys(map(number, (needs[0], needs[-1]))))
+    needs = sorted(c.replications_to_decide for c in undecided if c.replications_to_decide)
+    if in_reach := [need for need in needs if need <= _MOST_REPLICATIONS]:
+        span = " to ".join(dict.fromkeys(map(number, (in_reach[0], in_reach[-1]))))
         text += f" Deciding these would take about {span} replications."
+    if edge := len(needs) - len(in_reach):
+        text += f" For {edge:,}, the error is too near the tolerance for a longer run to decide."
     return text
 
 

@@ -271,7 +271,8 @@ def _verdicts(done: Validation) -> Iterator[Block]:
         notes.append(tables.MARK_KEY)
     notes += [f"† {note}" for note in dict.fromkeys(defined.values())]
     caption = "The verdict on every metric"
-    yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, " ".join(notes))
+    note, spare = " ".join(notes), "95% interval" if several else ""
+    yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, note, spare)
     if undecided := [check for check in done.checks if check.verdict == "undecided"]:
         yield Paragraph(tables.how_to_decide(undecided, observed=done.observed))
 

@@ -4,6 +4,7 @@ import ast
 import html
 import json
 import re
+from types import SimpleNamespace
 
 import matplotlib
 import pytest
@@ -19,7 +20,7 @@ from stopline.experiments import Check, Setting, judge_real_arrivals, validate_f
 from stopline.experiments.report import Picture, Report, Table, render
 from stopline.experiments.report.terminal import render_text
 from stopline.experiments.views import draw_on, report_of
-from stopline.experiments.views.tables import error_of
+from stopline.experiments.views.tables import error_of, how_to_decide
 from stopline.importers import import_events, import_utdf
 from support import ROOT, case_one, controller_logs, counts
 from support.pages import page_words
@@ -215,3 +216,26 @@ def test_the_example_notebook_runs(monkeypatch):
     pyplot.close("all")
     assert [("<table" in each) for each in shown] == [True] * 5
     assert names["verification"].trial("present").differences["mean_delay"].verdict == "better"
+
+
+@pytest.mark.parametrize(("width", "models"), [(80, 4), (100, 5), (10_000, 5)])
+def test_the_table_of_several_models_fits_with_one_line_for_each_row(width, models):
+    names = [*MODELS, "hcm", "akcelik"][:models]
+    done = stopline.validate(SCENARIO, names)
+    lines = render_text(report_of(done), width).splitlines()
+    assert max(map(len, lines)) <= min(width, 100)
+    errors = [error_of(each.check("total_delay")) for each in done.comparisons]
+    rows = [line for line in lines if "total delay (veh·s)" in line]
+    assert all(error in rows[-1] for error in errors)
+
+
+def test_no_run_of_billions_of_replications_is_suggested():
+    needs = [SimpleNamespace(replications_to_decide=n) for n in (220, 900, 1_800_000_000)]
+    assert re.findall(r"[1-9][\d,]+\d", how_to_decide(needs)) == ["220", "900"]
+
+
+def test_a_reproduction_plots_lines_in_the_users_colours():
+    done = stopline.reproduce("fig9", values=FEW, jobs=1)
+    with matplotlib.rc_context({"axes.prop_cycle": matplotlib.cycler(color=["red"])}):
+        axes = done.plot(Figure().subplots())
+    assert (list(axes.images), to_hex(axes.lines[-1].get_color())) == ([], "#ff0000")

@@ -1,6 +1,7 @@
 """Fig. 9: the standard deviation (SD) of delay against the green split."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from stopline.core.text import interval, number, share_text
 from stopline.experiments.batch.points import Point
@@ -96,10 +97,11 @@ def _offer_opening(context: Context, points: Sequence[Point]) -> None:
             f"{worst.degree_of_saturation:.2f}."
         )
         saturations = [runs.minor_saturation(point) for point in points]
+        context.plot = partial(plot_errors, points, saturations, DEFAULT_TOLERANCE)
         context.lead = Picture(
             "",
             "The error of the paper's theory as green is taken from the minor road. It is negative "
             "where the theory is too low. The theory “agrees” within the grey band of "
             f"±{DEFAULT_TOLERANCE:.0%}.",
-            lambda: plot_errors(points, saturations, DEFAULT_TOLERANCE),
+            context.plot,
         )
