@@ -1,4 +1,4 @@
-"""Patterns that traffic does not make: running totals, rates, spikes and outages saved as zeros."""
+"""Patterns that traffic does not make: running totals, rates, spikes and outages."""
 
 from collections.abc import Iterator
 
@@ -48,14 +48,14 @@ def check_spikes(vehicles: pd.DataFrame, remarks: Remarks) -> None:
     """Warn of a count far above all others of its movement, as where cells have moved sideways."""
     if len(vehicles) < 3:
         return
-    second, most = np.sort(vehicles.to_numpy(), axis=0)[-2:]
+    second, most = np.sort(table := vehicles.to_numpy(), axis=0)[-2:]
     excess = np.where(most >= _SPIKE_RATIO * second, most - second, 0)
-    if excess[at := excess.argmax()] >= _LEAST_SPIKE:
-        movement = str(vehicles.columns[at])
+    if excess[at := int(excess.argmax())] >= _LEAST_SPIKE:
+        movement, start = str(vehicles.columns[at]), vehicles.index[table[:, at].argmax()]
         remarks.warn(
-            f"{movement} has {most[at]:,} vehicles at {time_text(int(vehicles[movement].idxmax()))}"
-            f", and at most {second[at]:,} in any other interval. The number is used. Check that "
-            "row for a typing error, or for cells that have moved.",
+            f"{movement} has {most[at]:,} vehicles at {time_text(start)}, and at most "
+            f"{second[at]:,} in any other interval. The number is used. Check that row for a "
+            "typing error, or for cells that have moved.",
             "spike",
             scope=movement,
             size=excess[at],

@@ -25,8 +25,8 @@ from stopline.importers.counts.sites import keep_site
 from stopline.importers.counts.tables import Table, find_tables
 from stopline.importers.counts.timeline import on_one_clock, set_intervals
 from stopline.importers.counts.titles import Titles
-from stopline.importers.counts.values import convert_rates, read_values
 from stopline.importers.counts.totals import check_restated, check_tables, check_titles
+from stopline.importers.counts.values import convert_rates, read_values
 
 MAX_CELLS = 5_000_000
 
