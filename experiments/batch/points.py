@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from stopline.core import Network, Notice, Scenario, StoplineError
 from stopline.core.network.scopes import blank_result
+from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY
 from stopline.core.scenario_file import Case
 from stopline.core.text import name_of
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 Status = Literal["ok", "oversaturated", "gridlock", "invalid", "model error"]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Point:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Point(Outcome):
     """The checks at one point of a sweep: small, plain data unless its `validation` was kept.
 
     An invalid point has checks with no values; after a model's error, only that model's are

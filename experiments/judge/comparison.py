@@ -10,6 +10,7 @@ import numpy as np
 
 from stopline.core import DelayDistribution, Result, Stats
 from stopline.core.metrics import METRICS
+from stopline.core.outcome import Outcome
 from stopline.experiments.judge.verdicts import (
     DEFAULT_TOLERANCE,
     Interval,
@@ -64,8 +65,8 @@ class Check(NamedTuple):
         return None if self.low is None or self.high is None else (self.low, self.high)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Outcome):
     """One model's checks, and the distance of its delay distribution at each scope."""
 
     theory: Result

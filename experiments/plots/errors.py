@@ -21,7 +21,7 @@ _MARKERS = "osD^vP"
 
 def plot_errors(
     rows: Mapping[str, Sequence[Check]],
-    tolerance: float,
+    tolerance: float | None,
     *,
     groups: Sequence[str] = (),
     axes: Axes | None = None,
@@ -58,14 +58,14 @@ def plot_errors(
     return figure
 
 
-def _frame(panel: Axes, tolerance: float, groups: Sequence[str]) -> None:
+def _frame(panel: Axes, tolerance: float | None, groups: Sequence[str]) -> None:
     for row, (above, below) in enumerate(pairwise(groups)):
         if above != below:
             panel.axhline(row + 0.5, color=style.GREY, alpha=0.5, linewidth=0.5)
-    reach = 100 * tolerance
-    panel.axvspan(
-        -reach, reach, color=style.GREEN, alpha=0.13, linewidth=0, label=f"within {reach:g}%"
-    )
+    if tolerance is not None:
+        reach = 100 * tolerance
+        label = f"within {reach:g}%"
+        panel.axvspan(-reach, reach, color=style.GREEN, alpha=0.13, linewidth=0, label=label)
     panel.axvline(0, color=style.GREY, linewidth=0.7)
     panel.set_xscale("symlog", linthresh=_LINEAR, linscale=0.7)
     panel.set_xlim(-1.5 * _LIMIT, 1.5 * _LIMIT)

@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 __all__ = ["draw_on", "render_summary", "report_of", "write_report"]
 
 _VIEWS = {
+    "Comparison": "checks:comparison_report",
     "CountsImport": "imports:counts_report",
     "EventsImport": "real_arrivals:events_report",
     "NetworkResult": "network:network_report",
+    "Point": "checks:point_report",
     "Ranking": "ranking:ranking_report",
     "RealArrivals": "real_arrivals:real_arrivals_report",
     "Relaxation": "relaxation:relaxation_report",

@@ -45,7 +45,8 @@ def relaxation_report(done: Relaxation) -> Report:
         sections=[
             Section("Findings", list(findings(done)), "detail"),
             Section("Flow and density", Deferred(_diagrams, done), "detail"),
-            Section("The cases", [_cases(done), *_tables(done)]),
+            Section("The cases", list(_tables(done))),
+            Section("How each case was run", [_cases(done)], "appendix"),
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],
@@ -140,7 +141,7 @@ def _cases(done: Relaxation) -> Table:
         }
         for case in done.cases
     ]
-    return Table("", "How each case was run", rows, folded=True)
+    return Table("", "", rows)
 
 
 def _tables(done: Relaxation) -> Iterator[Block]:

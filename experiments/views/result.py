@@ -15,7 +15,10 @@ from stopline.experiments.views.tables import count, drawing
 def result_title(result: Result) -> str:
     title = f"Delays predicted by {result.source}"
     if result.kind == "simulation":
-        title = f"Delays measured by {result.source}"
+        from stopline.sim.engines import ENGINES
+
+        own = result.source in ENGINES
+        title = f"Delays simulated by the {result.source} engine" if own else "Observed delays"
         if replications := result.details.get("replications"):
             title += f" in {count(replications, 'replication')}"
     if result.cycle:

@@ -239,3 +239,12 @@ def test_a_reproduction_plots_lines_in_the_users_colours():
     with matplotlib.rc_context({"axes.prop_cycle": matplotlib.cycler(color=["red"])}):
         axes = done.plot(Figure().subplots())
     assert (list(axes.images), to_hex(axes.lines[-1].get_color())) == ([], "#ff0000")
+
+
+def test_a_point_and_a_comparison_show_and_plot_themselves():
+    valid, invalid = stopline.sweep(SCENARIO, {"approach.minor.flow": [300, -1]}, jobs=1).points
+    for each in (valid, invalid, stopline.validate(SCENARIO).comparisons[0]):
+        own = Figure().subplots()
+        assert len(repr(each)) < 300
+        assert each.plot(own) is own
+        assert each is invalid or error_of(each.check("mean_delay")) in each._repr_html_()
