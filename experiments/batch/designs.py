@@ -27,6 +27,7 @@ from stopline.core.arguments import argument
 from stopline.core.document import TABLES, set_values, split_pair, to_document
 from stopline.core.keys import checked, keys_of
 from stopline.core.network import document as networks
+from stopline.core.network import dotted
 from stopline.core.scenario_file import Case
 from stopline.experiments.judge.comparison import COLUMNS
 
@@ -106,7 +107,7 @@ def check_settings(scenario: Scenario | Any, settings: Sequence[Setting]) -> Non
         head, name = key.partition(".")[0], key.rpartition(".")[2]
         try:
             if isinstance(scenario, Network):
-                networks.set_values(networks.to_document(scenario), {key: None})
+                dotted.set_values(networks.to_document(scenario), {key: None})
             else:
                 set_values(to_document(scenario), {key: None})
         except InputError as error:
