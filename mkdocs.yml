@@ -85,6 +85,7 @@ nav:
   - Background:
       - Verdicts: background/verdicts.md
       - The simulator: background/simulator.md
+      - Drivers who give way: background/giving-way.md
       - The shock-wave theory: background/theory.md
       - Errata of the paper: background/errata.md
       - The random model: background/random-model.md

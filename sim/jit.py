@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -78,6 +79,11 @@ def inner(function: Function) -> Function:
 def shared(function: Function) -> Function:
     """Compile `inner` code that has several callers, and is not worth a copy in each of them."""
     return _internal(function)
+
+
+def plain(function: Function) -> Function:
+    """Let compiled code call a function that stays as it is for Python, which may pass objects."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
 def _internal(function: Function, **options: Any) -> Function:

@@ -11,8 +11,8 @@ from stopline.core import InputError, Network
 from stopline.core.features import Feature
 from stopline.core.network.parts import at_signal
 from stopline.sim.control.plan import Plans
+from stopline.sim.control.sights import Sights
 from stopline.sim.engine import (
-    ACTUATED_CONFLICTS,
     LONGER_GREENS,
     OWN_DRIVER_FEATURES,
     TOO_SHORT,
@@ -72,9 +72,9 @@ class LinesEngine(NetworkEngine):
 
     supports = OWN_DRIVER_FEATURES | {
         *(Feature.NETWORK, Feature.BAYS, Feature.DISPERSION, Feature.HEAVY_VEHICLES),
-        *(Feature.ACTUATED, Feature.NEMA),
+        *(Feature.ACTUATED, Feature.NEMA, Feature.YIELDING, Feature.RIGHT_ON_RED),
     }
-    conflicts = ACTUATED_CONFLICTS
+    conflicts = ((Feature.ACTUATED, Feature.RINGS), (Feature.ACTUATED, Feature.SLOWER_GREEN))
 
     def __init__(self, job: NetworkJob) -> None:
         super().__init__(job)
@@ -84,6 +84,7 @@ class LinesEngine(NetworkEngine):
             except InputError as error:
                 raise at_signal(error, group.signal.name).within(job.scenario.source) from None
         self.layout, self.plans = Layout.of(job.streets), Plans.of(job.streets)
+        self.sights = Sights.of(self.layout, self.plans)
         self.longest_cycle = max(road.cycle for road in job.roads)
         slowest = max(
             max(road.per_a, bool(road.traffic.heavy_share) / road.traffic.heavy_acceleration)

@@ -129,6 +129,14 @@ class Network:
                 moves[origin] |= {name: share * (1 - loss) * part for name, part in split.items()}
         return moves
 
+    def moves_of_turn(self, name: str, turn: str) -> dict[str, float]:
+        """Return `moves` for those of a lane group's vehicles that make one of the `TURNS`."""
+        return {
+            other: share * (1 - self.balances[link].loss) * part
+            for link, share in self._wiring.turns.get((name, turn), {}).items()
+            for other, part in self.balances[link].split.items()
+        }
+
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         """Warnings about the links whose counts are far from balancing."""

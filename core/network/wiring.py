@@ -18,6 +18,7 @@ class Wiring:
     links: tuple[Link, ...] = ()
     link_into: dict[str, Link] = field(default_factory=dict)
     shares: dict[str, dict[str, float]] = field(default_factory=dict)
+    turns: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)  # by link
 
     def group(self, name: str, key: str) -> Group:
         """Return the lane group that `key` names."""
@@ -53,13 +54,12 @@ def wire(signals: Sequence[Signal], links: Sequence[Link]) -> Wiring:
     )
     wiring = Wiring({group.name: group for group in groups})
     wiring.links = _named(wiring, links)
-    taken: dict[tuple[str, str], float] = {}
     for link in wiring.links:
         if link.name in wiring.shares:
             fix = "Give each link its own."
             raise InputError("duplicate name.", fix, key=f"link.{link.name}.name")
         _join_end(wiring, link)
-        _join_start(wiring, link, taken)
+        _join_start(wiring, link)
     return wiring
 
 
@@ -96,7 +96,7 @@ def _join_end(wiring: Wiring, link: Link) -> None:
         wiring.link_into[name] = link
 
 
-def _join_start(wiring: Wiring, link: Link, taken: dict[tuple[str, str], float]) -> None:
+def _join_start(wiring: Wiring, link: Link) -> None:
     key, shares = f"link.{link.name}.from", wiring.shares.setdefault(link.name, {})
     for name, share in link.from_.items():
         group, turns = wiring.origin(name, key)
@@ -104,8 +104,9 @@ def _join_start(wiring: Wiring, link: Link, taken: dict[tuple[str, str], float])
         whole = 1.0 if turns == TURNS else sum(parts.values())
         shares[group.name] = shares.get(group.name, 0.0) + share * whole
         for turn in (turn for turn, part in parts.items() if part):
-            total = taken[group.name, turn] = taken.get((group.name, turn), 0.0) + share
-            if total > 1 + _ROUNDING:
+            taken = wiring.turns.setdefault((group.name, turn), {})
+            taken[link.name] = taken.get(link.name, 0.0) + share
+            if (total := sum(taken.values())) > 1 + _ROUNDING:
                 raise InputError(
                     f"the links that leave '{group.name}' take {total:g} of its vehicles.",
                     "Give shares that add up to 1 or less.",

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from stopline.core import InputError, Phase, Scenario
+from stopline.core import Approach, InputError, Phase, Scenario
 from stopline.core.network.parts import at_signal
 from stopline.sim.control import state
 from stopline.sim.control.state import DISPLAY, PHASE, SAME_S, SERVED_GREEN, SIGNAL, WATCH, Controls
@@ -109,7 +109,7 @@ def notice_of(roads: Sequence[Road]) -> float:
 def check_green_limits(scenario: Scenario, roads: Sequence[Road]) -> None:
     """Refuse a maximum green that `control = "actuated"` could not keep to."""
     notice = notice_of(roads)
-    serving = {name for approach in scenario.approaches for name in approach.phase}
+    serving = {name for approach in scenario.approaches for name in _detected(approach)}
     for phase in scenario.phases:
         least, most = phase.effective_limits
         if phase.name in serving and most < max(least, notice):
@@ -119,6 +119,11 @@ def check_green_limits(scenario: Scenario, roads: Sequence[Road]) -> None:
                 "Raise it.",
                 key=f"phase.{phase.name}.max_green",
             )
+
+
+def _detected(approach: Approach) -> tuple[str, ...]:
+    """Return the phases that an approach's detectors call and extend."""
+    return approach.phase or approach.permitted_phase
 
 
 class _Plan:
@@ -192,7 +197,7 @@ class _Plan:
             "walk_recall": phase.recall == "pedestrian",
             "coordinated": coordinated,
             "simultaneous": phase.simultaneous_gap_out,
-            "detected": any(phase.name in road.approach.phase for road in self.signalled),
+            "detected": any(phase.name in _detected(road.approach) for road in self.signalled),
             "call": math.inf,
             "next_start": self.origin if first else math.inf,
         }
@@ -212,7 +217,7 @@ class _Plan:
             "first_number": len(greens) - straddles if self.nema else 0,
             "serves": serves,
             "at_full_rate": self._set(approach.phase) if slowdown > 1 else serves,
-            "detects": self._set(approach.phase or approach.permitted_phase),
+            "detects": self._set(_detected(approach)),
             "permitted_slowdown": slowdown,
             "unbroken": greens[-1].split_end - greens[0].start >= cycle - SAME_S
             and len({green.split_end for green in greens}) == 1,

@@ -149,6 +149,12 @@ def random_lane(bits: Any, lanes: int) -> Any:
 
 
 @hot
+def lane_share(bits: Any) -> Any:
+    """Return the number on [0, 1) that picks `random_lane`, and the turn at the next stop line."""
+    return np.int64((np.uint64(bits) >> _SHARE_BITS) & _IN_SHARE) / 2**22
+
+
+@hot
 def low_share(bits: Any) -> Any:
     """Return a number on [0, 1), which makes a driver heavy, or picks the turn before a leg."""
     return np.int64(np.uint64(bits) & _IN_SHARE) / 2**22

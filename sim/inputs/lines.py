@@ -18,7 +18,9 @@ from stopline.core import Link
 from stopline.core.distribution import Floats
 from stopline.sim.inputs import streams
 from stopline.sim.inputs.streets import Streets
+from stopline.sim.inputs.turns import manners_of, moves_of
 from stopline.sim.jit import record_type
+from stopline.sim.physics.gaps import Manners, shares_lanes
 
 STOP, TRUNK, SOURCE = range(3)
 NONE = -1
@@ -38,11 +40,13 @@ class Line:
     draws: bool = False  # vehicles enter the network in it
     in_order: bool = False  # a source on an entry road, where the first to come goes first
     least_wave: float = -math.inf  # a vehicle that it delays less holds nobody out of it
+    gives_way: bool = False  # some of its drivers wait for gaps at its end
+    keeps_lanes: bool = False  # and cannot use all its lanes
     storage_key: np.uint64 = field(default=np.uint64(0))
 
 
 @dataclass(kw_only=True)
-class Way:
+class Way(Manners):
     """How vehicles come to one lane group, and where they go from it."""
 
     own: int = 0  # its first stop line
@@ -61,6 +65,7 @@ class Way:
 class Move:
     below: float  # taken by a driver whose draw is below this, and not below an earlier move's
     group: int
+    turn: int
 
 
 MOVE = record_type(Move)
@@ -79,17 +84,19 @@ class Layout:
     def of(cls, streets: Streets) -> Self:
         network, layout = streets.network, cls(streets)
         for name, road in zip(network.groups, streets.roads, strict=True):
-            moves, is_entry = network.moves[name], network.is_entry(name)
+            turns, is_entry = moves_of(network, name), network.is_entry(name)
             disperses = not is_entry and road.traffic.travel_time_cv > 0
             way = Way(
+                **vars(manners_of(network.groups[name])),
                 disperses=disperses,
                 from_arrival=disperses or (is_entry and not road.free_flow_baseline),
                 first_move=len(layout.moves),
-                end_move=len(layout.moves) + len(moves),
+                end_move=len(layout.moves) + sum(map(len, turns.values())),
             )
             layout.ways.append(way)
-            for other, below in zip(moves, accumulate(moves.values()), strict=True):
-                layout.moves.append(Move(below=below, group=streets.numbers[other]))
+            for turn, moves in turns.items():
+                for other, below in zip(moves, accumulate(moves.values()), strict=True):
+                    layout.moves.append(Move(below=below, group=streets.numbers[other], turn=turn))
         roads = [link for link in network.links if link.from_ or network.bays(link)]
         linked = {name for link in roads for name in link.to}
         for number, name in enumerate(network.groups):
@@ -157,6 +164,8 @@ class Layout:
         for number in range(way.owns):
             line = Line(kind=STOP, group=group, lanes=road.lanes // way.owns, lane_number=number)
             line.draws = length == math.inf
+            line.gives_way = bool(road.approach.yields_to or road.approach.right_on_red)
+            line.keeps_lanes = line.lanes > 1 and shares_lanes(way, line.lanes)
             self.lines.append(line if line.draws else self._sized(line, length))
         way.travel = self.lines[-1].travel
 

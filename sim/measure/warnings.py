@@ -48,7 +48,7 @@ def about_roads(
     for road, own in zip(roads, sums, strict=True):
         stats, actuated = results[road.name], road.name in controlled
         flow = _supplied_flow(road, stats, own)
-        saturation = _saturation(road, stats, flow, actuated)
+        saturation = _saturation(road, stats, own, flow, actuated)
         for notice in (*_about_setup(road), *_about_traffic(road, stats, flow, saturation)):
             found.append((road.name, notice))
         settles = stats.vehicles and saturation < 1 - 1e-9 and _is_steady(road)
@@ -131,8 +131,12 @@ def _supplied_flow(road: Road, stats: Stats, sums: Floats) -> float | None:
     return float(vehicles / hours) if differs else None
 
 
-def _saturation(road: Road, stats: Stats, supplied: float | None, actuated: bool) -> float:
+def _saturation(
+    road: Road, stats: Stats, sums: Floats, supplied: float | None, actuated: bool
+) -> float:
     """Return the degree of saturation of the traffic that really comes, at its peak."""
+    if road.approach.yields_to or road.approach.right_on_red:
+        return _saturation_in_gaps(stats, sums)
     if actuated:
         stated = stats.degree_of_saturation or 0.0
         return stated * supplied / road.approach.flow if supplied and stated else stated
@@ -142,6 +146,14 @@ def _saturation(road: Road, stats: Stats, supplied: float | None, actuated: bool
     if road.traffic.heavy_share and (stats.overflow_share or 0) > _HARDLY_CLEARS:
         capacity = min(capacity, stats.throughput or capacity)
     return flow / capacity if flow else 0.0
+
+
+def _saturation_in_gaps(stats: Stats, sums: Floats) -> float:
+    """Judge by what got through, since the capacity of a turn that gives way is only estimated."""
+    due, passed = stats.vehicles or 0, float(sums[:, tally.CROSSED].sum())
+    if due - passed > 4 * math.sqrt(due):
+        return due / max(passed, 1.0)
+    return min(stats.degree_of_saturation or 0.0, _HARDLY_CLEARS)
 
 
 def _flows(road: Road) -> list[float]:

@@ -9,7 +9,8 @@ from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.road import HEADWAYS
 from stopline.sim.inputs.streams import word
 from stopline.sim.jit import inner
-from stopline.sim.network.seating import arrival_time, offer
+from stopline.sim.network.offers import offer
+from stopline.sim.network.seating import arrival_time
 from stopline.sim.network.state import LineState, Vehicle, World
 from stopline.sim.physics.kinematics import INSTANT
 

@@ -43,7 +43,7 @@ class FastNetworkEngine(LinesEngine):
         self.places = sum(ring_sizes(self.layout))
         fix = "Shorten the links, or lower jam_density."
         self.check_limit(self.places, "places for vehicles", _MOST_PLACES, "link.*.length", fix)
-        self.empty = empty_world(self.layout, self.plans)
+        self.empty = empty_world(self.layout, self.plans, self.sights)
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
         each = self.job.scenario.vehicles_per_replication * len(groups[0])

@@ -15,6 +15,7 @@ def next_green(world: World, cursor: Cursor, line: LineState, index: int, wanted
     Return False if a controller has not begun that green yet.
     """
     lane = world.lanes[index]
+    lane.closed = lane.closes
     if line.display != NONE:
         display = world.controls.displays[line.display]
         if lane.green == display.number:

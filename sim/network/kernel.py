@@ -25,7 +25,9 @@ from stopline.sim.network.state import (
     Vehicle,
     World,
 )
+from stopline.sim.network.turning import go_before_green, wait_for_gap
 from stopline.sim.network.waves import report_holds, report_queue, start_wave
+from stopline.sim.physics import gaps
 from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.physics.trips import leaving_time
 
@@ -96,12 +98,16 @@ def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index:
     """
     vehicle, onto, headways = world.vehicles[lane.vehicle], NONE, 0.0
     until = max(lane.exit, cursor.now) if lane.asleep else lane.exit
-    if lane.bound_for != NONE and not lane.asleep:
+    if line.gives_way and not lane.asleep:
+        until = wait_for_gap(world, cursor, line, lane)
+    if lane.bound_for != NONE and not lane.asleep and until == lane.exit:
         if lane.wants == NONE:
             lane.since = vehicle.ready if line.in_order else lane.exit
         onto, until, headways = find_room(world, lane, vehicle)
     if until == lane.exit and not lane.asleep:
         _cross(world, cursor, line, lane, index, vehicle)
+        if line.gives_way:
+            gaps.leave(world.ways[line.group], lane, lane.exit)
         if onto != NONE:
             _drive_on(world, line, lane, vehicle, world.lines[onto], headways)
         else:
@@ -116,13 +122,16 @@ def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index:
             world.lines[lane.wants].waiters -= 1
         lane.wants = onto
         world.lines[onto].waiters += 1
+        gaps.block(lane)
     lane.asleep, line.held_at = until == math.inf, cursor.now
     if lane.asleep:
         for choice in range(lane.first_choice, lane.end_choice):
             world.lines[choice].has_sleepers = True
     else:
         lost = hold_until(world, cursor, line, index, until)
-        world.ways[line.group].blocked += lost if line.kind == STOP else 0.0
+        world.ways[line.group].blocked += lost if line.kind == STOP and lane.wants != NONE else 0.0
+        if line.gives_way:
+            go_before_green(world, cursor, line, index, until)
     return NONE
 
 
@@ -133,7 +142,8 @@ def _cross(
     """Take the head over the end of its line, and report that."""
     way, road, exit = world.ways[vehicle.group], world.roads[line.group], lane.exit
     if line.kind == STOP:
-        way.last_cycle = int(exit / road.period) if road.always_green else lane.cycle
+        cycle = int(exit / road.period) if road.always_green else lane.cycle
+        way.last_cycle = max(way.last_cycle, cycle) if line.gives_way else cycle
     if lane.wants != NONE:
         full = world.lines[lane.wants]
         full.waiters, lane.wants = full.waiters - 1, NONE
@@ -144,8 +154,8 @@ def _cross(
         return
     if exit - lane.unheld > INSTANT:
         start_wave(world.waves, cursor, line, lane, vehicle.group, way.last_cycle).lane = index
-        if lane.arrival <= lane.missed:
-            report_queue(world.queues, cursor, line.group, lane.cycle, 0.0, OVERFLOW)
+        if lane.arrival <= lane.missed and lane.manner == gaps.ON_GREEN:
+            report_queue(world.queues, cursor, line.group, way.last_cycle, 0.0, OVERFLOW)
     if cursor.tracing and vehicle.measured:
         report_holds(world.waves, world.holds, cursor, line, lane, vehicle)
     arrival = lane.arrival - vehicle.lost

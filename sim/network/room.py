@@ -48,18 +48,23 @@ def enter(
     slot: int,
     headways: float,
 ) -> None:
-    """Put a vehicle at the back of a line."""
+    """Put a vehicle at the back of a line, and count the room that it takes."""
     vehicle, place = vehicles[slot], places[line.ring + (line.entered & line.mask)]
     line.extra_time = vehicle.extra_length / line.speed
     place.headways = line.headways = headways
     place.extra_lengths = line.extra_lengths = line.extra_lengths + vehicle.extra_length
     line.entered += 1
     line.ahead = ahead_of_next(line)
+    append(vehicles, line, slot)
+
+
+@inner
+def append(vehicles: Records[Vehicle], line: LineState, slot: int) -> None:
     if line.first == NONE:
         line.first = slot
     else:
         vehicles[line.last].behind = slot
-    vehicle.behind, line.last = NONE, slot
+    vehicles[slot].behind, line.last = NONE, slot
 
 
 @inner

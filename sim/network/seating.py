@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 
 from stopline.sim.control import detectors
-from stopline.sim.inputs.draws import low_share, random_lane, spacing_row, table_row
+from stopline.sim.inputs.draws import lane_share, low_share, random_lane, spacing_row, table_row
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK
 from stopline.sim.inputs.order import NEVER, tick_of
 from stopline.sim.inputs.road import GIVEN, HEADWAYS, SPACINGS, UNIFORM, Parameters
 from stopline.sim.inputs.streams import minus_log, uniform, word
-from stopline.sim.jit import Records, inner
+from stopline.sim.jit import Records, inner, shared
 from stopline.sim.network.greens import next_green
+from stopline.sim.network.offers import offer
+from stopline.sim.network.room import append
 from stopline.sim.network.state import Cursor, Lane, LineState, Vehicle, WayState, World
+from stopline.sim.network.turning import go_before_green
 from stopline.sim.network.waves import end_queues
+from stopline.sim.physics import gaps
 from stopline.sim.physics.kinematics import INSTANT
 
 _ONE = np.uint64(1)
@@ -47,7 +51,11 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
     """
     lanes, way, road = world.lanes, world.ways[line.group], world.roads[line.group]
     while line.free and (line.first != NONE or (line.draws and _draw(world, cursor, line, way))):
-        slot = line.first
+        before, slot, first, end = NONE, line.first, line.first_lane, line.first_lane + line.lanes
+        if line.keeps_lanes:
+            before, slot, first, end = _first_with_a_lane(world, cursor, line, way)
+            if slot == NONE:
+                return
         vehicle = world.vehicles[slot]
         headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
         if line.kind == SOURCE:
@@ -56,7 +64,12 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
         best, lane = line.first_lane, lanes[np.uint64(line.first_lane)]
         exit, needs, unheld, per_a = offer(line, lane, vehicle, headway)
         if line.lanes > 1 or needs > lane.latest:
-            best, exit, unheld, per_a = _best_lane(world, cursor, line, vehicle, headway)
+            best, exit, unheld, per_a = _best_lane(
+                world, cursor, line, vehicle, headway, first, end
+            )
+        on_red = best == NONE and line.gives_way and line.display != NONE
+        if on_red:
+            best, exit, unheld, per_a = _lane_on_red(world, cursor, line, slot, first, end)
         if best == NONE or lanes[best].vehicle != NONE:
             return  # it looks again at the event of the lane that it is waiting for
 
@@ -76,9 +89,65 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
         lane.extra_time = lane.extra_length / line.speed
         lane.rear = lane.depth + line.spacing + lane.extra_length
         lane.exit, lane.unheld, lane.vehicle = exit, unheld, slot
-        line.first, line.free = vehicle.behind, line.free - 1
+        if before == NONE:
+            line.first = vehicle.behind
+        else:
+            world.vehicles[before].behind = vehicle.behind
+            line.last = before if slot == line.last else line.last
+        line.free, lane.draw = line.free - 1, lane_share(vehicle.leg)
         _choose_way(world, line, way, lane, vehicle)
-        schedule(world.events, cursor, lane, best, exit)
+        if on_red:  # its event finds out how it waits
+            lane.asleep = world.watches[best].waits = True
+        elif line.gives_way:
+            go_before_green(world, cursor, line, best, max(unheld, line.held_at))
+        schedule(world.events, cursor, lane, best, cursor.now if on_red else lane.exit)
+
+
+@shared
+def _first_with_a_lane(
+    world: World, cursor: Cursor, line: LineState, way: WayState
+) -> tuple[int, int, int, int]:
+    """Pass over those who wait for the lanes of their turn, and keep those lanes for them.
+
+    Return the vehicle before the first that has a free lane, that vehicle, and its range of lanes.
+    """
+    before, slot, first, end = NONE, line.first, 0, line.lanes
+    for _ in range(gaps.MOST_PASSED + 1):
+        if slot == NONE:
+            if not (line.draws and _draw(world, cursor, line, way)):
+                break
+            slot = line.last
+        low, high = gaps.lanes_for(way, lane_share(world.vehicles[slot].leg), line.lanes)
+        own = line.first_lane + max(low, first), line.first_lane + min(high, end)
+        for index in range(own[0], own[1]):
+            if world.lanes[index].vehicle == NONE:
+                return before, slot, own[0], own[1]
+        first, end = (max(first, high), end) if low == 0 else (first, min(end, low))
+        before, slot = slot, world.vehicles[slot].behind
+    return before, NONE, first, end
+
+
+@shared
+def _lane_on_red(
+    world: World, cursor: Cursor, line: LineState, slot: int, first: int, end: int
+) -> tuple[int, float, float, float]:
+    """Return the lane in which a vehicle waits out a controller's red, once it has come.
+
+    Others are not seated until their green begins. Here, one may leave before that.
+    """
+    vehicle, green = world.vehicles[slot], world.controls.displays[line.display].number
+    headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
+    best, exit, unheld, per_a, leader = NONE, math.inf, math.inf, math.inf, math.inf
+    for index in range(first, end):
+        lane = world.lanes[index]
+        if lane.vehicle == NONE and lane.green == green and lane.exit < leader:
+            found = offer(line, lane, vehicle, headway)
+            if found[1] > lane.latest:
+                best, exit, unheld, per_a, leader = index, found[0], found[2], found[3], lane.exit
+    if best != NONE and unheld > cursor.now + INSTANT:
+        schedule(world.events, cursor, world.lanes[best], best, unheld)
+        best = NONE
+    return best, exit, unheld, per_a
 
 
 @inner
@@ -102,7 +171,13 @@ def _is_sure(
 
 @inner
 def _best_lane(
-    world: World, cursor: Cursor, line: LineState, vehicle: Vehicle, headway: float
+    world: World,
+    cursor: Cursor,
+    line: LineState,
+    vehicle: Vehicle,
+    headway: float,
+    first: int,
+    end: int,
 ) -> tuple[int, float, float, float]:
     """Return the lane that lets the vehicle leave soonest, and that offer's exit, unheld and per_a.
 
@@ -111,9 +186,9 @@ def _best_lane(
     """
     lanes = world.lanes
     while True:
-        green, best, waits = _earliest_green(lanes, line), NONE, False
+        green, best, waits = _earliest_green(lanes, first, end), NONE, False
         exit = unheld = per_a = leader = math.inf
-        for index in range(line.first_lane, line.first_lane + line.lanes):
+        for index in range(first, end):
             lane = lanes[index]
             if lane.green == green and not lane.asleep:
                 time, needs, free_time, rate = offer(line, lane, vehicle, headway)
@@ -123,41 +198,18 @@ def _best_lane(
                 waits |= lane.vehicle != NONE
         if best != NONE or waits:
             return best, exit, unheld, per_a
-        for index in range(line.first_lane, line.first_lane + line.lanes):
+        for index in range(first, end):
             behind = lanes[index].green == green and not lanes[index].asleep
             if behind and not next_green(world, cursor, line, index, vehicle.ready):
                 return best, exit, unheld, per_a
 
 
 @inner
-def _earliest_green(lanes: Records[Lane], line: LineState) -> int:
+def _earliest_green(lanes: Records[Lane], first: int, end: int) -> int:
     green = NEVER
-    for index in range(line.first_lane, line.first_lane + line.lanes):
+    for index in range(first, end):
         green = green if lanes[index].asleep else min(green, lanes[index].green)
     return green
-
-
-@inner
-def offer(
-    line: LineState, lane: Lane, vehicle: Vehicle, headway: float
-) -> tuple[float, float, float, float]:
-    """Return `reference.lane.Offer`'s exit, needs_green_until, unheld and per_a."""
-    headway += lane.extra_time
-    unheld, per_a = max(vehicle.ready, lane.exit + headway), max(line.per_a, vehicle.per_a)
-    opening = lane.gate
-    if lane.slowdown > 1 and lane.exit >= lane.gate:
-        opening = lane.exit + headway * lane.slowdown
-    exit = needs = max(unheld, opening)
-    if max(per_a, lane.per_a) > line.per_a and line.kind != SOURCE:  # heavy vehicles
-        delayed = unheld - max(vehicle.ready, lane.arrival + headway) > INSTANT
-        if delayed:
-            per_a = max(per_a, lane.per_a)
-            unheld += line.speed * (per_a - lane.per_a) / 2
-        lag = line.speed * (per_a - line.per_a) / 2
-        held = unheld < opening + (lag if delayed else 0.0)
-        exit = opening + lag if held else unheld
-        needs = lane.gate if held and opening == lane.gate else exit
-    return max(exit, line.held_at), max(needs, line.held_at), unheld, per_a
 
 
 @inner
@@ -166,8 +218,10 @@ def _choose_way(world: World, line: LineState, way: WayState, lane: Lane, vehicl
     group = vehicle.group
     if line.kind == STOP:
         vehicle.leg, group = word(vehicle.driver, vehicle.hop + 1), NONE
+        turn = gaps.turn_of(way, lane.draw)
         for move in range(way.end_move - 1, way.first_move - 1, -1):
             taken = low_share(vehicle.leg) < world.moves[move].below
+            taken &= world.moves[move].turn == turn
             group = world.moves[move].group if taken else group
     lane.bound_for = group
     if group != NONE:
@@ -183,7 +237,7 @@ def _choose_way(world: World, line: LineState, way: WayState, lane: Lane, vehicl
 
 @inner
 def _draw(world: World, cursor: Cursor, line: LineState, way: WayState) -> bool:
-    """Put the next vehicle that enters the network in an empty line. Return False if none does."""
+    """Add the next vehicle that enters the network to a line. Return False if none does."""
     road = world.roads[way.origin]
     while True:
         number, time = line.number, line.time
@@ -211,7 +265,7 @@ def _draw(world: World, cursor: Cursor, line: LineState, way: WayState) -> bool:
     vehicle.awaited, vehicle.early = time < road.end, time < road.middle
     vehicle.measured = road.begin <= time < road.end
     cursor.awaited += vehicle.awaited
-    vehicle.behind, line.first, line.last = NONE, slot, slot
+    append(world.vehicles, line, slot)
     return True
 
 

@@ -10,6 +10,7 @@ from stopline.sim.network.detectors import read_call, read_gap
 from stopline.sim.network.greens import next_green, take_display
 from stopline.sim.network.seating import schedule, set_event
 from stopline.sim.network.state import Cursor, LineState, World
+from stopline.sim.physics.gaps import ON_RED
 
 
 @inner
@@ -62,9 +63,12 @@ def _show(world: World, cursor: Cursor, display: Display, line: LineState) -> No
             due, woken = math.inf if woken else cursor.now, True
         elif watch.waits:
             due = cursor.now
+        elif lane.manner == ON_RED and not lane.asleep:  # it may now have a green to wait for
+            due, lane.exit, lane.asleep, watch.waits = cursor.now, lane.unheld, True, True
         elif not lane.asleep and lane.exit != watch.exit and watch.needs > lane.latest:
             # It was put off to a time that the green no longer reaches.
-            way.blocked -= max(0.0, min(watch.needs, road.end) - max(lane.closes, road.begin))
+            beyond = min(watch.needs, road.end) - max(lane.closes, road.begin)
+            way.blocked -= max(0.0, beyond) if lane.wants != NONE else 0.0
             due, lane.asleep, watch.waits, line.held_at = cursor.now, True, True, cursor.now
         else:
             continue

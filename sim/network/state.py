@@ -5,11 +5,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from stopline.core.distribution import Floats
+from stopline.sim.control.sights import Service, Sight
 from stopline.sim.control.state import Controls, Watch
 from stopline.sim.inputs.lines import Line, Move, Way
 from stopline.sim.inputs.road import Parameters, Window
 from stopline.sim.jit import Counts, Records, record_type
 from stopline.sim.measure.network.records import Crossing, Queue
+from stopline.sim.physics.gaps import Turning
 from stopline.sim.physics.trips import Hold
 
 SPARE = 40
@@ -40,7 +42,7 @@ class Vehicle(Protocol):
     early: bool
 
 
-class Lane(Protocol):
+class Lane(Turning):
     # Its head, or the last vehicle that was.
     exit: float
     unheld: float  # the exit that its leader alone would allow
@@ -120,6 +122,10 @@ class WayState(Way):
     heavy_extra_length: float
     last_cycle: int  # in which a vehicle last crossed its stop line
     blocked: float
+    first_sight: int
+    end_sight: int
+    first_service: int
+    end_service: int
 
 
 class Place(Protocol):
@@ -180,6 +186,8 @@ class World(NamedTuple):
     queues: Records[Queue]
     holds: Records[Hold]
     cursor: Records[Cursor]
+    sights: Records[Sight]
+    services: Records[Service]
     controls: Controls
     watches: Records[Watch]  # one for each lane, and then one for each scout
     scouts: Records[Lane]  # copies of one line's lanes, to see which vehicles come next

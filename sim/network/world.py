@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from stopline.core.limits import MAX_LANES
 from stopline.sim.control.plan import Plans, new_watches
+from stopline.sim.control.sights import SERVICE, SIGHT, Sights
 from stopline.sim.inputs.lines import MOVE, NONE, STOP, Layout
 from stopline.sim.inputs.order import NEVER, order_bits
 from stopline.sim.inputs.road import PARAMETERS
@@ -18,7 +20,7 @@ from stopline.sim.physics.trips import HOLD
 NO_CYCLE = -(2**62)
 
 
-def empty_world(layout: Layout, plans: Plans) -> World:
+def empty_world(layout: Layout, plans: Plans, sights: Sights) -> World:
     """Return the arrays as they are when a replication starts. The pools and logs have no size."""
     streets = layout.streets
     gains = {at: road for at, road in streets.origins.items() if road is not streets.roads[at]}
@@ -35,6 +37,9 @@ def empty_world(layout: Layout, plans: Plans) -> World:
     ways["heavy_share"] = [road.traffic.heavy_share for road in streets.roads]
     ways["heavy_per_a"] = [1 / road.traffic.heavy_acceleration for road in streets.roads]
     ways["heavy_extra_length"] = [road.traffic.heavy_extra_length for road in streets.roads]
+    for name, rows in (("sight", sights.sights), ("service", sights.services)):
+        ways[f"end_{name}"] = np.cumsum([len(each) for each in rows])
+        ways[f"first_{name}"][1:] = ways[f"end_{name}"][:-1]
 
     parameters = _records(roads, PARAMETERS)
     lines = _records(layout.lines, LINE)
@@ -71,6 +76,8 @@ def empty_world(layout: Layout, plans: Plans) -> World:
         "lanes": _lanes(lines, parameters),
         "events": np.full(2 << (sources - 1).bit_length(), NEVER),
         "cursor": cursor,
+        "sights": _records([*chain(*sights.sights)], SIGHT),
+        "services": _records([*chain(*sights.services)], SERVICE),
         "controls": plans.empty,
         "watches": new_watches(layout.lanes + MAX_LANES if len(plans.empty.signals) else 0),
         "scouts": np.zeros(MAX_LANES, LANE),

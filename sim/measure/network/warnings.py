@@ -56,7 +56,7 @@ def _about_throughput(road: Road, stats: Stats, sums: Floats) -> Iterator[Notice
     hours = sums[:, tally.SECONDS].sum() / 3600
     due, passed = min(road.approach.flow * hours, stats.vehicles or 0), sums[:, tally.CROSSED].sum()
     short = due - passed > max(_NOTABLE_SHORTFALL * due, 4 * math.sqrt(due))
-    if short and road.approach.flow < road.capacity:
+    if short and road.approach.flow < road.capacity and not road.approach.yields_to:
         brief = f"{passed / hours:,.0f} of {due / hours:,.0f} veh/h"
         text = (
             f"it passes only {brief}, though its green is long enough. Either a queue somewhere "

@@ -49,7 +49,7 @@ class SimPyNetworkEngine(LinesEngine):
         return recorder.tally
 
     def _replicate(self, replication: int, *, listing: bool) -> Traffic:
-        traffic = Traffic(self.layout, self.plans, replication)
+        traffic = Traffic(self.layout, self.plans, self.sights, replication)
         env, until = traffic.env, self.closing
         watchdog = Watchdog(self, traffic.controllers.controls, listing=listing)
         lanes = [lane for line in traffic.lines for lane in line.lanes]

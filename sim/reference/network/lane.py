@@ -13,6 +13,7 @@ from stopline.sim.control import detectors
 from stopline.sim.inputs import draws
 from stopline.sim.inputs.lines import SOURCE, STOP, Line
 from stopline.sim.inputs.road import HEADWAYS, SPACINGS, Road
+from stopline.sim.physics.gaps import Turning
 from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.physics.trips import leaving_time
 from stopline.sim.reference.lane import Driver, Lane, Offer
@@ -93,6 +94,7 @@ class HeadedLane(Lane):
         self.display: Any = None  # with `watch`, the records that a controller keeps for it
         self.watch: Any = None
         self.head: Vehicle | None = None
+        self.turning = Turning()
         self.seated_with = Offer(0.0, 0.0, 0, 0.0, 0.0, 0.0)
         self.has_wave = False  # of its head's own
         self.choices = range(0)  # the lines that its head may enter
@@ -110,6 +112,7 @@ class HeadedLane(Lane):
 
     def next_green(self) -> bool:
         """Move on to the next green. Return False if a controller has not begun it yet."""
+        self.turning.closed = self.green.closes
         if self.display is None:
             self.green = next(self.greens)
             return True
@@ -148,6 +151,7 @@ class HeadedLane(Lane):
 
     def seat(self, vehicle: Vehicle, offer: Offer) -> None:
         self.head, self.seated_with = vehicle, offer
+        self.turning.draw = draws.lane_share(vehicle.leg)
         if self.line.kind == SOURCE:
             self.exit = offer.exit
         else:

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from stopline.sim.inputs import streams
-from stopline.sim.inputs.lines import Line
+from stopline.sim.inputs.draws import lane_share
+from stopline.sim.inputs.lines import Line, Way
 from stopline.sim.inputs.road import Road
+from stopline.sim.physics import gaps
 from stopline.sim.reference.lane import Offer
 from stopline.sim.reference.network.lane import HeadedLane, Vehicle
 
@@ -18,8 +20,8 @@ def word(key: np.uint64, index: int) -> np.uint64:
 
 
 class LineOfVehicles:
-    def __init__(self, line: Line, road: Road, replication: int) -> None:
-        self.line, self.road = line, road
+    def __init__(self, line: Line, way: Way, road: Road, replication: int) -> None:
+        self.line, self.way, self.road = line, way, road
         self.lanes = [HeadedLane(line, number, road, replication) for number in range(line.lanes)]
         self.waiting: deque[Vehicle] = deque()
         self.newcomers: Iterator[Vehicle] = iter(())  # those that enter the network here
@@ -38,27 +40,54 @@ class LineOfVehicles:
     def occupancy(self) -> int:
         return len(self._headways) - len(self._freed)
 
-    def next_to_seat(self) -> tuple[HeadedLane, Offer] | None:
-        """Return the lane that lets the first waiting vehicle leave soonest, if it is free."""
-        if all(lane.head for lane in self.lanes):
-            return None
-        if not self.waiting and (newcomer := next(self.newcomers, None)):
-            self.waiting.append(newcomer)
-            self.entering(newcomer)
-        while self.waiting:
-            awake = [lane for lane in self.lanes if lane.sleep is None]
+    def next_to_seat(self) -> tuple[Vehicle, list[HeadedLane]] | None:
+        """Return the first waiting vehicle that has a free lane, and the lanes that it may use.
+
+        It passes over those who wait for the lanes of their turn, and keeps out of those lanes.
+        """
+        open_lanes = self.lanes
+        for place in range(gaps.MOST_PASSED + 1 if not all(e.head for e in self.lanes) else 0):
+            if place == len(self.waiting):
+                if not (newcomer := next(self.newcomers, None)):
+                    break
+                self.waiting.append(newcomer)
+                self.entering(newcomer)
+            vehicle, own = self.waiting[place], self.lanes
+            if self.line.keeps_lanes:
+                own = own[slice(*gaps.lanes_for(self.way, lane_share(vehicle.leg), len(own)))]
+            lanes = [lane for lane in open_lanes if lane in own]
+            if not all(lane.head for lane in lanes):
+                return vehicle, lanes
+            open_lanes = [lane for lane in open_lanes if lane not in own]
+        return None
+
+    def best_lane(
+        self, vehicle: Vehicle, choices: list[HeadedLane]
+    ) -> tuple[HeadedLane, Offer] | None:
+        """Return the lane that lets the vehicle leave soonest, if one has a green for it yet."""
+        while True:
+            awake = [lane for lane in choices if lane.sleep is None]
             earliest = min(lane.green.number for lane in awake)
             lanes = [lane for lane in awake if lane.green.number == earliest]
-            offers = [(lane, lane.offer_to(self.waiting[0], self.held_at)) for lane in lanes]
+            offers = [(lane, lane.offer_to(vehicle, self.held_at)) for lane in lanes]
             in_time = [each for each in offers if each[1].needs_green_until <= each[0].green.latest]
             if in_time:
-                best = min(in_time, key=lambda each: each[1])
-                return None if best[0].head else best
+                return min(in_time, key=lambda each: each[1])
             if any(lane.head for lane in lanes):  # that green is not over yet
                 return None
             if not all(lane.next_green() for lane in lanes):
                 return None
-        return None
+
+    def lane_on_red(
+        self, vehicle: Vehicle, choices: list[HeadedLane]
+    ) -> tuple[HeadedLane, Offer] | None:
+        """Return the lane in which a vehicle that may leave before a controller's green waits."""
+        if not self.line.gives_way or choices[0].display is None:
+            return None
+        free = (e for e in choices if not e.head and e.green.number == e.display["number"])
+        offers = ((lane, lane.offer_to(vehicle, self.held_at)) for lane in free)
+        too_late = (each for each in offers if each[1].needs_green_until > each[0].green.latest)
+        return min(too_late, key=lambda each: each[0].exit, default=None)
 
     def room_for(self, vehicle: Vehicle) -> float:
         """Return when the vehicle may enter, or inf if the one that must make room has not moved.

@@ -6,6 +6,7 @@ import numpy as np
 
 from stopline.sim.inputs.lines import STOP, Layout
 from stopline.sim.measure.network.records import CROSSING, OVERFLOW, QUEUE, SPILLBACK
+from stopline.sim.physics.gaps import ON_GREEN
 from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.physics.trips import HOLD
 from stopline.sim.reference.network.lane import HeadedLane, Vehicle
@@ -23,7 +24,7 @@ class Log:
         self._queues: list[dict[str, Any]] = []
 
     def blocked(self, lane: HeadedLane, seconds: float) -> None:
-        if lane.line.kind == STOP:
+        if lane.line.kind == STOP and lane.wants is not None:
             self.lost_green[lane.line.group] += seconds
 
     def crossed(self, lane: HeadedLane, vehicle: Vehicle, *, leaves_network: bool) -> None:
@@ -31,12 +32,13 @@ class Log:
         line, road, exit = lane.line, lane.road, lane.exit
         if line.kind == STOP:
             cycle = int(exit / road.period) if road.always_green else lane.green.cycle
-            self._last_cycle[line.group] = cycle
+            before = self._last_cycle[line.group]
+            self._last_cycle[line.group] = max(before, cycle) if line.gives_way else cycle
             if lane.wants is not None:
                 self._flag(self.layout.lines[lane.wants].group, SPILLBACK)
         # A queue before a bay's mouth is the end of the queue of the lane group that it waits for.
         lane.renew_wave(self._last_cycle[vehicle.group] * len(self.layout.ways) + vehicle.group)
-        if lane.has_wave and lane.arrival <= lane.green.missed:
+        if lane.has_wave and lane.arrival <= lane.green.missed and lane.turning.manner == ON_GREEN:
             self._flag(line.group, OVERFLOW)
         lane.has_wave = False  # it is its followers' now
         if vehicle.measured:

@@ -13,6 +13,7 @@ from stopline.sim.control import detectors, machine
 from stopline.sim.control.plan import Plans, new_watches
 from stopline.sim.control.state import LOOK_AGAIN_S
 from stopline.sim.inputs.lines import Layout
+from stopline.sim.physics.gaps import ON_RED
 from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.reference.approach import Process
 from stopline.sim.reference.lane import Offer
@@ -135,13 +136,22 @@ class Controllers:
             elif watch["waits"]:
                 if lane.due == math.inf:
                     traffic.alarm(lane, traffic.now, lane.sleep)
+            elif lane.turning.manner == ON_RED and not lane.sleep:  # it may now have a green
+                lane.exit = lane.seated_with.unheld
+                lane.renew_wave(0)
+                self._rouse(lane)
             elif lane.is_held and not lane.sleep and watch["needs"] > lane.green.latest:
                 # It was put off to a time that the green no longer reaches.
                 beyond = min(watch["needs"], road.end) - max(lane.green.closes, road.begin)
                 traffic.log.blocked(lane, -max(0.0, beyond))
-                watch["waits"], line.held_at = True, traffic.now
-                lane.sleep = traffic.alarm(lane, traffic.now, traffic.env.event())
-                lane.driving.interrupt()
+                line.held_at = traffic.now
+                self._rouse(lane)
+
+    def _rouse(self, lane: HeadedLane) -> None:
+        """Have a lane's head give up the time that it was waiting for, and find its green anew."""
+        lane.watch["waits"] = True
+        lane.sleep = self.traffic.alarm(lane, self.traffic.now, self.traffic.env.event())
+        lane.driving.interrupt()
 
 
 def _read_gap(display: Any, lines: list[LineOfVehicles], now: float) -> float:

@@ -8,16 +8,19 @@ from typing import Any
 import simpy
 
 from stopline.sim.control.plan import Plans
+from stopline.sim.control.sights import Sights
 from stopline.sim.inputs import draws
 from stopline.sim.inputs.arrivals import arrival_times
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK, Layout
 from stopline.sim.inputs.order import GIVE_WAY_S, order_bits, tick_of
+from stopline.sim.physics import gaps
 from stopline.sim.physics.kinematics import INSTANT
 from stopline.sim.reference.approach import Process
 from stopline.sim.reference.network.lane import HeadedLane, Vehicle
 from stopline.sim.reference.network.line import LineOfVehicles, word
 from stopline.sim.reference.network.log import Log
 from stopline.sim.reference.network.signals import Controllers, decision_time
+from stopline.sim.reference.network.turning import Lookout
 
 _FIRST_PRIORITY = 2  # after SimPy's own
 
@@ -25,13 +28,16 @@ _FIRST_PRIORITY = 2  # after SimPy's own
 class Traffic:
     """SimPy's clock runs in the ticks of `order`, and `now` is the exact time in s."""
 
-    def __init__(self, layout: Layout, plans: Plans, replication: int) -> None:
+    def __init__(self, layout: Layout, plans: Plans, sights: Sights, replication: int) -> None:
         self.env, self.now = simpy.Environment(), -math.inf
         self.layout, self.replication, self.log = layout, replication, Log(layout)
         self.bits, self.slots = order_bits(layout.lanes + len(plans.empty.signals)), 0
         self.awaited: dict[int, Vehicle] = {}  # those that entered before the period's end
         roads = layout.streets.roads
-        self.lines = [LineOfVehicles(each, roads[each.group], replication) for each in layout.lines]
+        self.lines = [
+            LineOfVehicles(each, layout.ways[each.group], roads[each.group], replication)
+            for each in layout.lines
+        ]
         for line in self.lines:
             for following in layout.following(line.line):
                 self.lines[following].feeders += line.lanes
@@ -39,6 +45,7 @@ class Traffic:
                 line.newcomers, line.entering = self._newcomers(line), partial(self._enter, line)
                 self.look_at(line, line.lanes[0], -math.inf)
         self.controllers = Controllers(self, plans)
+        self.lookout = Lookout(self.lines, sights, self.controllers.controls.phases)
 
     def controller_is_next(self) -> bool:
         return self.env._queue[0][1] >= _FIRST_PRIORITY + self.layout.lanes
@@ -56,19 +63,32 @@ class Traffic:
             self._seat_vehicles(line)
 
     def _seat_vehicles(self, line: LineOfVehicles) -> None:
-        while found := line.next_to_seat():
-            (lane, offer), vehicle = found, line.waiting[0]
+        while first := line.next_to_seat():
+            vehicle, on_green = first[0], line.best_lane(*first)
+            found = on_green or line.lane_on_red(*first)
+            if not found or found[0].head:
+                return
+            lane, offer = found
+            if not on_green and offer.unheld > self.now + INSTANT:  # it has yet to come
+                self.look_at(line, lane, offer.unheld)
+                return
             if (decided := decision_time(lane, vehicle, offer)) > self.now:
                 self.look_at(line, lane, decided)
                 return
-            lane.seat(line.waiting.popleft(), offer)
-            lane.look, alarm = None, self.alarm(lane, lane.exit, self.env.event())
+            line.waiting.remove(vehicle)
+            lane.seat(vehicle, offer)
+            lane.look, alarm = None, self.env.event()
+            if not on_green:  # its process finds out how it waits
+                lane.sleep, lane.watch["waits"] = alarm, True
+            elif line.line.gives_way:
+                self.lookout.go_before_green(lane, max(offer.unheld, line.held_at))
+            self.alarm(lane, lane.exit if on_green else self.now, alarm)
             lane.driving = self.env.process(self._drive(line, lane, vehicle, alarm))
 
     def _drive(
         self, line: LineOfVehicles, lane: HeadedLane, vehicle: Vehicle, alarm: simpy.Event
     ) -> Process:
-        """Take a lane's head over the end of its line, once the road beyond has room for it."""
+        """Take a lane's head over the end of its line, once it has room and any gap it needs."""
         group = self._choose_way(lane, vehicle)
         while True:
             try:
@@ -80,16 +100,19 @@ class Traffic:
             self.now, lane.due = lane.due, math.inf
             if lane.sleep:
                 lane.sleep, until = None, max(lane.exit, self.now)
-            else:
+            elif (until := self.lookout.wait_for_gap(lane, self.now)) == lane.exit:
                 onto, until = self._find_room(lane, vehicle)
                 if until == lane.exit:
                     break
                 lane.wants = onto
+                gaps.block(lane.turning)
             line.held_at = self.now
             if until == math.inf:
                 alarm = lane.sleep = self.env.event()
             else:
                 self.log.blocked(lane, lane.hold_until(until))
+                if lane.line.gives_way:
+                    self.lookout.go_before_green(lane, until)
                 alarm = self.env.event()
                 if lane.display is not None and lane.watch["waits"]:
                     lane.sleep = alarm
@@ -98,6 +121,7 @@ class Traffic:
             self._seat_vehicles(line)  # those behind it may take another lane
 
         self._cross(line, lane, vehicle, leaves_network=onto is None)
+        gaps.leave(line.way, lane.turning, lane.exit)
         if onto is not None and group is not None:
             self._drive_on(lane, vehicle, group, self.lines[onto])
         self._seat_vehicles(line)
@@ -109,7 +133,8 @@ class Traffic:
         line, layout, group = lane.line, self.layout, vehicle.group
         if line.kind == STOP:
             vehicle.leg, way = word(vehicle.word, vehicle.hop + 1), layout.ways[line.group]
-            moves = layout.moves[way.first_move : way.end_move]
+            turn = gaps.turn_of(way, lane.turning.draw)
+            moves = [e for e in layout.moves[way.first_move : way.end_move] if e.turn == turn]
             taken = [move.group for move in moves if draws.low_share(vehicle.leg) < move.below]
             if not taken:
                 lane.choices = range(0)
