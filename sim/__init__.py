@@ -2,7 +2,9 @@
 
 from stopline.sim.control.custom import SignalView, gap_out
 from stopline.sim.discharge import measured_loss
-from stopline.sim.simulation import NetworkSimulation, Simulation, paired_difference, simulate
+from stopline.sim.readings import paired_difference
+from stopline.sim.result import NetworkSimulation, Simulation
+from stopline.sim.simulation import simulate
 
 __all__ = [
     "NetworkSimulation",

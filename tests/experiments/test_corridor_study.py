@@ -8,7 +8,7 @@ from stopline import predict, simulate, with_values
 from stopline.experiments import reproduce
 from stopline.experiments.studies.corridor import indices, platoons, upstream
 from stopline.experiments.studies.timings.cases import SCENARIOS, case_three
-from stopline.sim.simulation import blocking_by_group
+from stopline.sim.readings import blocking_by_group
 
 
 @pytest.fixture(scope="module")

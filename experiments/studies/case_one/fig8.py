@@ -17,7 +17,7 @@ from stopline.experiments.studies.case_one import repeats, runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.views.tables import CHECK_HEADER, check_cells
-from stopline.sim.simulation import share_between
+from stopline.sim.readings import share_between
 
 ABOUT_TEN_PERCENT = (0.05, 0.15)
 

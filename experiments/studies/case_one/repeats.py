@@ -24,7 +24,7 @@ from stopline.experiments.report import Finding
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Claim
-from stopline.sim.simulation import delays_by_group
+from stopline.sim.readings import delays_by_group
 
 _FAR_MORE = 2
 

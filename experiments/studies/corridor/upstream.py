@@ -13,7 +13,7 @@ from stopline.core.network.parts import Link, Signal
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor.runs import Key, simulated, with_run
 from stopline.sim import NetworkSimulation
-from stopline.sim.simulation import blocking_by_group
+from stopline.sim.readings import blocking_by_group
 
 OFFSETS = 12
 """How many offsets are tried, evenly spaced round the cycle."""

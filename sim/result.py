@@ -1,0 +1,126 @@
+"""What a simulation returns, and how that is built from its tallies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from stopline.core import Network, NetworkResult, Result, Scenario
+from stopline.core.result import level_of_service
+from stopline.core.unused import unused_settings
+from stopline.sim.engine import Engine
+from stopline.sim.measure.network import warnings as network_warnings
+from stopline.sim.measure.network.counts import NetworkTally
+from stopline.sim.measure.network.summary import summarise_network
+from stopline.sim.measure.phases import measured_timing
+from stopline.sim.measure.summary import summarise
+from stopline.sim.measure.tally import Tally
+from stopline.sim.measure.warnings import about_replications, about_roads
+from stopline.sim.network_engine import NetworkEngine
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Simulation(Result):
+    """The result of `simulate`: a `Result` with intervals, and the tables that were asked for.
+
+    Attributes
+    ----------
+    replications : int
+        How many independent runs the metrics come from.
+    timed : Scenario
+        The scenario to give a model. Under actuated control, it is a fixed plan with the mean
+        splits that were measured.
+    vehicles, trajectories, greens : DataFrame or None
+        One row for each measured vehicle, stretch of a vehicle's path, and effective green under
+        `control = "actuated"` or a controller of your own.
+    phase_greens : DataFrame or None
+        One row for each displayed green of a controller, as phases.csv has them.
+    """
+
+    replications: int
+    timed: Scenario = field(repr=False)
+    _tally: Tally = field(compare=False, repr=False)
+    vehicles: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
+    trajectories: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
+    greens: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
+    phase_greens: "pd.DataFrame | None" = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NetworkSimulation(NetworkResult, Simulation):
+    """The result of `simulate` for a network: a `NetworkResult` that is also a `Simulation`.
+
+    `timed` is the network. The tables have a column `signal`, and `vehicle` identifies a vehicle
+    through the whole network. `details["gridlocks"]` lists the loops that locked.
+    """
+
+    timed: Network = field(repr=False)  # type: ignore[assignment]
+    _tally: NetworkTally = field(compare=False, repr=False)  # type: ignore[assignment]
+
+
+def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> Simulation:
+    """Return the result of one signal, given its batches' tallies and its tables of rows."""
+    job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
+    timed, of_phases = measured_timing(job.scenario, counts.phases)
+    details = {"replications": replications, **engine.details, **of_phases}
+    approaches, intersection = summarise(counts, [road.name for road in job.roads])
+    actuated = job.actuated or job.greens is not None
+    warnings = engine.warnings(parts) + unused_settings(
+        job.scenario, engine.own_tables, actuated=actuated
+    )
+    for road in job.roads:
+        saturation = timed.degree_of_saturation(road.approach)
+        approaches[road.name] = replace(
+            approaches[road.name],
+            degree_of_saturation=saturation,
+            level_of_service=level_of_service(approaches[road.name].mean_delay, saturation),
+            lost_time=road.shown_green - engine.usable_green(road),
+        )
+    warnings += about_roads(job.roads, approaches, counts.sums, approaches if job.actuated else ())
+    return Simulation(
+        kind="simulation",
+        source=engine.name,
+        cycle=timed.cycle,
+        approaches=approaches,
+        intersection=intersection,
+        warnings=(*warnings, *about_replications(replications)),
+        details=details,
+        replications=replications,
+        timed=timed,
+        _tally=counts,
+        **frames,
+    )
+
+
+def network_result(
+    engine: NetworkEngine, parts: Sequence[Any], frames: dict[str, Any]
+) -> NetworkSimulation:
+    """Return the result of a network, given its batches' tallies and its tables of rows."""
+    streets, replications = engine.job.streets, engine.replications
+    counts = NetworkTally.joined(parts)
+    found = summarise_network(streets, counts, replications, engine.name, engine.usable_green)
+    loops = network_warnings.gridlocks(streets, counts)
+    every_group = range(len(streets.roads))
+    warnings = (
+        *network_warnings.about_gridlock(loops, replications),
+        *streets.network.warnings,
+        *engine.warnings(parts),
+        *network_warnings.about_settings(streets.network, engine.own_tables),
+        *network_warnings.about_groups(streets, every_group, found.groups, counts.sums),
+        *about_replications(replications),
+    )
+    return NetworkSimulation(
+        kind="simulation",
+        source=engine.name,
+        signals=found.signals,
+        routes=found.routes,
+        network=found.network,
+        warnings=warnings,
+        details={"replications": replications, "gridlocks": loops, **engine.details},
+        replications=replications,
+        timed=found.timed,
+        _tally=counts,
+        **frames,
+    )
