@@ -71,15 +71,10 @@ def _draw_gridlock(axes: Axes, start: float, end: float) -> None:
 
 def _draw_signals(axes: Axes, sample: CorridorSample, path: Path) -> None:
     duration, reds, greens = sample.end - sample.start, [], []
-    for group in (sample.network.groups[name] for name in path):
-        scenario, place = group.signal.scenario, sample.corridor.places[group.signal.name]
-        first = (group.signal.offset - sample.start) % scenario.cycle - 2 * scenario.cycle
+    for name in path:
+        place = sample.corridor.places[sample.network.groups[name].signal.name]
         reds.append([(0.0, place), (duration, place)])
-        greens += [
-            [(begin + green.start, place), (begin + green.end, place)]
-            for begin in np.arange(first, duration, scenario.cycle)
-            for green in scenario.greens(group.approach)
-        ]
+        greens += [[(time - sample.start, place) for time in each] for each in sample.greens(name)]
     # A bar lies just past its stop line, so that it does not hide the head of the queue.
     past = _BAR["linewidth"] * (0.6 if reds[1][0][1] > reds[0][0][1] else -0.6)
     shifted = offset_copy(axes.transData, axes.figure.figure, y=past, units="points")

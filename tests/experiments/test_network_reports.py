@@ -45,8 +45,11 @@ def test_a_large_network_is_cut_down_without_losing_its_corridors_traffic():
     assert all(g.approach == network.groups[name].approach for name, g in part.groups.items())
 
 
-def test_drawn_vehicles_move_forward_and_cross_only_the_drawn_greens():
+@pytest.mark.parametrize("control", ["fixed", "actuated", "nema"])
+def test_drawn_vehicles_move_forward_and_cross_only_the_drawn_greens(control):
     network = with_values(grid(3, 1), {"signal.1-0.offset": 17, "signal.2-0.offset": -8})
+    timers = {"signal.*.phase.*.min_green": 5, "signal.*.phase.*.max_green": 30}
+    network = with_values(network, {"signal.*.control": control, **timers})
     sample = corridor_sample(network, main_corridor(network))
     for panel, sign in zip(plot_corridor(sample).axes, (1, -1), strict=False):
         _, _, through, _, greens = (each.get_segments() for each in panel.collections)

@@ -1,9 +1,12 @@
 """Choosing a street through a network, and simulating a few cycles of its vehicles."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from stopline.core import Network
 
@@ -46,6 +49,32 @@ class CorridorSample:
     end: float
     trajectories: "pd.DataFrame"
     locked: float | None
+    phase_greens: "pd.DataFrame | None" = None
+
+    def greens(self, name: str) -> list[tuple[float, float]]:
+        """Return when a lane group's effective greens began and ended in this run, in s."""
+        signal, approach = self.network.groups[name].signal, self.network.groups[name].approach
+        scenario, rows = signal.scenario, self.phase_greens
+        if rows is None or scenario.control == "fixed" or approach.free_flowing:
+            first = signal.offset % scenario.cycle - 2 * scenario.cycle
+            return [
+                (begin + green.start, begin + green.end)
+                for begin in np.arange(first, self.end, scenario.cycle).tolist()
+                for green in scenario.greens(approach)
+            ]
+        phases = {phase.name: phase for phase in scenario.phases}
+        serving = rows["phase"].isin(approach.phase + approach.permitted_phase)
+        own = rows[serving & (rows["signal"] == signal.name)].sort_values("start")
+        greens: list[tuple[float, float]] = []
+        cleared = -math.inf
+        for phase, start, yellow in zip(own["phase"], own["start"], own["end"], strict=True):
+            split_end = yellow + phases[phase].clearance
+            end = split_end - phases[phase].loss
+            if start <= cleared + 1e-6:  # phases that touch form one green, which loses time once
+                start, end = greens[-1][0], max(end, greens.pop()[1])
+            greens.append((start, end))
+            cleared = max(cleared, split_end)
+        return greens
 
 
 def main_corridor(network: Network) -> Corridor | None:
@@ -90,7 +119,7 @@ def corridor_sample(network: Network, corridor: Corridor) -> CorridorSample:
     if done.intersection.gridlock_share and last < end - cycle:  # show how it came to that
         earlier = min(start, cycle * ((end - last) // cycle - 1))
         start, end, locked = start - earlier, end - earlier, last
-    return CorridorSample(part, corridor, start, end, rows, locked)
+    return CorridorSample(part, corridor, start, end, rows, locked, done.phase_greens)
 
 
 def _signals(network: Network, path: Sequence[str]) -> list[str]:
