@@ -64,3 +64,12 @@ def test_a_dotted_key_that_nothing_reads_is_warned_of(key):
     case = with_values(street(), {f"signal.A.{key}": 4.5})
     later = with_values(case, {"signal.A.offset": 5, "signal.A.approach.EB.flow": 50})
     assert unused(simulate(case)) == unused(simulate(later)) == [("unused-setting", key)]
+
+
+def test_dispersion_is_unused_where_no_link_leads():
+    key = "signal.A.approach.EB.travel_time_cv"
+    assert unused(simulate(with_values(street(travel_time_cv=0.1), {key: 0.2}))) == [
+        ("unused-setting", key)
+    ]
+    apart = network([signal("A", approach("EB", flow=100))], traffic={"travel_time_cv": 0.1})
+    assert unused(simulate(apart)) == [("unused-setting", "traffic.travel_time_cv")]

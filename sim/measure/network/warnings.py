@@ -104,6 +104,9 @@ def about_settings(network: Network, reads: tuple[str, ...]) -> list[Notice]:
     if keys := list(_arrivals_of_fed_groups(network)):
         text = f"{some(keys)}: not used, as a link decides when these lane groups' vehicles come."
         notices.append(Notice(text, "unused-setting", subject=keys[0]))
+    if keys := list(dict.fromkeys(_dispersion_without_a_link(network))):
+        text = f"{some(keys)}: not used, as no link from another signal leads there."
+        notices.append(Notice(text, "unused-setting", subject=keys[0]))
     return notices + unused_rows([signal.scenario for signal in network.signals])
 
 
@@ -112,6 +115,15 @@ def _arrivals_of_fed_groups(network: Network) -> Iterator[str]:
         own = group.approach.traffic
         if not network.is_entry(name) and own.get("arrivals") not in (None, "poisson", "uniform"):
             yield f"signal.{group.signal.name}.{traffic_key(group.approach, 'arrivals')}"
+
+
+def _dispersion_without_a_link(network: Network) -> Iterator[str]:
+    is_linked = any(link.from_ for link in network.links)
+    for name, group in network.groups.items():
+        if network.is_entry(name) and group.approach.traffic.get("travel_time_cv"):
+            yield f"{group.key}.travel_time_cv"
+        elif not is_linked and group.signal.scenario.traffic_of(group.approach).travel_time_cv:
+            yield "traffic.travel_time_cv"
 
 
 def _with_network_keys(network: Network, notice: Notice) -> Notice:
