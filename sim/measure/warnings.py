@@ -96,7 +96,8 @@ def _about_traffic(
     road: Road, stats: Stats, supplied: float | None, saturation: float
 ) -> Iterator[Notice]:
     if not stats.vehicles:
-        yield Notice("no vehicle was measured, so there is no delay per vehicle.", "no-traffic")
+        if not stats.blocked_share:  # or it has traffic, which a gridlock holds
+            yield Notice("no vehicle was measured, so there is no delay per vehicle.", "no-traffic")
         return
     if supplied is not None:
         stated, fix = road.approach.flow, {f"approach.{road.name}.flow": round(supplied, 1)}

@@ -294,6 +294,13 @@ def test_a_gridlock_is_reported_with_its_loop_and_understates_no_delay(tmp_path)
     assert len(entering[0]) == len(entering[1])
 
 
+def test_a_network_that_locks_in_its_warm_up_ends_and_is_not_called_empty():
+    result = run(block(2_000, replications=2, minutes=120))
+    assert result.network.gridlock_share == 1
+    assert result.approaches["A.in"].throughput == 0
+    assert "no-traffic" not in {each.code for each in result.warnings}
+
+
 def test_a_large_networks_coarser_bins_change_percentiles_by_less_than_a_bin(monkeypatch):
     case = load_scenario(EXAMPLE, {"run.replications": 5})
     fine = run(case).table()
