@@ -45,8 +45,7 @@ def relaxation_report(done: Relaxation) -> Report:
         sections=[
             Section("Findings", list(findings(done)), "detail"),
             Section("Flow and density", Deferred(_diagrams, done), "detail"),
-            Section("The cases", list(_tables(done))),
-            Section("How each case was run", [_cases(done)], "appendix"),
+            Section("The cases", [_cases(done), *_tables(done)]),
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],
@@ -141,7 +140,7 @@ def _cases(done: Relaxation) -> Table:
         }
         for case in done.cases
     ]
-    return Table("", "", rows)
+    return Table("", "How each case was run", rows, folded=True)
 
 
 def _tables(done: Relaxation) -> Iterator[Block]:
