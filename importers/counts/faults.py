@@ -50,8 +50,9 @@ def check_spikes(vehicles: pd.DataFrame, remarks: Remarks) -> None:
         return
     second, most = np.sort(table := vehicles.to_numpy(), axis=0)[-2:]
     excess = np.where(most >= _SPIKE_RATIO * second, most - second, 0)
-    if excess[at := int(excess.argmax())] >= _LEAST_SPIKE:
-        movement, start = str(vehicles.columns[at]), vehicles.index[table[:, at].argmax()]
+    at = int(excess.argmax())
+    if excess[at] >= _LEAST_SPIKE:
+        movement, start = str(vehicles.columns[at]), vehicles.index[int(table[:, at].argmax())]
         remarks.warn(
             f"{movement} has {most[at]:,} vehicles at {time_text(start)}, and at most "
             f"{second[at]:,} in any other interval. The number is used. Check that row for a "
