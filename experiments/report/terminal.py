@@ -9,7 +9,7 @@ from stopline.experiments.report.blocks import Cells, Finding, Paragraph, Report
 _MOST_ROWS = 200
 _TEXT_WIDTH = 100
 _NARROWEST_TEXT = 8
-_WIDEST_HEADING = 12
+_TIGHT_HEADING = 12
 _COLOURS = {"good": "green", "bad": "red", "open": "yellow", "": ""}
 
 
@@ -41,11 +41,12 @@ def _lines(text: str, width: int, *, at_hyphens: bool = False) -> list[str]:
     )
 
 
-def _columns(cells: Cells) -> tuple[list[list[str]], list[int]]:
+def _columns(cells: Cells, *, tight: bool) -> tuple[list[list[str]], list[int]]:
     """Return each column's heading, in about two lines where it is long, and its width."""
     widths = [max(map(len, column)) for column in zip(*cells.rows, strict=True)]
+    most = _TIGHT_HEADING if tight else _TEXT_WIDTH
     headings = [
-        _lines(name, max(least, min(2 * len(name) // 3 + 1, _WIDEST_HEADING)), at_hyphens=True)
+        _lines(name, max(least, min(2 * len(name) // 3 + 1, most)), at_hyphens=tight)
         for name, least in zip(cells.header, widths, strict=True)
     ]
     return headings, [max([n, *map(len, own)]) for own, n in zip(headings, widths, strict=True)]
@@ -55,7 +56,7 @@ def _narrowed(cells: Cells, spare: str, width: int) -> Cells:
     """Fit a table by leaving out its spare column, and then by giving each group its own line."""
 
     def fits(each: Cells) -> bool:
-        return sum(widths := _columns(each)[1]) + len(widths) - 1 <= width
+        return sum(widths := _columns(each, tight=True)[1]) + len(widths) - 1 <= width
 
     def without(each: Cells, at: int) -> Cells:
         rows = [row[:at] + row[at + 1 :] for row in (each.header, *each.rows)]
@@ -87,7 +88,10 @@ def _grid(table: Table, width: int) -> Iterator[str]:
     if table.spare:
         room = min(width, _TEXT_WIDTH)
         cells = _narrowed(cells, table.spare, room)
-    (_, rows, numeric, left_out), (headings, widths) = cells, _columns(cells)
+    (_, rows, numeric, left_out), (headings, widths) = (
+        cells,
+        _columns(cells, tight=bool(table.spare)),
+    )
     roomy = sum(widths) + 2 * (len(widths) - 1) <= room
     needed = (
         own if n else min(own, _NARROWEST_TEXT) for own, n in zip(widths, numeric, strict=True)
