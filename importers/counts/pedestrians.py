@@ -19,6 +19,7 @@ from stopline.importers.counts.plan import Plan
 from stopline.importers.counts.tables import Table
 from stopline.importers.counts.timeline import set_intervals
 from stopline.importers.counts.totals import column_numbers
+from stopline.importers.counts.values import NO_VALUE, places
 
 WALK_S = 7.0
 LANE_WIDTH_M, WALKING_SPEED = 3.6, 1.07  # m/s, which is 3.5 ft/s
@@ -58,6 +59,15 @@ def read_pedestrians(
             continue
         times = table.intervals.tolist()
         numbers = {column: column_numbers(table, column) for column in {e.column for e in series}}
+        unread = {
+            row.line: row
+            for _, rows, column, _ in series
+            for row in (table.entries[at].row for at in rows if np.isnan(numbers[column][at]))
+            if not NO_VALUE.fullmatch(row.text(column.position))
+        }
+        if unread:
+            text = "Some counts of pedestrians are not whole numbers, and are left out: "
+            remarks.warn(f"{text}{places(table, [*unread.values()])}.", "pedestrians-not-counted")
         parts, totals = Counter[tuple[int, str]](), Counter[tuple[int, str]]()
         for direction, rows, column, is_total in series:
             counts: dict[int, int] = {}

@@ -23,7 +23,7 @@ from stopline.importers.counts.vocabulary import kind_of
 
 MAX_COUNT = 20_000
 
-_NO_VALUE = re.compile(r"[-–—*x. ]*|#?n/?a|null|none|nan", re.IGNORECASE)
+NO_VALUE = re.compile(r"[-–—*x. ]*|#?n/?a|null|none|nan", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d?[.,](?!000)\d{3}")  # as a count has no decimals
 ROWS_IN_AN_HOUR = (4, 12)
 
@@ -148,7 +148,7 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
     for cell in dict.fromkeys(cells):
         if not isinstance(cell, str) or (cell.isdecimal() and cell.isascii()):
             read[cell] = float(cell)
-        elif _NO_VALUE.fullmatch(cell):
+        elif NO_VALUE.fullmatch(cell):
             read[cell] = math.nan
         elif _THOUSANDS.fullmatch(cell) and not options.decimal:
             read[cell] = float(re.sub(r"\D", "", cell))

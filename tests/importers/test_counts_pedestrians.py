@@ -85,6 +85,15 @@ def test_they_change_no_split_and_a_short_one_is_noted(tmp_path):
     assert any("EW needs 38 s" in note for note in walking.scenario.notes)
 
 
+def test_a_cell_that_is_no_count_is_left_out_with_a_warning(tmp_path):
+    rows = [list(row) for row in LAYOUTS["a column"]]
+    rows[3][4], rows[4][4] = "#REF!", "*"
+    counts = imported(tmp_path, rows)
+    assert counts.peak_hour.pedestrians == BY_LEG | {"S": 2}
+    (warning,) = counts.warnings
+    assert (warning.code, "line 4." in warning) == ("pedestrians-not-counted", True)
+
+
 def test_the_real_counts():
     path = shared_file("data/counts/toronto_36781.json")
     rows = [r["data"] for r in json.loads(path.read_text()) if "17:00" <= r["t"][11:16] <= "17:45"]
