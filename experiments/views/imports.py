@@ -78,6 +78,12 @@ def utdf_report(imported: "UtdfImport") -> Report:
         for node, signal in signals.items()
     ]
     blocks: list[Block] = [Table("", "", rows)]
+    if any(each.scenario.control == "nema" for each in imported.signals.values()):
+        text = (
+            "The degrees of saturation are at the programmed splits. An actuated controller moves "
+            "unused green to other phases, so `validate` may find lower ones."
+        )
+        blocks.append(Paragraph(text))
     if len(signals) == 1:
         blocks += _plan("Lane groups", *signals.values())
     coordinated = [node for node, signal in signals.items() if signal["coordinated"]]

@@ -14,6 +14,11 @@ from stopline.importers.utdf.records import Records
 
 _RECALLS = {0: "none", 1: "min", 2: "pedestrian", 3: "max", 4: "pedestrian"}
 _REST_IN_WALK = 4
+_HELD_TO_THE_YIELD_POINT = (
+    "the green is held until the yield point, but the file's ActGreen shows that Synchro ends it "
+    "sooner. The other phases may therefore get less time here, and more delay."
+)
+_NOTABLE_S = 0.5
 _SHORTEST_PASSAGE_S = 0.1
 _LONGEST_DETECTOR_M = 200
 
@@ -108,6 +113,8 @@ class Controller:
             inhibit_max=bool(held and self.phases.code("InhibitMax", column)),
             mean_split=min(mean_split, limits.MAX_CYCLE_S) if mean_split else None,
         )
+        if phase.name in held and mean_split and mean_split < phase.split - _NOTABLE_S:
+            self._note(phase, _HELD_TO_THE_YIELD_POINT)
         walks = phase.pedestrians or phase.recall == "pedestrian"
         if held and walks and phase.pedestrian_time > phase.split - phase.clearance + 1e-6:
             self._note(phase, "the walk and pedestrian clearance do not fit in the split.")

@@ -138,7 +138,7 @@ def import_utdf(
     units = option("units", one_of(*UNITS), units)
     warnings: list[Notice] = []
     networks = read_networks(given, warnings)
-    files = {label: Source(utdf, units, as_fixed=True) for label, utdf in networks.items()}
+    files = {label: Source(utdf, units, as_fixed=as_fixed) for label, utdf in networks.items()}
     names = _names(files, intersections)
     if network and (count := sum(map(len, names.values()))) > limits.MAX_IN_NETWORK["signal"]:
         raise InputError(

@@ -52,15 +52,15 @@ def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
     for column in columns:
         split = _split(phases, column, cycle, has_times)
         yellow, red = stated = phases.needed("Yellow", column), phases.needed("AllRed", column)
-        if round(split - yellow - red, 3) < 0:
-            problem = f"a split of {split:g} s is shorter than its yellow and all-red."
+        if (green := round(split - yellow - red, 3)) < 0 or (mend and not green):
+            problem = f"a split of {split:g} s has no room for a green, a yellow and an all-red."
             if not mend or split <= 0:
                 raise phases.error("End", column, f"{problem} Correct it.")
             room = round(split - min(_MENDED_GREEN_S, split / 2), 3)
             yellow, red = min(yellow, room), round(room - min(yellow, room), 3)
             notes.append(
-                f"Phase {int(column[1:])}: {problem} They are cut from {sum(stated):g} s to "
-                f"{room:g} s."
+                f"Phase {int(column[1:])}: {problem} The last two are cut from "
+                f"{sum(stated):g} s to {room:g} s."
             )
         listed.append(phase := _phase(phases, column, split, yellow + red))
         green, clearances[phase.name] = round(split - yellow - red, 3), (yellow, red)

@@ -137,7 +137,7 @@ def test_street_names_stay_text_from_the_network_to_the_report(tmp_path):
     street = "=1+$a^$ <script>\\ ../Straße"
     path = edited(tmp_path, {"Links/Name/4": {"NB": f'"{street} ""A"",\n[x]"'}})
     folder, out = tmp_path / "signals", tmp_path / "out"
-    written = import_utdf(path, intersections=[1, 4]).save(folder)
+    written = import_utdf(path, intersections=[1, 4], as_fixed=True).save(folder)
     assert [each.name for each in written] == ["1.toml", "4.toml"]
     assert load_scenario(written[1]).name == f'4: {street} "A",\n[x] & Harbour Road'
     written[0].rename(folder / "=1.toml")

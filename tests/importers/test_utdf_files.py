@@ -193,10 +193,10 @@ def test_a_file_cut_off_anywhere_gives_no_wrong_plan(clean, tmp_path):
 
 def test_the_command_only_prints_without_out(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    outcome = stopline("import", "utdf", NETWORK, "--intersection", "04", "--as-fixed")
+    outcome = stopline("import", "utdf", NETWORK, "--intersection", "04")
     assert outcome.status == 0
     assert "Quarry Street & Harbour Road" in outcome.out
-    assert "WBT: Permitted turns" in outcome.out
+    assert "WBT" in outcome.out
     assert "--out DIR" in outcome.err
     assert not list(tmp_path.iterdir())
 

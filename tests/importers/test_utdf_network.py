@@ -254,7 +254,7 @@ def test_real_networks_carry_their_flows_where_nothing_is_over_capacity(sample):
         for group in network.groups.values()
         for capacity in [group.signal.scenario.capacity(group.approach)]
     }
-    result = simulated(network := with_values(network, capped), 20)
+    result = simulated(network := with_values(network, capped | {"run.minutes": 30}), 20)
     for name, group in network.groups.items():
         flow = group.approach.flow
         assert abs(result.scopes[name].throughput - flow) <= 4 * (flow / 10) ** 0.5, name

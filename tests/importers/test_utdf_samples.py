@@ -2,7 +2,9 @@
 
 import csv
 import re
+from dataclasses import replace
 from functools import cache
+from statistics import median
 
 import pytest
 
@@ -17,8 +19,29 @@ SAMPLES = ("bullhead", "sedona", "chattanooga")
 
 
 @cache
-def network(sample):
-    return import_utdf(shared_file(f"data/utdf/{sample}.csv"), as_fixed=True)
+def network(sample, as_fixed=True):
+    return import_utdf(shared_file(f"data/utdf/{sample}.csv"), as_fixed=as_fixed)
+
+
+@cache
+def phase_records(sample):
+    """{node: {record: {column: cell}}} of [Phases], read apart from the importer."""
+    text, nodes = shared_file(f"data/utdf/{sample}.csv").read_text(), {}
+    for row in csv.DictReader(text[text.index("RECORDNAME,INTID,D1") :].splitlines()):
+        nodes.setdefault(row["INTID"], {})[row["RECORDNAME"]] = row
+    return nodes
+
+
+def gaps_to_act_green(sample):
+    """Each phase's simulated mean green less the file's ActGreen, at the signals with traffic."""
+    for node, signal in network(sample, as_fixed=False).signals.items():
+        if any(each.flow for each in signal.scenario.approaches):
+            blind = tuple(replace(each, mean_split=None) for each in signal.scenario.phases)
+            run = replace(signal.scenario.run, replications=20)
+            result = simulate(replace(signal.scenario, phases=blind, run=run), jobs=1).to_dict()
+            for name, found in result["phases"].items():
+                stated = float(phase_records(sample)[node]["ActGreen"][f"D{name}"])
+                yield found["mean_green"] - stated
 
 
 def scenario(sample, node):
@@ -63,10 +86,8 @@ def test_the_tables_of_check_values(place):
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_every_phase_runs_from_its_start_to_its_end(sample):
-    text = shared_file(f"data/utdf/{sample}.csv").read_text()
-    rows = list(csv.DictReader(text[text.index("RECORDNAME,INTID,D1") :].splitlines()))
     for node, signal in network(sample).signals.items():
-        own = {row["RECORDNAME"]: row for row in rows if row["INTID"] == node}
+        own = phase_records(sample)[node]
         spans, cycle = signal.scenario.spans, signal.scenario.cycle
         timed = [name[1:] for name, cell in own["MaxGreen"].items() if cell and name[0] == "D"]
         assert sorted(spans) == sorted(timed)
@@ -92,11 +113,36 @@ def test_the_known_quirks():
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_every_signal_validates(sample, tmp_path):
-    network(sample).save(tmp_path)
+    network(sample, as_fixed=False).save(tmp_path)
     ranking = validate_folder(tmp_path, values={"run.replications": 5}, jobs=1)
     assert (len(ranking.sites), ranking.skipped) == (8, {})
     for row in ranking.standings:
         assert (row.error is not None) == (0 < row.degree_of_saturation <= 1), row.file
+
+
+def test_simulated_mean_greens_are_near_synchros_without_reading_them():
+    gaps = [*gaps_to_act_green("sedona"), *gaps_to_act_green("chattanooga")]
+    assert len(gaps) == 83
+    assert median(map(abs, gaps)) < 3
+
+
+def test_pretimed_greens_are_synchros():
+    for node, signal in network("bullhead", as_fixed=False).signals.items():
+        stated = phase_records("bullhead")[node]["ActGreen"]
+        assert signal.scenario.control == "fixed"
+        for phase in signal.scenario.phases:
+            green = phase.split - phase.yellow - phase.all_red
+            assert green == pytest.approx(float(stated[f"D{phase.name}"])), (node, phase.name)
+
+
+def test_an_actuated_signal_that_fails_at_its_full_splits_runs_as_other_programs_find():
+    real = with_values(
+        network("chattanooga", False).signals["2"].scenario, {"run.replications": 20}
+    )
+    fixed = with_values(scenario("chattanooga", 2), {"run.replications": 20})
+    # SUMO's controller gives 32 s, and a fixed plan with Synchro's mean greens gives 41 s.
+    assert 25 < simulate(real, jobs=1).intersection.mean_delay < 45
+    assert simulate(fixed, jobs=1).intersection.mean_delay > 130
 
 
 def test_a_real_plan_runs_alike_on_both_engines_and_can_be_improved():
