@@ -6,7 +6,7 @@ find their own gaps. docs/background/hcm.md gives the method and its sources.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -98,6 +98,16 @@ def yielding_of(scenario: Plan, approach: Approach) -> Yielding | None:
     flow = 3600 * sum(part.vehicles for part in parts) / seconds
     flow = min(max(flow, _LEAST_FLOW), approach.saturation_flow)
     return Yielding(tuple(sorted(protected + parts)), flow)
+
+
+def without_giving_way(scenario: Plan, approach: Approach) -> Approach:
+    """Return an approach that can be simulated alone, with a lower rate in place of its gaps."""
+    alone = replace(approach, yields_to=(), right_on_red=())
+    if not (yielding := yielding_of(scenario, approach)):
+        return alone
+    if approach.permitted_phase:
+        return replace(alone, permitted_saturation_flow=max(1.0, yielding.flow))
+    return replace(alone, saturation_flow=max(1.0, yielding.flow))
 
 
 def _streams(scenario: Plan, name: str) -> Iterator[_Stream]:

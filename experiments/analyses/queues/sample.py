@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import Approach, Scenario
+from stopline.core.gaps import without_giving_way
 from stopline.theory import LaneGroup, OutsideModel, ShockWaves
 
 _MOST_APPROACHES = 4
@@ -61,14 +62,15 @@ class QueueSample:
 def queue_samples(scenario: Scenario) -> list[QueueSample]:
     """Simulate the few most saturated approaches that have traffic, but not too much to draw.
 
-    An actuated signal is run as a fixed one with the scenario's splits.
+    An actuated signal is run as a fixed one with the scenario's splits, and each approach alone.
     """
     from stopline.sim import simulate
 
     by_load = sorted(scenario.approaches, key=scenario.degree_of_saturation, reverse=True)
     drawable = [each.name for each in by_load if _cycles(scenario, each)][:_MOST_APPROACHES]
     samples = []
-    for approach in (each for each in scenario.approaches if each.name in drawable):
+    for whole in (each for each in scenario.approaches if each.name in drawable):
+        approach = without_giving_way(scenario, whole)
         minutes = _cycles(scenario, approach) * scenario.cycle / 60
         run = replace(scenario.run, replications=1, warmup_minutes=0, minutes=minutes)
         alone = replace(scenario, approaches=(approach,), control="fixed", run=run)
