@@ -52,10 +52,12 @@ class Simulation(Result):
 class NetworkSimulation(NetworkResult, Simulation):
     """The result of `simulate` for a network: a `NetworkResult` that is also a `Simulation`.
 
-    `timed` is the network. The tables have a column `signal`, and `vehicle` identifies a vehicle
-    through the whole network. `details["gridlocks"]` lists the loops that locked.
+    `given` is the network that was run, and `timed` has its controllers' mean splits as fixed
+    plans. The tables have a column `signal`, and `vehicle` identifies a vehicle through the whole
+    network. `details["gridlocks"]` lists the loops that locked.
     """
 
+    given: Network = field(repr=False)
     timed: Network = field(repr=False)  # type: ignore[assignment]
     _tally: NetworkTally = field(compare=False, repr=False)  # type: ignore[assignment]
 
@@ -120,6 +122,7 @@ def network_result(
         warnings=warnings,
         details={"replications": replications, "gridlocks": loops, **engine.details},
         replications=replications,
+        given=streets.network,
         timed=found.timed,
         _tally=counts,
         **frames,

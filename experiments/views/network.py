@@ -31,7 +31,7 @@ _TRIP_METRICS = {"mean": "mean", "sd": "SD", "p95": "95th pct"}
 
 
 def network_report(result: Result) -> Report:
-    network: Network | None = getattr(result, "timed", None)  # only a simulation knows its network
+    network: Network | None = getattr(result, "given", None)  # only a simulation knows its network
     plot = drawing("delay_laws:plot_approaches", result)
     caption = (
         "The share of vehicles that wait no longer than a given delay, on the worst approaches."

@@ -62,6 +62,15 @@ def test_drawn_vehicles_move_forward_and_cross_only_the_drawn_greens(control):
         assert all(any(a - 4 <= time <= b + 5 for a, b in middle) for time, _ in crossings)
 
 
+def test_a_report_shows_the_controllers_that_ran_and_not_their_mean_splits():
+    timers = {"signal.*.phase.*.min_green": 5, "signal.*.phase.*.max_green": 30}
+    network = with_values(grid(2, 1), {"signal.*.control": "actuated", **timers})
+    report = report_of(stopline.simulate(with_values(network, {"run.replications": 2})))
+    assert {each.scenario.control for each in report.scenarios[0].signals} == {"actuated"}
+    greens = report.plot().axes[0].collections[-1].get_segments()
+    assert len({round(end - start, 1) for (start, _), (end, _) in greens}) > 2
+
+
 def test_vehicles_bound_for_a_bay_are_drawn_up_to_its_stop_line():
     network = load_network(CORRIDOR)
     sample = corridor_sample(network, main_corridor(network))
