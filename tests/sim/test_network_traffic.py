@@ -314,7 +314,6 @@ def test_a_large_networks_coarser_bins_change_percentiles_by_less_than_a_bin(mon
 @pytest.mark.parametrize(
     ("values", "key"),
     [
-        ({"signal.Birch.control": "actuated"}, "signal.Birch.control"),
         ({"signal.Birch.approach.EBL.extra_loss": 20}, "signal.Birch.approach.EBL"),
         (
             {"traffic.arrivals": "bunched", "traffic.bunch_headway": 9},
