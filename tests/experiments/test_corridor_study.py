@@ -6,7 +6,9 @@ from scipy import stats
 
 from stopline import predict, simulate, with_values
 from stopline.experiments import reproduce
-from stopline.experiments.studies.corridor import indices, platoons, upstream
+from stopline.experiments.batch.runner import Execution
+from stopline.experiments.studies.context import Context
+from stopline.experiments.studies.corridor import indices, optima, platoons, upstream
 from stopline.experiments.studies.timings.cases import SCENARIOS, case_three
 from stopline.sim.readings import blocking_by_group
 
@@ -50,6 +52,13 @@ def test_the_optima_are_those_of_the_papers_table_3(done):
     printed = [26.6, 26.6, 26.6, 186, 182.7, 186, 92.2, 104.3, 107.2]
     assert means.red_1.round(1).tolist() == printed
     assert done.report.findings[2].values["same"] == 3
+
+
+def test_equal_timings_are_known_as_such_even_without_intervals(monkeypatch):
+    monkeypatch.setattr(upstream, "OFFSETS", 1)
+    context = Context(execution=Execution(jobs=1), values={"run.replications": 1})
+    finding = next(optima.parts(context))
+    assert (finding.outcome, finding.values["same"]) == ("undecided", 3)
 
 
 def test_common_random_numbers_make_a_change_surer_than_either_timing(done):

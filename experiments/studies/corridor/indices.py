@@ -15,6 +15,7 @@ from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor import upstream
+from stopline.experiments.studies.corridor.runs import with_run
 from stopline.experiments.studies.timings.cases import SCENARIOS, case_three
 from stopline.theory import optimize, predict
 from stopline.theory.timing.section import Section
@@ -51,9 +52,10 @@ def parts(context: Context) -> Iterator[Part]:
         rows += found
         ranks += _correlations(case, pd.DataFrame(found), measured)
     table, correlations = pd.DataFrame(rows).round(5), pd.DataFrame(ranks).round(3)
+    replications = with_run(context, timings[0], _REPLICATIONS).run.replications
     context.settings["Ranking by spillback index"] = (
         f"The same networks, with {SPLITS} feasible splits of each of {CYCLES} cycles up to "
-        f"Webster's, and {measured.shape[-1]} groups of replications at each offset."
+        f"Webster's, and {replications} replications at each offset."
     )
     yield _finding(correlations)
     yield Picture(

@@ -84,7 +84,7 @@ def _rows(measured: Floats, least_delay: Floats, cycle: float) -> Iterator[dict[
             "spillback_share": full[chosen].mean(),
             **{"lost_green": mean, "low": max(low, 0.0), "high": high},
             **{"change": paired.value, "change_low": paired.low, "change_high": paired.high},
-            "verdict": paired.verdict,
+            "verdict": "same" if measured is least_delay else paired.verdict,
         }
 
 

@@ -113,7 +113,7 @@ def parts(context: Context) -> Iterator[Part]:
         "of the signal alone at all offsets. Time lost behind slower drivers is not part of that "
         "delay. corridor-platoons.csv has every offset, with intervals and the SD of delay.",
         table,
-        shown=spacings.round(1).assign(**spacings[_STREAM]).rename(columns=_heading),
+        shown=spacings.rename(columns=_heading),
         folded=True,
         grouped=2,
     )
