@@ -11,7 +11,7 @@ from stopline.sim.engine import Engine
 from stopline.sim.measure.network import warnings as network_warnings
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.summary import summarise_network
-from stopline.sim.measure.phases import measured_timing
+from stopline.sim.measure.phases import Green, PhaseTally, measured_timing, sampled_greens
 from stopline.sim.measure.summary import summarise
 from stopline.sim.measure.tally import Tally
 from stopline.sim.measure.warnings import about_replications, about_roads
@@ -60,6 +60,7 @@ class NetworkSimulation(NetworkResult, Simulation):
     given: Network = field(repr=False)
     timed: Network = field(repr=False)  # type: ignore[assignment]
     _tally: NetworkTally = field(compare=False, repr=False)  # type: ignore[assignment]
+    _phases: dict[str, PhaseTally] = field(default_factory=dict, compare=False, repr=False)
 
 
 def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> Simulation:
@@ -124,6 +125,18 @@ def network_result(
         replications=replications,
         given=streets.network,
         timed=found.timed,
+        _phases=found.phases,
         _tally=counts,
         **frames,
     )
+
+
+def greens_by_cycle(run: Simulation) -> dict[str, list[Green]]:
+    """Return the first measured greens of each signal that has a controller, by its name."""
+    if not isinstance(run, NetworkSimulation):
+        return {run.timed.name: sampled_greens(run.timed, run._tally.phases)} if run.phases else {}
+    return {
+        name: sampled_greens(run.timed.signal(name).scenario, counts)
+        for name, counts in run._phases.items()
+        if run.signals[name].phases
+    }

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from stopline.core import Approach, Notice, Phase, Scenario
 from stopline.core.text import some
@@ -10,10 +11,13 @@ _LEAST_GREEN_S = 0.1
 
 
 def at_mean_splits(
-    scenario: Scenario, measured: Mapping[str, float] | None
+    scenario: Scenario,
+    measured: Mapping[str, float] | None,
+    losses: Mapping[str, float] | None = None,
 ) -> tuple[Scenario, list[Notice]]:
     """Return an actuated signal with its measured mean splits, or else with each `mean_split`.
 
+    `losses` are the measured mean losses, which are shorter where a phase is often skipped.
     The warnings name the phases for which neither is known, and those that had to be lengthened.
     """
     if scenario.control == "fixed":
@@ -24,13 +28,16 @@ def at_mean_splits(
     phases, short, warnings = [], [], []
     for phase in scenario.phases:
         split = means.get(phase.name, phase.split)
-        # A phase that is mostly skipped can average less than it loses when it runs.
-        if split < phase.clearance or (split <= phase.loss and split != phase.split):
-            split = max(phase.clearance, phase.loss + _LEAST_GREEN_S)
-            short.append(phase.name)
         # The greatest green is fixed here, as its default would follow the new split.
         longest = max(_green_limits(scenario, phase)[1], _LEAST_GREEN_S)
-        phases.append(replace(phase, split=split, max_green=phase.max_green or longest))
+        times: dict[str, Any] = {"max_green": phase.max_green or longest}
+        if losses and losses[phase.name] != phase.loss:
+            times |= {"loss": losses[phase.name], "yellow": None, "all_red": None}
+        # A phase that is mostly skipped can average less than it loses when it runs.
+        elif split < phase.clearance or (split <= phase.loss and split != phase.split):
+            split = max(phase.clearance, phase.loss + _LEAST_GREEN_S)
+            short.append(phase.name)
+        phases.append(replace(phase, split=split, **times))
     if not measured and len(means) < len(phases):
         text = (
             "The scenario's splits stand in for actuated ones wherever a phase has no mean_split. "

@@ -17,15 +17,19 @@ class Described(NamedTuple):
     warnings: list[Notice]
 
     @classmethod
-    def of(cls, scenario: Scenario, mean_splits: Mapping[str, float] | None = None) -> "Described":
-        timed, warnings = at_mean_splits(scenario, mean_splits)
+    def of(
+        cls,
+        scenario: Scenario,
+        mean_splits: Mapping[str, float] | None = None,
+        losses: Mapping[str, float] | None = None,
+    ) -> "Described":
+        timed, warnings = at_mean_splits(scenario, mean_splits, losses)
         return cls(timed, [LaneGroup.of(timed, each) for each in timed.approaches], warnings)
 
     @classmethod
     def beside(cls, scenario: Scenario, run: Result) -> "Described":
-        described = cls.of(
-            scenario, run.details.get("splits")
-        )  # measured only under actuated control
+        # These are measured only under actuated control.
+        described = cls.of(scenario, run.details.get("splits"), run.details.get("losses"))
         minutes = scenario.measured_cycles * scenario.cycle / 60
         return described._replace(
             groups=[replace(group, minutes=minutes) for group in described.groups]

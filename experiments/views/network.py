@@ -19,6 +19,7 @@ from stopline.experiments.report import (
     Section,
     Table,
 )
+from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.result import result_files, result_title
 from stopline.experiments.views.tables import drawing, gridlock_text, note_blocks
 
@@ -49,6 +50,7 @@ def network_report(result: Result) -> Report:
         sections=[
             *pictures,
             Section("Metrics", Deferred(_summary, result)),
+            *phase_sections(result),
             Section("Every signal, route and approach", Deferred(_appendix, result), "appendix"),
             *notes,
         ],

@@ -9,6 +9,7 @@ from stopline.core.metrics import METRICS
 from stopline.core.text import MISSING, interval, number, share_text, some
 from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
+from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.tables import count, drawing
 
 
@@ -41,7 +42,10 @@ def result_report(result: Result) -> Report:
         headline=_headline(result),
         lead=Picture("", caption, plot),
         plot=plot,
-        sections=[Section("Metrics", [_metrics(result), *_details(result)])],
+        sections=[
+            Section("Metrics", [_metrics(result), *_details(result)]),
+            *phase_sections(result),
+        ],
         warnings=result.warnings,
         files=result_files(result),
     )

@@ -24,6 +24,7 @@ from stopline.experiments.report import (
 )
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
+from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.queue_pictures import queue_pictures
 from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
 from stopline.theory import predict
@@ -66,7 +67,13 @@ def validation_report(done: Validation) -> Report:
         from stopline.experiments.views.network_validation import for_network
 
         every = Section("Every verdict", Deferred(_verdicts, done), "appendix")
-        return for_network(report, done, given, delays, [every, notes])
+        return for_network(
+            report,
+            done,
+            given,
+            delays,
+            [*phase_sections(done.simulation, in_terminal=False), every, notes],
+        )
     # Several models are to fit one table in the terminal.
     links = list(_links(done))
     sections = [
@@ -74,6 +81,7 @@ def validation_report(done: Validation) -> Report:
         Section("Queues", Deferred(_queues, done), "detail"),
         Section("Verdicts", list(_verdicts(done))),
         Section("Finite links", links, "detail" if theories[1:] else "summary"),
+        *phase_sections(done.simulation, in_terminal=False),
         Section("The signal plan", Deferred(_plan, done, given), "appendix"),
         notes,
     ]

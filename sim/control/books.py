@@ -9,6 +9,12 @@ from stopline.sim.jit import inner, shared
 
 
 @inner
+def planned_start(signal: SignalState) -> float:
+    """Return when the signal's present cycle is planned to start."""
+    return signal.origin + signal.cycle * signal.period
+
+
+@inner
 def is_measured(signal: SignalState) -> bool:
     return signal.first_label <= signal.label < LATE
 
@@ -45,7 +51,8 @@ def end_green(controls: Controls, signal: SignalState, index: int, end: float) -
         controls.sums[index, phase.ending] += 1
         controls.sums[index, state.GREEN] += end - max(phase.start, signal.cycle_start)
     row = controls.log[controls.logged[0]]
-    row.phase, row.cycle, row.start, row.end = index, signal.cycle, phase.start, end
+    row.cycle_start = planned_start(signal) if signal.coordinated else signal.cycle_start
+    row.phase, row.start, row.end = index, phase.start, end
     row.split_end, row.ending, row.measured = phase.split_end, phase.ending, is_measured(signal)
     controls.logged[0] += 1
 
@@ -71,7 +78,7 @@ def next_cycle(controls: Controls, signal: SignalState, time: float) -> None:
             since = max(controls.phases[index].start, signal.cycle_start)
             controls.sums[index, state.GREEN] += max(0.0, time - since)
     signal.cycle, signal.cycle_start = signal.cycle + 1, time
-    due = signal.origin + signal.cycle * signal.period if signal.coordinated else time
+    due = planned_start(signal) if signal.coordinated else time
     due += SAME_S * signal.nema
     if due >= signal.end:
         signal.label = LATE

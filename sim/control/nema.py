@@ -46,7 +46,7 @@ def step(controls: Controls, signal: SignalState, phases: Phases) -> None:
                 _promise_first(phases, signal, called & phase.later, phase.split_end)
                 called &= ~signal.coming
             elif not opposed or (phase.ending != RUNNING and phase.later):
-                yields = timers.planned_start(signal) + signal.first_yield
+                yields = books.planned_start(signal) + signal.first_yield
                 if phase.coordinated and yields > now + SAME_S:  # no call would end it sooner
                     wake = min(wake, yields)
                 else:
@@ -80,7 +80,7 @@ def _calls(phases: Phases, signal: SignalState) -> tuple[int, float]:
         if (signal.green | signal.coming) & bit:
             continue
         passed = phase.barrier <= signal.barrier and not signal.ahead & bit
-        cycle = timers.planned_start(signal) + passed * signal.period
+        cycle = books.planned_start(signal) + passed * signal.period
         vehicle = phase.call if phase.call <= cycle + phase.last_call else math.inf
         walker = phase.pedestrian if phase.pedestrian <= cycle + phase.last_walk_call else math.inf
         if phase.recalled or min(vehicle, walker) <= now:
@@ -152,7 +152,7 @@ def _enter_barrier(
     # Once pedestrians have held it past its yield point, it waits for that of the next cycle.
     while wraps or (
         side & signal.coordinated
-        and start > timers.planned_start(signal) + signal.first_yield + SAME_S
+        and start > books.planned_start(signal) + signal.first_yield + SAME_S
     ):
         books.next_cycle(controls, signal, start)
         wraps = False
@@ -171,7 +171,7 @@ def _keep_cycles(controls: Controls, signal: SignalState, phases: Phases) -> flo
     """Start a cycle where the signal rests through one's end. Return when that may next be due."""
     now = signal.time + SAME_S
     if signal.coordinated:
-        due = timers.planned_start(signal) + signal.period + signal.last_return
+        due = books.planned_start(signal) + signal.period + signal.last_return
         if signal.green & signal.coordinated != signal.coordinated or signal.coming:
             return math.inf
         if due > now or _calls(phases, signal)[0]:

@@ -158,7 +158,7 @@ class Served(Protocol):
     """One green that has ended."""
 
     phase: int
-    cycle: int
+    cycle_start: float  # under coordination, as it is planned
     start: float
     end: float
     split_end: float

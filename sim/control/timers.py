@@ -2,7 +2,7 @@
 
 import math
 
-from stopline.sim.control.books import show_walk
+from stopline.sim.control.books import planned_start, show_walk
 from stopline.sim.control.state import (
     FORCE_OFF,
     GAP_OUT,
@@ -14,12 +14,6 @@ from stopline.sim.control.state import (
     SignalState,
 )
 from stopline.sim.jit import inner
-
-
-@inner
-def planned_start(signal: SignalState) -> float:
-    """Return when the signal's present cycle is planned to start."""
-    return signal.origin + signal.cycle * signal.period
 
 
 @inner

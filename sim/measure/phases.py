@@ -13,7 +13,7 @@ from stopline.sim.control.plan import phase_order
 from stopline.sim.control.state import ENDINGS, RUNNING, SERVED_GREEN
 from stopline.sim.measure.rows import TABLES
 
-SAMPLE_CYCLES = 60
+SAMPLE_CYCLES = 30
 _NO_GREEN_S = 1e-3
 """The effective green of a phase that was never served, since a plan needs one."""
 
@@ -57,6 +57,17 @@ class Timing(NamedTuple):
     details: dict[str, Any]
 
 
+class Green(NamedTuple):
+    """One displayed green. Its times are in s from the start of its cycle."""
+
+    phase: Phase
+    cycle: int
+    start: float
+    end: float
+    split_end: float
+    ended_by: str
+
+
 def phase_rows(replication: int, greens: Any) -> Any:
     """Return the rows of the table `phases`, given `Served` records."""
     greens = greens[greens["split_end"] > 0]
@@ -67,17 +78,34 @@ def phase_rows(replication: int, greens: Any) -> Any:
     return rows
 
 
-def measured_timing(scenario: Scenario, counts: PhaseTally) -> Timing:
+def sampled_greens(scenario: Scenario, counts: PhaseTally) -> list[Green]:
+    """List the greens of the first replication's first measured cycles."""
+    phases, starts = phase_order(scenario), np.unique(counts.sample["cycle_start"])[:SAMPLE_CYCLES]
+    cycles = {start: number for number, start in enumerate(starts.tolist())}
+    return [
+        Green(phases[at], cycles[zero], start - zero, end - zero, last - zero, ENDINGS[ending])
+        for at, zero, start, end, last, ending, _ in counts.sample.tolist()
+        if zero in cycles
+    ]
+
+
+def measured_timing(scenario: Scenario, counts: PhaseTally | None) -> Timing:
     """Return the timing that a controller gave a signal, or the signal's own if it had none."""
-    sums = counts.sums.sum(axis=0)
-    if not len(sums) or not sums[0, state.CYCLES]:
+    if counts is None or not counts.sums[:, :, state.CYCLES].any():
         return Timing(scenario, {})
+    sums = counts.sums.sum(axis=0)
     names = [phase.name for phase in phase_order(scenario)]
     totals = {phase.name: sums[names.index(phase.name)] for phase in scenario.phases}
     means = {name: (own / own[state.CYCLES]).tolist() for name, own in totals.items()}
     timed = _mean_plan(scenario, means)
     phases = {phase.name: _metrics(phase, means[phase.name]) for phase in scenario.phases}
-    return Timing(timed, {"splits": {p.name: p.split for p in timed.phases}, "phases": phases})
+    details: dict[str, Any] = {
+        "splits": {phase.name: phase.split for phase in timed.phases},
+        "phases": phases,
+    }
+    if scenario.control == "nema":
+        details["losses"] = {phase.name: phase.loss for phase in timed.phases}
+    return Timing(timed, details)
 
 
 def _metrics(phase: Phase, means: list[float]) -> dict[str, float | None]:

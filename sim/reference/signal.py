@@ -89,7 +89,8 @@ class ActuatedSignal:
     def _count(self, phase: Phase, cycle: int, start: float, end: float, *, at_most: bool) -> None:
         index, measured = self.scenario.phases.index(phase), cycle in self.measured[-1:]
         yellow, ending = end - phase.clearance, state.MAX_OUT if at_most else state.GAP_OUT
-        self.log.append((index, cycle, start, yellow, end, ending, measured))
+        cycle_start = self.log[-1][1] if index else start
+        self.log.append((index, cycle_start, start, yellow, end, ending, measured))
         if measured:
             self.sums[index, [state.CYCLES, state.SERVED, ending]] += 1
             self.sums[index, state.GREEN] += yellow - start

@@ -39,8 +39,8 @@ def simulate(
     from stopline.experiments.report.files import write_files
     from stopline.experiments.views import report_of
 
-    # A network's numbers are hard to take in without its pictures, so it gets its report too.
-    page = out if isinstance(scenario, Network) else None
+    # The numbers of a network or a dual ring are hard to take in without the report's pictures.
+    page = out if isinstance(scenario, Network) or scenario.control == "nema" else None
     claim(page, "simulate")
     if out is None and (trajectories or row_format != RowFormat.csv):
         output.note("warning: No vehicles or trajectories are written without --out DIR.")

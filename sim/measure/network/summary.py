@@ -17,7 +17,7 @@ from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.warnings import about_groups
-from stopline.sim.measure.phases import PhaseTally, Timing, measured_timing
+from stopline.sim.measure.phases import PhaseTally, measured_timing
 from stopline.sim.measure.summary import share_with_interval, summarise, total_stats
 from stopline.sim.measure.tally import Tally, replication_groups
 
@@ -34,6 +34,7 @@ class Summary(NamedTuple):
     routes: dict[str, Stats]
     network: Stats
     timed: Network  # with the mean splits of its controllers
+    phases: dict[str, PhaseTally]  # of the signals that have one
 
 
 def summarise_network(
@@ -48,7 +49,10 @@ def summarise_network(
     every: dict[str, Stats] = {}
     stuck = {streets.roads[group].name for each in counts.gridlocks for group in each.stuck}
     starved, scales = reached(stuck, network.moves), _period_scales(streets)
-    timings = _timings(network, counts)
+    phases = _phases_of_signals(network, counts)
+    timings = {
+        each.name: measured_timing(each.scenario, phases.get(each.name)) for each in network.signals
+    }
     for signal, groups in zip(network.signals, _groups_of_signals(network), strict=True):
         timed, of_phases = timings[signal.name]
         roads = streets.roads[groups.start : groups.stop]
@@ -84,26 +88,19 @@ def summarise_network(
         stats = _route_stats(counts, len(streets.roads) + 2 * number)
         routes[route.name] = _unless_locked(stats, not starved.isdisjoint(route.through))
     whole = _network_stats(counts, signals, replications)
-    if any(each.details for each in timings.values()):
+    if phases:
         retimed = (replace(each, scenario=timings[each.name].timed) for each in network.signals)
         network = replace(network, signals=tuple(retimed))
-    return Summary(every, signals, routes, _unless_locked(whole, bool(counts.gridlocks)), network)
+    whole = _unless_locked(whole, bool(counts.gridlocks))
+    return Summary(every, signals, routes, whole, network, phases)
 
 
-def phases_of_signals(network: Network, counts: NetworkTally) -> dict[str, PhaseTally]:
-    """Return the tally of each signal's phases. That of a fixed plan has none."""
+def _phases_of_signals(network: Network, counts: NetworkTally) -> dict[str, PhaseTally]:
     found, first = {}, 0
-    for signal in network.signals:
-        size = 0 if signal.scenario.control == "fixed" else len(signal.scenario.phases)
+    for signal in (each for each in network.signals if each.scenario.control != "fixed"):
+        size = len(signal.scenario.phases)
         found[signal.name], first = counts.phases.of(range(first, first + size)), first + size
     return found
-
-
-def _timings(network: Network, counts: NetworkTally) -> dict[str, Timing]:
-    if not counts.phases.sums.size:
-        return {signal.name: Timing(signal.scenario, {}) for signal in network.signals}
-    tallies = phases_of_signals(network, counts)
-    return {s.name: measured_timing(s.scenario, tallies[s.name]) for s in network.signals}
 
 
 def _green_of(scenario: Scenario, road: Road) -> float:
