@@ -85,6 +85,7 @@ nav:
   - Background:
       - Verdicts: background/verdicts.md
       - The simulator: background/simulator.md
+      - Signal controllers: background/controllers.md
       - Drivers who give way: background/giving-way.md
       - The shock-wave theory: background/theory.md
       - Errata of the paper: background/errata.md

@@ -27,8 +27,8 @@ RESULTS = {
     "phases.{rows} greens.{picture} report.html time-space.{picture} "
     "link-map.{picture} routes.{picture}",
     "validate": "validation.json validation.csv report.html distributions.{picture} "
-    "time-space.{picture} joining.{picture} ring-diagram.{picture} greens.{picture} errors.{picture} "
-    "link-map.{picture} routes.{picture}",
+    "time-space.{picture} joining.{picture} ring-diagram.{picture} errors.{picture} "
+    "greens.{picture} link-map.{picture} routes.{picture}",
     "validate_folder": "ranking.json ranking.csv checks.csv notes.csv warnings.csv report.html "
     "by-delay.{picture} by-error.{picture}",
     "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture}",

@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given
 
 from stopline.core import with_values
+from stopline.experiments import validate
 from stopline.sim import simulate
 from support.controllers import eight_phases, plans, scenario, two_phases
+from support.hcm import example
 from support.networks import GENERATED
 
 TICK = 1e-5
@@ -89,7 +91,7 @@ def test_the_time_of_a_skipped_phase_goes_to_the_next_or_to_the_coordinated_one(
 
 @pytest.mark.parametrize(("arrival", "start"), [(20, 50), (70, 75), (88, 150)])
 def test_a_call_waits_for_the_yield_point_and_after_its_window_for_the_next(arrival, start):
-    """Phase 4 is forced off at 95 s, so with 5 s of clearance and of green its window shuts at 85."""
+    """Phase 4 is forced off at 95 s. Its window shuts a clearance and a minimum green earlier."""
     case = eight_phases({}, {"approach.*.detector_length": 0}, coordinated=[2, 6])
     assert greens_of(with_arrivals(case, a4=[arrival]))["4"].start.tolist() == [start]
 
@@ -194,3 +196,28 @@ def test_a_protected_left_turn_is_called_only_by_drivers_who_have_to_wait():
     case = scenario(phases, [turn], {"phase.through.recall": "min"})
     assert greens_of(with_arrivals(case, L=[100, 200]))["left"].empty
     assert len(greens_of(with_arrivals(case, L=[100, 101, 102]))["left"]) == 1
+
+
+def test_the_phase_durations_of_the_hcms_example_are_within_a_median_of_3_s():
+    """The manual's durations are estimates too. docs/background/controllers.md compares them."""
+    values = {"run.warmup_minutes": 10}
+    for name, (clearance, walkers) in {
+        2: (14, 120),
+        6: (14, 120),
+        4: (16, 40),
+        8: (16, 40),
+    }.items():
+        # The manual has 51% of pedestrians press the button.
+        keys = {"walk": 5, "pedestrian_clearance": clearance, "pedestrians": 0.51 * walkers}
+        values |= {f"phase.{name}.{k}": each for k, each in (keys | {"dual_entry": True}).items()}
+    case = with_values(example(), values)
+    splits = simulate(case, jobs=1).details["splits"]
+    assert np.median([abs(splits[each.name] - each.mean_split) for each in case.phases]) < 3
+
+
+def test_a_formula_is_given_the_green_that_a_phase_really_had_however_often_it_is_skipped():
+    done = validate(eight_phases({1: 10, 2: 500, 4: 300, 6: 400}), jobs=1)
+    assert done.simulation.phases["1"]["skipped_share"] > 0.7
+    for name in "1246":
+        measured = done.simulation.approaches[name].degree_of_saturation
+        assert done.theory.approaches[name].degree_of_saturation == pytest.approx(measured)
