@@ -68,6 +68,8 @@ def _idle_in_plan(
         if not (each.yields_to or each.right_on_red):
             gives_no_way = "neither yields_to nor right_on_red is given"
             reasons |= dict.fromkeys(("critical_gap", "follow_up"), gives_no_way)
+        if each.left_share and not each.right_share:
+            reasons["right_on_red"] = "a left_share is given, but no right_share"
         for name, reason in reasons.items():
             if _is_set(scenario, key := f"approach.{each.name}.{name}", each, name):
                 yield key, reason

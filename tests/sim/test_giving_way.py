@@ -69,12 +69,12 @@ def test_a_permitted_lefts_capacity_on_an_endless_green_is_tanners(opposing):
 
 @pytest.mark.parametrize("control", CONTROLS)
 @pytest.mark.parametrize("lanes", [1, 2])
-def test_only_sneakers_cross_within_the_critical_gap(control, lanes):
+def test_no_left_crosses_within_the_critical_gap(control, lanes):
     scenario = facing(500 * lanes, 220, lanes, control=control, replications=5)
     result = simulate(scenario, rows=True, jobs=1)
     turns, ahead = exits(result.vehicles, "turn"), exits(result.vehicles, "ahead")
     gaps = gaps_taken(turns, ahead)
-    assert gaps.min() >= GAP - 1e-6  # these opposing greens end with the turn's own
+    assert gaps.min() >= GAP - 1e-6  # even sneakers, as the opposing green ends with theirs
     assert np.sum(gaps < 2 * GAP) > 30
     assert np.diff(turns).min() >= FOLLOW_UP - 1e-6
 
@@ -92,11 +92,13 @@ def test_two_sneakers_a_cycle_leave_against_traffic_that_has_no_gaps():
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2)], ids=["leading", "lagging"])
-def test_a_protected_phase_serves_its_green_at_the_saturation_flow(order):
+@pytest.mark.parametrize("control", CONTROLS)
+def test_a_protected_phase_serves_its_green_at_the_saturation_flow(order, control):
     own = {"phase": "lead", "permitted_phase": "main"}
     turn = {"name": "turn", "flow": STANDING_QUEUE, "yields_to": "ahead", **own}
     ahead = approach("ahead", flow=STANDING_QUEUE)
-    served = throughput(scenario_of(turn, ahead, phases=[LEADING[at] for at in order]))
+    side, phases = approach("side", "cross", flow=STANDING_QUEUE), [LEADING[at] for at in order]
+    served = throughput(scenario_of(turn, ahead, side, phases=phases, control=control))
     # Ten seconds of effective green serve five. Two leave as the opposing queue is stopped, and
     # the unbroken green between the two phases has time for at most two more.
     assert 5 + 2 < served * CYCLE / 3600 < 5 + 2 + 2
@@ -143,6 +145,25 @@ def test_a_right_turn_on_red_stops_takes_a_gap_and_lowers_delay(control, own):
     order = np.lexsort((own_rows["arrival"] + own_rows["delay"], own_rows["replication"]))
     speed = 60 / 3.6
     assert own_rows["delay"].to_numpy()[order][on_red].min() > speed / 2 * (1 / 2.5 + 1 / 3.0)
+
+
+def warnings_of(scenario):
+    return {each.code for each in simulate(scenario, jobs=1).warnings}
+
+
+def test_a_turn_is_over_capacity_only_if_its_gaps_really_are_too_few():
+    assert "over-capacity" in warnings_of(facing(600, 300))
+    assert "over-capacity" not in warnings_of(facing(600, 150))
+    # Its green alone would serve only 720 veh/h.
+    right = approach("turn", "cross", flow=800, right_on_red="ahead")
+    assert "over-capacity" not in warnings_of(scenario_of(right, approach("ahead", flow=100)))
+
+
+def test_right_on_red_is_said_to_be_unused_where_nobody_turns_right():
+    turn = approach("turn", "cross", flow=200, left_share=0.2, right_on_red="ahead")
+    warnings = simulate(scenario_of(turn, approach("ahead", flow=100)), jobs=1).warnings
+    subjects = [each.subject for each in warnings if each.code == "unused-setting"]
+    assert subjects == ["approach.turn.right_on_red"]
 
 
 def test_a_waiting_left_calls_its_phase_and_holds_it_to_the_maximum():

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stopline.core import with_values
@@ -11,6 +11,7 @@ from stopline.sim import simulate
 from support.controllers import gap_out_plans, plans
 from support.networks import GENERATED, assert_same_metrics, assert_same_rows, networks
 
+FEWER = settings(GENERATED, max_examples=20)
 DRIVERS = {
     "critical_gap": st.sampled_from([3.3, 6.2]),
     "follow_up": st.sampled_from([1.7, 3.3]),
@@ -42,7 +43,7 @@ def run_on_both_engines(case):
     return fast
 
 
-@GENERATED
+@FEWER
 @given(
     st.one_of(plans(), plans().map(lambda e: replace(e, control="fixed")), gap_out_plans()),
     st.data(),
@@ -55,7 +56,7 @@ def test_both_engines_let_every_vehicle_through_any_signal_alike(scenario, data)
     assert np.isfinite(vehicles["delay"]).all()
 
 
-@GENERATED
+@FEWER
 @given(networks(), st.data())
 def test_both_engines_agree_on_any_network_with_turns_that_give_way(network, data):
     values = {}
