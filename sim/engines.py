@@ -27,6 +27,7 @@ NETWORK_ENGINES = {
 _AS_NETWORKS = {
     "fast": "stopline.sim.network.engine:FastSignalEngine",
     "simpy": "stopline.sim.reference.network.engine:SimPySignalEngine",
+    "sumo": "stopline.sim.sumo.network.one_signal:SumoSignalEngine",
 }
 """Their classes for one signal that asks for what only their engines for networks can do."""
 

@@ -6,24 +6,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from stopline.core import InputError, Network
+from stopline.core import InputError, Network, Notice
 from stopline.sim.engine import Engine, Job
-from stopline.sim.inputs.road import GIVEN
+from stopline.sim.inputs.road import GIVEN, Road
+from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.rows import TABLES, RowSink
 from stopline.sim.measure.tally import Tally
-from stopline.sim.network_engine import LinesEngine, NetworkJob
+from stopline.sim.network_engine import NetworkEngine, NetworkJob
 
 _NAME = "signal"
 _TAKEN_OVER = (
     *("name", "supports", "conflicts", "cost", "default_replications", "max_vehicles"),
-    *("threads", "streams_rows"),
+    *("threads", "streams_rows", "own_drivers", "own_tables", "keeps_files"),
 )
 
 
 class OneSignalEngine(Engine):
     """It can do what the engine `of_networks` can, at the same cost."""
 
-    of_networks: ClassVar[type[LinesEngine]]
+    of_networks: ClassVar[type[NetworkEngine]]
 
     def __init_subclass__(cls) -> None:
         for name in _TAKEN_OVER:
@@ -37,8 +38,9 @@ class OneSignalEngine(Engine):
         with _own_keys():
             network = Network.of(job.scenario, _NAME)
             self.inner = self.of_networks(
-                NetworkJob(scenario=network, trajectories=job.trajectories)
+                NetworkJob(scenario=network, trajectories=job.trajectories, out=job.out)
             )
+        self.details = self.inner.details
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
         return self.inner.batches(groups)
@@ -49,9 +51,19 @@ class OneSignalEngine(Engine):
             counts = self.inner.run(groups, rows)
         if rows:
             rows.flush()
+        return self.alone(counts)
+
+    def alone(self, counts: NetworkTally) -> Tally:
+        """Return the network's tally as that of the signal."""
         alone = counts.of(range(len(self.job.roads)))
         alone.phases = counts.phases
         return alone
+
+    def warnings(self, parts: Sequence[Tally]) -> list[Notice]:
+        return self.inner.warnings(parts)
+
+    def usable_green(self, road: Road) -> float:
+        return self.inner.usable_green(self.inner.job.roads[self.job.roads.index(road)])
 
 
 class _Rows:

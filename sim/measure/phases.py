@@ -112,7 +112,11 @@ def _metrics(phase: Phase, means: list[float]) -> dict[str, float | None]:
     found: dict[str, float | None] = {
         "mean_green": max(0.0, means[state.GREEN]),
         "skipped_share": max(0.0, 1 - means[state.SERVED]),
-        **{f"{name}_share": means[at] for at, name in enumerate(ENDINGS) if at != RUNNING},
+        **{
+            f"{name}_share": None if np.isnan(means[at]) else means[at]
+            for at, name in enumerate(ENDINGS)
+            if at != RUNNING
+        },
     }
     if phase.pedestrians:
         crossed = means[state.PEDESTRIANS]
@@ -130,6 +134,8 @@ def _mean_plan(scenario: Scenario, means: dict[str, list[float]]) -> Scenario:
     for phase in scenario.phases:
         own = means[phase.name]
         ended = own[state.GAP_OUT] + own[state.MAX_OUT] + own[state.FORCE_OFF]
+        if np.isnan(ended):  # the engine does not tell how greens end
+            ended = own[state.SERVED]
         shown = own[state.GREEN] + ended * phase.clearance
         greens[phase.name] = max(
             _NO_GREEN_S * bool(phase.split > phase.loss), shown - ended * phase.loss

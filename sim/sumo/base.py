@@ -15,7 +15,9 @@ from stopline.sim.engine import COMMON_FEATURES, Engine, Job
 from stopline.sim.engines import engine_for, job_of
 from stopline.sim.inputs import streams
 from stopline.sim.inputs.road import Road
+from stopline.sim.measure.tally import Tally
 from stopline.sim.measure.warnings import by_approach
+from stopline.sim.one_signal import OneSignalEngine
 from stopline.sim.sumo import program, refusals
 from stopline.sim.sumo.calibration import TOLERANCE, Calibration
 
@@ -29,6 +31,11 @@ class Troubles:
     filled: Counter[int] = field(default_factory=Counter)  # its queue filled the street
     jams: Counter[int] = field(default_factory=Counter)  # it jammed under permanent green
     emergencies: int = 0
+
+
+@dataclass(eq=False)
+class TroubledTally(Tally):
+    troubles: Troubles = field(default_factory=Troubles)
 
 
 class CalibratedEngine(Engine):
@@ -56,7 +63,7 @@ class CalibratedEngine(Engine):
             self.fits = self.calibrated()
         except InputError as error:
             raise error.within(scenario.source) from None
-        named = {job.roads[index].name: fit for index, fit in self.fits.items()}
+        named = {self.name_of(index): fit for index, fit in self.fits.items()}
         self.details = {
             "sumo": {
                 "version": program.version(),
@@ -91,7 +98,8 @@ class CalibratedEngine(Engine):
         scenario : Scenario or Network
             SUMO's drivers and green lights are first calibrated to its capacity.
         folder : path
-            Where the files go. Open `signal.sumocfg` there, or for a network `network.sumocfg`.
+            Where the files go. Open `signal.sumocfg` there, or `network.sumocfg` for a network, a
+            controller or turns that give way.
 
         Examples
         --------
@@ -101,10 +109,20 @@ class CalibratedEngine(Engine):
         >>> save_files(scenario, "equal-greens-sumo")  # doctest: +SKIP
         """
         engine = engine_for(scenario, cls.name)(job_of(scenario))
+        if isinstance(engine, OneSignalEngine):
+            engine = engine.inner
         assert isinstance(engine, CalibratedEngine)
         if not engine.fits:
             raise scenario.error("no approach has traffic for SUMO. Give one a flow.")
         engine.write(make_folder(folder), 0)
+
+    def name_of(self, road: int) -> str:
+        """Return the name that results give a road."""
+        return self.job.roads[road].name
+
+    def is_controlled(self, road: int) -> bool:
+        """Return True if a controller, and not the calibration, ends this road's greens."""
+        return False
 
     def seed(self, replication: int) -> int:
         """Return the seed of SUMO's own random numbers."""
@@ -115,7 +133,8 @@ class CalibratedEngine(Engine):
         own, found = [part.troubles for part in parts], []
         for index, fit in self.fits.items():
             filled, jams = sum(p.filled[index] for p in own), sum(p.jams[index] for p in own)
-            found += [(self.job.roads[index].name, n) for n in _about_street(fit, filled, jams)]
+            notices = _about_street(fit, filled, jams, controlled=self.is_controlled(index))
+            found += [(self.name_of(index), notice) for notice in notices]
         warnings = by_approach(found)
         if stops := sum(part.emergencies for part in own):
             text = (
@@ -141,13 +160,18 @@ def _report(fit: Calibration) -> dict[str, Any]:
     }
 
 
-def _about_street(fit: Calibration, filled: int, jams: int) -> Iterator[Notice]:
+def _about_street(
+    fit: Calibration, filled: int, jams: int, *, controlled: bool
+) -> Iterator[Notice]:
+    cause = "No length of green that was tried came nearer."
+    if controlled:
+        cause = "Under a controller, SUMO's lost time follows from the clearance and not from loss."
     for green in fit.greens:
         if (miss := abs(green.discharge / green.wanted_discharge - 1)) > TOLERANCE:
             text = (
                 f"in SUMO the green at {green.start:g} s lets out {green.discharge:.2f} vehicles a "
                 f"lane, where its saturation flow and effective green give "
-                f"{green.wanted_discharge:.2f}. No length of green that was tried came nearer."
+                f"{green.wanted_discharge:.2f}. {cause}"
             )
             yield Notice(text, "sumo-discharge", size=miss)
     if filled:

@@ -71,8 +71,14 @@ def queue_length(road: Road) -> int:
     return 0 if road.always_green else min(_LONGEST_QUEUE, max(_SHORTEST_QUEUE, served))
 
 
-def calibrate(road: Road, sumo: Sumo, queue: int | None = None) -> Calibration:
-    """Calibrate a road, with test queues of `queue` cars if not of its own `queue_length`."""
+def calibrate(
+    road: Road, sumo: Sumo, queue: int | None = None, yellows: Sequence[float] | None = None
+) -> Calibration:
+    """Calibrate a road, with test queues of `queue` cars if not of its own `queue_length`.
+
+    Where a controller ends the greens, `yellows` has the planned end of each. Their discharge is
+    then only measured.
+    """
     drivers, windows = Drivers.of(road, sumo), road.windows
     usable = road.usable_greens.round(6).tolist()
     queue = queue_length(road) if queue is None else queue
@@ -93,10 +99,18 @@ def calibrate(road: Road, sumo: Sumo, queue: int | None = None) -> Calibration:
             continue  # start-up takes all of it
         red = round(float(start - windows["end"][index - 1]) % road.cycle, 6)
         longest = round(float(window["split_end"]) - start, 6)
-        shown, discharge = remembered(
-            f"green {drivers} {time_gap} {wanted} {red} {longest}",
-            partial(_find_green, drivers, time_gap, wanted, red, longest),
-        )
+        if yellows is None:
+            shown, discharge = remembered(
+                f"green {drivers} {time_gap} {wanted} {red} {longest}",
+                partial(_find_green, drivers, time_gap, wanted, red, longest),
+            )
+        else:
+            steps = max(1, round((yellows[index] - start) / sumo.step))
+            shown = round(steps * sumo.step, 6)
+            shown, discharge = remembered(
+                f"discharge {drivers} {time_gap} {shown} {wanted} {red}",
+                partial(_measure_green, drivers, time_gap, shown, wanted, red),
+            )
         most_shown.append(_most_steps(sumo.step, wanted, red, longest) * sumo.step)
         all_rest &= _rests(wanted, red)
         greens.append(
@@ -111,7 +125,7 @@ def calibrate(road: Road, sumo: Sumo, queue: int | None = None) -> Calibration:
         problem, key = "no vehicle gets through its green in SUMO.", f"approach.{road.name}"
         raise InputError(problem, "Lengthen its phase's split, or lower sumo.step.", key=key)
     fit = Calibration(drivers=drivers, time_gap=time_gap, headway=headway, greens=tuple(greens))
-    if all_rest:
+    if all_rest or yellows is not None:
         return fit
     question = f"cycles {fit} {road.cycle} {most_shown}"
     return _with_greens(fit, remembered(question, partial(_settle, fit, road.cycle, most_shown)))
@@ -171,6 +185,12 @@ def _find_green(
     stair = tried[long] - tried[short]
     share = round(_PATTERN_CYCLES * (wanted - tried[short]) / stair) / _PATTERN_CYCLES
     return [round((short + share) * step, 6), tried[short] + share * stair]
+
+
+def _measure_green(
+    drivers: Drivers, time_gap: float, shown: float, effective: float, red: float
+) -> list[float]:
+    return [shown, _discharge(drivers, time_gap, shown, effective, red)]
 
 
 def _discharge(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +11,11 @@ from stopline.sim.measure import tally
 from stopline.sim.measure.rows import RowSink
 from stopline.sim.measure.tally import Tally
 from stopline.sim.sumo import counting, inputs, program, refusals
-from stopline.sim.sumo.base import CalibratedEngine, Troubles
+from stopline.sim.sumo.base import CalibratedEngine, TroubledTally
 from stopline.sim.sumo.calibration import Calibration, calibrate
 from stopline.sim.sumo.demand import Demand, demand_of, longest_street
 from stopline.sim.sumo.outputs import Outcome, drive
 from stopline.sim.sumo.paths import trajectory_rows
-
-
-@dataclass(eq=False)
-class _Tally(Tally):
-    troubles: Troubles = field(default_factory=Troubles)
 
 
 class SumoEngine(CalibratedEngine):
@@ -47,7 +41,7 @@ class SumoEngine(CalibratedEngine):
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:
         roads = self.job.roads
-        counts = _Tally.empty(len(roads), len(groups))
+        counts = TroubledTally.empty(len(roads), len(groups))
         for group, replications in enumerate(groups):
             for replication in replications:
                 counts.sums[:, group, tally.SECONDS] += roads[0].end - roads[0].begin
@@ -77,7 +71,7 @@ class SumoEngine(CalibratedEngine):
         return demands, signal, green
 
     def _replicate(
-        self, replication: int, counts: _Tally, group: int, sink: RowSink | None
+        self, replication: int, counts: TroubledTally, group: int, sink: RowSink | None
     ) -> None:
         demands, signal, green = self._drive(replication)
         counts.troubles.emergencies += signal.incidents.emergencies

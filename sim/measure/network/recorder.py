@@ -95,6 +95,10 @@ class Recorder:
     def add_greens(self, controls: Any) -> None:
         """Take the greens that the controllers have logged, and empty their log."""
         greens, controls.logged[0] = controls.log[: controls.logged[0]], 0
+        self.add_served(greens)
+
+    def add_served(self, greens: Any) -> None:
+        """Take `Served` records, whose phases are numbered through all signals."""
         if self._replication == 0:
             self.tally.phases.add_sample(greens)
         if self._sink and len(greens):

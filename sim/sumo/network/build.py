@@ -1,15 +1,17 @@
 """Building SUMO's network file with netconvert, from plain descriptions of the roads and lights."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 from stopline.sim.sumo import inputs, program
 from stopline.sim.sumo.calibration import Calibration
 from stopline.sim.sumo.inputs import tag
+from stopline.sim.sumo.network.controllers import PROGRAMS, Controller
 from stopline.sim.sumo.network.layout import Layout
 
 _CONFIGURATION = "network.netccfg"
+_CLEAR_VIEW_M = 1000
 _PLAIN = {
     "node-files": "network.nod.xml",
     "edge-files": "network.edg.xml",
@@ -18,14 +20,17 @@ _PLAIN = {
 }
 
 
-def network_files(layout: Layout, fits: Mapping[str, Calibration], lead: float) -> dict[str, str]:
+def network_files(
+    layout: Layout, fits: Mapping[str, Calibration], lead: float, controllers: Sequence[Controller]
+) -> dict[str, str]:
     """Return the texts of the network file and of its sources, by file name.
 
     `fits` has the lane groups with traffic. SUMO's clock runs `lead` s ahead of the network's.
     """
     connections = (
-        tag("connection", from_=first, fromLane=before, to=second, toLane=after)
-        for first, before, second, after in layout.connections
+        # A driver who could not see far would slow down for a permitted green.
+        _connection(*each, visibility=_CLEAR_VIEW_M)
+        for each in layout.connections
     )
     options = {
         **_PLAIN,
@@ -35,27 +40,36 @@ def network_files(layout: Layout, fits: Mapping[str, Calibration], lead: float) 
         "xml-validation": "never",
         "precision": 6,
     }
+    worked = {road.name: each.id for each in controllers for road in each.roads}
+    fixed = {name: fit for name, fit in fits.items() if name not in worked}
     roots = (
-        tag("nodes", *_nodes(layout)),
+        tag("nodes", *_nodes(layout, worked)),
         tag("edges", *_edges(layout)),
         tag("connections", *connections),
-        tag("tlLogics", *_lights(layout, fits, lead)),
+        tag("tlLogics", *_lights(layout, fixed, lead), *_wiring(layout, controllers)),
     )
     sources = dict(zip(_PLAIN.values(), roots, strict=True))
+    if controllers:
+        yellow = max(fit.drivers.yellow for fit in fits.values())
+        programs = (part for each in controllers for part in each.elements(layout, lead, yellow))
+        sources[PROGRAMS] = tag("additional", *programs)
     with program.scratch() as folder:
         inputs.write_files(folder, sources | {_CONFIGURATION: inputs.settings(options)})
         program.convert(folder / _CONFIGURATION)
         return {path.name: path.read_text("utf-8") for path in folder.iterdir()}
 
 
-def _nodes(layout: Layout) -> Iterator[Element]:
+def _nodes(layout: Layout, worked: Mapping[str, str]) -> Iterator[Element]:
+    """Yield the nodes, given the controller of each lane group that has one."""
+    controlled = {layout.line(name): {"tl": each} for name, each in worked.items()}
     kinds = dict.fromkeys(layout.zippers, "zipper")
     kinds |= dict.fromkeys(map(layout.line, layout.network.groups), "traffic_light")
     for name, place in layout.places.items():
         x, y = round(place.real, 2), round(place.imag, 2)
         kind = kinds.get(name, "priority")
         # Keeping a zipper clear would line two drivers up side by side, each giving way for ever.
-        yield tag("node", id=name, x=x, y=y, type=kind, radius=0, keepClear="false")
+        own = controlled.get(name, {})
+        yield tag("node", id=name, x=x, y=y, type=kind, radius=0, keepClear="false", **own)
 
 
 def _edges(layout: Layout) -> Iterator[Element]:
@@ -82,3 +96,19 @@ def _lights(layout: Layout, fits: Mapping[str, Calibration], lead: float) -> Ite
         shift = lead % period
         shifted = [(start + shift, end + shift) for start, end in greens]
         yield inputs.lights(fit.drivers, period, shifted, connections[line], id=line, programID="0")
+
+
+def _wiring(layout: Layout, controllers: Sequence[Controller]) -> Iterator[Element]:
+    """Yield a stand-in for each controller's program, and then the light of each connection."""
+    lights: dict[str, tuple[str, int]] = {}
+    for each in controllers:
+        lights |= {layout.line(road.name): (each.id, at) for at, road in enumerate(each.roads)}
+        red = tag("phase", duration=1, state="r" * len(each.roads))
+        yield tag("tlLogic", red, id=each.id, programID="0", type="static")
+    for connection in layout.connections:
+        if light := lights.get(layout.edges[connection[0]].end):
+            yield _connection(*connection, tl=light[0], linkIndex=light[1])
+
+
+def _connection(first: str, before: int, second: str, after: int, **own: float | str) -> Element:
+    return tag("connection", from_=first, fromLane=before, to=second, toLane=after, **own)

@@ -19,6 +19,9 @@ from stopline.sim.sumo.paths import trajectory_rows
 from stopline.sim.sumo.program import SumoError
 from stopline.sim.sumo.street import BODY_SHARE
 
+Lights = tuple[Floats, Floats, Any]
+"""The start, end and cycle of each of a lane group's green lights."""
+
 
 def count_stops(legs: Legs, standing: Any, on_leg: Any, interval: float) -> None:
     """Fill in each leg's stops, given the states of standing vehicles and the leg of each."""
@@ -28,7 +31,13 @@ def count_stops(legs: Legs, standing: Any, on_leg: Any, interval: float) -> None
 
 
 def queues_of(
-    group: int, road: Road, fit: Calibration, rows: Any, times: Floats, reaches: Floats
+    group: int,
+    road: Road,
+    fit: Calibration,
+    greens: Lights,
+    rows: Any,
+    times: Floats,
+    reaches: Floats,
 ) -> Any:
     """Return a lane group's `Queue` records, given how far back a vehicle stood at each time."""
     queues = np.zeros(road.end_cycle - road.first_cycle, QUEUE)
@@ -38,8 +47,6 @@ def queues_of(
         measured = (cycles >= 0) & (cycles < len(queues))
         np.maximum.at(queues["reach"], cycles[measured], reaches[measured])
     else:
-        last = max(road.end, times.max(initial=0.0), rows["departure"].max(initial=0.0))
-        greens = counting.greens_until(road, fit, last)
         standing = np.column_stack([times, reaches])
         queues["reach"] = counting.reaches(road, fit.drivers, standing, *greens)
         overflows = counting.overflows(road, fit.drivers, rows, *greens)
@@ -49,13 +56,13 @@ def queues_of(
     return queues
 
 
-def blocked_green(road: Road, fit: Calibration, standing: Any) -> float:
+def blocked_green(road: Road, fit: Calibration, greens: Lights, standing: Any) -> float:
     """Return how long a lane's first vehicle stood in the measured greens, over all lanes, in s."""
     step, times = fit.drivers.sumo.step, standing["time"]
     first = (standing["position"] > -road.spacing) & (road.begin <= times) & (times < road.end)
     times = times[first]
     if fit.greens:
-        starts, ends, _ = counting.greens_until(road, fit, road.end)
+        starts, ends, _ = greens
         green = np.searchsorted(starts, times - 1.5 * step) - 1  # it needs a step to move off
         times = times[times <= ends[green]]
     return float(sampling(step) * len(times))

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from stopline.core import InputError
+from stopline.core import InputError, Notice
 from stopline.core.features import Feature
 from stopline.core.files import write_text
 from stopline.core.network.flows import reached
 from stopline.core.network.parts import Group, at_signal
+from stopline.core.notices import gather
 from stopline.sim.inputs.road import Road
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.recorder import Recorder
@@ -23,14 +24,23 @@ from stopline.sim.network_engine import NetworkEngine
 from stopline.sim.sumo import inputs, program, refusals
 from stopline.sim.sumo.base import CalibratedEngine, Troubles
 from stopline.sim.sumo.calibration import Calibration, calibrate, queue_length
+from stopline.sim.sumo.counting import greens_until
 from stopline.sim.sumo.demand import demand_of
 from stopline.sim.sumo.network import counting
 from stopline.sim.sumo.network.build import network_files
+from stopline.sim.sumo.network.controllers import (
+    PROGRAMS,
+    controllers_of,
+    longest_cycle,
+    planned_yellows,
+)
 from stopline.sim.sumo.network.crossings import Legs
 from stopline.sim.sumo.network.fleet import Fleet
+from stopline.sim.sumo.network.greens import Greens, record_greens
 from stopline.sim.sumo.network.layout import Ends, Layout, hosts_of
 from stopline.sim.sumo.network.outputs import Traffic, drive, sampling
 from stopline.sim.sumo.network.refusals import check_network
+from stopline.sim.sumo.network.rings import controller_warnings
 from stopline.sim.sumo.network.trips import Trip, trips_of
 from stopline.sim.sumo.street import BODY_SHARE, Drivers
 
@@ -47,10 +57,11 @@ class _Tally(NetworkTally):
 
 
 class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
-    supports = CalibratedEngine.supports | {Feature.NETWORK, Feature.BAYS}
+    supports = CalibratedEngine.supports | {Feature.NETWORK, Feature.BAYS, Feature.NEMA}
 
     def calibrated(self) -> dict[int, Calibration]:
         network, roads = self.job.scenario, self.job.roads
+        self.controllers = controllers_of(self.job.streets)
         entering = {
             roads[index].name
             for index, origin in self.job.streets.origins.items()
@@ -74,23 +85,27 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         ends = dict.fromkeys(roads, _UNUSED) | {name: self._ends(name, fits[name]) for name in fits}
         self.layout = layout = Layout(self.job.scenario, ends)
         self.fleet = Fleet(layout, roads, fits)
-        self.shared_files = network_files(layout, fits, self.fleet.lead)
+        self.shared_files = network_files(layout, fits, self.fleet.lead, self.controllers)
         slowest = min(fit.drivers.least_speed for fit in fits.values())
         longest = max(
             max(layout.edges[layout.way_in[name][0]].to_line, ends[name].exit) for name in fits
         )
         # Any vehicle that can move at all passes a detector within this time.
-        self.patience = 3 * max(road.cycle for road in roads.values()) + 2 * longest / slowest
+        self.patience = (
+            3 * max(map(longest_cycle, self.job.scenario.signals)) + 2 * longest / slowest
+        )
         self.last_entry = max(road.horizon for road in roads.values())
 
     def write(self, folder: Path, replication: int) -> tuple[list[Trip], Any]:
         trips = trips_of(self.job.streets, replication)
         cars = self.fleet.cars(trips)
-        own = {
+        own: dict[str, float | str] = {
             "time-to-teleport": -1,  # nobody jumps out of a queue, so a gridlock needs an end
             "emergencydecel.warning-threshold": 0.15,  # of the way to the hardest: about 10 m/s²
             "end": math.ceil(self.fleet.lead + 2 * self.last_entry),
         }
+        if self.controllers:
+            own["additional-files"] = f"{inputs.DETECTORS},{PROGRAMS}"
         options = inputs.configuration(self.job.scenario.sumo, self.seed(replication), own)
         inputs.write_files(folder, self.fleet.files(trips, cars) | {CONFIGURATION: options})
         for name, text in self.shared_files.items():
@@ -98,13 +113,26 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         return trips, cars
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> NetworkTally:  # type: ignore[override]
-        recorder, troubles = Recorder(self.job.streets, groups), Troubles()
+        recorder, troubles = Recorder(self.job.streets, groups, sink=sink), Troubles()
         for replication in range(groups[0].start, groups[-1].stop):
             blocked = np.zeros(len(self.job.roads))
+            greens = []
             if self.fits:
-                self._replicate(replication, recorder, troubles, blocked, sink)
-            recorder.end_replication(blocked)
+                greens = self._replicate(replication, recorder, troubles, blocked, sink)
+            recorder.end_replication(blocked, record_greens(recorder, greens))
         return _Tally(**vars(recorder.tally), troubles=troubles)
+
+    def is_controlled(self, road: int) -> bool:
+        return any(self.job.roads[road] in each.roads for each in self.controllers)
+
+    def warnings(self, parts: Sequence[Any]) -> list[Notice]:
+        signals = (each.signal for each in self.controllers)
+        found = [(each.name, n) for each in signals for n in controller_warnings(each.scenario)]
+        return super().warnings(parts) + self.about_signals(found)
+
+    def about_signals(self, found: Sequence[tuple[str, Notice]]) -> list[Notice]:
+        """Name each warning's signal, and group those that are alike."""
+        return gather(((name, each.reworded(each, scope=name)) for name, each in found), "Signal")
 
     def _ends(self, name: str, fit: Calibration) -> Ends:
         """Size a lane group's entry for its own queue, with more room in case it is blocked."""
@@ -144,11 +172,16 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         troubles: Troubles,
         blocked: Any,
         sink: RowSink | None,
-    ) -> None:
+    ) -> list[Greens]:
+        """Count a replication's traffic, and return the greens of its controllers."""
         streets = self.job.streets
         trips, cars, awaited, traffic = self._drive(replication)
+        greens = [
+            Greens.of(each, traffic.logs[each.id], traffic.until) for each in self.controllers
+        ]
         if not trips:
-            return
+            return greens
+        shown = {road.name: each for each in greens for road in each.controller.roads}
         troubles.emergencies += traffic.incidents.emergencies
         legs = Legs.of(streets, self.fleet, trips, cars, traffic.passages)
         standing = traffic.standing
@@ -165,8 +198,13 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         for index, fit in self.fits.items():
             road, own = streets.roads[index], groups == index
             served, times = rows[rows["approach"] == index], standing["time"][own]
-            recorder.add_queues(counting.queues_of(index, road, fit, served, times, reaches[own]))
-            blocked[index] = counting.blocked_green(road, fit, standing[own])
+            lights = greens_until(road, fit, traffic.until)
+            if actual := shown.get(road.name):
+                road = replace(road, end_cycle=road.first_cycle + len(actual.measured))
+                lights = actual.of_road(road)
+            queues = counting.queues_of(index, road, fit, lights, served, times, reaches[own])
+            recorder.add_queues(queues)
+            blocked[index] = counting.blocked_green(road, fit, lights, standing[own])
             if index in streets.origins:
                 street = self.layout.edges[self.layout.first_edges(road.name)[0]]
                 full = street.to_line - fit.drivers.run_up
@@ -176,6 +214,7 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
             counting.report_gridlock(recorder, legs, awaited, hosts)
         if sink:
             counting.send_rows(sink, replication, legs, traffic.paths)
+        return greens
 
 
 def _calibrated(group: Group, queues: Mapping[Drivers, int]) -> Calibration:
@@ -184,7 +223,8 @@ def _calibrated(group: Group, queues: Mapping[Drivers, int]) -> Calibration:
     road = Road.of(scenario, group.approach)
     queue = 0 if road.always_green else queues[Drivers.of(road, scenario.sumo)]
     try:
-        fit = calibrate(road, scenario.sumo, queue)
+        yellows = planned_yellows(scenario, road) if scenario.control == "nema" else None
+        fit = calibrate(road, scenario.sumo, queue, yellows)
     except InputError as error:
         raise at_signal(error, group.signal.name) from None
     offset = group.signal.offset % scenario.cycle

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stopline.sim.sumo import inputs, program
+from stopline.sim.sumo.network.greens import Log, read_logs
 from stopline.sim.sumo.network.layout import Layout
 from stopline.sim.sumo.outputs import Incidents, read
 
@@ -33,6 +34,8 @@ class Traffic:
     paths: Any | None  # all states at every step, if they are wanted
     incidents: Incidents
     locked: bool
+    logs: dict[str, Log]  # of the controllers
+    until: float  # when the run ended
 
 
 def sampling(step: float) -> float:
@@ -71,7 +74,10 @@ def drive(
             sampled = np.rint(1000 * (lead + states["time"])) % round(1000 * sampling(step)) == 0
             standing = states[sampled & (states["speed"] < _STANDING)]
             incidents = Incidents.of(configuration)
-            return Traffic(passages, standing, states if paths else None, incidents, left)
+            logs = read_logs(configuration, lead, step)
+            return Traffic(
+                passages, standing, states if paths else None, incidents, left, logs, until
+            )
         until = max(2 * until, last_entry + 2 * patience)
 
 
