@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from stopline.core.distribution import Floats
+from stopline.core.network.parts import Signal
 from stopline.sim.control import state
 from stopline.sim.control.plan import phase_order
 from stopline.sim.inputs.road import Road
@@ -45,17 +46,21 @@ class Greens:
         served["start"], served["phase"], served["end"] = zip(*shown, strict=True)
         served["split_end"] = served["end"] + [phases[at].clearance for at in served["phase"]]
         if signal.scenario.coordinated:
-            # No green but a coordinated one lasts over the end of the coordinated phases.
-            ends = (signal.scenario.spans[name].end for name in signal.scenario.coordinated)
-            first = signal.offset + max(ends)
-            first = first % road.cycle - road.cycle * math.ceil(1 - log[0][0] / road.cycle)
-            starts = np.arange(first, until, road.cycle) - signal.scenario.sumo.step
+            starts = _coordinated_cycles(signal, log[0][0], until)
+            # Each green belongs to the planned cycle whose force-off is the next to come.
+            spans = np.array([signal.scenario.spans[phase.name].end for phase in phases])
+            late = (
+                served["end"] - signal.offset - spans[served["phase"]] - signal.scenario.sumo.step
+            )
+            served["cycle_start"] = signal.offset + road.cycle * np.ceil(late / road.cycle)
         else:
             starts = _free_cycles(controller, served)
-        served["cycle"] = np.searchsorted(starts, served["start"], side="right") - 1
+            served["cycle_start"] = starts[np.searchsorted(starts, served["start"], "right") - 1]
         begin, end = np.searchsorted(starts, [road.begin, road.end]).tolist()
         measured = range(min(begin, end - 1), end)  # one cycle may outlast the whole period
-        served["measured"] = np.isin(served["cycle"], measured)
+        served["measured"] = np.isin(
+            np.searchsorted(starts, served["start"], "right") - 1, measured
+        )
         return cls(controller, log, until, served, starts, measured)
 
     def sums(self) -> Floats:
@@ -93,7 +98,9 @@ def record_greens(recorder: Recorder, greens: Sequence[Greens]) -> Floats | floa
     for each in greens:
         ended = each.served[(each.served["end"] > 0) & (each.served["end"] < each.until)]
         ended["phase"] += first
-        recorder.add_served(ended[ended["cycle"] < each.measured.stop])
+        recorder.add_served(
+            ended[ended["measured"] | (ended["start"] < each.controller.roads[0].end)]
+        )
         first += len(each.controller.signal.scenario.phases)
     return np.concatenate([each.sums() for each in greens]) if greens else 0.0
 
@@ -118,6 +125,14 @@ def _lit(log: Log, light: int, until: float) -> list[tuple[float, float]]:
     green = [False, *(lights[light] in "Gg" for _, lights in log), False]
     changes = times[np.flatnonzero(np.diff(green))].tolist()
     return list(zip(changes[::2], changes[1::2], strict=True))
+
+
+def _coordinated_cycles(signal: Signal, since: float, until: float) -> Floats:
+    """Return the planned ends of the coordinated phases, over which no other green lasts."""
+    scenario, cycle = signal.scenario, signal.scenario.cycle
+    end = signal.offset + max(scenario.spans[name].end for name in scenario.coordinated)
+    first = end % cycle - cycle * math.ceil(1 - since / cycle)
+    return np.arange(first, until, cycle) - scenario.sumo.step
 
 
 def _free_cycles(controller: Controller, served: Any) -> Floats:
