@@ -86,6 +86,14 @@ def plain(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
+def spliced(function: Function) -> Function:
+    """Compile large `inner` code that has one caller as a part of that caller.
+
+    Otherwise numba optimises it by itself, and then again with each function above it.
+    """
+    return _internal(function, inline="always")
+
+
 def _internal(function: Function, **options: Any) -> Function:
     options |= {"_nrt": False, "error_model": "numpy"}
     jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)

@@ -66,7 +66,7 @@ class NetworkSimulation(NetworkResult, Simulation):
 def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> Simulation:
     """Return the result of one signal, given its batches' tallies and its tables of rows."""
     job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
-    timed, of_phases = measured_timing(job.scenario, counts.phases)
+    timed, of_phases = timing = measured_timing(job.scenario, counts.phases)
     details = {"replications": replications, **engine.details, **of_phases}
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
     actuated = job.actuated or job.greens is not None
@@ -85,7 +85,7 @@ def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]
     return Simulation(
         kind="simulation",
         source=engine.name,
-        cycle=timed.cycle,
+        cycle=timing.cycle,
         approaches=approaches,
         intersection=intersection,
         warnings=(*warnings, *about_replications(replications)),

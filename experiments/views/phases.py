@@ -39,7 +39,7 @@ def phase_sections(result: Result, *, in_terminal: bool = True) -> list[Section]
         note += f" These are the first {_MOST_ROWS_IN_PAGE} phases; the JSON result has all."
     caption, grouped = "How long each phase's greens were, and how they ended", "" not in signals
     table = Table("", caption, rows[:_MOST_ROWS_IN_PAGE], None, long, int(grouped), note)
-    blocks = [table, Section("", Deferred(_picture, result), "detail")]
+    blocks: list[Block] = [table, Section("", Deferred(_picture, result), "detail")]
     return [Section("Phases", blocks, "summary" if in_terminal and not long else "detail")]
 
 
@@ -67,4 +67,5 @@ def _picture(result: Result) -> Iterator[Block]:
         caption += f" This is signal '{name}', the controller with the longest mean delay."
     if any(green.start < -1e-6 for green in found[name]):
         caption += " A green that starts before 0 has taken time that earlier phases left."
+        caption += " A cycle in which no green ended has no row."
     yield Picture("greens", caption, drawing("greens:plot_greens", found[name]))

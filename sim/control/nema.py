@@ -18,12 +18,12 @@ from stopline.sim.control.state import (
     PhaseState,
     SignalState,
 )
-from stopline.sim.jit import Records, inner, shared
+from stopline.sim.jit import Records, inner, shared, spliced
 
 Phases = Records[PhaseState]
 
 
-@inner
+@spliced
 def step(controls: Controls, signal: SignalState, phases: Phases) -> None:
     """Take one step. `phases` are the signal's own rows of `controls.phases`."""
     now = signal.time
@@ -98,7 +98,7 @@ def _promise_first(phases: Phases, signal: SignalState, among: int, start: float
     books.promise(signal, phases[number], 1 << number, start)
 
 
-@inner
+@spliced
 def _cross_when_ready(
     controls: Controls, signal: SignalState, phases: Phases, called: int
 ) -> float:

@@ -71,16 +71,16 @@ class Plans:
                     whose = {"group": group, "signal": len(signals)}
                     displays.append(plan.display(road, row["lead"]) | whose)
             signals.append({**row, "end_phase": len(phases), "end_display": len(displays)})
-        arrays = map(_records, (signals, phases, displays), (SIGNAL, PHASE, DISPLAY))
-        counts: Any = np.zeros((len(phases), state.FIELDS)), np.empty(0, SERVED_GREEN)
-        empty = Controls(*arrays, *counts, np.zeros(1, np.int64))
+        arrays: list[Any] = [*map(_records, (signals, phases, displays), (SIGNAL, PHASE, DISPLAY))]
+        arrays += [np.zeros((len(phases), state.FIELDS)), np.empty(0, SERVED_GREEN)]
+        empty = Controls._make([*arrays, np.zeros(1, np.int64)])
         planned = [road.end_cycle for road in streets.roads]
         return cls(empty, display_of, signal_of, np.where(display_of == NONE, planned, state.LATE))
 
     def new_controls(self) -> Any:
         """Return arrays for one worker, with room to log some greens."""
         own = Controls(*(each.copy() for each in self.empty))
-        return own._replace(log=np.empty(_LOG_ROWS, SERVED_GREEN))  # type: ignore[arg-type]
+        return own._replace(log=np.empty(_LOG_ROWS, SERVED_GREEN))
 
     def reset(self, controls: Any) -> None:
         """Make a worker's arrays ready for another replication."""

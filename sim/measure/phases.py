@@ -56,6 +56,11 @@ class Timing(NamedTuple):
     timed: Scenario
     details: dict[str, Any]
 
+    @property
+    def cycle(self) -> float:
+        """The mean cycle in s, without the rounding errors of adding up scaled splits."""
+        return round(self.timed.cycle, 9) if "losses" in self.details else self.timed.cycle
+
 
 class Green(NamedTuple):
     """One displayed green. Its times are in s from the start of its cycle."""

@@ -8,7 +8,7 @@ from stopline.sim.inputs.draws import low_share, random_lane, table_row
 from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.road import HEADWAYS
 from stopline.sim.inputs.streams import word
-from stopline.sim.jit import inner
+from stopline.sim.jit import inner, spliced
 from stopline.sim.network.offers import offer
 from stopline.sim.network.seating import arrival_time
 from stopline.sim.network.state import LineState, Vehicle, World
@@ -42,7 +42,7 @@ def read_call(world: World, signal: SignalState, display: Display) -> float:
     return call
 
 
-@inner
+@spliced
 def read_gap(world: World, display: Display, now: float) -> float:
     """Return when the last vehicle that has reached the detectors by `now` leaves them."""
     way, clear, waiting, queued = world.ways[display.group], -math.inf, False, False

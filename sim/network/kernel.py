@@ -8,7 +8,7 @@ from stopline.sim.inputs.draws import table_row
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP
 from stopline.sim.inputs.order import NEVER, tick_of
 from stopline.sim.inputs.streams import word
-from stopline.sim.jit import hot, inner
+from stopline.sim.jit import hot, inner, spliced
 from stopline.sim.measure.network.records import OVERFLOW, SPILLBACK
 from stopline.sim.network.greens import hold_until
 from stopline.sim.network.room import ahead_of_next, enter, find_room
@@ -89,7 +89,7 @@ def _nearly_full(world: World, cursor: Cursor) -> bool:
     )
 
 
-@inner
+@spliced
 def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index: int) -> int:
     """Let the head cross, or hold it. Return the line that it entered, if any.
 

@@ -11,7 +11,7 @@ from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK
 from stopline.sim.inputs.order import NEVER, tick_of
 from stopline.sim.inputs.road import GIVEN, HEADWAYS, SPACINGS, UNIFORM, Parameters
 from stopline.sim.inputs.streams import minus_log, uniform, word
-from stopline.sim.jit import Records, inner, shared
+from stopline.sim.jit import Records, inner, shared, spliced
 from stopline.sim.network.greens import next_green
 from stopline.sim.network.offers import offer
 from stopline.sim.network.room import append
@@ -42,7 +42,7 @@ def set_event(events: Any, cursor: Cursor, index: int, time: float) -> None:
         events[node] = key
 
 
-@inner
+@spliced
 def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
     """Seat the line's vehicles in turn, until one has to wait for a lane.
 

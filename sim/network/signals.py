@@ -5,7 +5,7 @@ import math
 from stopline.sim.control import detectors, machine
 from stopline.sim.control.state import Display
 from stopline.sim.inputs.lines import NONE
-from stopline.sim.jit import inner
+from stopline.sim.jit import inner, spliced
 from stopline.sim.network.detectors import read_call, read_gap
 from stopline.sim.network.greens import next_green, take_display
 from stopline.sim.network.seating import schedule, set_event
@@ -20,7 +20,7 @@ def start_controllers(world: World, cursor: Cursor) -> None:
         set_event(world.events, cursor, len(world.lanes) + number, 0.0)
 
 
-@inner
+@spliced
 def run_controller(world: World, cursor: Cursor, number: int) -> bool:
     """Take a controller's steps that are due. Return False if its log must first be emptied."""
     controls, signal = world.controls, world.controls.signals[number]
@@ -45,7 +45,7 @@ def run_controller(world: World, cursor: Cursor, number: int) -> bool:
     return True
 
 
-@inner
+@spliced
 def _show(world: World, cursor: Cursor, display: Display, line: LineState) -> None:
     """Tell a line's lanes of a green that has begun or changed, and wake those who wait on it."""
     road, way, woken = world.roads[line.group], world.ways[line.group], line.first == NONE

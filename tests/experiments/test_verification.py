@@ -72,7 +72,7 @@ def test_rivals_keep_to_the_given_cycle_and_the_same_timing_is_called_the_same()
 def test_an_actuated_signal_is_paired_with_fixed_timings():
     found = verified({"control": "actuated", "run.replications": 2, "run.minutes": 4}, cycle=60)
     engines = {trial.timing: trial.simulation.source for trial in found.trials}
-    assert (engines["present"], engines["recommended"]) == ("simpy", "fast")
+    assert (engines["present"], engines["recommended"]) == ("fast", "fast")
 
 
 def test_what_cannot_run_is_left_out_with_a_reason(tmp_path):

@@ -78,7 +78,7 @@ def summarise_network(
         signals[signal.name] = Result(
             kind="simulation",
             source=source,
-            cycle=timed.cycle,
+            cycle=timings[signal.name].cycle,
             approaches={name.removeprefix(f"{signal.name}."): found[name] for name in found},
             intersection=_unless_locked(whole, not starved.isdisjoint(found)),
             warnings=tuple(about_groups(streets, groups, found, counts.sums)),
