@@ -8,13 +8,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stopline.core import Approach, Link, Network, Phase, Scenario, Signal, with_values
+from stopline.core import (
+    Approach,
+    Link,
+    Network,
+    Phase,
+    Scenario,
+    Signal,
+    load_scenario,
+    with_values,
+)
 from stopline.experiments import sweep, validate
 from stopline.sim import simulate
 from stopline.theory import LaneGroup, predict
 from stopline.theory.models.polygon import QueuePolygon
 from stopline.theory.models.registry import MODELS
-from support import one_approach
+from support import ROOT, one_approach
 
 
 def signal(flow=600, green=40, values=None, **keys):
@@ -166,6 +175,19 @@ def test_beside_a_simulation_an_actuated_signal_keeps_its_own_maximum_greens():
     assert done.theory.approaches == expected.approaches
     (point,) = sweep(scenario, {"run.seed": [1]}, "hcm", jobs=1).points
     assert point.check("mean_delay").theory == expected.intersection.mean_delay
+
+
+def test_beside_a_simulation_a_phase_that_is_often_skipped_keeps_the_green_that_it_had():
+    light = {"control": "nema", "approach.WBL.flow": 30, "run.replications": 3}
+    scenario, told = load_scenario(ROOT / "examples" / "dual-ring.toml", light), {}
+    run = validate(scenario, lambda group: told.update({group.name: group}), jobs=1).simulation
+    assert run.details["phases"]["1"]["skipped_share"] > 0.3
+    # Its loss is its yellow and all-red, so its effective green is its displayed green.
+    assert told["WBL"].green == pytest.approx(run.details["phases"]["1"]["mean_green"])
+    assert told["WBL"].cycle == pytest.approx(run.cycle)
+    for name, group in told.items():
+        measured = run.approaches[name].degree_of_saturation
+        assert group.degree_of_saturation == pytest.approx(measured)
 
 
 def test_a_formula_hears_the_period_that_is_run_beside_a_simulation_and_run_minutes_alone():
