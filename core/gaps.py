@@ -18,6 +18,7 @@ _IDEAL_FLOW = 1900.0  # veh/h in a through lane
 _LEFT_TURN_CARS = 1.05  # the through cars that a protected left turn is worth
 _START_UP_S = 2.0
 _LEAST_FLOW = 1e-3  # veh/h, so that a capacity is never zero
+_LEAST_STATED_FLOW = 1.0  # veh/h: the least saturation flow that a scenario may have
 
 
 class Discharge(NamedTuple):
@@ -101,13 +102,26 @@ def yielding_of(scenario: Plan, approach: Approach) -> Yielding | None:
 
 
 def without_giving_way(scenario: Plan, approach: Approach) -> Approach:
-    """Return an approach that can be simulated alone, with a lower rate in place of its gaps."""
+    """Return the approach with no turns on red, and an even flow in place of its gaps.
+
+    That flow leaves its estimated capacity as it was.
+    """
     alone = replace(approach, yields_to=(), right_on_red=())
     if not (yielding := yielding_of(scenario, approach)):
         return alone
-    if approach.permitted_phase:
-        return replace(alone, permitted_saturation_flow=max(1.0, yielding.flow))
-    return replace(alone, saturation_flow=max(1.0, yielding.flow))
+    if not approach.permitted_phase:
+        return replace(alone, saturation_flow=max(_LEAST_STATED_FLOW, yielding.flow))
+
+    def served(each: Approach, flow: float | None = None) -> float:
+        greens = green_windows(each, scenario.spans, scenario.cycle, flow)
+        return sum(green.duration * green.saturation_flow for green in greens)
+
+    # A stated flow lets a protected turn's clearance run at the full rate, which the estimate does
+    # not. The permitted rate makes up for that, and the capacity is a straight line in that rate.
+    low, high = _LEAST_STATED_FLOW, approach.saturation_flow
+    least, most = served(replace(alone, permitted_saturation_flow=low)), served(alone)
+    share = (served(approach, yielding.flow) - least) / (most - least) if most > least else 1.0
+    return replace(alone, permitted_saturation_flow=min(high, low + max(0, share) * (high - low)))
 
 
 def _streams(scenario: Plan, name: str) -> Iterator[_Stream]:
