@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from stopline.core.metrics import METRICS
+from stopline.core.scenario import INTERSECTION
 from stopline.core.text import MISSING, listing, near_zero
 from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
 from stopline.experiments.analyses.relaxation.result import Line, Relaxation, error_interval
@@ -67,13 +68,23 @@ def _headline(done: Relaxation) -> str:
         f"{error_of(mean)}."
         for case, mean in means
         if case.name == "ideal"
-    ] or [f"In the paper's ideal world, {model} has no mean delay for {done.subject}."]
+    ] or [f"In the paper's ideal world, {model} has no mean delay for {done.subject}{_why(done)}."]
     if single := [each for each in means if 0 < len(each[0].assumptions) < 3]:
         case, mean = max(single, key=lambda each: miss(each[1]))
         sentences.append(f"The largest error from one change is {error_of(mean)} ({case.title}).")
     for case, mean in [each for each in means if len(each[0].assumptions) > 2][:1]:
         sentences.append(f"With the changes combined, it is {error_of(mean)} ({case.title}).")
     return " ".join(sentences)
+
+
+def _why(done: Relaxation) -> str:
+    """Name an approach that the fixed plan overloads, as it may where a controller copes."""
+    ideal = done.case("ideal").scenario
+    shown = [each for each in ideal.approaches if done.scope in (each.name, INTERSECTION)]
+    worst = max(shown, key=ideal.degree_of_saturation)
+    saturation = ideal.degree_of_saturation(worst)
+    text = f": its fixed plan gives {worst.name} a degree of saturation of {saturation:.2f}"
+    return text if saturation > 1 else ""
 
 
 def findings(done: Relaxation) -> Iterator[Finding]:

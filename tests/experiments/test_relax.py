@@ -1,18 +1,20 @@
 """`relax`: which cases it makes, what they cost, and what it prints and writes."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from hypothesis import given
 
 from stopline.core import InputError, Traffic, load_scenario, save_scenario
+from stopline.core.features import Feature, features_of
 from stopline.core.keys import keys_of
 from stopline.experiments import relax, reproduce, validate
 from stopline.experiments.analyses.relaxation.cases import recipes
 from stopline.experiments.judge.comparison import Check
-from stopline.experiments.views.relaxation import _error_cell, findings
-from stopline.sim import sumo
+from stopline.experiments.views.relaxation import _error_cell, findings, relaxation_report
+from stopline.sim import simulate, sumo
 from support import ROOT, case_one, one_approach
 from support.command import stopline
 from support.traffic import scenarios
@@ -20,6 +22,7 @@ from support.traffic import scenarios
 TINY = {"run.replications": 2, "run.minutes": 2, "run.warmup_minutes": 0}
 SET_TINY = [word for key, value in TINY.items() for word in ("--set", f"{key}={value}")]
 EQUAL_GREENS = ROOT / "examples" / "equal-greens.toml"
+REAL = {Feature.NEMA, Feature.YIELDING, Feature.RIGHT_ON_RED}
 IDEAL = Traffic(arrivals="uniform", acceleration=math.inf, deceleration=math.inf, headway_cv=0)
 
 
@@ -68,9 +71,9 @@ def test_a_change_is_paired_with_the_ideal_world(done):
     assert rows.change["ideal"] == rows.change_high["ideal"] == 0
 
 
-def test_slow_cases_run_fewer_replications(done):
-    ran = {c.name: (c.validation.simulation.source, c.validation.replications) for c in done.cases}
-    assert (ran["poisson"], ran["heavy"]) == (("fast", 40), ("simpy", 20))
+def test_every_case_but_sumos_runs_on_the_fast_engine_with_all_the_replications(done):
+    ran = {(c.validation.simulation.source, c.validation.replications) for c in done.cases}
+    assert ran == {("fast", 40)}
 
 
 def test_under_varying_demand_each_cycles_own_flow_is_judged_too(done):
@@ -146,6 +149,73 @@ def test_the_scenarios_own_values_come_before_the_defaults():
     some = built(case_one({"approach.major.heavy_share": 0.2, "traffic.heavy_extra_length": 9}))
     assert relaxed_keys(some["heavy"], "major")["heavy_extra_length"] == 9
     assert "heavy_share" not in relaxed_keys(some["heavy"], "minor")
+
+
+def real_signal(values=None):
+    """Return a coordinated signal with pedestrians, three kinds of left turn and turns on red."""
+    real = {"control": "nema", "coordinated": [2, 6], "phase.4.walk": 7, "phase.4.pedestrians": 60}
+    real |= {"approach.NBT.right_share": 0.3, "approach.NBT.right_on_red": ["EBT"]}
+    real |= {"approach.SBT.left_share": 0.1, "approach.SBT.yields_to": ["NBT"]}
+    real |= {"approach.EBT.platoon_ratio": 1.33}
+    given = load_scenario(ROOT / "examples" / "dual-ring.toml", real | (values or {}))
+    gives_way = {
+        "NBL": {"yields_to": ("SBT",)},
+        "SBL": {"yields_to": ("NBT",), "phase": (), "flow": 40},
+    }
+    approaches = [
+        replace(each, permitted_saturation_flow=None, **gives_way.get(each.name, {}))
+        for each in given.approaches
+    ]
+    return replace(given, approaches=approaches)
+
+
+def test_a_real_signals_ideal_world_is_a_fixed_plan_with_even_flows_of_the_same_capacity():
+    given = real_signal()
+    ideal = built(given)["ideal"]
+    assert not REAL & set(features_of(ideal))
+    assert ideal.phases == given.phases
+    assert ideal.approach("EBT").platoon_ratio == 1
+    for own, even in zip(given.approaches, ideal.approaches, strict=True):
+        assert ideal.capacity(even) == pytest.approx(given.capacity(own))
+    assert ideal.approach("NBL").saturation_flow == given.approach("NBL").saturation_flow
+    assert ideal.approach("SBT").saturation_flow < given.approach("SBT").saturation_flow
+
+
+def test_the_controller_and_giving_way_have_their_cases_and_join_all_together():
+    asked = {name: REAL & set(features_of(case)) for name, case in built(real_signal()).items()}
+    assert {name: features for name, features in asked.items() if features} == {
+        "controller": {Feature.NEMA, Feature.YIELDING},
+        "gaps": {Feature.YIELDING},
+        "right-on-red": {Feature.RIGHT_ON_RED},
+        "all-fixed": {Feature.YIELDING, Feature.RIGHT_ON_RED},
+        "all": REAL,
+        "scenario": REAL,
+    }
+    assert "actuated" not in asked
+
+
+def test_a_real_signal_runs_every_case_and_says_what_each_has():
+    done = relax(real_signal(TINY | {"run.minutes": 20}), "hcm", sumo=False, jobs=1)
+    assert not done.skipped
+    controller = done.case("controller")
+    assert controller.validation.simulation.details["phases"]["4"]["pedestrian_delay"] > 0
+    for key in ("nema", "coordinated", "pedestrians", "yields_to"):
+        assert key in controller.settings
+    assert all(word in done.case("ideal").settings for word in ("NBL", "SBL", "platoon_ratio"))
+    on_red, held = (done.case(n).check("mean_delay", "NBT") for n in ("right-on-red", "poisson"))
+    assert on_red.simulated < held.simulated
+
+
+def test_a_dual_ring_controller_serves_the_third_phase():
+    case = built(case_one(TINY | {"control": "nema", "run.minutes": 10}))["all"]
+    assert simulate(case, jobs=1).details["phases"]["walk"]["mean_green"] == pytest.approx(10)
+
+
+def test_the_headline_names_the_approach_that_the_fixed_plan_overloads():
+    done = relax(real_signal(TINY | {"approach.WBT.flow": 1500}), sumo=False, jobs=1)
+    headline = relaxation_report(done).headline
+    assert "WBT" in headline
+    assert f"{1500 / (3600 * 0.38):.2f}" in headline
 
 
 def test_every_case_can_be_saved_as_a_scenario_file(tmp_path):

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stopline.core import Approach, Phase, Scenario, Traffic
+from stopline.core.gaps import without_giving_way
 from stopline.core.keys import keys_of
 from stopline.core.recorded import EVERY_APPROACH, ArrivalLog, Demand
 from stopline.core.scenario import Sumo
-from stopline.core.text import listing
+from stopline.core.text import listing, some
 from stopline.core.traffic import DETAILS, SWITCHES, switched_on
 
 ASSUMPTIONS = {
@@ -41,6 +42,7 @@ VEHICLE_KEYS = (*_RATES, "start_up", "heavy_share")
 DRIVER_KEYS = ("headway_cv", "jam_spacing_cv")
 _LOSS_KEYS = ("loss_sd", "extra_loss", "saturation_factor")
 _EVERY_KEY = (*VEHICLE_KEYS, "demand", *DRIVER_KEYS, "lane_choice", *_LOSS_KEYS)
+_TURN_KEYS = ("yields_to", "right_on_red")
 _MOST_VALUES = 4
 
 
@@ -55,7 +57,8 @@ class Recipe:
     arrivals: str = "uniform"  # a process; "own" for the scenario's; "supplied" for the user's
     late: bool = False
     walk: bool = False
-    actuated: bool = False
+    control: str = "fixed"
+    turns: tuple[str, ...] = ()  # the keys of giving way that it keeps
     engine: str | None = None  # by default, the fastest that can run the case
 
     def scenario(self, given: Scenario) -> Scenario:
@@ -63,16 +66,28 @@ class Recipe:
             return given
         values = {key: _values(given, key) for key in self.keys}
         approaches = tuple(
-            replace(each, traffic=self._traffic(given, each, values)) for each in given.approaches
+            replace(ideal, traffic=self._traffic(given, own, values))
+            for own, ideal in zip(given.approaches, self._approaches(given), strict=True)
         )
         return replace(
             given,
-            phases=(*given.phases, _walk(given)) if self.walk else given.phases,
+            phases=(*given.phases, _walk(given, self.control)) if self.walk else given.phases,
             approaches=approaches,
             traffic=IDEAL,
-            control="actuated" if self.actuated else "fixed",
+            control=self.control,
             sumo=_DEFAULT_SUMO if self.engine and given.sumo == Sumo() else given.sumo,
         )
+
+    def _approaches(self, given: Scenario) -> Iterator[Approach]:
+        # A case simulates its own arrivals, so formulas must not be told of other ones.
+        plain = tuple(
+            replace(each, traffic={}, platoon_ratio=1, initial_queue=0) for each in given.approaches
+        )
+        ideal = replace(given, approaches=plain, traffic=IDEAL)
+        for each in plain:
+            kept = each if "yields_to" in self.turns else without_giving_way(ideal, each)
+            on_red = each.right_on_red if "right_on_red" in self.turns else ()
+            yield replace(kept, right_on_red=on_red)
 
     def _traffic(
         self, given: Scenario, approach: Approach, values: Mapping[str, Mapping[str, Any]]
@@ -101,6 +116,8 @@ class Recipe:
 
 IDEAL_WORLD = Recipe("ideal", "", "the ideal world")
 SUMO = Recipe("sumo", "AC", "SUMO's drivers", _RATES, engine="sumo")
+_ACTUATED = Recipe("actuated", "D", "actuated control", control="actuated")
+_DUAL_RING = Recipe("controller", "D", "the dual-ring controller", control="nema")
 
 
 def recipes(given: Scenario) -> Iterator[Recipe]:
@@ -123,10 +140,17 @@ def recipes(given: Scenario) -> Iterator[Recipe]:
     yield SUMO
     if walk := len(given.phases) < 3:
         yield Recipe("third-phase", "D", "a third phase", walk=True)
-    yield Recipe("actuated", "D", "actuated control", actuated=True)
+    controlled = _DUAL_RING if given.control == "nema" else _ACTUATED
+    # An even flow stands for gaps at one timing only, so it cannot do so under a controller.
+    gives_way = any(each.yields_to for each in given.approaches)
+    yield _in_gaps(controlled, "yields_to") if gives_way else controlled
     yield Recipe("varying-loss", "E", "varying loss", ("loss_sd",))
     yield Recipe("true-loss", "E", "another true loss", ("extra_loss",))
     yield Recipe("true-flow", "E", "another saturation flow", ("saturation_factor",))
+    if gives_way:
+        yield _in_gaps(Recipe("gaps", "E", "waiting for gaps"), "yields_to")
+    if any(each.right_on_red for each in given.approaches):
+        yield _in_gaps(Recipe("right-on-red", "E", "right turns on red"), "right_on_red")
     plain = all(kind in ("poisson", "uniform") for kind in kinds)
     together = Recipe(
         "all-fixed",
@@ -134,12 +158,19 @@ def recipes(given: Scenario) -> Iterator[Recipe]:
         "all on the fixed plan",
         _EVERY_KEY,
         arrivals="bunched" if plain else "own",
+        turns=_TURN_KEYS,
     )
     yield together
+    control = controlled.control
     yield replace(
-        together, name="all", assumptions="ABCDE", title="all together", walk=walk, actuated=True
+        together, name="all", assumptions="ABCDE", title="all together", walk=walk, control=control
     )
     yield Recipe("scenario", "", "the scenario as written")
+
+
+def _in_gaps(recipe: Recipe, key: str) -> Recipe:
+    """Add drivers who give way, and the random arrivals without which all gaps would be alike."""
+    return replace(recipe, assumptions=f"B{recipe.assumptions}", arrivals="poisson", turns=(key,))
 
 
 def _arrival_kinds(given: Scenario) -> list[Any]:
@@ -164,14 +195,15 @@ def _peak(given: Scenario) -> Demand:
     return Demand.of([(index * step, factor) for index, factor in enumerate(_DEFAULT_PEAK)])
 
 
-def _walk(given: Scenario) -> Phase:
+def _walk(given: Scenario, control: str) -> Phase:
     """Return a pedestrian phase that takes at most half of the busiest approach's spare time."""
     highest = max(map(given.degree_of_saturation, given.approaches))
     spare = given.cycle * (1 / highest - 1) if 0 < highest < 1 else math.inf
     names = ("walk", "walk 2", "walk 3")
     name = next(each for each in names if each not in given.spans)
     barrier = max(phase.barrier for phase in given.phases)
-    return Phase(name=name, split=min(_WALK_S, spare / 2), loss=0, barrier=barrier)
+    recall = "max" if control == "nema" else "none"  # which would skip a phase that nobody calls
+    return Phase(name=name, split=min(_WALK_S, spare / 2), loss=0, barrier=barrier, recall=recall)
 
 
 def describe(case: Scenario, given: Scenario, *, sumo: bool) -> str:
@@ -188,10 +220,36 @@ def describe(case: Scenario, given: Scenario, *, sumo: bool) -> str:
             parts.append(f"{key} {_by_approach(values, len(traffics))}")
     parts += [f"a phase of {each.split:.3g} s" for each in case.phases[len(given.phases) :]]
     if case.control != "fixed":
-        parts.append("control actuated")
+        parts.append(f"control {case.control}")
+    if case.control == "nema":
+        if case.coordinated:
+            parts.append(f"coordinated {listing(case.coordinated)}")
+        if walked := [each.name for each in case.phases if each.pedestrians]:
+            parts.append(f"pedestrians (at phase {some(walked)})")
+    for key in _TURN_KEYS:
+        if turning := [each.name for each in case.approaches if getattr(each, key)]:
+            parts.append(f"{key} (on {some(turning)})")
     if sumo:
         parts += [f"sumo.{key} {_text(getattr(case.sumo, key))}" for key in keys_of(case.sumo)]
-    return ", ".join(parts) or "even arrivals, identical drivers, instant changes of speed"
+    return ", ".join(parts) or ", ".join(_ideal_world(case, given))
+
+
+def _ideal_world(ideal: Scenario, given: Scenario) -> Iterator[str]:
+    """Say what the ideal world has, and what it leaves out of this scenario."""
+    yield "even arrivals, identical drivers, instant changes of speed"
+    if given.control == "nema":
+        yield "a fixed plan at the full splits"
+    flows = [
+        f"{even.name} {even.permitted_saturation_flow or even.saturation_flow:,.0f}"
+        for own, even in zip(given.approaches, ideal.approaches, strict=True)
+        if own.yields_to
+    ]
+    if flows:
+        yield f"an even flow in place of gaps ({some(flows)} veh/h per lane)"
+    if any(each.right_on_red for each in given.approaches):
+        yield "no right turns on red"
+    if any(each.platoon_ratio != 1 or each.initial_queue for each in given.approaches):
+        yield "no platoon_ratio or initial_queue"
 
 
 def _is_relaxed(traffic: Traffic, key: str) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 
 from stopline.core import Approach, InputError, Scenario
-from stopline.core.gaps import without_giving_way
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.queues.flow_density import flow_density
 from stopline.experiments.analyses.relaxation.cases import DRIVER_KEYS, SUMO, VEHICLE_KEYS, Recipe
@@ -28,8 +27,8 @@ _DRIVERS = (
 
 
 def diagram_approach(done: Relaxation) -> Approach:
-    """Return the approach that is shown, or else the most saturated."""
-    scenario = done.scenario
+    """Return the approach that is shown, or else the most saturated, as the ideal world has it."""
+    scenario = done.case("ideal").scenario
     if done.scope != INTERSECTION:
         return scenario.approach(done.scope)
     return max(scenario.approaches, key=scenario.degree_of_saturation)
@@ -61,7 +60,7 @@ def _measure(alone: Scenario, engine: str | None) -> pd.DataFrame:
 
 def _short_run(scenario: Scenario, name: str) -> Scenario | None:
     """Return the approach alone, with few enough vehicles and stops to trace."""
-    approach = without_giving_way(scenario, scenario.approach(name))
+    approach = scenario.approach(name)
     flow = min(approach.flow, _HIGHEST_SATURATION * scenario.capacity(approach))
     per_cycle = flow * scenario.cycle / 3600
     if not 0 < per_cycle <= _MOST_VEHICLES:
