@@ -7,6 +7,7 @@ from stopline.experiments.studies.beyond import random_models, random_optima, re
 from stopline.experiments.studies.case_one import fig7, fig8, fig9, sensitivity, waves
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
+from stopline.experiments.studies.controllers.study import controllers
 from stopline.experiments.studies.corridor.study import corridor
 from stopline.experiments.studies.sumo.study import sumo
 from stopline.experiments.studies.timings import figures, model_figures, tables
@@ -56,6 +57,7 @@ STUDIES = (
     Study(random_models.scoreboard, _RANDOM),
     Study(random_optima.optima_random, "We add: the timings in random traffic"),
     Study(corridor, "We add: neighbouring signals"),
+    Study(controllers, "We add: actuated signals"),
     Study(sumo, "We add: a check against SUMO", unavailable=unavailable),
     Study(model_figures.fig1, _DIAGRAMS),
     Study(model_figures.fig2, _DIAGRAMS),

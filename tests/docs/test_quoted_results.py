@@ -1,5 +1,7 @@
 """The manual's tables of results give the numbers of the committed report or of a fresh run."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -41,6 +43,28 @@ def test_the_rank_correlations_are_the_corridor_studys():
     shown = table("networks.md", "Rank correlation")
     for (_, *cells), (_, rows) in zip(shown, study, strict=True):
         assert numbers(" ".join(cells)) == pytest.approx(list(rows["correlation"]), abs=0.051)
+
+
+def test_the_delays_under_each_kind_of_control_are_the_studys():
+    study = results("controllers").groupby(["movement", "case"])
+    for movement, case, *cells in table("relax.md", "Movement"):
+        metrics = study.get_group((movement, case)).groupby("metric", sort=False)["simulated"]
+        for cell, (_, values) in zip(cells, metrics, strict=True):
+            scale = 100 if "%" in cell else 1
+            assert numbers(cell) == pytest.approx(list(scale * values), abs=0.51)
+
+
+def test_the_formulas_errors_under_each_kind_of_control_are_the_studys():
+    means = results("controllers-formulas").query("metric == 'mean_delay'")
+    for movement, case, *cells in table("relax.md", "Formulas for"):
+        own = means[(means["movement"] == movement) & (means["case"] == case)]
+        (line,) = re.findall(rf"^\| {movement} \| {case} \| [*+−0].*", page("relax.md"), re.M)
+        bold = [cell.strip().startswith("**") for cell in line.split("|")[3:-1]]
+        for cell, agrees, (_, rows) in zip(
+            cells, bold, own.groupby("model", sort=False), strict=True
+        ):
+            assert numbers(cell) == pytest.approx([100 * max(rows["error"], key=abs)], abs=0.51)
+            assert agrees == (set(rows["verdict"]) == {"agrees"})
 
 
 def test_the_gaps_between_sumo_and_fast_are_the_studys():

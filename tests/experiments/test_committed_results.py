@@ -91,6 +91,25 @@ def spillback():
     return [len(optima) - len(others), len(optima), changes["better"], changes["worse"], highest]
 
 
+def controllers():
+    delays = rows("controllers").set_index(["case", "metric", "movement", "demand"])["simulated"]
+    delays = delays.sort_index()
+    saved = 100 * (1 - delays["free", "mean_delay"] / delays["fixed", "mean_delay"])
+    gaps = 100 * (delays["fixed"] / delays["even flow"] - 1).xs("left turn", level="movement")
+    means = rows("controllers-formulas", "metric == 'mean_delay'")
+    actuated = means.query("case in ('free', 'coordinated')")
+    webster = actuated.query("model == 'webster' and movement != 'left turn'")["error"]
+    too_low = -actuated.query("movement == 'left turn'")["error"]
+
+    def ends(values):
+        return round(min(values)), round(max(values))
+
+    return [
+        *(*ends(100 * means["demand"]), *ends(saved), 10 * math.ceil(webster.abs().max() / 10)),
+        *(*ends(too_low), round(gaps["mean_delay"].abs().max()), *ends(-gaps["undelayed_share"])),
+    ]
+
+
 def sumo():
     judged = rows("sumo", "degree_of_saturation <= 0.85")
     whole = judged.query("scope == 'intersection'")
@@ -99,7 +118,7 @@ def sumo():
     return [0.85, *ends, 5, (whole["verdict"] == "undecided").sum(), len(whole)]
 
 
-FINDINGS = [experiments, undelayed, lanes, timings, neighbours, spillback, sumo]
+FINDINGS = [experiments, undelayed, lanes, timings, neighbours, spillback, controllers, sumo]
 
 
 @pytest.mark.parametrize("computed", FINDINGS)
