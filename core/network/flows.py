@@ -2,7 +2,7 @@
 
 import graphlib
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Balance(NamedTuple):
     gain: float
     loss: float
     split: Mapping[str, float]
+
+
+_Place = TypeVar("_Place")
 
 
 def balance(brought: float, flows: Mapping[str, float]) -> Balance:
@@ -46,7 +49,7 @@ def carried(own: Mapping[str, float], terms: Mapping[str, Mapping[str, float]]) 
     return values
 
 
-def reached(starts: set[str], onward: Mapping[str, Mapping[str, float]]) -> set[str]:
+def reached(starts: set[_Place], onward: Mapping[_Place, Mapping[_Place, float]]) -> set[_Place]:
     """Return the lane groups that can be reached from `starts`, which are among them."""
     found, waiting = set(starts), list(starts)
     while waiting:

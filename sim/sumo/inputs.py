@@ -106,11 +106,14 @@ def lights(
     period: float,
     greens: Sequence[tuple[float, float]],
     connections: int,
+    *,
+    on_red: bool = False,
     **names: str,
 ) -> Element:
     """Make a signal program that shows one light to all its connections.
 
     `greens` are the (start, end) of each green light in the period. With none it is never red.
+    With `on_red`, one more light lets drivers go on red after a stop.
     """
     changes, first = [(period, "G")], 0.0
     if greens:
@@ -121,7 +124,8 @@ def lights(
     phases, reached = [], round(first, 3)
     for until, light in changes:
         if (duration := round(until, 3) - reached) > 1e-4:
-            phases.append(tag("phase", duration=duration, state=light * connections))
+            state = light * connections + (light.replace("r", "s") if on_red else "")
+            phases.append(tag("phase", duration=duration, state=state))
             reached += duration
     # The light of time t governs the step that ends at t, so it is set one step late.
     offset = round(first + drivers.sumo.step, 3)
@@ -214,7 +218,7 @@ def _street(street: Street, heading: float, setback: float) -> list[list[Element
 
 def _signal(street: Street, program: str, greens: Sequence[tuple[float, float]]) -> Element:
     names = {"id": f"{street.id}.line", "programID": program}
-    return lights(street.drivers, street.period, greens, street.lanes, **names)
+    return lights(street.drivers, street.period, greens, street.lanes, on_red=False, **names)
 
 
 def _routes(streets: Sequence[Street]) -> Iterator[Element]:

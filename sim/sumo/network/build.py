@@ -1,12 +1,12 @@
 """Building SUMO's network file with netconvert, from plain descriptions of the roads and lights."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, parse
 
 from stopline.sim.sumo import inputs, program
 from stopline.sim.sumo.calibration import Calibration
 from stopline.sim.sumo.inputs import tag
+from stopline.sim.sumo.network.conflicts import set_priorities
 from stopline.sim.sumo.network.controllers import PROGRAMS, Controller
 from stopline.sim.sumo.network.layout import Layout
 
@@ -41,12 +41,11 @@ def network_files(
         "precision": 6,
     }
     worked = {road.name: each.id for each in controllers for road in each.roads}
-    fixed = {name: fit for name, fit in fits.items() if name not in worked}
     roots = (
         tag("nodes", *_nodes(layout, worked)),
         tag("edges", *_edges(layout)),
         tag("connections", *connections),
-        tag("tlLogics", *_lights(layout, fixed, lead), *_wiring(layout, controllers)),
+        tag("tlLogics", *_lights(layout, fits, lead, controllers)),
     )
     sources = dict(zip(_PLAIN.values(), roots, strict=True))
     if controllers:
@@ -56,6 +55,10 @@ def network_files(
     with program.scratch() as folder:
         inputs.write_files(folder, sources | {_CONFIGURATION: inputs.settings(options)})
         program.convert(folder / _CONFIGURATION)
+        if junctions := {layout.edges[edge].end for edge in layout.inside.values()}:
+            net = parse(folder / inputs.NETWORK).getroot()
+            set_priorities(net, junctions, layout.outlets, layout.network)
+            inputs.write_files(folder, {inputs.NETWORK: net})
         return {path.name: path.read_text("utf-8") for path in folder.iterdir()}
 
 
@@ -88,26 +91,30 @@ def _edges(layout: Layout) -> Iterator[Element]:
         )
 
 
-def _lights(layout: Layout, fits: Mapping[str, Calibration], lead: float) -> Iterator[Element]:
-    connections = Counter(layout.edges[first].end for first, *_ in layout.connections)
-    for name, fit in fits.items():
-        signal, line = layout.network.groups[name].signal, layout.line(name)
-        period, greens = fit.lights(signal.scenario.cycle)
-        shift = lead % period
-        shifted = [(start + shift, end + shift) for start, end in greens]
-        yield inputs.lights(fit.drivers, period, shifted, connections[line], id=line, programID="0")
-
-
-def _wiring(layout: Layout, controllers: Sequence[Controller]) -> Iterator[Element]:
-    """Yield a stand-in for each controller's program, and then the light of each connection."""
-    lights: dict[str, tuple[str, int]] = {}
+def _lights(
+    layout: Layout, fits: Mapping[str, Calibration], lead: float, controllers: Sequence[Controller]
+) -> Iterator[Element]:
+    """Yield the programs, with stand-ins for the controllers', then each connection's light."""
+    lights: dict[str, tuple[str, int, int]] = {}  # by node: the program, its light, and that on red
     for each in controllers:
-        lights |= {layout.line(road.name): (each.id, at) for at, road in enumerate(each.roads)}
-        red = tag("phase", duration=1, state="r" * len(each.roads))
+        count = len(each.roads)
+        lights |= {layout.line(r.name): (each.id, n, count + n) for n, r in enumerate(each.roads)}
+        red = tag("phase", duration=1, state="rr" * count)
         yield tag("tlLogic", red, id=each.id, programID="0", type="static")
-    for connection in layout.connections:
-        if light := lights.get(layout.edges[connection[0]].end):
-            yield _connection(*connection, tl=light[0], linkIndex=light[1])
+    for name, fit in fits.items():
+        group, line = layout.network.groups[name], layout.line(name)
+        if line not in lights:
+            lights[line] = line, 0, 1
+            period, greens = fit.lights(group.signal.scenario.cycle)
+            shifted = [(start + lead % period, end + lead % period) for start, end in greens]
+            on_red = bool(group.approach.right_on_red)
+            yield inputs.lights(
+                fit.drivers, period, shifted, 1, on_red=on_red, id=line, programID="0"
+            )
+    for first, before, second, after in layout.connections:
+        if light := lights.get(layout.edges[first].end):
+            index = light[2 if second in layout.on_red else 1]
+            yield _connection(first, before, second, after, tl=light[0], linkIndex=index)
 
 
 def _connection(first: str, before: int, second: str, after: int, **own: float | str) -> Element:

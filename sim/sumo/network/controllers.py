@@ -1,7 +1,8 @@
 """The programs of SUMO's NEMA controllers.
 
 One controller works the lights of all of a signal's lane groups. Its state has a character for
-each of those lights, and then one for each phase, which no driver sees but which the log keeps.
+each of those lights, another for turns on red, and then one for each phase, which no driver
+sees but which the log keeps.
 """
 
 import math
@@ -119,6 +120,8 @@ class Controller:
         # Those who can stop treat the yellow as red, and the others need all of it.
         yellow = min(clearance, max(least_yellow, self._stepped(phase.yellow_time)))
         lights = "".join(_light(road, phase) for road in self.roads)
+        # Who may turn on red stops, and then gives way.
+        lights += lights.replace("r", "s").replace("G", "g")
         marks = "".join("g" if each is phase else "r" for each in phase_order(scenario))
         times = {"minDur": least, "maxDur": max(least, most), "vehext": phase.passage}
         times |= {"duration": 99, "yellow": yellow, "red": clearance - yellow}

@@ -112,6 +112,7 @@ def send_rows(sink: RowSink, replication: int, legs: Legs, states: Any | None) -
     ends["vehicle"], ends["time"], ends["speed"] = inner, legs.departures[inner], legs.speeds[inner]
     starts = ends.copy()
     starts["vehicle"] += 1
+    ends["position"] = legs.inside[inner]
     starts["position"] = -legs.lengths[inner + 1]
     traced = np.concatenate([starts, traced, ends])
     traced = traced[np.lexsort((traced["time"], traced["vehicle"]))]

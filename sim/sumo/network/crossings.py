@@ -28,6 +28,7 @@ class Legs:
     departures: Floats  # when the vehicle's front crosses the line
     speeds: Floats  # and how fast
     lengths: Floats  # of the link that leads to the line, in m
+    inside: Floats  # how far past the line it is timed, where it has crossed all other paths
 
     @classmethod
     def of(
@@ -36,12 +37,13 @@ class Legs:
         legs = _planned(streets, trips)
         at_line, beyond = _passed(legs, passages, 0), _passed(legs, passages, 1)
         legs["lane"] = at_line["lane"]
-        _time_legs(streets, fleet, legs, cars, at_line, beyond["time"])
+        inside = np.array([*map(fleet.layout.length_inside, streets.numbers)])[legs["group"]]
+        _time_legs(streets, fleet, legs, cars, at_line, beyond["time"], inside)
         begin, end = (_by_group(streets, name)[legs["group"]] for name in ("begin", "end"))
         legs["in_period"] = (begin <= at_line["time"]) & (at_line["time"] < end)
         links = map(streets.network.link_into.get, streets.numbers)
         lengths = np.array([link.length if link else np.inf for link in links])
-        return cls(legs, at_line["time"], at_line["speed"], lengths[legs["group"]])
+        return cls(legs, at_line["time"], at_line["speed"], lengths[legs["group"]], inside)
 
     def at(self, states: Any) -> Any:
         """Return the leg that each vehicle is on at each time. Its exit belongs to its last leg."""
@@ -81,7 +83,13 @@ def _passed(legs: Any, passages: Any, further: int) -> Any:
 
 
 def _time_legs(
-    streets: Streets, fleet: Fleet, legs: Any, cars: Any, at_line: Any, beyond: Floats
+    streets: Streets,
+    fleet: Fleet,
+    legs: Any,
+    cars: Any,
+    at_line: Any,
+    beyond: Floats,
+    inside: Floats,
 ) -> None:
     """Fill in each leg's `drawn`, `arrival`, `exit` and `delay`."""
     layout, groups, first = fleet.layout, legs["group"], legs["hop"] == 0
@@ -100,7 +108,9 @@ def _time_legs(
     changing += _change(speed, after, 0.0, per_b)
     travel = np.array([layout.time_on_link(name) for name in names])[groups] / factor
     to_lose = _change(at_line["speed"], after, per_a, 0.0) - _change(speed, after, per_a, 0.0)
-    run_out = np.array([layout.edges[layout.exit(name)].length for name in names])[groups]
+    travel += np.roll(inside / speed, 1)
+    to_lose -= inside / speed
+    run_out = inside + np.array([round(layout.ends[name].exit, 4) for name in names])[groups]
     exits = np.where(
         legs["last"], beyond - (run_out - LAST_DETECTOR_M) / speed, at_line["time"] + to_lose
     )

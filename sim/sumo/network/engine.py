@@ -28,6 +28,7 @@ from stopline.sim.sumo.counting import greens_until
 from stopline.sim.sumo.demand import demand_of
 from stopline.sim.sumo.network import counting
 from stopline.sim.sumo.network.build import network_files
+from stopline.sim.sumo.network.conflicts import gap_warnings
 from stopline.sim.sumo.network.controllers import (
     PROGRAMS,
     controllers_of,
@@ -57,7 +58,9 @@ class _Tally(NetworkTally):
 
 
 class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
-    supports = CalibratedEngine.supports | {Feature.NETWORK, Feature.BAYS, Feature.NEMA}
+    supports = CalibratedEngine.supports | {
+        *(Feature.NETWORK, Feature.BAYS, Feature.NEMA, Feature.YIELDING, Feature.RIGHT_ON_RED)
+    }
 
     def calibrated(self) -> dict[int, Calibration]:
         network, roads = self.job.scenario, self.job.roads
@@ -126,8 +129,10 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         return any(self.job.roads[road] in each.roads for each in self.controllers)
 
     def warnings(self, parts: Sequence[Any]) -> list[Notice]:
-        signals = (each.signal for each in self.controllers)
-        found = [(each.name, n) for each in signals for n in controller_warnings(each.scenario)]
+        found = []
+        for signal in self.job.scenario.signals:
+            notices = [*controller_warnings(signal.scenario), *gap_warnings(signal.scenario)]
+            found += [(signal.name, notice) for notice in notices]
         return super().warnings(parts) + self.about_signals(found)
 
     def about_signals(self, found: Sequence[tuple[str, Notice]]) -> list[Notice]:

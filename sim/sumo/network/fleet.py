@@ -18,6 +18,7 @@ from stopline.sim.inputs.road import HEADWAYS, SPACINGS, Road
 from stopline.sim.sumo import inputs
 from stopline.sim.sumo.calibration import Calibration
 from stopline.sim.sumo.inputs import tag
+from stopline.sim.sumo.network.conflicts import CROSSING_S, Stream, streams_of
 from stopline.sim.sumo.network.layout import Layout
 from stopline.sim.sumo.network.trips import Trip
 from stopline.sim.sumo.street import VEHICLE, Drivers
@@ -46,6 +47,7 @@ class _Manner(NamedTuple):
     drivers: Drivers
     time_gap: float
     heavy_acceleration: float
+    critical_gap: float | None  # where they give way
 
 
 class Fleet:
@@ -98,7 +100,8 @@ class Fleet:
             for manner, name in examples.items()
             for driver, own in classes.items()
         )
-        ways = {way: f"way{n}" for n, way in enumerate(dict.fromkeys(each.way for each in trips))}
+        taken = [tuple(map(Stream, each.way, each.turns)) for each in trips]
+        ways = {way: f"way{n}" for n, way in enumerate(dict.fromkeys(taken))}
         routes = (tag("route", id=name, edges=self._edges(way)) for way, name in ways.items())
         vehicles = (
             inputs.vehicle(
@@ -107,7 +110,7 @@ class Fleet:
                 cars["depart"][at],
                 cars["entry_speed"][at] or "desired",
                 type=_type_id(classes[drivers[at]], self._manner_numbers[trips[at].way[0]]),
-                route=ways[trips[at].way],
+                route=ways[taken[at]],
                 speedFactor=cars["speed_factor"][at],
             )
             # SUMO drops a vehicle that is listed after a later one.
@@ -139,25 +142,30 @@ class Fleet:
         car = self._cars(group, [driver], np.zeros(1))[0]
         own = (car[key] for key in ("time_gap", "spacing", "extra_length", "acceleration"))
         element = inputs.vehicle_type(self.fits[group].drivers, name, *own)
+        if gap := self._manners[group].critical_gap:
+            element.set("jmTimegapMinor", f"{gap - CROSSING_S:g}")
         element.set("lcKeepRight", "0")  # as in a town, all lanes are used alike
         element.set(
             "emergencyDecel", str(max(_HARDEST_BRAKING, self.fits[group].drivers.deceleration))
         )
         return element
 
-    def _edges(self, way: Sequence[str]) -> str:
+    def _edges(self, way: Sequence[Stream]) -> str:
         layout = self.layout
-        edges = list(layout.first_edges(way[0]))
-        for origin, group in pairwise(way):
-            edges += [layout.stub(origin, group), *layout.way_in[group]]
-        return " ".join([*edges, layout.exit(way[-1])])
+        edges = [*layout.first_edges(way[0].group), layout.inside.get(way[0])]
+        for origin, stream in pairwise(way):
+            edges += [layout.stub(origin, stream.group), *layout.way_in[stream.group]]
+            edges.append(layout.inside.get(stream))
+        return " ".join(filter(None, [*edges, layout.exit(way[-1])]))
 
     def _detectors(self) -> Iterator[Element]:
         layout = self.layout
         for name in self.fits:
-            way_in, way_out = layout.edges[layout.way_in[name][-1]], layout.edges[layout.exit(name)]
-            yield from inputs.stop_line(way_in.id, way_in.lanes, way_in.length)
-            yield from inputs.stop_line(way_out.id, way_out.lanes, way_out.length - LAST_DETECTOR_M)
+            streams = streams_of(layout.network, name)
+            for edge in dict.fromkeys(map(layout.last_edge, streams)):
+                yield from inputs.stop_line(edge.id, edge.lanes, edge.length)
+            for edge in (layout.edges[layout.exit(stream)] for stream in streams):
+                yield from inputs.stop_line(edge.id, edge.lanes, edge.length - LAST_DETECTOR_M)
 
     def _changes_of_type(self, classes: int) -> Iterator[Element]:
         """Yield a calibrator for each class of driver, on each edge where its manner may change."""
@@ -187,7 +195,10 @@ class Fleet:
 
 def _manner(road: Road, fit: Calibration) -> _Manner:
     heavy = min(road.traffic.acceleration, road.traffic.heavy_acceleration)
-    return _Manner(fit.drivers, fit.time_gap, heavy)
+    gives_way = road.approach.yields_to or road.approach.right_on_red
+    return _Manner(
+        fit.drivers, fit.time_gap, heavy, road.approach.critical_gap if gives_way else None
+    )
 
 
 def _type_id(driver: int, manner: int) -> str:

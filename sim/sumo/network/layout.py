@@ -1,8 +1,9 @@
 """A network as SUMO's nodes, edges and connections.
 
-Junctions have no size, and nothing crosses in them. Each lane group ends at a light of its own.
-From there a stub of 10 cm leads to each road that its vehicles can take, and the stubs into one
-road take turns at a zipper. Every edge states its length, so coordinates are only for drawing.
+Junctions have no size. Each lane group ends at a light of its own. From there a stub of 10 cm
+leads to each road that its vehicles can take, and the stubs into one road take turns at a zipper.
+Lane groups that give way, or are given way to, first go on to a junction that they share. Every
+edge states its length, so coordinates are only for drawing.
 """
 
 import cmath
@@ -13,13 +14,17 @@ from dataclasses import dataclass, field
 
 from stopline.core.network.model import Network
 from stopline.core.network.parts import Link
+from stopline.sim.inputs.turns import has_conflicts, moves_of
+from stopline.sim.physics.gaps import SNEAKERS, THROUGH
 from stopline.sim.sumo import inputs
+from stopline.sim.sumo.network.conflicts import Stream, streams_of
 from stopline.sim.sumo.network.sketch import sketch
 
 STUB_M = 0.1
 """The shortest edge that SUMO allows."""
 
 _STAGGER_M = 0.001
+_NOSE_M = 2.0  # how far past the stop line the last sneaker waits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +73,10 @@ class Layout:
     zippers: Counter[str] = field(default_factory=Counter)  # how many edges merge at each
     way_in: dict[str, list[str]] = field(default_factory=dict)
     """By lane group, the edges from the start of its link or street to its stop line."""
+    inside: dict[Stream, str] = field(default_factory=dict)
+    """The edge from the stop line to the junction where paths cross, for streams that pass one."""
+    on_red: set[str] = field(default_factory=set)  # those edges that may be entered on red
+    outlets: dict[str, Stream] = field(default_factory=dict)  # the exits and stubs
 
     def __post_init__(self) -> None:
         network = self.network
@@ -80,22 +89,36 @@ class Layout:
                 self._add_road(name, self.ends[name].entry, (), changes_lanes=False)
         for link in network.links:
             self._add_link(link)
-        for name, onward in network.moves.items():
-            self._add_exit(name)
-            for host in dict.fromkeys(self.host[each] for each in onward):
-                self._add_stub(name, host)
+        for name, group in network.groups.items():
+            if has_conflicts(group):
+                self._add_inside(name)
+            for turn, onward in moves_of(network, name).items():
+                self._add_exit(Stream(name, turn))
+                for host in dict.fromkeys(self.host[each] for each in onward):
+                    self._add_stub(Stream(name, turn), host)
 
     def line(self, group: str) -> str:
         """Return the node, and the light, at a lane group's stop line."""
         return f"{self.ids[group]}.line"
 
-    def exit(self, group: str) -> str:
-        """Return the edge on which a lane group's vehicles leave the network."""
-        return f"{self.ids[group]}.exit"
+    def last_edge(self, stream: Stream) -> Edge:
+        """Return the edge at whose end a stream has passed its signal and all who cross its way."""
+        return self.edges[self.inside.get(stream) or self.way_in[stream.group][-1]]
 
-    def stub(self, origin: str, group: str) -> str:
-        """Return the edge from the stop line of `origin` to the road that leads to `group`."""
-        return f"{self.ids[origin]}.to.{self.ids[self.host[group]]}"
+    def length_inside(self, group: str) -> float:
+        """Return how far past the stop line a lane group's paths cross others, in m."""
+        approach = self.network.groups[group].approach
+        if approach.yields_to:
+            return round((SNEAKERS - 1) * 1000 / approach.jam_density + _NOSE_M, 4)
+        return STUB_M if has_conflicts(self.network.groups[group]) else 0.0
+
+    def exit(self, stream: Stream) -> str:
+        """Return the edge on which a stream's vehicles leave the network."""
+        return f"{self._id(stream)}.exit"
+
+    def stub(self, origin: Stream, group: str) -> str:
+        """Return the edge from the signal of `origin` to the road that leads to `group`."""
+        return f"{self._id(origin)}.to.{self.ids[self.host[group]]}"
 
     def first_edges(self, group: str) -> list[str]:
         """Return the edges that a vehicle drives if this is the first stop line on its trip."""
@@ -119,6 +142,9 @@ class Layout:
     def speed(self, group: str) -> float:
         """Return the speed limit on a lane group's edges, in m/s."""
         return self.network.groups[group].approach.speed / 3.6
+
+    def _id(self, stream: Stream) -> str:
+        return self.ids[stream.group] + ("" if stream.turn == THROUGH else f".turn{stream.turn}")
 
     def _time_along(self, edges: Sequence[str]) -> float:
         return sum(self.edges[name].length / self.speed(self.edges[name].group) for name in edges)
@@ -177,21 +203,42 @@ class Layout:
         self._join(name, first.id)
         self.zippers[first.start] += 1
 
-    def _add_exit(self, group: str) -> None:
-        name, length = self.exit(group), self.ends[group].exit
+    def _add_inside(self, group: str) -> None:
+        """Add the edges on which drivers who give way wait beyond their light."""
+        approaches = self.network.groups[group].signal.scenario.approaches
+        names = [f"{self.network.groups[group].signal.name}.{each.name}" for each in approaches]
+        junction, green = f"{self.ids[names[0]]}.crossing", f"{self.ids[group]}.inside"
+        self.places[junction] = sum(self._lines[name] for name in names) / len(names)
+        road = self.line(group), junction, group, self.length_inside(group), 0.0
+        self._add(green, *road)
+        self._join(self.way_in[group][-1], green)
+        for stream, habits in streams_of(self.network, group).items():
+            self.inside[stream] = green
+            if habits.on_red:
+                self.inside[stream] = name = f"{self._id(stream)}.on-red"
+                self._add(name, *road)
+                self._join(self.way_in[group][-1], name, habits.lanes)
+                self.on_red.add(name)
+
+    def _add_outlet(self, stream: Stream, name: str, end: str, length: float) -> None:
+        group, last = stream.group, self.last_edge(stream)
+        self._add(name, last.end, end, group, length, -self.length_inside(group))
+        self._join(last.id, name, streams_of(self.network, group)[stream].lanes)
+        self.outlets[name] = stream
+
+    def _add_exit(self, stream: Stream) -> None:
+        group, name = stream.group, self.exit(stream)
         # It is drawn short and askew, so as not to hide the link that goes straight on.
         away = self._headings[group] * cmath.rect(40, -math.pi / 8)
         self.places[f"{name}.end"] = self._lines[group] + away
-        self._add(name, self.line(group), f"{name}.end", group, length, 0.0)
-        self._join(self.way_in[group][-1], name)
+        self._add_outlet(stream, name, f"{name}.end", self.ends[group].exit)
 
-    def _add_stub(self, origin: str, host: str) -> None:
+    def _add_stub(self, origin: Stream, host: str) -> None:
         name, first = self.stub(origin, host), self.edges[self.way_in[host][0]]
         # Drivers who start at once from exactly as far away would each give way for ever.
         length = STUB_M + _STAGGER_M * self.zippers[first.start]
-        self._add(name, self.line(origin), first.start, origin, length, 0.0)
+        self._add_outlet(origin, name, first.start, length)
         self.stubs.add(name)
-        self._join(self.way_in[origin][-1], name)
         self._join(name, first.id)
         self.zippers[first.start] += 1
 
@@ -217,12 +264,16 @@ class Layout:
             changes_lanes=changes_lanes,
         )
 
-    def _join(self, first: str, second: str) -> None:
-        """Connect lane to lane. The leftmost lanes merge or fan out where the counts differ."""
+    def _join(self, first: str, second: str, only: range | None = None) -> None:
+        """Connect lane to lane, or `only` some, counted from the left.
+
+        The leftmost lanes merge or fan out where the counts differ.
+        """
         before, after = self.edges[first].lanes, self.edges[second].lanes
         self.connections += [
             (first, min(lane, before - 1), second, min(lane, after - 1))
             for lane in range(max(before, after))
+            if only is None or before - 1 - lane in only
         ]
 
     def _lanes(self, group: str) -> int:

@@ -3,14 +3,18 @@
 from collections.abc import Collection
 
 from stopline.core import Network
+from stopline.core.approach import FOLLOW_UP_S
 from stopline.core.features import Feature, traffic_key
 from stopline.core.network.parts import Group
+from stopline.sim.sumo.network.conflicts import CROSSING_S
 
 
 def check_network(network: Network, used: Collection[str]) -> None:
     """Refuse the first such key of the lane groups that are `used` by some traffic."""
     for name in used:
         group = network.groups[name]
+        if group.approach.yields_to or group.approach.right_on_red:
+            _check_gaps(network, group)
         traffic = group.signal.scenario.traffic_of(group.approach)
         link = network.link_into.get(name)
         on_link = link is not None and bool(link.from_ or network.bays(link))
@@ -39,6 +43,17 @@ def check_network(network: Network, used: Collection[str]) -> None:
                     key=f"{other.key}.jam_density",
                     code="unsupported",
                 )
+
+
+def _check_gaps(network: Network, group: Group) -> None:
+    if group.approach.follow_up != FOLLOW_UP_S:
+        problem = "SUMO has no setting for the follow-up time."
+        fix = "Leave it out, or use the fast engine."
+        raise network.error(problem, fix, key=f"{group.key}.follow_up", code="unsupported")
+    if group.approach.critical_gap < CROSSING_S:
+        problem = f"SUMO's drivers need a gap of at least {CROSSING_S:g} s."
+        fix = "Raise it, or use the fast engine."
+        raise network.error(problem, fix, key=f"{group.key}.critical_gap", code="unsupported")
 
 
 def _traffic_key(group: Group, name: str) -> str:

@@ -60,7 +60,9 @@ def check_controller(scenario: Scenario, *, has_lights: bool) -> None:
 
 
 def controller_warnings(scenario: Scenario) -> Iterator[Notice]:
-    """Yield the rules of SUMO's controller that differ from this signal's defaults."""
+    """Yield the rules of SUMO's controller that differ from this signal's settings."""
+    if scenario.control != "nema":
+        return
     last = [ring[-1] for ring in _uncoordinated_rings(scenario)]
     found = []
     if names := [p.name for p in last if not p.dual_entry and p.recall == "none"]:

@@ -9,6 +9,8 @@ import numpy as np
 from stopline.sim.inputs import draws, streams
 from stopline.sim.inputs.arrivals import arrival_times
 from stopline.sim.inputs.streets import Streets
+from stopline.sim.inputs.turns import manners_of, moves_of
+from stopline.sim.physics import gaps
 
 
 class Trip(NamedTuple):
@@ -16,6 +18,7 @@ class Trip(NamedTuple):
 
     id: int
     way: tuple[str, ...]  # the lane groups that it passes
+    turns: tuple[int, ...]  # that it makes at each
     drawn: float
     headway_rank: float  # from 0 to 1, among all drivers
     spacing_rank: float
@@ -26,18 +29,23 @@ class Trip(NamedTuple):
 
 def trips_of(streets: Streets, replication: int) -> list[Trip]:
     """Draw the vehicles that enter the network in a replication, in the order of their ids."""
-    turns = {
-        name: list(zip(accumulate(shares.values()), shares, strict=True))
-        for name, shares in streets.network.moves.items()
+    network = streets.network
+    manners = {name: manners_of(group) for name, group in network.groups.items()}
+    moves = {
+        (name, turn): list(zip(accumulate(shares.values()), shares, strict=True))
+        for name in network.groups
+        for turn, shares in moves_of(network, name).items()
     }
 
-    def way_from(group: str | None, driver: np.uint64) -> Iterator[str]:
-        hop = 0
+    def way_from(group: str | None, driver: np.uint64) -> Iterator[tuple[str, int]]:
+        hop, leg = 0, driver
         while group is not None:
-            yield group
+            turn = gaps.turn_of(manners[group], draws.lane_share(leg))
+            yield group, turn
             hop += 1
-            share = draws.low_share(np.uint64(streams.word(driver, hop)))
-            group = next((onward for below, onward in turns[group] if share < below), None)
+            leg = np.uint64(streams.word(driver, hop))
+            share = draws.low_share(leg)
+            group = next((onward for below, onward in moves[group, turn] if share < below), None)
 
     trips = []
     for origin, road in streets.origins.items():
@@ -45,12 +53,17 @@ def trips_of(streets: Streets, replication: int) -> list[Trip]:
         key = np.uint64(streams.word(road.driver_key, replication))
         speed_key = streams.stream_key(road.seed, road.name, "speed")
         speeds = streams.uniforms(speed_key, replication, len(times))
+        last_taken = [-1] * road.lanes
         for number, drawn in enumerate(times):
             driver = np.uint64(streams.word(key, number))
-            in_turn = number % road.lanes  # the next lane is the first to be free
+            way, turns = zip(*way_from(road.name, driver), strict=True)
+            usable = gaps.lanes_for(manners[road.name], draws.lane_share(driver), road.lanes)
+            in_turn = min(range(*usable), key=last_taken.__getitem__)  # it is the first to be free
+            last_taken[in_turn] = number
             trip = Trip(
                 id=streets.vehicle_id(origin, number),
-                way=tuple(way_from(road.name, driver)),
+                way=way,
+                turns=turns,
                 drawn=drawn,
                 headway_rank=draws.table_row(driver) / streams.TABLE_SIZE,
                 spacing_rank=draws.spacing_row(driver) / streams.TABLE_SIZE,
