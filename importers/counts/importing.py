@@ -149,6 +149,7 @@ def import_counts(
         warnings=tuple(dict.fromkeys(remarks.warnings)),
         _survey=survey,
         _draft=draft,
+        _files=(path,),
     )
 
 

@@ -1,7 +1,7 @@
 """What `import_counts` returns."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from stopline.core import InputError, Scenario
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
+from stopline.core.outputs import one_run
 from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.importers.counts.clock import DAY, time_text
@@ -93,6 +94,7 @@ class CountsImport(Outcome):
     warnings: tuple[Notice, ...]
     _survey: Survey = field(repr=False)
     _draft: Draft = field(repr=False)
+    _files: tuple[PathLike, ...] = ()  # that it was read from
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write the scenario as a TOML file named `file_name`.
@@ -170,11 +172,14 @@ class CountsImport(Outcome):
         }
 
 
-def save_counts(counts: Iterable[CountsImport], folder: PathLike, *, overwrite: bool) -> list[Path]:
+def save_counts(
+    counts: Collection[CountsImport], folder: PathLike, *, overwrite: bool
+) -> list[Path]:
     """Write the scenarios of several counts. If one cannot be written, none is."""
     texts: dict[str, str] = {}
     for each in counts:
         text = scenario_text(each.scenario, folder=folder, comments=each._draft.comments)
         if texts.setdefault(each.file_name, text) != text:
             raise InputError(f"two files would both be saved as {each.file_name}. Rename one.")
-    return save_texts(texts, folder, overwrite=overwrite)
+    with one_run(*counts):
+        return save_texts(texts, folder, overwrite=overwrite)

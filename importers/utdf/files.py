@@ -32,7 +32,7 @@ def read_networks(paths: Sequence[PathLike], warnings: list[Notice]) -> dict[str
     A folder stands for the tables in it. Files that share no section are one network. Otherwise
     each whole file is a network, and so are the partial files of each folder.
     """
-    found = {file: list(_sections(file)) for path in paths for file in _files(path)}
+    found = {file: list(_sections(file)) for path in paths for file in files_of(path)}
     files = {file: sections for file, sections in found.items() if sections}
     for file in (file for file in found if file not in files):
         if not files or (file in map(Path, paths) and all(map(_is_whole, files.values()))):
@@ -50,7 +50,8 @@ def read_networks(paths: Sequence[PathLike], warnings: list[Notice]) -> dict[str
     return dict(zip(_labels(list(networks)), map(_joined, networks.values()), strict=True))
 
 
-def _files(path: PathLike) -> list[Path]:
+def files_of(path: PathLike) -> list[Path]:
+    """Return a file itself, or the tables in a folder."""
     if not Path(path).is_dir():
         return [Path(path)]
     tables = [file for file in Path(path).glob("[!.~]*") if file.suffix.lower() in _TABLE_SUFFIXES]

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +14,13 @@ from stopline.core.keys import one_of, option
 from stopline.core.network.model import Network
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
+from stopline.core.outputs import one_run
 from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
 from stopline.importers.finishing import with_overrides, with_start_up_notes
 from stopline.importers.utdf.balance import link_warnings
-from stopline.importers.utdf.files import read_networks
+from stopline.importers.utdf.files import files_of, read_networks
 from stopline.importers.utdf.joining import Joined, join
 from stopline.importers.utdf.links import read_legs
 from stopline.importers.utdf.nodes import UNITS, why_no_signal
@@ -45,6 +46,7 @@ class UtdfImport(Outcome):
     skipped: Mapping[str, str]
     warnings: tuple[Notice, ...] = ()
     joined: Joined | None = None
+    _files: tuple[PathLike, ...] = field(default=(), compare=False)  # that it was read from
 
     @property
     def network(self) -> Network | None:
@@ -58,12 +60,14 @@ class UtdfImport(Outcome):
         """
         if self.joined:
             text = scenario_text(self.joined.network, folder=folder, comments=self.joined.comments)
-            return save_texts({"network.toml": text}, folder, overwrite=overwrite)
-        texts = {
-            f"{name}.toml": scenario_text(signal.scenario, folder=folder, comments=signal.comments)
-            for name, signal in self.signals.items()
-        }
-        return save_texts(texts, folder, overwrite=overwrite)
+            texts = {"network.toml": text}
+        else:
+            texts = {
+                f"{name}.toml": scenario_text(each.scenario, folder=folder, comments=each.comments)
+                for name, each in self.signals.items()
+            }
+        with one_run(self):
+            return save_texts(texts, folder, overwrite=overwrite)
 
     def table(self) -> "pd.DataFrame":
         """Return a row for each signal, with the highest degree of saturation of its groups."""
@@ -172,7 +176,13 @@ def import_utdf(
         for (name, signal), new in zip(signals.items(), joined.network.signals, strict=True):
             scenario = replace(new.scenario, name=signal.scenario.name)
             signals[name] = replace(signal, scenario=scenario, offset=new.offset)
-    return UtdfImport(signals=signals, skipped=skipped, warnings=tuple(warnings), joined=joined)
+    return UtdfImport(
+        signals=signals,
+        skipped=skipped,
+        warnings=tuple(warnings),
+        joined=joined,
+        _files=tuple(file for path in given for file in files_of(path)),
+    )
 
 
 def _option() -> str:

@@ -11,7 +11,7 @@ import stopline as library
 from stopline.core import InputError, files, load_scenario, outputs
 from stopline.experiments import judge_real_arrivals, validate_folder
 from stopline.experiments.observed import read_observed
-from stopline.importers import import_events
+from stopline.importers import import_counts, import_events, import_utdf
 from support import ROOT, controller_logs
 from support.command import stopline
 
@@ -227,4 +227,22 @@ def test_saving_an_imported_log_never_replaces_that_log():
     log = shutil.copy(ROOT / "examples/controller-log.csv", Path("o", name))
     with pytest.raises(InputError) as caught:
         import_events(log, detectors).save("o", overwrite=True)
+    assert caught.value.code == "overwrites-input"
+
+
+@pytest.mark.parametrize(
+    ("read", "example"),
+    [
+        (import_counts, "elm-and-oak.csv"),
+        (import_utdf, "network.csv"),
+        (lambda path: import_utdf(path.parent, network=True), "network.csv"),
+    ],
+)
+def test_saving_an_import_never_replaces_its_source_under_another_name(read, example):
+    Path("data").mkdir()
+    source = Path(shutil.copy(ROOT / "examples" / example, "data"))
+    imported = read(source)
+    Path("o", imported.save("first")[0].name).hardlink_to(source)
+    with pytest.raises(InputError) as caught:
+        imported.save("o", overwrite=True)
     assert caught.value.code == "overwrites-input"
