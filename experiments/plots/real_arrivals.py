@@ -11,6 +11,7 @@ from stopline.experiments.plots import literal, new_figure, style
 from stopline.experiments.plots.style import GREEN, GREY, VERMILION, shared_legend
 
 _BINS = 26
+_MOST_BARS = 25
 _LONGEST_HEADWAY = 6.0
 _POISSON = {"color": VERMILION, "linestyle": "--", "label": "Poisson"}
 
@@ -52,6 +53,18 @@ def plot_profile(judged: JudgedPhase, axes: Axes, *, legend: bool = True) -> Non
     if legend:
         axes.set_xlabel("time in the mean cycle (s)")
         axes.legend()
+
+
+def plot_on_green(phases: Sequence[JudgedPhase], axes: Axes) -> None:
+    """Draw the busiest phases' arrivals by colour, for a log too short to show their pattern."""
+    shown = sorted(phases, key=lambda each: -each.arrivals.arrivals)[:_MOST_BARS]
+    green = [each.arrivals.on_green for each in shown]
+    others = [each.arrivals.arrivals - each.arrivals.on_green for each in shown]
+    axes.barh(range(len(shown)), green, 0.7, color=GREEN, label="on green")
+    axes.barh(range(len(shown)), others, 0.7, left=green, color=GREY, label="not on green")
+    style.name_rows(axes, [literal(f"{each.device.name}, phase {each.phase}") for each in shown])
+    axes.set_xlabel("arrivals")
+    axes.legend()
 
 
 def _headways(axes: Axes, judged: JudgedPhase) -> None:

@@ -43,12 +43,13 @@ def real_arrivals_report(done: RealArrivals) -> Report:
     if done.models:
         settings += [("Models", listing(done.models)), ("Replications", f"{done.replications:,}")]
     drawn = [each for each in done.phases if each.arrivals.pattern]
+    plot = drawing("real_arrivals:plot_on_green", done.phases) if done.phases else None
     where = count(len(devices), "signal") if devices[1:] else devices[0].name
     return Report(
         title=f"Real arrivals at {where}",
         headline=_headline(done),
         lead=pictures[0] if pictures else None,
-        plot=drawing("real_arrivals:plot_profile", drawn[0]) if drawn else None,
+        plot=drawing("real_arrivals:plot_profile", drawn[0]) if drawn else plot,
         sections=[
             Section("Findings", [*_findings(done), *pictures[1:]], "detail"),
             Section("Arrivals, timings and models", list(_tables(done))),

@@ -248,3 +248,9 @@ def test_a_point_and_a_comparison_show_and_plot_themselves():
         assert len(repr(each)) < 300
         assert each.plot(own) is own
         assert each is invalid or error_of(each.check("mean_delay")) in each._repr_html_()
+
+
+def test_a_log_too_short_for_a_pattern_plots_its_arrivals_on_green():
+    log = import_events(ROOT / "examples/controller-log.csv", ROOT / "examples/detectors.csv")
+    green, others = log.plot(Figure().subplots()).containers
+    assert (green[0].get_width(), others[0].get_width()) == (8, 8)
