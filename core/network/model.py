@@ -139,8 +139,8 @@ class Network:
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        """Warnings about the links whose counts are far from balancing."""
-        found = []
+        """Warnings about the links whose counts do not balance, or that name empty turns."""
+        found = list(self._wiring.warnings)
         for link in self.links:
             brought, gain, loss, _ = self.balances[link.name]
             counted = brought * (1 - loss) + gain

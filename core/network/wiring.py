@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from stopline.core.errors import InputError, suggest
 from stopline.core.network.parts import TURNS, Group, Link, Signal
+from stopline.core.notices import Notice
 
 _ROUNDING = 1e-6
 
@@ -19,6 +20,7 @@ class Wiring:
     link_into: dict[str, Link] = field(default_factory=dict)
     shares: dict[str, dict[str, float]] = field(default_factory=dict)
     turns: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)  # by link
+    warnings: list[tuple[str, Notice]] = field(default_factory=list)  # each with its link
 
     def group(self, name: str, key: str) -> Group:
         """Return the lane group that `key` names."""
@@ -38,11 +40,7 @@ class Wiring:
             raise InputError(f"'{turn}' in '{name}' is not a turn.", suggest(turn, TURNS), key=key)
         if name in self.groups or turn not in TURNS:
             return self.group(name, key), TURNS
-        group = self.group(stem, key)
-        if turn != "through" and not group.turn_shares[turn]:
-            fix = f"Set {group.key}.{turn}_share, or write '{stem}' for all its vehicles."
-            raise InputError(f"none of the vehicles of '{stem}' turn {turn}.", fix, key=key)
-        return group, (turn,)
+        return self.group(stem, key), (turn,)
 
 
 def wire(signals: Sequence[Signal], links: Sequence[Link]) -> Wiring:
@@ -102,6 +100,12 @@ def _join_start(wiring: Wiring, link: Link) -> None:
         group, turns = wiring.origin(name, key)
         parts = {turn: part for turn, part in group.turn_shares.items() if turn in turns}
         whole = 1.0 if turns == TURNS else sum(parts.values())
+        if not whole and turns != ("through",):
+            text = (
+                f"'{name}' brings no vehicles, as {group.key}.{turns[0]}_share is 0. Set that "
+                f"share, or write '{group.name}' for all its vehicles."
+            )
+            wiring.warnings.append((link.name, Notice(text, "empty-turn", scope=link.name)))
         shares[group.name] = shares.get(group.name, 0.0) + share * whole
         for turn in (turn for turn, part in parts.items() if part):
             taken = wiring.turns.setdefault((group.name, turn), {})

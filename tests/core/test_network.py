@@ -148,7 +148,6 @@ def test_features_come_with_the_networks_keys():
         ('to = "Cedar.EB"', 'to = ["Cedar.EB", "Ash.EB"]', "link.Birch-Cedar.to"),
         ('to = "Cedar.EB"', 'too = "Cedar.EB"', "link.#2.too"),
         ('"Birch.SB.left"', '"Birch.SB"', "link.Birch-Ash.from"),
-        ('"Birch.SB.left"', '"Birch.WB.left"', "link.Birch-Cedar.from"),
         ('"Cedar.NB" = 0.1', '"Cedar.NB" = 10', "link.#3.from"),
         ("flow = 130, ", "", "signal.Birch.approach.EBL.flow"),
         ("flow = 700, ", "", "signal.Ash.approach.EB.flow"),
@@ -232,3 +231,13 @@ def test_a_networks_result_has_scopes_as_paths_and_the_published_shape():
     assert document["signals"]["A"] == signal.to_dict()
     assert document["routes"]["east"]["mean_travel_time"] == 20
     assert "mean_travel_time" not in document["network"]
+
+
+def test_a_turn_that_a_link_names_may_have_no_vehicles():
+    network, key = load_scenario(EXAMPLE), "signal.Ash.approach.NB.right_share"
+    side, none = network.groups["Ash.NB"].approach, with_values(network, {key: 0})
+    assert none.balances["Ash-Birch"].brought == pytest.approx(
+        network.balances["Ash-Birch"].brought - side.flow * side.right_share
+    )
+    assert [(each.code, each.scope) for each in none.warnings] == [("empty-turn", "Ash-Birch")]
+    assert flows(with_values(none, {key: side.right_share})) == pytest.approx(flows(network))
