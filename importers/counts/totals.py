@@ -25,6 +25,7 @@ _NOT_A_SUM = re.compile(
     r"%|percent|pc[ue]|phf|factor|peak|av(g|erage)|mean|rate|exit|\bout|depart|ped|bi[kc]|cycl",
     re.IGNORECASE,
 )
+_PEAK_HOUR = re.compile(r"peak[ -]*(?:hour|hr)\b", re.IGNORECASE)
 _OF_SEVERAL_ROWS = re.compile(r"hour|\bhr|rolling|running|cum|60", re.IGNORECASE)
 _TITLE_TOTAL = re.compile(
     r"(?:^|\t)((?:grand |count |intersection )?total(?: (?:motor |entering )?(?:vehicles|volume|"
@@ -242,6 +243,8 @@ def _check_rows(table: Table, counts: Floats, before: Floats, remarks: Remarks) 
         ):
             continue
         spans = [sums[max(at, above)] - sums[min(at, above)] for at in breaks - {above}]
+        if _PEAK_HOUR.search(_label(table, row)):
+            spans += map(np.array, sorted(hours))
         ours = min([*spans, sums[-1]], key=lambda each: abs(each - stated).sum())
         wrong = np.flatnonzero(ours != stated)
         at = wrong[0]
@@ -249,11 +252,16 @@ def _check_rows(table: Table, counts: Floats, before: Floats, remarks: Remarks) 
         return
 
 
+def _label(table: Table, row: Row) -> str:
+    texts = (row.text(at) for at in range(table.columns[0].position))
+    return " ".join([*texts, row.text(table.time.position)])
+
+
 def _names_total(table: Table, row: Row) -> bool:
     """Return True for a row that totals every road user and direction of its table."""
-    texts = (row.text(at) for at in range(table.columns[0].position))
-    label = " ".join([*texts, row.text(table.time.position)])
+    label = _PEAK_HOUR.sub("", _label(table, row))
     said = meaning_of(label)
+    classes = {entry.titles.meaning.classes for entry in table.entries} if said.classes else None
     return bool(_TOTAL.search(label)) and not (
-        _NOT_A_SUM.search(label) or said.classes or said.bearings
+        _NOT_A_SUM.search(label) or classes not in (None, {said.classes}) or said.bearings
     )

@@ -272,3 +272,15 @@ def test_counts_with_no_class_beside_trucks(tmp_path):
 @pytest.mark.parametrize("name", ["School PM", "Single day", "Hourly volumes", "Site 4"])
 def test_names_that_are_no_class(tmp_path, name):
     check(read(tmp_path, {name: wide()}))
+
+
+@pytest.mark.parametrize("missing", [0, 7])
+def test_the_totals_of_a_peak_hour_and_of_a_sheets_own_class_are_checked(tmp_path, missing):
+    warnings = ["totals-differ"] if missing else []
+    peak = ["PM Peak Hour Total", *(hour_of(1005, each) + missing for each in MOVEMENTS)]
+    found = read(tmp_path, [*wide(), peak])
+    check(found, warnings=warnings)
+    assert all(each.size == missing for each in found.warnings)
+    footer = ["Total Trucks", *(sum(trucks(s, m) for s in STARTS) + missing for m in MOVEMENTS)]
+    sheets = {"Cars": [*wide(cars), footer], "Trucks": [*wide(trucks), footer]}
+    check(read(tmp_path, sheets), heavy=HEAVY, warnings=warnings)
