@@ -38,7 +38,7 @@ def validate(
         A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
         are judged against the same simulation.
     engine : {"fast", "simpy", "sumo"}, optional
-        By default "fast", or "simpy" where the scenario needs it.
+        By default "fast", or "simpy" for your own `controller`.
     observed : path or Result, optional
         A file of measured delays, or what `read_observed` made of one, in place of a simulation.
         It needs a single signal.

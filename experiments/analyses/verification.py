@@ -133,7 +133,7 @@ def verify(
     timing : Timing
         What `optimize` returned.
     engine : {"fast", "simpy", "sumo"}, optional
-        By default "fast", or "simpy" where the scenario needs it.
+        By default "fast".
     jobs : int, optional
         The most workers to use: by default one for each core. The result does not depend on it.
     cluster : str, optional

@@ -42,7 +42,7 @@ Jobs = Annotated[
 Cluster = Annotated[
     str | None, valued("--cluster", "ADDRESS", "Send the work to a Dask scheduler.")
 ]
-_ENGINE = "fast, simpy or sumo (default: fast, or simpy where the scenario needs it)."
+_ENGINE = "fast, simpy or sumo (default: fast)."
 Engine = Annotated[str | None, valued("--engine", "ENGINE", _ENGINE)]
 _MODEL = "A delay model's name (default: shockwave), or your own as FILE.py:function."
 Model = Annotated[str, valued("--model", "MODEL", _MODEL)]

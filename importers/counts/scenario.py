@@ -228,7 +228,7 @@ class Draft:
         yield "Assumed: random arrivals, fixed-time control, and no extra time for pedestrians."
         yield (
             f"A heavy vehicle is taken as {HEAVY_EQUIVALENT} cars in the saturation flow. It is "
-            "not simulated as such, so the fast engine can run this scenario."
+            "not simulated as a longer, slower vehicle."
         )
 
     def _comment_plan(self, plan: Plan) -> None:

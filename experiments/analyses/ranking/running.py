@@ -49,7 +49,7 @@ def validate_folder(
     values : mapping, optional
         Dotted keys and their values, to set in every scenario.
     engine : {"fast", "simpy", "sumo"}, optional
-        By default "fast", or "simpy" where the scenario needs it.
+        By default "fast".
     tolerance : float
         The error that still agrees, as a share of the measured value: 0.1 is 10%.
     precision : float, optional

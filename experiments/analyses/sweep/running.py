@@ -65,7 +65,7 @@ def sweep(
     hold_cycle : bool
         Whether the other phases of its signal give up the time that a varied split gains.
     engine : {"fast", "simpy", "sumo"}, optional
-        By default "fast", or "simpy" where the scenario needs it.
+        By default "fast".
     tolerance : float
         The error that still agrees, as a share of the measured value: 0.1 is 10%.
     precision : float, optional
