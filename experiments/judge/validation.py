@@ -1,6 +1,6 @@
 """Judging one or several models against one simulation, or against observed delays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,6 +8,7 @@ from stopline.core import InputError, Network, NoAnswerError, Notice, Result, Sc
 from stopline.core.arguments import argument
 from stopline.core.features import Feature, features_of
 from stopline.core.network.scopes import blank_result
+from stopline.core.notices import gather
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
 from stopline.core.text import some
@@ -120,15 +121,7 @@ class Validation(Outcome):
     @property
     def warnings(self) -> list[str]:
         """The warnings of the models and of the simulation, each once."""
-        shared = set.intersection(*(set(each.theory.warnings) for each in self.comparisons))
-        found: list[str] = []
-        for each in self.comparisons:
-            for notice in map(Notice.of, each.theory.warnings):
-                is_clear = notice in shared or f"'{each.model}'" in notice
-                text = notice if is_clear else f"{each.model}: {notice}"
-                # With a subject, it is never grouped with the simulation's warning of its code.
-                found.append(notice.reworded(text, subject=notice.subject or each.model))
-        found += self.simulation.warnings
+        found = [*_warnings_of_models(self.comparisons), *self.simulation.warnings]
         if self.tolerance >= 1:
             text = f"The tolerance is {self.tolerance:,.0%}. For 10%, give 0.1."
             found.append(Notice(text, "large-tolerance", size=self.tolerance))
@@ -193,6 +186,21 @@ class Validation(Outcome):
         if len(each) > 1:
             entries["models"] = each
         return json_document(self.warnings, **entries, tolerance=self.tolerance)
+
+
+def _warnings_of_models(comparisons: Sequence[Comparison]) -> Iterator[Notice]:
+    """Yield the models' warnings, once for all the models that say the same of themselves."""
+    found, first = [], dict[str, tuple[str, Notice]]()
+    for each in comparisons:
+        for notice in map(Notice.of, each.theory.warnings):
+            said = notice.replace(f"'{each.model}'", "")
+            first.setdefault(said, (each.model, notice))
+            found.append((each.model, Notice(notice, notice.code, subject=said)))
+    for group in gather(found, "", everywhere=[each.model for each in comparisons]):
+        model, notice = first[group.subject]
+        text = group.removeprefix(f"{model}: ") if f"'{model}'" in notice else group
+        # With a subject, it is never grouped with the simulation's warning of its code.
+        yield notice.reworded(text, subject=notice.subject or model)
 
 
 def _predicted(case: Scenario | Network, model: DelayModel, measured: Result) -> Result:

@@ -214,3 +214,11 @@ def test_a_model_is_told_that_measured_splits_come_from_an_actuated_signal():
     scenario = case_one({"control": "actuated", "run.replications": 2, "run.minutes": 4})
     for done in (validate(scenario, "akcelik"), sweep(scenario, {"run.seed": [1]}, "akcelik")):
         assert ("outside-assumptions", "control") in [(w.code, w.subject) for w in done.warnings]
+
+
+def test_a_warning_that_several_models_share_is_given_once_and_names_them_all():
+    models = ["shockwave", "webster", "akcelik"]
+    done = validate(case_one({"run.replications": 2, "traffic.heavy_share": 0.1}), models)
+    for code, named in {"outside-assumptions": models, "mean-only": models[1:]}.items():
+        (notice,) = (each for each in done.warnings if each.code == code)
+        assert [model for model in models if model in notice] == named
