@@ -114,7 +114,8 @@ class Table:
     `rows` is a DataFrame, a list of dictionaries, or a function that returns either when it is
     needed. Readers see `shown` in its place, if that is given. The page opens a `folded` table on a
     click. In the first `grouped` columns, a value that repeats the one above is left blank. The
-    `note` stands under the table. A terminal leaves out the `spare` column where space is short.
+    `note` stands under the table. A terminal leaves out the `spare` column where space is short,
+    or gives the first `labels` columns a line of their own above each row's numbers.
     """
 
     name: str
@@ -125,6 +126,7 @@ class Table:
     grouped: int = 0
     note: str = ""
     spare: str = ""
+    labels: int = 0
 
     @cached_property
     def frame(self) -> "pd.DataFrame":

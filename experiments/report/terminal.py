@@ -74,6 +74,16 @@ def _narrowed(cells: Cells, spare: str, width: int) -> Cells:
     return without(cells._replace(rows=rows), 0)
 
 
+def _without_labels(cells: Cells, labels: int, width: int) -> tuple[Cells, list[str]]:
+    """Take the first columns out of a table that fits only without them, and return their text."""
+    widths = [each + 1 for each in _columns(cells, tight=False)[1]]
+    if not sum(widths[labels:]) < width < sum(widths) - 1:
+        return cells, []
+    header, *rows = (["", *row[labels:]] for row in (cells.header, *cells.rows))
+    texts = [": ".join(filter(None, row[:labels])) for row in cells.rows]
+    return Cells(header, rows, [False, *cells.numeric[labels:]], cells.left_out), texts
+
+
 def _grid(table: Table, width: int) -> Iterator[str]:
     """Lay out a table. Text wraps where the terminal is narrow, and numbers do so last of all."""
     from rich import box
@@ -85,6 +95,7 @@ def _grid(table: Table, width: int) -> Iterator[str]:
     if not cells.rows:
         return
     cells = cells._replace(rows=[[printable(cell) for cell in row] for row in cells.rows])
+    cells, labels = _without_labels(cells, table.labels, width)
     if table.spare:
         room = min(width, _TEXT_WIDTH)
         cells = _narrowed(cells, table.spare, room)
@@ -110,6 +121,10 @@ def _grid(table: Table, width: int) -> Iterator[str]:
     console = Console(width=width, height=1, highlight=False)  # a dumb terminal needs both
     with console.capture() as captured:
         console.print(grid)
-    yield "\n".join(line.rstrip() for line in captured.get().splitlines())
+    lines = [line.rstrip() for line in captured.get().splitlines()]
+    if labels:
+        pairs = zip(labels, lines[-len(labels) :], strict=True)
+        lines[-len(labels) :] = [line for pair in pairs for line in pair if line]
+    yield "\n".join(lines)
     if left_out:
         yield f"The JSON and the saved files have the other {left_out:,} rows."

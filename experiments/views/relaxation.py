@@ -172,7 +172,7 @@ def _tables(done: Relaxation) -> Iterator[Block]:
             f" Every case has {phases} phases, so the ideal world tests the paper's Corollary 1."
         )
     caption = f"The error of {listing(done.cases[0].models)} for {done.subject}"
-    yield Table("relax", caption, done.table, rows, folded=True, note=note)
+    yield Table("relax", caption, done.table, rows, folded=True, note=note, labels=2)
     rows = [
         {"case": case.title, **row}
         for case in done.cases

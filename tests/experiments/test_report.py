@@ -10,6 +10,7 @@ from PIL import Image
 from stopline.core.text import error_text
 from stopline.experiments.plots import literal, new_figure, png_bytes, save_figure, styled
 from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table, render
+from stopline.experiments.report.terminal import render_text
 from support.pages import page_words
 
 
@@ -87,3 +88,13 @@ def test_a_png_keeps_pale_shades_apart():
     axes.imshow(np.array([shades], dtype=np.uint8), aspect="auto", interpolation="none")
     with Image.open(io.BytesIO(png_bytes(figure))) as image:
         assert set(shades) <= {colour for _, colour in image.convert("RGB").getcolors()}
+
+
+@pytest.mark.parametrize(("width", "below"), [(80, 1), (120, 0)])
+def test_a_narrow_terminal_puts_labels_above_their_numbers_and_wraps_neither(width, below):
+    errors = {name: f"+{at}.7% +2.9/-4.3 =" for at, name in enumerate("abcd")}
+    table = Table("", "", [{"": "B", "case": "platoons half a cycle later", **errors}], labels=2)
+    lines = render_text(Report(title="", sections=[Section("", [table])]), width).splitlines()
+    assert "platoons half a cycle later" in lines[-1 - below]
+    assert all(error in lines[-1] for error in errors.values())
+    assert max(map(len, lines)) <= width
