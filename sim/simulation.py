@@ -55,7 +55,7 @@ def simulate(
     scenario : Scenario or Network
         The signals, their plans and traffic, and how long and how often to run it.
     engine : {"fast", "simpy", "sumo"}, optional
-        By default "fast", or "simpy" where the scenario needs it. "sumo" runs Eclipse SUMO.
+        By default "fast", or "simpy" for your own `controller`. "sumo" runs Eclipse SUMO.
     rows : bool
         Keep a table of the measured vehicles, and one of the greens if they are actuated.
     trajectories : bool

@@ -1,13 +1,14 @@
 """A network as every engine sees it: a road for each lane group, and where vehicles enter."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from stopline.core import InputError, Network
 from stopline.core.distribution import Floats
+from stopline.core.network.filling import filling_seconds
 from stopline.core.network.flows import carried
 from stopline.core.network.parts import Group, at_signal
 from stopline.sim.inputs import streams
@@ -54,6 +55,11 @@ class Streets:
                 origins[number] = _gained(road, gain)
         numbers = {name: number for number, name in enumerate(network.groups)}
         return cls(network, tuple(roads), origins, numbers)
+
+    @cached_property
+    def filling(self) -> dict[str, float]:
+        """By lane group, the seconds until traffic from the entries reaches it in full."""
+        return filling_seconds(self.network)
 
     def vehicle_id(self, origin: int, number: Any) -> Any:
         """Return what identifies a vehicle in a replication, given where it entered and when."""

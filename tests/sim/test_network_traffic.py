@@ -142,6 +142,13 @@ def test_a_blocked_signal_says_that_it_does_not_pass_its_demand():
     assert ("demand-not-served", "A.EB") not in clear
 
 
+def test_a_drive_that_outlasts_the_warm_up_is_not_taken_for_a_growing_queue():
+    far = pair(12_800, 0, 600, replications=20, warmup_minutes=5)
+    (notice,) = (each for each in run(far).warnings if each.scope == "B.EB")
+    assert (notice.code, notice.fix) == ("network-not-filled", {"run.warmup_minutes": 15})
+    assert not [each for each in run(with_values(far, notice.fix)).warnings if each.scope == "B.EB"]
+
+
 def test_dispersion_is_an_unused_setting_without_links():
     assert ("unused-setting", None) in codes(run(case_one({"traffic.travel_time_cv": 0.1})))
     spread = pair(300, 0, 300, {"travel_time_cv": 0.1}, replications=2)

@@ -9,6 +9,7 @@ from typing import Any
 from stopline.core import Network, Notice, Stats
 from stopline.core.distribution import Floats
 from stopline.core.features import traffic_key
+from stopline.core.network.filling import warmup_for
 from stopline.core.notices import gather
 from stopline.core.text import some
 from stopline.core.unused import unused_rows, unused_settings
@@ -30,7 +31,9 @@ def about_groups(
     alone, found = dict(results), []
     for group, road in zip(groups, roads, strict=True):
         stats = results[road.name]
-        found += [(road.name, each) for each in _about_throughput(road, stats, sums[group])]
+        found += [
+            (road.name, each) for each in _about_throughput(streets, road, stats, sums[group])
+        ]
         if _can_block(network, road.name):  # here a long queue does block what is behind it
             alone[road.name] = replace(stats, spillback_share=None)
             if (share := stats.spillback_share or 0) >= _NOTABLE_SHARE:
@@ -51,19 +54,32 @@ def _can_block(network: Network, group: str) -> bool:
     return link is not None and bool(link.from_ or group in network.bays(link))
 
 
-def _about_throughput(road: Road, stats: Stats, sums: Floats) -> Iterator[Notice]:
+def _about_throughput(streets: Streets, road: Road, stats: Stats, sums: Floats) -> Iterator[Notice]:
     """Warn of a lane group that has the capacity for its demand, and yet does not pass it."""
     hours = sums[:, tally.SECONDS].sum() / 3600
     due, passed = min(road.approach.flow * hours, stats.vehicles or 0), sums[:, tally.CROSSED].sum()
-    short = due - passed > max(_NOTABLE_SHORTFALL * due, 4 * math.sqrt(due))
-    if short and road.approach.flow < road.capacity and not road.approach.yields_to:
+
+    def is_short(expected: float) -> bool:
+        return bool(expected - passed > max(_NOTABLE_SHORTFALL * due, 4 * math.sqrt(due)))
+
+    if is_short(due) and road.approach.flow < road.capacity and not road.approach.yields_to:
         brief = f"{passed / hours:,.0f} of {due / hours:,.0f} veh/h"
-        text = (
-            f"it passes only {brief}, though its green is long enough. Either a queue somewhere "
-            "keeps growing, so that the result depends on the length of the run, or the warm-up is "
-            "too short for traffic to fill the network."
-        )
-        yield Notice(text, "demand-not-served", size=1 - passed / due, brief=brief)
+        size, run = 1 - passed / due, streets.network.run
+        empty_share = (streets.filling[road.name] / 60 - run.warmup_minutes) / run.minutes
+        if empty_share > 0 and not is_short(due * (1 - min(empty_share, 1))):
+            minutes = warmup_for(max(streets.filling.values()))
+            text = (
+                f"it passes only {brief}, because the warm-up is too short for traffic to fill "
+                f"the network. Set run.warmup_minutes = {minutes}."
+            )
+            fix = {"run.warmup_minutes": minutes}
+            yield Notice(text, "network-not-filled", size=size, brief=brief, fix=fix)
+        else:
+            text = (
+                f"it passes only {brief}, though its green is long enough. A queue somewhere keeps "
+                "growing, so the result depends on the length of the run."
+            )
+            yield Notice(text, "demand-not-served", size=size, brief=brief)
 
 
 def gridlocks(streets: Streets, counts: NetworkTally) -> list[dict[str, Any]]:
