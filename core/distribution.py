@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stopline.core.errors import InputError
+from stopline.core.text import short_repr
 
 Floats = NDArray[np.float64]
 
@@ -37,6 +38,8 @@ class DelayDistribution:
     atom: float
     edges: Floats
     masses: Floats
+
+    __repr__ = short_repr
 
     def __init__(self, atom: float, edges: ArrayLike = (0.0,), masses: ArrayLike = ()) -> None:
         edges, masses = np.array(edges, dtype=float), np.array(masses, dtype=float)

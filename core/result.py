@@ -11,6 +11,7 @@ from stopline.core.notices import warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.outputs import PathLike
 from stopline.core.scenario import INTERSECTION
+from stopline.core.text import short_repr
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +54,8 @@ class Stats:
     sd_travel_time: float | None = field(default=None, repr=False)
     p95_travel_time: float | None = field(default=None, repr=False)
     travel_times: DelayDistribution | None = field(default=None, compare=False, repr=False)
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -3,7 +3,9 @@
 import math
 import numbers
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import fields
+from typing import Any
 
 MISSING = "-"
 
@@ -101,3 +103,22 @@ def count(amount: int, noun: str) -> str:
 def folded(text: str) -> str:
     """Reduce text to a form in which letter case, spacing and character width do not count."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def short_repr(record: Any) -> str:
+    """Show a dataclass or named tuple briefly, with only the kind and size of its large fields."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, str):
+            return repr(value if len(value) <= 60 else f"{value[:59]}…")
+        if isinstance(value, int | float):
+            return f"{value:.5g}" if isinstance(value, float) else str(value)
+        if isinstance(value, Collection):  # a long one is never turned into text
+            is_short = len(value) <= 8 and len(repr(value)) <= 40
+            return repr(value) if is_short else f"<{type(value).__name__} of {len(value):,}>"
+        return f"<{type(value).__name__}>"
+
+    names = getattr(record, "_fields", None) or [each.name for each in fields(record) if each.repr]
+    values = ((name, getattr(record, name)) for name in names)
+    listed = ", ".join(f"{name}={shown(value)}" for name, value in values if value is not None)
+    return f"{type(record).__name__}({listed})"

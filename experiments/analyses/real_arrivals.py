@@ -11,6 +11,7 @@ from stopline.core.metrics import DELAY_METRICS
 from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
+from stopline.core.text import short_repr
 from stopline.experiments.batch.runner import Execution, simulate_cases
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
@@ -41,6 +42,8 @@ class Trial:
     poisson: Stats
     checks: tuple[Check, ...]
 
+    __repr__ = short_repr
+
     @property
     def mean_delays(self) -> dict[str, Check]:
         """The checks of the mean delay, by model."""
@@ -56,6 +59,8 @@ class JudgedPhase:
     arrivals: Arrivals
     verdicts: Mapping[str, Verdict | None]
     trial: Trial | None
+
+    __repr__ = short_repr
 
     @property
     def poisson(self) -> Verdict | None:

@@ -11,6 +11,7 @@ from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
 from stopline.core.result import json_document
+from stopline.core.text import short_repr
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
 from stopline.sim import Simulation, paired_difference
@@ -58,6 +59,9 @@ class Trial(NamedTuple):
     demand: float
     simulation: Simulation
     differences: Mapping[str, Difference]
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

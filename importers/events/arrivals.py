@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
+from stopline.core.text import short_repr
 from stopline.importers.events import codes
 from stopline.importers.events.greens import on_green
 from stopline.importers.events.log import DeviceLog
@@ -58,6 +59,8 @@ class Arrivals:
     overlap: int | None = None
     replay: Replay | None = None
     pattern: Pattern | None = None
+
+    __repr__ = short_repr
 
     @property
     def arrivals(self) -> int:

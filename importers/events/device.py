@@ -11,6 +11,7 @@ from stopline.core import Approach, InputError, Scenario, limits
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
+from stopline.core.text import short_repr
 from stopline.importers.events import codes
 from stopline.importers.events.arrivals import Arrivals, Replay, count_arrivals
 from stopline.importers.events.cycles import Cycles, Served, find_cycles
@@ -59,6 +60,8 @@ class Device:
     scenario: Scenario | None = None
     skipped: str | None = None
     comments: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    __repr__ = short_repr
 
 
 def read_device(

@@ -13,7 +13,7 @@ from stopline.core.network.document import to_document
 from stopline.core.network.file import tables
 from stopline.core.network.flows import reached
 from stopline.core.network.model import Network
-from stopline.core.text import listing, some
+from stopline.core.text import listing, short_repr, some
 from stopline.importers.finishing import with_start_up_notes
 from stopline.importers.utdf.balance import LinkCounts
 from stopline.importers.utdf.lanes import SHARE_DIGITS, LaneGroup, turn_of
@@ -37,6 +37,8 @@ class Joined:
     comments: Mapping[str, str] = field(repr=False)
     counts: Mapping[str, LinkCounts]
     parts: Sequence[Sequence[str]]
+
+    __repr__ = short_repr
 
 
 def join(

@@ -7,6 +7,7 @@ from typing import Any
 
 from stopline.core import Approach, InputError, Scenario
 from stopline.core.notices import Notice
+from stopline.core.text import short_repr
 from stopline.importers.finishing import crossing
 from stopline.importers.utdf.controller import Controller, detector_keys
 from stopline.importers.utdf.giving_way import giving_way_keys, set_giving_way
@@ -54,6 +55,8 @@ class Signal:
     coordinated: bool = False
     offset: float | None = None
     groups: Sequence[LaneGroup] = field(default=(), repr=False, compare=False)
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

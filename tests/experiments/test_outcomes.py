@@ -4,6 +4,7 @@ import ast
 import html
 import json
 import re
+from collections.abc import Mapping
 from types import SimpleNamespace
 
 import matplotlib
@@ -85,6 +86,21 @@ def test_the_terminal_and_the_notebook_give_the_same_answer_and_draw_nothing(res
     assert len(repr(result)) < 400
     assert headline in html.unescape(result._repr_html_())
     assert "<table>" in result._repr_html_()
+
+
+def test_every_part_of_a_result_has_a_short_repr(result):
+    def check(part):
+        if isinstance(part, str | stopline.Scenario | stopline.Network):
+            return
+        if type(part).__module__.startswith("stopline"):
+            assert len(repr(part)) < 600, type(part)
+            if not isinstance(part, tuple):
+                part = {name: each for name, each in vars(part).items() if name[0] != "_"}
+        part = list(part.values()) if isinstance(part, Mapping) else part
+        for each in part if isinstance(part, list | tuple) else ():
+            check(each)
+
+    check(result)
 
 
 def test_a_plot_follows_the_users_style_and_leaves_it_alone(result):

@@ -11,7 +11,7 @@ from stopline.core.network.scopes import approaches_of, notes_by_scope
 from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY, json_document
-from stopline.core.text import some
+from stopline.core.text import short_repr, some
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.validation import Validation
 
@@ -39,6 +39,8 @@ class Site:
     notes: Mapping[str, tuple[str, ...]]
     warnings: tuple[str, ...]
     gridlock_share: float | None = None
+
+    __repr__ = short_repr
 
     @classmethod
     def of(cls, file: str, validation: Validation) -> Self:

@@ -11,6 +11,7 @@ from stopline.core.notices import Notice, gather
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
 from stopline.core.scenario import INTERSECTION
+from stopline.core.text import short_repr
 from stopline.experiments.analyses.queues.spillback import link_figures
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
@@ -44,6 +45,8 @@ class Case:
     validation: Validation
     changes: Mapping[tuple[str, str], tuple[float, float, float]]
 
+    __repr__ = short_repr
+
     @property
     def models(self) -> list[str]:
         return [each.model for each in self.validation.comparisons]
@@ -65,6 +68,9 @@ class Line(NamedTuple):
     case: Case
     model: str
     checks: list[Check]
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
