@@ -57,10 +57,10 @@ def test_a_scenario_that_fails_while_it_runs_stops_no_other(folder):
     def picky(group):
         return 1 / (group.flow - 200) ** 2
 
-    save_scenario(one_approach(30, 100, 99, {"control": "actuated"}), folder / "actuated.toml")
+    save_scenario(one_approach(30, 100, 99, {"traffic.acceleration": 0.1}), folder / "slow.toml")
     ranking = validate_folder(folder, picky, engine="fast", jobs=1)
     assert "ZeroDivisionError" in ranking.skipped["3.toml"]
-    assert ranking.skipped["actuated.toml"].startswith("control: ")
+    assert ranking.skipped["slow.toml"].startswith("approach.a: ")
     assert len(ranking.sites) == 4
 
 
