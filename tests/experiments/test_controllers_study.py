@@ -50,6 +50,11 @@ def test_the_shock_wave_model_gives_the_uniform_delay_of_the_measured_timing(don
     assert list(theory.theory) == pytest.approx(list(by_hand), rel=1e-3)
 
 
+def test_one_replication_decides_nothing():
+    once = reproduce("controllers", values={"run.replications": 1}, jobs=1)
+    assert {each.outcome for each in once.report.findings} == {"undecided"}
+
+
 def test_alone_it_opens_with_its_answer_and_its_picture(done):
     assert done.report.lead.name == "controllers"
     assert all(each.evidence in done.report.headline for each in done.report.findings)

@@ -16,8 +16,7 @@ from stopline.experiments.judge.validation import Validation, resolve_models
 from stopline.experiments.judge.verdicts import (
     DEFAULT_TOLERANCE,
     Verdict,
-    accepted,
-    against,
+    judge,
     outcome,
 )
 from stopline.experiments.plots.controllers import plot_delays, plot_formulas
@@ -197,8 +196,8 @@ def _gaps(delays: pd.DataFrame) -> Finding:
     even, gaps = left.simulated[left.case == EVEN], left[left.case == FIXED]
     change = gaps.simulated / even - 1
     verdicts = (
-        against(accepted(value, DEFAULT_TOLERANCE), (low, high))
-        for value, low, high in zip(even, gaps.low, gaps.high, strict=True)
+        judge(value, row.simulated, None if row.isna().any() else (row.low, row.high))
+        for value, (_, row) in zip(even, gaps.iterrows(), strict=True)
     )
     mean, sd, undelayed = (
         change[m].dropna() for m in ("mean_delay", "sd_delay", "undelayed_share")
