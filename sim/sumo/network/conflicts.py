@@ -50,8 +50,8 @@ def streams_of(network: Network, name: str) -> dict[Stream, Habits]:
 def priorities(network: Network) -> dict[Stream, list[Stream]]:
     """Return, for each stream that gives way, the streams that it gives way to.
 
-    SUMO's priorities cannot change with the phase. So that no two drivers wait for each other, a
-    turn on red does not give way to those who, on green, give way to it.
+    SUMO's priorities cannot change with the phase. So a turn that may go on red gives way to no
+    other such turn, which would hold it up on green, nor to those who on green give way to it.
     """
     crossing = (name for name, group in network.groups.items() if has_conflicts(group))
     streams = {name: streams_of(network, name) for name in crossing}
@@ -63,7 +63,8 @@ def priorities(network: Network) -> dict[Stream, list[Stream]]:
             others = [each for n in named for each in streams[f"{group.signal.name}.{n}"].items()]
             for stream in (s for s in own if (own[s].on_red if on_red else own[s].yields)):
                 for other, habits in others:
-                    if (on_red or habits.has_priority) and stream not in reached({other}, waits):
+                    comes_first = not habits.on_red if on_red else habits.has_priority
+                    if comes_first and stream not in reached({other}, waits):
                         waits[stream][other] = 1.0
     return {stream: list(others) for stream, others in waits.items()}
 
