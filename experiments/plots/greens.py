@@ -19,7 +19,8 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "gap_out": {"label": "gapped out", "facecolor": "#BDE6D8"},
     "max_out": {"label": "maxed out", "facecolor": "#E8955C"},
     "force_off": {"label": "forced off", "facecolor": "#6FB3DE"},
-    "": {"label": "yellow and all-red", "facecolor": "#D9D9D9"},
+    "": {"label": "green", "facecolor": "#8CCB9B"},  # SUMO does not tell how a green ended
+    "clearance": {"label": "yellow and all-red", "facecolor": "#D9D9D9"},
 }
 
 
@@ -40,7 +41,7 @@ def plot_greens(greens: Sequence["Green"]) -> Figure:
         axes.grid(axis="x")
     panels[0].set_ylabel("cycle")
     panels[0].yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    used = {"", *(green.ended_by for green in greens)}
+    used = {"clearance", *(green.ended_by for green in greens)}
     keys = [Patch(**look) for name, look in _LOOKS.items() if name in used]
     figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
     return figure
@@ -49,7 +50,7 @@ def plot_greens(greens: Sequence["Green"]) -> Figure:
 def _draw(axes: Axes, green: "Green", first: float, letters_per_second: float) -> None:
     row, start = green.cycle + 1, max(first, green.start)
     bars = [(start, green.end - start), (green.end, green.split_end - green.end)]
-    colours = [_LOOKS[name]["facecolor"] for name in (green.ended_by, "")]
+    colours = [_LOOKS[name]["facecolor"] for name in (green.ended_by, "clearance")]
     axes.broken_barh(bars, (row - 0.42, 0.84), facecolors=colours, linewidth=0)
     if room := int(letters_per_second * (green.split_end - start)):
         label = literal(green.phase.name, max(room, 2))

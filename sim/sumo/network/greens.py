@@ -58,8 +58,8 @@ class Greens:
             served["cycle_start"] = starts[np.searchsorted(starts, served["start"], "right") - 1]
         begin, end = np.searchsorted(starts, [road.begin, road.end]).tolist()
         measured = range(min(begin, end - 1), end)  # one cycle may outlast the whole period
-        served["measured"] = np.isin(
-            np.searchsorted(starts, served["start"], "right") - 1, measured
+        served["measured"] = (road.begin <= served["cycle_start"]) & (
+            served["cycle_start"] < road.end
         )
         return cls(controller, log, until, served, starts, measured)
 
