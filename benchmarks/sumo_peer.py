@@ -10,11 +10,12 @@ from stopline.sim.engines import job_of
 from stopline.sim.inputs.arrivals import arrival_times
 from stopline.sim.inputs.road import Road
 from stopline.sim.sumo import inputs, program
+from stopline.sim.sumo.network.controllers import PROGRAMS
 from stopline.sim.sumo.network.engine import CONFIGURATION, SumoNetworkEngine
 from stopline.sim.sumo.network.layout import Ends
 from stopline.sim.sumo.street import Drivers, Street
 
-LEAN = "--additional-files none.xml --precision 2 --step-method.ballistic false"
+LEAN = "--precision 2 --step-method.ballistic false"
 
 
 def time_sumo(scenario, minutes=360):
@@ -29,7 +30,7 @@ def time_sumo(scenario, minutes=360):
         inputs.write_inputs(folder, streets, seed=1)
         (folder / "none.xml").write_text("<additional/>")  # in place of the detectors
         began = _children_cpu()
-        program.run(folder / inputs.SIGNAL, *LEAN.split())
+        program.run(folder / inputs.SIGNAL, "--additional-files", "none.xml", *LEAN.split())
         spent = _children_cpu() - began
         return (folder / inputs.TRIPS).read_text().count("<tripinfo "), spent
 
@@ -37,7 +38,8 @@ def time_sumo(scenario, minutes=360):
 def time_sumo_network(network, *, lean):
     """(stop-line crossings, CPU seconds) of SUMO's process for one replication of a network.
 
-    Unless `lean`, it has the sumo engine's step, drivers and streets, but still no detectors.
+    Unless `lean`, it has the sumo engine's step, drivers and streets, but still no detectors
+    except those of its controllers.
     """
     values = {"run.replications": 1} | ({"sumo.step": 1, "traffic.headway_cv": 0} if lean else {})
     engine = (_ShortEnds if lean else SumoNetworkEngine)(job_of(with_values(network, values)))
@@ -45,7 +47,8 @@ def time_sumo_network(network, *, lean):
         trips, _ = engine.write(folder, 0)
         types = ElementTree.parse(folder / inputs.DETECTORS).findall("vType")
         inputs.write_files(folder, {"none.xml": inputs.tag("additional", *types)})
-        options = LEAN.split() if lean else ["--additional-files", "none.xml"]
+        files = f"none.xml,{PROGRAMS}" if engine.controllers else "none.xml"
+        options = ["--additional-files", files, *(LEAN.split() if lean else ())]
         began = _children_cpu()
         program.run(folder / CONFIGURATION, *options, "--end", "-1")
         return sum(len(trip.way) for trip in trips), _children_cpu() - began
