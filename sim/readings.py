@@ -39,7 +39,7 @@ def paired_difference(
 
     Examples
     --------
-    >>> from stopline import load_scenario
+    >>> from stopline import load_scenario, simulate
     >>> scenario = load_scenario("examples/equal-greens.toml")
     >>> retimed = scenario.with_splits({"major": 65, "minor": 55})
     >>> difference, low, high = paired_difference(simulate(retimed), simulate(scenario))
