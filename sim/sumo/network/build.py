@@ -27,11 +27,6 @@ def network_files(
 
     `fits` has the lane groups with traffic. SUMO's clock runs `lead` s ahead of the network's.
     """
-    connections = (
-        # A driver who could not see far would slow down for a permitted green.
-        _connection(*each, visibility=_CLEAR_VIEW_M)
-        for each in layout.connections
-    )
     options = {
         **_PLAIN,
         "output-file": inputs.NETWORK,
@@ -44,7 +39,7 @@ def network_files(
     roots = (
         tag("nodes", *_nodes(layout, worked)),
         tag("edges", *_edges(layout)),
-        tag("connections", *connections),
+        tag("connections", *_connections(layout)),
         tag("tlLogics", *_lights(layout, fits, lead, controllers)),
     )
     sources = dict(zip(_PLAIN.values(), roots, strict=True))
@@ -89,6 +84,14 @@ def _edges(layout: Layout) -> Iterator[Element]:
             length=edge.length,
             speed=layout.speed(edge.group),
         )
+
+
+def _connections(layout: Layout) -> Iterator[Element]:
+    for each in layout.connections:
+        if layout.edges[each[0]].end in layout.zippers:  # its view says where merging starts
+            yield _connection(*each)
+        else:  # a driver who could not see far would slow down to give way
+            yield _connection(*each, visibility=_CLEAR_VIEW_M)
 
 
 def _lights(
