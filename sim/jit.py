@@ -23,9 +23,14 @@ class Records(Protocol[Item]):
     def __getitem__(self, index: int | np.uint64, /) -> Item: ...
 
 
-def record_type(fields: type) -> np.dtype[np.void]:
-    """Return the dtype with a class's annotated fields, so that mypy and numba see the same."""
-    return np.dtype(list(get_type_hints(fields).items()), align=True)
+def record_type(fields: type, *, backwards: bool = False) -> np.dtype[np.void]:
+    """Return the dtype with a class's annotated fields, so that mypy and numba see the same.
+
+    Lay a record out `backwards` if a compiled function takes both it and its base class. Numba
+    takes a record that starts with all of another's fields for a subtype, and warns of that.
+    """
+    hints = list(get_type_hints(fields).items())
+    return np.dtype(hints[::-1] if backwards else hints, align=True)
 
 
 def _cache_folder() -> str | None:

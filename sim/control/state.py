@@ -167,7 +167,8 @@ class Served(Protocol):
 
 
 PHASE, SIGNAL = record_type(PhaseState), record_type(SignalState)
-DISPLAY, WATCH, SERVED_GREEN = map(record_type, (Display, Watch, Served))
+WATCH, SERVED_GREEN = record_type(Watch), record_type(Served)
+DISPLAY = record_type(Display, backwards=True)
 
 
 class Controls(NamedTuple):

@@ -8,10 +8,13 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numba
 import pytest
 
 from stopline.core import limits
+from stopline.sim.control.state import DISPLAY
 from stopline.sim.inputs import draws
+from stopline.sim.inputs.road import WINDOW
 from support import ROOT
 
 OUTER = """
@@ -94,3 +97,9 @@ def test_the_cache_is_keyed_by_every_file_whose_constants_are_compiled_in():
 
 def test_the_stream_of_stop_or_go_choices_has_room_for_every_lane():
     assert limits.MAX_LANES <= draws._CHOICES_PER_GREEN == 16
+
+
+def test_numba_does_not_take_a_controllers_green_for_a_subtype_of_a_planned_one():
+    """It would warn of that whenever a fixed plan had been compiled before a controller."""
+    display, window = numba.from_dtype(DISPLAY), numba.from_dtype(WINDOW)
+    assert display.can_convert_to(None, window) is None
