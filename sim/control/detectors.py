@@ -4,7 +4,7 @@ import math
 
 from stopline.core.distribution import Floats
 from stopline.sim.control.state import LOOK_AGAIN_S, Controls, Display, SignalState, Watch
-from stopline.sim.inputs.draws import closing_margin
+from stopline.sim.inputs.draws import closing_margin, stop_choice
 from stopline.sim.inputs.road import Parameters
 from stopline.sim.jit import hot, inner
 from stopline.sim.physics.kinematics import INSTANT
@@ -20,8 +20,12 @@ def show(
 ) -> None:
     """Work out which exits the display's green allows in the lane with this number."""
     green = display.first_number + display.number
-    watch.margin = closing_margin(road, tables, display, replication, green, lane)
-    watch.gate = display.start + road.speed * road.per_a / 2
+    # A controller cannot tell drivers a long headway ahead that their green will end. They lose
+    # the rest of that time at its start instead, which leaves them just as much of the green.
+    excess = max(0.0, road.headway * display.slowdown - display.longest_choice)
+    late = stop_choice(road, replication, green, lane) * excess
+    watch.margin = closing_margin(road, tables, display, replication, green, lane) + late
+    watch.gate = display.start + road.speed * road.per_a / 2 + late
     watch.latest = min(display.end + watch.margin, display.split_end)
     usual = road.end_shift - road.extra_loss * display.closes
     watch.closes = min(display.end + usual, display.split_end)

@@ -19,6 +19,9 @@ from stopline.sim.inputs.streets import Streets
 _STEPPING_OFF_S = 4.0
 """Pedestrians still start to cross for this long after the walk, as the HCM takes them to."""
 _SHORTEST_SPLIT_S = 0.1
+_SLOW_HEADWAY_S, _USUAL_HEADWAY_S = 9.0, 2.0
+_LONGEST_LEAD_S = 12.0
+"""A controller that ran further ahead of the vehicles would miss their calls and greens."""
 _LOG_ROWS = 2**10
 
 _Row = dict[str, Any]
@@ -58,6 +61,8 @@ class Plans:
             try:
                 if scenario.control == "actuated":
                     check_green_limits(scenario, plan.roads)
+                else:
+                    plan.check_lead()
             except InputError as error:
                 raise at_signal(error, signal.name).within(streets.network.source) from None
             row = {**plan.signal(), "first_phase": len(phases), "first_display": len(displays)}
@@ -66,7 +71,7 @@ class Plans:
             phases += [plan.phase(phase, prefix + phase.name) for phase in plan.phases]
             signal_of[groups] = len(signals)
             for group, road in zip(groups, plan.roads, strict=True):
-                if not road.always_green:
+                if road in plan.signalled:
                     display_of[group] = len(displays)
                     whose = {"group": group, "signal": len(signals)}
                     displays.append(plan.display(road, row["lead"]) | whose)
@@ -126,6 +131,13 @@ def _detected(approach: Approach) -> tuple[str, ...]:
     return approach.phase or approach.permitted_phase
 
 
+def _keeps_its_split(phase: Phase) -> bool:
+    """Return True if a phase always shows just the green that the fixed plan gives it."""
+    (least, most), green = phase.displayed_limits, phase.split - phase.clearance
+    fits = max(least, phase.pedestrian_time) <= green + SAME_S
+    return phase.recall == "max" and fits and abs(most - green) <= SAME_S
+
+
 class _Plan:
     """One signal's settings, as rows of the arrays."""
 
@@ -135,8 +147,29 @@ class _Plan:
         self.barriers = sorted({phase.barrier for phase in self.phases})
         self.coordinated = scenario.coordinated if self.nema else ()
         self.signalled = [road for road in roads if not road.always_green]
+        if self.nema and all(map(_keeps_its_split, self.phases)):
+            # The fixed plan's greens are then the controller's, and need no look-ahead.
+            self.signalled = [road for road in self.signalled if not self._is_too_wary(road)]
         offset %= scenario.cycle
         self.origin = offset - scenario.cycle * (offset > 0)
+
+    def check_lead(self) -> None:
+        """Refuse lost times that make drivers stop too long before the controller ends a green."""
+        for road in self.signalled if self.nema else ():
+            if (lead := self._lead(road)) > _LONGEST_LEAD_S:
+                phase = max(self._serving(road), key=lambda each: each.loss - each.clearance)
+                causes = {
+                    f"phase.{phase.name}.loss": phase.loss - phase.clearance,
+                    "traffic.extra_loss": road.extra_loss,
+                    "traffic.loss_sd": road.loss_sd * road.tables[NORMALS].max(),
+                }
+                raise self.scenario.error(
+                    f"drivers of {road.name} would stop up to {lead:.1f} s before their yellow, "
+                    f"and a controller can allow for {_LONGEST_LEAD_S:g} s at most.",
+                    'Lower it, or use control = "fixed".',
+                    key=max(causes, key=causes.__getitem__),
+                    code="long-look-ahead",
+                )
 
     def signal(self) -> _Row:
         scenario, road = self.scenario, self.roads[0]
@@ -219,6 +252,7 @@ class _Plan:
             "at_full_rate": self._set(approach.phase) if slowdown > 1 else serves,
             "detects": self._set(_detected(approach)),
             "permitted_slowdown": slowdown,
+            "longest_choice": self._longest_choice(road),
             "unbroken": greens[-1].split_end - greens[0].start >= cycle - SAME_S
             and len({green.split_end for green in greens}) == 1,
             "wraps": straddles if self.nema else wraps,
@@ -243,10 +277,22 @@ class _Plan:
         permitted = approach.permitted_saturation_flow if approach.permitted_phase else None
         return approach.saturation_flow / (permitted or approach.saturation_flow)
 
+    def _longest_choice(self, road: Road) -> float:
+        """Return the most of a headway that drivers leave unused at the end of a green, in s."""
+        return _USUAL_HEADWAY_S if self.nema and self._is_too_wary(road) else math.inf
+
+    def _is_too_wary(self, road: Road) -> bool:
+        slow = road.headway * self._slowdown(road) > _SLOW_HEADWAY_S + SAME_S
+        return slow or self._wariness(road) > _LONGEST_LEAD_S
+
     def _lead(self, road: Road) -> float:
+        return self._wariness(road, self._longest_choice(road))
+
+    def _wariness(self, road: Road, longest_choice: float = math.inf) -> float:
         """Return how long before the yellow the most wary driver of a lane group would stop."""
         loss = max(0.0, road.extra_loss) + road.loss_sd * road.tables[NORMALS].max()
-        margin = road.end_shift - road.headway * self._slowdown(road) - loss
+        choice = min(road.headway * self._slowdown(road), longest_choice)
+        margin = road.end_shift - choice - loss
         serving = self._serving(road)
         margin = min(margin, *(phase.loss for phase in serving))
         return float(max(phase.loss - phase.clearance for phase in serving) - margin)

@@ -125,6 +125,7 @@ class Display(Window):
     at_full_rate: int
     detects: int
     permitted_slowdown: float
+    longest_choice: float  # the most of a headway that drivers leave unused as a green ends, in s
     unbroken: bool  # every phase serves it, and its green still ends with each cycle
     head_start: float  # how long its first green has been showing when the signal starts
     wraps: bool  # the plan has it green as a cycle starts

@@ -95,6 +95,13 @@ def drivers(
 
 
 @hot
+def stop_choice(road: Parameters, replication: int, green: int, lane: int) -> float:
+    """Draw the share of a headway that a lane's drivers leave unused in one green."""
+    key = word(road.choice_key, replication)
+    return float(uniform(word(key, green * _CHOICES_PER_GREEN + lane)))
+
+
+@hot
 def closing_margin(
     road: Parameters, tables: Floats, window: Window, replication: int, green: int, lane: int
 ) -> float:
@@ -103,7 +110,7 @@ def closing_margin(
     Their stop-or-go choice is uniform over one headway. Without it, whole vehicles would make
     capacity a staircase in the green time.
     """
-    choice = uniform(word(word(road.choice_key, replication), green * _CHOICES_PER_GREEN + lane))
+    choice = stop_choice(road, replication, green, lane)
     margin = road.end_shift - choice * road.headway * window.slowdown
     if window.closes:
         margin -= road.extra_loss
