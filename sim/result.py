@@ -5,14 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Network, NetworkResult, Result, Scenario
-from stopline.core.result import level_of_service
 from stopline.core.unused import unused_settings
 from stopline.sim.engine import Engine
 from stopline.sim.measure.network import warnings as network_warnings
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.summary import summarise_network
 from stopline.sim.measure.phases import Green, PhaseTally, measured_timing, sampled_greens
-from stopline.sim.measure.summary import summarise
+from stopline.sim.measure.summary import graded, summarise
 from stopline.sim.measure.tally import Tally
 from stopline.sim.measure.warnings import about_replications, about_roads
 from stopline.sim.network_engine import NetworkEngine
@@ -74,11 +73,8 @@ def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]
         job.scenario, engine.own_tables, actuated=actuated
     )
     for road in job.roads:
-        saturation = timed.degree_of_saturation(road.approach)
         approaches[road.name] = replace(
-            approaches[road.name],
-            degree_of_saturation=saturation,
-            level_of_service=level_of_service(approaches[road.name].mean_delay, saturation),
+            graded(approaches[road.name], timed, road.approach),
             lost_time=road.shown_green - engine.usable_green(road),
         )
     warnings += about_roads(job.roads, approaches, counts.sums, approaches if job.actuated else ())

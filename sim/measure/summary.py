@@ -7,11 +7,12 @@ reaches further on the side of its skew.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from stopline.core import DelayDistribution, Stats
+from stopline.core import Approach, DelayDistribution, Scenario, Stats
 from stopline.core.distribution import Floats
 from stopline.core.metrics import DELAY_METRICS, METRICS
 from stopline.core.result import level_of_service
@@ -37,6 +38,15 @@ def summarise(counts: Tally, names: Sequence[str]) -> tuple[dict[str, Stats], St
         for index, name in enumerate(names)
     }
     return approaches, total_stats(counts)
+
+
+def graded(stats: Stats, timed: Scenario, approach: Approach) -> Stats:
+    """Add an approach's degree of saturation under the plan that ran, and its level of service."""
+    saturation = timed.degree_of_saturation(approach)
+    # The capacity of drivers who give way is only an estimate, so their delay alone is graded.
+    gives_way = approach.yields_to or approach.right_on_red
+    level = level_of_service(stats.mean_delay, 0.0 if gives_way else saturation)
+    return replace(stats, degree_of_saturation=saturation, level_of_service=level)
 
 
 def total_stats(counts: Tally) -> Stats:

@@ -137,7 +137,7 @@ def _saturation(
 ) -> float:
     """Return the degree of saturation of the traffic that really comes, at its peak."""
     if road.approach.yields_to or road.approach.right_on_red:
-        return _saturation_in_gaps(stats, sums)
+        return _saturation_in_gaps(road, stats, sums)
     if actuated:
         stated = stats.degree_of_saturation or 0.0
         return stated * supplied / road.approach.flow if supplied and stated else stated
@@ -149,10 +149,12 @@ def _saturation(
     return flow / capacity if flow else 0.0
 
 
-def _saturation_in_gaps(stats: Stats, sums: Floats) -> float:
+def _saturation_in_gaps(road: Road, stats: Stats, sums: Floats) -> float:
     """Judge by what got through, since the capacity of a turn that gives way is only estimated."""
     due, passed = stats.vehicles or 0, float(sums[:, tally.CROSSED].sum())
-    if due - passed > 4 * math.sqrt(due):
+    # Vehicles that are missing because of a queue here, and not upstream, also show as delay here.
+    least_delay = (road.end - road.begin) * (1 - passed / max(due, 1)) / 4
+    if due - passed > 4 * math.sqrt(due) and (stats.mean_delay or math.inf) > least_delay:
         return due / max(passed, 1.0)
     return min(stats.degree_of_saturation or 0.0, _HARDLY_CLEARS)
 

@@ -152,13 +152,13 @@ def _cross(
             report_queue(world.queues, cursor, full.group, cycle, 0.0, SPILLBACK)
     if line.kind == SOURCE:
         return
+    arrival = lane.arrival - vehicle.lost  # as if no queue had held it before a bay's mouth
     if exit - lane.unheld > INSTANT:
         start_wave(world.waves, cursor, line, lane, vehicle.group, way.last_cycle).lane = index
-        if lane.arrival <= lane.missed and lane.manner == gaps.ON_GREEN:
+        if arrival <= lane.missed and lane.manner == gaps.ON_GREEN:
             report_queue(world.queues, cursor, line.group, way.last_cycle, 0.0, OVERFLOW)
     if cursor.tracing and vehicle.measured:
         report_holds(world.waves, world.holds, cursor, line, lane, vehicle)
-    arrival = lane.arrival - vehicle.lost
     vehicle.lost += exit - lane.arrival
     vehicle.stops += lane.stops
 

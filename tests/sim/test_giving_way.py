@@ -195,3 +195,22 @@ def test_turns_take_their_own_links_and_lefts_see_past_the_mouth_of_a_bay():
     too_near = gaps_taken(exits(rows, "NB"), exits(rows, "SB")) < GAP
     assert too_near.mean() > 0.2
     assert gaps_taken(exits(lefts, "NB"), exits(rows, "SB")).min() >= GAP - 1e-6
+
+
+def test_right_turns_that_get_through_on_red_are_not_graded_as_over_capacity():
+    turns = approach("turn", "lead", flow=300, right_on_red="ahead")
+    case = scenario_of(turns, approach("ahead", flow=100), phases=LEADING)
+    found = simulate(case, jobs=1).approaches["turn"]
+    assert found.degree_of_saturation > 1
+    assert found.mean_delay < 20
+    assert found.level_of_service in "AB"
+
+
+def test_a_turn_that_is_starved_from_upstream_is_not_said_to_be_over_capacity():
+    starved = approach("EB", lanes=2, right_share=0.1, right_on_red="NB")
+    signals = [
+        signal("A", approach("EB", flow=1200)),
+        signal("B", starved, approach("NB", "cross", flow=100), offset=18),
+    ]
+    result = simulate(network(signals, [link("A.EB", "B.EB", 300)], replications=20), jobs=1)
+    assert [each.scope for each in result.warnings if each.code == "over-capacity"] == ["A.EB"]

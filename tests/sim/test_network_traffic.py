@@ -208,6 +208,15 @@ def test_a_bay_that_never_fills_changes_no_vehicles_delay_on_a_free_road():
         assert getattr(found, metric) == pytest.approx(getattr(alone, metric), rel=0.01), metric
 
 
+@pytest.mark.parametrize("flow", [800, 1000])
+def test_a_queue_that_reaches_past_an_empty_bay_overflows_as_it_would_without_the_bay(flow):
+    groups = approach("EB", flow=flow), approach("turn", "cross", flow=0, length=30)
+    case = network([signal("B", *groups)], [link(None, ["B.EB", "B.turn"], 300)], replications=5)
+    found, alone = run(case).approaches["B.EB"], run(case.isolated("B")).approaches["EB"]
+    assert found.overflow_share == pytest.approx(alone.overflow_share, abs=0.03)
+    assert alone.overflow_share > 0.3
+
+
 def test_dispersion_spreads_travel_times_and_is_not_counted_as_delay():
     signals = [signal("A", approach("EB", flow=30)), signal("B", approach("EB", None))]
     links, traffic = [link("A.EB", "B.EB", 500)], {"travel_time_cv": 0.2}

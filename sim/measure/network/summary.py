@@ -11,14 +11,13 @@ from stopline.core import Network, Result, Scenario, Stats
 from stopline.core.metrics import metrics_for
 from stopline.core.network.flows import carried, reached, reversed_shares
 from stopline.core.network.model import NETWORK
-from stopline.core.result import level_of_service
 from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.warnings import about_groups
 from stopline.sim.measure.phases import PhaseTally, measured_timing
-from stopline.sim.measure.summary import share_with_interval, summarise, total_stats
+from stopline.sim.measure.summary import graded, share_with_interval, summarise, total_stats
 from stopline.sim.measure.tally import Tally, replication_groups
 
 _TRAVEL_METRICS = {f"{each}_delay": f"{each}_travel_time" for each in ("mean", "sd", "p95")}
@@ -59,14 +58,12 @@ def summarise_network(
         found, whole = summarise(counts.of(groups), [road.name for road in roads])
         total = 0.0
         for group, road in zip(groups, roads, strict=True):
-            saturation = timed.degree_of_saturation(road.approach)
+            own = graded(found[road.name], timed, road.approach)
             usable = usable_green(road)
             added = _green_of(timed, road) - _green_of(signal.scenario, road) if of_phases else 0
             green = road.lanes * (usable + added) * counts.sums[group, :, tally.CYCLES]
             stats = replace(
-                _with_share(found[road.name], "blocked_share", counts.blocked[group], green),
-                degree_of_saturation=saturation,
-                level_of_service=level_of_service(found[road.name].mean_delay, saturation),
+                _with_share(own, "blocked_share", counts.blocked[group], green),
                 lost_time=road.shown_green - usable,
             )
             total += (stats.total_delay or 0.0) * scales[road.name]

@@ -38,12 +38,12 @@ class Log:
                 self._flag(self.layout.lines[lane.wants].group, SPILLBACK)
         # A queue before a bay's mouth is the end of the queue of the lane group that it waits for.
         lane.renew_wave(self._last_cycle[vehicle.group] * len(self.layout.ways) + vehicle.group)
-        if lane.has_wave and lane.arrival <= lane.green.missed and lane.turning.manner == ON_GREEN:
+        arrival = lane.arrival - vehicle.lost
+        if lane.has_wave and arrival <= lane.green.missed and lane.turning.manner == ON_GREEN:
             self._flag(line.group, OVERFLOW)
         lane.has_wave = False  # it is its followers' now
         if vehicle.measured:
             self._add_holds(lane, vehicle)
-        arrival = lane.arrival - vehicle.lost
         vehicle.lost += exit - lane.arrival
         vehicle.stops += len(lane.waves.stopping)
         if line.kind == STOP:
