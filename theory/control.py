@@ -1,5 +1,6 @@
 """What formulas are told of a signal's control: mean splits, extensions and right turns on red."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,8 @@ from stopline.core import Approach, Notice, Phase, Scenario
 from stopline.core.text import some
 
 _LEAST_GREEN_S = 0.1
+_ROUNDING_S = 1.0
+"""Mean splits that miss a coordinated cycle by less than this are taken as they are."""
 
 
 def at_mean_splits(
@@ -19,6 +22,7 @@ def at_mean_splits(
 
     `losses` are the measured mean losses, which are shorter where a phase is often skipped.
     The warnings name the phases for which neither is known, and those that had to be lengthened.
+    A coordinated signal keeps its cycle, as its coordinated phases take what the others leave.
     """
     if scenario.control == "fixed":
         if not measured:
@@ -50,7 +54,38 @@ def at_mean_splits(
             "a moment. A formula overstates the delay of a phase that is skipped so often."
         )
         warnings.append(Notice(text, "short-mean-split", subject="control"))
-    return replace(scenario, phases=tuple(phases)), warnings
+    timed = replace(scenario, phases=tuple(phases))
+    keeps_cycle = scenario.control == "nema" and scenario.coordinated and not measured
+    if not keeps_cycle or abs(timed.cycle - scenario.cycle) < _ROUNDING_S:
+        return timed, warnings
+    text = (
+        f"The mean splits make a cycle of {timed.cycle:.4g} s, but the coordinated cycle is "
+        f"{scenario.cycle:.4g} s. "
+    )
+    if (fitted := _fitted_to_cycle(timed, scenario.cycle)) is None:
+        text += "So no mean_split was used. `validate` measures the means."
+        return scenario, [Notice(text, "mean-splits-miss-cycle", subject="control")]
+    if all(name in means for name in scenario.coordinated):
+        text += "The coordinated phases made up the difference. `validate` measures the means."
+        warnings.append(Notice(text, "mean-splits-miss-cycle", subject="control"))
+    return fitted, warnings
+
+
+def _fitted_to_cycle(timed: Scenario, cycle: float) -> Scenario | None:
+    """Give the coordinated phases the time that the others leave, or return None if they cannot."""
+    rings: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for phase in timed.phases:
+        rings[phase.barrier][phase.ring] += phase.split
+    phases = []
+    for phase in timed.phases:
+        split, own = phase.split, rings[phase.barrier]
+        if phase.name in timed.coordinated:
+            split += cycle - timed.cycle + max(own.values()) - own[phase.ring]
+            if split <= max(phase.clearance, phase.loss):
+                return None
+        phases.append(replace(phase, split=split))
+    fitted = replace(timed, phases=tuple(phases))
+    return fitted if abs(fitted.cycle - cycle) < _ROUNDING_S else None
 
 
 def extension(scenario: Scenario, approach: Approach) -> tuple[float | None, float]:

@@ -145,7 +145,7 @@ def two_phases(control="nema", coordinated=(), **keys):
         ({"max_green": 80, "passage": 3}, 0.10803),
         ({"passage": 30}, 0.5),
         ({"recall": "max"}, 0.5),
-        ({"coordinated": "go"}, 0.5),
+        ({"coordinated": "go", "split": 34}, 0.5),
     ],
 )
 def test_k_is_lower_where_traffic_extends_the_green(keys, k):
@@ -159,6 +159,22 @@ def test_models_get_measured_splits_or_else_mean_split_or_else_a_warning(model):
     assert (stated.cycle, partly.cycle) == (90, 110)
     assert "unmeasured-splits" in set(codes(partly)) - set(codes(stated))
     assert predict(two_phases("fixed"), model).cycle == 120
+
+
+@pytest.mark.parametrize(
+    ("values", "green", "warned"),
+    [
+        ({"phase.go.mean_split": 74}, 70, False),
+        ({"phase.go.mean_split": None}, 70, False),
+        ({}, 70, True),
+        ({"phase.stop.mean_split": 118}, 60, True),
+    ],
+)
+def test_a_coordinated_signal_keeps_its_cycle_whatever_its_mean_splits(values, green, warned):
+    result = predict(with_values(two_phases(coordinated="go"), values), "hcm")
+    assert result.cycle == 120
+    assert result.approaches["a"].degree_of_saturation == pytest.approx(720 * 120 / (1800 * green))
+    assert ("mean-splits-miss-cycle" in codes(result)) == warned
 
 
 def test_a_phase_that_is_mostly_skipped_gets_an_answer_and_a_warning():
