@@ -1,12 +1,12 @@
-"""The report of one model's prediction, or of one simulation."""
+"""The report of one model's prediction for a single signal, or of one simulation of it."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from stopline.core import NetworkResult, Result
+from stopline.core import Result
 from stopline.core.files import write_csv
 from stopline.core.metrics import METRICS
-from stopline.core.text import MISSING, interval, number, share_text, some
+from stopline.core.text import MISSING, interval, number
 from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.phases import phase_sections
@@ -52,8 +52,6 @@ def result_report(result: Result) -> Report:
 
 
 def _headline(result: Result) -> str:
-    if isinstance(result, NetworkResult):
-        return _network_headline(result)
     whole, text = result.intersection, "There is no mean delay for the whole intersection."
     if whole.mean_delay is not None:
         text = f"The intersection's mean delay is {number(whole.mean_delay)} s per vehicle"
@@ -65,25 +63,9 @@ def _headline(result: Result) -> str:
     return text
 
 
-def _network_headline(result: NetworkResult) -> str:
-    whole, text = result.network, "There is no mean delay for the whole network."
-    if whole.gridlock_share:
-        text = f"The network locked in {share_text(whole.gridlock_share)} of replications."
-    elif whole.mean_delay is not None:
-        text = f"The mean delay is {number(whole.mean_delay)} s at each stop line."
-    delays = {n: s.mean_delay for n, s in result.routes.items() if s.mean_delay is not None}
-    if delays:
-        routes = some(f"'{name}' {number(delay)} s" for name, delay in delays.items())
-        text += f" The routes' mean delays are: {routes}."
-    return text
-
-
 def _metrics(result: Result) -> Table:
     simulated, rows = result.kind == "simulation", []
-    # A network's table is long and may be cut short, so its totals and routes go first.
-    first = {"network": 0, "route": 1}
-    for scope in sorted(result.scopes, key=lambda scope: first.get(result.level(scope), 2)):
-        stats = result.scopes[scope]
+    for scope, stats in result.scopes.items():
         for metric in result.metrics(scope):
             value, ends = getattr(stats, metric), (stats.ci95 or {}).get(metric) or (None, None)
             if value is not None or metric == "mean_delay":
