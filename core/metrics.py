@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from stopline.core.scenario import INTERSECTION
-
 Level = Literal["approach", "signal", "route", "network"]
 """What a scope is. A single signal's intersection is a "signal"."""
 
@@ -71,15 +69,7 @@ def metrics_for(level: Level, *, simulated: bool, network: bool = False) -> list
     ]
 
 
-def metrics_at(scope: str, *, simulated: bool) -> list[str]:
-    """List the metrics of a single signal's approach or intersection."""
-    return metrics_for("signal" if scope == INTERSECTION else "approach", simulated=simulated)
-
-
-def compared_metrics(scope: str) -> tuple[str, ...]:
-    """List the metrics on which a model is set beside the measurements."""
-    return tuple(name for name in metrics_at(scope, simulated=False) if METRICS[name].compared)
-
-
-DELAY_METRICS = compared_metrics(INTERSECTION)
+DELAY_METRICS = tuple(
+    name for name in metrics_for("signal", simulated=False) if METRICS[name].compared
+)
 MAIN_METRICS = tuple(name for name, metric in METRICS.items() if metric.main)
