@@ -51,12 +51,12 @@ def check_keys(table: Any, where: str) -> None:
         object.__setattr__(table, name, value)
 
 
-def option(name: str, check: Check, value: object, *, flag: str = "") -> Any:
+def option(name: str, check: Check, value: object) -> Any:
     """Check an option's value, and name the option in any error. None stays None."""
     try:
         return None if value is None else check(value)
     except InputError as error:
-        raise error.within(key=argument(name, flag=flag)) from None
+        raise error.within(key=argument(name)) from None
 
 
 def number(

@@ -64,7 +64,7 @@ DateOrder = Annotated[
 ]
 
 
-def parse_pairs(pairs: Sequence[str] | None, option: str = "--set") -> dict[str, str]:
+def parse_pairs(pairs: Sequence[str] | None) -> dict[str, str]:
     """Read KEY=VALUE pairs. The last value of a key wins."""
     from stopline.core.document import split_pair
 
@@ -72,7 +72,7 @@ def parse_pairs(pairs: Sequence[str] | None, option: str = "--set") -> dict[str,
     for pair in pairs or ():
         key, equals, value = split_pair(pair)
         if not (equals and key.strip()):
-            raise InputError(f"{option} {pair}: write it as KEY=VALUE, such as run.seed=2.")
+            raise InputError(f"--set {pair}: write it as KEY=VALUE, such as run.seed=2.")
         values.pop(key.strip(), None)  # order matters where `*` and a name overlap
         values[key.strip()] = value
     return values

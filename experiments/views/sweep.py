@@ -203,7 +203,7 @@ def _tables(done: Sweep) -> Iterator[Table]:
         key = [f"{mark} means {name}." for name, mark in marks.items() if name in used]
         caption = "The error of {}, with {} across and {} up".format(model, *axes)
         note = " ".join([tables.MARK_KEY if errors else "", *key, _for_model(done, model)])
-        yield Table("", caption, map_rows(done, model, errors=errors), folded=True, note=note)
+        yield Table("", caption, _map_rows(done, model, errors=errors), folded=True, note=note)
 
 
 def _for_model(done: Sweep, model: str) -> str:
@@ -218,9 +218,7 @@ def _kind(point: Point, check: Check) -> str:
     return check.verdict or mark_of(point, check) or "no verdict"
 
 
-def map_rows(
-    done: Sweep, model: str, *, errors: bool = True, corner: str = ""
-) -> list[dict[str, str]]:
+def _map_rows(done: Sweep, model: str, *, errors: bool) -> list[dict[str, str]]:
     """Lay out two keys as a map, the first across: each point's marked error, or only a mark."""
     (across, columns), (down, lines) = axes_of(done.points).items()
     cells = {}
@@ -232,7 +230,7 @@ def map_rows(
     for line in reversed(lines):
         row = {each: cells.get((each, line), " ") for each in columns}
         span = {f"{columns[0]} to {columns[-1]}": "".join(row.values())}
-        rows.append({corner: line, **(row if errors else span)})
+        rows.append({"": line, **(row if errors else span)})
     return rows
 
 

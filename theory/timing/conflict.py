@@ -21,7 +21,6 @@ from stopline.theory.timing.linear import (
     evaluate,
     lowest,
     solve,
-    stack,
 )
 
 _CYCLE_KINDS = ("cycle", "max_cycle", "cycle_limit")
@@ -147,7 +146,7 @@ def _own_remedy(scenario: Scenario, region: Region, limit: Limit) -> Iterator[st
     """Yield the least change to this one limit that lets all the others hold."""
     if limit.kind not in ("spillback", "min_split"):
         return
-    above, equal = region.inequalities, stack(region.constraints, equality=True)
+    above, equal = region.inequalities, region.equalities
     eased = [float(each.limit == limit) for each in region.constraints if not each.equality]
     count = above.shape[1] - 1
     answer = solve(
