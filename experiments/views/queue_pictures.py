@@ -15,7 +15,8 @@ def queue_pictures(scenario: Scenario) -> Iterator[Block]:
     samples = queue_samples(scenario)
     if not samples:
         yield Paragraph(
-            "Vehicles are not drawn: a few cycles hold none, or too many to tell apart."
+            "Vehicles are not drawn: a few cycles hold none, or too many to tell apart, or the "
+            "mean green is too short for one to leave."
         )
         return
     remarks = ""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from stopline.core import Network, Scenario
+from stopline.core import InputError, Network, Scenario
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.text import listing, number, some
@@ -301,7 +301,12 @@ def _plan(done: Validation, given: Scenario) -> Iterator[Block]:
         origin = "scenario's" if done.observed else "measured means"
         caption += f" The signal is actuated; these splits are the {origin}."
     yield Picture("ring-diagram", caption, drawing("rings:plot_rings", scenario))
-    losses = measured_loss(scenario) if _own_drivers(done) else {}
+    try:
+        losses = measured_loss(scenario) if _own_drivers(done) else {}
+    except InputError as error:
+        if error.code != "no-usable-green":
+            raise
+        losses = {}  # a phase that is nearly always skipped has no mean green to fill with a queue
     rows = [
         {
             "approach": approach.name,

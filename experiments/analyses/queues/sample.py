@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stopline.core import Approach, Scenario
+from stopline.core import Approach, InputError, Scenario
 from stopline.core.gaps import without_giving_way
 from stopline.theory import LaneGroup, OutsideModel, ShockWaves
 
@@ -74,7 +74,12 @@ def queue_samples(scenario: Scenario) -> list[QueueSample]:
         minutes = _cycles(scenario, approach) * scenario.cycle / 60
         run = replace(scenario.run, replications=1, warmup_minutes=0, minutes=minutes)
         alone = replace(scenario, approaches=(approach,), control="fixed", run=run)
-        result = simulate(alone, rows=True, trajectories=True, jobs=1)
+        try:
+            result = simulate(alone, rows=True, trajectories=True, jobs=1)
+        except InputError as error:
+            if error.code != "no-usable-green":
+                raise
+            continue  # its phase is skipped so often that no vehicle could leave in the mean green
         if result.vehicles is None or result.trajectories is None or result.vehicles.empty:
             continue
         samples.append(
