@@ -67,6 +67,9 @@ def engine_for(wanted: Scenario | Network | Job, name: str | None = None) -> typ
         return named(name)
     own = (engine for engine in map(named, ENGINES) if engine.own_drivers)
     able = next((engine for engine in own if not engine.unsupported(job)), None)
+    if able is None and job.controller is not None and not isinstance(job, NetworkJob):
+        fix = 'A Python controller cannot run with that. Remove it, or use control = "nema".'
+        raise _refusal(engine_named(_MOST_GENERAL), job, fix)
     if able is None:
         raise _refusal(named(name or _MOST_GENERAL), job, "Remove one of them.")
     if name is not None:

@@ -114,3 +114,10 @@ def test_a_green_too_short_for_any_vehicle_is_refused_by_its_approach():
     with pytest.raises(InputError) as refusal:
         simulate(two_phases(values=values))
     assert refusal.value.key == "approach.side"
+
+
+def test_a_python_controller_is_refused_with_the_key_that_it_cannot_run_with():
+    yielding = {"approach.side.permitted_phase": "main", "approach.side.yields_to": ["main"]}
+    with pytest.raises(InputError, match=r"approach\.side\.yields_to") as refusal:
+        simulate(two_phases(values=yielding), controller=gap_out)
+    assert refusal.value.code == "unsupported"
