@@ -5,12 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Network, NetworkResult, Result, Scenario
+from stopline.core.notices import gather
 from stopline.core.unused import unused_settings
 from stopline.sim.engine import Engine
 from stopline.sim.measure.network import warnings as network_warnings
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.summary import summarise_network
-from stopline.sim.measure.phases import Green, PhaseTally, measured_timing, sampled_greens
+from stopline.sim.measure.phases import (
+    Green,
+    PhaseTally,
+    about_resting,
+    measured_timing,
+    sampled_greens,
+)
 from stopline.sim.measure.summary import graded, summarise
 from stopline.sim.measure.tally import Tally
 from stopline.sim.measure.warnings import about_replications, about_roads
@@ -78,6 +85,7 @@ def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]
             lost_time=road.shown_green - engine.usable_green(road),
         )
     warnings += about_roads(job.roads, approaches, counts.sums, approaches if job.actuated else ())
+    warnings += about_resting(job.scenario, counts.phases, replications)
     return Simulation(
         kind="simulation",
         source=engine.name,
@@ -102,12 +110,18 @@ def network_result(
     found = summarise_network(streets, counts, replications, engine.name, engine.usable_green)
     loops = network_warnings.gridlocks(streets, counts)
     every_group = range(len(streets.roads))
+    resting = [
+        (name, notice)
+        for name, own in found.phases.items()
+        for notice in about_resting(streets.network.signal(name).scenario, own, replications)
+    ]
     warnings = (
         *network_warnings.about_gridlock(loops, replications),
         *streets.network.warnings,
         *engine.warnings(parts),
         *network_warnings.about_settings(streets.network, engine.own_tables),
         *network_warnings.about_groups(streets, every_group, found.groups, counts.sums),
+        *gather(resting, "Signal", label="'{}'"),
         *about_replications(replications),
     )
     return NetworkSimulation(

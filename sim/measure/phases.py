@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopline.core import Phase, Scenario, limits
+from stopline.core import Notice, Phase, Scenario, limits
 from stopline.core.distribution import Floats
 from stopline.sim.control import state
 from stopline.sim.control.plan import phase_order
@@ -111,6 +111,19 @@ def measured_timing(scenario: Scenario, counts: PhaseTally | None) -> Timing:
     if scenario.control == "nema":
         details["losses"] = {phase.name: phase.loss for phase in timed.phases}
     return Timing(timed, details)
+
+
+def about_resting(scenario: Scenario, counts: PhaseTally | None, replications: int) -> list[Notice]:
+    """Warn of a free-running controller that seldom went round, and so has no real cycle."""
+    if counts is None or scenario.control != "nema" or scenario.coordinated:
+        return []
+    if not 0 < counts.sums[:, :1, state.CYCLES].sum() < 2 * replications:
+        return []
+    text = (
+        "The controller rests, as hardly any call ends a green, and has fewer than two cycles in a "
+        "run. So its cycle and mean greens only reflect the length of the run."
+    )
+    return [Notice(text, "controller-rests")]
 
 
 def _metrics(phase: Phase, means: list[float]) -> dict[str, float | None]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from stopline.core import with_values
+from stopline.core import Network, with_values
 from stopline.experiments import validate
 from stopline.sim import simulate
 from support.controllers import eight_phases, plans, scenario, two_phases
@@ -221,3 +221,13 @@ def test_a_formula_is_given_the_green_that_a_phase_really_had_however_often_it_i
     for name in "1246":
         measured = done.simulation.approaches[name].degree_of_saturation
         assert done.theory.approaches[name].degree_of_saturation == pytest.approx(measured)
+
+
+@pytest.mark.parametrize(
+    ("side", "coordinated", "rests"), [(0, [], True), (0, ["main"], False), (200, [], False)]
+)
+def test_a_controller_that_has_no_cycle_says_so(side, coordinated, rests):
+    case = two_phases(side=side, coordinated=coordinated)
+    network = simulate(Network.of(case, "A"), jobs=1)
+    for result in (simulate(case, jobs=1), network, network.signals["A"]):
+        assert ("controller-rests" in [each.code for each in result.warnings]) == rests

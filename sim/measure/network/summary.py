@@ -16,7 +16,7 @@ from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.warnings import about_groups
-from stopline.sim.measure.phases import PhaseTally, measured_timing
+from stopline.sim.measure.phases import PhaseTally, about_resting, measured_timing
 from stopline.sim.measure.summary import graded, share_with_interval, summarise, total_stats
 from stopline.sim.measure.tally import Tally, replication_groups
 
@@ -78,7 +78,10 @@ def summarise_network(
             cycle=timings[signal.name].cycle,
             approaches={name.removeprefix(f"{signal.name}."): found[name] for name in found},
             intersection=_unless_locked(whole, not starved.isdisjoint(found)),
-            warnings=tuple(about_groups(streets, groups, found, counts.sums)),
+            warnings=(
+                *about_groups(streets, groups, found, counts.sums),
+                *about_resting(signal.scenario, phases.get(signal.name), replications),
+            ),
             details={"replications": replications, **of_phases},
         )
     for number, route in enumerate(network.routes):
