@@ -117,7 +117,7 @@ def _about_traffic(
         brief = f"{100 * share:.3g}%"
         text = (
             f"the queue passes the end of the {road.length:g} m link in {brief} of cycles. "
-            "Vehicles waiting to enter are counted, but what they block upstream is not."
+            "The wait of vehicles beyond that is counted, but they block no other traffic."
         )
         yield Notice(text, "spillback", size=share, brief=brief)
 
