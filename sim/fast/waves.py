@@ -117,4 +117,4 @@ def path_of(
         line = exit - (row[newest].held - wave.held)
         live[index, START] = line + place / road.speed - road.speed * road.per_a / 2
         live[index, PLACE], live[index, PER_A] = place, road.per_a
-    return trace(block.arrival[vehicle], live, road.speed, road.per_b)[0]
+    return trace(block.arrival[vehicle], live, road.speed, road.per_b)

@@ -15,7 +15,6 @@ Rates appear as their inverses (`per_a` = 1/a), so that an instant change is a p
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -82,8 +81,8 @@ def _add(path: Floats, row: int, time: float, position: float, speed: float, rat
 
 
 @compiled
-def trace(arrival: float, waves: Floats, speed: float, per_b: float) -> tuple[Floats, Any]:
-    """Return the path of a vehicle with these waves, oldest first, and in which it stands."""
+def trace(arrival: float, waves: Floats, speed: float, per_b: float) -> Floats:
+    """Return the path of a vehicle with these waves, oldest first."""
     count = len(waves)
     limits = np.empty((count + 1, 3))
     # The free line is a wave too: one that starts instantly, far enough upstream.
@@ -106,14 +105,12 @@ def trace(arrival: float, waves: Floats, speed: float, per_b: float) -> tuple[Fl
     since[top + 1] = math.inf
 
     path, rows = np.empty((4 * top + 4, 4)), 0
-    stands = np.zeros(count, np.bool_)
     for piece in range(top + 1):
         limit = binding[piece]
         start, place, per_a = limits[limit, START], limits[limit, PLACE], limits[limit, PER_A]
         sluggish = per_a + per_b
         joins, leaves = since[piece] - start, since[piece + 1] - start
         if joins < -INSTANT:
-            stands[limit - 1] = True
             rows = _add(path, rows, since[piece], place, 0.0, 0.0)
         slowest = _wave_speed(joins, sluggish, speed)
         if per_a > 0 and slowest < speed:
@@ -130,7 +127,7 @@ def trace(arrival: float, waves: Floats, speed: float, per_b: float) -> tuple[Fl
     time, position = path[rows - 1, TIME], path[rows - 1, POSITION]
     if position <= 0:
         rows = _add(path, rows, time + (_LEAD_OUT_M - position) / speed, _LEAD_OUT_M, speed, 0.0)
-    return path[:rows], stands
+    return path[:rows]
 
 
 @compiled

@@ -94,7 +94,7 @@ def trace_trips(legs: Records[Leg], holds: Records[Hold], ends: Counts, rows: Fl
         first_hold = legs[first - 1].end_hold if first else 0
         waves = np.empty((legs[end - 1].end_hold - first_hold, 3))
         count = _fill_waves(legs, holds, first, first_hold, arrival, lines, scales, waves)
-        path = trace(arrival, waves[:count], speed, per_b)[0]
+        path = trace(arrival, waves[:count], speed, per_b)
         late = path[0, POSITION] - (lines[0] - _LEAD_IN_M)
         if late > 0:
             path[0, TIME], path[0, POSITION] = path[0, TIME] - late / speed, lines[0] - _LEAD_IN_M

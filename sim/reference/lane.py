@@ -86,7 +86,7 @@ class Lane:
         waves.rear = waves.depth + road.spacing + driver.extra_length
         self.exit, self.arrival, self.extra_length = offer.exit, arrival, driver.extra_length
 
-        path = kinematics.trace(arrival, waves.limits(whole=keep_path), road.speed, road.per_b)[0]
+        path = kinematics.trace(arrival, waves.limits(whole=keep_path), road.speed, road.per_b)
         departure, stops = kinematics.departure(path), len(waves.stopping)
         kept = path if keep_path else None
         return Passage(driver, self.index, arrival, offer.exit, departure, stops, kept)

@@ -50,7 +50,7 @@ def test_a_path_is_the_highest_that_brakes_within_its_limit(holds, a, b):
     expected = np.interp(times, times[corners], lifted[corners]) - b * times**2 / 2
 
     waves = np.column_stack([starts, places, np.full(len(holds), 1 / a)])
-    path, _ = trace(0.0, waves, speed, 1 / b)
+    path = trace(0.0, waves, speed, 1 / b)
 
     np.testing.assert_allclose(position_at(path, times), expected, atol=2e-3)
 
