@@ -108,7 +108,7 @@ class Result(Outcome):
 
     @property
     def phases(self) -> Mapping[str, Mapping[str, float | None]]:
-        """By phase, the mean green that a controller gave it and how its greens ended."""
+        """By phase, the mean green that it had in a simulation and how its greens ended."""
         found: Mapping[str, Mapping[str, float | None]] = self.details.get("phases", {})
         return found
 

@@ -16,6 +16,7 @@ from stopline.sim.measure.phases import (
     PhaseTally,
     about_resting,
     measured_timing,
+    planned_phases,
     sampled_greens,
 )
 from stopline.sim.measure.summary import graded, summarise
@@ -42,7 +43,8 @@ class Simulation(Result):
         One row for each measured vehicle, stretch of a vehicle's path, and effective green under
         `control = "actuated"` or a controller of your own.
     phase_greens : DataFrame or None
-        One row for each displayed green of a controller, as phases.csv has them.
+        One row for each displayed green, as phases.csv has them. Without `out`, a run with
+        nothing but fixed plans has none.
     """
 
     replications: int
@@ -73,6 +75,8 @@ def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]
     """Return the result of one signal, given its batches' tallies and its tables of rows."""
     job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
     timed, of_phases = timing = measured_timing(job.scenario, counts.phases)
+    if not job.actuated and job.greens is None:
+        of_phases = planned_phases(job.scenario)
     details = {"replications": replications, **engine.details, **of_phases}
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
     actuated = job.actuated or job.greens is not None
@@ -144,9 +148,11 @@ def network_result(
 def greens_by_cycle(run: Simulation) -> dict[str, list[Green]]:
     """Return the first measured greens of each signal that has a controller, by its name."""
     if not isinstance(run, NetworkSimulation):
-        return {run.timed.name: sampled_greens(run.timed, run._tally.phases)} if run.phases else {}
+        if "splits" not in run.details:
+            return {}
+        return {run.timed.name: sampled_greens(run.timed, run._tally.phases)}
     return {
         name: sampled_greens(run.timed.signal(name).scenario, counts)
         for name, counts in run._phases.items()
-        if run.signals[name].phases
+        if "splits" in run.signals[name].details
     }

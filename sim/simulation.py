@@ -17,6 +17,7 @@ from stopline.sim.control.plan import phase_order
 from stopline.sim.control.state import ENDINGS
 from stopline.sim.engine import Engine, Job
 from stopline.sim.engines import engine_for, job_of
+from stopline.sim.measure.phases import planned_rows
 from stopline.sim.measure.rows import ROW_FORMATS, TABLES, Labels, RowSink, as_frame, row_files
 from stopline.sim.measure.tally import Tally, replication_groups
 from stopline.sim.network_engine import NetworkEngine, NetworkJob
@@ -112,7 +113,7 @@ def simulate(
     kind, labels = engine_for(job, engine), _labels(job)
     replayable = Feature.ACTUATED in job.features() and not isinstance(job, NetworkJob)
     wanted = {"vehicles": True, "trajectories": trajectories, "greens": replayable}
-    wanted["phases"] = job.actuated
+    wanted["phases"] = job.actuated or (out is not None and greens is None)
     tables = [table for table in wanted if wanted[table]]
     claim(out, "simulate", only=[f"{table}.{row_format}" for table in tables])
     folder = None if out is None else make_folder(out)
@@ -129,6 +130,8 @@ def simulate(
         if folder:
             sinks.append(stack.enter_context(row_files(folder, tables, labels, row_format)))
         parts = _run(runner, sinks, jobs, cluster, progress)
+        if sinks and wanted["phases"]:
+            _send_planned_greens(runner, sinks)
     frames: dict[str, Any] = {
         table: as_frame(table, records, labels) for table, records in kept.items()
     }
@@ -138,15 +141,36 @@ def simulate(
     return signal_result(runner, parts, frames)
 
 
+def _plans(job: Job) -> list[tuple[Scenario, float]]:
+    """List the signals with their offsets, the controllers first, as engines number the phases."""
+    if not isinstance(job, NetworkJob):
+        return [(job.scenario, 0.0)]
+    signals = sorted(job.scenario.signals, key=lambda each: each.scenario.control == "fixed")
+    return [(each.scenario, each.offset) for each in signals]
+
+
+def _send_planned_greens(engine: Engine, sinks: Sequence[RowSink]) -> None:
+    """Add the fixed plans' greens to the table `phases`, as engines record only controllers'."""
+    job, first = engine.job, 0
+    until = max(road.end for road in job.roads)
+    for plan, offset in _plans(job):
+        if plan.control == "fixed" and job.controller is None and job.greens is None:
+            planned = planned_rows(plan, offset, until, first)
+            for replication in range(engine.replications):
+                rows = planned.copy()
+                rows["replication"] = replication
+                for sink in sinks:
+                    sink("phases", rows)
+        first += len(plan.phases)
+
+
 def _labels(job: Job) -> Labels:
     approaches = {"approach": [road.name for road in job.roads]}
     if isinstance(job, NetworkJob):
         groups = job.scenario.groups.values()
         approaches = {"signal": [group.signal.name for group in groups]}
         approaches["approach"] = [group.approach.name for group in groups]
-        plans = [each.scenario for each in job.scenario.signals if each.scenario.control != "fixed"]
-    else:
-        plans = [job.scenario]
+    plans = [plan for plan, _ in _plans(job)]
     named = [(plan.name or "signal", each.name) for plan in plans for each in phase_order(plan)]
     phases = {"signal": [signal for signal, _ in named], "phase": [name for _, name in named]}
     return {"approach": approaches, "phase": phases, "ended_by": {"ended_by": ENDINGS}}

@@ -28,6 +28,7 @@ def phase_sections(result: Result, *, in_terminal: bool = True) -> list[Section]
     rows = [
         ({"signal": signal} if signal else {}) | _row(name, metrics)
         for signal, own in signals.items()
+        if "splits" in own.details  # which only a controller's result has
         for name, metrics in own.phases.items()
     ]
     if not rows:

@@ -83,6 +83,33 @@ def phase_rows(replication: int, greens: Any) -> Any:
     return rows
 
 
+def _planned_greens(scenario: Scenario) -> dict[str, tuple[float, float]]:
+    """Return when each phase's displayed green starts and ends in the cycle of a fixed plan."""
+    spans = ((phase, scenario.spans[phase.name]) for phase in scenario.phases)
+    return {phase.name: (span.start, span.end - phase.clearance) for phase, span in spans}
+
+
+def planned_phases(scenario: Scenario) -> dict[str, Any]:
+    """Return what a result says of a fixed plan's phases, whose greens all end by force-off."""
+    phases = {}
+    for name, (start, end) in _planned_greens(scenario).items():
+        served = float(end - start > state.SAME_S)
+        phases[name] = {"mean_green": served * (end - start), "skipped_share": 1 - served}
+        phases[name] |= {"gap_out_share": 0.0, "max_out_share": 0.0, "force_off_share": served}
+    return {"phases": phases}
+
+
+def planned_rows(scenario: Scenario, offset: float, until: float, first_phase: int) -> Any:
+    """Return one replication's rows of the table `phases` for a fixed plan, up to a time in s."""
+    planned, cycle = _planned_greens(scenario), scenario.cycle
+    times = np.array([planned[phase.name] for phase in phase_order(scenario)])
+    zeros = offset % cycle + cycle * np.arange(-1, until // cycle + 1)[:, None]
+    rows = np.zeros((len(zeros), len(times)), TABLES["phases"])
+    rows["phase"], rows["ended_by"] = first_phase + np.arange(len(times)), state.FORCE_OFF
+    rows["start"], rows["end"] = np.maximum(0.0, zeros + times[:, 0]), zeros + times[:, 1]
+    return rows[(rows["end"] - rows["start"] > state.SAME_S) & (rows["end"] <= until)]
+
+
 def sampled_greens(scenario: Scenario, counts: PhaseTally) -> list[Green]:
     """List the greens of the first replication's first measured cycles."""
     phases, starts = phase_order(scenario), np.unique(counts.sample["cycle_start"])[:SAMPLE_CYCLES]

@@ -130,7 +130,15 @@ def test_simulate_writes_the_report_and_only_files_that_it_declares(tmp_path):
     done = command("simulate", CORRIDOR, "--set", "run.replications=3", "--out", tmp_path)
     assert done.status == 0
     stems = {path.stem for path in tmp_path.iterdir()}
-    assert {"report", "time-space", "link-map", "routes", "vehicles", "simulation"} == stems
+    assert {
+        "report",
+        "time-space",
+        "link-map",
+        "routes",
+        "vehicles",
+        "simulation",
+        "phases",
+    } == stems
     assert stems <= {name.partition(".")[0] for name in RESULTS["simulate"].split()}
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stopline.core import InputError, load_scenario, with_values
+from stopline.core import InputError, Network, Signal, load_scenario, with_values
 from stopline.sim import gap_out, simulate
 from support import ROOT
 from support.controllers import gap_out_plans, plans, two_phases
@@ -121,3 +121,22 @@ def test_a_python_controller_is_refused_with_the_key_that_it_cannot_run_with():
     with pytest.raises(InputError, match=r"approach\.side\.yields_to") as refusal:
         simulate(two_phases(values=yielding), controller=gap_out)
     assert refusal.value.code == "unsupported"
+
+
+def test_a_fixed_plan_has_the_phases_and_greens_of_a_controller_on_maximum_recall(tmp_path):
+    held = two_phases(values={"phase.*.recall": "max", "run.minutes": 8}, coordinated=["main"])
+    fixed = two_phases(values={"run.minutes": 8}, control="fixed")
+    plans = {"A": fixed, "B": held}
+    network = Network(
+        signals=[Signal(name=n, scenario=plans[n], offset=17) for n in plans], run=fixed.run
+    )
+    result = simulate(network, out=tmp_path / "both", jobs=1)
+    rows = pd.read_csv(tmp_path / "both" / "phases.csv").query("100 < start < 500")
+    planned, shown = (rows[rows.signal == name] for name in plans)
+    columns = ["replication", "phase", "start", "end"]
+    assert len(planned) == 40
+    assert planned[columns].to_numpy().tolist() == shown[columns].to_numpy().tolist()
+    alone = simulate(fixed, out=tmp_path / "alone", jobs=1)
+    assert pd.read_csv(tmp_path / "alone" / "phases.csv").end.tolist()[:3] == [45, 75, 125]
+    for own in (alone, *result.signals.values()):
+        assert [each["mean_green"] for each in own.phases.values()] == pytest.approx([45, 25])

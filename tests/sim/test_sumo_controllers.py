@@ -88,7 +88,7 @@ def test_a_controller_in_a_network_yields_at_its_offset():
     yellows = table[table["phase"] == "main"]["end"] % plan.cycle
     assert set(yellows) == {20 + main.split - main.clearance}
     assert list(result.signals["B"].phases) == ["main", "cross"]
-    assert not result.signals["A"].phases
+    assert "splits" not in result.signals["A"].details
 
 
 def test_a_single_signal_keeps_its_own_names_and_files_that_sumo_runs(tmp_path):

@@ -16,7 +16,7 @@ from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.network.warnings import about_groups
-from stopline.sim.measure.phases import PhaseTally, about_resting, measured_timing
+from stopline.sim.measure.phases import PhaseTally, about_resting, measured_timing, planned_phases
 from stopline.sim.measure.summary import graded, share_with_interval, summarise, total_stats
 from stopline.sim.measure.tally import Tally, replication_groups
 
@@ -72,6 +72,8 @@ def summarise_network(
         if whole.total_delay and any(scales[name] != 1 for name in found):
             whole = _with_total_scaled(whole, total / whole.total_delay)
         every |= found
+        if signal.scenario.control == "fixed":
+            of_phases = planned_phases(signal.scenario)
         signals[signal.name] = Result(
             kind="simulation",
             source=source,
