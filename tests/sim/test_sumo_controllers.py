@@ -83,7 +83,7 @@ def test_a_controller_in_a_network_yields_at_its_offset():
     second |= {"control": "nema", "coordinated": ["main"]}
     built = with_values(network([first, second], [link("A.EB", "B.EB", 300)]), SHORT)
     result = in_sumo(built, rows=True)
-    plan, table = built.signal("B").scenario, result.phase_greens
+    plan, table = built.signal("B").scenario, result.phase_greens.query("signal == 'B'")
     main = plan.phases[0]
     yellows = table[table["phase"] == "main"]["end"] % plan.cycle
     assert set(yellows) == {20 + main.split - main.clearance}
