@@ -81,3 +81,8 @@ class Approach:
         if self.yields_to and self.permitted_saturation_flow:
             problem = "a fixed rate cannot be combined with yields_to, which waits for gaps."
             raise InputError(problem, "Remove either.", key=f"{where}permitted_saturation_flow")
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether any of its drivers wait for gaps, in a permitted turn or a right turn on red."""
+        return bool(self.yields_to or self.right_on_red)

@@ -65,7 +65,7 @@ def _idle_in_plan(
         reasons = dict.fromkeys(FORMULA_KEYS["approach"], "only formulas read it")
         if not each.permitted_phase:
             reasons["permitted_saturation_flow"] = "no permitted_phase is given"
-        if not (each.yields_to or each.right_on_red):
+        if not each.gives_way:
             gives_no_way = "neither yields_to nor right_on_red is given"
             reasons |= dict.fromkeys(("critical_gap", "follow_up"), gives_no_way)
         if each.left_share and not each.right_share:

@@ -28,7 +28,7 @@ def queue_pictures(scenario: Scenario) -> Iterator[Block]:
     if scenario.control != "fixed":
         remarks += " For the picture, the signal is held at its measured mean splits."
     drawn = (scenario.approach(sample.approach.name) for sample in samples)
-    if giving_way := [each.name for each in drawn if each.yields_to or each.right_on_red]:
+    if giving_way := [each.name for each in drawn if each.gives_way]:
         remarks += (
             f" The picture of {listing(giving_way)} has no right turns on red, and a lower "
             "saturation flow in place of any waiting for gaps."

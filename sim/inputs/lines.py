@@ -164,7 +164,7 @@ class Layout:
         for number in range(way.owns):
             line = Line(kind=STOP, group=group, lanes=road.lanes // way.owns, lane_number=number)
             line.draws = length == math.inf
-            line.gives_way = bool(road.approach.yields_to or road.approach.right_on_red)
+            line.gives_way = road.approach.gives_way
             line.keeps_lanes = line.lanes > 1 and shares_lanes(way, line.lanes)
             self.lines.append(line if line.draws else self._sized(line, length))
         way.travel = self.lines[-1].travel

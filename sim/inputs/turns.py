@@ -13,7 +13,7 @@ def has_conflicts(group: Group) -> bool:
     """Return True if the lane group gives way, or if another gives way to it."""
     own, approaches = group.approach, group.signal.scenario.approaches
     named = any(own.name in each.yields_to + each.right_on_red for each in approaches)
-    return bool(named or own.yields_to or own.right_on_red)
+    return bool(named or own.gives_way)
 
 
 def manners_of(group: Group) -> Manners:

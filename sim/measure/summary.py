@@ -44,8 +44,7 @@ def graded(stats: Stats, timed: Scenario, approach: Approach) -> Stats:
     """Add an approach's degree of saturation under the plan that ran, and its level of service."""
     saturation = timed.degree_of_saturation(approach)
     # The capacity of drivers who give way is only an estimate, so their delay alone is graded.
-    gives_way = approach.yields_to or approach.right_on_red
-    level = level_of_service(stats.mean_delay, 0.0 if gives_way else saturation)
+    level = level_of_service(stats.mean_delay, 0.0 if approach.gives_way else saturation)
     return replace(stats, degree_of_saturation=saturation, level_of_service=level)
 
 

@@ -136,7 +136,7 @@ def _saturation(
     road: Road, stats: Stats, sums: Floats, supplied: float | None, actuated: bool
 ) -> float:
     """Return the degree of saturation of the traffic that really comes, at its peak."""
-    if road.approach.yields_to or road.approach.right_on_red:
+    if road.approach.gives_way:
         return _saturation_in_gaps(road, stats, sums)
     if actuated:
         stated = stats.degree_of_saturation or 0.0
@@ -152,7 +152,8 @@ def _saturation(
 def _saturation_in_gaps(road: Road, stats: Stats, sums: Floats) -> float:
     """Judge by what got through, since the capacity of a turn that gives way is only estimated."""
     due, passed = stats.vehicles or 0, float(sums[:, tally.CROSSED].sum())
-    # Vehicles that are missing because of a queue here, and not upstream, also show as delay here.
+    # A queue that grows here, and not upstream, gives a mean delay of half the period times the
+    # share that did not get through. Half of that again leaves room for chance.
     least_delay = (road.end - road.begin) * (1 - passed / max(due, 1)) / 4
     if due - passed > 4 * math.sqrt(due) and (stats.mean_delay or math.inf) > least_delay:
         return due / max(passed, 1.0)

@@ -71,7 +71,7 @@ def priorities(network: Network) -> dict[Stream, list[Stream]]:
 
 def gap_warnings(scenario: Scenario) -> Iterator[Notice]:
     """Yield a warning if any of a signal's drivers give way, since SUMO has no follow-up time."""
-    if names := [each.name for each in scenario.approaches if each.yields_to or each.right_on_red]:
+    if names := [each.name for each in scenario.approaches if each.gives_way]:
         text = (
             f"SUMO has no follow-up time, so the drivers of {some(names)} follow each other into "
             "a gap at their saturation headway. Their capacity can differ from the other engines'."

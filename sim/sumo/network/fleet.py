@@ -195,7 +195,7 @@ class Fleet:
 
 def _manner(road: Road, fit: Calibration) -> _Manner:
     heavy = min(road.traffic.acceleration, road.traffic.heavy_acceleration)
-    gives_way = road.approach.yields_to or road.approach.right_on_red
+    gives_way = road.approach.gives_way
     return _Manner(
         fit.drivers, fit.time_gap, heavy, road.approach.critical_gap if gives_way else None
     )

@@ -13,7 +13,7 @@ def check_network(network: Network, used: Collection[str]) -> None:
     """Refuse the first such key of the lane groups that are `used` by some traffic."""
     for name in used:
         group = network.groups[name]
-        if group.approach.yields_to or group.approach.right_on_red:
+        if group.approach.gives_way:
             _check_gaps(network, group)
         traffic = group.signal.scenario.traffic_of(group.approach)
         link = network.link_into.get(name)
