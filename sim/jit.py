@@ -103,8 +103,3 @@ def _internal(function: Function, **options: Any) -> Function:
     options |= {"_nrt": False, "error_model": "numpy"}
     jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
     return cast(Function, jit(function))
-
-
-def summing(function: Function) -> Function:
-    """Compile a loop whose sums may be taken in any order, so that it uses vector instructions."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "nsz", "nnan"})

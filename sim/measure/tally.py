@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.jit import Counts, compiled, hot, summing
+from stopline.sim.jit import Counts, compiled, hot
 from stopline.sim.measure.phases import PhaseTally
 from stopline.sim.physics.kinematics import INSTANT
 
@@ -78,16 +78,24 @@ def widened(histograms: Counts, largest: float) -> Counts:
     return wider
 
 
-@summing
+@hot
 def add_sums(sums: Floats, delays: Floats, undelayed_below: float) -> float:
     """Add these delays to a group's sums, and return their total."""
     total = squares = 0.0
+    # Four at a time is quick. The order is written out because a compiler that may choose it does
+    # not always choose the same, and then workers differ in the last digit.
+    whole = len(delays) - len(delays) % 4
+    for index in range(0, whole, 4):
+        a, b, c, d = delays[index], delays[index + 1], delays[index + 2], delays[index + 3]
+        total += (a + b) + (c + d)
+        squares += (a * a + b * b) + (c * c + d * d)
+    for index in range(whole, len(delays)):
+        total += delays[index]
+        squares += delays[index] * delays[index]
     undelayed = 0
     longest: Any = 0
     for index in range(len(delays)):
         delay = delays[index]
-        total += delay
-        squares += delay * delay
         undelayed += delay < undelayed_below
         longest = max(longest, np.float64(delay).view(np.int64))  # floats sort as their bits do
     sums[VEHICLES] += len(delays)
