@@ -20,6 +20,7 @@ from stopline.core.network.wiring import wire
 from stopline.core.scenario import Approach
 
 _OF_SIGNAL = ("offset", "scenario")
+_NOT_OF_SCENARIO = ("offset", "controller")
 
 
 def to_document(network: Network, *, defaults: bool = False) -> Document:
@@ -99,7 +100,7 @@ def check_signal(entry: Document) -> None:
             raise InputError("must be a list of tables.", fix, key=name)
         if name != "offset" and (near := get_close_matches(name, _OF_SIGNAL, cutoff=0.8)):
             raise InputError("unknown key.", suggest(name, near), key=name)
-    scenarios.check_layout({name: value for name, value in entry.items() if name != "offset"})
+    scenarios.check_layout({name: entry[name] for name in entry if name not in _NOT_OF_SCENARIO})
 
 
 def _tables(value: Any) -> list[Document]:
@@ -135,7 +136,7 @@ def _signal(
             raise InputError("missing.", "Add a line 'name = ...' there.", key="name")
         own = checked(Signal, own, "")
         check_signal(entry)
-        rest = {key: value for key, value in entry.items() if key != "offset"}
+        rest = {key: value for key, value in entry.items() if key not in _NOT_OF_SCENARIO}
         traffic = checked(type(shared["traffic"]), rest.get("traffic", {}), "traffic.")
         tables = {**shared, "traffic": replace(shared["traffic"], **traffic)}
         scenario = scenarios.from_document(rest, overrides=overrides, tables=tables)

@@ -95,6 +95,15 @@ class Network:
         """Every lane group by its full name, such as "A.EB", signal by signal."""
         return self._wiring.groups
 
+    @cached_property
+    def controllers(self) -> tuple[tuple[str, ...], ...]:
+        """The names of the signals that each controller runs. Most run only one."""
+        found: dict[tuple[bool, str], list[str]] = {}
+        for each in self.signals:
+            controller = bool(each.controller), each.controller or each.name
+            found.setdefault(controller, []).append(each.name)
+        return tuple(map(tuple, found.values()))
+
     @property
     def link_into(self) -> Mapping[str, Link]:
         """The link that ends at each lane group. An entry has none, or an entry road."""

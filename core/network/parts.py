@@ -38,6 +38,8 @@ class Signal:
         Its phases and approaches. A network gives it the network's own `run` and `sumo`.
     offset : float
         When its first barrier starts on the network's clock, in s.
+    controller : str
+        Signals that name the same controller have one plan, and `optimize` retimes them as one.
     own_traffic : frozenset of str
         The keys of `scenario.traffic` that it sets itself. It takes the rest from the network.
         By default they are the keys that are not at their default values.
@@ -46,6 +48,7 @@ class Signal:
     name: str = key(label)
     scenario: Scenario
     offset: float = key(number("s", -86_400, 86_400), 0.0)
+    controller: str = key(text, "")
     own_traffic: frozenset[str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:

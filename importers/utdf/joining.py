@@ -163,13 +163,17 @@ def _signal(
         if not key.startswith("run."):
             comments.setdefault(f"{where}.{key}", comment)
     comments[where] = f"{scenario.name} ({signal.control}, with a cycle of {scenario.cycle:g} s)"
+    # Where several files have a node, its name starts with its file's, and so does its controller.
+    controller = signal.controller and name.removesuffix(signal.id) + signal.controller
     scenario = replace(
         scenario,
         name=name,
         approaches=tuple(approaches[f"{name}.{each.name}"] for each in scenario.approaches),
         notes=tuple(n for n in scenario.notes if n not in (RANDOM_ARRIVALS, *OF_EVERY_SIGNAL)),
     )
-    return parts.Signal(name=name, scenario=scenario, offset=signal.offset or 0.0)
+    return parts.Signal(
+        name=name, scenario=scenario, offset=signal.offset or 0.0, controller=controller
+    )
 
 
 def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:

@@ -45,6 +45,7 @@ class Signal:
 
     It is `coordinated` if its Control Type says so, or if it is pretimed and has the cycle of a
     signal next to it. Only a signal of an imported network has an `offset`, in s.
+    `controller` is the node that holds its plan, if that plan runs several nodes.
     """
 
     id: str
@@ -54,6 +55,7 @@ class Signal:
     comments: Mapping[str, str] = field(repr=False)
     coordinated: bool = False
     offset: float | None = None
+    controller: str = ""
     groups: Sequence[LaneGroup] = field(default=(), repr=False, compare=False)
 
     __repr__ = short_repr
@@ -126,6 +128,7 @@ def read_signal(reading: Reading, node: str, holder: str, fellows: Sequence[str]
         warnings=tuple(warnings),
         comments=comments,
         coordinated="coordinated" in control,
+        controller=holder if fellows else "",
         groups=groups,
     )
 

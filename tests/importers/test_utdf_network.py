@@ -318,3 +318,8 @@ def test_a_signal_imported_alone_says_when_it_is_coordinated(tmp_path):
     assert "--network" in stopline("import", "utdf", NETWORK).out
     assert "--network" not in stopline("import", "utdf", NETWORK, "--intersection", "4").out
     assert "--network" not in stopline("import", "utdf", NETWORK, "--network").out
+
+
+def test_nodes_on_one_controller_stay_tied_in_the_saved_file(tmp_path):
+    (path,) = import_utdf(NETWORK, network=True).save(tmp_path)
+    assert load_network(path).controllers == (("1",), ("2", "3"), ("4",))
