@@ -153,6 +153,20 @@ class Result(Outcome):
         return {name: getattr(self.scopes[scope], name) for name in names}
 
 
+def predicted_metrics(approach: Stats) -> list[str]:
+    """List the metrics that a model gave for an approach. With no traffic, it was not asked."""
+    if approach.degree_of_saturation == 0 and approach.mean_delay is None:
+        return []
+    return [n for n, each in METRICS.items() if each.compared and getattr(approach, n) is not None]
+
+
+def leading_metric(*theories: Result) -> str:
+    """Return the metric to lead a summary with: the mean delay, unless models give only others."""
+    approaches = (s for one in theories if one.kind == "theory" for s in one.approaches.values())
+    given = {name for stats in approaches for name in predicted_metrics(stats)}
+    return next((name for name in METRICS if name in given), "mean_delay")
+
+
 def level_of_service(mean_delay: float | None, degree_of_saturation: float = 0.0) -> str | None:
     """Return the Highway Capacity Manual's grade. Over capacity it is F, whatever the delay."""
     if degree_of_saturation > AT_CAPACITY:

@@ -1,12 +1,12 @@
 """What a delay model is given, and what it may answer."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from stopline.core import Approach, DelayDistribution, GreenWindow, Notice, Scenario
+from stopline.core import Approach, DelayDistribution, GreenWindow, Network, Notice, Scenario
 from stopline.core.features import Feature, features_of
 from stopline.core.gaps import Discharge, yielding_of
 from stopline.core.platoons import share_on_green, upstream_saturation
@@ -17,6 +17,8 @@ from stopline.theory.control import extension, flow_on_red
 @dataclass(frozen=True, kw_only=True)
 class LaneGroup:
     """One approach as a delay model is given it. The comments on its fields give their units.
+
+    Two lane groups are equal if their own figures are, whatever `scenario` they belong to.
 
     Examples
     --------
@@ -52,6 +54,11 @@ class LaneGroup:
     spare_capacity: float = 0.0  # veh/h that an actuated green would add at its maximum
     discharges: tuple[Discharge, ...] = ()  # its greens in detail, if it waits for gaps
     flow_on_red: float | None = None  # veh/h of `flow`, or None if none may turn right on red
+    # Its signal, with mean splits if it is actuated. These are None in a group made by hand.
+    scenario: Scenario | None = field(default=None, compare=False, repr=False)
+    network: Network | None = field(default=None, compare=False, repr=False)
+    signal: str | None = field(default=None, compare=False, repr=False)  # its name in `network`
+    _described: tuple["LaneGroup", ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of(cls, scenario: Scenario, approach: Approach) -> Self:
@@ -93,7 +100,25 @@ class LaneGroup:
             spare_capacity=approach.lanes * rate * spare_green / scenario.cycle,
             discharges=yielding.discharges if yielding else (),
             flow_on_red=flow_on_red(scenario, approach),
+            scenario=scenario,
         )
+
+    @property
+    def control(self) -> str:
+        """The signal's control: "fixed", "actuated" or "nema"."""
+        return self.scenario.control if self.scenario else "fixed"
+
+    @property
+    def others(self) -> dict[str, "LaneGroup"]:
+        """The signal's other approaches by name, as the model is given them."""
+        groups = self._described
+        if self.scenario and not groups:
+            groups = tuple(LaneGroup.of(self.scenario, each) for each in self.scenario.approaches)
+        return {
+            each.name: replace(each, network=self.network, signal=self.signal, _described=groups)
+            for each in groups
+            if each.name != self.name
+        }
 
     @property
     def green(self) -> float:
@@ -151,12 +176,14 @@ class LaneGroup:
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """A model's full answer for one approach. Only `delay` is required.
+    """A model's full answer for one approach. It is judged on the figures that it gives.
 
     Attributes
     ----------
     delay : float or DelayDistribution
         The mean delay in s, or the whole distribution.
+    sd_delay, p95_delay : float
+        The SD and the 95th percentile of delay in s, where `delay` is not a distribution.
     undelayed_share : float
         The share of vehicles with no delay. By default it is the distribution's atom at zero.
     degree_of_saturation : float
@@ -165,6 +192,8 @@ class Prediction:
         The mean and the 95th percentile of how far back the queue gets in a cycle, in m.
     overflow_share, spillback_share : float
         The shares of cycles in which the green leaves a queue, and the queue passes its link.
+    blocked_share : float
+        In a network, the share of the green that is lost because the road ahead is full.
     warnings : tuple of str
         Clauses with no full stop, which `predict` puts after the approach's name.
 
@@ -177,13 +206,16 @@ class Prediction:
     32.5
     """
 
-    delay: float | DelayDistribution
+    delay: float | DelayDistribution | None = None
+    sd_delay: float | None = None
+    p95_delay: float | None = None
     undelayed_share: float | None = None
     degree_of_saturation: float | None = None
     queue_reach: float | None = None
     p95_queue: float | None = None
     overflow_share: float | None = None
     spillback_share: float | None = None
+    blocked_share: float | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -197,7 +229,7 @@ class OutsideModel(Exception):
         self.code = code or self.code
 
 
-Answer = Prediction | DelayDistribution | float | None
+Answer = Prediction | DelayDistribution | Mapping[str, Any] | float | None
 DelayModel = Callable[[LaneGroup], Answer]
 
 

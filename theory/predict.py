@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +23,13 @@ from stopline.core.features import FORMULA_KEYS, Feature, features_of
 from stopline.core.keys import keys_of
 from stopline.core.network.model import refuse_network
 from stopline.core.notices import gather
-from stopline.core.result import level_of_service
+from stopline.core.result import level_of_service, predicted_metrics
 from stopline.theory.described import Described, describe_network
 from stopline.theory.interface import DelayModel, LaneGroup, Model, OutsideModel, Prediction
 from stopline.theory.models.registry import find_model
 
 _MOST_EDGES = 10_000  # of the bins of a network's delay distribution
+_FIGURES = [each.name for each in fields(Prediction) if each.name not in ("delay", "warnings")]
 
 
 def predict(
@@ -49,8 +50,8 @@ def predict(
         The signals, their approaches and their traffic.
     model : str or function
         The name of a built-in model (see docs/reference/models.md), "FILE.py:function", or a
-        function that takes a `LaneGroup` and returns a mean delay in s, a distribution or a
-        `Prediction`.
+        function that takes a `LaneGroup` and returns a mean delay in s, a dict of metrics, a
+        distribution or a `Prediction`. "FILE.py:function(a=1.2)" sets its keyword arguments.
     mean_splits : mapping, optional
         Each phase's mean split in s, as measured under actuated control. The model is given them
         as a fixed plan, and the signal counts as actuated. By default an actuated signal has each
@@ -93,23 +94,33 @@ class _Findings(NamedTuple):
     general: list[Notice]
 
 
-def _signal(described: Described, model: Model) -> tuple[Result, _Findings]:
-    scenario, groups = described.scenario, described.groups
+def placed(
+    described: Described, network: Network | None = None, signal: str | None = None
+) -> list[LaneGroup]:
+    """Return a signal's lane groups, each of which knows the others and the network."""
+    every = tuple(described.groups)
+    return [replace(each, network=network, signal=signal, _described=every) for each in every]
+
+
+def _signal(
+    described: Described, model: Model, network: Network | None = None, name: str | None = None
+) -> tuple[Result, _Findings]:
+    scenario, groups = described.scenario, placed(described, network, name)
     approaches, notices, warnings, caveats = {}, [], [], []
     for group in groups:
         approaches[group.name], texts = _approach(group, model)
         texts = [*texts, *_unread_keys(scenario.approach(group.name), model)]
         own = [Notice.of(text).reworded(f"{text}.", scope=group.name) for text in texts]
         notices += own
-        if approaches[group.name].mean_delay is None:
+        if not predicted_metrics(approaches[group.name]):
             warnings += [each.within(f"Approach '{group.name}'") for each in own]
         else:
             caveats += [(group.name, each) for each in own]
     warnings += gather(caveats, "Approach", label="'{}'")
-    answered = [a for a in scenario.approaches if approaches[a.name].mean_delay is not None]
+    answered = [a for a in scenario.approaches if predicted_metrics(approaches[a.name])]
     lacking, general = model.lacks(scenario, answered), []
     warnings += [model.warning_of(*each) for each in lacking.items()]
-    if any(approaches[each.name].distribution is None for each in answered):
+    if any(_only_a_mean(approaches[each.name]) for each in answered):
         text = f"Model '{model.name}' gives only a mean, so no SD, percentile or undelayed share."
         general.append(Notice(text, "mean-only", subject=model.name))
     general += described.warnings
@@ -127,6 +138,11 @@ def _signal(described: Described, model: Model) -> tuple[Result, _Findings]:
     return result, _Findings(notices, lacking, general)
 
 
+def _only_a_mean(stats: Stats) -> bool:
+    spread = (stats.sd_delay, stats.p95_delay, stats.undelayed_share)
+    return stats.mean_delay is not None and spread == (None, None, None)
+
+
 def _unread_keys(approach: Approach, model: Model) -> Iterator[Notice]:
     for name in FORMULA_KEYS["approach"] if model.supports is not None else ():
         if name not in model.reads and getattr(approach, name) != keys_of(Approach)[name].default:
@@ -138,7 +154,7 @@ def _network(network: Network, model: Model, run: NetworkResult | None) -> Netwo
     """Apply a single signal's model to every signal, as if each stood alone."""
     signals, findings, loaded = {}, {}, []
     for name, described in describe_network(network, run).items():
-        signals[name], findings[name] = _signal(described, model)
+        signals[name], findings[name] = _signal(described, model, network, name)
         if flow := sum(group.mean_flow for group in described.groups):
             loaded.append((flow, signals[name].intersection))
     result = NetworkResult(
@@ -197,28 +213,22 @@ def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
         return empty, [Notice("it has no traffic, so no delay per vehicle", "no-traffic")]
     try:
         answer = model(group)
-        if answer is None:
-            raise OutsideModel(f"model '{model.name}' has no answer here")
     except OutsideModel as reason:
         grade = level_of_service(None, saturation)
         why = Notice(str(reason), reason.code, size=saturation)
         return Stats(degree_of_saturation=saturation, level_of_service=grade), [why]
     if not isinstance(answer, Prediction):
+        assert not isinstance(answer, Mapping)  # a user's model has made it a Prediction
         answer = Prediction(delay=answer)
-    if answer.degree_of_saturation is not None:
-        saturation = answer.degree_of_saturation
+    given = {name: value for name in _FIGURES if (value := getattr(answer, name)) is not None}
+    saturation = given.pop("degree_of_saturation", saturation)
     stats = _delay_stats(answer.delay, group.mean_flow * group.cycle / 3600)
-    if answer.undelayed_share is not None:
-        stats = replace(stats, undelayed_share=answer.undelayed_share)
-    stats = replace(
-        stats,
-        level_of_service=level_of_service(stats.mean_delay, saturation),
-        degree_of_saturation=saturation,
-        queue_reach=answer.queue_reach,
-        p95_queue=answer.p95_queue,
-        overflow_share=answer.overflow_share,
-        spillback_share=answer.spillback_share,
-    )
+    grade = level_of_service(stats.mean_delay, saturation)
+    stats = replace(stats, **given, level_of_service=grade, degree_of_saturation=saturation)
+    explained = any(Notice.of(each).code == "no-answer" for each in answer.warnings)
+    if answer.delay is None and not (given or explained):
+        text = f"model '{model.name}' has no answer here"
+        return stats, [Notice(text, "no-answer", size=saturation), *answer.warnings]
     return stats, answer.warnings
 
 
@@ -237,13 +247,17 @@ def _together(
         return float(sum(f * value for f, value in zip(flows, values, strict=True)) / sum(flows))
 
     mean = weighted("mean_delay")
-    if mean is None:
-        return Stats()
     laws = [stats.distribution for _, stats in loaded if stats.distribution]
     if most_edges and sum(len(law.edges) for law in laws) > most_edges:
         laws = _in_common_bins(laws, most_edges)
     delay = DelayDistribution.mixture(laws, flows) if len(laws) == len(loaded) else mean
     stats = _delay_stats(delay, sum(flows) * cycle / 3600)
+    if stats.distribution is None and len(loaded) == 1:
+        stats = replace(stats, sd_delay=weighted("sd_delay"), p95_delay=weighted("p95_delay"))
+    elif stats.distribution is None and mean is not None and weighted("sd_delay") is not None:
+        # The variance within the parts, plus that between their means.
+        squares = [(s.sd_delay or 0) ** 2 + ((s.mean_delay or 0) - mean) ** 2 for _, s in loaded]
+        stats = replace(stats, sd_delay=math.sqrt(np.average(squares, weights=flows)))
     return replace(
         stats, undelayed_share=weighted("undelayed_share"), level_of_service=level_of_service(mean)
     )
@@ -255,7 +269,9 @@ def _in_common_bins(laws: Sequence[DelayDistribution], count: int) -> list[Delay
     return [DelayDistribution(law.atom, edges, np.diff(law.cdf(edges))) for law in laws]
 
 
-def _delay_stats(delay: float | DelayDistribution, vehicles_per_cycle: float) -> Stats:
+def _delay_stats(delay: float | DelayDistribution | None, vehicles_per_cycle: float) -> Stats:
+    if delay is None:
+        return Stats()
     if not isinstance(delay, DelayDistribution):
         return Stats(mean_delay=delay, total_delay=delay * vehicles_per_cycle)
     mean = delay.mean

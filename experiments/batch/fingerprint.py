@@ -84,7 +84,9 @@ def _model(model: DelayModel, tasks: Sequence[Task]) -> Any:
             answers.append([f"{s.mean_delay or 0:.6g} {s.sd_delay or 0:.6g}" for s in scopes])
         except StoplineError:
             answers.append(None)
-    return {"sha256": _digest(model.source or _plain(model.function)), "answers": _digest(answers)}
+    code = model.source or _plain(model.function)
+    code = [code, _plain(model.parameters)] if model.parameters else code
+    return {"sha256": _digest(code), "answers": _digest(answers)}
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

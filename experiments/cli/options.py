@@ -1,6 +1,7 @@
 """The arguments and options that commands share."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -118,11 +119,12 @@ def table_options(
 
 def parse_models(models: Sequence[str] | None) -> list[str]:
     """List the models that are named by repeated or comma-separated `--model`."""
-    names = []
+    names: list[str] = []
     for given in models or ["shockwave"]:
         path, _, function = given.rpartition(":")
-        is_one_file = "," not in function and os.path.isfile(path)  # noqa: PTH113  may hold commas
-        names += [given] if is_one_file else [n.strip() for n in given.split(",") if n.strip()]
+        comma = re.compile(r",(?![^(]*\))")  # not one between a function's parameters
+        is_one_file = not comma.search(function) and os.path.isfile(path)  # noqa: PTH113  may hold commas
+        names += [given] if is_one_file else [n.strip() for n in comma.split(given) if n.strip()]
     return names
 
 

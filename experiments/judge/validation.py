@@ -10,7 +10,7 @@ from stopline.core.features import Feature, features_of
 from stopline.core.network.scopes import blank_result
 from stopline.core.notices import gather
 from stopline.core.outcome import Outcome
-from stopline.core.result import json_document
+from stopline.core.result import json_document, leading_metric
 from stopline.core.text import some
 from stopline.experiments.judge.comparison import (
     COLUMNS,
@@ -29,7 +29,7 @@ from stopline.theory.predict import predict_beside
 if TYPE_CHECKING:
     import pandas as pd
 
-Models = str | DelayModel | Sequence[str | DelayModel]
+Models = str | DelayModel | Sequence[str | DelayModel] | Mapping[str, str | DelayModel]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -129,13 +129,15 @@ class Validation(Outcome):
 
     @property
     def failures(self) -> list[Check]:
-        """Verdicts other than `agrees`, mean delays that a model has no answer to, and gridlock."""
+        """Verdicts other than `agrees`, gaps in a model's leading metric, and gridlock."""
+        leading = {each.model: leading_metric(each.theory) for each in self.comparisons}
         return [
             check
             for check in self.checks
             if check.verdict in ("differs", "undecided")
             or (
-                check.metric == "mean_delay"
+                check.metric == leading[check.model]
+                and (check.metric == "mean_delay" or check.scope in self.theory.approaches)
                 and check.theory is None
                 and check.simulated is not None
             )
@@ -227,13 +229,17 @@ def resolve_models(
     model: Models, scenario: Scenario | Network | None = None, *, demand_varies: bool = False
 ) -> Mapping[str, Model]:
     """Return the models by distinct names, with their per-cycle companions if demand varies."""
-    wanted = [model] if isinstance(model, str) or callable(model) else list(model)
-    if not wanted:
+    names = list(model) if isinstance(model, Mapping) else []
+    if isinstance(model, Mapping):
+        found = [find_model({name: each}) for name, each in model.items()]
+    else:
+        wanted = [model] if isinstance(model, str) or callable(model) else model
+        found = [find_model(each) for each in wanted]
+    if not found:
         raise InputError("no model is named.", "Name one, such as hcm.", key=argument("model"))
-    found = [find_model(each) for each in wanted]
     if demand_varies or (scenario and Feature.VARYING_DEMAND in features_of(scenario)):
         found += [each.per_cycle for each in found if each.per_cycle]
-    models: dict[str, Model] = {}
+    models = dict(zip(names, found, strict=False))
     for each in found:
         if each not in models.values():
             models[f"{each.name}-{len(models) + 1}" if each.name in models else each.name] = each

@@ -25,15 +25,16 @@ def plot_errors(
     *,
     groups: Sequence[str] = (),
     axes: Axes | None = None,
+    leading: str = "mean_delay",
 ) -> Figure:
-    """Draw a panel for each main metric, or only the mean delay's into `axes`.
+    """Draw a panel for each main metric, or only the `leading` one's into `axes`.
 
     A line is drawn between rows of different `groups`.
     """
     every = [check for own in rows.values() for check in own]
     models = list(dict.fromkeys(check.model for check in every))
-    judged = {check.metric for check in every if check.verdict} | {"mean_delay"}
-    metrics = [metric for metric in MAIN_METRICS if metric in judged]
+    judged = {check.metric for check in every if check.verdict}
+    metrics = [leading, *(each for each in MAIN_METRICS if each in judged - {leading})]
     label = f"error (%), on a logarithmic scale beyond ±{_LINEAR}"
     if axes is None:
         row_height = 0.14 + 0.07 * len({check.model for check in next(iter(rows.values()))})

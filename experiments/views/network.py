@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from stopline.core import Network, Result, Stats
+from stopline.core.metrics import METRICS
+from stopline.core.result import leading_metric
 from stopline.core.text import MISSING, number, share_text, some
 from stopline.experiments.analyses.network.corridor import (
     MOST_SIGNALS_SIMULATED,
@@ -20,7 +22,7 @@ from stopline.experiments.report import (
     Table,
 )
 from stopline.experiments.views.phases import phase_sections
-from stopline.experiments.views.result import result_files, result_title
+from stopline.experiments.views.result import headline_without_mean, result_files, result_title
 from stopline.experiments.views.tables import drawing, gridlock_text, note_blocks
 
 MOST_ROUTES_LISTED = 6
@@ -44,8 +46,8 @@ def network_report(result: Result) -> Report:
         notes = [Section("Notes and approximations", list(note_blocks(network)), "appendix")]
     return Report(
         title=result_title(result),
-        headline=_headline(result),
-        lead=lead,
+        headline=headline_without_mean(result) or _headline(result),
+        lead=lead if leading_metric(result) == "mean_delay" else None,
         plot=plot,
         sections=[
             *pictures,
@@ -194,7 +196,7 @@ def _route_table(result: Result, routes: Sequence[str], *, folded: bool = False)
 
 
 def _scope_table(result: Result, scopes: Sequence[str], caption: str, **look: Any) -> Table:
-    rows = []
+    rows, leading = [], leading_metric(result)
     for scope, stats in ((scope, result.scopes[scope]) for scope in scopes):
         row = {
             "scope": scope,
@@ -204,6 +206,8 @@ def _scope_table(result: Result, scopes: Sequence[str], caption: str, **look: An
             "level of service": stats.level_of_service or MISSING,
             "queue reach (m)": number(stats.queue_reach),
         }
+        if leading not in ("mean_delay", "sd_delay", "queue_reach"):
+            row[METRICS[leading].heading] = number(getattr(stats, leading))
         if result.kind == "simulation":
             row["blocked green"] = share_text(stats.blocked_share)
         rows.append(row)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from stopline.core import Network
 from stopline.core.metrics import METRICS
+from stopline.core.result import leading_metric
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.report import Block, Deferred, Paragraph, Report, Section, Table
@@ -33,7 +34,7 @@ def for_network(
 
 
 def _summary(done: Validation, pictures: Sequence[Block]) -> Iterator[Block]:
-    yield _mean_delays(done)
+    yield _leading_table(done)
     yield from pictures
     verdicts: dict[str, dict[str, list[str]]] = {}
     for check in done.checks:
@@ -50,9 +51,11 @@ def _summary(done: Validation, pictures: Sequence[Block]) -> Iterator[Block]:
         yield Paragraph(tables.how_to_decide(undecided))
 
 
-def _mean_delays(done: Validation) -> Table:
+def _leading_table(done: Validation) -> Table:
+    metric = leading_metric(*(each.theory for each in done.comparisons))
+
     def checks(scope: str) -> list[Check]:
-        return [each.check("mean_delay", scope) for each in done.comparisons]
+        return [each.check(metric, scope) for each in done.comparisons]
 
     def gap(scope: str) -> float:
         return max(abs(check.difference or 0) for check in checks(scope))
@@ -62,8 +65,9 @@ def _mean_delays(done: Validation) -> Table:
     rows = []
     for scope in (*approaches, *routes[: networks.MOST_ROUTES_LISTED], done.theory.whole):
         name = f"route {scope}" if scope in routes else scope
-        rows.append({"scope": name, **tables.side_by_side(checks(scope))})
-    caption = "Mean delays in s"
+        if metric in done.theory.compared(scope):
+            rows.append({"scope": name, **tables.side_by_side(checks(scope))})
+    caption = "Mean delays in s" if metric == "mean_delay" else f"The {METRICS[metric].heading}"
     if len(approaches) < len(every):
         caption += (
             f", at the {len(approaches)} of {len(every):,} approaches where a model is furthest off"

@@ -6,6 +6,7 @@ from pathlib import Path
 from stopline.core import Result
 from stopline.core.files import write_csv
 from stopline.core.metrics import METRICS
+from stopline.core.result import leading_metric
 from stopline.core.text import MISSING, interval, number
 from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
@@ -39,8 +40,8 @@ def result_report(result: Result) -> Report:
     caption = "The share of each approach's vehicles that wait no longer than a given delay."
     return Report(
         title=result_title(result),
-        headline=_headline(result),
-        lead=Picture("", caption, plot),
+        headline=headline_without_mean(result) or _headline(result),
+        lead=Picture("", caption, plot) if leading_metric(result) == "mean_delay" else None,
         plot=plot,
         sections=[
             Section("Metrics", [_metrics(result), *_details(result)]),
@@ -49,6 +50,16 @@ def result_report(result: Result) -> Report:
         warnings=result.warnings,
         files=result_files(result),
     )
+
+
+def headline_without_mean(result: Result) -> str:
+    """Sum up a model that gives other metrics but no mean delay. It is empty for any other."""
+    if (metric := leading_metric(result)) == "mean_delay":
+        return ""
+    values = {name: getattr(stats, metric) for name, stats in result.approaches.items()}
+    worst = max(values, key=lambda name: -1 if values[name] is None else values[name])
+    value = f"{number(values[worst])} {METRICS[metric].unit}".rstrip()
+    return f"The {METRICS[metric].label} is greatest at approach '{worst}', with {value}."
 
 
 def _headline(result: Result) -> str:
@@ -65,10 +76,11 @@ def _headline(result: Result) -> str:
 
 def _metrics(result: Result) -> Table:
     simulated, rows = result.kind == "simulation", []
+    leading = leading_metric(result)
     for scope, stats in result.scopes.items():
         for metric in result.metrics(scope):
             value, ends = getattr(stats, metric), (stats.ci95 or {}).get(metric) or (None, None)
-            if value is not None or metric == "mean_delay":
+            if value is not None or metric == leading:
                 row = {"scope": scope, "metric": METRICS[metric].heading, "value": value}
                 rows.append(row | {"95% interval": interval(*ends)} if simulated else row)
     return Table("", "", rows, grouped=1)

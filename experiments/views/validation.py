@@ -8,6 +8,7 @@ from typing import Any
 from stopline.core import InputError, Network, Scenario
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
+from stopline.core.result import leading_metric
 from stopline.core.text import listing, number, some
 from stopline.experiments.judge.comparison import Check, Comparison
 from stopline.experiments.judge.validation import Validation
@@ -101,6 +102,8 @@ def _own_drivers(done: Validation) -> bool:
 
 def _headline(done: Validation) -> str:
     """Give the mean delay of the closest model, and how that model fares on all its metrics."""
+    if (metric := _leading(done)) != "mean_delay":
+        return _headline_without_mean(done, metric)
     means = [each.check("mean_delay") for each in done.comparisons]
     mean = min(means, key=lambda check: (miss(check) < 0, miss(check)))
     whole, closest = done.theory.whole, done.comparisons[means.index(mean)]
@@ -119,12 +122,33 @@ def _headline(done: Validation) -> str:
             )
     if isinstance(done.scenario, Network):  # whose errors in single places can cancel in the mean
         text += _furthest_off(closest)
-    if judged := [c for c in done.checks if c.verdict and c.model == mean.model]:
-        text += (
-            f" Of the {count(len(judged), 'metric')} on which {mean.model} is judged, at a "
-            f"tolerance of {100 * done.tolerance:g}%, {tally(check.verdict for check in judged)}."
-        )
-    return text
+    return text + _all_metrics(done, mean.model)
+
+
+def _leading(done: Validation) -> str:
+    return leading_metric(*(each.theory for each in done.comparisons))
+
+
+def _headline_without_mean(done: Validation, metric: str) -> str:
+    label, unit = METRICS[metric].label, f" {METRICS[metric].unit}".rstrip()
+    judged = [check for check in done.checks if check.metric == metric and check.verdict]
+    if not judged:
+        return f"No {_word(done)} {label} exists to set beside the predicted one."
+    worst = max(judged, key=lambda check: abs(check.difference or 0))
+    return (
+        f"The {label} is furthest off at '{worst.scope}', where {worst.model} predicts "
+        f"{number(worst.theory)}{unit} against {number(worst.simulated)}{unit} {_word(done)} "
+        f"({error_of(worst)}, {worst.verdict}).{_all_metrics(done, worst.model)}"
+    )
+
+
+def _all_metrics(done: Validation, model: str) -> str:
+    if not (judged := [c for c in done.checks if c.verdict and c.model == model]):
+        return ""
+    return (
+        f" Of the {count(len(judged), 'metric')} on which {model} is judged, at a "
+        f"tolerance of {100 * done.tolerance:g}%, {tally(check.verdict for check in judged)}."
+    )
 
 
 def _furthest_off(one: Comparison) -> str:
@@ -142,15 +166,20 @@ def _furthest_off(one: Comparison) -> str:
 
 def _errors(done: Validation) -> Picture | None:
     by_scope: dict[str, list[Check]] = {}
+    leading = _leading(done)
     for check in done.checks:
-        if check.metric in MAIN_METRICS and check.simulated is not None:
+        if check.metric in (*MAIN_METRICS, leading) and check.simulated is not None:
             by_scope.setdefault(check.scope, []).append(check)
+    if leading != "mean_delay":
+        by_scope = {
+            s: kept for s, own in by_scope.items() if (kept := [c for c in own if c.verdict])
+        }
     ranked = sorted(by_scope, key=lambda s: (s != done.theory.whole, -miss(by_scope[s][0])))
     rows = {scope: own for scope, own in by_scope.items() if scope in ranked[:_MOST_SCOPES_DRAWN]}
     caption = f"The error against the {_word(done)} value, with its 95% confidence interval."
     if len(rows) < len(by_scope):
-        caption += " Only those with the largest errors in mean delay are shown."
-    draw = drawing("errors:plot_errors", rows, done.tolerance)
+        caption += f" Only those with the largest errors in {METRICS[leading].label} are shown."
+    draw = drawing("errors:plot_errors", rows, done.tolerance, leading=leading)
     return Picture("errors", caption, draw) if rows else None
 
 
@@ -260,12 +289,12 @@ def _verdicts(done: Validation) -> Iterator[Block]:
     by_metric: dict[tuple[str, str], list[Check]] = {}
     for check in (check for check in done.checks if check.scope in shown):
         by_metric.setdefault((check.scope, check.metric), []).append(check)
-    rows = []
+    rows, leading = [], _leading(done)
     for (scope, metric), checks in by_metric.items():
         first, values = checks[0], {check.theory for check in checks} - {None}
         # A row says nothing if no model has the metric, or if it is zero on both sides.
         zeros = values | {first.simulated} == {0} and all(c.verdict != "undecided" for c in checks)
-        if metric != "mean_delay" and (zeros or not values):
+        if metric != leading and (zeros or not values):
             continue
         row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
         row |= tables.side_by_side(checks, _word(done))

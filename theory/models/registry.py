@@ -1,5 +1,8 @@
 """The delay models by name. A new one is a function of a LaneGroup and a line here."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from stopline.core import InputError
 from stopline.core.errors import suggest
 from stopline.core.features import FORMULA_KEYS, Feature
@@ -47,8 +50,21 @@ _BUILT_IN = (
 MODELS = {model.name: model for model in _BUILT_IN}
 
 
-def find_model(model: str | DelayModel) -> Model:
-    """Return the model that a built-in's name, a "FILE.py:function" or a function stands for."""
+def find_model(model: str | DelayModel | Mapping[str, str | DelayModel]) -> Model:
+    """Return the model that a built-in's name, a "FILE.py:function" or a function stands for.
+
+    `{name: model}` gives a user's model that name.
+    """
+    if isinstance(model, Mapping):
+        if len(model) != 1:
+            raise InputError(
+                f"this takes one model, not {len(model)}.", "`validate` takes several."
+            )
+        [(name, named)] = model.items()
+        if not (isinstance(name, str) and name.strip()):
+            raise InputError(f"{name!r} cannot name a model.", "Write {'name': function}.")
+        found = find_model(named)
+        return replace(found, name=name) if isinstance(found, UserModel) else found
     if isinstance(model, Model):
         return model
     for each in _BUILT_IN:

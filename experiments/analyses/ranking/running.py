@@ -81,7 +81,7 @@ def validate_folder(
     check_tolerance(tolerance)
     check_precision(precision, max_replications)
     execution = Execution(engine, jobs, cluster, progress)
-    models = list(resolve_models(model).values())
+    models = resolve_models(model)
     paths = _scenario_files(Path(folder))
     if out is not None:
         make_folder(out)

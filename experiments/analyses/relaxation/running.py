@@ -73,7 +73,7 @@ def relax(
     check_tolerance(tolerance)
     check_shown(scenario, scope)
     execution = Execution(None, jobs, cluster, progress)
-    models = list(resolve_models(model, IDEAL_WORLD.scenario(scenario)).values())
+    models = resolve_models(model, IDEAL_WORLD.scenario(scenario))
     if out is not None:
         make_folder(out)
     tasks, skipped = {}, dict[str, str]()
