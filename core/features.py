@@ -32,6 +32,7 @@ class Feature(StrEnum):
     UNIFORM_ARRIVALS = "evenly spaced arrivals"
     BUNCHED_ARRIVALS = "bunched arrivals"
     PLATOON_ARRIVALS = "arrivals in platoons"
+    PROFILE_ARRIVALS = "arrivals that follow a profile"
     REPLAYED_ARRIVALS = "replayed arrivals"
     FUNCTION_ARRIVALS = "arrivals from a function"
     VARYING_DEMAND = "demand from a table"
@@ -68,6 +69,7 @@ _named_arrivals = _choices(
     uniform=Feature.UNIFORM_ARRIVALS,
     bunched=Feature.BUNCHED_ARRIVALS,
     platoon=Feature.PLATOON_ARRIVALS,
+    profile=Feature.PROFILE_ARRIVALS,
     replay=Feature.REPLAYED_ARRIVALS,
 )
 

@@ -15,6 +15,7 @@ from stopline.core.greens import GreenWindow, Span, green_windows, phase_spans
 from stopline.core.keys import check_keys, key, label, number, one_of, several, text, whole
 from stopline.core.phase import SHORTEN_THE_LOSS
 from stopline.core.phase import Phase as Phase
+from stopline.core.profile import check_within_cycle, stretched
 from stopline.core.recorded import Demand
 from stopline.core.traffic import Traffic
 
@@ -165,9 +166,23 @@ class Scenario:
         return demand.flows(approach.name, approach.flow, self.name)
 
     def with_splits(self, splits: Mapping[str, float]) -> "Scenario":
-        """Return a copy in which the named phases have new splits, in s."""
-        phases = (replace(each, split=splits.get(each.name, each.split)) for each in self.phases)
-        return replace(self, phases=tuple(phases))
+        """Return a copy in which the named phases have new splits, in s.
+
+        An arrival profile is stretched with the cycle.
+        """
+        phases = tuple(replace(p, split=splits.get(p.name, p.split)) for p in self.phases)
+        if not (self.traffic.profile or any("profile" in e.traffic for e in self.approaches)):
+            return replace(self, phases=phases)
+        factor = max(span.end for span in phase_spans(phases).values()) / self.cycle
+        approaches = (
+            replace(each, traffic={**each.traffic, "profile": stretched(steps, factor)})
+            if (steps := each.traffic.get("profile"))
+            else each
+            for each in self.approaches
+        )
+        shared = self.traffic.profile and stretched(self.traffic.profile, factor)
+        traffic = replace(self.traffic, profile=shared)
+        return replace(self, phases=phases, approaches=tuple(approaches), traffic=traffic)
 
     def error(
         self, message: str, fix: str = "", *, key: str = "", code: str = "other"
@@ -192,6 +207,12 @@ class Scenario:
         where = f"approach.{approach.name}."
         traffic = self.traffic_of(approach)
         traffic.check_combination(where)
+        # Formulas are given an actuated signal at its mean cycle, so the simulator checks those.
+        if traffic.arrivals == "profile" and traffic.profile and self.control == "fixed":
+            own = "profile" in approach.traffic
+            check_within_cycle(
+                traffic.profile, self.cycle, f"{where if own else 'traffic.'}profile"
+            )
         critical = approach.saturation_flow * max(1, traffic.saturation_factor) / approach.speed
         if approach.jam_density <= critical:
             raise InputError(

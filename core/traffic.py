@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from stopline.core.errors import InputError
 from stopline.core.keys import check_keys, key, number, one_of
+from stopline.core.profile import Steps, profile_steps
 from stopline.core.recorded import ArrivalLog, Demand
 
 ArrivalFunction = Callable[[np.random.Generator, float, float], ArrayLike]
@@ -17,6 +18,7 @@ ArrivalFunction = Callable[[np.random.Generator, float, float], ArrayLike]
 DETAILS = {
     "bunched": ("bunched_share", "bunch_headway"),
     "platoon": ("upstream_green", "offset"),
+    "profile": ("profile",),
     "replay": ("arrivals_file",),
     "heavy_share": ("heavy_acceleration", "heavy_extra_length"),
 }
@@ -24,7 +26,7 @@ DETAILS = {
 
 SWITCHES = {name: switch for switch, names in DETAILS.items() for name in names}
 
-_named_arrivals = one_of("poisson", "uniform", "bunched", "platoon", "replay")
+_named_arrivals = one_of("poisson", "uniform", "bunched", "platoon", "profile", "replay")
 _rate = number("m/s^2", 0.05, 1_000, infinite=True)
 
 
@@ -50,6 +52,7 @@ class Traffic:
     bunch_headway: float | None = key(number("s", 0, 60), None)
     upstream_green: float | None = key(number("s", 0, 3_600, above=True), None)
     offset: float = key(number("s", -3_600, 3_600), 0.0)
+    profile: Steps | None = key(profile_steps, None)
     demand: Demand | None = key(Demand.of, None)
     arrivals_file: ArrivalLog | None = key(ArrivalLog.of, None)
 
@@ -69,6 +72,9 @@ class Traffic:
         if self.arrivals == "replay" and self.arrivals_file is None:
             fix = 'Name a table of times, which arrivals = "replay" needs.'
             raise InputError("missing.", fix, key=f"{where}arrivals_file")
+        if self.arrivals == "profile" and self.profile is None:
+            fix = 'Give [second, weight] pairs, which arrivals = "profile" needs.'
+            raise InputError("missing.", fix, key=f"{where}profile")
         if self.demand is not None and (self.arrivals == "replay" or callable(self.arrivals)):
             problem = "cannot reshape arrival times that you supply."
             raise InputError(problem, "Remove it.", key=f"{where}demand")
@@ -76,4 +82,4 @@ class Traffic:
 
 def switched_on(traffic: Traffic, switch: str) -> bool:
     """Return True if the keys that `DETAILS` lists for this switch have any effect."""
-    return bool(traffic.arrivals == switch or getattr(traffic, switch, 0))
+    return bool(traffic.heavy_share if switch == "heavy_share" else traffic.arrivals == switch)

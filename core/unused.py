@@ -85,7 +85,7 @@ def _idle_in_traffic(scenario: Scenario) -> Iterator[tuple[str, str]]:
         keys = [(traffic_key(approach, name), traffic) for approach, traffic in traffics]
         setting = [(key, each) for key, each in keys if _is_set(scenario, key, each, name)]
         if not any(switched_on(each, switch) for _, each in setting):
-            why = f"{switch} is 0" if hasattr(Traffic, switch) else f'arrivals is not "{switch}"'
+            why = f"{switch} is 0" if switch == "heavy_share" else f'arrivals is not "{switch}"'
             yield from ((key, why) for key, _ in setting)
 
 

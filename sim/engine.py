@@ -79,7 +79,7 @@ COMMON_FEATURES = frozenset(
         *(Feature.UNIFORM_ARRIVALS, Feature.BUNCHED_ARRIVALS, Feature.PLATOON_ARRIVALS),
         *(Feature.REPLAYED_ARRIVALS, Feature.FUNCTION_ARRIVALS, Feature.RANDOM_LANES),
         *(Feature.START_UP_ON_TOP, Feature.EXTRA_LOSS, Feature.SATURATION_FACTOR),
-        Feature.VARYING_SPACING,
+        *(Feature.VARYING_SPACING, Feature.PROFILE_ARRIVALS),
     }
 )
 """What every engine supports. Most of it is settled in `sim.inputs`, before an engine runs."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from stopline.core import InputError
 from stopline.core.distribution import Floats
+from stopline.core.profile import ArrivalProfile, check_within_cycle
 from stopline.sim.inputs import draws, streams
 from stopline.sim.inputs.road import GIVEN, Road
 from stopline.sim.jit import compiled
@@ -44,6 +45,8 @@ def check_arrivals(road: Road) -> None:
             f"Give less than {3600 / peak:.3g} s.",
             key=f"approach.{road.name}.bunch_headway",
         )
+    if road.traffic.arrivals == "profile" and road.traffic.profile:
+        check_within_cycle(road.traffic.profile, road.cycle, f"approach.{road.name}.profile")
     if road.traffic.arrivals == "platoon" and _upstream_green(road) > road.cycle + 1e-9:
         raise InputError(
             f"{_upstream_green(road):g} s is longer than the cycle of {road.cycle:g} s, which the "
@@ -111,6 +114,14 @@ def _platoon(road: Road, replication: int) -> Floats:
     return _released(waiting, head, _upstream_green(road), road.cycle, headway)
 
 
+def _profile(road: Road, replication: int) -> Floats:
+    """Draw Poisson traffic, and move each vehicle within its cycle so as to follow the profile."""
+    assert road.traffic.profile is not None
+    profile = ArrivalProfile.of(road.traffic.profile, road.cycle).later(road.offset)
+    cycles, shares = np.divmod(_poisson(road, replication) / road.cycle, 1)
+    return np.asarray(cycles * road.cycle + np.interp(shares, profile.shares, profile.times))
+
+
 def _replay(road: Road, replication: int) -> Floats:
     assert road.traffic.arrivals_file is not None
     return np.array(road.traffic.arrivals_file.times_of(road.name), dtype=float)
@@ -121,6 +132,7 @@ PROCESSES: dict[str, Callable[[Road, int], Floats]] = {
     "uniform": _uniform,
     "bunched": _bunched,
     "platoon": _platoon,
+    "profile": _profile,
     "replay": _replay,
 }
 

@@ -83,6 +83,7 @@ class Road(Parameters):
     windows: Any  # Window records
     tables: Floats  # equally likely headways, jam spacings and standard normal values
     seed: int
+    offset: float = 0.0  # s: when its signal's first phase starts on a network's clock
 
     @classmethod
     def of(cls, scenario: Scenario, approach: Approach) -> Self:

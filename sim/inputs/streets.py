@@ -92,6 +92,7 @@ def _road(
         loss_key=key("loss"),
         approach=replace(approach, name=group.name),
         windows=windows,
+        offset=offset,
         first_period=road.first_period - (offset > 0),
         horizon=road.horizon + later,
         length=network.storage_length(group.name),

@@ -41,7 +41,7 @@ _BUILT_IN = (
     Model(
         "hcm",
         hcm,
-        supports=_FIXED | _CONTROL | {Feature.PLATOON_ARRIVALS},
+        supports=_FIXED | _CONTROL | {Feature.PLATOON_ARRIVALS, Feature.PROFILE_ARRIVALS},
         reads=FORMULA_KEYS["approach"],
         back_of_queue=True,
     ),
