@@ -22,4 +22,5 @@ from .scenario_file import load_network as load_network
 from .scenario_file import load_scenario as load_scenario
 from .scenario_file import save_scenario as save_scenario
 from .scenario_file import with_values as with_values
+from .timing_limits import Limits as Limits
 from .traffic import Traffic as Traffic

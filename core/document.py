@@ -11,13 +11,14 @@ from stopline.core import limits
 from stopline.core.errors import InputError, suggest
 from stopline.core.keys import checked, keys_of
 from stopline.core.scenario import Approach, Phase, Run, Scenario, Sumo
+from stopline.core.timing_limits import Limits
 from stopline.core.traffic import Traffic
 
 Document = dict[str, Any]
 Table = tuple[str, str, Document, Document]
 """A table to be written: its header, its dotted key, the keys that are wanted, and all its keys."""
 
-TABLES: dict[str, type] = {"traffic": Traffic, "run": Run, "sumo": Sumo}
+TABLES: dict[str, type] = {"traffic": Traffic, "run": Run, "sumo": Sumo, "limits": Limits}
 LISTS = ("phase", "approach")
 SIGNAL_KEYS = ("control", "coordinated", "force_off")
 _TOP_LEVEL = ("format", *keys_of(Scenario), *LISTS, *TABLES)
@@ -76,7 +77,7 @@ def from_document(
     overrides: Iterable[str] = (),
     tables: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """Build a scenario. `tables` are its traffic, run and sumo, where those are built already."""
+    """Build a scenario. `tables` are its traffic, run and so on, where those are built already."""
     check_layout(document)
     return Scenario(
         phases=tuple(build(Phase, *each) for each in entries(document, "phase")),
@@ -89,7 +90,7 @@ def from_document(
 
 
 def built_tables(document: Document) -> dict[str, Any]:
-    """Build the traffic, run and sumo tables."""
+    """Build the traffic, run, sumo and limits tables."""
     return {name: build(kind, document.get(name, {}), f"{name}.") for name, kind in TABLES.items()}
 
 
@@ -228,6 +229,8 @@ def _refuse_unknown(values: Document, known: list[str], where: str) -> None:
 def _where_it_belongs(name: str, known: Any) -> str:
     if name in ("format", *SIGNAL_KEYS):
         return "It belongs at the top of the file, before the first table."
+    if name == "cycle":
+        return f"{_NOT_KEYS['cycle', 'cycle_length']} For `optimize`, set limits.cycle."
     for table, kind in {**TABLES, "phase.NAME": Phase, "approach.NAME": Approach}.items():
         if name in keys_of(kind):
             return f"Did you mean '{table}.{name}'?"

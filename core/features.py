@@ -126,8 +126,9 @@ DETAIL_KEYS = {
         *FORMULA_KEYS["approach"],
     ),
     "traffic": (*SWITCHES, "travel_time_cv"),
+    "limits": ("cycle", "max_cycle", "max_saturation", "max_delay", "pedestrian_overrun"),
 }
-"""The keys that describe a feature, and that do nothing unless another key asks for it."""
+"""The keys that describe a feature, and that do nothing unless a key or command asks for it."""
 
 BASIC_KEYS: Mapping[str, tuple[str, ...]] = {
     "scenario": ("name", "notes"),

@@ -17,6 +17,7 @@ from stopline.core.phase import SHORTEN_THE_LOSS
 from stopline.core.phase import Phase as Phase
 from stopline.core.profile import check_within_cycle, stretched
 from stopline.core.recorded import Demand
+from stopline.core.timing_limits import Limits
 from stopline.core.traffic import Traffic
 
 DEFAULT_REPLICATIONS = 200
@@ -78,6 +79,7 @@ class Scenario:
     traffic: Traffic = field(default_factory=Traffic)
     run: Run = field(default_factory=Run)
     sumo: Sumo = field(default_factory=Sumo)
+    limits: Limits = field(default_factory=Limits)
     source: str = field(default="", compare=False)
     overrides: tuple[str, ...] = field(default=(), compare=False, repr=False)  # by dotted key
 

@@ -1,14 +1,35 @@
 """What every import does last: name the signal, set the user's keys, and note what they imply."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stopline.core import Approach, Scenario, with_values
+from stopline.core import Approach, Limits, Scenario, limits, with_values
 from stopline.core.arguments import argument
 from stopline.core.greens import closing_losses
 
 _NOTABLE_S = 0.25
+_LONGEST_CYCLE_S, _LONGEST_OF_MANY_PHASES_S, _MANY_PHASES = 120, 150, 4
+
+
+def with_limits(
+    scenario: Scenario, comments: dict[str, str], cycle: float | None = None
+) -> Scenario:
+    """Add practical limits for `optimize`, and say why in `comments`.
+
+    `cycle` is the one that a coordinated signal shares with its neighbours.
+    """
+    rings = Counter((phase.barrier, phase.ring) for phase in scenario.phases if phase.loss)
+    in_turn = sum(max(n for (b, _), n in rings.items() if b == at) for at in {b for b, _ in rings})
+    usual = _LONGEST_OF_MANY_PHASES_S if in_turn >= _MANY_PHASES else _LONGEST_CYCLE_S
+    longest = min(max(usual, math.ceil(scenario.cycle - 1e-6), cycle or 0), limits.MAX_CYCLE_S)
+    comments["limits"] = "`optimize` keeps to these, unless its options say otherwise."
+    comments["limits.max_cycle"] = "s, assumed: a longer cycle makes side streets and walkers wait"
+    if cycle:
+        comments["limits.cycle"] = "s: its neighbours run this cycle too. --cycle free lifts it"
+    return replace(scenario, limits=Limits(cycle=cycle, max_cycle=longest))
 
 
 def with_overrides(

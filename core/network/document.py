@@ -18,6 +18,7 @@ from stopline.core.network.parts import Link, Route, Signal, at_signal
 from stopline.core.network.recorded import excuse_fed_groups
 from stopline.core.network.wiring import wire
 from stopline.core.scenario import Approach
+from stopline.core.timing_limits import Limits
 
 _OF_SIGNAL = ("offset", "scenario")
 _NOT_OF_SCENARIO = ("offset", "controller")
@@ -139,6 +140,7 @@ def _signal(
         rest = {key: value for key, value in entry.items() if key not in _NOT_OF_SCENARIO}
         traffic = checked(type(shared["traffic"]), rest.get("traffic", {}), "traffic.")
         tables = {**shared, "traffic": replace(shared["traffic"], **traffic)}
+        tables["limits"] = build(Limits, rest.get("limits", {}), "limits.")
         scenario = scenarios.from_document(rest, overrides=overrides, tables=tables)
     except InputError as error:
         raise at_signal(error, name) from None
@@ -152,6 +154,7 @@ def _signal_document(signal: Signal, defaults: bool) -> Document:
         **scenarios.values_of(signal, defaults),
         **{name: value for name, value in scenario.items() if name not in ("format", *TABLES)},
         "traffic": {name: getattr(signal.scenario.traffic, name) for name in own},
+        **({"limits": scenario["limits"]} if scenario["limits"] else {}),
     }
 
 

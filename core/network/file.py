@@ -9,6 +9,9 @@ from stopline.core.errors import InputError
 from stopline.core.network.document import check_layout, check_signal
 from stopline.core.network.parts import at_signal
 
+_OWN = ("traffic", "limits")
+"""The tables in which a signal may differ from its network."""
+
 
 def include_files(
     document: Document, folder: Path, read: Callable[[Path], Document]
@@ -30,10 +33,11 @@ def tables(wanted: Document, full: Document) -> Iterator[scenarios.Table]:
     yield "", "", wanted, full
     for chosen, every in zip(wanted["signal"], full["signal"], strict=True):
         where = f"signal.{every['name']}"
-        own = {name: every[name] for name in every if name not in (*scenarios.LISTS, "traffic")}
+        own = {name: every[name] for name in every if name not in (*scenarios.LISTS, *_OWN)}
         yield "[[signal]]", where, chosen, own
         yield from scenarios.listed_tables(chosen, every, scenarios.LISTS, "signal.", f"{where}.")
-        yield "[signal.traffic]", f"{where}.traffic", chosen["traffic"], every["traffic"]
+        for name in _OWN:
+            yield f"[signal.{name}]", f"{where}.{name}", chosen.get(name, {}), every.get(name, {})
     yield from scenarios.listed_tables(wanted, full, ("link", "route"))
     for name in TABLES:
         yield f"[{name}]", name, wanted[name], full[name]
@@ -66,4 +70,4 @@ def _included(entry: Document, folder: Path, read: Callable[[Path], Document]) -
         raise error.within(key="scenario") from None
     scenarios.locate_files(included, path.parent)
     included.pop("name", None)
-    return {**included, **own, "traffic": included.get("traffic", {}) | own.get("traffic", {})}
+    return {**included, **own, **{key: included.get(key, {}) | own.get(key, {}) for key in _OWN}}

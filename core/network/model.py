@@ -15,6 +15,7 @@ from stopline.core.network.parts import Group, Link, Route, Signal, at_signal
 from stopline.core.network.wiring import Wiring, wire
 from stopline.core.notices import Notice, gather
 from stopline.core.scenario import Run, Scenario, Sumo
+from stopline.core.timing_limits import Limits
 from stopline.core.traffic import Traffic
 
 NETWORK = "network"
@@ -40,6 +41,7 @@ class Network:
     traffic: Traffic = field(default_factory=Traffic)
     run: Run = field(default_factory=Run)
     sumo: Sumo = field(default_factory=Sumo)
+    limits: Limits = field(default_factory=Limits)
     source: str = field(default="", compare=False)
     _included: tuple[str, ...] = field(default=(), compare=False, repr=False)  # signals' files
     _wiring: Wiring = field(init=False, compare=False, repr=False)
@@ -178,6 +180,10 @@ class Network:
             raise self.error(f"there is no signal '{name}'.", suggest(name, self._signals))
         return self._signals[name]
 
+    def limits_of(self, signal: str) -> Limits:
+        """Return the network's `limits` with a signal's own on top."""
+        return self.limits.overridden_by(self.signal(signal).scenario.limits)
+
     def is_entry(self, group: str) -> bool:
         """Return True if no other signal feeds the lane group."""
         return group not in self.link_into or not self.link_into[group].from_
@@ -215,7 +221,8 @@ class Network:
             replace(each, length=self.storage_length(f"{signal}.{each.name}"))
             for each in scenario.approaches
         )
-        return replace(scenario, approaches=tuple(approaches), source=self.source)
+        own = self.limits_of(signal)
+        return replace(scenario, approaches=tuple(approaches), limits=own, source=self.source)
 
     def error(
         self, message: str, fix: str = "", *, key: str = "", code: str = "other"

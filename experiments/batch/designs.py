@@ -39,7 +39,7 @@ _TABLE_KEYS = ("demand", "arrivals_file")
 _KINDS: dict[str, list[type]] = {
     "phase": [Phase],
     "approach": [Approach, Traffic],
-    "signal": [Signal, Scenario, Phase, Approach, Traffic],
+    "signal": [Signal, Scenario, Phase, Approach, Traffic, TABLES["limits"]],
     "link": [Link],
     "route": [Route],
     **{name: [kind] for name, kind in TABLES.items()},

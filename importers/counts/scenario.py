@@ -27,6 +27,7 @@ from stopline.importers.counts.plan import (
     starting_plan,
 )
 from stopline.importers.counts.splits import TARGET
+from stopline.importers.finishing import with_limits
 
 _ASSUMED_HEAVY_SHARE = 0.02
 _SPEED = 50
@@ -86,6 +87,7 @@ class Draft:
             ),
             run=Run(minutes=60),
         )
+        self.scenario = with_limits(self.scenario, self.comments)
         self._comment_plan(plan)
 
     def _turn(self, movement: str) -> str:

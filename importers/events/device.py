@@ -26,7 +26,12 @@ from stopline.importers.events.scenario import LEAST_GREEN_S, Assumptions, Draft
 from stopline.importers.events.service import Crossing, Endings, count_endings, measure_crossings
 from stopline.importers.events.streams import find_streams
 from stopline.importers.events.stretches import Stretches, find_stretches
-from stopline.importers.finishing import start_up_and_loss, with_overrides, with_start_up_notes
+from stopline.importers.finishing import (
+    start_up_and_loss,
+    with_limits,
+    with_overrides,
+    with_start_up_notes,
+)
 from stopline.importers.period import Period
 
 _LEAST_CYCLES = 2
@@ -164,7 +169,9 @@ def _with_scenario(
         phases[phase], times[approach_name(phase)] = _replayed(
             phases[phase], served[phase], cycles, draft.scenario, approach_name(phase)
         )
-    scenario = draft.with_arrivals(times)
+    scenario = with_limits(
+        draft.with_arrivals(times), draft.comments, _shared_cycle(device, cycles)
+    )
     draft.comments[""] = (
         f"Device {device.id} of a controller log, from {device.start} to {device.end}.\n"
         f"A fixed plan with the measured mean timings and a cycle of {scenario.cycle:g} s.\n"
@@ -179,6 +186,13 @@ def _with_scenario(
         scenario=scenario,
         comments=draft.comments,
     )
+
+
+def _shared_cycle(device: Device, cycles: Cycles) -> float | None:
+    """Return the median cycle in whole s, if force-offs show that the signal is coordinated."""
+    forced = sum(each.force_offs for each in device.endings.values())
+    median = min(max(round(float(np.median(cycles.lengths))), 1), limits.MAX_CYCLE_S)
+    return median if forced >= len(cycles) / 2 else None
 
 
 def _replayed(

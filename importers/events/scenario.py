@@ -10,6 +10,7 @@ from stopline.core import Approach, InputError, Phase, Run, Scenario, Traffic, l
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
+from stopline.core.phase import DEFAULT_MIN_GREEN_S
 from stopline.core.recorded import ArrivalLog
 from stopline.importers.events.cycles import Cycles
 from stopline.importers.events.plan import Timing, mean_plan
@@ -112,20 +113,24 @@ class Draft:
                 f"served in {timing.served:.0%} of cycles"
             ),
             f"{where}.loss": "s, assumed: all of the split that is not green",
-            f"{where}.min_split": (
-                "s, assumed: no walk times are known" if counted else "s, assumed: as measured"
-            ),
         }
-        least = min(phase.split, round(phase.least_split, 2)) if counted else phase.split
+        # A phase that is often skipped has only a part of its yellow and all-red in its loss.
+        clearance = max(phase.loss, timing.clearance / timing.served)
+        green = min(timing.green / timing.served, DEFAULT_MIN_GREEN_S)
+        least, why = green + clearance, "s, assumed: a short green, and its yellow and all-red"
+        if not counted:
+            least, why = max(least, phase.split), "s, assumed: no less than was measured"
         crossing = self._crossings.get(int(phase.name))
-        if crossing is None or crossing.walk is None:
-            return replace(phase, min_split=least)
-        phase = self._with_crossing(phase, crossing)
-        if counted:
-            self.comments[f"{where}.min_split"] = "s: a pedestrian's crossing, or else the split"
-            needed = phase.pedestrian_time + timing.clearance / timing.served
-            least = max(least, min(phase.split, round(needed, 2)))
-        return replace(phase, min_split=least)
+        if crossing is not None and crossing.walk is not None:
+            phase = self._with_crossing(phase, crossing)
+            if (
+                clearance > phase.loss + _STEADY_GREEN_S
+                and phase.pedestrian_time > least - clearance
+            ):
+                least = phase.pedestrian_time + clearance
+                why = "s: a pedestrian's crossing, and the whole yellow and all-red"
+        self.comments[f"{where}.min_split"] = why
+        return replace(phase, min_split=min(round(least, 2), limits.MAX_CYCLE_S))
 
     def _with_crossing(self, phase: Phase, crossing: Crossing) -> Phase:
         calls = crossing.calls_an_hour(float(self._cycles.lengths.mean()))
@@ -232,7 +237,7 @@ class Draft:
         if any(phase.walk is not None for phase in bare.phases):
             yield (
                 "The mean greens include the time that pedestrians took. Their calls and times "
-                'change a simulation only under control = "nema".'
+                'change a simulation only under control = "nema". `optimize` leaves time for them.'
             )
         if others := [str(phase) for phase in sorted(self._timings) if str(phase) not in counted]:
             yield (

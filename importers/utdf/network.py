@@ -156,7 +156,9 @@ def import_utdf(
         of_file, read = list(file.warnings), {}
         for node, name in names[label].items():
             try:
-                read[name] = file.in_network(node) if network else _alone(file, node, values)
+                read[name] = (
+                    file.in_network(node, names[label]) if network else _alone(file, node, values)
+                )
             except InputError as error:
                 skipped[name] = str(error)
         if network:

@@ -1,10 +1,12 @@
 """Read the signals of one UTDF network, each to stand alone or to be joined with the rest."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 from stopline.core import InputError
+from stopline.importers.finishing import with_limits
 from stopline.importers.utdf.nodes import controllers_of, read_units, signal_nodes
 from stopline.importers.utdf.offsets import read_offset
 from stopline.importers.utdf.records import Records, Utdf
@@ -42,14 +44,18 @@ class Source:
     def alone(self, node: str) -> Signal:
         """Read a signal as a scenario of its own, which says so if it is coordinated."""
         signal = self._signal(node, in_network=False)
-        if self._as_fixed or not signal.coordinated:
+        if self._as_fixed:
             return signal
-        notes = (*signal.scenario.notes, _COORDINATED)
+        signal = _limited(signal, keeps_cycle=signal.coordinated)
+        notes = (*signal.scenario.notes, *[_COORDINATED] * signal.coordinated)
         return replace(signal, scenario=replace(signal.scenario, notes=notes))
 
-    def in_network(self, node: str) -> Signal:
-        """Read a signal with its offset."""
+    def in_network(self, node: str, chosen: Collection[str]) -> Signal:
+        """Read a signal with its offset. A neighbour that is not `chosen` holds its cycle."""
         signal, timing = self._signal(node, in_network=True), self._timing(node)
+        if not self._as_fixed:
+            tied = signal.coordinated and self._keeps_step_with_a_neighbour(signal, chosen)
+            signal = _limited(signal, keeps_cycle=tied)
         phases, warnings = self.utdf.of("Phases", self._controller(node)), list(signal.warnings)
         scenario = signal.scenario
         offset, comment = read_offset(scenario, timing, phases, warnings)
@@ -77,10 +83,10 @@ class Source:
             return replace(signal, coordinated=True)
         return signal
 
-    def _keeps_step_with_a_neighbour(self, signal: Signal) -> bool:
+    def _keeps_step_with_a_neighbour(self, signal: Signal, but: Collection[str] = ()) -> bool:
         """Tell whether a signal next to it has the same cycle, and is not free to vary it."""
         own = self._timing(signal.id).number("Cycle Length")
-        for plan in map(self._timing, self._neighbours.get(signal.id, set()) - {signal.id}):
+        for plan in map(self._timing, self._neighbours.get(signal.id, set()) - {signal.id, *but}):
             with suppress(InputError):
                 if plan.number("Cycle Length") == own and plan.code("Control Type") in _FIXED_CYCLE:
                     return True
@@ -95,3 +101,9 @@ class Source:
                     found.setdefault(way.roads[-1].end, set()).add(road.start)
                     found.setdefault(road.start, set()).add(way.roads[-1].end)
         return found
+
+
+def _limited(signal: Signal, *, keeps_cycle: bool) -> Signal:
+    comments, cycle = dict(signal.comments), round(signal.scenario.cycle, 6)
+    scenario = with_limits(signal.scenario, comments, cycle if keeps_cycle else None)
+    return replace(signal, scenario=scenario, comments=comments)

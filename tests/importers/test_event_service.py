@@ -6,6 +6,7 @@ import pytest
 
 from stopline.core import load_scenario
 from stopline.importers import import_events
+from stopline.theory.timing.in_force import least_splits
 from support import shared_file
 from support.command import stopline
 from support.controller_logs import two_phases, write
@@ -49,7 +50,7 @@ def test_walks_become_pedestrian_times_and_calls_or_a_recall(tmp_path):
     assert (main.walk, main.pedestrian_clearance, main.recall) == (7, 13, "pedestrian")
     assert (side.walk, side.pedestrian_clearance, side.recall) == (5, 8, "none")
     assert 1 - math.exp(-side.pedestrians / 60) == pytest.approx(0.4, abs=0.001)
-    assert (main.min_split, side.min_split) == (25, 18)
+    assert least_splits(imported.devices["7"].scenario) == [25, 18]
     assert load_scenario(*imported.save(tmp_path / "out")).phases == (main, side)
 
 

@@ -108,7 +108,6 @@ def _about_the_scenario(
         if scenario.control == "nema":
             text += (
                 " The controller can run them too. Each holds its minimum green and clearance, "
-                "each max_green follows its split, and each mean_split is dropped. Only a phase on "
-                "pedestrian recall was given time for its walk."
+                "each max_green follows its split, and each mean_split is dropped."
             )
         yield Notice(text, "fixed-splits", fix={"control": "fixed"})

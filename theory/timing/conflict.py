@@ -66,7 +66,7 @@ def conflict(
     kinds = {limit.kind for limit in culprits}
     if "spillback" in kinds:
         code, cause = "short-link", "a link is too short for its queue"
-    elif "capacity" in kinds:
+    elif kinds & {"capacity", "max_saturation"}:
         code, cause = "over-capacity", "demand is above the capacity that the cycle allows"
     else:
         code, cause = "short-cycle", "the minimum splits exceed the cycle"
@@ -94,7 +94,7 @@ def _feasible(constraints: Sequence[Constraint]) -> bool:
 def _irreducible(constraints: Sequence[Constraint]) -> list[Limit]:
     """Drop each limit that the conflict survives, in the order that leaves the plainest ones."""
     kept = list(constraints)
-    for kind in ("spillback", "capacity", "min_split", *_CYCLE_KINDS):
+    for kind in ("spillback", "capacity", "max_saturation", "min_split", *_CYCLE_KINDS):
         for limit in dict.fromkeys(each.limit for each in constraints if each.limit.kind == kind):
             rest = [each for each in kept if each.limit != limit]
             kept = kept if _feasible(rest) else rest

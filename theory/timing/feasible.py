@@ -35,7 +35,7 @@ class Region:
     def of(cls, layout: Layout, cycle: float | None, max_cycle: float | None) -> Self:
         constraints = list(layout.constraints)
         for service in layout.services:
-            constraints += _traffic_constraints(service, layout.cycle)
+            constraints += _traffic_constraints(service, layout)
         return cls(layout, (*constraints, *_cycle_constraints(layout.cycle, cycle, max_cycle)))
 
     @cached_property
@@ -63,9 +63,11 @@ class Region:
         return tuple(dict.fromkeys(touched))
 
 
-def _traffic_constraints(service: Service, cycle: Floats) -> list[Constraint]:
+def _traffic_constraints(service: Service, layout: Layout) -> list[Constraint]:
     name, length = service.approach.name, service.approach.length
-    found = [Constraint(Limit("capacity", name), service.green - service.flow_ratio * cycle)]
+    limit = Limit("capacity" if layout.max_saturation == 1 else "max_saturation", name)
+    needed = service.flow_ratio / layout.max_saturation * layout.cycle
+    found = [Constraint(limit, service.green - needed)]
     if math.isfinite(length):
         longest_red = length / (service.reach_per_vehicle * service.flow)
         found += [

@@ -15,6 +15,8 @@ import numpy as np
 from stopline.core import Approach, Scenario
 from stopline.core.gaps import yielding_of
 from stopline.core.greens import Span, green_windows
+from stopline.theory.timing.in_force import SHORTEST_S as SHORTEST_S
+from stopline.theory.timing.in_force import least_splits as least_splits
 from stopline.theory.timing.linear import (
     Constraint,
     Floats,
@@ -25,9 +27,6 @@ from stopline.theory.timing.linear import (
 )
 
 MAX_LAYOUTS = 100
-
-# A phase needs some green to exist, and two greens need some gap to count as two.
-SHORTEST_S = 1e-3
 
 _START, _GREEN_END, _END = range(3)
 
@@ -115,17 +114,7 @@ class Layout:
     cycle: Floats
     services: tuple[Service, ...]
     constraints: tuple[Constraint, ...]
-
-
-def least_splits(scenario: Scenario) -> list[float]:
-    """Return each phase's shortest split in s, which under "nema" holds the green it must show."""
-    least = []
-    for phase in scenario.phases:
-        walk = phase.pedestrian_time if phase.recall == "pedestrian" else 0.0
-        shown = max(phase.displayed_limits[0], walk) + phase.clearance
-        needed = shown if scenario.control == "nema" else 0.0
-        least.append(max(phase.least_split, phase.loss + SHORTEST_S, needed))
-    return least
+    max_saturation: float = 1.0
 
 
 def yielding_flows(scenario: Scenario) -> dict[str, float]:
@@ -159,7 +148,9 @@ def layouts(scenario: Scenario, yielding: Mapping[str, float] | None = None) -> 
         spans = {phase.name: Span(*row) for phase, row in zip(scenario.phases, values, strict=True)}
         forms = dict(zip(spans, times, strict=True))
         services = tuple(_service(a, spans, forms, cycle, yielding.get(a.name)) for a in loaded)
-        found.append(Layout(cycle, services, tuple(constraints)))
+        found.append(
+            Layout(cycle, services, tuple(constraints), scenario.limits.max_saturation or 1)
+        )
     return found
 
 

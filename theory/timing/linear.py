@@ -28,6 +28,8 @@ class Limit(NamedTuple):
 
 _MEANINGS = {
     "capacity": "capacity of approach '{}'",
+    "max_saturation": "the highest degree of saturation of approach '{}'",
+    "max_delay": "the longest mean delay of approach '{}'",
     "spillback": "link length of approach '{}'",
     "max_spillback": "the cap on spillback of approach '{}'",
     "min_split": "minimum split of phase '{}'",

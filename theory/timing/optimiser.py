@@ -18,6 +18,7 @@ from stopline.theory.timing.advice import advice
 from stopline.theory.timing.conflict import conflict, no_whole_timing, over_capacity
 from stopline.theory.timing.critical_path import CriticalPath, critical_path
 from stopline.theory.timing.feasible import Region
+from stopline.theory.timing.in_force import resolve_limits
 from stopline.theory.timing.layout import Layout, layouts, least_splits, yielding_flows
 from stopline.theory.timing.linear import Floats, evaluate
 from stopline.theory.timing.objectives import Objective, option
@@ -37,13 +38,16 @@ def optimize(
     scenario: Scenario,
     objective: str = "delay",
     *,
-    cycle: float | str = "free",
+    cycle: float | str | None = None,
     max_cycle: float | None = None,
     weights: Mapping[str, float] | None = None,
     delay_weight: float | None = None,
     round_to: float | None = None,
     model: str = "shockwave",
     max_spillback: float | None = None,
+    max_saturation: float | None = None,
+    max_delay: float | None = None,
+    pedestrian_overrun: bool | None = None,
 ) -> Timing:
     """Find the splits that minimise an objective, such that every queue clears and fits its link.
 
@@ -55,8 +59,10 @@ def optimize(
     objective : str
         "delay", "variance" or "p95" of delay, "total-delay", "queue", "spillback",
         "spillback-linear", "mixed" or "mixed-linear". docs/guides/optimize.md defines each.
-    cycle : float or str
-        The cycle in s, "webster" for Webster's optimum cycle, or "free" to optimise it too.
+    cycle : float or str, optional
+        The cycle in s, "webster" for Webster's optimum cycle, or "free" to optimise it too. By
+        default it is the scenario's `limits.cycle`, or else free. Every other limit that is not
+        given here is taken from the scenario's `limits` too.
     max_cycle : float, optional
         The longest cycle allowed, in s.
     weights : mapping, optional
@@ -71,6 +77,13 @@ def optimize(
     max_spillback : float, optional
         With "random", the largest share of cycles in which a queue may pass the end of its link.
         From 0.5 up, even the typical queue need not fit its link.
+    max_saturation : float, optional
+        The highest degree of saturation of any approach. The default is 1. Above that, a model
+        that allows for a growing queue gives the best timing for the scenario's period.
+    max_delay : float, optional
+        The longest mean delay of any approach, in s.
+    pedestrian_overrun : bool, optional
+        Let a walk that is not on recall last longer than its phase's split.
 
     Returns
     -------
@@ -97,8 +110,22 @@ def optimize(
         fix = f"{suggest('', RANDOM_OBJECTIVES)} To limit queues, give {argument('max_spillback')}."
         raise InputError(problem, fix, key=argument("objective"))
     cap = _spillback_cap(scenario, found, max_spillback)
-    if max_cycle is not None:
-        max_cycle = _seconds("max_cycle", max_cycle)
+    present, scenario = (
+        scenario,
+        resolve_limits(
+            scenario,
+            cycle=cycle,
+            max_cycle=max_cycle,
+            max_saturation=max_saturation,
+            max_delay=max_delay,
+            pedestrian_overrun=pedestrian_overrun,
+        ),
+    )
+    max_cycle = scenario.limits.max_cycle
+    if found.closed_form and (scenario.limits.max_saturation or 1) > 1:
+        scenario = resolve_limits(scenario, max_saturation=1)
+    if scenario.limits.max_delay:
+        raise InputError("this limit cannot be kept yet.", key=argument("max_delay"))
     if round_to is not None:
         round_to = option(_round_to(), round_to, "s", 0.01, 60)
     bounded = _without_links(scenario) if cap and cap >= _MOSTLY_SPILLING else scenario
@@ -136,7 +163,8 @@ def optimize(
         model=found.name,
         binding=binding,
         warnings=(*about_cycle, *warnings),
-        present=scenario,
+        present=present,
+        limits=scenario.limits,
         _region=best.region,
         _goal=goal,
         _options={
@@ -145,6 +173,9 @@ def optimize(
             "weights": weights,
             "delay_weight": delay_weight,
             "round_to": round_to,
+            "max_saturation": scenario.limits.max_saturation,
+            "max_delay": scenario.limits.max_delay,
+            "pedestrian_overrun": scenario.limits.pedestrian_overrun,
         },
     )
 
@@ -216,10 +247,6 @@ def _check_demand(scenario: Scenario) -> None:
             raise over_capacity(scenario, CriticalPath((approach.name,), ratio, 0.0))
 
 
-def _seconds(name: str, value: object) -> float:
-    return option(argument(name), value, "s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S)
-
-
 def _round_to() -> str:
     return argument("round_to", flag="--round")
 
@@ -227,26 +254,15 @@ def _round_to() -> str:
 def _fixed_cycle(
     scenario: Scenario,
     plans: Sequence[Layout],
-    cycle: float | str,
+    cycle: float | str | None,
     max_cycle: float | None,
     step: float | None,
 ) -> tuple[float | None, list[str]]:
     """Return the cycle in s, or None if it is free, and any warning about it."""
-    if isinstance(cycle, str):
-        word = cycle.strip().lower()
-        if word == "free":
-            return None, []
-        if word == "webster":
-            return _webster_cycle(scenario, plans, max_cycle or limits.MAX_CYCLE_S, step)
-        try:
-            cycle = float(word)
-        except ValueError:
-            fix = "Give free, webster or a number of seconds."
-            raise InputError(f"'{cycle}' is not known.", fix, key=argument("cycle")) from None
-    seconds = _seconds("cycle", cycle)
-    if max_cycle and seconds > max_cycle:
-        problem = f"{seconds:g} s is over the {argument('max_cycle')} of {max_cycle:g} s."
-        raise InputError(problem, "Remove one of them.", key=argument("cycle"))
+    if isinstance(cycle, str) and cycle.strip().lower() == "webster":
+        return _webster_cycle(scenario, plans, max_cycle or limits.MAX_CYCLE_S, step)
+    if (seconds := scenario.limits.cycle) is None:
+        return None, []
     if step and abs(math.remainder(seconds, step)) > 1e-10:
         problem = f"multiples of {step:g} s cannot add up to a cycle of {seconds:g} s."
         raise InputError(problem, "Change one of them.", key=_round_to())

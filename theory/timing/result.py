@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from stopline.core import Result, Scenario
+from stopline.core import Limits, Result, Scenario
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
 from stopline.theory.predict import predict
 from stopline.theory.timing.feasible import Region
-from stopline.theory.timing.layout import SHORTEST_S
+from stopline.theory.timing.in_force import SHORTEST_S, least_splits
 from stopline.theory.timing.linear import Limit
 from stopline.theory.timing.objectives import Objective
 
@@ -33,6 +33,8 @@ class Timing(Outcome):
         What to know before trusting the timing.
     present, scenario : Scenario
         The scenario with its own splits, and with the recommended ones.
+    limits : Limits
+        The limits that were in force: the options, on top of the scenario's own.
     theory : Result
         What the model predicts for the recommended splits. It is computed when first read.
     """
@@ -45,6 +47,7 @@ class Timing(Outcome):
     binding: tuple[Limit, ...]
     warnings: tuple[str, ...]
     present: Scenario = field(repr=False)
+    limits: Limits = field(default_factory=Limits, repr=False)
     _region: Region = field(repr=False, compare=False)
     _goal: Objective = field(repr=False, compare=False)
     _options: Mapping[str, Any] = field(repr=False, compare=False)
@@ -63,6 +66,12 @@ class Timing(Outcome):
                 longest = max(round(split - phase.clearance, 9), phase.min_green or SHORTEST_S)
             phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
         return replace(self.present, phases=tuple(phases))
+
+    @property
+    def least_splits(self) -> dict[str, float]:
+        """Each phase's minimum split in s, under the limits that were in force."""
+        least = least_splits(replace(self.present, limits=self.limits))
+        return dict(zip(self.splits, least, strict=True))
 
     @cached_property
     def theory(self) -> Result:

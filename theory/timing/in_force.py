@@ -1,0 +1,104 @@
+"""The limits in force: the options of `optimize` on top of `[limits]`, and the minimum splits."""
+
+import math
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from stopline.core import InputError, Limits, Network, Phase, Scenario
+from stopline.core.arguments import argument
+from stopline.core.keys import keys_of, option
+
+Case = TypeVar("Case", Scenario, Network)
+
+# A phase needs some green to exist, and two greens need some gap to count as two.
+SHORTEST_S = 1e-3
+
+_SAME_SPLIT_S = 0.051
+
+
+def resolve_limits(
+    case: Case,
+    *,
+    cycle: float | str | None = None,
+    max_cycle: float | None = None,
+    max_saturation: float | None = None,
+    max_delay: float | None = None,
+    pedestrian_overrun: bool | None = None,
+) -> Case:
+    """Return a copy whose `limits` are those in force. An option that is given wins.
+
+    A `cycle` of "free" or "webster" lifts `limits.cycle`. In a network, each signal's limits are
+    then complete. The network's own hold the least `max_cycle`, and a `cycle` if the signals that
+    must keep one agree on it.
+    """
+    word = cycle.strip().lower() if isinstance(cycle, str) else None
+    lifted = word in ("free", "webster")
+    given = _options(
+        cycle=None if lifted else cycle if word is None else _number(word),
+        max_cycle=max_cycle,
+        max_saturation=max_saturation,
+        max_delay=max_delay,
+        pedestrian_overrun=pedestrian_overrun,
+    )
+
+    def in_force(own: Limits) -> Limits:
+        return (replace(own, cycle=None) if lifted else own).overridden_by(given)
+
+    if isinstance(case, Scenario):
+        found = in_force(case.limits)
+        return case if found == case.limits else replace(case, limits=found)
+    each = [in_force(case.limits_of(signal.name)) for signal in case.signals]
+    signals = (
+        replace(signal, scenario=replace(signal.scenario, limits=own))
+        for signal, own in zip(case.signals, each, strict=True)
+    )
+    cycles = {own.cycle for own in each if own.cycle}
+    common = Limits(max_cycle=min((own.max_cycle for own in each if own.max_cycle), default=None))
+    common = common.overridden_by(Limits(cycle=cycles.pop() if len(cycles) == 1 else None))
+    return replace(case, signals=tuple(signals), limits=common)
+
+
+def least_splits(scenario: Scenario) -> list[float]:
+    """Return each phase's shortest split in s, under the scenario's `limits`.
+
+    It holds `min_split`, the minimum green and clearance of an actuated phase, and a pedestrian's
+    walk and clearance, unless those may overrun.
+    """
+    return [_least_split(scenario, phase) for phase in scenario.phases]
+
+
+def pedestrian_split(phase: Phase) -> float:
+    """Return the split in s that a pedestrian needs, or 0 if the phase has no walk."""
+    return round(phase.pedestrian_time + phase.clearance, 9) if phase.pedestrian_time else 0.0
+
+
+def _least_split(scenario: Scenario, phase: Phase) -> float:
+    given, green, walk = phase.least_split, SHORTEST_S + phase.loss, pedestrian_split(phase)
+    if scenario.control == "nema":
+        green = max(green, phase.displayed_limits[0] + phase.clearance)
+    elif scenario.control == "actuated" and phase.min_green:
+        green = max(green, phase.min_green + phase.loss)
+    if not scenario.limits.pedestrian_overrun or phase.recall == "pedestrian":
+        return max(given, green, walk)
+    # Synchro's minimum split is the pedestrian's, wherever that is the longer one.
+    is_for_walk = walk and math.isclose(given, walk, abs_tol=_SAME_SPLIT_S)
+    if is_for_walk and phase.min_green and scenario.control != "fixed":
+        return green
+    return max(given, green)
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        fix = "Give free, webster or a number of seconds."
+        raise InputError(f"'{word}' is not known.", fix, key=argument("cycle")) from None
+
+
+def _options(**values: Any) -> Limits:
+    fields = keys_of(Limits)
+    given = {name: option(name, fields[name].metadata["check"], v) for name, v in values.items()}
+    if (given["cycle"] or 0) > (longest := given["max_cycle"] or math.inf):
+        problem = f"{given['cycle']:g} s is over the {argument('max_cycle')} of {longest:g} s."
+        raise InputError(problem, "Remove one of them.", key=argument("cycle"))
+    return Limits(**given)
