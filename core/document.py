@@ -25,7 +25,7 @@ _TOP_LEVEL = ("format", *keys_of(Scenario), *LISTS, *TABLES)
 _FILE_KEYS = ("arrivals_file", "demand")
 _TEXT_KEYS = ("name", "phase", "permitted_phase", "notes", "arrivals_file")
 _NOT_KEYS = {
-    ("cycle", "cycle_length"): "The cycle is the sum of the splits: set phase.NAME.split.",
+    ("cycle", "cycle_length"): "A file gives each phase.NAME.split. To scale them, set cycle.",
     ("green", "effective_green"): "The effective green is split - loss: set phase.NAME.split.",
     ("red", "effective_red"): "A red is the other phases' splits: set phase.NAME.split.",
     (
@@ -38,7 +38,9 @@ _NOT_KEYS = {
     ("amber",): "Did you mean 'phase.NAME.yellow'?",
     ("lost_time", "loss_time"): "Did you mean 'phase.NAME.loss'?",
     ("volume",): "Did you mean 'approach.NAME.flow'?",
-    ("degree_of_saturation", "capacity"): "It follows from flow, saturation_flow and the splits.",
+    ("capacity",): "It follows from flow, saturation_flow and the splits.",
+    ("degree_of_saturation",): "A file has flows. Set or vary approach.NAME.degree_of_saturation.",
+    ("green_ratio",): "A file gives splits. Set or vary phase.NAME.green_ratio.",
 }
 """Words of the field that a user may try, whose nearest key by spelling would mislead."""
 _MOST_DOTS = 100
@@ -152,12 +154,12 @@ def split_pair(pair: str) -> tuple[str, str, str]:
 
 def set_values(document: Document, values: Mapping[str, Any]) -> None:
     for dotted, value in values.items():
-        tables, name = _locate(document, dotted.strip())
+        tables, name = locate(document, dotted.strip())
         for table in tables:
             table[name] = parse_value(value, name) if isinstance(value, str) else value
 
 
-def _locate(document: Document, dotted: str) -> tuple[list[Document], str]:
+def locate(document: Document, dotted: str) -> tuple[list[Document], str]:
     if dotted.count(".") > _MOST_DOTS:
         raise _too_dotted(dotted)
     head, _, rest = dotted.partition(".")

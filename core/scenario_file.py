@@ -6,9 +6,11 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from stopline.core import limits
+from stopline.core.derived import Case as Case
+from stopline.core.derived import plain_values, with_derived
 from stopline.core.document import (
     LISTS,
     TABLES,
@@ -32,7 +34,6 @@ from stopline.core.text import printable
 
 _TOML = 'Put text in straight "quotes", write numbers as 2.5 with no unit, and give each key once.'
 _BEFORE_VALUE = re.compile(r"^[ \xa0]*\w+[ \xa0]*=[ \xa0]*", re.MULTILINE)
-Case = TypeVar("Case", Scenario, Network)
 
 
 def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Scenario | Any:
@@ -52,16 +53,17 @@ def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Sc
     >>> load_scenario("examples/equal-greens.toml").cycle
     120.0
     """
-    document = _read(path)
+    document, values = _read(path), values or {}
+    plain = plain_values(values)
     try:
         if "signal" in document:
             included = network_file.include_files(document, Path(path).parent, _read)
             network = networks.from_document(document, str(path), included)
-            return networks.with_values(network, values) if values else network
+            return with_derived(networks.with_values(network, plain) if plain else network, values)
         check_layout(document)
         locate_files(document, Path(path).parent)
-        set_values(document, values or {})
-        return from_document(document, str(path), values or ())
+        set_values(document, plain)
+        return with_derived(from_document(document, str(path), plain), values)
     except InputError as error:
         raise error.within(path) from None
 
@@ -95,7 +97,8 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
     values : mapping
         Such as `{"approach.minor.flow": 600, "phase.*.loss": 4}`, or for a network
         `{"signal.B.offset": 18, "link.A-B.length": 250}`. Text is read as it would be on the
-        command line, so "600" and "inf" are numbers.
+        command line, so "600" and "inf" are numbers. `cycle`, `phase.NAME.green_ratio` and
+        `approach.NAME.degree_of_saturation` are applied after the other keys, in that order.
 
     Examples
     --------
@@ -104,13 +107,14 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
     >>> {signal.offset for signal in corridor.signals}
     {0.0}
     """
+    plain = plain_values(values)
     try:
         if isinstance(scenario, Scenario):
             document = to_document(scenario)
-            set_values(document, values)
-            overrides = [*scenario.overrides, *values]
-            return from_document(document, scenario.source, overrides)  # type: ignore[return-value, unused-ignore]
-        return networks.with_values(scenario, values)
+            set_values(document, plain)
+            changed = from_document(document, scenario.source, [*scenario.overrides, *plain])
+            return with_derived(changed, values)  # type: ignore[return-value, unused-ignore]
+        return with_derived(networks.with_values(scenario, plain), values)
     except InputError as error:
         raise error.within(scenario.source) from None
 

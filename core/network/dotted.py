@@ -38,7 +38,7 @@ def _set(document: Document, dotted: str, value: Any, changed: _Changed, pinned:
     if head not in LISTS:
         scenarios.set_values(document, {dotted: value})
         return
-    places, inner = _matching(document[head], head, rest, dotted)
+    places, inner = matching(document[head], head, rest, dotted)
     if head != "signal":
         for place in places:
             _set_own(document[head][place], inner, value)
@@ -78,7 +78,7 @@ def _set_own(entry: Document, name: str, value: Any) -> None:
         entry[name] = value
 
 
-def _matching(entries: list[Document], head: str, rest: str, dotted: str) -> tuple[list[int], str]:
+def matching(entries: list[Document], head: str, rest: str, dotted: str) -> tuple[list[int], str]:
     """Return the places of the entries that a key names, and the rest of the key."""
     if rest.startswith("*.") and entries:
         return list(range(len(entries))), rest[2:]

@@ -3,10 +3,8 @@
 import itertools
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from typing import Any, cast
 
 import numpy as np
@@ -24,17 +22,16 @@ from stopline.core import (
     with_values,
 )
 from stopline.core.arguments import argument
-from stopline.core.document import TABLES, set_values, split_pair, to_document
-from stopline.core.keys import checked, keys_of
+from stopline.core.derived import is_derived, places_of, plain_values, with_derived
+from stopline.core.document import TABLES, set_values, to_document
+from stopline.core.keys import checked, keys_of, option, whole
 from stopline.core.network import document as networks
 from stopline.core.network import dotted
 from stopline.core.scenario_file import Case
+from stopline.experiments.batch.sampling import Space
+from stopline.experiments.batch.vary import MAX_POINTS, Range, too_many
 from stopline.experiments.judge.comparison import COLUMNS
 
-MAX_POINTS = 100_000
-
-_NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})(e[+-]?\d{1,2})?", re.IGNORECASE)
-_THOUSANDS = re.compile(r"(?<![\w.])[1-9]\d{0,2},0\d\d(?![\w.])")
 _TABLE_KEYS = ("demand", "arrivals_file")
 _KINDS: dict[str, list[type]] = {
     "phase": [Phase],
@@ -55,17 +52,53 @@ class Setting:
 
     def apply(self, scenario: Case, *, hold_cycle: bool = False) -> Case:
         """Return the scenario with these values, and with its own cycles if `hold_cycle`."""
-        changed = with_values(scenario, self.values)
         if not hold_cycle:
-            return changed
+            return with_values(scenario, self.values)
+        plain = plain_values(self.values)
         hold: Any = _with_cycles_of if isinstance(scenario, Network) else _with_cycle_of
-        return cast(Case, hold(scenario, changed, self.values))
+        held = cast(Case, hold(scenario, with_values(scenario, plain), plain))
+        return with_derived(held, self.values)
+
+
+def design(
+    scenario: Scenario | Network,
+    vary: Mapping[str, Iterable[Any]] | Sequence[Setting],
+    sample: int | None = None,
+    fixed: Mapping[str, Any] | None = None,
+) -> list[Setting]:
+    """Return the checked points of a grid, of a `sample` of ranges, or of a list of settings.
+
+    The `fixed` values are set at every point that does not vary their keys.
+    """
+    sample = option("sample", whole(1, MAX_POINTS), sample)
+    if not isinstance(vary, Mapping):
+        if sample:
+            raise InputError("it needs keys with their ranges.", key=argument("sample"))
+        settings = list(vary)
+    elif sample and vary:
+        space = Space.of(vary)
+        points = map(space.values_at, space.sobol(sample, scenario.run.seed))
+        settings = [Setting(point, point) for point in points]
+    else:
+        settings = grid(vary)
+    if not (vary and settings):
+        raise InputError(
+            "there is nothing to sweep over.", "Give a key and its values.", key=argument("vary")
+        )
+    if fixed:
+        settings = [Setting(each.labels, {**fixed, **each.values}) for each in settings]
+    check_settings(scenario, settings)
+    _refuse_overruled(scenario, settings[0])
+    return settings
 
 
 def grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
     """Return every combination of the keys' values, with the last key changing fastest."""
     axes = {}
     for key, values in vary.items():
+        if isinstance(values, Range) or (isinstance(values, str) and ".." in values):
+            fix = f"Add {argument('sample', 64)} to draw points from it, or list its values."
+            raise InputError("a range has no steps.", fix, key=key)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"give a list of values to vary it over, not {values!r}.", key=key)
         some = itertools.islice(values, MAX_POINTS + 1)
@@ -73,39 +106,23 @@ def grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
         if not axes[key]:
             raise InputError("there are no values to vary it over.", "Give at least one.", key=key)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise _too_many("grid")
+        raise too_many("grid")
     points = (dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values()))
     return [Setting(point, point) for point in points]
-
-
-def parse_vary(pairs: Sequence[str]) -> dict[str, list[Any]]:
-    """Read KEY=VALUES pairs. Commas separate the values, and each may be `start:stop:step`."""
-    vary: dict[str, list[Any]] = {}
-    for pair in pairs:
-        key, equals, text = (part.strip() for part in split_pair(pair))
-        try:
-            if not (key and equals):
-                raise InputError("write it as KEY=VALUES, such as approach.minor.flow=300:700:100.")
-            if key in vary:
-                raise InputError("this key is varied twice.", "Give all its values together.")
-            if grouped := _THOUSANDS.search(text):
-                raise InputError(f"commas separate values, so write {grouped[0]} without one.")
-            values = (value for item in _items(text) for value in _values(item))
-            vary[key] = list(dict.fromkeys(itertools.islice(values, MAX_POINTS + 1)))
-        except InputError as error:
-            raise error.within(key=argument("vary", pair)) from None
-    return vary
 
 
 def check_settings(scenario: Scenario | Any, settings: Sequence[Setting]) -> None:
     """Refuse at once what would spoil every point: too many of them, or a mistyped key."""
     if len(settings) > MAX_POINTS:
-        raise _too_many("sweep")
+        raise too_many("sweep")
     if taken := {label for each in settings for label in each.labels} & {"model", *COLUMNS}:
         raise InputError("the table has such a column.", "Choose another label.", key=min(taken))
     for key in dict.fromkeys(key.strip() for each in settings for key in each.values):
         head, name = key.partition(".")[0], key.rpartition(".")[2]
         try:
+            if is_derived(key):
+                places_of(scenario, key)
+                continue
             if isinstance(scenario, Network):
                 dotted.set_values(networks.to_document(scenario), {key: None})
             else:
@@ -115,6 +132,18 @@ def check_settings(scenario: Scenario | Any, settings: Sequence[Setting]) -> Non
         is_share = head == "link" and "from" in key.split(".")  # it may end in a lane group's name
         if not (is_share or any(name in keys_of(kind) for kind in _KINDS.get(head, [Scenario]))):
             with_values(scenario, {key: None})  # raises, with a suggestion
+
+
+def _refuse_overruled(scenario: Scenario | Network, setting: Setting) -> None:
+    """Refuse to vary a flow or a split that a derived key would then set."""
+    for plain, derived in ((".flow", ".degree_of_saturation"), (".split", ".green_ratio")):
+        later = [key.strip() for key in setting.values if key.strip().endswith(derived)]
+        taken = {place for key in later for place in places_of(scenario, key)}
+        for key in (key.strip() for key in setting.values if later and key in setting.labels):
+            twin = key.removesuffix(plain) + derived
+            if key.endswith(plain) and taken.issuperset(places_of(scenario, twin)):
+                problem = f"varying it changes nothing, as {later[0]} sets it afterwards."
+                raise InputError(problem, "Leave out one of the two.", key=key)
 
 
 def with_tables_read(setting: Setting, tables: dict[tuple[str, str], Any]) -> Setting:
@@ -133,47 +162,6 @@ def with_tables_read(setting: Setting, tables: dict[tuple[str, str], Any]) -> Se
                 tables[name, str(value)] = read[name]
             values[key] = tables[name, str(value)]
     return Setting(setting.labels, values)
-
-
-def _too_many(what: str) -> InputError:
-    problem = f"the {what} is past the limit of {MAX_POINTS:,} points."
-    return InputError(problem, "Vary fewer values, or run several sweeps.", code="too-large")
-
-
-def _items(text: str) -> list[str]:
-    """Split at the commas that are outside brackets and quotes."""
-    items, depth = [""], 0
-    for token in re.findall(r"""(?<!\w)"[^"]*"|(?<!\w)'[^']*'|.""", text):
-        depth += (token == "[") - (token == "]")
-        if token == "," and depth <= 0:
-            items.append("")
-        else:
-            items[-1] += token
-    return [item.strip() for item in items if item.strip()]
-
-
-def _values(item: str) -> Iterable[Any]:
-    parts = [part.strip() for part in item.split(":")]
-    if len(parts) == 1 and _NUMBER.fullmatch(item):
-        return [_plain(Decimal(item))]
-    if len(parts) == 1 or not (parts[0] == "" or _NUMBER.fullmatch(parts[0])):
-        return [math.inf if item.lower() == "inf" else item]
-    if len(parts) != 3 or not all(map(_NUMBER.fullmatch, parts)):
-        raise InputError(f"write the range {item} as start:stop:step, such as 300:700:100.")
-    # Decimals, so that 0.1:0.3:0.1 ends at 0.3.
-    start, stop, step = map(Decimal, parts)
-    if step == 0 or (stop - start) / step < 0:
-        raise InputError(
-            f"steps of {step} never lead from {start} to {stop}. Write start:stop:step."
-        )
-    count = int((stop - start) / step + Decimal("1e-9")) + 1
-    if count > MAX_POINTS:
-        raise _too_many("range")
-    return (_plain(start + index * step) for index in range(count))
-
-
-def _plain(value: Decimal) -> float:
-    return int(value) if value == value.to_integral_value() else float(value)
 
 
 def _with_cycles_of(base: Network, changed: Network, keys: Iterable[str]) -> Network:

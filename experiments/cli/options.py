@@ -54,6 +54,8 @@ _TOLERANCE = "The relative error that still counts as agreeing."
 Tolerance = Annotated[float, Option("--tolerance", metavar="SHARE", help=_TOLERANCE)]
 _CAP = "The cap for --precision (default: 10,000 on the fast engine, 1,000 on others)."
 MaxReplications = Annotated[int | None, valued("--max-replications", "N", _CAP)]
+_SAMPLE = "Draw N Sobol points from the ranges and choices of --vary, in place of a grid."
+Sample = Annotated[int | None, valued("--sample", "N", _SAMPLE)]
 Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day.")]
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace scenarios in --out that you have edited.")
@@ -77,6 +79,13 @@ def parse_pairs(pairs: Sequence[str] | None) -> dict[str, str]:
         values.pop(key.strip(), None)  # order matters where `*` and a name overlap
         values[key.strip()] = value
     return values
+
+
+def derived_pairs(pairs: Sequence[str] | None) -> dict[str, str]:
+    """Return the derived keys of `--set`, such as cycle, which must hold while others vary."""
+    from stopline.core.derived import is_derived
+
+    return {key: value for key, value in parse_pairs(pairs).items() if is_derived(key)}
 
 
 def parse_list(given: Sequence[str] | None) -> list[str]:

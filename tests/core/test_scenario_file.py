@@ -174,7 +174,7 @@ def test_what_toml_cannot_hold_is_refused_and_nothing_is_written(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("key", ["phase.major.green", "phase.major.red", "cycle", "run.cycle"])
+@pytest.mark.parametrize("key", ["phase.major.green", "phase.major.red", "run.cycle"])
 def test_a_quantity_that_follows_from_the_splits_points_to_them(key):
     with pytest.raises(InputError, match=r"phase\.NAME\.split"):
         case_one({key: 40})

@@ -13,7 +13,8 @@ from stopline.core.document import LISTS, TABLES, to_document
 from stopline.core.keys import keys_of
 from stopline.experiments import Setting, sweep, validate
 from stopline.experiments.analyses.sweep.result import mark_of
-from stopline.experiments.batch.designs import check_settings, parse_vary
+from stopline.experiments.batch.designs import check_settings
+from stopline.experiments.batch.vary import parse_vary
 from stopline.sim import simulate
 from stopline.sim.parallel import workers
 from support import case_one

@@ -14,7 +14,7 @@ from stopline.core.network.scopes import blank_result
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.checkpoint import open_checkpoint
-from stopline.experiments.batch.designs import Setting, check_settings, grid, with_tables_read
+from stopline.experiments.batch.designs import Setting, design, with_tables_read
 from stopline.experiments.batch.points import Point, invalid_point, judged_point
 from stopline.experiments.batch.runner import Execution, keep_engine_files, run_cases
 from stopline.experiments.batch.task import Task, check_precision
@@ -35,6 +35,8 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | Sequence[Setting],
     model: Models = "shockwave",
     *,
+    sample: int | None = None,
+    fixed: Mapping[str, Any] | None = None,
     hold_cycle: bool = False,
     engine: str | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
@@ -62,6 +64,12 @@ def sweep(
     model : str, function or list of them
         A built-in model's name, "FILE.py:function", or a function of a `LaneGroup`. Several models
         are judged against the same simulation.
+    sample : int, optional
+        Draw this many Sobol points, seeded by `run.seed`, in place of a grid. A key of `vary` then
+        has a range, as a tuple `(low, high)`, or a list of choices.
+    fixed : mapping, optional
+        Dotted keys that are set at every point, such as a degree of saturation that must stay as
+        it is while the cycle varies.
     hold_cycle : bool
         Whether the other phases of its signal give up the time that a varied split gains.
     engine : {"fast", "simpy", "sumo"}, optional
@@ -107,12 +115,7 @@ def sweep(
     check_precision(precision, max_replications)
     execution = Execution(engine, jobs, cluster, progress)
     scope = check_shown(scenario, scope, metric)
-    settings = grid(vary) if isinstance(vary, Mapping) else list(vary)
-    if not (vary and settings):
-        raise InputError(
-            "there is nothing to sweep over.", "Give a key and its values.", key=argument("vary")
-        )
-    check_settings(scenario, settings)
+    settings = design(scenario, vary, sample, fixed)
     demand_varies = any(key.strip().endswith(".demand") for s in settings for key in s.values)
     common = Task(
         scenario=replace(scenario, source=""),  # so that no point's problem holds a path

@@ -11,9 +11,10 @@ def sweep(
     vary: list[str] = option(
         "--vary KEY=VALUES",
         "A key and its values, as a,b,c or start:stop:step (stop included). Repeat it for a grid, "
-        "of up to 100,000 points.",
+        "of up to 100,000 points. With --sample, also a range, LOW..HIGH.",
         ...,
     ),
+    sample: options.Sample = None,
     hold_cycle: bool = option(
         "--hold-cycle", "The other phases give up what a varied split gains.", False
     ),
@@ -38,12 +39,12 @@ def sweep(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Validate over a grid, for curves or a validity map.
+    """Validate over a grid or a sample, to see where a model holds.
 
     With --out, points are saved as they finish, and the same command carries on from them.
     """
     from stopline import experiments
-    from stopline.experiments.batch.designs import parse_vary
+    from stopline.experiments.batch.vary import parse_vary
 
     scenario = options.read_scenario(file, set_)
     try:
@@ -52,6 +53,8 @@ def sweep(
                 scenario,
                 parse_vary(vary),
                 options.parse_models(model),
+                sample=sample,
+                fixed=options.derived_pairs(set_),
                 hold_cycle=hold_cycle,
                 engine=engine,
                 tolerance=tolerance,

@@ -1,0 +1,223 @@
+"""Keys that no file has, as they follow from others: cycle, green ratio, degree of saturation.
+
+They are applied after all other keys and in that order, whatever the order they were given in.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from stopline.core import limits
+from stopline.core.document import locate, parse_value, to_document
+from stopline.core.errors import InputError
+from stopline.core.keys import number
+from stopline.core.network import document as networks
+from stopline.core.network.dotted import matching
+from stopline.core.network.model import Network
+from stopline.core.network.parts import Signal, at_signal
+from stopline.core.scenario import Approach, Scenario
+from stopline.core.splits import splits_around
+
+Case = TypeVar("Case", Scenario, Network)
+
+_CHECKS = {
+    "cycle": number("s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S),
+    "green_ratio": number("", 0, 1, above=True),
+    "degree_of_saturation": number("", 0, 10),
+}
+_TABLE_OF = {"green_ratio": "phase", "degree_of_saturation": "approach"}
+_MOST_ROUNDS = 200
+
+_Wanted = dict[str, dict[str, float]]
+"""One signal's derived values, by kind of key and then by phase or approach."""
+
+
+def is_derived(key: str) -> bool:
+    parts = key.strip().split(".")
+    if parts[-1] == "cycle":
+        return len(parts) == 1 or (parts[0] == "signal" and parts[-2] != "limits")
+    return _TABLE_OF.get(parts[-1]) in parts[:-2] and parts[0] in ("signal", "phase", "approach")
+
+
+def plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values of the keys that a file could have."""
+    return {key: value for key, value in values.items() if not is_derived(key)}
+
+
+def with_derived(case: Case, values: Mapping[str, Any]) -> Case:
+    """Apply the derived keys of `values`. Splits and offsets among its other keys are kept."""
+    wanted: dict[str, _Wanted] = {}
+    # A key that names its place wins over one with *, so it comes later.
+    for key in sorted(filter(is_derived, values), key=lambda k: ("." in k, -k.count("*"), k)):
+        kind, value = key.strip().rpartition(".")[2], values[key]
+        try:
+            value = _CHECKS[kind](parse_value(value, kind) if isinstance(value, str) else value)
+        except InputError as error:
+            raise error.within(key=key.strip()) from None
+        for signal, name in places_of(case, key.strip()):
+            wanted.setdefault(signal, {}).setdefault(kind, {})[name] = value
+    if not wanted:
+        return case
+    given = {key.strip() for key in values}
+    if isinstance(case, Scenario):
+        return _loaded(_retimed(case, wanted[""], given), wanted)
+    signals = tuple(_retimed_signal(s, wanted.get(s.name, {}), given) for s in case.signals)
+    return _loaded(replace(case, signals=signals), wanted)
+
+
+def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
+    """List the signals that a derived key sets, each with a phase or approach, or else with ""."""
+    if isinstance(case, Scenario):
+        if key == "cycle":
+            return [("", "")]
+        tables, _ = locate(to_document(case), key)
+        if _TABLE_OF.get(key.rpartition(".")[2]) != key.partition(".")[0]:
+            raise InputError("unknown key.", "Did you mean 'cycle'?", key=key)
+        return [("", table["name"]) for table in tables]
+    if key == "cycle":
+        return [(signal.name, "") for signal in case.signals]
+    if not key.startswith("signal."):
+        fix = f"In a network, write signal.NAME.{key}, with * for every signal."
+        raise InputError("unknown key.", fix, key=key)
+    names = [{"name": signal.name} for signal in case.signals]
+    chosen, inner = matching(names, "signal", key.removeprefix("signal."), key)
+    found, failures = [], []
+    for signal in (case.signals[place] for place in chosen):
+        try:
+            found += [(signal.name, name) for _, name in places_of(signal.scenario, inner)]
+        except InputError as error:
+            failures.append(InputError(error.problem, error.fix, key=key))
+    if not found:  # with *, it is enough that some signals have the phase or approach
+        raise failures[0]
+    return found
+
+
+def _retimed_signal(signal: Signal, wanted: _Wanted, given: Collection[str]) -> Signal:
+    starts = (f"signal.{signal.name}.", "signal.*.", "")
+    own = {key.removeprefix(start) for key in given for start in starts}
+    try:
+        scenario = _retimed(signal.scenario, wanted, own)
+    except InputError as error:
+        raise at_signal(error, signal.name) from None
+    scale = scenario.cycle / signal.scenario.cycle if "cycle" in wanted else 1
+    before = vars(signal.scenario.traffic)
+    scaled = {name for name, value in vars(scenario.traffic).items() if value != before[name]}
+    return replace(
+        signal,
+        scenario=scenario,
+        offset=signal.offset if "offset" in own else _tidy(signal.offset * scale),
+        own_traffic=frozenset({*(signal.own_traffic or ()), *scaled}),
+    )
+
+
+def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str]) -> Scenario:
+    """Give one signal its cycle and its green ratios."""
+    ratios, phases = wanted.get("green_ratio", {}), scenario.phases
+    if not (ratios or "cycle" in wanted):
+        return scenario
+    cycle = wanted["cycle"][""] if "cycle" in wanted else scenario.cycle
+    scale = cycle / scenario.cycle
+    free = [p for p in phases if not {f"phase.{p.name}.split", "phase.*.split"} & {*given}]
+    # A ring whose splits were all given has only their proportions to keep.
+    rings = {phase.ring for phase in free if phase.name not in ratios}
+    kept = {p.name: p.split for p in phases if p not in free and p.ring in rings}
+    kept |= {p.name: p.split for p in phases if p.split == p.loss}  # it is all loss
+    kept |= {p.name: ratios[p.name] * cycle + p.loss for p in phases if p.name in ratios}
+    splits: Mapping[str, float] | None = {p.name: scale * p.split for p in phases}
+    if kept:
+        filled = {name: scale * (span.end - span.start) for name, span in scenario.spans.items()}
+        splits = splits_around(phases, filled, kept, cycle)
+    key = f"phase.{next(iter(ratios))}.green_ratio" if ratios else "cycle"
+    if splits is None:
+        problem = f"the other phases cannot fill the rest of a cycle of {cycle:g} s, with a green."
+        raise InputError(problem, "Set fewer greens and splits, or other values.", key=key)
+    for phase in phases:
+        least = max(phase.clearance, phase.loss + (1e-6 if phase.split > phase.loss else 0))
+        if splits[phase.name] < least - 1e-9:
+            raise InputError(
+                f"it leaves phase '{phase.name}' {splits[phase.name]:.4g} s of a cycle of "
+                f"{cycle:g} s, but its loss and clearance take {least:.4g} s.",
+                "Give a longer cycle, or share it more evenly.",
+                key=key,
+            )
+
+    def scaled(traffic: Mapping[str, Any], *starts: str) -> dict[str, Any]:
+        """The times in the cycle at which made-up traffic arrives."""
+        left = {
+            name: traffic[name]
+            for name in ("offset", "upstream_green", "profile")
+            if traffic.get(name) and not any(start + name in given for start in starts)
+        }
+        profile = [(_tidy(second * scale), weight) for second, weight in left.pop("profile", ())]
+        times: dict[str, Any] = {name: _tidy(value * scale) for name, value in left.items()}
+        return times | ({"profile": profile} if profile else {})
+
+    return replace(
+        scenario,
+        phases=tuple(
+            replace(
+                p, split=_tidy(splits[p.name]), mean_split=p.mean_split and p.mean_split * scale
+            )
+            for p in phases
+        ),
+        approaches=tuple(
+            replace(a, traffic={**a.traffic, **scaled(a.traffic, *_starts_of(a))})
+            for a in scenario.approaches
+        ),
+        traffic=replace(scenario.traffic, **scaled(vars(scenario.traffic), "traffic.")),
+    )
+
+
+def _starts_of(approach: Approach) -> tuple[str, str]:
+    return f"approach.{approach.name}.", "approach.*."
+
+
+def _loaded(case: Case, wanted: Mapping[str, _Wanted]) -> Case:
+    """Set flows for the degrees of saturation. Where drivers give way, flows change capacities."""
+    targets = {
+        (signal, name): value
+        for signal, own in wanted.items()
+        for name, value in own.get("degree_of_saturation", {}).items()
+    }
+
+    def key_of(signal: str, name: str) -> str:
+        return f"signal.{signal}." * bool(signal) + f"approach.{name}"
+
+    loaded, flows = case, dict[tuple[str, str], float]()
+    for turn in range(_MOST_ROUNDS):
+        needed = {}
+        for (signal, name), value in targets.items():
+            own = loaded if isinstance(loaded, Scenario) else loaded.signal(signal).scenario
+            key = f"{key_of(signal, name)}.degree_of_saturation"
+            needed[signal, name] = _flow_for(own, own.approach(name), value, key)
+        if all(math.isclose(flows.get(at, -1), needed[at], rel_tol=1e-9) for at in needed):
+            return loaded
+        # Half steps, as two turns that give way to each other would otherwise swing to and fro.
+        flows = needed if turn < 3 else {at: (flows[at] + needed[at]) / 2 for at in needed}
+        if isinstance(case, Scenario):
+            changed = (
+                replace(a, flow=_tidy(flows.get(("", a.name), a.flow))) for a in case.approaches
+            )
+            loaded = replace(case, approaches=tuple(changed))
+        else:
+            keys = {f"{key_of(*at)}.flow": _tidy(flow) for at, flow in flows.items()}
+            loaded = networks.with_values(case, keys)
+    problem = "no flows give these degrees of saturation, as the capacities depend on the flows."
+    raise InputError(problem, "Set the flow instead.", key=key)
+
+
+def _flow_for(scenario: Scenario, approach: Approach, saturation: float, key: str) -> float:
+    traffic = scenario.traffic_of(approach)
+    if traffic.arrivals == "replay" or (traffic.demand and traffic.demand.absolute):
+        problem = f"approach '{approach.name}' takes its traffic from a table, not from its flow."
+        raise InputError(problem, "Change that table, or give demand as factors.", key=key)
+    flow = saturation * scenario.capacity(approach)
+    if flow > limits.MAX_FLOW:
+        raise InputError(f"it needs {flow:,.0f} veh/h, past the limit.", "Lower it.", key=key)
+    return flow
+
+
+def _tidy(value: float) -> float:
+    """Drop the last digits, which are only rounding errors, so that saved files read well."""
+    return float(f"{value:.13g}")
