@@ -6,7 +6,7 @@ They are applied after all other keys and in that order, whatever the order they
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from stopline.core import limits
 from stopline.core.document import locate, parse_value, to_document
@@ -61,9 +61,9 @@ def with_derived(case: Case, values: Mapping[str, Any]) -> Case:
         return case
     given = {key.strip() for key in values}
     if isinstance(case, Scenario):
-        return _loaded(_retimed(case, wanted[""], given), wanted)
+        return cast(Case, _loaded(_retimed(case, wanted[""], given), wanted))
     signals = tuple(_retimed_signal(s, wanted.get(s.name, {}), given) for s in case.signals)
-    return _loaded(replace(case, signals=signals), wanted)
+    return cast(Case, _loaded(replace(case, signals=signals), wanted))
 
 
 def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
@@ -173,7 +173,7 @@ def _starts_of(approach: Approach) -> tuple[str, str]:
     return f"approach.{approach.name}.", "approach.*."
 
 
-def _loaded(case: Case, wanted: Mapping[str, _Wanted]) -> Case:
+def _loaded(case: Scenario | Network, wanted: Mapping[str, _Wanted]) -> Scenario | Network:
     """Set flows for the degrees of saturation. Where drivers give way, flows change capacities."""
     targets = {
         (signal, name): value

@@ -107,7 +107,7 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
     >>> {signal.offset for signal in corridor.signals}
     {0.0}
     """
-    plain = plain_values(values)
+    plain: dict[str, Any] = plain_values(values)
     try:
         if isinstance(scenario, Scenario):
             document = to_document(scenario)

@@ -1,7 +1,6 @@
 """Ranges and choices of several keys as a unit cube, and points spread evenly through it."""
 
 import math
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -72,7 +71,7 @@ def _axis(key: str, values: Any) -> Range | range | list[Any]:
     items = [v.item() if isinstance(v, np.generic) else v for v in islice(values, MAX_POINTS)]
     if not items:
         raise InputError("there are no values to vary it over.", "Give at least one.")
-    if not (is_pair and all(isinstance(v, numbers.Real) and type(v) is not bool for v in items)):
+    if not (is_pair and all(type(v) in (int, float) for v in items)):
         return items
     low, high = items
     if not -1e15 < low < high < 1e15:
