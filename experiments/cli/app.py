@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from stopline.experiments.cli.commands import export_utdf
 from stopline.experiments.cli.commands.import_counts import counts
 from stopline.experiments.cli.commands.import_events import events
 from stopline.experiments.cli.commands.import_utdf import utdf
@@ -26,6 +27,7 @@ def assemble() -> typer.Typer:
     app = _new_app(summary, _COMMANDS)
     app.callback()(_top_level)
     app.add_typer(_new_app("Write scenario files from field data.", _IMPORTERS), name="import")
+    app.add_typer(_new_app("Write a timing for other programs.", [export_utdf.utdf]), name="export")
     return app
 
 

@@ -28,6 +28,7 @@ _VIEWS = {
     "Result": "result:result_report",
     "Sweep": "sweep:sweep_report",
     "Timing": "timing:timing_report",
+    "UtdfExport": "export:export_report",
     "UtdfImport": "imports:utdf_report",
     "Validation": "validation:validation_report",
     "Verification": "timing:verification_report",

@@ -32,7 +32,7 @@ def read_networks(paths: Sequence[PathLike], warnings: list[Notice]) -> dict[str
     A folder stands for the tables in it. Files that share no section are one network. Otherwise
     each whole file is a network, and so are the partial files of each folder.
     """
-    found = {file: list(_sections(file)) for path in paths for file in files_of(path)}
+    found = {file: list(sections_of(file)) for path in paths for file in files_of(path)}
     files = {file: sections for file, sections in found.items() if sections}
     for file in (file for file in found if file not in files):
         if not files or (file in map(Path, paths) and all(map(_is_whole, files.values()))):
@@ -60,7 +60,7 @@ def files_of(path: PathLike) -> list[Path]:
     return sorted(tables)
 
 
-def _sections(path: Path) -> Iterator[Section]:
+def sections_of(path: Path) -> Iterator[Section]:
     """Yield the sections that are used, found by their [Name] lines or else by their headings."""
     known = {name_key(name): name for name in _HEADINGS}
     for sheet in read_sheets(path):

@@ -218,8 +218,8 @@ def _with_overrides(
 ) -> Network:
     """Set dotted keys, and mark each value that this changes in the file's comments."""
     changed, option = with_values(network, values), argument("values", flag="--set")
-    before = dict(_keys(network))
-    for key, value in _keys(changed):
+    before = dict(dotted_keys(network))
+    for key, value in dotted_keys(changed):
         if before.get(key, value) != value:
             comments[key] = f"changed by {option}"
     comments |= {key.strip(): f"given with {option}" for key in values}
@@ -227,7 +227,7 @@ def _with_overrides(
     return replace(changed, notes=(*changed.notes, note))
 
 
-def _keys(network: Network) -> Iterator[tuple[str, Any]]:
+def dotted_keys(network: Network) -> Iterator[tuple[str, Any]]:
     document = to_document(network, defaults=True)
     for _, where, _, table in tables(document, document):
         yield from ((f"{where}.{name}", value) for name, value in table.items() if where)

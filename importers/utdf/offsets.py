@@ -88,46 +88,58 @@ def with_exact_cycle(scenario: Scenario, timing: Records) -> Scenario:
     return replace(scenario, phases=tuple(phases))
 
 
-def _start(scenario: Scenario, name: str) -> float:
+def phase_start(scenario: Scenario, name: str) -> float:
     """Return when one of the file's phases starts, in s after the first barrier."""
     return scenario.spans.get(first_part(name), scenario.spans[name]).start
 
 
-def _columns(scenario: Scenario, phases: Records) -> dict[str, str]:
+def phase_columns(scenario: Scenario, phases: Records) -> dict[str, str]:
     """Map the name of each phase that runs to its column in [Phases]."""
     numbered = (each for each in phases.columns("MaxGreen") if each[1:].isdecimal())
     return {name: each for each in numbered if (name := str(int(each[1:]))) in scenario.spans}
 
 
 def _from_start_times(scenario: Scenario, phases: Records) -> float | None:
-    columns = _columns(scenario, phases)
+    columns = phase_columns(scenario, phases)
     if not any(phases.number(row, each) for row in ("Start", "End") for each in columns.values()):
         return None  # Some programs write zeros for times that they do not know.
-    for name in sorted(columns, key=lambda name: _start(scenario, name)):
+    for name in sorted(columns, key=lambda name: phase_start(scenario, name)):
         if (start := phases.number("Start", columns[name])) is not None:
-            return round((start - _start(scenario, name)) % scenario.cycle, 3)
+            return round((start - phase_start(scenario, name)) % scenario.cycle, 3)
     return None
 
 
-def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Reference | None:
-    stated, point = timing.number("Offset", least=-scenario.cycle), timing.whole("Referenced To")
-    columns = _columns(scenario, phases)
-    names = [name for name in reference_phases(timing.whole("Reference Phase")) if name in columns]
-    point = point or _LAST_GREEN
-    if stated is None or not names or point >= len(_POINTS):
-        return None
+def reference_times(scenario: Scenario, timing: Records, phases: Records) -> list[float]:
+    """Return when each reference phase passes the point that an Offset refers to.
+
+    The times are in s after the first barrier, and the first of them is the one that Synchro uses.
+    """
+    point, columns = timing.whole("Referenced To") or _LAST_GREEN, phase_columns(scenario, phases)
 
     def time_of(name: str) -> float:
         if point in (_LAST_GREEN, _FIRST_GREEN):
-            return _start(scenario, name)
+            return phase_start(scenario, name)
         before_end = {_END: (), _YELLOW: ("Yellow", "AllRed")}.get(
             point, ("Yellow", "AllRed", "DontWalk")
         )
         early = sum(phases.number(record, columns[name]) or 0 for record in before_end)
         return scenario.spans[name].end - early
 
-    times = sorted(map(time_of, names), reverse=point == _LAST_GREEN)
-    which, _, moment = _POINTS[point].partition(" ")
+    names = _running_references(scenario, timing, phases) if point < len(_POINTS) else []
+    return sorted(map(time_of, names), reverse=point == _LAST_GREEN)
+
+
+def _running_references(scenario: Scenario, timing: Records, phases: Records) -> list[str]:
+    names = reference_phases(timing.whole("Reference Phase"))
+    return [name for name in names if name in phase_columns(scenario, phases)]
+
+
+def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Reference | None:
+    stated = timing.number("Offset", least=-scenario.cycle)
+    if stated is None or not (times := reference_times(scenario, timing, phases)):
+        return None
+    names = _running_references(scenario, timing, phases)
+    which, _, moment = _POINTS[timing.whole("Referenced To") or _LAST_GREEN].partition(" ")
     moment = f"{which} {moment} of phases" if len(names) > 1 else f"{moment} of phase"
     words = f"Offset {stated:g} is the {moment} {listing(names)}"
     return _Reference([stated - time for time in times], words)

@@ -178,7 +178,7 @@ def name_key(name: str) -> str:
 def _records(
     path: PathLike, section: str, rows: list[Row], warnings: list[Notice]
 ) -> dict[str, dict[str, Record]]:
-    header, body = _header(path, section, rows)
+    header, body = header_of(path, section, rows)
     columns = [(at, name) for at, name in enumerate(header) if name not in ("RECORDNAME", "INTID")]
     name_at = header.index("RECORDNAME") if section != "Nodes" else None
     node_at = header.index("INTID") if section != "Network" else None
@@ -197,7 +197,7 @@ def _records(
         cells = {
             column: row.cells[at]
             for at, column in columns
-            if column and at < len(row.cells) and _has_value(row.cells[at])
+            if column and at < len(row.cells) and has_value(row.cells[at])
         }
         fault = ""
         if name_at is None:
@@ -211,11 +211,11 @@ def _records(
     return nodes
 
 
-def _has_value(cell: Cell) -> bool:
+def has_value(cell: Cell) -> bool:
     return not isinstance(cell, str) or cell.lower() not in _NO_VALUE
 
 
-def _header(path: PathLike, section: str, rows: list[Row]) -> tuple[list[str], list[Row]]:
+def header_of(path: PathLike, section: str, rows: list[Row]) -> tuple[list[str], list[Row]]:
     needed = {"Network": ["RECORDNAME"], "Nodes": ["INTID", "TYPE"]}.get(
         section, ["RECORDNAME", "INTID"]
     )

@@ -33,9 +33,9 @@ class Source:
             self.signals = signal_nodes(utdf, self._controllers)
         except InputError as error:
             raise error.within(utdf.source) from None
-        self._run_by: dict[str, list[str]] = {}
+        self.run_by: dict[str, list[str]] = {}
         for node in self.signals:
-            self._run_by.setdefault(self._controller(node), []).append(node)
+            self.run_by.setdefault(self.controller(node), []).append(node)
 
     @cached_property
     def roads(self) -> Roads:
@@ -54,9 +54,9 @@ class Source:
         """Read a signal with its offset. A neighbour that is not `chosen` holds its cycle."""
         signal, timing = self._signal(node, in_network=True), self._timing(node)
         if not self._as_fixed:
-            tied = signal.coordinated and self._keeps_step_with_a_neighbour(signal, chosen)
+            tied = any(each not in chosen for each in self.in_step_with(node))
             signal = _limited(signal, keeps_cycle=tied)
-        phases, warnings = self.utdf.of("Phases", self._controller(node)), list(signal.warnings)
+        phases, warnings = self.utdf.of("Phases", self.controller(node)), list(signal.warnings)
         scenario = signal.scenario
         offset, comment = read_offset(scenario, timing, phases, warnings)
         notes = (*map(str, warnings[len(signal.warnings) :]), *scenario.notes)
@@ -68,29 +68,33 @@ class Source:
             comments={**signal.comments, "offset": comment},
         )
 
-    def _controller(self, node: str) -> str:
+    def controller(self, node: str) -> str:
+        """Return the node that holds this node's plan."""
         return self._controllers.get(node, node)
 
     def _timing(self, node: str) -> Records:
-        return self.utdf.of("Timeplans", self._controller(node))
+        return self.utdf.of("Timeplans", self.controller(node))
 
     def _signal(self, node: str, *, in_network: bool) -> Signal:
-        controller = self._controller(node)
-        fellows = [other for other in self._run_by[controller] if other != node]
+        controller = self.controller(node)
+        fellows = [other for other in self.run_by[controller] if other != node]
         reading = Reading(self.utdf, self._units, as_fixed=self._as_fixed, in_network=in_network)
         signal = read_signal(reading, node, controller, fellows)
-        if signal.control == "pretimed" and self._keeps_step_with_a_neighbour(signal):
+        if signal.control == "pretimed" and self.in_step_with(node):
             return replace(signal, coordinated=True)
         return signal
 
-    def _keeps_step_with_a_neighbour(self, signal: Signal, but: Collection[str] = ()) -> bool:
-        """Tell whether a signal next to it has the same cycle, and is not free to vary it."""
-        own = self._timing(signal.id).number("Cycle Length")
-        for plan in map(self._timing, self._neighbours.get(signal.id, set()) - {signal.id, *but}):
+    def in_step_with(self, node: str) -> list[str]:
+        """List the signals next to a node that keep to its cycle, if it keeps to one itself."""
+
+        def fixed_cycle(node: str) -> float | None:
             with suppress(InputError):
-                if plan.number("Cycle Length") == own and plan.code("Control Type") in _FIXED_CYCLE:
-                    return True
-        return False
+                if self._timing(node).code("Control Type") in _FIXED_CYCLE:
+                    return self._timing(node).number("Cycle Length")
+            return None
+
+        own, others = fixed_cycle(node), self._neighbours.get(node, set()) - {node}
+        return sorted((each for each in others if own and fixed_cycle(each) == own), key=int)
 
     @cached_property
     def _neighbours(self) -> dict[str, set[str]]:
