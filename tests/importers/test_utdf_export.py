@@ -127,13 +127,14 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
-def test_the_copy_has_the_form_of_the_original(tmp_path, form):
-    new, plain, saved = retimed(street(), 2.5, 1.3), tmp_path / "plain.csv", tmp_path / "saved.csv"
+def test_the_copy_has_the_form_of_the_original(tmp_path):
+    new = retimed(street(), 2.5, 1.3).isolated("1")
+    plain, saved = tmp_path / "plain.csv", tmp_path / "saved.csv"
     export_utdf(new, NETWORK, plain)
-    saved.write_bytes(form(TEXT))
-    export_utdf(new, saved, tmp_path / "new.csv")
-    assert (tmp_path / "new.csv").read_bytes() == form(plain.read_text()) != form(TEXT)
+    for name, form in FORMS.items():
+        saved.write_bytes(form(TEXT))
+        export_utdf(new, saved, tmp_path / "new.csv")
+        assert (tmp_path / "new.csv").read_bytes() == form(plain.read_text()) != form(TEXT), name
 
 
 @pytest.mark.parametrize("as_fixed", [False, True])
