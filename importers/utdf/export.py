@@ -163,7 +163,7 @@ def _by_node(
 
 
 def _retimer(source: Source, node: str) -> Retimer:
-    holder, signal = source.controller(node), source.in_network(node)
+    holder, signal = source.controller(node), source.in_network(node, source.signals)
     records = (source.utdf.of(section, holder) for section in ("Timeplans", "Phases"))
     return Retimer(holder, *records, signal.scenario, signal.offset or 0.0)
 
