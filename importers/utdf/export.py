@@ -164,8 +164,8 @@ def _by_node(
 
 def _retimer(source: Source, node: str) -> Retimer:
     holder, signal = source.controller(node), source.in_network(node, source.signals)
-    records = (source.utdf.of(section, holder) for section in ("Timeplans", "Phases"))
-    return Retimer(holder, *records, signal.scenario, signal.offset or 0.0)
+    timing, phases = (source.utdf.of(section, holder) for section in ("Timeplans", "Phases"))
+    return Retimer(holder, timing, phases, signal.scenario, signal.offset or 0.0)
 
 
 def _retime(
