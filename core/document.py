@@ -22,8 +22,8 @@ TABLES: dict[str, type] = {"traffic": Traffic, "run": Run, "sumo": Sumo, "limits
 LISTS = ("phase", "approach")
 SIGNAL_KEYS = ("control", "coordinated", "force_off")
 _TOP_LEVEL = ("format", *keys_of(Scenario), *LISTS, *TABLES)
-_FILE_KEYS = ("arrivals_file", "demand")
-_TEXT_KEYS = ("name", "phase", "permitted_phase", "notes", "arrivals_file")
+_FILE_KEYS = ("arrivals_file", "greens_file", "demand")
+_TEXT_KEYS = ("name", "phase", "permitted_phase", "notes", "arrivals_file", "greens_file")
 _NOT_KEYS = {
     ("cycle", "cycle_length"): "A file gives each phase.NAME.split. To scale them, set cycle.",
     ("green", "effective_green"): "The effective green is split - loss: set phase.NAME.split.",

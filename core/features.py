@@ -25,6 +25,7 @@ class Feature(StrEnum):
     # These two are asked for by arguments of `simulate`, not by keys.
     PYTHON_CONTROLLER = "a controller written in Python"
     REPLAYED_GREENS = "replayed greens"
+    GREENS_TABLE = "greens from a table"
     PERMITTED = "permitted greens"
     SLOWER_GREEN = "a green at a lower saturation flow"
     YIELDING = "turns that wait for gaps"
@@ -88,6 +89,7 @@ RULES: Mapping[str, Mapping[str, _Rule]] = {
             Feature.FUNCTION_ARRIVALS if callable(kind) else _named_arrivals(kind)
         ),
         "demand": _when(lambda table: table is not None, Feature.VARYING_DEMAND),
+        "greens_file": _when(bool, Feature.GREENS_TABLE),
         "heavy_share": _when(bool, Feature.HEAVY_VEHICLES),
         "acceleration": _when(math.isinf, Feature.INFINITE_ACCELERATION),
         "deceleration": _when(math.isinf, Feature.INFINITE_DECELERATION),
@@ -163,7 +165,8 @@ def features_of(scenario: Scenario | Network, *approaches: Approach) -> dict[Fea
                 found.setdefault(feature, f"approach.{approach.name}.{name}")
         for feature, name in _asked("traffic", scenario.traffic_of(approach)):
             found.setdefault(feature, traffic_key(approach, name))
-    return found
+    idle = (Feature.ACTUATED, Feature.NEMA) if scenario.listed_greens else (Feature.GREENS_TABLE,)
+    return {feature: key for feature, key in found.items() if feature not in idle}
 
 
 def traffic_key(approach: Approach, name: str) -> str:

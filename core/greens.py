@@ -88,15 +88,27 @@ def green_windows(
     Such a green is cut into windows where its saturation flow changes. A `yielding_flow`, in veh/h
     per lane, stands for waiting for gaps: it holds in all but a protected turn's effective green.
     """
+    each_once = {name: [span] for name, span in spans.items()}
+    return served_windows(approach, each_once, cycle, yielding_flow)
+
+
+def served_windows(
+    approach: Approach,
+    spans: Mapping[str, Sequence[Span]],
+    cycle: float,
+    yielding_flow: float | None = None,
+) -> tuple[GreenWindow, ...]:
+    """Return `green_windows` where a phase may run any number of times. The cycle may be inf."""
     flow = approach.saturation_flow if yielding_flow is None else yielding_flow
     if approach.free_flowing:
         return (GreenWindow(0.0, cycle, flow, cycle),)
     permitted_flow = approach.permitted_saturation_flow or flow
-    served = [(spans[name], flow) for name in approach.phase]
+    served = [(span, flow) for name in approach.phase for span in spans.get(name, ())]
     if yielding_flow is not None and approach.permitted_phase:
         full = approach.saturation_flow
         served += [(span._replace(end=span.green_end), full) for span, _ in served]
-    served += [(spans[name], permitted_flow) for name in approach.permitted_phase]
+    for name in approach.permitted_phase:
+        served += [(span, permitted_flow) for span in spans.get(name, ())]
     windows = [window for run in _runs(served, cycle) for window in _cut(run, cycle)]
     return tuple(sorted(windows, key=lambda window: window.start))
 

@@ -95,7 +95,7 @@ class Demand:
         minutes = table.numbers("minute", 0, limits.MAX_MINUTES)
         levels = table.numbers("flow" if "flow" in table else "factor", 0, limits.MAX_FLOW)
         steps = {}
-        for approach, rows in _rows_by_approach(table).items():
+        for approach, rows in rows_by_name(table).items():
             rows = rows[np.argsort(minutes[rows], kind="stable")]
             if minutes[rows[0]] != 0:
                 whose = f" for {approach!r}" if approach else ""
@@ -137,7 +137,7 @@ class ArrivalLog:
             _, which = table.labels("replication", allow_empty=True)
             fix = "Keep the rows of one replication."
             table.reject(which > 0, "is not the first row's", fix, column="replication")
-        rows = _rows_by_approach(table)
+        rows = rows_by_name(table)
         times = {name: tuple(np.sort(seconds[own]).tolist()) for name, own in rows.items()}
         return cls(times, Path(value).resolve())
 
@@ -177,18 +177,19 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold().removesuffix(".0").rstrip(".")
 
 
-def _rows_by_approach(table: Table) -> dict[str, NDArray[np.intp]]:
-    if "approach" not in table:
+def rows_by_name(table: Table, column: str = "approach") -> dict[str, NDArray[np.intp]]:
+    """Return the rows of each name in a column, or all under one name if there is no column."""
+    if column not in table:
         return {EVERY_APPROACH: np.arange(len(table))}
-    names, which = table.labels("approach")
+    names, which = table.labels(column)
     spellings: dict[str, str] = {}
     for index, name in enumerate(names):
         if (first := spellings.setdefault(_folded(name), name)) != name:
-            fix = "Spell each approach in one way."
-            table.reject(which == index, f"is also spelt '{first}'", fix, column="approach")
+            fix = f"Spell each {column} in one way."
+            table.reject(which == index, f"is also spelt '{first}'", fix, column=column)
     if len(names) > _MOST_NAMES:
         raise InputError(
-            f"{table.source}: 'approach' holds more than {_MOST_NAMES:,} different names.",
+            f"{table.source}: '{column}' holds more than {_MOST_NAMES:,} different names.",
             "Check that the heading is over the right column.",
         )
     return {name: np.flatnonzero(which == index) for index, name in enumerate(names)}

@@ -11,6 +11,7 @@ from stopline.core.approach import INTERSECTION as INTERSECTION
 from stopline.core.approach import Approach as Approach
 from stopline.core.errors import InputError, suggest
 from stopline.core.gaps import yielding_of
+from stopline.core.green_log import Shown
 from stopline.core.greens import GreenWindow, Span, green_windows, phase_spans
 from stopline.core.keys import check_keys, key, label, number, one_of, several, text, whole
 from stopline.core.phase import SHORTEN_THE_LOSS
@@ -112,6 +113,29 @@ class Scenario:
         """The cycle length in s."""
         return max(span.end for span in self.spans.values())
 
+    @cached_property
+    def listed_greens(self) -> Mapping[str, Mapping[str, Sequence[Shown]]]:
+        """The real greens of each approach that a `greens_file` lists, by phase.
+
+        Rows that name an approach count as its last phase's, a permitted one if it has any.
+        """
+        found = {}
+        for approach in self.approaches:
+            log = approach.traffic.get("greens_file", self.traffic.greens_file)
+            names = {name: name for name in approach.phase + approach.permitted_phase}
+            if log and names and not log.by_phase:
+                last = max(approach.permitted_phase or approach.phase, key=self.spans.__getitem__)
+                names = {last: approach.name}
+            rows = {phase: log and log.rows_of(name, self.name) for phase, name in names.items()}
+            if any(rows.values()):
+                found[approach.name] = {phase: own for phase, own in rows.items() if own}
+        return found
+
+    @property
+    def has_controller(self) -> bool:
+        """Whether greens are decided as the traffic comes. A table of greens takes their place."""
+        return self.control != "fixed" and not self.listed_greens
+
     @property
     def measured_cycles(self) -> int:
         """`run.minutes` rounded to whole cycles, since part of a cycle would bias the mean."""
@@ -196,7 +220,8 @@ class Scenario:
     def _files(self) -> list[Any]:
         """The files that it was read from, which `core.outputs` keeps results from replacing."""
         traffic = [self.traffic, *map(self.traffic_of, self.approaches)]
-        tables = [table for each in traffic for table in (each.demand, each.arrivals_file) if table]
+        named = ((each.demand, each.arrivals_file, each.greens_file) for each in traffic)
+        tables = [table for own in named for table in own if table]
         return [path for path in (self.source, *(table.path for table in tables)) if path]
 
     def _check_service(self, approach: Approach) -> None:

@@ -25,6 +25,7 @@ from stopline.core.document import (
 )
 from stopline.core.errors import InputError
 from stopline.core.files import PathLike, decode, read_text, write_text
+from stopline.core.green_log import GreenLog
 from stopline.core.network import document as networks
 from stopline.core.network import file as network_file
 from stopline.core.network.model import Network
@@ -238,11 +239,11 @@ def _toml(value: Any, dotted: str, folder: PathLike | None) -> str:
         return f'"{value}"'
     import tomlkit
 
-    if isinstance(value, ArrivalLog | Demand) and value.path:
+    if isinstance(value, ArrivalLog | GreenLog | Demand) and value.path:
         value = value.path.name if folder is None else _relative(value.path, Path(folder))
     elif isinstance(value, Demand) and not value.absolute and EVERY_APPROACH in value.steps:
         value = value.steps[EVERY_APPROACH]
-    elif isinstance(value, ArrivalLog | Demand):
+    elif isinstance(value, ArrivalLog | GreenLog | Demand):
         if folder is not None:
             raise InputError("the table has no file.", "Save it as one, and name that.", key=dotted)
         value = "a table"

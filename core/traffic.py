@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stopline.core.errors import InputError
+from stopline.core.green_log import GreenLog
 from stopline.core.keys import check_keys, key, number, one_of
 from stopline.core.profile import Steps, profile_steps
 from stopline.core.recorded import ArrivalLog, Demand
@@ -20,6 +21,7 @@ DETAILS = {
     "platoon": ("upstream_green", "offset"),
     "profile": ("profile",),
     "replay": ("arrivals_file",),
+    "greens_file": ("start_lag",),
     "heavy_share": ("heavy_acceleration", "heavy_extra_length"),
 }
 """Keys that do nothing without a kind of arrivals, or another key, to switch them on."""
@@ -55,6 +57,8 @@ class Traffic:
     profile: Steps | None = key(profile_steps, None)
     demand: Demand | None = key(Demand.of, None)
     arrivals_file: ArrivalLog | None = key(ArrivalLog.of, None)
+    greens_file: GreenLog | None = key(GreenLog.of, None)
+    start_lag: float = key(number("s", -10, 30), 0.0)
 
     jam_spacing_cv: float = key(number("", 0, 0.5), 0.0)
     lane_choice: str = key(one_of("earliest", "random"), "earliest")

@@ -49,7 +49,10 @@ def _idle_in_plan(
     # A file may keep a controller's settings beside its fixed plan, so only overrides count here.
     for key in scenario.overrides:
         table, name = key.partition(".")[0] if "." in key else "scenario", key.rpartition(".")[2]
-        if table == "phase" and name in ACTUATED_KEYS and not actuated:
+        times_a_phase = table == "phase" and name in ("split", *ACTUATED_KEYS)
+        if times_a_phase and len(scenario.listed_greens) == len(scenario.approaches):
+            yield key, "the greens come from a table"
+        elif table == "phase" and name in ACTUATED_KEYS and not actuated:
             yield key, 'control is not "actuated" or "nema"'
         elif name in NEMA_KEYS.get(table, ()) and scenario.control != "nema":
             yield key, 'control is not "nema"'
@@ -85,7 +88,9 @@ def _idle_in_traffic(scenario: Scenario) -> Iterator[tuple[str, str]]:
         keys = [(traffic_key(approach, name), traffic) for approach, traffic in traffics]
         setting = [(key, each) for key, each in keys if _is_set(scenario, key, each, name)]
         if not any(switched_on(each, switch) for _, each in setting):
-            why = f"{switch} is 0" if switch == "heavy_share" else f'arrivals is not "{switch}"'
+            why = {"heavy_share": "heavy_share is 0", "greens_file": "no greens_file is given"}.get(
+                switch, f'arrivals is not "{switch}"'
+            )
             yield from ((key, why) for key, _ in setting)
 
 
@@ -109,4 +114,19 @@ def unused_rows(scenarios: Sequence[Scenario]) -> list[Notice]:
             size = len(listed[name])
             text = f"{key}: there is no approach '{name}', so its {size} rows are not used."
             notices.append(Notice(text, "unused-rows", size=size, subject=name))
-    return list(dict.fromkeys(notices))
+    return list(dict.fromkeys([*notices, *_unused_greens(scenarios)]))
+
+
+def _unused_greens(scenarios: Sequence[Scenario]) -> Iterator[Notice]:
+    used = {
+        id(rows) for s in scenarios for own in s.listed_greens.values() for rows in own.values()
+    }
+    logs = (each.traffic_of(a).greens_file for each in scenarios for a in each.approaches)
+    unused: dict[object, set[str]] = {}
+    for log in {id(log): log for log in logs if log}.values():
+        yield from log.notes
+        idle = {name for name, rows in log.rows.items() if id(rows) not in used}
+        unused[log.path] = unused.get(log.path, idle) & idle  # a file may be named several times
+    if names := sorted(set().union(*unused.values())):
+        text = f"greens_file: the rows of {some(names)} serve no approach, so they are not used."
+        yield Notice(text, "unused-rows", size=len(names), subject=names[0])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from stopline.core import Approach, InputError, Notice, Scenario
 from stopline.core.features import Feature, features_of
 from stopline.core.files import PathLike
+from stopline.core.replay import check_listed
 from stopline.sim.control.custom import Controller
 from stopline.sim.inputs.arrivals import MAX_HELD_VEHICLES, check_arrivals
 from stopline.sim.inputs.road import Road
@@ -29,6 +30,12 @@ class Job:
     greens: "pd.DataFrame | None" = None
     trajectories: bool = False
     out: Path | None = None
+
+    def __post_init__(self) -> None:
+        check_listed(self.scenario)
+        other = "controller" if self.greens is None else "greens"
+        if getattr(self, other) is not None and (key := self.features().get(Feature.GREENS_TABLE)):
+            raise self.scenario.error(f"{other} decides the greens too.", "Keep one.", key=key)
 
     @cached_property
     def roads(self) -> tuple[Road, ...]:
@@ -86,7 +93,7 @@ COMMON_FEATURES = frozenset(
 
 OWN_DRIVER_FEATURES = COMMON_FEATURES | {
     *(Feature.INFINITE_ACCELERATION, Feature.INFINITE_DECELERATION),
-    *(Feature.VARYING_LOSS, Feature.SLOWER_GREEN),
+    *(Feature.VARYING_LOSS, Feature.SLOWER_GREEN, Feature.GREENS_TABLE),
 }
 """What every engine with Stopline's own drivers supports."""
 
@@ -156,7 +163,7 @@ class Engine(ABC):
 
     def usable_green(self, road: Road) -> float:
         """Return the effective green in a cycle as this engine's drivers use it, in s."""
-        return float(road.usable_greens.sum())
+        return float(road.usable_greens.sum()) / road.period_cycles
 
     def check_held(self, road: Road) -> None:
         """Refuse a replication whose arrival times are too many to hold at once."""

@@ -92,8 +92,7 @@ class LinesEngine(NetworkEngine):
         )
         self.longest_start_up = max(road.speed * slowest / 2 for road in job.roads)
         self.closing = max(
-            road.end + max(road.speed * slowest / 2, road.windows["split_end"].max() - road.cycle)
-            for road in job.roads
+            road.end + max(road.speed * slowest / 2, road.overhang) for road in job.roads
         )
 
     def recorders(
@@ -112,7 +111,8 @@ class LinesEngine(NetworkEngine):
         """Return the measured green that a lane loses if a gridlock holds it from `time` on."""
         road = self.job.roads[line.group]
         rest = max(0.0, road.end - max(road.begin, time))
-        return rest * self.usable_green(road) / road.cycle if line.kind == STOP else 0.0
+        cycle = road.period / road.period_cycles
+        return rest * self.usable_green(road) / cycle if line.kind == STOP else 0.0
 
 
 class Watchdog:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from stopline.core import InputError, Network, Notice
+from stopline.core.green_log import UNNAMED_SIGNAL
 from stopline.sim.engine import Engine, Job
 from stopline.sim.inputs.road import GIVEN, Road
 from stopline.sim.measure.network.counts import NetworkTally
@@ -14,7 +15,6 @@ from stopline.sim.measure.rows import TABLES, RowSink
 from stopline.sim.measure.tally import Tally
 from stopline.sim.network_engine import NetworkEngine, NetworkJob
 
-_NAME = "signal"
 _TAKEN_OVER = (
     *("name", "supports", "conflicts", "cost", "default_replications", "max_vehicles"),
     *("threads", "streams_rows", "own_drivers", "own_tables", "keeps_files"),
@@ -35,8 +35,10 @@ class OneSignalEngine(Engine):
         for road in job.roads:
             if road.arrivals == GIVEN:
                 self.check_held(road)
-        with _own_keys():
-            network = Network.of(job.scenario, _NAME)
+        # A table of greens may list the approaches under the scenario's name.
+        self._name = (job.scenario.listed_greens and job.scenario.name) or UNNAMED_SIGNAL
+        with _own_keys(self._name):
+            network = Network.of(job.scenario, self._name)
             self.inner = self.of_networks(
                 NetworkJob(scenario=network, trajectories=job.trajectories, out=job.out)
             )
@@ -47,7 +49,7 @@ class OneSignalEngine(Engine):
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:
         rows = _Rows(self.job, sink) if sink else None
-        with _own_keys():
+        with _own_keys(self._name):
             counts = self.inner.run(groups, rows)
         if rows:
             rows.flush()
@@ -116,12 +118,12 @@ def _effective_greens(job: Job, served: Any) -> Iterator[tuple[Any, ...]]:
 
 
 @contextmanager
-def _own_keys() -> Iterator[None]:
+def _own_keys(signal: str) -> Iterator[None]:
     """Give errors the keys that they have in the signal's own file."""
     try:
         yield
     except InputError as error:
-        key = error.key.removeprefix(f"signal.{_NAME}.")
+        key = error.key.removeprefix(f"signal.{signal}.")
         raise InputError(
             error.problem, error.fix, key=key, source=error.source, code=error.code
         ) from None

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import Network, NetworkResult, Result, Scenario
+from stopline.core import Network, NetworkResult, Notice, Result, Scenario
 from stopline.core.notices import gather
+from stopline.core.replay import Replay, mean_plan
 from stopline.core.unused import unused_settings
 from stopline.sim.engine import Engine
 from stopline.sim.measure.network import warnings as network_warnings
@@ -83,12 +84,14 @@ def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]
     warnings = engine.warnings(parts) + unused_settings(
         job.scenario, engine.own_tables, actuated=actuated
     )
+    plan = mean_plan(timed)
     for road in job.roads:
         approaches[road.name] = replace(
-            graded(approaches[road.name], timed, road.approach),
+            graded(approaches[road.name], plan, road.approach),
             lost_time=road.shown_green - engine.usable_green(road),
         )
     warnings += about_roads(job.roads, approaches, counts.sums, approaches if job.actuated else ())
+    warnings += _about_greens(job.scenario)
     warnings += about_resting(job.scenario, counts.phases, replications)
     return Simulation(
         kind="simulation",
@@ -114,10 +117,15 @@ def network_result(
     found = summarise_network(streets, counts, replications, engine.name, engine.usable_green)
     loops = network_warnings.gridlocks(streets, counts)
     every_group = range(len(streets.roads))
-    resting = [
+    of_signals = [
         (name, notice)
         for name, own in found.phases.items()
         for notice in about_resting(streets.network.signal(name).scenario, own, replications)
+    ]
+    of_signals += [
+        (signal.name, notice)
+        for signal in streets.network.signals
+        for notice in _about_greens(signal.scenario)
     ]
     warnings = (
         *network_warnings.about_gridlock(loops, replications),
@@ -125,7 +133,7 @@ def network_result(
         *engine.warnings(parts),
         *network_warnings.about_settings(streets.network, engine.own_tables),
         *network_warnings.about_groups(streets, every_group, found.groups, counts.sums),
-        *gather(resting, "Signal", label="'{}'"),
+        *gather(of_signals, "Signal", label="'{}'"),
         *about_replications(replications),
     )
     return NetworkSimulation(
@@ -143,6 +151,10 @@ def network_result(
         _tally=counts,
         **frames,
     )
+
+
+def _about_greens(scenario: Scenario) -> list[Notice]:
+    return [*Replay(scenario).warnings()] if scenario.listed_greens else []
 
 
 def greens_by_cycle(run: Simulation) -> dict[str, list[Green]]:

@@ -145,7 +145,7 @@ def _plans(job: Job) -> list[tuple[Scenario, float]]:
     """List the signals with their offsets, the controllers first, as engines number the phases."""
     if not isinstance(job, NetworkJob):
         return [(job.scenario, 0.0)]
-    signals = sorted(job.scenario.signals, key=lambda each: each.scenario.control == "fixed")
+    signals = sorted(job.scenario.signals, key=lambda each: not each.scenario.has_controller)
     return [(each.scenario, each.offset) for each in signals]
 
 
@@ -154,7 +154,8 @@ def _send_planned_greens(engine: Engine, sinks: Sequence[RowSink]) -> None:
     job, first = engine.job, 0
     until = max(road.end for road in job.roads)
     for plan, offset in _plans(job):
-        if plan.control == "fixed" and job.controller is None and job.greens is None:
+        fixed = plan.control == "fixed" and not plan.listed_greens
+        if fixed and job.controller is None and job.greens is None:
             planned = planned_rows(plan, offset, until, first)
             for replication in range(engine.replications):
                 rows = planned.copy()

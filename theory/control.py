@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from stopline.core import Approach, Notice, Phase, Scenario
+from stopline.core.replay import MeanPlan, mean_plan
 from stopline.core.text import some
 
 _LEAST_GREEN_S = 0.1
@@ -24,6 +25,12 @@ def at_mean_splits(
     The warnings name the phases for which neither is known, and those that had to be lengthened.
     A coordinated signal keeps its cycle, as its coordinated phases take what the others leave.
     """
+    if isinstance(scenario := mean_plan(scenario), MeanPlan):
+        text = (
+            "Formulas are given the mean cycle and the mean greens of the table of greens, and not "
+            "how they vary."
+        )
+        return scenario, [Notice(text, "mean-greens", subject="greens_file")]
     if scenario.control == "fixed":
         if not measured:
             return scenario, []

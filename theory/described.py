@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stopline.core import Network, NetworkResult, Notice, Result, Scenario
+from stopline.core.replay import mean_plan
 from stopline.theory.control import at_mean_splits
 from stopline.theory.interface import LaneGroup
 
@@ -38,7 +39,7 @@ class Described(NamedTuple):
 
 def describe_network(network: Network, run: NetworkResult | None) -> dict[str, Described]:
     """Describe each signal, with the saturation of the lane groups that feed each of its own."""
-    alone = {signal.name: network.isolated(signal.name) for signal in network.signals}
+    alone = {s.name: mean_plan(network.isolated(s.name), s.offset) for s in network.signals}
     described = {
         name: Described.beside(each, run.signals[name]) if run else Described.of(each)
         for name, each in alone.items()

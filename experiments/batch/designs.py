@@ -32,7 +32,7 @@ from stopline.experiments.batch.sampling import Space
 from stopline.experiments.batch.vary import MAX_POINTS, Range, too_many
 from stopline.experiments.judge.comparison import COLUMNS
 
-_TABLE_KEYS = ("demand", "arrivals_file")
+_TABLE_KEYS = ("demand", "arrivals_file", "greens_file")
 _KINDS: dict[str, list[type]] = {
     "phase": [Phase],
     "approach": [Approach, Traffic],

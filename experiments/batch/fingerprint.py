@@ -16,6 +16,7 @@ from typing import Any
 from stopline.core import Network, Scenario, StoplineError
 from stopline.core.document import to_document
 from stopline.core.features import FORMULA_KEYS, NEMA_KEYS
+from stopline.core.green_log import GreenLog
 from stopline.core.network import document as networks
 from stopline.core.recorded import ArrivalLog, Demand
 from stopline.experiments.batch.task import Task
@@ -29,7 +30,7 @@ _COMMENTARY = ("name", "notes", "format")
 _NEWER_KEYS = {
     *(name for table in (NEMA_KEYS, FORMULA_KEYS) for names in table.values() for name in names),
     *("yellow", "all_red", "yields_to", "critical_gap", "follow_up", "right_on_red"),
-    *("side", "left_share", "right_share", "travel_time_cv"),
+    *("side", "left_share", "right_share", "travel_time_cv", "greens_file", "start_lag"),
 }
 
 
@@ -39,7 +40,9 @@ def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
     tables: dict[int, Any] = {}
 
     def value(each: Any) -> Any:
-        if isinstance(each, ArrivalLog | Demand):  # shared by many points, and perhaps long
+        if isinstance(
+            each, ArrivalLog | GreenLog | Demand
+        ):  # shared by many points, and perhaps long
             if id(each) not in tables:
                 tables[id(each)] = _plain(each)
             return tables[id(each)]
@@ -106,6 +109,8 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return os.fspath(value)
     if isinstance(value, ArrivalLog):
         return _digest(sorted(value.times.items()))
+    if isinstance(value, GreenLog):
+        return _digest([sorted(value.rows.items()), value.by_phase, value.whole_splits])
     if isinstance(value, Demand):
         return _digest([sorted(value.steps.items()), value.absolute])
     if depth > _DEEPEST or isinstance(value, type | types.ModuleType):

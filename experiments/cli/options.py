@@ -34,6 +34,8 @@ ScenarioFile = Annotated[
 ]
 _SET = "Override a key of the scenario, such as approach.minor.flow=600. Repeatable."
 Set = Annotated[list[str] | None, valued("--set", "KEY=VALUE", _SET)]
+_GREENS = "Replay the real greens in this table, in place of the plan or the controller."
+Greens = Annotated[Path | None, valued("--greens", "FILE", _GREENS)]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write files to this folder.")]
 Jobs = Annotated[
@@ -137,8 +139,15 @@ def parse_models(models: Sequence[str] | None) -> list[str]:
     return names
 
 
-def read_scenario(file: Path, pairs: Sequence[str] | None) -> "Scenario":
-    """Load the scenario, with the values of `--set` applied."""
+def parse_values(pairs: Sequence[str] | None, greens: Path | None) -> dict[str, Any]:
+    """Return the dotted keys that `--set` and `--greens` give."""
+    return {**parse_pairs(pairs), **({} if greens is None else {"traffic.greens_file": greens})}
+
+
+def read_scenario(
+    file: Path, pairs: Sequence[str] | None, greens: Path | None = None
+) -> "Scenario":
+    """Load the scenario, with `--set` and `--greens` applied."""
     from stopline.core import load_scenario
 
-    return load_scenario(file, parse_pairs(pairs))
+    return load_scenario(file, parse_values(pairs, greens))

@@ -54,7 +54,7 @@ class Plans:
         display_of, signal_of = np.full((2, len(streets.roads)), NONE)
         for signal in streets.network.signals:
             scenario = signal.scenario
-            if scenario.control == "fixed":
+            if not scenario.has_controller:
                 continue
             groups = [streets.numbers[f"{signal.name}.{each.name}"] for each in scenario.approaches]
             plan = _Plan(scenario, [streets.roads[group] for group in groups], signal.offset)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from stopline.core import Approach, Phase, Scenario
 from stopline.core.network.parts import Group
+from stopline.core.replay import Replay
 from stopline.sim.control.plan import Plans, phase_order
 from stopline.sim.inputs.lines import NONE, TRUNK, Layout
 from stopline.sim.inputs.turns import has_conflicts
@@ -99,9 +100,11 @@ def _trunk(layout: Layout, group: int) -> Iterator[int]:
 def _services(layout: Layout, plans: Plans, group: Group, number: int) -> Iterator[Service]:
     scenario, approach, road = group.signal.scenario, group.approach, layout.streets.roads[number]
     signal, offset = plans.signal_of[number], group.signal.offset
+    spans = {name: [scenario.spans[name]] for name in approach.phase + approach.permitted_phase}
+    if approach.name in scenario.listed_greens:
+        spans, offset = Replay(scenario).spans[approach.name], 0.0
     for index, phase in enumerate(phase_order(scenario)):
-        if phase.name in approach.phase + approach.permitted_phase:
-            span = scenario.spans[phase.name]
+        for span in spans.get(phase.name, ()):
             yield Service(
                 phase=NONE
                 if signal == NONE
@@ -110,7 +113,7 @@ def _services(layout: Layout, plans: Plans, group: Group, number: int) -> Iterat
                 start=offset + span.start,
                 green_end=offset + span.green_end,
                 split_end=offset + span.end,
-                period=scenario.cycle,
+                period=road.period,
                 margin=road.end_shift - road.extra_loss - road.headway / 2,
             )
 

@@ -58,7 +58,7 @@ def _next_green(
         lane.latest = min(offset + window.end + margin, offset + window.split_end)
         lane.gate, lane.quick_gate = gate, gate if window.slowdown == 1 else math.inf
         lane.slowdown, lane.green = window.slowdown, green
-        lane.cycle = period + window.cycle
+        lane.cycle = period * road.period_cycles + window.cycle
 
 
 @hot

@@ -158,7 +158,7 @@ def _bunch_headway(road: Road) -> float:
 
 
 def _upstream_green(road: Road) -> float:
-    own = float(np.sum(road.windows["end"] - road.windows["start"]))
+    own = float(np.sum(road.windows["end"] - road.windows["start"])) / road.period_cycles
     return road.traffic.upstream_green or own
 
 

@@ -98,7 +98,7 @@ def drivers(
 def stop_choice(road: Parameters, replication: int, green: int, lane: int) -> float:
     """Draw the share of a headway that a lane's drivers leave unused in one green."""
     key = word(road.choice_key, replication)
-    return float(uniform(word(key, green * _CHOICES_PER_GREEN + lane)))
+    return float(uniform(word(key, (green + road.first_green) * _CHOICES_PER_GREEN + lane)))
 
 
 @hot
@@ -115,7 +115,7 @@ def closing_margin(
     if window.closes:
         margin -= road.extra_loss
         if road.loss_sd > 0:
-            drawn = word(word(road.loss_key, replication), green) >> _TO_TABLE
+            drawn = word(word(road.loss_key, replication), green + road.first_green) >> _TO_TABLE
             margin -= road.loss_sd * tables[NORMALS, drawn]
     return float(margin)
 

@@ -10,6 +10,7 @@ import numpy as np
 from stopline.core import Approach, GreenWindow, Scenario, Traffic
 from stopline.core.distribution import Floats
 from stopline.core.recorded import EVERY_APPROACH
+from stopline.core.replay import Replay
 from stopline.sim.inputs import streams
 from stopline.sim.jit import record_type
 
@@ -20,6 +21,7 @@ HEADWAYS, SPACINGS, NORMALS = range(3)
 """Rows of `Road.tables`."""
 
 _SHORTEST_GREEN_S = 0.1
+_MANY_WINDOWS = 1_000  # beyond which a mean over varying losses takes only some of them
 
 
 class Window(Protocol):
@@ -29,7 +31,7 @@ class Window(Protocol):
     end: float
     split_end: float
     slowdown: float  # headways in this window, over those at full saturation flow
-    cycle: int  # within the list
+    cycle: int  # within the period
     opens: bool  # a red comes before it
     closes: bool  # a red comes after it
 
@@ -57,6 +59,8 @@ class Parameters:
     always_green: bool
     period: float
     first_period: int
+    period_cycles: int  # the cycles in a period: one, unless the greens come from a table
+    first_green: int  # the number under which the first window's random choices are drawn
     end_shift: float  # from the end of effective green to the latest exit
     extra_loss: float
     loss_sd: float
@@ -86,7 +90,8 @@ class Road(Parameters):
     offset: float = 0.0  # s: when its signal's first phase starts on a network's clock
 
     @classmethod
-    def of(cls, scenario: Scenario, approach: Approach) -> Self:
+    def of(cls, scenario: Scenario, approach: Approach, offset: float = 0.0) -> Self:
+        """Make the road of an approach, whose signal's plan starts at `offset` on the clock."""
         traffic, run = scenario.traffic_of(approach), scenario.run
         if traffic.arrivals == "replay" and (log := traffic.arrivals_file):
             own = {EVERY_APPROACH: log.times_of(approach.name, scenario.name)}
@@ -95,7 +100,9 @@ class Road(Parameters):
         speed, spacing = approach.speed / 3.6, 1000 / approach.jam_density
         first_cycle = scenario.warmup_cycles
         end_cycle = first_cycle + scenario.measured_cycles
-        always_green = len(greens) == 1 and greens[0].duration >= cycle - 1e-9
+        listed = approach.name in scenario.listed_greens
+        always_green = len(greens) == 1 and greens[0].duration >= cycle - 1e-9 and not listed
+        offset %= cycle
         full_flow = greens[0].saturation_flow if always_green else approach.saturation_flow
         headway = 3600 / (full_flow * traffic.saturation_factor)
         key = partial(streams.stream_key, run.seed, approach.name)
@@ -117,7 +124,10 @@ class Road(Parameters):
             length=approach.length,
             always_green=always_green,
             period=cycle,
-            first_period=-1,  # a green that wraps round the cycle's end is showing at time 0
+            # A green that wraps round the cycle's end is showing at time 0.
+            first_period=-1 - (offset > 0),
+            period_cycles=1,
+            first_green=0,
             end_shift=speed / (2 * traffic.acceleration) if traffic.start_up == "in_loss" else 0.0,
             extra_loss=traffic.extra_loss,
             loss_sd=traffic.loss_sd,
@@ -134,12 +144,43 @@ class Road(Parameters):
             traffic=traffic,
             cycle=cycle,
             demand=scenario.demand_of(approach),
-            windows=_windows(greens, cycle, full_flow),
+            windows=_windows(greens, cycle, full_flow, offset),
             tables=_tables(traffic, headway, spacing, speed),
             seed=run.seed,
+            offset=offset,
         )
+        if listed:
+            road = road._replaying(Replay(scenario))
         road._check_green(scenario)
         return road
+
+    def _replaying(self, replay: Replay) -> Self:
+        """Return the road with a table's greens, all in one period, in place of the plan's."""
+        replay.check_clock()
+        greens, period = replay.windows(self.approach), replay.period
+        first_period, cycles = int(greens[0].start // period), len(replay.cycle_starts)
+        windows = _windows(greens, period, self.approach.saturation_flow, -first_period * period)
+        starts = np.maximum.accumulate(
+            np.where(windows["opens"], [g.start for g in greens], -np.inf)
+        )
+        within = np.searchsorted(replay.cycle_starts, starts, side="right")
+        windows["cycle"] = within - first_period * cycles  # so that the table's first is cycle 1
+        late = windows["start"] + self.traffic.start_lag * windows["opens"]
+        windows["start"] = np.minimum(late, windows["end"])
+        # With the plan's own numbers, a table of the plan's greens gives the plan's vehicles.
+        passed = (greens[0].start + 1e-6 - self.windows["split_end"]) // self.period + 1
+        earlier = np.maximum(0, passed - self.first_period).sum()
+        first_cycle = 1 + replay.cycles_before(self.begin)
+        return replace(
+            self,
+            windows=windows,
+            period=period,
+            first_period=first_period,
+            period_cycles=cycles,
+            first_green=0 if replay.scenario.control == "actuated" else int(earlier),
+            first_cycle=first_cycle,
+            end_cycle=max(first_cycle, replay.cycles_before(self.end)) + 1,
+        )
 
     @property
     def name(self) -> str:
@@ -161,7 +202,9 @@ class Road(Parameters):
         windows = self.windows[:, None]
         if self.always_green:
             return np.array([self.cycle])
-        losses = self.extra_loss + (self.loss_sd and self.loss_sd * self.tables[NORMALS])
+        step = 1 + len(windows) // _MANY_WINDOWS
+        normals = self.tables[NORMALS, min(step, 64) // 2 :: min(step, 64)]
+        losses = self.extra_loss + (self.loss_sd and self.loss_sd * normals)
         latest = windows["end"] + self.end_shift - losses * windows["closes"]
         # The split's end cuts off the last of the stop-or-go choices, which span one headway.
         headway, past = self.headway * windows["slowdown"], latest - windows["split_end"]
@@ -174,13 +217,20 @@ class Road(Parameters):
     def capacity(self) -> float:
         """The true capacity for cars under the fixed plan, in veh/h."""
         served = np.sum(self.usable_greens / self.windows["slowdown"]) / self.headway
-        return float(3600 * self.lanes * served / self.cycle)
+        return float(3600 * self.lanes * served / self.period)
 
     @property
     def shown_green(self) -> float:
         """The time in each cycle from the start of its splits to their end, in s."""
         ends = np.where(self.windows["closes"], self.windows["split_end"], self.windows["end"])
-        return float(np.sum(ends - self.windows["start"]))
+        return float(np.sum(ends - self.windows["start"])) / self.period_cycles
+
+    @property
+    def overhang(self) -> float:
+        """How long the last green of a cycle may go on after the cycle's end, in s."""
+        if self.period_cycles == 1 and self.period == self.cycle:
+            return float(self.windows["split_end"].max() - self.cycle)
+        return float((self.windows["split_end"] - self.windows["start"]).max()) + self.cycle
 
     def _check_green(self, scenario: Scenario) -> None:
         empty = self.arrivals != GIVEN and self.flow == 0
@@ -214,11 +264,14 @@ def _tables(traffic: Traffic, headway: float, spacing: float, speed: float) -> F
     return np.array([headways, spacings, streams.normal_table()])
 
 
-def _windows(greens: Sequence[GreenWindow], cycle: float, full_flow: float) -> Any:
+def _windows(greens: Sequence[GreenWindow], cycle: float, full_flow: float, offset: float) -> Any:
     next_starts = [*(green.start for green in greens[1:]), greens[0].start + cycle]
     closes = [green.end < start - 1e-9 for green, start in zip(greens, next_starts, strict=True)]
     windows = [
         (g.start, g.end, g.split_end, full_flow / g.saturation_flow, 0, closes[at - 1], closes[at])
         for at, g in enumerate(greens)
     ]
-    return np.array(windows, WINDOW)
+    found = np.array(windows, WINDOW)
+    for column in ("start", "end", "split_end"):
+        found[column] += offset
+    return found

@@ -73,14 +73,11 @@ def _road(
     is_plain = scenario.traffic_of(approach).arrivals in ("uniform", "poisson")
     if not (is_plain or network.is_entry(group.name)):  # its vehicles come as the link brings them
         approach = replace(approach, traffic={**approach.traffic, "arrivals": "poisson"})
-    road = Road.of(scenario, approach)
+    road = Road.of(scenario, approach, group.signal.offset)
     if used and not approach.flow:  # replayed vehicles may still come, and must be able to leave
         Road.of(scenario, replace(approach, flow=1))
     check_arrivals(road)
 
-    windows, offset = road.windows.copy(), group.signal.offset % road.cycle
-    for column in ("start", "end", "split_end"):
-        windows[column] += offset
     # One signal keeps its approaches' bare names, so that it draws the scenario's own vehicles.
     stream = group.name if len(network.signals) > 1 else approach.name
     key = partial(streams.stream_key, road.seed, stream)
@@ -91,9 +88,6 @@ def _road(
         choice_key=key("choice"),
         loss_key=key("loss"),
         approach=replace(approach, name=group.name),
-        windows=windows,
-        offset=offset,
-        first_period=road.first_period - (offset > 0),
         horizon=road.horizon + later,
         length=network.storage_length(group.name),
         tables=tables.setdefault(hash(road.tables.tobytes()), road.tables),  # many are alike

@@ -8,6 +8,7 @@ import numpy as np
 
 from stopline.core import Notice, Phase, Scenario, limits
 from stopline.core.distribution import Floats
+from stopline.core.replay import mean_plan
 from stopline.sim.control import state
 from stopline.sim.control.plan import phase_order
 from stopline.sim.control.state import ENDINGS, RUNNING, SERVED_GREEN
@@ -59,7 +60,8 @@ class Timing(NamedTuple):
     @property
     def cycle(self) -> float:
         """The mean cycle in s, without the rounding errors of adding up scaled splits."""
-        return round(self.timed.cycle, 9) if "losses" in self.details else self.timed.cycle
+        cycle = mean_plan(self.timed).cycle
+        return round(cycle, 9) if "losses" in self.details else cycle
 
 
 class Green(NamedTuple):
@@ -91,6 +93,8 @@ def _planned_greens(scenario: Scenario) -> dict[str, tuple[float, float]]:
 
 def planned_phases(scenario: Scenario) -> dict[str, Any]:
     """Return what a result says of a fixed plan's phases, whose greens all end by force-off."""
+    if scenario.listed_greens:
+        return {}
     phases = {}
     for name, (start, end) in _planned_greens(scenario).items():
         served = float(end - start > state.SAME_S)

@@ -37,7 +37,8 @@ def next_green(world: World, cursor: Cursor, line: LineState, index: int, wanted
     lane.latest = min(offset + window.end + margin, offset + window.split_end)
     usual = road.end_shift - road.extra_loss * window.closes
     lane.closes = min(offset + window.end + usual, offset + window.split_end)
-    lane.slowdown, lane.green, lane.cycle = window.slowdown, green, period
+    lane.slowdown, lane.green = window.slowdown, green
+    lane.cycle = period * road.period_cycles + window.cycle
     return True
 
 

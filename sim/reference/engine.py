@@ -60,8 +60,6 @@ class SimPyEngine(Engine):
         for group, replications in enumerate(groups):
             for replication in replications:
                 approaches, signal = self._replicate(replication)
-                road = self.job.roads[0]
-                cycles = signal.measured if signal else range(road.first_cycle, road.end_cycle)
                 if signal:
                     counts.phases.sums[group] += signal.sums
                     greens = np.array(signal.log, SERVED_GREEN)
@@ -70,6 +68,8 @@ class SimPyEngine(Engine):
                     if sink:
                         sink("phases", phase_rows(replication, greens))
                 for index, approach in enumerate(approaches):
+                    road = approach.road
+                    cycles = signal.measured if signal else range(road.first_cycle, road.end_cycle)
                     approach.passages.sort(key=lambda passage: passage.driver.number)
                     rows = _count(counts, index, group, approach, set(cycles))
                     if sink:
@@ -95,9 +95,9 @@ class SimPyEngine(Engine):
         env.run(until=job.roads[0].end)
         stalled = crossed = 0
         while True:
-            end_cycle = signal.end_cycle if signal else job.roads[0].end_cycle
-            unfinished = [each for each in approaches if not each.finished(end_cycle)]
-            if not unfinished and end_cycle < math.inf:
+            ends = {each: (signal or each.road).end_cycle for each in approaches}
+            unfinished = [each for each in approaches if not each.finished(ends[each])]
+            if not unfinished and max(ends.values()) < math.inf:
                 break
             env.run(until=env.now + job.scenario.cycle / 2)
             before, crossed = crossed, sum(each.crossed for each in unfinished)

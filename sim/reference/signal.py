@@ -22,9 +22,10 @@ def fixed_signal(env: simpy.Environment, approach: ApproachProcesses) -> Process
     if road.always_green:
         approach.show(Green(cycle=0, start=-math.inf))
         return
-    for cycle in itertools.count(road.first_period):
-        offset = cycle * road.cycle
-        for start, end, split_end, slowdown, _, opens, _ in road.windows.tolist():
+    for period in itertools.count(road.first_period):
+        offset = period * road.period
+        for start, end, split_end, slowdown, within, opens, _ in road.windows.tolist():
+            cycle = period * road.period_cycles + within
             yield env.timeout(max(0.0, offset + start - env.now))
             approach.show(
                 Green(cycle, offset + start, slowdown, opens, offset + end, offset + split_end)

@@ -7,6 +7,7 @@ from typing import Any
 
 from stopline.core import Approach, Phase, Scenario, Traffic
 from stopline.core.gaps import without_giving_way
+from stopline.core.green_log import GreenLog
 from stopline.core.keys import keys_of
 from stopline.core.recorded import EVERY_APPROACH, ArrivalLog, Demand
 from stopline.core.scenario import Sumo
@@ -270,7 +271,7 @@ def _by_approach(values: dict[str, str], approaches: int) -> str:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, Demand | ArrivalLog) and value.path:
+    if isinstance(value, Demand | ArrivalLog | GreenLog) and value.path:
         return value.path.name
     if isinstance(value, Demand):
         steps = value.steps.get(EVERY_APPROACH, ())

@@ -24,6 +24,7 @@ def simulate(
     row_format: Annotated[
         RowFormat, Option("--format", case_sensitive=False, help="The form of the rows in --out.")
     ] = RowFormat.csv,
+    greens: options.Greens = None,
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
@@ -32,7 +33,7 @@ def simulate(
 ) -> None:
     """Run a scenario or a network vehicle by vehicle."""
     claim(out, "simulate", only=("simulation.json", "simulation.csv"))
-    scenario = options.read_scenario(file, set_)
+    scenario = options.read_scenario(file, set_, greens)
 
     from stopline import sim
     from stopline.core import Network

@@ -33,6 +33,7 @@ def sweep(
         "intersection",
     ),
     metric: str = option("--metric METRIC", "The metric printed, such as sd_delay.", "mean_delay"),
+    greens: options.Greens = None,
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
@@ -46,7 +47,7 @@ def sweep(
     from stopline import experiments
     from stopline.experiments.batch.vary import parse_vary
 
-    scenario = options.read_scenario(file, set_)
+    scenario = options.read_scenario(file, set_, greens)
     try:
         with output.progress_bar("Sweeping") as progress:
             done = experiments.sweep(

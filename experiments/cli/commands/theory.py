@@ -7,6 +7,7 @@ from stopline.experiments.cli import options, output
 def theory(
     file: options.ScenarioFile,
     model: options.Model = "shockwave",
+    greens: options.Greens = None,
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
@@ -24,7 +25,7 @@ def theory(
             "side with `stopline validate`."
         )
     claim(out, "theory")
-    scenario = options.read_scenario(file, set_)
+    scenario = options.read_scenario(file, set_, greens)
     result = predict(scenario, model)
     if out is not None:
         write_files(report_of(result), out)

@@ -42,6 +42,7 @@ def validate(
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
+    greens: options.Greens = None,
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
@@ -63,9 +64,11 @@ def validate(
                 f"--observed goes with one scenario, but {file} is a folder. Name one."
             )
         doing = "Validating"
-        judge = partial(experiments.validate_folder, file, values=options.parse_pairs(set_))
+        judge = partial(
+            experiments.validate_folder, file, values=options.parse_values(set_, greens)
+        )
     else:
-        scenario, measured = options.read_scenario(file, set_), None
+        scenario, measured = options.read_scenario(file, set_, greens), None
         if observed is not None:
             from stopline.experiments.observed import read_observed
 

@@ -11,6 +11,7 @@ from stopline.core import Network, Result, Scenario, Stats
 from stopline.core.metrics import metrics_for
 from stopline.core.network.flows import carried, reached, reversed_shares
 from stopline.core.network.model import NETWORK
+from stopline.core.replay import mean_plan
 from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
@@ -56,9 +57,9 @@ def summarise_network(
         timed, of_phases = timings[signal.name]
         roads = streets.roads[groups.start : groups.stop]
         found, whole = summarise(counts.of(groups), [road.name for road in roads])
-        total = 0.0
+        total, plan = 0.0, mean_plan(timed)
         for group, road in zip(groups, roads, strict=True):
-            own = graded(found[road.name], timed, road.approach)
+            own = graded(found[road.name], plan, road.approach)
             usable = usable_green(road)
             added = _green_of(timed, road) - _green_of(signal.scenario, road) if of_phases else 0
             green = road.lanes * (usable + added) * counts.sums[group, :, tally.CYCLES]
@@ -99,7 +100,7 @@ def summarise_network(
 
 def _phases_of_signals(network: Network, counts: NetworkTally) -> dict[str, PhaseTally]:
     found, first = {}, 0
-    for signal in (each for each in network.signals if each.scenario.control != "fixed"):
+    for signal in (each for each in network.signals if each.scenario.has_controller):
         size = len(signal.scenario.phases)
         found[signal.name], first = counts.phases.of(range(first, first + size)), first + size
     return found

@@ -44,7 +44,7 @@ def about_groups(
             brief = f"{100 * share:.3g}%"
             text = f"it loses {brief} of its green because the road ahead is full."
             found.append((road.name, Notice(text, "blocked", size=share, brief=brief)))
-    actuated = {r.name for r in roads if network.groups[r.name].signal.scenario.control != "fixed"}
+    actuated = {r.name for r in roads if network.groups[r.name].signal.scenario.has_controller}
     notices = about_roads(roads, alone, sums[groups.start : groups.stop], actuated)
     return [*by_approach(found), *(_with_network_keys(network, each) for each in notices)]
 
@@ -112,7 +112,7 @@ def about_settings(network: Network, reads: tuple[str, ...]) -> list[Notice]:
         (signal.name, notice)
         for signal in network.signals
         for notice in unused_settings(
-            signal.scenario, reads, actuated=signal.scenario.control != "fixed", linked=True
+            signal.scenario, reads, actuated=signal.scenario.has_controller, linked=True
         )
     ]
     everywhere = [signal.name for signal in network.signals]

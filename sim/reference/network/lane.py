@@ -70,9 +70,10 @@ class Green(NamedTuple):
 def planned_greens(road: Road, lane: int, replication: int) -> Iterator[Green]:
     """Yield a lane's greens under the fixed plan."""
     numbers, latest = itertools.count(), -math.inf
-    for cycle in itertools.count(road.first_period):
-        offset = cycle * road.period
-        for start, end, split_end, slowdown, _, opens, closes in road.windows.tolist():
+    for period in itertools.count(road.first_period):
+        offset = period * road.period
+        for start, end, split_end, slowdown, within, opens, closes in road.windows.tolist():
+            cycle = period * road.period_cycles + within
             number, missed = next(numbers), latest if opens else -math.inf
             margins = draws.closing_margins(
                 road.parameters, road.tables, road.windows, replication, number
