@@ -54,6 +54,7 @@ nav:
       - What each assumption costs: guides/relax.md
       - Optimise a timing: guides/optimize.md
       - Networks of signals: guides/networks.md
+      - Time a corridor: guides/corridor-timing.md
       - Take a timing to the street: guides/timing-sheet.md
       - Import turning counts: guides/import-counts.md
       - Import a Synchro network: guides/import-utdf.md

@@ -13,13 +13,13 @@ from .core import load_network as load_network
 from .core import load_scenario as load_scenario
 from .core import save_scenario as save_scenario
 from .core import with_values as with_values
+from .experiments import optimize as optimize
 from .experiments import relax as relax
 from .experiments import reproduce as reproduce
 from .experiments import sweep as sweep
 from .experiments import validate as validate
 from .experiments import verify as verify
 from .sim import simulate as simulate
-from .theory import optimize as optimize
 from .theory import predict as predict
 
 __version__: str

@@ -3,6 +3,8 @@
 from .analyses.ranking.result import Ranking as Ranking
 from .analyses.real_arrivals import RealArrivals as RealArrivals
 from .analyses.relaxation import Relaxation as Relaxation
+from .analyses.retiming.choosing import optimize as optimize
+from .analyses.retiming.result import Retiming as Retiming
 from .analyses.sweep.result import Sweep as Sweep
 from .analyses.verification import Verification as Verification
 from .analyses.verification import verify as verify

@@ -75,6 +75,12 @@ def delays_by_group(run: Simulation, scope: str) -> list[DelayDistribution | Non
     return group_distributions(*_tally_of(run, scope))
 
 
+def travel_times_by_group(run: NetworkSimulation, route: str) -> list[DelayDistribution | None]:
+    """Return a route's travel times in each of the run's `replication_groups`."""
+    scope = len(run.approaches) + 2 * list(run.routes).index(route) + 1
+    return group_distributions(run._tally.of(range(scope, scope + 1)), None)
+
+
 def blocking_by_group(run: NetworkSimulation, name: str) -> tuple[Floats, Floats]:
     """Return two measures of a lane group's blocking, in each of the run's `replication_groups`.
 

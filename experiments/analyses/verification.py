@@ -1,9 +1,8 @@
 """A recommended timing against its rivals, simulated on the same traffic."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stopline.core import InputError, Run, Scenario, StoplineError
 from stopline.core.network.model import refuse_network
@@ -14,6 +13,7 @@ from stopline.core.result import json_document
 from stopline.core.text import short_repr
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
+from stopline.experiments.judge.differences import Difference as Difference
 from stopline.sim import Simulation, paired_difference
 from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
@@ -32,24 +32,6 @@ _COLUMNS = (
     *("demand", "timing", "cycle", "metric", "simulated", "low", "high"),
     *("difference", "difference_low", "difference_high", "verdict"),
 )
-_NOTHING_S = 1e-9
-
-
-class Difference(NamedTuple):
-    """The recommended timing's metric less another's, in s, with its paired 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @property
-    def verdict(self) -> Literal["better", "worse", "same", "undecided"] | None:
-        """How the recommended timing compares, or None if there is no interval."""
-        if math.isnan(self.low + self.high):
-            return None
-        if max(abs(self.low), abs(self.high)) < _NOTHING_S:
-            return "same"
-        return "better" if self.high < 0 else "worse" if self.low > 0 else "undecided"
 
 
 class Trial(NamedTuple):

@@ -26,6 +26,7 @@ _VIEWS = {
     "RealArrivals": "real_arrivals:real_arrivals_report",
     "Relaxation": "relaxation:relaxation_report",
     "Result": "result:result_report",
+    "Retiming": "retiming:retiming_report",
     "Sweep": "sweep:sweep_report",
     "Timing": "timing:timing_report",
     "UtdfExport": "export:export_report",

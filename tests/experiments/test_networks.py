@@ -190,7 +190,7 @@ def test_a_folder_ranks_networks_among_single_signals(tmp_path):
 @pytest.mark.parametrize(
     "call",
     [
-        stopline.optimize,
+        stopline.theory.optimize,
         stopline.relax,
         stopline.verify,
         stopline.sim.measured_loss,
@@ -204,9 +204,7 @@ def test_functions_for_one_signal_refuse_a_network(corridor, call):
     assert caught.value.code == "needs-one-signal"
 
 
-@pytest.mark.parametrize(
-    "words", [["optimize", "--verify"], ["relax"], ["validate", "--observed", "delays.csv"]]
-)
+@pytest.mark.parametrize("words", [["relax"], ["validate", "--observed", "delays.csv"]])
 def test_commands_for_one_signal_refuse_a_network(words):
     done = command(words[0], CORRIDOR, *words[1:])
     assert done.status == 2

@@ -49,6 +49,23 @@ def pair(length, offset, flow, traffic=None, lanes=1, **run):
     return network([first, second], links, routes, traffic, **run)
 
 
+def two_way(lengths, splits, flows=(500, 500), side=200, cycle=60, traffic=None, **run):
+    """Return a two-way street from its blocks' lengths and its signals' main splits."""
+    names, found, links = "ABCDEFGH"[: len(splits)], [], []
+    for name, split in zip(names, splits, strict=True):
+        shares = {"main": split, "cross": cycle - split}
+        phases = [{"name": phase, "split": own, "loss": 5} for phase, own in shares.items()]
+        ways = [approach(way, flow=flow) for way, flow in zip(("EB", "WB"), flows, strict=True)]
+        found.append(signal(name, *ways, approach("NB", "cross", flow=side), phases=phases))
+    for west, east, length in zip(names, names[1:], lengths, strict=False):
+        links += [
+            link(f"{west}.EB", f"{east}.EB", length),
+            link(f"{east}.WB", f"{west}.WB", length),
+        ]
+    routes = {"east": [f"{n}.EB" for n in names], "west": [f"{n}.WB" for n in reversed(names)]}
+    return network(found, links, routes, traffic, **run)
+
+
 def block(flow, length=25, **run):
     """Return a one-way loop round a block, and a signal far from it."""
     names = "ABCD"

@@ -101,7 +101,7 @@ def optimize(
     >>> optimize(scenario, "variance", cycle=90, round_to=1).splits
     {'major': 50.0, 'minor': 40.0}
     """
-    refuse_network(scenario, "optimize", "To compare offsets, sweep over signal.NAME.offset.")
+    refuse_network(scenario, "theory.optimize", "Or use stopline.optimize, which takes both.")
     found = _optimisable(model)
     _check_demand(scenario)
     goal = Objective.of(scenario, objective, weights, delay_weight)

@@ -13,11 +13,26 @@ def optimize(
     objective: str = option(
         "--objective NAME",
         "What to minimise: delay (mean per vehicle), total-delay (per cycle), variance, p95, "
-        "queue, spillback, spillback-linear, mixed or mixed-linear.",
+        "queue, spillback, spillback-linear, mixed or mixed-linear. For a network: delay, the "
+        "variance or p95 of its routes' travel time, or bandwidth (MAXBAND).",
         "delay",
     ),
-    cycle: str = option("--cycle CYCLE", "free, webster, or a number of seconds.", "free"),
+    only: str | None = option("--only offsets", "Keep a network's cycle and splits."),
+    cycle: str | None = option(
+        "--cycle CYCLE", "free, webster, or a number of seconds (default: limits.cycle, or free)."
+    ),
     max_cycle: float | None = option("--max-cycle SECONDS", "The longest cycle allowed."),
+    max_saturation: float | None = option(
+        "--max-saturation X",
+        "The highest degree of saturation of any approach. Above 1, the timing is the best for the "
+        "period, and leaves a queue.",
+    ),
+    max_delay: float | None = option(
+        "--max-delay SECONDS", "The longest mean delay of any approach."
+    ),
+    pedestrian_overrun: bool = option(
+        "--pedestrian-overrun", "Let a walk that is not on recall outlast its split.", False
+    ),
     weight: list[str] | None = option(
         "--weight APPROACH=SHARE",
         "An approach's weight in the queue, spillback and mixed objectives. Repeatable.",
@@ -28,15 +43,19 @@ def optimize(
     round_to: float | None = option(
         "--round SECONDS", "Make each split a multiple of this, such as 1."
     ),
-    model: str = option(
+    model: str | None = option(
         "--model MODEL",
-        "shockwave (the paper's), or random, which allows for random arrivals.",
-        "shockwave",
+        "shockwave (the paper's, and the default for a fixed-time signal); random, which allows "
+        "for random arrivals; another formula, or FILE.py:function; or simulation (the default "
+        "for a network or an actuated signal).",
+    ),
+    effort: float | None = option(
+        "--effort TIMES", "How long to search on the simulator, as a multiple of the usual."
     ),
     max_spillback: float | None = option(
         "--max-spillback SHARE",
-        "With --model random: the largest share of cycles in which a queue may pass the end of "
-        "its link, such as 0.05.",
+        "With --model random or simulation: the largest share of cycles in which a queue may pass "
+        "the end of its link, such as 0.05.",
     ),
     verify: bool = option(
         "--verify",
@@ -52,39 +71,55 @@ def optimize(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Find the best splits for a scenario."""
-    from stopline import experiments, theory
+    """Find the best splits for a signal, or the cycle, splits and offsets for a network."""
+    from stopline import experiments
+    from stopline.core import Network
     from stopline.core.saving import check_texts
-    from stopline.experiments.views.timing import timing_document, timing_texts
+    from stopline.experiments.analyses.retiming.choosing import uses_simulator
 
-    if not verify and (engine or cluster):
-        name = "--engine" if engine else "--cluster"
-        raise InputError(f"{name}: nothing is simulated without --verify. Add that, or remove it.")
     claim(out, "optimize")
     claim(out if verify else None, "verify")
     scenario = options.read_scenario(file, set_)
-    timing = theory.optimize(
-        scenario,
-        objective,
-        cycle=cycle,
-        max_cycle=max_cycle,
-        weights=_weights(weight or []),
-        delay_weight=delay_weight,
-        round_to=round_to,
-        model=model,
-        max_spillback=max_spillback,
-    )
+    if verify and isinstance(scenario, Network):
+        verify = False
+        output.note("--verify adds nothing: a network's new timing is always simulated.")
+    searches = uses_simulator(scenario, objective, model)
+    if not (verify or searches or scenario.control != "fixed") and (engine or cluster):
+        name = "--engine" if engine else "--cluster"
+        raise InputError(f"{name}: nothing is simulated without --verify. Add that, or remove it.")
+    with output.progress_bar("Searching" if searches else "Simulating") as progress:
+        timing = experiments.optimize(
+            scenario,
+            objective,
+            cycle=cycle,
+            max_cycle=max_cycle,
+            weights=_weights(weight or []),
+            delay_weight=delay_weight,
+            round_to=round_to,
+            model=model,
+            max_spillback=max_spillback,
+            max_saturation=max_saturation,
+            max_delay=max_delay,
+            pedestrian_overrun=pedestrian_overrun or None,
+            only=only,
+            effort=effort,
+            engine=engine,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+        )
     verification = None
     if verify:
         if out is not None:
-            check_texts(timing_texts(timing, out), out, overwrite=overwrite)
+            check_texts(timing._report().editable(out), out, overwrite=overwrite)
         with output.progress_bar("Simulating") as progress:
             verification = experiments.verify(
                 timing, engine=engine, jobs=jobs, cluster=cluster, progress=progress
             )
     done = verification or timing
     written = [] if out is None else done.save(out, overwrite=overwrite)
-    output.show(done, json_, out, document=json_ and timing_document(timing, verification))
+    tested = {"verification": verification.to_dict()} if json_ and verification else {}
+    output.show(done, json_, out, document=json_ and timing.to_dict() | tested)
     if written:
         output.note(f"To test the timing: stopline validate {shlex.quote(str(written[0]))}")
 

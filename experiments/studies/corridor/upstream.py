@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from stopline.core import Network, Phase, Scenario
 from stopline.core.distribution import Floats
 from stopline.core.network.parts import Link, Signal
+from stopline.experiments.judge.differences import mean_with_interval as mean_with_interval
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor.runs import Key, simulated, with_run
 from stopline.sim import NetworkSimulation
@@ -60,13 +60,6 @@ def blocking(
         key: np.stack([_measured(runs[key, step]) for step in range(OFFSETS)], axis=1)
         for key in timings
     }
-
-
-def mean_with_interval(groups: Floats) -> tuple[float, float, float]:
-    """Return the mean of independent groups, and the ends of its 95% interval."""
-    mean, count = float(groups.mean()), len(groups)
-    half = stdtrit(count - 1, 0.975) * groups.std(ddof=1) / count**0.5 if count > 1 else math.nan
-    return mean, mean - half, mean + half
 
 
 def _measured(run: NetworkSimulation) -> Floats:

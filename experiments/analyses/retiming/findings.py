@@ -1,0 +1,154 @@
+"""What to know about a new timing: the limits that it touches, the queues left, and warnings."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from stopline.core import Notice
+from stopline.core.arguments import argument
+from stopline.core.result import AT_CAPACITY
+from stopline.core.text import listing, number, some
+from stopline.sim import Simulation
+from stopline.theory.timing import Limit
+from stopline.theory.timing.network.plans import Plan, Plans
+
+_NEAR = 0.97
+"""Whole seconds seldom land on a limit, so this share of one counts as touching it."""
+
+
+def binding(plans: Plans, plan: Plan, after: Simulation) -> Iterator[Limit]:
+    """Yield the limits that a plan touches. In a network, names begin with the signal's."""
+    if plans.only_offsets:
+        return
+    names = list(after.approaches)
+    for at, (controller, splits) in enumerate(zip(plans.controllers, plan.splits, strict=True)):
+        first = controller.scenarios[0]
+        prefix = f"{first.name}." if hasattr(after, "signals") else ""
+        for name, split, least in zip(controller.names, splits, controller.least, strict=True):
+            if split <= least * plans.step + 1e-6:
+                yield Limit("min_split", prefix + name)
+        full = controller.service(splits).saturation >= _NEAR * controller.most_saturation
+        for row, is_full in zip(plans.rows[at], full, strict=True):
+            if is_full:
+                yield Limit(
+                    "max_saturation" if first.limits.max_saturation else "capacity", names[row]
+                )
+            if (after.approaches[names[row]].mean_delay or 0) >= _NEAR * (
+                first.limits.max_delay or math.inf
+            ):
+                yield Limit("max_delay", names[row])
+    if plans.held:
+        yield Limit("cycle")
+    elif plans.common and plan.cycle >= plans.longest(plans.common):
+        yield Limit("max_cycle")
+
+
+def queues_left(plans: Plans, after: Simulation) -> dict[str, float]:
+    """Return the vehicles that each lane group over capacity has not served as the period ends."""
+    found, run = {}, plans.network.run
+    groups = plans.network.groups.values()
+    for (name, stats), group in zip(after.approaches.items(), groups, strict=True):
+        if (stats.degree_of_saturation or 0) > AT_CAPACITY and stats.throughput is not None:
+            steps = group.signal.scenario.demand_of(group.approach)
+            # Under a constant demand, the queue grew in the warm-up too.
+            hours = (run.minutes + run.warmup_minutes * (len(steps) == 1)) / 60
+            ends = [*(min(start, 60 * run.minutes) for start, _ in steps[1:]), 60 * run.minutes]
+            came = sum(
+                flow * max(0, end - max(0, start))
+                for (start, flow), end in zip(steps, ends, strict=True)
+            )
+            if (left := (came / (60 * run.minutes) - stats.throughput) * hours) >= 1:
+                found[name] = round(left, 1)
+    return found
+
+
+def why_worse(plans: Plans, before: Simulation, objective: str) -> str:
+    """Say which limit the present timing breaks, as that is why it could not be kept."""
+    if objective == "bandwidth":
+        return "The widest band is not the least delay."
+    broken = []
+    for signal in () if plans.only_offsets else plans.network.signals:
+        where = f"at signal '{signal.name}', " if len(plans.network.signals) > 1 else ""
+        broken += [where + each for each in broken_limits(signal.scenario)]
+    broken += _past_delays(plans, before, False)
+    if broken:
+        return f"The present timing breaks a limit: {some(broken, 3, '; ')}."
+    return "The present timing breaks no limit, so keep it."
+
+
+def broken_limits(scenario: Any) -> list[str]:
+    from stopline.theory.timing.in_force import least_splits
+
+    return [
+        f"phase '{each.name}' has {each.split:g} s, under its minimum split of {least:g} s"
+        for each, least in zip(scenario.phases, least_splits(scenario), strict=True)
+        if each.split < least - 1e-6
+    ]
+
+
+def missed_limits(
+    plans: Plans, after: Simulation, max_spillback: float | None, *, surely: bool
+) -> list[str]:
+    """List the simulated figures that pass a limit: `surely`, or perhaps by chance."""
+    found = _past_delays(plans, after, surely)
+    for name, stats in after.approaches.items():
+        if _passes(stats, "spillback_share", max_spillback, surely):
+            found.append(
+                f"approach '{name}' spills back in {stats.spillback_share:.1%} of cycles, over the "
+                f"{argument('max_spillback')} of {max_spillback:g}"
+            )
+    return found
+
+
+def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice]:
+    """Yield the warnings about a plan that need no comparison with the present one."""
+    if left:
+        queues = some([f"{number(round(size))} at '{name}'" for name, size in left.items()], 5)
+        text = (
+            "Demand is above capacity, so this timing is the best only for the period. The "
+            f"vehicles left at its end number {queues}."
+        )
+        yield Notice(text, "queue-left", size=sum(left.values()))
+    if not plans.is_alone:
+        names = [each.scenarios[0].name for each in plans.controllers]
+        apart = [f"'{name}'" for at, name in enumerate(names) if at not in plans.common]
+        if apart:
+            text = (
+                f"Signal {some(apart)} runs free or keeps a cycle of its own, so its offset was "
+                "left as it is."
+            )
+            yield Notice(text, "not-coordinated")
+    stated = any(each.scenario.limits.max_cycle for each in plans.network.signals)
+    if not (plans.only_offsets or plans.held or stated) and plan.cycle >= plans.longest(
+        plans.common or [0]
+    ):
+        text = (
+            f"No cycle over {plan.cycle:g} s was tried, and a longer one may do better. To set the "
+            f"limit, give {argument('max_cycle')}."
+        )
+        yield Notice(text, "unbounded-cycle")
+    groups = plans.network.groups.values()
+    kinds = {str(group.signal.scenario.traffic_of(group.approach).arrivals) for group in groups}
+    if (timed := sorted(kinds & {"replay", "profile"})) and plan.cycle != plans.present_cycle:
+        text = (
+            f"Arrivals of the kind {listing(map(repr, timed))} were made by the present cycle, and "
+            f"may not come so under a new one. To keep it, give "
+            f"{argument('cycle', plans.present_cycle)}."
+        )
+        yield Notice(text, "replay-retimed")
+
+
+def _past_delays(plans: Plans, run: Simulation, surely: bool) -> list[str]:
+    most = [each.signal.scenario.limits.max_delay for each in plans.network.groups.values()]
+    return [
+        f"approach '{name}' has a mean delay of {number(stats.mean_delay)} s, over the limit of "
+        f"{limit:g} s"
+        for (name, stats), limit in zip(run.approaches.items(), most, strict=True)
+        if _passes(stats, "mean_delay", limit, surely)
+    ]
+
+
+def _passes(stats: Any, metric: str, limit: float | None, surely: bool) -> bool:
+    value = getattr(stats, metric) or 0.0
+    low = ((stats.ci95 or {}).get(metric) or (value,))[0]
+    return bool(limit and (low * _NEAR if surely else value) > limit)

@@ -1,0 +1,228 @@
+"""A network's timing as a few numbers, and the steps that lead from one such plan to another."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from stopline.core import Network, Scenario, limits
+from stopline.theory.timing.in_force import resolve_limits
+from stopline.theory.timing.network.controller import Controller, Splits, retimed
+
+USUAL_LONGEST_S = 180.0
+"""With no limit on the cycle, none longer than this is tried unless a signal has or needs it."""
+
+_SAME_CYCLE_S = 0.05
+
+
+class Plan(NamedTuple):
+    """The common cycle, and each controller's offset and splits, in s."""
+
+    cycle: float
+    offsets: tuple[float, ...]
+    splits: tuple[Splits, ...]
+
+    def shifted(self, moved: Sequence[int], seconds: float) -> "Plan":
+        """Return the plan with these controllers later."""
+        offsets = list(self.offsets)
+        for at in moved:
+            offsets[at] = round((offsets[at] + seconds) % self.cycle, 6)
+        return self._replace(offsets=tuple(offsets))
+
+    def with_splits(self, at: int, splits: Splits) -> "Plan":
+        return self._replace(splits=(*self.splits[:at], splits, *self.splits[at + 1 :]))
+
+
+class Plans:
+    """The plans that a network may have. The `options` are the limits of `optimize`.
+
+    Attributes
+    ----------
+    given, network : Network
+        The network as it came, and with the limits that are in force.
+    controllers : list of Controller
+    signals, rows : list of list of int
+        Each controller's places among the network's signals, and among its lane groups.
+    held : float or None
+        The common cycle, if it may not change.
+    common : list of int
+        The controllers that run the common cycle, or half of it. The others run free or must keep
+        a cycle of their own, so their offsets mean nothing.
+    """
+
+    def __init__(
+        self, given: Network, step: float = 1.0, *, only_offsets: bool = False, **options: Any
+    ) -> None:
+        self.given, self.step, self.only_offsets = given, step, only_offsets
+        self.network = network = resolve_limits(given, **options)
+        place = {signal.name: at for at, signal in enumerate(network.signals)}
+        self.signals = [[place[name] for name in names] for names in network.controllers]
+        scenarios = [[network.signals[at].scenario for at in own] for own in self.signals]
+        for each in scenarios:
+            _check_alike(network, each)
+        self.controllers = [Controller(each, step) for each in scenarios]
+        firsts = [0, *accumulate(len(each.scenario.approaches) for each in network.signals)]
+        self.rows = [
+            [row for at in own for row in range(firsts[at], firsts[at + 1])] for own in self.signals
+        ]
+        timed = [at for at, each in enumerate(self.controllers) if not each.runs_free]
+        cycles = {at: scenarios[at][0].cycle for at in timed}
+        self.present_cycle = _most_shared(list(cycles.values())) or scenarios[0][0].cycle
+        self.halves = {at for at in timed if _same(2 * cycles[at], self.present_cycle)}
+        if not only_offsets:
+            cycles = {at: kept for at in timed if (kept := scenarios[at][0].limits.cycle)}
+        self.held = _most_shared(list(cycles.values()))
+        self.halves |= {at for at in cycles if _same(2 * cycles[at], self.held or 0)}
+        self.common = [at for at in timed if at not in cycles or _fits(cycles[at], self.held or 0)]
+        if self.is_alone:
+            self.common, self.held = [0], scenarios[0][0].limits.cycle
+        self._own_cycles = {at: kept for at, kept in cycles.items() if at not in self.common}
+        self._retimed: dict[tuple[int, Splits], Scenario] = {}
+
+    @property
+    def is_alone(self) -> bool:
+        return len(self.controllers) == 1
+
+    @property
+    def present(self) -> Plan:
+        """The present plan with its offsets in whole steps. Its splits may break the limits."""
+        offsets = (self.network.signals[own[0]].offset for own in self.signals)
+        whole = tuple(round(round(each / self.step) * self.step, 6) for each in offsets)
+        return Plan(self.present_cycle, whole, tuple(each.present for each in self.controllers))
+
+    def longest(self, members: Sequence[int]) -> float:
+        """Return the longest cycle that these controllers may share, in whole steps."""
+        own = [self.controllers[at] for at in members]
+        stated = [s.limits.max_cycle for each in own for s in each.scenarios if s.limits.max_cycle]
+        needed = (max(each.cycle(each.present), 1.5 * each.shortest) for each in own)
+        longest = min(stated, default=min(max(USUAL_LONGEST_S, *needed), limits.MAX_CYCLE_S))
+        return round(math.floor(longest / self.step + 1e-9) * self.step, 6)
+
+    def own_cycle(self, at: int) -> float | None:
+        """Return the cycle that a controller must keep, apart from the common one."""
+        return self._own_cycles.get(at)
+
+    def may_grow_to(self, at: int) -> float:
+        """Return the longest cycle of a controller that sets its own, and 0 for any other."""
+        sets_own = not self.held if self.is_alone else self.controllers[at].runs_free
+        return self.longest([at]) if sets_own else 0.0
+
+    def network_of(self, plan: Plan) -> Network:
+        """Return the network with this plan, and with the limits that it was given."""
+        signals = list(self.given.signals)
+        for at, (own, splits) in enumerate(zip(self.signals, plan.splits, strict=True)):
+            shift = plan.offsets[at] - signals[own[0]].offset
+            for place in own:
+                scenario, offset = self._scenario(at, place, splits), signals[place].offset
+                if at in self.common and not self.is_alone:
+                    offset = round((offset + shift) % scenario.cycle, 6)
+                signals[place] = replace(signals[place], scenario=scenario, offset=offset)
+        return replace(self.given, signals=tuple(signals))
+
+    def anchored(self, plan: Plan) -> Plan:
+        """Return the same plan on a clock that leaves the first signal's offset as it is."""
+        if not self.common:
+            return plan
+        first = self.common[0]
+        return plan.shifted(self.common, self.present.offsets[first] - plan.offsets[first])
+
+    @cached_property
+    def joined(self) -> dict[tuple[int, int], float]:
+        """The flow in veh/h between each pair of controllers on the common cycle, both ways."""
+        owner = {row: at for at in self.common for row in self.rows[at]}
+        rows = {name: row for row, name in enumerate(self.network.groups)}
+        flows: Counter[tuple[int, int]] = Counter()
+        for name, onward in self.network.moves.items():
+            for other, share in onward.items():
+                one, two = owner.get(rows[name]), owner.get(rows[other])
+                if one is not None and two is not None and one != two:
+                    flow = share * self.network.groups[name].approach.flow
+                    flows[min(one, two), max(one, two)] += flow  # type: ignore[assignment]
+        return {pair: flow for pair, flow in flows.most_common() if flow}
+
+    @cached_property
+    def cuts(self) -> list[tuple[int, ...]]:
+        """For each street between two controllers, all that are beyond it.
+
+        Along an arterial, moving their offsets together changes that street alone.
+        """
+        part = {at: {at} for at in self.common}
+        tree: list[tuple[int, int]] = []
+        for one, other in self.joined:  # the heaviest links that make no loop
+            if part[one] is not part[other]:
+                tree.append((one, other))
+                both = part[one] | part[other]
+                part |= dict.fromkeys(both, both)
+        return [_beyond(edge, tree) for edge in sorted(tree)]
+
+    @cached_property
+    def blocks(self) -> list[tuple[int, ...]]:
+        """The sets of controllers whose offsets are worth moving: the cuts, and each by itself."""
+        degree = Counter(at for pair in self.joined for at in pair)
+        return list(dict.fromkeys([*self.cuts, *((at,) for at in self.common if degree[at] > 1)]))
+
+    def split_steps(
+        self, plan: Plan, at: int, seconds: float, *, every: bool = False
+    ) -> Iterator[tuple[Splits, float]]:
+        """Yield a controller's neighbouring splits within its limits, each with a shift in s.
+
+        A main green can change at its end, or with the shift at its start.
+        """
+        controller, now = self.controllers[at], plan.splits[at]
+        size, excess = controller.ticks_of(seconds), controller.excess(now)
+        main = max(range(len(now)), key=now.__getitem__)
+        for splits in controller.neighbours(now, size, longest=self.may_grow_to(at), every=every):
+            if controller.excess(splits) <= excess:
+                yield splits, 0.0
+                if any(at in pair for pair in self.joined):
+                    ends = (controller.end_of(each, main) for each in (now, splits))
+                    if shift := round(next(ends) - next(ends), 6):
+                        yield splits, shift
+
+    def _scenario(self, at: int, place: int, splits: Splits) -> Scenario:
+        scenario = self.given.signals[place].scenario
+        if self.only_offsets:
+            return scenario
+        if (place, splits) not in self._retimed:
+            named = dict(zip(self.controllers[at].names, splits, strict=True))
+            self._retimed[place, splits] = retimed(scenario, named)
+        return self._retimed[place, splits]
+
+
+def _beyond(edge: tuple[int, int], tree: Sequence[tuple[int, int]]) -> tuple[int, ...]:
+    found = {edge[1]}
+    while more := {at for e in tree if e != edge and found & {*e} for at in e} - found:
+        found |= more
+    return tuple(sorted(found))
+
+
+def _same(one: float, other: float) -> bool:
+    return abs(one - other) < _SAME_CYCLE_S
+
+
+def _fits(cycle: float, common: float) -> bool:
+    return _same(cycle, common) or _same(2 * cycle, common)
+
+
+def _most_shared(cycles: Sequence[float]) -> float | None:
+    """Return the cycle that most signals run, in full or by half, and of several the longest."""
+    best = max(cycles, key=lambda c: (sum(_fits(each, c) for each in cycles), c), default=None)
+    return best and round(best, 6)
+
+
+def _check_alike(network: Network, scenarios: Sequence[Scenario]) -> None:
+    shapes = [
+        (s.control, s.coordinated, [(p.name, p.ring, p.barrier) for p in s.phases])
+        for s in scenarios
+    ]
+    for scenario, shape in zip(scenarios, shapes, strict=True):
+        if shape != shapes[0]:
+            raise network.error(
+                f"it shares a controller with signal '{scenarios[0].name}', but has other phases "
+                "or another kind of control.",
+                "Give both the same, or remove the key.",
+                key=f"signal.{scenario.name}.controller",
+            )

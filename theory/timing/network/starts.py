@@ -1,0 +1,162 @@
+"""The cycles that are worth trying, each with splits for random arrivals, or why there is none."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stopline.core import NoAnswerError
+from stopline.core.arguments import argument
+from stopline.theory.timing.network.controller import Controller, Splits
+from stopline.theory.timing.network.plans import Plan, Plans
+
+_MOST_CYCLES = 14
+
+
+def starting_plans(plans: Plans, *, may_pass_capacity: bool) -> list[Plan]:
+    """Return a plan within the limits for each of some cycles, with the present offsets.
+
+    With `may_pass_capacity`, a controller that no timing keeps under capacity, and for which no
+    limit was stated, loses that limit. Otherwise it is refused.
+    """
+    if plans.only_offsets:
+        return [plans.present]
+    splits = list(plans.present.splits)
+    for at in range(len(splits)):
+        if at not in plans.common:
+            found = _within_limits(plans, [at], plans.own_cycle(at), may_pass_capacity)
+            splits[at] = min((own[at] for own in found.values()), key=plans.controllers[at].cost)
+    if not plans.common:
+        return [plans.present._replace(splits=tuple(splits))]
+    return [
+        Plan(cycle, plans.present.offsets, tuple(own.get(at, s) for at, s in enumerate(splits)))
+        for cycle, own in _within_limits(plans, plans.common, plans.held, may_pass_capacity).items()
+    ]
+
+
+def at_cycle(plans: Plans, plan: Plan, cycle: float) -> Plan | None:
+    """Return a plan like this one with another common cycle, or None if that breaks a limit."""
+    if not _shortest(plans, plans.common) <= cycle <= plans.longest(plans.common):
+        return None
+    for at in plans.common:
+        splits = _splits(plans, at, plan.splits[at], cycle, sizes=(1,))
+        if plans.controllers[at].excess(splits):
+            return None
+        plan = plan.with_splits(at, splits)
+    return plan._replace(cycle=cycle)
+
+
+def like_present(plans: Plans, starts: Sequence[Plan]) -> Plan:
+    """Return the start that is nearest to the present plan, with those of its splits that fit."""
+    plan = min(starts, key=lambda each: abs(each.cycle - plans.present_cycle))
+    for at, controller in enumerate(() if plans.only_offsets else plans.controllers):
+        cycle = controller.cycle(plan.splits[at])
+        if longest := plans.may_grow_to(at):
+            cycle = min(longest, max(controller.shortest, controller.cycle(controller.present)))
+        if not controller.excess(splits := controller.fitted(controller.present, cycle)):
+            plan = plan.with_splits(at, splits)
+    return plan
+
+
+def _within_limits(
+    plans: Plans, members: Sequence[int], held: float | None, may_pass_capacity: bool
+) -> dict[float, dict[int, Splits]]:
+    """Return, by cycle, the splits of controllers that share it."""
+    cycles = _cycles(plans, members, held)
+    table = {at: _for_each_cycle(plans, at, cycles) for at in members}
+    for at in members:
+        controller = plans.controllers[at]
+        kept = [cycle for cycle in cycles if not controller.excess(table[at][cycle])]
+        if not kept:
+            is_stated = any(each.limits.max_saturation for each in controller.scenarios)
+            if is_stated or not may_pass_capacity:
+                least = min((table[at][cycle] for cycle in cycles), key=controller.excess)
+                raise _too_full(plans, at, least, cycles)
+            controller.most_saturation[:] = math.inf
+            table[at] = _for_each_cycle(plans, at, cycles)
+        cycles = kept or cycles
+    return {cycle: {at: table[at][cycle] for at in members} for cycle in cycles}
+
+
+def _for_each_cycle(plans: Plans, at: int, cycles: Sequence[float]) -> dict[float, Splits]:
+    found, last = {}, plans.controllers[at].present
+    for cycle in cycles:
+        found[cycle] = last = _splits(plans, at, last, cycle)
+    return found
+
+
+def _splits(
+    plans: Plans, at: int, near: Splits, cycle: float, sizes: Sequence[int] = (4, 1)
+) -> Splits:
+    """Return a controller's best splits. One that runs at half cycle goes on so where it can."""
+    controller = plans.controllers[at]
+    if at in plans.halves and _is_whole(cycle / 2, plans.step) and cycle / 2 >= controller.shortest:
+        splits = controller.balanced(near, cycle / 2, sizes)
+        if not controller.excess(splits) or controller.scenarios[0].limits.cycle == cycle / 2:
+            return splits
+    return controller.balanced(near, cycle, sizes)
+
+
+def _cycles(plans: Plans, members: Sequence[int], held: float | None) -> list[float]:
+    shortest, longest = _shortest(plans, members), held or plans.longest(members)
+    if held and not _is_whole(held, plans.step):
+        problem = f"multiples of {plans.step:g} s cannot add up to a cycle of {held:g} s."
+        key = argument("round_to", flag="--round")
+        raise plans.network.error(problem, f"Change that, or {argument('cycle')}.", key=key)
+    if shortest > longest:
+        at = max(members, key=lambda at: plans.controllers[at].shortest)
+        raise _too_short(plans, plans.controllers[at], longest, held=bool(held))
+    if held:
+        return [held]
+    # Even steps of 10 s or less, since a signal at half cycle needs an even number of steps.
+    gap = plans.step * 2 * math.ceil(max(2.5, (longest - shortest) / _MOST_CYCLES / 2) / plans.step)
+    grid = np.arange(math.ceil(shortest / gap) * gap, longest, gap).round(6).tolist()
+    present = round(round(plans.present_cycle / plans.step) * plans.step, 6)
+    return sorted(c for c in {*grid, present, shortest, longest} if shortest <= c <= longest)
+
+
+def _shortest(plans: Plans, members: Sequence[int]) -> float:
+    return max(plans.controllers[at].shortest for at in members)
+
+
+def _is_whole(seconds: float, step: float) -> bool:
+    return abs(math.remainder(seconds, step)) < 1e-6
+
+
+def _too_short(plans: Plans, controller: Controller, cycle: float, *, held: bool) -> NoAnswerError:
+    fix = (
+        f"Give {argument('cycle' if held else 'max_cycle', math.ceil(controller.shortest))} or more"
+    )
+    first = controller.scenarios[0]
+    if any(each.pedestrian_time for each in first.phases) and not first.limits.pedestrian_overrun:
+        fix += f", or let walks overrun their splits with {argument('pedestrian_overrun', True)}"
+    reason = (
+        f"the minimum splits{_of(plans, first.name)}, in multiples of {plans.step:g} s, need a "
+        f"cycle of {controller.shortest:g} s, and {cycle:g} s is the longest allowed."
+    )
+    return _no_timing(plans, "short-cycle", reason, f"{fix}.")
+
+
+def _too_full(plans: Plans, at: int, splits: Splits, cycles: Sequence[float]) -> NoAnswerError:
+    controller = plans.controllers[at]
+    x = controller.service(splits).saturation
+    worst = int(np.argmax(x - controller.most_saturation))
+    group = list(plans.network.groups.values())[plans.rows[at][worst]]
+    which = f"of {cycles[0]:g} s" if len(cycles) == 1 else f"of up to {cycles[-1]:g} s"
+    reason = (
+        f"with a cycle {which}, approach '{group.approach.name}'{_of(plans, group.signal.name)} "
+        f"has a degree of saturation of {x[worst]:.2f}, or others pass their limit. It may have "
+        f"{controller.most_saturation[worst]:g}."
+    )
+    enough = argument("max_saturation", math.ceil(20 * x[worst]) / 20)
+    fix = f"For the best timing for the period, give {enough} or more, or allow a longer cycle."
+    return _no_timing(plans, "over-capacity", reason, fix)
+
+
+def _of(plans: Plans, signal: str) -> str:
+    return f" of signal '{signal}'" if len(plans.network.signals) > 1 else ""
+
+
+def _no_timing(plans: Plans, code: str, reason: str, fix: str) -> NoAnswerError:
+    source = plans.network.source
+    return NoAnswerError(f"no feasible timing: {reason}", fix, source=source, code=code)
