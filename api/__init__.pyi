@@ -15,6 +15,7 @@ from .core import save_scenario as save_scenario
 from .core import with_values as with_values
 from .experiments import optimize as optimize
 from .experiments import relax as relax
+from .experiments import report_units as report_units
 from .experiments import reproduce as reproduce
 from .experiments import sweep as sweep
 from .experiments import validate as validate

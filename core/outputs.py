@@ -33,7 +33,9 @@ RESULTS = {
     "by-delay.{picture} by-error.{picture}",
     "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture}",
     "relax": "relax.json relax.{both} flow-density.{both} report.html",
-    "optimize": "timing.json optimized.toml feasible_set.{picture} report.html",
+    "optimize": "timing.json optimized.toml feasible_set.{picture} report.html "
+    "timing-sheet.csv before-after.{both} trade-off.{both} time-space-before.{picture} "
+    "time-space-after.{picture}",
     "verify": "verification.{both}",
     "judge_real_arrivals": "events.json phases.csv models.csv arrivals_on_green.csv report.html "
     "*-arrivals.{picture}",

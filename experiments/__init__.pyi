@@ -20,4 +20,5 @@ from .judge.comparison import Check as Check
 from .judge.comparison import Comparison as Comparison
 from .judge.comparison import compare as compare
 from .judge.validation import Validation as Validation
+from .report.units import report_units as report_units
 from .studies.reproduction import Reproduction as Reproduction

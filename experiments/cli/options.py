@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from stopline.core.errors import InputError
 
@@ -27,6 +27,13 @@ def option(usage: str, text: str, default: object = None) -> Any:
 def valued(name: str, metavar: str, text: str) -> Any:
     """Declare an option that several commands share. Its help text must say what the default is."""
     return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def _use_units(context: Context, units: str | None) -> None:
+    if units is not None:
+        from stopline.experiments.report.units import report_units
+
+        context.with_resource(report_units(units))
 
 
 ScenarioFile = Annotated[
@@ -62,6 +69,8 @@ Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day."
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace scenarios in --out that you have edited.")
 ]
+_UNITS = "si (the default), or us for feet and mph in the report. JSON and TOML stay metric."
+Units = Annotated[str | None, Option("--units", metavar="si|us", callback=_use_units, help=_UNITS)]
 Sheet = Annotated[str | None, valued("--sheet", "NAME", "The sheet of a workbook.")]
 Decimal = Annotated[str | None, valued("--decimal", "MARK", "A table's mark: point or comma.")]
 DateOrder = Annotated[

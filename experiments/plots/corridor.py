@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
+from stopline.experiments.analyses.network.bands import green_band
 from stopline.experiments.analyses.network.corridor import CorridorSample, Path
 from stopline.experiments.plots import style
 from stopline.experiments.plots.queues import path_points
@@ -18,11 +20,14 @@ from stopline.experiments.plots.queues import path_points
 _MOST_LINES = 260  # across the diagram at any one signal
 _RED, _GREEN = "#8E1B1B", "#7FDDA8"  # dark and light, so that they differ without colour vision
 _BESIDE = style.colour(1)
+_BAND: dict[str, Any] = {"color": _GREEN, "alpha": 0.4, "linewidth": 0}
 _BAR: dict[str, Any] = {"linewidth": 3.5, "capstyle": "butt"}
 
 
-def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
-    """Draw a panel for each direction, or only the first direction into `axes`."""
+def plot_corridor(
+    sample: CorridorSample, axes: Axes | None = None, *, bands: bool = False
+) -> Figure:
+    """Draw a panel for each direction, or only the first into `axes`, with any green `bands`."""
     directions, places = sample.corridor.directions, sample.corridor.places
     if axes is None:
         height = min(3.6, 1.7 + 0.17 * len(places))
@@ -31,10 +36,11 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
     else:
         figure, panels = axes.figure.figure, [axes]
     length = max(places.values())
-    margin = max(60.0, 0.1 * length)
+    margin, shaded = max(60.0, 0.1 * length), False
     for panel, path in zip(panels, directions, strict=False):
         stride = _draw_vehicles(panel, sample, path, margin)
         _draw_signals(panel, sample, path)
+        shaded |= bands and _draw_band(panel, sample, path)
         if sample.locked is not None:
             _draw_gridlock(panel, sample.locked - sample.start, sample.end - sample.start)
         title = f"From {style.literal(path[0])} to {style.literal(path[-1])}"
@@ -46,13 +52,15 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
         names.tick_params(length=0)
         names.spines["right"].set_visible(False)
     panels[-1].set_xlabel("Time (s)")
-    keys = {
+    keys: dict[str, Any] = {
         "drives the whole way": Line2D([], [], color=style.colour(0), linewidth=0.9),
         "turns on or off": Line2D([], [], color=style.GREY, linewidth=0.9),
         "takes a bay or other lane": Line2D([], [], color=_BESIDE, linewidth=0.9),
         "effective green": Line2D([], [], color=_GREEN, linewidth=3.5),
         "effective red": Line2D([], [], color=_RED, linewidth=3.5),
     }
+    if shaded:
+        keys["green band"] = Patch(**_BAND)
     if not any(_beside(sample, name) for path in directions[: len(panels)] for name in path):
         del keys["takes a bay or other lane"]
     if axes is None:
@@ -61,6 +69,19 @@ def plot_corridor(sample: CorridorSample, axes: Axes | None = None) -> Figure:
     else:
         axes.legend(keys.values(), keys, loc="center left", fontsize="small")
     return figure
+
+
+def _draw_band(axes: Axes, sample: CorridorSample, path: Path) -> bool:
+    """Shade the path's green band in each cycle. Return False if it has none."""
+    band = green_band(sample.network, path)
+    if not (band and band.width):
+        return False
+    places = [sample.corridor.places[sample.network.groups[name].signal.name] for name in path]
+    times = np.array(band.times) - sample.start
+    first = -(times[-1] + band.width) // band.cycle * band.cycle
+    for shift in np.arange(first, sample.end - sample.start - times[0], band.cycle):
+        axes.fill_betweenx(places, times + shift, times + shift + band.width, **_BAND)
+    return True
 
 
 def _draw_gridlock(axes: Axes, start: float, end: float) -> None:

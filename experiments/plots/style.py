@@ -9,9 +9,10 @@ import matplotlib.style
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, PercentFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from stopline.core.text import printable
@@ -186,3 +187,15 @@ def canvas(axes: Axes | None, **size: Any) -> tuple[Figure, Axes]:
         figure, (panel,) = new_figure(**size)
         return figure, panel
     return axes.figure.figure, axes
+
+
+def rescale(axis: Axis, factor: float, label: str) -> None:
+    """Mark an axis in another unit, in which its values are `factor` times as large."""
+
+    class Scaled(AutoLocator):
+        def tick_values(self, vmin: float, vmax: float) -> list[float]:
+            return [each / factor for each in super().tick_values(vmin * factor, vmax * factor)]
+
+    axis.set_major_locator(Scaled())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value * factor, 6) + 0:,g}"))
+    axis.set_label_text(label)

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from stopline.experiments.analyses.verification import Verification
 
 _BAR = 0.36
-_NAMES = {"paper": "the paper's", "webster": "Webster's"}
+_NAMES = {"paper": "the paper's", "webster": "Webster's", "best": "best by simulation"}
 
 
-def plot_trials(verification: "Verification", axes: Axes | None = None) -> Figure:
-    """Draw each timing's metric and, unless `axes` are given, the paired change from it."""
+def plot_trials(
+    verification: "Verification", new: str = "recommended", axes: Axes | None = None
+) -> Figure:
+    """Draw each timing's metric and, unless `axes` are given, the paired change to the `new`."""
     figure, (left, *paired) = panel_grid(2, height=2.4, axes=axes, sharey=True)
     table = verification.table()
     table = table[table.metric == verification.metric]
@@ -34,13 +36,13 @@ def plot_trials(verification: "Verification", axes: Axes | None = None) -> Figur
         spread = style.error_bars(change, rows.difference_low, rows.difference_high)
         for right in paired:
             right.errorbar(change, places, xerr=spread, fmt="os"[position], color=colour, **lines)
-    left.set_yticks(range(len(names)), [_NAMES.get(name, name) for name in names])
+    left.set_yticks(range(len(names)), [(_NAMES | {"recommended": new}).get(e, e) for e in names])
     left.set(title="Simulated, with 95% intervals", xlabel=METRICS[verification.metric].heading)
     left.set_ylim(len(names) - 0.4, -0.6)
     left.grid(axis="x")
     for right in paired:
         right.axvline(0, color=style.ink(), linewidth=0.7)
-        right.set_title("Change on adopting the recommended timing")
+        right.set_title(f"Change on adopting the {new} timing")
         right.set_xlabel("paired difference (s); below 0 is a gain")
         right.grid(axis="x")
     style.legend(figure, axes)

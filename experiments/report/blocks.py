@@ -27,7 +27,7 @@ _TONES = {
 }
 _MARK_TONES = {f" {mark}": _TONES[verdict] for verdict, mark in MARKS.items()}
 _NUMERIC = re.compile(
-    r"([*?] )?[+-]?[\d∞][\d,.e+-]*%?( (to |of |[±+(]).*| (s|m|points|veh·s))?( [=?*])?"
+    r"([*?] )?[+-]?[\d∞][\d,.e+-]*%?( (to |of |[±+(]).*| (s|m|ft|points|veh·s))?( [=?*])?"
 )
 
 

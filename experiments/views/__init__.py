@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from stopline.core import NoAnswerError
 from stopline.experiments.report import Report, write_report
 from stopline.experiments.report.page import render_summary
+from stopline.experiments.report.units import in_chosen_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ def report_of(result: object) -> Report:
     """Return the report of any result."""
     name = next(kind.__name__ for kind in type(result).__mro__ if kind.__name__ in _VIEWS)
     report: Report = resolve_name(f"{__name__}.{_VIEWS[name]}")(result)
-    return report
+    return in_chosen_units(report)
 
 
 def draw_on(report: Report, axes: "Axes | None") -> "Axes":

@@ -1,39 +1,178 @@
-"""The report of a timing that was found for a network, or on the simulator."""
+"""The report of a timing that was found or tested in simulated traffic."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from stopline.core import Network, Scenario
 from stopline.core.metrics import METRICS
 from stopline.core.scenario_file import scenario_text
-from stopline.core.text import number
-from stopline.experiments.analyses.retiming.result import Retiming
-from stopline.experiments.report import Report, Section, Table
+from stopline.core.text import listing, number
+from stopline.experiments.analyses.network.bands import green_band
+from stopline.experiments.analyses.network.corridor import Corridor, corridor_sample, main_corridor
+from stopline.experiments.report import Block, Deferred, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
+from stopline.experiments.views.proposal import (
+    Proposal,
+    changes_picture,
+    comparison_blocks,
+    sheet_table,
+    worse_warning,
+)
+from stopline.experiments.views.tables import drawing
+from stopline.experiments.views.timing import binding_text, settings_of, simulated_change
+
+if TYPE_CHECKING:
+    from stopline.experiments.analyses.retiming.result import Retiming
+
+_PLANS = {
+    "maxband": "widest bands (MAXBAND)",
+    "model": "the formula's optimum",
+    "steadiest": "least variance",
+    "quickest": "least delay",
+}
 
 
-def retiming_report(result: Retiming) -> Report:
-    before, after = map(number, result.values)
-    headline = result.worse or (
-        f"With a cycle of {result.cycle:g} s, the simulated {METRICS[result.metric].label} is "
-        f"{after} s, against {before} s at present."
+def retiming_report(retiming: "Retiming") -> Report:
+    proposal = Proposal(
+        present=retiming.present,
+        new=retiming.scenario,
+        before=retiming.before,
+        after=retiming.after,
+        least_splits=retiming.least_splits,
+        queues_left=retiming.queues_left,
+        worse=worse_warning(retiming.warnings),
     )
-    rows = [
-        {
-            "signal": name,
-            "offset (s)": f"{each.offset:g}",
-            "splits (s)": ", ".join(f"{phase}: {split:g}" for phase, split in each.splits.items()),
-        }
-        for name, each in result.signals.items()
-    ]
+    lead = changes_picture(proposal)
+    cycle = f"The {proposal.name} timing has a cycle of {retiming.cycle:.4g} s{_was(retiming)}."
+    change = simulated_change(retiming.metric, retiming.values, retiming.difference)
+    sheet = [sheet_table(proposal, binding_text(retiming.binding) if retiming.binding else "")]
     return Report(
-        title=f"{result.present.name or 'A timing'}: a new timing",
-        headline=headline,
-        sections=[Section("The timing", [Table("", "Offsets and splits", rows)])],
-        warnings=result.warnings,
-        scenarios=[result.present],
-        files={"timing.json": json_file(result.to_dict)},
-        editable=lambda folder: {"optimized.toml": _text(result, folder)},
+        title=proposal.title(_objective(retiming)),
+        headline=proposal.headline(cycle, change, _price(retiming)),
+        lead=lead,
+        plot=lead.draw if callable(lead.draw) else None,
+        sections=[
+            Section("The timing", sheet),
+            Section("Before and after", Deferred(comparison_blocks, proposal)),
+            Section("Progression", Deferred(_progression, retiming, proposal), "detail"),
+            Section("Delay against reliability", Deferred(_trade_off, retiming, proposal)),
+        ],
+        warnings=retiming.warnings,
+        scenarios=[retiming.present],
+        settings=settings_of(retiming),
+        files={"timing.json": json_file(retiming.to_dict)},
+        editable=lambda folder: retiming_texts(retiming, folder),
     )
 
 
-def _text(result: Retiming, folder: Path) -> str:
-    return scenario_text(result.scenario, folder=folder)
+def retiming_texts(retiming: "Retiming", folder: Path) -> dict[str, str]:
+    comments, present = {"": f"The timing for the {_objective(retiming)}."}, retiming.present
+    signals = {"": present}
+    if isinstance(present, Network):
+        signals = {f"signal.{each.name}.": each.scenario for each in present.signals}
+        comments |= {f"signal.{e.name}.offset": f"was {e.offset:g}" for e in present.signals}
+    for where, scenario in signals.items():
+        comments |= {f"{where}phase.{e.name}.split": f"was {e.split:g}" for e in scenario.phases}
+    return {"optimized.toml": scenario_text(retiming.scenario, folder=folder, comments=comments)}
+
+
+def _objective(retiming: "Retiming") -> str:
+    if retiming.objective_name == "bandwidth":
+        return "widest green bands"
+    return f"least {METRICS[retiming.metric].label}"
+
+
+def _was(retiming: "Retiming") -> str:
+    present = retiming.present
+    scenarios = (
+        [present] if isinstance(present, Scenario) else [e.scenario for e in present.signals]
+    )
+    cycles = [round(each.cycle, 1) for each in scenarios]
+    if set(cycles) == {round(retiming.cycle, 1)}:
+        return ", as at present"
+    span = " to ".join(f"{each:g}" for each in dict.fromkeys((min(cycles), max(cycles))))
+    return f", against {span} s at present"
+
+
+def _spread(retiming: "Retiming") -> str:
+    has_routes = isinstance(retiming.present, Network) and retiming.present.routes
+    return "SD of the routes' travel time" if has_routes else "SD of delay"
+
+
+def _price(retiming: "Retiming") -> str:
+    """Give the other side of the trade-off: the SD if the mean was optimised, or else the mean."""
+    plans = {each.name: each for each in retiming.alternatives}
+    key, label = "mean_delay", "mean delay"
+    if retiming.metric == key:
+        key, label = "sd", _spread(retiming)
+    before, after = (getattr(plans.get(name), key, None) for name in ("present", "recommended"))
+    if before is None or after is None or number(before) == number(after):
+        return ""
+    way = "falls" if after < before else "rises"
+    return f"The {label} {way} from {number(before)} s to {number(after)} s."
+
+
+def _progression(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:
+    """Yield the time-space diagrams of the main street, and the band of every route."""
+    network = retiming.present
+    if not isinstance(network, Network) or (corridor := main_corridor(network)) is None:
+        return
+    yield _time_space("before", "present", network, corridor)
+    yield _time_space("after", proposal.name, retiming.scenario, corridor)
+    rows = []
+    for route in network.routes:
+        driven = [(network.link_into[n].length, network.groups[n]) for n in route.through[1:]]
+        if length := sum(each for each, _ in driven):
+            hours = sum(each / group.approach.speed for each, group in driven)
+            before, after = retiming.bands.get(route.name, (None, None))
+            row: dict[str, Any] = {"route": route.name, "length (m)": round(length)}
+            row["free speed (km/h)"] = f"{length / hours:.1f}"
+            rows.append(row | {"present band (s)": before, f"{proposal.name} band (s)": after})
+    if rows:
+        note = "A route has no band if one of its signals runs free, or on another cycle."
+        yield Table("", "Each route's green band, at the full splits", rows, note=note)
+
+
+def _time_space(when: str, timing: str, network: Network, corridor: Corridor) -> Picture:
+    def draw() -> Any:
+        return drawing("corridor:plot_corridor", corridor_sample(network, corridor), bands=True)()
+
+    bands = [green_band(network, path) for path in corridor.directions]
+    caption = (
+        f"{when.capitalize()}: vehicles under the {timing} timing, in one short run of the "
+        "built-in simulator. A level line is a standing vehicle. "
+    )
+    if any(band and band.width for band in bands):
+        widths = listing(f"{band.width:.0f} s" if band else "none" for band in bands)
+        caption += f"The shaded band, which meets no red at the full splits, is {widths} wide."
+    else:
+        caption += "No green band runs through all these signals."
+    return Picture(f"time-space-{when}", caption, draw)
+
+
+def _trade_off(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:
+    names, spread = _PLANS | {"recommended": proposal.name}, _spread(retiming)
+    plans = sorted(retiming.alternatives, key=lambda each: each.name != "present")
+    if len(plans) < 3 and not proposal.is_network:
+        return
+    points = {
+        names.get(each.name, each.name): (each.mean_delay, each.sd)
+        for each in plans
+        if each.mean_delay is not None and each.sd is not None
+    }
+    if len(points) > 1:
+        caption = "Each timing on the same traffic. One further left and lower is better in both."
+        yield Picture("trade-off", caption, drawing("retiming:plot_trade_off", points, spread))
+    rows = [
+        {"timing": e.name, "cycle_s": e.cycle, "mean_delay_s": e.mean_delay}
+        | {"sd_s": e.sd, "p95_s": e.p95}
+        for e in plans
+    ]
+    shown = [
+        {"timing": names.get(e.name, e.name), "cycle (s)": f"{e.cycle:.4g}"}
+        | {"mean delay (s)": number(e.mean_delay), f"{spread} (s)": number(e.sd)}
+        | {"its 95th pct (s)": number(e.p95)}
+        for e in plans
+    ]
+    yield Table("trade-off", "Other timings, simulated on the same traffic", rows, shown)

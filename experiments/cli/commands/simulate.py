@@ -28,6 +28,7 @@ def simulate(
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
+    units: options.Units = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:

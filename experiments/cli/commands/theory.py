@@ -11,6 +11,7 @@ def theory(
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
+    units: options.Units = None,
 ) -> None:
     """Predict a scenario's delays with a formula."""
     from stopline.core import InputError

@@ -46,6 +46,7 @@ def validate(
     set_: options.Set = None,
     out: options.Out = None,
     json_: options.Json = False,
+    units: options.Units = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:

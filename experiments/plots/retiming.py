@@ -1,0 +1,47 @@
+"""What a new timing changes: each delay before and after, and delay against reliability."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stopline.experiments.plots import style
+
+_ROW_INCHES, _MARGIN_INCHES = 0.22, 1.0
+
+
+def plot_changes(
+    delays: Mapping[str, Sequence[float | None]], new: str, axes: Axes | None = None
+) -> Figure:
+    """Draw each scope's mean delay under the present timing and under the one called `new`."""
+    figure, panel = style.canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(delays))
+    pairs = [[float("nan") if each is None else each for each in pair] for pair in delays.values()]
+    before, after = zip(*pairs, strict=True)
+    places = range(len(delays))
+    panel.hlines(places, before, after, color=style.GREY, linewidth=1)
+    panel.plot(before, places, "o", color=style.ink(), fillstyle="none", ms=6, label="present")
+    panel.plot(after, places, "o", color=style.colour(0), ms=5, label=new)
+    style.name_rows(panel, [style.literal(name) for name in delays])
+    panel.set_xlabel("Mean delay (s)")
+    panel.set_xlim(left=0)
+    panel.grid(axis="x")
+    style.legend(figure, axes)
+    return figure
+
+
+def plot_trade_off(
+    plans: Mapping[str, tuple[float, float]], spread: str, axes: Axes | None = None
+) -> Figure:
+    """Draw each plan's mean delay against its SD, which `spread` names."""
+    figure, panel = style.canvas(axes, height=3.4, width=6.4)
+    for place, ((name, point), marker) in enumerate(zip(plans.items(), cycle("osD^vPX"))):
+        look = {"color": style.colour(place - 1), "alpha": 0.85}
+        if not place:  # the present timing, drawn as it is elsewhere
+            look = {"color": style.ink(), "fillstyle": "none"}
+        panel.plot(*point, marker, markersize=8, label=name, **look)
+    panel.set(xlabel="Mean delay (s)", ylabel=f"{spread} (s)")
+    panel.margins(0.15)
+    panel.grid()
+    panel.legend(**{} if axes else {"loc": "upper left", "bbox_to_anchor": (1, 1)})
+    return figure

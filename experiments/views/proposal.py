@@ -1,0 +1,227 @@
+"""What the report of every new timing has, for a signal or a network, by formula or simulation."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from stopline.core import Network, Result, Scenario
+from stopline.core.arguments import argument
+from stopline.core.notices import Notice
+from stopline.core.text import listing, number, share_text, some
+from stopline.experiments.analyses.performance import Figures, performance
+from stopline.experiments.analyses.sheet import PhaseLine, duration, timing_sheet
+from stopline.experiments.report import Block, Picture, Section, Table
+from stopline.experiments.views.tables import drawing
+
+DELAYS = {"mean delay (s)": "mean_delay", "SD (s)": "sd_delay", "95th pct (s)": "p95_delay"}
+_IN_CSV = {
+    "mean_delay": "_s",
+    "sd_delay": "_s",
+    "p95_delay": "_s",
+    "level_of_service": "",
+    "degree_of_saturation": "",
+    "p95_queue": "_m",
+    "spillback_share": "",
+    "mean_travel_time": "_s",
+    "sd_travel_time": "_s",
+}
+_SECONDS = ("cycle", "offset", "start", "split", "green", "yellow", "all_red", "min_split")
+_MOST_DRAWN = 24
+_NOTABLE_S = 0.005
+
+Pair = tuple[Figures, Figures]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proposal:
+    """A new timing beside the present one, with a result for each.
+
+    `least_splits` is by signal and phase. `worse` says that the new timing is worse, if it is.
+    """
+
+    present: Scenario | Network
+    new: Scenario | Network
+    before: Result
+    after: Result
+    least_splits: Mapping[str, Mapping[str, float]]
+    queues_left: Mapping[str, float]
+    worse: str
+
+    @property
+    def name(self) -> str:
+        """What the report calls the new timing."""
+        return "proposed" if self.worse else "recommended"
+
+    @property
+    def is_network(self) -> bool:
+        return isinstance(self.new, Network)
+
+    def title(self, objective: str) -> str:
+        opening = "Worse than the present timing. " if self.worse else ""
+        return f"{opening}{self.present.name or 'A timing'}: {objective}"
+
+    def headline(self, *sentences: str) -> str:
+        """Put a timing's being worse first, and the queues that it leaves last."""
+        longest = sorted(self.queues_left.items(), key=lambda each: -each[1])
+        left = some((f"{vehicles:,.0f} at {name}" for name, vehicles in longest), 4)
+        queues = f"Over capacity, it leaves these vehicles queued as the period ends: {left}."
+        return " ".join(filter(None, (self.worse, *sentences, left and queues)))
+
+    @cached_property
+    def sheet(self) -> list[PhaseLine]:
+        least = self.least_splits
+        if not self.is_network:
+            (own,) = least.values()
+            least = {_as_network(self.new).signals[0].name: own}
+        return timing_sheet(_as_network(self.new), least)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The most by which the sheet moves a split or an offset, in s."""
+        network, moves = _as_network(self.new), [0.0]
+        for line in self.sheet:
+            signal = network.signal(line.signal)
+            moves.append(abs(line.split - duration(signal.scenario, line.phase)))
+            moves.append(0.0 if line.offset is None else abs(signal.offset - round(signal.offset)))
+        return max(moves) if max(moves) > _NOTABLE_S else 0.0
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        both = performance(self.present, self.before), performance(self.new, self.after)
+        return list(zip(*both, strict=True))
+
+
+def worse_warning(warnings: Iterable[str]) -> str:
+    return next((each for each in warnings if Notice.of(each).code == "worse-than-present"), "")
+
+
+def _as_network(case: Scenario | Network) -> Network:
+    return case if isinstance(case, Network) else Network.of(case)
+
+
+def sheet_table(proposal: Proposal, binding: str) -> Table:
+    """Return the timing sheet, which is also timing-sheet.csv."""
+    lines, present = proposal.sheet, _as_network(proposal.present)
+    rings, rows, shown = len({line.ring for line in lines}), [], []
+    for line in lines:
+        was = duration(present.signal(line.signal).scenario, line.phase)
+        if not proposal.is_network:
+            line = line._replace(signal=proposal.present.name, offset=None)
+        row = {f"{key}_s" if key in _SECONDS else key: v for key, v in line._asdict().items()}
+        row["clearance_assumed"] = row.pop("assumed")
+        rows.append(row | {"present_split_s": round(was, 6)})
+        mark, runs_free = "* " if line.assumed else "", line.start is None
+        cells: dict[str, Any] = {"signal": line.signal, "cycle": line.cycle}
+        cells |= {"offset": "free" if runs_free else line.offset, "ring": line.ring}
+        cells |= {"phase": line.phase, "starts": line.start, "split": line.split}
+        cells |= {"green": f"{line.green:g}", "yellow": f"{mark}{line.yellow:g}"}
+        cells |= {"all-red": f"{mark}{line.all_red:g}"}
+        cells |= {"minimum split": _short(line.min_split), "present split": _short(was)}
+        hidden = [*["ring"] * (rings < 2), *["signal", "offset"] * (not proposal.is_network)]
+        shown.append({key: cell for key, cell in cells.items() if key not in hidden})
+    note, grouped = " ".join([*_sheet_notes(proposal), binding]), list(shown[0]).index("phase")
+    return Table(
+        "timing-sheet", "Timing sheet, in seconds", rows, shown, grouped=grouped, note=note
+    )
+
+
+def _short(seconds: float) -> str:
+    return f"{round(seconds, 2):g}"
+
+
+def _sheet_notes(proposal: Proposal) -> Iterator[str]:
+    lines = proposal.sheet
+    if proposal.is_network:
+        yield (
+            "A signal's offset is the start of green of its first phase, on the clock that all "
+            "signals share. For an offset to another phase, read when that one starts."
+        )
+    if any(each.scenario.control != "fixed" for each in _as_network(proposal.new).signals):
+        yield "An actuated phase's green is that of its full split."
+    if any(line.green % 1 for line in lines):
+        yield "Yellow and all-red are never rounded, so a green may have tenths."
+    if any(line.assumed for line in lines):
+        yield (
+            "* Assumed from the phase's loss, as the scenario gives no yellow and all_red. "
+            "Work both out from the speeds and widths before you use this sheet."
+        )
+    if short := [line for line in lines if line.split < line.min_split - _NOTABLE_S]:
+        names = (f"{e.signal}.{e.phase}" if proposal.is_network else e.phase for e in short)
+        yield f"The split of phase {some(names)} was kept, and is below its minimum."
+    if proposal.rounding:
+        yield (
+            f"Rounding moved a time by up to {proposal.rounding:.2g} s. The delays and "
+            f"optimized.toml are for the exact times; {argument('round_to', 1, flag='--round')} "
+            "optimises in whole seconds."
+        )
+
+
+def comparison_blocks(proposal: Proposal, *, name: str = "before-after") -> Iterator[Block]:
+    """Yield the tables of before and after. One of them is also written, with every scope."""
+    after = proposal.after
+    source = f"as the {after.source} model predicts"
+    if after.kind == "simulation":
+        source = f"simulated on the same traffic in {after.details['replications']:,} replications"
+    rows = [
+        {"level": each.level, "scope": each.scope, "timing": timing}
+        | {key + unit: getattr(each.stats, key) for key, unit in _IN_CSV.items()}
+        | {"queue_left_veh": proposal.queues_left.get(each.scope) if is_own else None}
+        for pair in proposal.pairs
+        for timing, each in zip(("before", "after"), pair, strict=True)
+        for is_own in [timing == "after" and each.level == "lane group"]
+    ]
+    note = "The v/c and the queue of several lane groups are the greatest of theirs."
+    # An approach of one lane group would only repeat it.
+    pairs = [p for p in proposal.pairs if p[0].level != "approach" or len(p[0].groups) > 1]
+    if not proposal.is_network:
+        shown = list(_rows(proposal, pairs))
+        yield Table(name, f"Before and after, {source}", rows, shown, grouped=1, note=note)
+        return
+    main = [pair for pair in pairs if pair[0].level in ("signal", "route", "network")]
+    if any(pair[0].level == "route" for pair in main):
+        note += " A route's level of service is that of its delay per signal."
+    shown = list(_rows(proposal, main))
+    yield Table(name, f"Before and after, {source}", rows, shown, grouped=1, note=note)
+    tables, own = [], []
+    for pair in pairs:
+        if pair[0].level in ("lane group", "approach"):
+            own.append(pair)
+        elif pair[0].level == "signal":
+            cells = list(_rows(proposal, own))
+            tables.append(Table("", f"Signal {pair[0].scope}", cells, folded=True, grouped=1))
+            own = []
+    yield Section("Each approach and lane group", tables, "detail")
+
+
+def _rows(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[dict[str, str]]:
+    network, prefix = _as_network(proposal.present), "" if proposal.is_network else "signal."
+    for pair in pairs:
+        for timing, (level, scope, _, stats) in zip(("present", proposal.name), pair, strict=True):
+            length = network.storage_length(prefix + scope) if level == "lane group" else math.inf
+            link = f" of {length:g}" if math.isfinite(length) else ""
+            row = {"scope": f"{scope} approach" if level == "approach" else scope, "timing": timing}
+            row |= {heading: number(getattr(stats, key)) for heading, key in DELAYS.items()}
+            row["95th-pct queue (m)"] = number(stats.p95_queue) + link
+            row |= {
+                "v/c": number(stats.degree_of_saturation),
+                "LOS": number(stats.level_of_service),
+            }
+            if link and stats.spillback_share is not None:
+                row["spills back"] = share_text(stats.spillback_share)
+            yield row
+
+
+def changes_picture(proposal: Proposal) -> Picture:
+    """Return the picture of each signal's delay, or of each lane group's at a single signal."""
+    levels = ("signal", "route") if proposal.is_network else ("lane group",)
+    *parts, whole = proposal.pairs
+    parts = [pair for pair in parts if pair[0].level in levels]
+    words = listing(f"each {level}" for level in dict.fromkeys(pair[0].level for pair in parts))
+    if len(parts) > _MOST_DRAWN:
+        parts.sort(key=lambda p: -abs((p[0].stats.mean_delay or 0) - (p[1].stats.mean_delay or 0)))
+        parts, words = parts[:_MOST_DRAWN], f"the {_MOST_DRAWN} that change most"
+    delays = {a.scope: (a.stats.mean_delay, b.stats.mean_delay) for a, b in [*parts, whole]}
+    caption = f"The mean delay before and after, for {words}."
+    return Picture("before-after", caption, drawing("retiming:plot_changes", delays, proposal.name))
