@@ -46,7 +46,7 @@ def performance(case: Scenario | Network, result: Result) -> Iterator[Figures]:
         return Figures(level, scope, tuple(groups), stats)
 
     for signal in network.signals:
-        prefix, flows = f"{signal.name}." if joined else "", {}
+        prefix, flows = f"{signal.name}." if joined else "", dict[str, float]()
         for leg, names in _legs(network, signal.name).items():
             of_leg = {prefix + name: signal.scenario.approach(name).flow for name in names}
             for name in of_leg:

@@ -114,7 +114,7 @@ def _cycles(network: Network, floors: Mapping[str, Mapping[str, int]]) -> dict[s
         else:
             common = next((each for each in timed if abs(each - 2 * own) < 0.01), own)
             groups.setdefault(common, {})[signal.name] = round(common / own)
-    cycles = {}
+    cycles: dict[str, int] = {}
     for repeats in groups.values():
         step = max(repeats.values())
         wanted = max(

@@ -63,13 +63,18 @@ def in_chosen_units(report: Report) -> Report:
         return report
     kept = sorted({name for name in _names(report) if re.search(_IN_TEXT, name)}, key=len)
     convert = _Converter(re.compile("|".join([*map(re.escape, reversed(kept)), _IN_TEXT])))
-    plot = report.plot
+
+    def plot(axes: Any) -> None:
+        if report.plot:
+            report.plot(axes=axes)
+        _relabel([axes])
+
     return replace(
         report,
         title=convert.text(report.title),
         headline=convert.text(report.headline),
         lead=report.lead and convert.picture(report.lead),
-        plot=plot and (lambda axes: (plot(axes=axes), _relabel([axes]))),
+        plot=report.plot and plot,
         sections=[convert.section(each) for each in report.sections],
         warnings=[Notice.of(each).reworded(convert.text(each)) for each in report.warnings],
     )

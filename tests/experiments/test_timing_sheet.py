@@ -131,7 +131,7 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
         return axes.figure
 
     rows = [
-        {"metric": "queue reach (m)", "value": 30.48, "range": "3.048 to 1,000", "error": "+12.5%"},
+        {"metric": "queue reach (m)", "value": 15.24, "range": "3.048 to 1,000", "error": "+12.5%"},
         {"metric": "mean delay (s)", "value": 30.48, "error": "+3.048 m", "speed (km/h)": "80.47"},
         {"metric": "The 100 m Road", "speed (km/h)": math.nan},
     ]
@@ -145,7 +145,7 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
     assert table.cells(3)[:2] == (
         ["metric", "value", "range", "error", "speed (mph)"],
         [
-            ["queue reach (ft)", "100.0", "10.00 to 3,281", "+12.5%", ""],
+            ["queue reach (ft)", "50.00", "10.00 to 3,281", "+12.5%", ""],
             ["mean delay (s)", "30.48", "", "+10.00 ft", "50.00"],
             ["The 100 m Road", "", "", "", "-"],
         ],

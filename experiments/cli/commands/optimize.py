@@ -68,6 +68,7 @@ def optimize(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json_: options.Json = False,
+    units: options.Units = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
