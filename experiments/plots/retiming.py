@@ -37,7 +37,7 @@ def plot_trade_off(
     """Draw each plan's mean delay against its SD, which `spread` names."""
     figure, panel = style.canvas(axes, height=3.4, width=6.4)
     for place, ((name, point), marker) in enumerate(zip(plans.items(), cycle("osD^vPX"))):
-        look: dict[str, Any] = {"color": style.colour(place - 1), "alpha": 0.85}
+        look: dict[str, Any] = {"color": style.colour(max(0, place - 1)), "alpha": 0.85}
         if not place:  # the present timing, drawn as it is elsewhere
             look = {"color": style.ink(), "fillstyle": "none"}
         panel.plot(*point, marker, markersize=8, label=name, **look)

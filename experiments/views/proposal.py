@@ -4,16 +4,20 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stopline.core import Network, Result, Scenario
 from stopline.core.arguments import argument
+from stopline.core.metrics import METRICS
 from stopline.core.notices import Notice
 from stopline.core.text import listing, number, share_text, some
 from stopline.experiments.analyses.performance import Figures, performance
 from stopline.experiments.analyses.sheet import PhaseLine, duration, timing_sheet
 from stopline.experiments.report import Block, Picture, Section, Table
 from stopline.experiments.views.tables import drawing
+
+if TYPE_CHECKING:
+    from stopline.experiments.judge.differences import Difference
 
 DELAYS = {"mean delay (s)": "mean_delay", "SD (s)": "sd_delay", "95th pct (s)": "p95_delay"}
 _IN_CSV = {
@@ -28,6 +32,11 @@ _IN_CSV = {
     "sd_travel_time": "_s",
 }
 _SECONDS = ("cycle", "offset", "start", "split", "green", "yellow", "all_red", "min_split")
+_VERDICTS = {
+    "better": "it is better than the present timing",
+    "worse": "it is worse than the present timing",
+    "same": "it is the same as the present timing",
+}
 _MOST_DRAWN = 24
 _NOTABLE_S = 0.005
 
@@ -38,7 +47,8 @@ Pair = tuple[Figures, Figures]
 class Proposal:
     """A new timing beside the present one, with a result for each.
 
-    `least_splits` is by signal and phase. `worse` says that the new timing is worse, if it is.
+    `least_splits` is by signal and phase. `worse` says that the new timing is worse, if it is, and
+    it is so `by_chance` if the simulation cannot tell the two apart.
     """
 
     present: Scenario | Network
@@ -48,6 +58,7 @@ class Proposal:
     least_splits: Mapping[str, Mapping[str, float]]
     queues_left: Mapping[str, float]
     worse: str
+    by_chance: bool = False
 
     @property
     def name(self) -> str:
@@ -59,7 +70,8 @@ class Proposal:
         return isinstance(self.new, Network)
 
     def title(self, objective: str) -> str:
-        opening = "Worse than the present timing. " if self.worse else ""
+        worse = "Perhaps worse" if self.by_chance else "Worse"
+        opening = f"{worse} than the present timing. " if self.worse else ""
         return f"{opening}{self.present.name or 'A timing'}: {objective}"
 
     def headline(self, *sentences: str) -> str:
@@ -95,6 +107,22 @@ class Proposal:
 
 def worse_warning(warnings: Iterable[str]) -> str:
     return next((each for each in warnings if Notice.of(each).code == "worse-than-present"), "")
+
+
+def binding_text(binding: Iterable[object]) -> str:
+    return f"Binding limits: {listing(map(str, binding)) or 'none'}."
+
+
+def settings_of(timing: Any) -> list[tuple[str, str]]:
+    options = {"model": timing.model, "objective": timing.objective_name, **timing._options}
+    return [(name, str(value)) for name, value in options.items() if value not in (None, {})]
+
+
+def simulated_change(metric: str, values: Sequence[float | None], change: "Difference") -> str:
+    """Say how a new timing did against the present one. `values` are before and after."""
+    verdict = _VERDICTS.get(change.verdict or "", "it cannot be told from the present timing")
+    before, after = ("none" if each is None else f"{number(each)} s" for each in values)
+    return f"In simulation {verdict}, with a {METRICS[metric].label} of {after} against {before}."
 
 
 def _as_network(case: Scenario | Network) -> Network:

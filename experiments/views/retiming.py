@@ -14,13 +14,15 @@ from stopline.experiments.report import Block, Deferred, Picture, Report, Sectio
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.proposal import (
     Proposal,
+    binding_text,
     changes_picture,
     comparison_blocks,
+    settings_of,
     sheet_table,
+    simulated_change,
     worse_warning,
 )
 from stopline.experiments.views.tables import drawing
-from stopline.experiments.views.timing import binding_text, settings_of, simulated_change
 
 if TYPE_CHECKING:
     from stopline.experiments.analyses.retiming.result import Retiming
@@ -33,8 +35,8 @@ _PLANS = {
 }
 
 
-def retiming_report(retiming: "Retiming") -> Report:
-    proposal = Proposal(
+def retiming_proposal(retiming: "Retiming") -> Proposal:
+    return Proposal(
         present=retiming.present,
         new=retiming.scenario,
         before=retiming.before,
@@ -42,14 +44,19 @@ def retiming_report(retiming: "Retiming") -> Report:
         least_splits=retiming.least_splits,
         queues_left=retiming.queues_left,
         worse=worse_warning(retiming.warnings),
+        by_chance=retiming.difference.verdict == "undecided",
     )
+
+
+def retiming_report(retiming: "Retiming") -> Report:
+    proposal = retiming_proposal(retiming)
     lead = changes_picture(proposal)
     cycle = f"The {proposal.name} timing has a cycle of {retiming.cycle:.4g} s{_was(retiming)}."
     change = simulated_change(retiming.metric, retiming.values, retiming.difference)
     sheet = [sheet_table(proposal, binding_text(retiming.binding) if retiming.binding else "")]
     return Report(
         title=proposal.title(_objective(retiming)),
-        headline=proposal.headline(cycle, change, _price(retiming)),
+        headline=proposal.headline(cycle, "" if proposal.worse else change, _price(retiming)),
         lead=lead,
         plot=lead.draw if callable(lead.draw) else None,
         sections=[
@@ -62,11 +69,11 @@ def retiming_report(retiming: "Retiming") -> Report:
         scenarios=[retiming.present],
         settings=settings_of(retiming),
         files={"timing.json": json_file(retiming.to_dict)},
-        editable=lambda folder: retiming_texts(retiming, folder),
+        editable=lambda folder: _texts(retiming, folder),
     )
 
 
-def retiming_texts(retiming: "Retiming", folder: Path) -> dict[str, str]:
+def _texts(retiming: "Retiming", folder: Path) -> dict[str, str]:
     comments, present = {"": f"The timing for the {_objective(retiming)}."}, retiming.present
     signals = {"": present}
     if isinstance(present, Network):

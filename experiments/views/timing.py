@@ -1,7 +1,7 @@
 """The report of a formula's timing, beside the present one and, if simulated, its rivals."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,38 +11,65 @@ from stopline.core.arguments import either
 from stopline.core.metrics import METRICS
 from stopline.core.notices import Notice
 from stopline.core.scenario_file import scenario_text
-from stopline.core.text import MISSING, listing, number
-from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table
+from stopline.core.text import MISSING, number
+from stopline.experiments.report import Finding, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.proposal import (
     DELAYS,
     Proposal,
+    binding_text,
     comparison_blocks,
+    settings_of,
     sheet_table,
+    simulated_change,
     worse_warning,
 )
+from stopline.experiments.views.retiming import retiming_proposal, retiming_report
 from stopline.experiments.views.tables import drawing
 from stopline.theory import Timing, predict
 from stopline.theory.timing.objectives import OBJECTIVES
 
 if TYPE_CHECKING:
-    from stopline.experiments.analyses.verification import Difference, Verification
+    from stopline.experiments.analyses.verification import Verification
+    from stopline.experiments.judge.differences import Difference
 
 _RIVALS = {"present": "the present one", "paper": "the paper's", "webster": "Webster's"}
 _OUTCOMES = {"better": "held", "worse": "did not hold"}
-_VERDICTS = {
-    "better": "it is better than the present timing",
-    "worse": "it is worse than the present timing",
-    "same": "it is the same as the present timing",
-}
 
 
 def verification_report(verification: "Verification") -> Report:
-    assert verification.timing, "`verify` keeps the timing that it tests"
-    return timing_report(verification.timing, verification)
+    """Add the simulated rivals to the report of the timing that was verified."""
+    timing: Any = verification.timing
+    assert timing, "`verify` keeps the timing that it tests"
+    if isinstance(timing, Timing):
+        report, name = _report(timing, verification)
+    else:
+        report, name = retiming_report(timing), retiming_proposal(timing).name
+    caption = "Each timing, simulated on the same traffic, with 95% confidence intervals."
+    plot = drawing("trials:plot_trials", verification, name)
+    document = json_file(lambda: timing.to_dict() | {"verification": verification.to_dict()})
+    return replace(
+        report,
+        headline=f"{report.headline} {getattr(verification, 'cost', None) or ''}".strip(),
+        lead=Picture("verification", caption, plot),
+        plot=plot,
+        sections=[
+            Section("Findings", list(_findings(verification, name)), "detail"),
+            *report.sections,
+            Section("Beside other timings", [_trials(verification, name)]),
+            Section("The optimum", [report.lead] if report.lead else [], "detail"),
+        ],
+        warnings=list(dict.fromkeys([*report.warnings, *verification.warnings])),
+        files={"timing.json": document},
+    )
 
 
-def timing_report(timing: Timing, verification: "Verification | None" = None) -> Report:
+def timing_report(timing: Timing) -> Report:
+    return _report(timing, None)[0]
+
+
+def _report(timing: Timing, verification: "Verification | None") -> tuple[Report, str]:
+    """Return the report, and what it calls the new timing."""
     predicted = _predicted(timing)
     proposal, simulated = _tested(predicted, timing, verification)
     caption = (
@@ -50,47 +77,34 @@ def timing_report(timing: Timing, verification: "Verification | None" = None) ->
         f"is the {proposal.name} timing."
     )
     lead = Picture("feasible_set", caption, drawing("timings:plot_feasible_set", timing))
-    plot, details = drawing("timings:plot_timing", timing), list[Block]()
     warnings = [*timing.warnings, *timing.theory.warnings]
     warnings += _present_warnings(timing, predicted.before)
-    tables = [*_exact_splits(proposal), sheet_table(proposal, binding_text(timing.binding))]
+    times = [*_exact_splits(proposal), sheet_table(proposal, binding_text(timing.binding))]
     sections = [
-        Section("The timing", tables),
+        Section("The timing", times),
         Section("Before and after", list(comparison_blocks(proposal))),
     ]
     if simulated:
-        predicted = replace(predicted, worse=proposal.worse)
-        details += comparison_blocks(predicted, name="")
-    if verification:
-        caption = "Each timing, simulated on the same traffic, with 95% confidence intervals."
-        plot = drawing("trials:plot_trials", verification, proposal.name)
-        lead, details = Picture("verification", caption, plot), [*details, lead]
-        findings = list(_findings(verification, proposal.name))
-        sections.insert(0, Section("Findings", findings, "detail"))
-        sections.append(Section("In simulation", [_trials(verification, proposal.name)]))
-        warnings += verification.warnings
-    cost = getattr(verification, "cost", None)
+        tables = comparison_blocks(replace(predicted, worse=proposal.worse), name="")
+        sections.append(Section("By the model", list(tables), "detail"))
     how = either(python="stopline.verify", command="--verify")
     test = simulated or f"It has not been tested in simulated traffic; {how} does that."
-    return Report(
+    report = Report(
         title=proposal.title(_objective(timing)),
-        headline=proposal.headline(_prediction(timing, predicted), test, str(cost or "")),
+        headline=proposal.headline(_prediction(timing, predicted), test),
         lead=lead,
-        plot=plot,
-        sections=[*sections, Section("By the model", details, "detail")],
+        plot=drawing("timings:plot_timing", timing),
+        sections=sections,
         warnings=list(dict.fromkeys(warnings)),
         scenarios=[timing.present],
         settings=settings_of(timing),
-        files={"timing.json": json_file(lambda: timing_document(timing, verification))},
-        editable=lambda folder: timing_texts(timing, folder),
+        files={"timing.json": json_file(timing.to_dict)},
+        editable=lambda folder: _texts(timing, folder),
     )
+    return report, proposal.name
 
 
-def timing_document(timing: Timing, verification: "Verification | None" = None) -> dict[str, Any]:
-    return timing.to_dict() | ({"verification": verification.to_dict()} if verification else {})
-
-
-def timing_texts(timing: Timing, folder: Path) -> dict[str, str]:
+def _texts(timing: Timing, folder: Path) -> dict[str, str]:
     comments = {"": f"Splits for the {_objective(timing)}.\n{binding_text(timing.binding)}"}
     for phase in timing.present.phases:
         comments[f"phase.{phase.name}.split"] = f"was {phase.split:g}"
@@ -101,22 +115,6 @@ def _objective(timing: Timing) -> str:
     label, unit = OBJECTIVES[timing.objective_name]
     value = "infinite" if math.isinf(timing.objective) else f"{number(timing.objective)} {unit}"
     return f"least {label}, {value.strip()}"
-
-
-def binding_text(binding: Iterable[object]) -> str:
-    return f"Binding limits: {listing(map(str, binding)) or 'none'}."
-
-
-def settings_of(timing: Any) -> list[tuple[str, str]]:
-    options = {"model": timing.model, "objective": timing.objective_name, **timing._options}
-    return [(name, str(value)) for name, value in options.items() if value not in (None, {})]
-
-
-def simulated_change(metric: str, values: Sequence[float | None], change: "Difference") -> str:
-    """Say how a new timing did against the present one. `values` are before and after."""
-    verdict = _VERDICTS.get(change.verdict or "", "it cannot be told from the present timing")
-    before, after = ("none" if each is None else f"{number(each)} s" for each in values)
-    return f"In simulation {verdict}, with a {METRICS[metric].label} of {after} against {before}."
 
 
 def _predicted(timing: Timing) -> Proposal:
@@ -149,7 +147,8 @@ def _tested(
     worse = predicted.worse
     if change.verdict == "worse" and not worse:
         worse = "The new timing is worse than the present one in simulated traffic."
-    return replace(predicted, before=runs[0], after=runs[1], worse=worse), text
+    by_chance = change.verdict == "undecided" and not verification
+    return replace(predicted, before=runs[0], after=runs[1], worse=worse, by_chance=by_chance), text
 
 
 def _prediction(timing: Timing, predicted: Proposal) -> str:
