@@ -229,7 +229,7 @@ def _rows(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[dict[str, str]]
         for timing, (level, scope, _, stats) in zip(("present", proposal.name), pair, strict=True):
             length = network.storage_length(prefix + scope) if level == "lane group" else math.inf
             link = f" of {length:g}" if math.isfinite(length) else ""
-            row = {"scope": f"{scope} approach" if level == "approach" else scope, "timing": timing}
+            row = {"scope": _label(level, scope), "timing": timing}
             row |= {heading: number(getattr(stats, key)) for heading, key in DELAYS.items()}
             row["95th-pct queue (m)"] = number(stats.p95_queue) + link
             row |= {
@@ -241,6 +241,10 @@ def _rows(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[dict[str, str]]
             yield row
 
 
+def _label(level: str, scope: str) -> str:
+    return {"approach": f"{scope} approach", "route": f"route {scope}"}.get(level, scope)
+
+
 def changes_picture(proposal: Proposal) -> Picture:
     """Return the picture of each signal's delay, or of each lane group's at a single signal."""
     levels = ("signal", "route") if proposal.is_network else ("lane group",)
@@ -250,6 +254,6 @@ def changes_picture(proposal: Proposal) -> Picture:
     if len(parts) > _MOST_DRAWN:
         parts.sort(key=lambda p: -abs((p[0].stats.mean_delay or 0) - (p[1].stats.mean_delay or 0)))
         parts, words = parts[:_MOST_DRAWN], f"the {_MOST_DRAWN} that change most"
-    delays = {a.scope: (a.stats.mean_delay, b.stats.mean_delay) for a, b in [*parts, whole]}
+    delays = {_label(*a[:2]): (a.stats.mean_delay, b.stats.mean_delay) for a, b in [*parts, whole]}
     caption = f"The mean delay before and after, for {words}."
     return Picture("before-after", caption, drawing("retiming:plot_changes", delays, proposal.name))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from stopline.core import Network, Scenario
 from stopline.core.metrics import METRICS
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 _PLANS = {
     "maxband": "widest bands (MAXBAND)",
     "model": "the formula's optimum",
-    "steadiest": "least variance",
-    "quickest": "least delay",
+    "steadiest": "searched for least variance",
+    "quickest": "searched for least delay",
 }
 
 
@@ -75,7 +75,7 @@ def retiming_report(retiming: "Retiming") -> Report:
 
 def _texts(retiming: "Retiming", folder: Path) -> dict[str, str]:
     comments, present = {"": f"The timing for the {_objective(retiming)}."}, retiming.present
-    signals = {"": present}
+    signals: dict[str, Any] = {"": present}
     if isinstance(present, Network):
         signals = {f"signal.{each.name}.": each.scenario for each in present.signals}
         comments |= {f"signal.{e.name}.offset": f"was {e.offset:g}" for e in present.signals}
@@ -122,11 +122,15 @@ def _price(retiming: "Retiming") -> str:
 
 def _progression(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:
     """Yield the time-space diagrams of the main street, and the band of every route."""
-    network = retiming.present
+    network, new = retiming.present, cast(Network, retiming.scenario)
     if not isinstance(network, Network) or (corridor := main_corridor(network)) is None:
         return
-    yield _time_space("before", "present", network, corridor)
-    yield _time_space("after", proposal.name, retiming.scenario, corridor)
+    yield from _band_table(retiming, network, proposal.name)
+    yield Section("Before", [_time_space("before", "present", network, corridor)])
+    yield Section("After", [_time_space("after", proposal.name, new, corridor)])
+
+
+def _band_table(retiming: "Retiming", network: Network, new: str) -> Iterator[Table]:
     rows = []
     for route in network.routes:
         driven = [(network.link_into[n].length, network.groups[n]) for n in route.through[1:]]
@@ -135,7 +139,7 @@ def _progression(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:
             before, after = retiming.bands.get(route.name, (None, None))
             row: dict[str, Any] = {"route": route.name, "length (m)": round(length)}
             row["free speed (km/h)"] = f"{length / hours:.1f}"
-            rows.append(row | {"present band (s)": before, f"{proposal.name} band (s)": after})
+            rows.append(row | {"present band (s)": before, f"{new} band (s)": after})
     if rows:
         note = "A route has no band if one of its signals runs free, or on another cycle."
         yield Table("", "Each route's green band, at the full splits", rows, note=note)
@@ -147,7 +151,7 @@ def _time_space(when: str, timing: str, network: Network, corridor: Corridor) ->
 
     bands = [green_band(network, path) for path in corridor.directions]
     caption = (
-        f"{when.capitalize()}: vehicles under the {timing} timing, in one short run of the "
+        f"Vehicles under the {timing} timing, in one short run of the "
         "built-in simulator. A level line is a standing vehicle. "
     )
     if any(band and band.width for band in bands):
