@@ -45,8 +45,11 @@ def plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if not is_derived(key)}
 
 
-def with_derived(case: Case, values: Mapping[str, Any]) -> Case:
-    """Apply the derived keys of `values`. Splits and offsets among its other keys are kept."""
+def with_derived(case: Case, values: Mapping[str, Any], before: Case | None) -> Case:
+    """Apply the derived keys of `values`. Splits and offsets among its other keys are kept.
+
+    `before` is the case without those other keys, for whose cycles its offsets were chosen.
+    """
     wanted: dict[str, _Wanted] = {}
     # A key that names its place wins over one with *, so it comes later.
     for key in sorted(filter(is_derived, values), key=lambda k: ("." in k, -k.count("*"), k)):
@@ -61,8 +64,12 @@ def with_derived(case: Case, values: Mapping[str, Any]) -> Case:
         return case
     given = {key.strip() for key in values}
     if isinstance(case, Scenario):
-        return cast(Case, _loaded(_retimed(case, wanted[""], given), wanted))
-    signals = tuple(_retimed_signal(s, wanted.get(s.name, {}), given) for s in case.signals)
+        retimed = _retimed(case, wanted[""], given, (before or case).cycle)
+        return cast(Case, _loaded(retimed, wanted))
+    signals = tuple(
+        _retimed_signal(new, wanted.get(new.name, {}), given, old.scenario.cycle)
+        for new, old in zip(case.signals, (before or case).signals, strict=True)
+    )
     return cast(Case, _loaded(replace(case, signals=signals), wanted))
 
 
@@ -93,14 +100,14 @@ def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
     return found
 
 
-def _retimed_signal(signal: Signal, wanted: _Wanted, given: Collection[str]) -> Signal:
+def _retimed_signal(signal: Signal, wanted: _Wanted, given: Collection[str], was: float) -> Signal:
     starts = (f"signal.{signal.name}.", "signal.*.", "")
     own = {key.removeprefix(start) for key in given for start in starts}
     try:
-        scenario = _retimed(signal.scenario, wanted, own)
+        scenario = _retimed(signal.scenario, wanted, own, was)
     except InputError as error:
         raise at_signal(error, signal.name) from None
-    scale = scenario.cycle / signal.scenario.cycle if "cycle" in wanted else 1
+    scale = scenario.cycle / was if "cycle" in wanted else 1
     before = vars(signal.scenario.traffic)
     scaled = {name for name, value in vars(scenario.traffic).items() if value != before[name]}
     return replace(
@@ -111,13 +118,13 @@ def _retimed_signal(signal: Signal, wanted: _Wanted, given: Collection[str]) -> 
     )
 
 
-def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str]) -> Scenario:
-    """Give one signal its cycle and its green ratios."""
+def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str], was: float) -> Scenario:
+    """Give one signal its cycle and its green ratios. Its offsets suit a cycle of `was` s."""
     ratios, phases = wanted.get("green_ratio", {}), scenario.phases
     if not (ratios or "cycle" in wanted):
         return scenario
     cycle = wanted["cycle"][""] if "cycle" in wanted else scenario.cycle
-    scale = cycle / scenario.cycle
+    scale, stretch = cycle / scenario.cycle, cycle / was if "cycle" in wanted else 1
     free = [p for p in phases if not {f"phase.{p.name}.split", "phase.*.split"} & {*given}]
     # A ring whose splits were all given has only their proportions to keep.
     rings = {phase.ring for phase in free if phase.name not in ratios}
@@ -149,8 +156,8 @@ def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str]) -> Sce
             for name in ("offset", "upstream_green", "profile")
             if traffic.get(name) and not any(start + name in given for start in starts)
         }
-        profile = [(_tidy(second * scale), weight) for second, weight in left.pop("profile", ())]
-        times: dict[str, Any] = {name: _tidy(value * scale) for name, value in left.items()}
+        profile = [(_tidy(second * stretch), weight) for second, weight in left.pop("profile", ())]
+        times: dict[str, Any] = {name: _tidy(value * stretch) for name, value in left.items()}
         return times | ({"profile": profile} if profile else {})
 
     return replace(

@@ -31,7 +31,8 @@ RESULTS = {
     "greens.{picture} link-map.{picture} routes.{picture}",
     "validate_folder": "ranking.json ranking.csv checks.csv notes.csv warnings.csv report.html "
     "by-delay.{picture} by-error.{picture}",
-    "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture}",
+    "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture} accuracy.csv "
+    "error-by-key.csv saved.jsonl",
     "relax": "relax.json relax.{both} flow-density.{both} report.html",
     "optimize": "timing.json optimized.toml feasible_set.{picture} report.html "
     "timing-sheet.csv before-after.{both} trade-off.{both} time-space-before.{picture} "

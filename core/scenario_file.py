@@ -60,11 +60,17 @@ def load_scenario(path: PathLike, values: Mapping[str, Any] | None = None) -> Sc
         if "signal" in document:
             included = network_file.include_files(document, Path(path).parent, _read)
             network = networks.from_document(document, str(path), included)
-            return with_derived(networks.with_values(network, plain) if plain else network, values)
+            return with_derived(
+                networks.with_values(network, plain) if plain else network, values, network
+            )
         check_layout(document)
         locate_files(document, Path(path).parent)
+        before = None
+        if len(plain) < len(values):
+            with suppress(InputError):  # the values may be what makes it valid
+                before = from_document(document)
         set_values(document, plain)
-        return with_derived(from_document(document, str(path), plain), values)
+        return with_derived(from_document(document, str(path), plain), values, before)
     except InputError as error:
         raise error.within(path) from None
 
@@ -114,8 +120,8 @@ def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
             document = to_document(scenario)
             set_values(document, plain)
             changed = from_document(document, scenario.source, [*scenario.overrides, *plain])
-            return with_derived(changed, values)  # type: ignore[return-value, unused-ignore]
-        return with_derived(networks.with_values(scenario, plain), values)
+            return with_derived(changed, values, scenario)  # type: ignore[return-value, unused-ignore]
+        return with_derived(networks.with_values(scenario, plain), values, scenario)
     except InputError as error:
         raise error.within(scenario.source) from None
 

@@ -5,6 +5,7 @@ from .analyses.real_arrivals import RealArrivals as RealArrivals
 from .analyses.relaxation import Relaxation as Relaxation
 from .analyses.retiming.choosing import optimize as optimize
 from .analyses.retiming.result import Retiming as Retiming
+from .analyses.sweep.loading import load_sweep as load_sweep
 from .analyses.sweep.result import Sweep as Sweep
 from .analyses.verification import Verification as Verification
 from .analyses.verification import verify as verify

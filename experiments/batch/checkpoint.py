@@ -4,6 +4,8 @@ The file is JSON, a value to a line. The first line has the format and describes
 other line is `[CRC-32, point]`. A line that is torn or damaged is simply a point still to do.
 A check is stored as the fields of `Check` in order, so new fields must come last, with defaults.
 Points may stand in any order. `notices` holds the fields of `warnings`, and early files lack it.
+They also lack the first line's `inputs` and each point's `measured`, which serve to load the sweep
+and to judge other models. All points are always as the first line's models judged them.
 """
 
 import errno
@@ -13,80 +15,100 @@ import sys
 import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib.metadata import version
 from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stopline.core import InputError, Notice
 from stopline.core.arguments import argument
-from stopline.core.files import PathLike, make_folder
+from stopline.core.files import PathLike, atomic_path, make_folder, read_bytes
 from stopline.core.text import listing
 from stopline.experiments.batch.fingerprint import describe
+from stopline.experiments.batch.inputs import stored
+from stopline.experiments.batch.measured import Measured
 from stopline.experiments.batch.points import Point
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
 
 FILE_NAME = "checkpoint.jsonl"
+COPY_NAME = "saved.jsonl"
+"""The same format, for `Sweep.save`, which must never replace a checkpoint."""
 FORMAT = 1
 
 _OPENING = b'{"stopline":"sweep checkpoint"'
 _SYNC_EVERY_S = 1.0
+_MAX_BYTES = 2**31
+_EARLY = " (an early build)"
+_JUDGES = ("model", "--tolerance")  # which decide no simulation
 _FIELDS = ("status", "problem", "degree_of_saturation", "engine", "replications")
 
 
-class Checkpoint:
-    """An open checkpoint. `points` are those that an earlier run finished, by their index."""
+class Saved(NamedTuple):
+    """A checkpoint's first line, its unlabelled points by index, and any warning about them."""
 
-    def __init__(self, file: FileIO, path: Path, tasks: Sequence[Task], engine: str | None) -> None:
-        self._file, self._path, self._synced = file, path, time.monotonic()
-        self.points: dict[int, Point] = {}
-        self.warnings: tuple[str, ...] = ()
+    header: dict[str, Any]
+    points: dict[int, Point]
+    warnings: tuple[str, ...]
+
+
+class Checkpoint:
+    """An open checkpoint. `points` are those that an earlier run finished, by their index.
+
+    That run may not have had the `same_judges`, so `restate` them before any `add`.
+    """
+
+    def __init__(
+        self, files: ExitStack, path: Path, tasks: Sequence[Task], engine: str | None
+    ) -> None:
+        self._files, self._path, self._synced = files, path, time.monotonic()
+        self._open()
         wanted = describe(tasks, engine)
-        file.seek(0)
-        *lines, torn = file.readall().split(b"\n")
-        release, saved = self._header(lines[0] if lines else torn, whole=bool(lines))
+        self._header = _header(wanted, tasks)
+        self._file.seek(0)
+        data = self._file.readall()
+        header, saved, self.warnings = _parsed(data, path)
+        self.points: dict[int, Point] = {}
+        self.same_judges = self._has_inputs = True
         # With no point in it there is nothing to lose, as after a mistyped first try.
-        if len(lines) < 2:
-            file.truncate(0)
-            header = {"format": FORMAT, "release": version("stopline"), "sweep": wanted}
-            self._append(_OPENING + b"," + _json(header)[1:])
+        if data.count(b"\n") < 2:
+            self._file.truncate(0)
+            self._append(_first_line(self._header))
             return
-        if changed := [name for name in wanted if wanted[name] != saved.get(name)]:
+        differing = [name for name in wanted if wanted[name] != header["sweep"].get(name)]
+        if changed := [name for name in differing if name not in _JUDGES]:
             # The format names options by their flags.
             changed = [argument(n[2:].replace("-", "_")) if n[0] == "-" else n for n in changed]
             problem = f"holds points of a sweep with a different {listing(changed)}."
-            raise self._refusal(problem, "other-sweep")
-        file.truncate(file.tell() - len(torn))
-        records = [record for record in map(_record, lines[1:]) if record]
-        if release != version("stopline") or any("notices" not in each for each in records):
-            text = (
-                f"The saved points were begun by stopline {release}, whose numbers and verdicts "
-                f"may differ from today's. Delete {FILE_NAME} to run them again."
-            )
-            self.warnings = (Notice(text, "other-release"),)
-        for record in records:
-            fields = record.get("notices") or [{}] * len(record["warnings"])
-            self.points[record["index"]] = Point(
-                labels=tasks[record["index"]].setting.labels,
-                checks=tuple(_check(*each) for each in record["checks"]),
-                warnings=tuple(
-                    Notice(t, **f) for t, f in zip(record["warnings"], fields, strict=True)
-                ),
-                **{name: record[name] for name in _FIELDS},
-            )
+            raise _refusal(problem, path, "other-sweep")
+        self._file.truncate(data.rindex(b"\n") + 1)
+        self._header["release"] = header["release"]
+        self.same_judges, self._has_inputs = not differing, "inputs" in header
+        self.points = {at: replace(p, labels=tasks[at].setting.labels) for at, p in saved.items()}
 
     def add(self, index: int, point: Point) -> None:
-        # A failed point is tried again, as its cause may pass: SUMO, too, stops on a full disk.
-        if point.problem or index in self.points:
+        if index not in self.points:
+            with _writing(self._path):
+                self._append(_line(index, point))
+
+    def restate(self, points: Mapping[int, Point]) -> None:
+        """Replace the saved points, all at once or not at all, by those of today's models."""
+        if self.same_judges and self._has_inputs and points == self.points:
             return
-        fields = {name: getattr(point, name) for name in _FIELDS}
-        fields["warnings"] = point.warnings
-        fields["notices"] = [vars(Notice.of(each)) for each in point.warnings]
-        body = _json({"index": index, **fields, "checks": point.checks})
+        with atomic_path(self._path) as temporary:
+            _write(temporary, self._header, points)
+            # Elsewhere the old file stays locked, for any process that has just opened it.
+            if sys.platform == "win32":
+                self._file.close()
+        self._open()
+        self.points = dict(points)
+
+    def _open(self) -> None:
         with _writing(self._path):
-            self._append(b"[%d,%s]" % (zlib.crc32(body), body))
+            self._file = self._files.enter_context(FileIO(self._path, "a+"))
+        _lock(self._file, self._path.parent)
 
     def _append(self, line: bytes) -> None:
         left = memoryview(line + b"\n")
@@ -97,30 +119,6 @@ class Checkpoint:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
-    def _header(self, line: bytes, *, whole: bool) -> tuple[str, Mapping[str, Any]]:
-        """Return the release that began the file, and its description of the sweep."""
-        if not whole and _OPENING.startswith(line[: len(_OPENING)]):
-            return "", {}
-        try:
-            header = json.loads(line)
-            if header["format"] > FORMAT:
-                raise InputError(
-                    f"format {header['format']} is newer than this release reads ({FORMAT}).",
-                    f"Upgrade stopline, or choose another {argument('out')}.",
-                    source=self._path,
-                    code="newer-format",
-                )
-            return header["release"], dict(header["sweep"])
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, RecursionError):
-            problem = "is not a sweep's checkpoint, or its start is damaged."
-            raise self._refusal(problem, "not-a-checkpoint") from None
-
-    def _refusal(self, problem: str, code: str) -> InputError:
-        fix = f"Choose another {argument('out')}, or delete that file to start afresh."
-        return InputError(problem, fix, source=self._path, code=code)
-
 
 @contextmanager
 def open_checkpoint(
@@ -128,13 +126,116 @@ def open_checkpoint(
 ) -> Iterator[Checkpoint]:
     """Open the folder's checkpoint, which no other process can open until the block ends."""
     path = make_folder(folder) / FILE_NAME
-    with _writing(path):
-        file = FileIO(path, "a+")
-    with file:
-        _lock(file, folder)
+    with ExitStack() as files:
         with _writing(path):
-            checkpoint = Checkpoint(file, path, tasks, engine)
+            checkpoint = Checkpoint(files, path, tasks, engine)
         yield checkpoint
+
+
+def write_copy(
+    path: Path, tasks: Sequence[Task], models: Sequence[str], points: Sequence[Point]
+) -> None:
+    """Write a whole sweep at once. Its models go by their names alone."""
+    about = describe(tasks, None) | {"model": [[name, None] for name in models]}
+    kept = {at: point for at, point in enumerate(points) if point.status != "invalid"}
+    with atomic_path(path) as temporary:
+        _write(temporary, _header(about, tasks), kept)
+
+
+def read_checkpoint(folder: PathLike) -> Saved:
+    """Read a folder's checkpoint and leave it as it is, even while a sweep is writing to it."""
+    path = Path(folder, COPY_NAME if Path(folder, COPY_NAME).is_file() else FILE_NAME)
+    if not path.is_file():
+        fix = f"Name a folder that a sweep was saved in with {argument('out')}."
+        raise InputError(f"holds no {FILE_NAME}.", fix, source=folder, code="not-a-checkpoint")
+    return _parsed(read_bytes(path, _MAX_BYTES), path)
+
+
+def _parsed(data: bytes, path: Path) -> Saved:
+    *lines, torn = data.split(b"\n")
+    if not lines and _OPENING.startswith(torn[: len(_OPENING)]):
+        return Saved({}, {}, ())
+    try:
+        header = json.loads(lines[0] if lines else torn)
+        if header["format"] > FORMAT:
+            raise InputError(
+                f"format {header['format']} is newer than this release reads ({FORMAT}).",
+                f"Upgrade stopline, or choose another {argument('out')}.",
+                source=path,
+                code="newer-format",
+            )
+        header |= {"release": str(header["release"]), "sweep": dict(header["sweep"])}
+        records = [record for record in map(_record, lines[1:]) if record]
+        points = {record["index"]: _point(record) for record in records}
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError):
+        problem = "is not a sweep's checkpoint, or its start is damaged."
+        raise _refusal(problem, path, "not-a-checkpoint") from None
+    if any("notices" not in each for each in records):
+        header["release"] = header["release"].removesuffix(_EARLY) + _EARLY
+    text = (
+        f"The saved points were begun by stopline {header['release']}, whose numbers and verdicts "
+        f"may differ from today's. Delete {FILE_NAME} to run them again."
+    )
+    differs = points and header["release"] != version("stopline")
+    return Saved(header, points, (Notice(text, "other-release"),) if differs else ())
+
+
+def _refusal(problem: str, path: Path, code: str) -> InputError:
+    fix = f"Choose another {argument('out')}, or delete that file to start afresh."
+    return InputError(problem, fix, source=path, code=code)
+
+
+def _header(about: Mapping[str, Any], tasks: Sequence[Task]) -> dict[str, Any]:
+    release = version("stopline")
+    return {"format": FORMAT, "release": release, "sweep": about, "inputs": stored(tasks)}
+
+
+def _write(path: Path, header: Mapping[str, Any], points: Mapping[int, Point]) -> None:
+    with path.open("wb") as file:
+        file.write(_first_line(header) + b"\n")
+        file.writelines(_line(*each) + b"\n" for each in points.items())
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _first_line(header: Mapping[str, Any]) -> bytes:
+    return _OPENING + b"," + _json(header)[1:]
+
+
+def _line(index: int, point: Point) -> bytes:
+    def with_fields(warnings: Sequence[str]) -> dict[str, Any]:
+        return {"warnings": warnings, "notices": [vars(Notice.of(each)) for each in warnings]}
+
+    fields = {name: getattr(point, name) for name in _FIELDS} | with_fields(point.warnings)
+    fields["checks"] = point.checks
+    if point.failed_models:
+        fields["failed_models"] = point.failed_models
+    if point.measured:
+        fields["measured"] = {"timings": point.measured.timings}
+        fields["measured"] |= with_fields(point.measured.warnings)
+    body = _json({"index": index, **fields})
+    return b"[%d,%s]" % (zlib.crc32(body), body)
+
+
+def _point(record: Mapping[str, Any]) -> Point:
+    def notices(part: Mapping[str, Any]) -> tuple[str, ...]:
+        fields = part.get("notices") or [{}] * len(part["warnings"])
+        return tuple(Notice(t, **f) for t, f in zip(part["warnings"], fields, strict=True))
+
+    plain = {name: record[name] for name in _FIELDS}
+    failed, measured = tuple(record.get("failed_models", ())), record.get("measured")
+    if failed:
+        plain["problem"] = Notice(plain["problem"], "model-error", subject=", ".join(failed))
+    return Point(
+        labels={},
+        checks=tuple(_check(*each) for each in record["checks"]),
+        warnings=notices(record),
+        failed_models=failed,
+        measured=Measured(notices(measured), measured["timings"]) if measured else None,
+        **plain,
+    )
 
 
 @contextmanager

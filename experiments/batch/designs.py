@@ -57,7 +57,7 @@ class Setting:
         plain = plain_values(self.values)
         hold: Any = _with_cycles_of if isinstance(scenario, Network) else _with_cycle_of
         held = cast(Case, hold(scenario, with_values(scenario, plain), plain))
-        return with_derived(held, self.values)
+        return with_derived(held, self.values, held)
 
 
 def design(

@@ -37,6 +37,19 @@ _NEWER_KEYS = {
 def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
     """Describe all that decides the points' results, under the names that a refusal uses."""
     first = tasks[0]
+    return {
+        "scenario": describe_scenario(first.scenario),
+        "grid": describe_grid(tasks),
+        "model": [[name, _model(model, tasks)] for name, model in first.models.items()],
+        "--engine": engine,
+        "--hold-cycle": first.hold_cycle,
+        "--tolerance": _plain(first.tolerance),
+        "--precision": _plain(first.precision),
+        "--max-replications": first.max_replications,
+    }
+
+
+def describe_grid(tasks: Sequence[Task]) -> dict[str, Any]:
     tables: dict[int, Any] = {}
 
     def value(each: Any) -> Any:
@@ -53,19 +66,10 @@ def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
         + ([True] if t.error else [])
         for t in tasks
     ]
-    return {
-        "scenario": _scenario(first.scenario),
-        "grid": {"points": len(tasks), "sha256": _digest(points)},
-        "model": [[name, _model(model, tasks)] for name, model in first.models.items()],
-        "--engine": engine,
-        "--hold-cycle": first.hold_cycle,
-        "--tolerance": _plain(first.tolerance),
-        "--precision": _plain(first.precision),
-        "--max-replications": first.max_replications,
-    }
+    return {"points": len(tasks), "sha256": _digest(points)}
 
 
-def _scenario(scenario: Scenario | Network) -> Any:
+def describe_scenario(scenario: Scenario | Network) -> Any:
     """Describe a scenario without its defaults, so that a new key changes no description."""
     document = (
         networks.to_document(scenario) if isinstance(scenario, Network) else to_document(scenario)

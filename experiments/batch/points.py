@@ -1,6 +1,6 @@
 """What is kept of one judged case: little enough that a sweep can hold many thousands."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +10,7 @@ from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY
 from stopline.core.scenario_file import Case
 from stopline.core.text import name_of
+from stopline.experiments.batch.measured import Measured
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.theory.interface import DelayModel
@@ -38,6 +39,7 @@ class Point(Outcome):
     replications: int | None = None
     warnings: tuple[str, ...] = ()
     validation: Validation | None = field(default=None, repr=False, compare=False)
+    measured: Measured | None = field(default=None, repr=False, compare=False)
 
     def check(self, metric: str, scope: str | None = None, model: str | None = None) -> Check:
         """Return one metric's check: by default the first model's, over all vehicles together."""
@@ -46,6 +48,10 @@ class Point(Outcome):
             if each[:3] == wanted:
                 return each
         raise KeyError(wanted)
+
+    def _run(self, case: Scenario | Network) -> "Simulation":
+        assert self.measured
+        return self.measured.run(case, self.checks, self.engine, self.replications or 0)
 
     @property
     def name(self) -> str:
@@ -58,8 +64,12 @@ def judged_point(
     models: Mapping[str, DelayModel],
     tolerance: float,
     given: Scenario | Network | None = None,
+    saturation: float | None = None,
 ) -> Point:
-    """Judge the models against a run. A user's model that fails here spoils no other's checks."""
+    """Judge the models against a run. A user's model that fails here spoils no other's checks.
+
+    `saturation` is the highest degree of saturation, for a run that no longer has them.
+    """
     timed, problems = run.timed, dict[str, str]()
     validation = Validation.of(
         timed,
@@ -70,7 +80,8 @@ def judged_point(
         problems=problems,
         given=given,
     )
-    saturation = max(stats.degree_of_saturation or 0.0 for stats in run.approaches.values())
+    if saturation is None:
+        saturation = max(stats.degree_of_saturation or 0.0 for stats in run.approaches.values())
     status: Status = "oversaturated" if saturation > AT_CAPACITY else "ok"
     if run.intersection.gridlock_share:
         status = "gridlock"
@@ -86,13 +97,14 @@ def judged_point(
         replications=run.replications,
         warnings=tuple(validation.warnings),
         validation=validation,
+        measured=Measured.of(run),
     )
 
 
 def invalid_point(
     labels: Mapping[str, Any],
     scenario: Scenario | Network,
-    models: Mapping[str, DelayModel],
+    models: Collection[str],
     error: StoplineError,
 ) -> Point:
     blank = blank_result(scenario)

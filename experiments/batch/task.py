@@ -10,7 +10,7 @@ from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.metrics import DELAY_METRICS, METRICS
 from stopline.experiments.batch.designs import Setting
-from stopline.experiments.batch.points import with_replications
+from stopline.experiments.batch.points import Point, with_replications
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, NEGLIGIBLE, with_unseen_events
@@ -41,6 +41,7 @@ class Task:
     tolerance: float = DEFAULT_TOLERANCE
     out: PathLike | None = None  # for the files of an engine that keeps any
     error: StoplineError | None = None  # what is already known to make the case invalid
+    saved: Point | None = None  # holds its simulation, which is then not run again
 
     def applied(self) -> Scenario | Any:
         """Return the scenario with the setting's values."""
@@ -64,6 +65,8 @@ class Task:
     def simulate(self, engine: str | None, **sharing: Any) -> Simulation:
         """Simulate the case. `sharing` is the `jobs`, `cluster` and `progress` of each run."""
         scenario = self.applied()
+        if self.saved:
+            return self.saved._run(scenario)
         job = job_of(scenario, controller=self.controller)
         kind = engine_for(job, self.engine or engine)
         asked = scenario.run.replications or kind.default_replications

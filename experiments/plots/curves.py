@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
-from stopline.experiments.analyses.sweep.result import axes_of, label, shown_check
+from stopline.experiments.analyses.sweep.shown import axes_of, label, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 

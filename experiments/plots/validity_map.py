@@ -15,7 +15,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from stopline.core.metrics import METRICS
-from stopline.experiments.analyses.sweep.result import Sweep, axes_of, label, mark_of, shown_check
+from stopline.experiments.analyses.sweep.result import Sweep
+from stopline.experiments.analyses.sweep.shown import axes_of, label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
 from stopline.experiments.plots.curves import name_ticks, panel_grid, plot_curves

@@ -1,22 +1,23 @@
-"""The report of a sweep: curves for one key, and maps of where a model holds for more."""
+"""The report of a sweep: curves for one key, maps for a grid, and errors by key for a sample."""
 
 import math
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from stopline.core import Network
 from stopline.core.files import as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.network.scopes import blank_result
-from stopline.core.text import MISSING, listing, name_of, number, some
-from stopline.experiments.analyses.sweep.result import Sweep, axes_of, label, mark_of, shown_check
+from stopline.core.text import MISSING, listing, number, some
+from stopline.experiments.analyses.sweep.result import Sweep, checks_of
+from stopline.experiments.analyses.sweep.shown import axes_of, label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import Block, Deferred, Finding, Picture, Report, Section, Table
 from stopline.experiments.views import tables
+from stopline.experiments.views.sweep_errors import error_pictures, error_sentences, error_tables
+from stopline.experiments.views.sweep_program import sweep_program
 from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
 
 MAP_CAPTION = (
@@ -25,6 +26,8 @@ MAP_CAPTION = (
 )
 
 _MOST_PANELS = 12
+_MOST_SAMPLE_ROWS = 16  # in a terminal
+_LEAST_FOR_ERRORS = 4  # points, for a picture of errors beside the curves or maps
 _MOST_ERROR_COLUMNS, _MOST_MARK_COLUMNS = 8, 100  # of a map in text
 _WITHOUT_VERDICT = {
     "oversaturated": "S",
@@ -41,14 +44,22 @@ def sweep_report(done: Sweep) -> Report:
     counts = sorted({point.replications for point in ran if point.replications})
     engines = list(dict.fromkeys(point.engine for point in ran))
     pictures = list(sweep_pictures(done))
+    plot = drawing("validity_map:plot_one_panel", done, _drawn(done))
+    errors = list(error_pictures(done, "sweep-errors", _LEAST_FOR_ERRORS)) if pictures else []
+    if _is_scattered(done):
+        model = max(done.models, key=lambda name: bool(done._effects[name]))
+        plot, errors = drawing("key_errors:plot_errors", done, model, []), pictures[1:]
+    further = [] if _is_scattered(done) else pictures[1:]
+    many = _is_scattered(done) and len(done.points) > _MOST_SAMPLE_ROWS
     return Report(
         title=f"{done.scenario.name or 'A sweep'}: {_subject(done)}",
         headline=_headline(done),
         lead=pictures[0] if pictures else None,
-        plot=drawing("validity_map:plot_one_panel", done, _drawn(done)) if pictures else None,
+        plot=plot if pictures else None,
         sections=[
-            Section("Findings", Deferred(_findings, done, pictures[1:]), "detail"),
-            Section("Points", Deferred(_tables, done)),
+            Section("Findings", Deferred(_findings, done, further), "detail"),
+            Section("Points", Deferred(_tables, done), "detail" if many else "summary"),
+            Section("Errors", [*error_tables(done), *errors]),
             Section("All numbers", list(_files(done)), "appendix"),
         ],
         warnings=done.warnings,
@@ -65,10 +76,6 @@ def _subject(done: Sweep, metric: str | None = None) -> str:
     return f"{METRICS[metric or done.metric].label} of {whose}"
 
 
-def _checks(done: Sweep, model: str, metric: str | None = None) -> list[Check]:
-    return [shown_check(point, metric or done.metric, done.scope, model) for point in done.points]
-
-
 def _evidence(done: Sweep, checks: Sequence[Check]) -> str:
     """Count the verdicts of one model's checks at every point, and name its largest error."""
     text = f"{tally(check.verdict for check in checks)}."
@@ -80,7 +87,7 @@ def _evidence(done: Sweep, checks: Sequence[Check]) -> str:
 
 def _headline(done: Sweep) -> str:
     checks = max(
-        (_checks(done, model) for model in done.models),
+        (checks_of(done, model) for model in done.models),
         key=lambda own: sum(check.verdict == "agrees" for check in own),
     )
     text = (
@@ -96,7 +103,7 @@ def _headline(done: Sweep) -> str:
         text += f"No model agrees more often than {model}: of its values, {tolerance}, "
     else:
         text += f"Of the values from {model}, {tolerance}, "
-    return text + _evidence(done, checks)
+    return text + _evidence(done, checks) + error_sentences(done, model)
 
 
 def _extremes(done: Sweep, checks: Sequence[Check], otherwise: str) -> str:
@@ -119,7 +126,7 @@ def _extremes(done: Sweep, checks: Sequence[Check], otherwise: str) -> str:
 def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:
     for position, model in enumerate(done.models):
         for metric in _predicted(done, model):
-            checks = _checks(done, model, metric)
+            checks = checks_of(done, model, metric)
             yield Finding(
                 f"{model} predicts the {_subject(done, metric)} wherever it has an answer.",
                 outcome(check.verdict for check in checks if check.verdict),
@@ -138,8 +145,13 @@ def _predicted(done: Sweep, model: str) -> list[str]:
     return [
         metric
         for metric in dict.fromkeys([chosen, *MAIN_METRICS])
-        if metric == chosen or any(check.verdict for check in _checks(done, model, metric))
+        if metric == chosen or any(check.verdict for check in checks_of(done, model, metric))
     ]
+
+
+def _is_scattered(done: Sweep) -> bool:
+    """Return True if the points fill too little of a grid to make a map, as a sample's do."""
+    return math.prod(map(len, axes_of(done.points).values())) > 2 * len(done.points)
 
 
 def _drawn(done: Sweep) -> list[Point]:
@@ -148,9 +160,11 @@ def _drawn(done: Sweep) -> list[Point]:
 
 
 def sweep_pictures(done: Sweep) -> Iterator[Picture]:
-    """Yield curves for one key, and for more keys a picture of maps for each model."""
+    """Yield curves for one key, and for more keys each model's maps, or else its errors."""
     axes, points = axes_of(done.points), _drawn(done)
-    if len(axes) == 1:
+    if _is_scattered(done):
+        yield from error_pictures(done, "sweep", 1)
+    elif len(axes) == 1:
         panels = [(done.scope, metric) for metric in dict.fromkeys([done.metric, *MAIN_METRICS])]
         blank = blank_result(done.scenario)
         caption = "Models against the simulation. Bars are 95% confidence intervals."
@@ -188,8 +202,8 @@ def _most_changed(points: Sequence[Point], metric: str, scopes: Sequence[str]) -
 def _tables(done: Sweep) -> Iterator[Table]:
     axes = axes_of(done.points)
     across = len(next(iter(axes.values()), ()))
-    judged = any(check.verdict for model in done.models for check in _checks(done, model))
-    if len(axes) != 2 or across > _MOST_MARK_COLUMNS or not judged:
+    judged = any(check.verdict for model in done.models for check in checks_of(done, model))
+    if len(axes) != 2 or across > _MOST_MARK_COLUMNS or not judged or _is_scattered(done):
         rows = Deferred(_point_rows, done)
         note = " ".join(_for_model(done, model) for model in done.models)
         yield Table(
@@ -199,7 +213,9 @@ def _tables(done: Sweep) -> Iterator[Table]:
     errors = across <= _MOST_ERROR_COLUMNS
     marks = _WITHOUT_VERDICT if errors else _MAP_MARKS
     for model in done.models:
-        used = {_kind(p, check) for p, check in zip(done.points, _checks(done, model), strict=True)}
+        used = {
+            _kind(p, check) for p, check in zip(done.points, checks_of(done, model), strict=True)
+        }
         key = [f"{mark} means {name}." for name, mark in marks.items() if name in used]
         caption = "The error of {}, with {} across and {} up".format(model, *axes)
         note = " ".join([tables.MARK_KEY if errors else "", *key, _for_model(done, model)])
@@ -208,7 +224,7 @@ def _tables(done: Sweep) -> Iterator[Table]:
 
 def _for_model(done: Sweep, model: str) -> str:
     """Count one model's verdicts, unless it is the only one and the headline does so."""
-    return f"For {model}, {_evidence(done, _checks(done, model))}" if done.models[1:] else ""
+    return f"For {model}, {_evidence(done, checks_of(done, model))}" if done.models[1:] else ""
 
 
 def _kind(point: Point, check: Check) -> str:
@@ -222,7 +238,7 @@ def _map_rows(done: Sweep, model: str, *, errors: bool) -> list[dict[str, str]]:
     """Lay out two keys as a map, the first across: each point's marked error, or only a mark."""
     (across, columns), (down, lines) = axes_of(done.points).items()
     cells = {}
-    for point, check in zip(done.points, _checks(done, model), strict=True):
+    for point, check in zip(done.points, checks_of(done, model), strict=True):
         place = label(point.labels.get(across)), label(point.labels.get(down))
         in_full = errors and check.verdict
         cells[place] = tables.marked(check) if in_full else _MAP_MARKS[_kind(point, check)]
@@ -261,48 +277,3 @@ def _settings(done: Sweep, engines: list[str], counts: list[int]) -> Iterator[tu
     yield "Engine", listing(engines)
     yield "Replications", " to ".join(dict.fromkeys(map(number, counts[:1] + counts[-1:])))
     yield "Python", sweep_program(done, engines[0] if len(engines) == 1 else None)
-
-
-def sweep_program(done: Sweep, engine: str | None) -> str:
-    """Write the Python that repeats the sweep, whether it was over a grid or over settings."""
-    values = {
-        key: {_literal(each.labels.get(key)): None for each in done.settings} for key in done.keys
-    }
-    lines = [f"        Setting({_literal(s.labels)}, {_literal(s.values)})," for s in done.settings]
-    vary = ["    [", *lines, "    ],"]
-    is_grid = math.prod(map(len, values.values())) == len(set(lines)) == len(lines)
-    if is_grid and all(
-        s.labels == s.values and len(s.labels) == len(values) for s in done.settings
-    ):
-        lines = [f"        {key!r}: [{', '.join(own)}]," for key, own in values.items()]
-        vary = ["    {", *lines, "    },"]
-    names = ("hold_cycle", "tolerance", "precision", "max_replications", "scope", "metric")
-    options = {"engine": engine} | {name: getattr(done, name) for name in names}
-    return "\n".join(
-        [
-            "# Save the scenario below as scenario.toml. Put in any functions of your own by hand.",
-            "import stopline",
-            "from stopline.experiments import Setting",
-            "",
-            "done = stopline.sweep(",
-            '    stopline.load_scenario("scenario.toml"),',
-            *vary,
-            f"    {_literal(done.models)},",
-            *(f"    {name}={_literal(value)}," for name, value in options.items() if value),
-            ")",
-        ]
-    )
-
-
-def _literal(value: Any) -> str:
-    """Write a value as Python. A function goes by its name, and a file without its folder."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{key!r}: {_literal(each)}' for key, each in value.items())}}}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_literal, value))}]"
-    if isinstance(value, float) and not math.isfinite(value):
-        return f"float('{value}')"
-    if isinstance(value, str | os.PathLike):
-        return repr(Path(value).name if Path(value).is_absolute() else os.fspath(value))
-    return name_of(value) if callable(value) else repr(value)

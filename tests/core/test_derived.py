@@ -49,6 +49,8 @@ def test_splits_and_offsets_that_are_set_with_the_cycle_stay_as_they_are_given()
     assert splits(with_values(SIMPLE, both)) == [40, 20]
     longer = with_values(CORRIDOR, {"cycle": 160, "signal.Birch.offset": 30})
     assert [signal.offset for signal in longer.signals] == [0, 30, 68]
+    same = with_values(CORRIDOR, {"cycle": 80, "signal.Cedar.phase.main.split": 60})
+    assert (splits(same.signals[2].scenario), same.signals[2].offset) == ([60, 20], 34)
 
 
 def test_the_order_of_the_keys_changes_nothing():

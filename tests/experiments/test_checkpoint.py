@@ -232,7 +232,6 @@ def test_the_first_format_still_opens(sample, monkeypatch):
         ("scenario.toml", "lanes = 3", "lanes = 2", " scenario."),
         ("arrivals.csv", "20.5", "21.5", " scenario."),
         ("demand.csv", "1.25", "1.3", " scenario."),
-        ("formula.py", "/ 3", "/ 3 if approach.flow < 9000 else 0", " model."),
         ("checkpoint.jsonl", '"format":1', '"format":2', "format 2"),
         ("checkpoint.jsonl", '{"stopline"', "my own notes", "checkpoint.jsonl: "),
     ],
@@ -251,9 +250,7 @@ def test_an_edited_file_is_refused_and_the_folder_left_alone(sample, file, old, 
     [
         (["--set", "run.seed=2"], "scenario"),
         (["--vary", "run.seed=1,2"], "grid"),
-        (["--model", "hcm"], "model"),
         (["--engine", "simpy"], "--engine"),
-        (["--tolerance", "0.2"], "--tolerance"),
         (["--precision", "0.5"], "--precision"),
     ],
 )

@@ -12,7 +12,7 @@ from stopline.core import Approach, InputError, Phase, Scenario
 from stopline.core.document import LISTS, TABLES, to_document
 from stopline.core.keys import keys_of
 from stopline.experiments import Setting, sweep, validate
-from stopline.experiments.analyses.sweep.result import mark_of
+from stopline.experiments.analyses.sweep.shown import mark_of
 from stopline.experiments.batch.designs import check_settings
 from stopline.experiments.batch.vary import parse_vary
 from stopline.sim import simulate

@@ -10,7 +10,7 @@ from stopline.core.network.model import refuse_network
 from stopline.core.scenario import DEFAULT_REPLICATIONS, INTERSECTION
 from stopline.experiments.analyses.relaxation.cases import IDEAL_WORLD, Recipe, describe, recipes
 from stopline.experiments.analyses.relaxation.result import Case, Relaxation
-from stopline.experiments.analyses.sweep.running import check_shown
+from stopline.experiments.analyses.sweep.shown import check_shown
 from stopline.experiments.batch.points import with_replications
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task, budget

@@ -1,20 +1,38 @@
-"""What a sweep gives: its points, as objects, tables and JSON, and how its views read them."""
+"""What a sweep gives: its points, as objects, tables and JSON."""
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stopline.core import Scenario
+from stopline.core import InputError, Result, Scenario
+from stopline.core.files import PathLike
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
-from stopline.core.result import AT_CAPACITY, json_document
+from stopline.core.result import json_document
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import name_of
+from stopline.experiments.analyses.sweep.accuracy import Effect, Level, accuracy, effects
+from stopline.experiments.analyses.sweep.shown import predicted_instead, shown_check
+from stopline.experiments.batch.checkpoint import COPY_NAME, write_copy
 from stopline.experiments.batch.designs import Setting
+from stopline.experiments.batch.judging import (
+    as_point,
+    judged_again,
+    models_for,
+    require_answers,
+    tasks_at,
+    with_measured,
+)
 from stopline.experiments.batch.points import Point
+from stopline.experiments.batch.runner import Execution
+from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import COLUMNS, Check, unpredicted_metrics
+from stopline.experiments.judge.validation import Models
+from stopline.experiments.judge.verdicts import check_tolerance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +65,7 @@ class Sweep(Outcome):
     max_replications: int | None = None
     resumed: int = field(default=0, compare=False)
     remarks: tuple[str, ...] = ()  # warnings that belong to no one point
+    _folder: Path | None = field(default=None, compare=False)  # whose checkpoint holds all this
 
     @property
     def keys(self) -> list[str]:
@@ -68,6 +87,114 @@ class Sweep(Outcome):
             ),
             *gather([*problems, *others], "At", named=0, noun="point", everywhere=ran),
         ]
+
+    def judge(
+        self,
+        model: Models,
+        *,
+        tolerance: float | None = None,
+        jobs: int | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "Sweep":
+        """Judge other models against this sweep's simulations, without running them again.
+
+        Parameters
+        ----------
+        model : str, function, or a list or mapping of them
+            As in `sweep`.
+        tolerance : float, optional
+            By default, the sweep's own.
+        jobs : int, optional
+            The most workers to use: by default one for each core.
+        progress : function, optional
+            Called with the number of points done and their total.
+
+        Returns
+        -------
+        Sweep
+            What `sweep` would give with those models.
+
+        Examples
+        --------
+        >>> import stopline
+        >>> scenario = stopline.load_scenario("examples/equal-greens.toml")
+        >>> done = stopline.sweep(scenario, {"cycle": [60, 90]})
+        >>> done.judge(lambda approach: 20.0).points[0].check("mean_delay").theory
+        20.0
+        """
+        tolerance = self.tolerance if tolerance is None else tolerance
+        check_tolerance(tolerance)
+        models = models_for(model, self.scenario, self.settings)
+        tasks, saved = self._saved(models=models, tolerance=tolerance)
+        require_answers(tasks)
+        judged = judged_again(saved, tasks, Execution(jobs=jobs, progress=progress))
+        points = tuple(
+            as_point(task, judged[at])
+            if at in judged
+            else replace(as_point(task, InputError()), problem=old.problem)
+            for at, (task, old) in enumerate(zip(tasks, self.points, strict=True))
+        )
+        shown = predicted_instead(self.scenario, points, self.scope, self.metric)
+        return replace(
+            self, points=points, models=tuple(models), tolerance=tolerance, _folder=None, **shown
+        )
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write the report, its tables and pictures, and what `load_sweep` needs to load them."""
+        written, copy = super().save(folder, overwrite=overwrite), Path(folder, COPY_NAME)
+        if self._folder == Path(folder).resolve() or len(self.settings) != len(self.points):
+            copy.unlink(missing_ok=True)  # it would hide the checkpoint
+            return written
+        options = ("hold_cycle", "tolerance", "precision", "max_replications")
+        common = Task(scenario=self.scenario, **{name: getattr(self, name) for name in options})
+        write_copy(copy, tasks_at(common, self.settings), self.models, self.points)
+        return [copy, *written]
+
+    def runs(self) -> list[tuple[Point, Scenario | Any, Result]]:
+        """Return each simulated point, with its scenario and the values and intervals measured."""
+        tasks, saved = self._saved()
+        cases = {at: tasks[at].applied() for at in saved}
+        return [(self.points[at], case, saved[at]._run(case)) for at, case in cases.items()]
+
+    def _saved(self, **judges: Any) -> tuple[list[Task], dict[int, Point]]:
+        """Return the task of each point, and by its place each point that holds a simulation."""
+        again = "Run the same sweep again into its folder, with the new model."
+        if len(self.settings) != len(self.points):
+            problem = "an early release saved this sweep without the values of its keys."
+            raise InputError(problem, f"Give load_sweep its vary. Or: {again}")
+        common = Task(scenario=replace(self.scenario, source=""), hold_cycle=self.hold_cycle)
+        tasks, saved = tasks_at(replace(common, **judges), self.settings), {}
+        for at, point in enumerate(self.points):
+            if point.status != "invalid":
+                if not (whole := with_measured(point, tasks[at])):
+                    problem = "an early release saved this sweep without its mean actuated splits."
+                    raise InputError(problem, again)
+                saved[at] = replace(whole, validation=None)
+        return tasks, saved
+
+    def accuracy(self) -> "pd.DataFrame":
+        """Return each model's bias and RMSE, as shares, at the sweep's scope and metric."""
+        import pandas as pd
+
+        return pd.DataFrame(self._accuracy_rows())
+
+    def _accuracy_rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for model in self.models:
+            row: dict[str, Any] = {"model": model, "scope": self.scope, "metric": self.metric}
+            for name, value in accuracy(checks_of(self, model))._asdict().items():
+                if name.endswith("_interval"):
+                    ends = (name.replace("interval", end) for end in ("low", "high"))
+                    row |= dict(zip(ends, value or (None, None), strict=True))
+                else:
+                    row[name] = value
+            rows.append(row)
+        return rows
+
+    @cached_property
+    def _effects(self) -> dict[str, list[Effect]]:
+        labels = [point.labels for point in self.points]
+        return {model: effects(labels, checks_of(self, model)) for model in self.models}
 
     def table(self) -> "pd.DataFrame":
         """Return one row per point, scope and metric, and per `model` if there are several."""
@@ -113,12 +240,28 @@ class Sweep(Outcome):
         settings = {
             name: getattr(self, name) for name in ("keys", "models", "tolerance", "precision")
         }
-        return json_document(self.warnings, **settings, points=points)
+        summaries = [
+            row | _effects_data(self._effects[row["model"]]) for row in self._accuracy_rows()
+        ]
+        return json_document(self.warnings, **settings, accuracy=summaries, points=points)
 
     def _checks(self) -> Iterable[tuple[Point, list[Check]]]:
         left_out = unpredicted_metrics(check for point in self.points for check in point.checks)
         left_out.discard(self.metric)
         return ((p, [c for c in p.checks if c.metric not in left_out]) for p in self.points)
+
+
+def _effects_data(found: Sequence[Effect]) -> dict[str, Any]:
+    def level(each: Level) -> dict[str, Any]:
+        return each._replace(low=_json_label(each.low), high=_json_label(each.high))._asdict()
+
+    listed = [each._asdict() | {"levels": list(map(level, each.levels))} for each in found]
+    return {"driver": found[0].key if found and found[0].clear else None, "effects": listed}
+
+
+def checks_of(done: Sweep, model: str, metric: str | None = None) -> list[Check]:
+    """Return one model's check at every point, for the scope that the sweep shows."""
+    return [shown_check(point, metric or done.metric, done.scope, model) for point in done.points]
 
 
 def _cells(point: Point, keys: Sequence[str]) -> tuple[Any, ...]:
@@ -143,43 +286,3 @@ def _json_label(value: Any) -> Any:
     """Return a label for strict JSON, in which infinity must be the text "inf"."""
     plain = isinstance(value, numbers.Real) and math.isfinite(value)
     return value if plain or value is None else name_of(value)
-
-
-def label(value: Any) -> str:
-    """A varied key's value, with no digit that tells two values apart lost."""
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return name_of(value)
-
-
-def axes_of(points: Sequence[Point]) -> dict[str, list[str]]:
-    """The values of each key that has several, or of the first key if none has.
-
-    Numbers rise; words keep their order.
-    """
-    found: dict[str, dict[str, Any]] = {}
-    for point in points:
-        for key, value in point.labels.items():
-            found.setdefault(key, {})[label(value)] = value
-    axes = {
-        key: sorted(values, key=values.__getitem__)
-        if all(isinstance(value, numbers.Real) for value in values.values())
-        else list(values)
-        for key, values in found.items()
-    }
-    return {key: v for key, v in axes.items() if len(v) > 1} or dict(list(axes.items())[:1])
-
-
-def shown_check(point: Point, metric: str, scope: str, model: str | None = None) -> Check:
-    """Empty where the point has none, as when it renames the approach."""
-    try:
-        return point.check(metric, scope, model)
-    except KeyError:
-        return Check(model or "", scope, metric)
-
-
-def mark_of(point: Point, check: Check) -> str:
-    """The point's status, unless it is sound or only another model failed there."""
-    if point.status == "model error" and check.model not in point.failed_models:
-        return "oversaturated" if (point.degree_of_saturation or 0) > AT_CAPACITY else ""
-    return "" if point.status == "ok" else point.status

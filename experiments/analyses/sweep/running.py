@@ -1,28 +1,22 @@
 """Validation at many points, each of which is a task for any worker."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 from typing import Any
 
-from stopline.core import InputError, Network, Scenario, StoplineError
-from stopline.core.arguments import argument
-from stopline.core.errors import suggest
+from stopline.core import InputError, Network, Scenario
 from stopline.core.files import PathLike
 from stopline.core.network.scopes import blank_result
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.sweep.result import Sweep
-from stopline.experiments.batch.checkpoint import open_checkpoint
-from stopline.experiments.batch.designs import Setting, design, with_tables_read
-from stopline.experiments.batch.points import Point, invalid_point, judged_point
-from stopline.experiments.batch.runner import Execution, keep_engine_files, run_cases
+from stopline.experiments.analyses.sweep.shown import check_shown, predicted_instead
+from stopline.experiments.batch.designs import Setting, design
+from stopline.experiments.batch.judging import models_for, require_answers, run_points, tasks_at
+from stopline.experiments.batch.runner import Execution, keep_engine_files
 from stopline.experiments.batch.task import Task, check_precision
-from stopline.experiments.judge.validation import Models, resolve_models
+from stopline.experiments.judge.validation import Models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
-from stopline.sim import Simulation
-from stopline.theory import predict
-from stopline.theory.models.user import UserModel
 
 MAX_CHECKS = 2_500_000
 """The limit over all points, models, scopes and metrics. They are all held in memory."""
@@ -90,7 +84,7 @@ def sweep(
         Whether each point keeps its whole `Validation`. Saved points are then run again.
     out : path, optional
         A folder for the report. Points are saved there as they finish, and the same call carries
-        on from them.
+        on from them. With other models or another tolerance, it judges the saved points again.
     jobs : int, optional
         The most workers to use: by default one for each core. The result does not depend on it.
     cluster : str, optional
@@ -116,34 +110,18 @@ def sweep(
     execution = Execution(engine, jobs, cluster, progress)
     scope = check_shown(scenario, scope, metric)
     settings = design(scenario, vary, sample, fixed)
-    demand_varies = any(key.strip().endswith(".demand") for s in settings for key in s.values)
     common = Task(
         scenario=replace(scenario, source=""),  # so that no point's problem holds a path
-        models=resolve_models(model, scenario, demand_varies=demand_varies),
+        models=models_for(model, scenario, settings),
         hold_cycle=hold_cycle,
         tolerance=tolerance,
         precision=precision,
         max_replications=max_replications,
     )
     _check_size(scenario, len(settings), len(common.models))
-    tasks = _tasks(common, settings)
-    _require_answers(tasks)
-    checkpoint = nullcontext() if out is None else open_checkpoint(out, tasks, engine)
-    with checkpoint as file:
-        saved = file.points if file and not keep_results else {}
-
-        def save(index: int, outcome: Point | StoplineError) -> None:
-            if file and isinstance(outcome, Point):
-                file.add(index, outcome)
-
-        keep = partial(_point, keep_results)
-        outcomes = run_cases(dict(enumerate(tasks)), execution, keep, known=saved, finished=save)
-    points = tuple(
-        each
-        if isinstance(each, Point)
-        else invalid_point(setting.labels, scenario, common.models, each)
-        for setting, each in zip(settings, outcomes.values(), strict=True)
-    )
+    tasks = tasks_at(common, settings)
+    require_answers(tasks)
+    points, resumed, remarks = run_points(tasks, execution, out, keep_results=keep_results)
     valid = [index for index, point in enumerate(points) if point.status != "invalid"]
     if not valid:
         problem = f"no point can be run. At {points[0].name}: {points[0].problem}"
@@ -159,35 +137,11 @@ def sweep(
         precision=precision,
         settings=tuple(settings),
         max_replications=max_replications,
-        scope=scope,
-        metric=metric,
-        resumed=len(saved),
-        remarks=file.warnings if file and saved else (),
+        resumed=resumed,
+        remarks=remarks,
+        _folder=None if out is None else Path(out).resolve(),
+        **{"scope": scope, "metric": metric} | predicted_instead(scenario, points, scope, metric),
     )
-
-
-def _point(keep_results: bool, task: Task, run: Simulation) -> Point:
-    if not keep_results:  # only a kept validation shows the distances, which are slow to work out
-        run = run.with_stats(lambda stats: replace(stats, distribution=None))
-    point = judged_point(task.setting.labels, run, task.models, task.tolerance, task.applied())
-    return point if keep_results else replace(point, validation=None)
-
-
-def check_shown(scenario: Scenario | Network, scope: str, metric: str = "mean_delay") -> str:
-    """Return the scope to show, and refuse one, or a metric, that the results will not have."""
-    blank = blank_result(scenario)
-    if scope == INTERSECTION and scope not in blank.scopes:
-        scope = blank.whole
-    if scope not in blank.scopes:
-        kinds = "approach, signal or route" if isinstance(scenario, Network) else "approach"
-        problem = f"there is no {kinds} '{scope}'."
-        raise InputError(problem, suggest(scope, blank.scopes), key=argument("scope"))
-    if metric not in blank.compared(scope):
-        fix = suggest(metric, blank.compared(scope))
-        if other := next((each for each in blank.scopes if metric in blank.compared(each)), None):
-            fix = f"Name a scope that has it, such as {argument('scope', other)}."
-        raise InputError(f"'{scope}' has no metric '{metric}'.", fix, key=argument("metric"))
-    return scope
 
 
 def _check_size(scenario: Scenario | Network, points: int, models: int) -> None:
@@ -199,34 +153,3 @@ def _check_size(scenario: Scenario | Network, points: int, models: int) -> None:
             f"Keep to {MAX_CHECKS // each:,} points, or use fewer models.",
             code="too-large",
         )
-
-
-def _tasks(common: Task, settings: Sequence[Setting]) -> list[Task]:
-    tables: dict[tuple[str, str], Any] = {}
-    tasks = []
-    for setting in settings:
-        try:
-            tasks.append(replace(common, setting=with_tables_read(setting, tables)))
-        except InputError as error:
-            tasks.append(replace(common, setting=setting, error=error))
-    return tasks
-
-
-def _require_answers(tasks: Sequence[Task]) -> None:
-    """Raise the error of a user's model that fails at every point, before any is simulated."""
-    for model in (each for each in tasks[0].models.values() if isinstance(each, UserModel)):
-        failure = None
-        for task in tasks:
-            try:
-                scenario = task.applied()
-            except StoplineError:
-                continue
-            try:
-                predict(scenario, model)
-            except StoplineError as error:
-                failure = failure or error
-            else:
-                failure = None
-                break
-        if failure:
-            raise failure

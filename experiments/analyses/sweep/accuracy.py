@@ -1,0 +1,158 @@
+"""How large a model's error is over many points, and which key it follows."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stopline.core.metrics import METRICS
+from stopline.core.text import name_of
+from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.verdicts import Interval
+
+_FALSE_ALARM = 0.05
+_MOST_BINS = 12
+
+
+class Accuracy(NamedTuple):
+    """A model's error over the `points` that have a simulated value.
+
+    `bias` and `rmse` are over those that it `answered`. `agrees_share` is of all the points, so
+    giving no answer counts against it. The intervals allow for the simulation's noise at these
+    points, with at least 95% confidence however the points' random numbers are related.
+    """
+
+    points: int
+    answered: int
+    bias: float | None = None
+    bias_interval: Interval | None = None
+    rmse: float | None = None
+    rmse_interval: Interval | None = None
+    agrees_share: float | None = None
+
+
+class Level(NamedTuple):
+    """The points at one value of a key, or from `low` to `high`, and their mean error."""
+
+    low: Any
+    high: Any
+    points: int
+    bias: float
+
+
+class Effect(NamedTuple):
+    """How the error follows one key. `share` is how much of its variance that key alone explains.
+
+    It is `clear` if neither the simulation's noise nor the choice of points could account for it.
+    """
+
+    key: str
+    share: float
+    clear: bool
+    levels: tuple[Level, ...]
+
+
+def error_share(check: Check, against: float | None = None) -> float:
+    """Return the error of an answered check as a share of its simulated value, or of `against`.
+
+    So that a tiny value makes no huge error, it counts as at least 1 s or 1 m, as 0.01 if it is a
+    share, and as the metric's own `least_scale`.
+    """
+    metric, value = METRICS[check.metric], (check.simulated if against is None else against) or 0
+    return ((check.theory or 0) - max(0, value)) / max(
+        value, metric.least_scale, 1 if metric.unit else 0.01
+    )
+
+
+def error_interval(check: Check) -> Interval | None:
+    """Return the errors against the two ends of an answered check's 95% interval."""
+    return check.interval and (error_share(check, check.high), error_share(check, check.low))
+
+
+def is_answered(check: Check) -> bool:
+    return check.theory is not None and check.simulated is not None
+
+
+def accuracy(checks: Iterable[Check], *, relative: bool = True) -> Accuracy:
+    """Sum up one model's checks: in shares of the simulated values, or else in their own unit."""
+    checks = [check for check in checks if check.simulated is not None]
+    answered = list(filter(is_answered, checks))
+    agrees = sum(check.verdict == "agrees" for check in checks) / len(checks) if checks else None
+    if not answered:
+        return Accuracy(len(checks), 0, agrees_share=agrees)
+    errors, lows, highs = _errors(answered, relative)
+    found = Accuracy(len(checks), len(answered), float(errors.mean()), None, _rms(errors), None)
+    if not np.isnan(lows).any():
+        # Points share random numbers, so their noise may never average out. A mean's noise is at
+        # most the mean noise, and noise moves a root mean square by at most its own.
+        noise = _rms(np.maximum(errors - lows, highs - errors))
+        found = found._replace(
+            bias_interval=(float(lows.mean()), float(highs.mean())),
+            rmse_interval=(max(0.0, _rms(errors) - noise), _rms(errors) + noise),
+        )
+    return found._replace(agrees_share=agrees)
+
+
+def effects(labels: Sequence[Mapping[str, Any]], checks: Sequence[Check]) -> list[Effect]:
+    """Return the effect of each key that varies among the answered points, the largest first."""
+    from scipy.special import fdtrc
+
+    kept = [pair for pair in zip(labels, checks, strict=True) if is_answered(pair[1])]
+    if len(kept) < 2:
+        return []
+    errors, lows, highs = _errors([check for _, check in kept], True)
+    keys = dict.fromkeys(key for own, _ in kept for key in own)
+    columns = {key: [own.get(key) for own, _ in kept] for key in keys}
+    texts = {key: list(map(name_of, own)) for key, own in columns.items()}
+    sizes = {key: len(set(own)) for key, own in texts.items() if len(set(own)) > 1}
+    # On a full grid the shares are exact. Elsewhere, chance alone explains some of the variance.
+    exact = math.prod(sizes.values()) == len(set(zip(*texts.values(), strict=True)))
+    count, total = len(errors), float(np.sum((errors - errors.mean()) ** 2))
+    noise, found = (highs - lows) / 2, []
+    for key in sizes:
+        groups = _groups(columns[key], count if exact else round(math.sqrt(count)))
+        levels = tuple(
+            Level(columns[key][at[0]], columns[key][at[-1]], len(at), float(errors[at].mean()))
+            for at in groups
+        )
+        between = sum(each.points * (each.bias - errors.mean()) ** 2 for each in levels)
+        share = float(between / total) if total > 1e-18 * count else 0.0
+        margins = [(each.bias, noise[at].mean()) for each, at in zip(levels, groups, strict=True)]
+        clear = share > 0 and max(b - m for b, m in margins) > min(b + m for b, m in margins)
+        if not exact:
+            fitted, free = len(levels) - 1, count - len(levels)
+            ratio = share * free / max(fitted * (1 - share), 1e-12)
+            clear = clear and fdtrc(fitted, free, ratio) < _FALSE_ALARM / len(sizes)
+            share = max(0.0, 1 - (1 - share) * (count - 1) / free) if free else 0.0
+        found.append(Effect(key, share, bool(clear), levels))
+    return sorted(found, key=lambda effect: -effect.share)
+
+
+def _groups(values: Sequence[Any], most: int) -> list[list[int]]:
+    """Group the points by a key's value. Numbers rise, in `most` equal bins if there are more."""
+    order = range(len(values))
+    numeric = all(isinstance(value, numbers.Real) for value in values)
+    groups: dict[str, list[int]] = {}
+    for at in sorted(order, key=values.__getitem__) if numeric else order:
+        groups.setdefault(name_of(values[at]), []).append(at)
+    listed = list(groups.values())
+    if not numeric or len(listed) <= max(2, most):
+        return listed
+    bins = np.array_split(np.arange(len(listed)), min(max(2, most), _MOST_BINS))
+    return [[at for place in each for at in listed[place]] for each in bins]
+
+
+def _errors(checks: Sequence[Check], relative: bool) -> NDArray[np.float64]:
+    """Return the rows: errors, and the low and high ends of their intervals, or NaN."""
+    if relative:
+        rows = [(error_share(c), *(error_interval(c) or (None, None))) for c in checks]
+        return np.array(rows, dtype=float).T
+    values = np.array([(c.theory, c.simulated, c.high, c.low) for c in checks], dtype=float).T
+    return np.asarray(values[0] - values[1:])
+
+
+def _rms(values: NDArray[np.float64]) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,0 +1,99 @@
+"""A model's values against the simulated ones, and its error against each varied key."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+
+from stopline.core.metrics import METRICS
+from stopline.experiments.analyses.sweep.accuracy import Effect, error_share, is_answered
+from stopline.experiments.analyses.sweep.result import Sweep, checks_of
+from stopline.experiments.analyses.sweep.shown import label
+from stopline.experiments.judge.comparison import Check
+from stopline.experiments.plots import style
+from stopline.experiments.plots.curves import name_ticks, panel_grid
+
+_LOOKS: dict[str, dict[str, Any]] = {
+    "agrees": {"marker": "o", "color": style.BLUE, "mew": 0},
+    "undecided": {"marker": "o", "color": style.GREY, "mfc": "none", "mew": 0.7},
+    "differs": {"marker": "x", "color": style.VERMILION, "mew": 0.8},
+}
+
+
+def plot_errors(
+    done: Sweep, model: str, effects: Sequence[Effect], axes: Axes | None = None
+) -> Figure:
+    """Draw predicted against simulated, and then a panel for each effect unless given `axes`."""
+    checks = checks_of(done, model)
+    columns = 2 if len(effects) in (1, 3) else 3
+    figure, grid = panel_grid(1 + len(effects), height=2.3, columns=columns, axes=axes)
+    _against_simulated(grid[0], list(filter(is_answered, checks)), done.tolerance)
+    grid[0].set_title(f"{style.literal(model, 16)}, {style.literal(done.scope, 14)}")
+    for place, (panel, effect) in enumerate(zip(grid[1:], effects, strict=False)):
+        _against_key(panel, [point.labels.get(effect.key) for point in done.points], checks, effect)
+        style.tolerance_band(panel, done.tolerance)
+        if max(map(abs, panel.get_ylim())) > 3:  # or one wild point would flatten the rest
+            panel.set_yscale("symlog", linthresh=0.5, linscale=2)
+            ends = panel.get_ylim()
+            ticks = [-0.5, -0.25, 0, 0.25, 0.5, *10.0 ** np.arange(math.log10(max(ends[1], 10)))]
+            panel.set_yticks([tick for tick in ticks if ends[0] <= tick <= ends[1]])
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        panel.set_ylabel("error")
+        weight = "bold" if effect.clear and not place else "normal"
+        panel.set_title(f"explains {effect.share:.0%}", weight=weight)
+    style.legend(figure, axes) if axes else style.shared_legend(figure, 5)
+    return figure
+
+
+def _marks(axes: Axes, across: Sequence[Any], up: Sequence[Any], checks: Sequence[Check]) -> None:
+    size = 4 if len(checks) < 100 else 2.5
+    for verdict, look in _LOOKS.items():
+        if own := [at for at, check in enumerate(checks) if check.verdict == verdict]:
+            places = [across[at] for at in own], [up[at] for at in own]
+            axes.plot(*places, linestyle="", ms=size, label=verdict, **look)
+
+
+def _against_simulated(axes: Axes, checks: Sequence[Check], tolerance: float) -> None:
+    theory, simulated, low, high = np.array([check[3:7] for check in checks], dtype=float).T
+    least, most = min(theory.min(), simulated.min()), max(theory.max(), simulated.max())
+    if most > 20 * least > 0:
+        axes.set(xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3) if most < 1e3 * least else (1,)))
+            axis.set_major_formatter("{x:,.10g}")
+            axis.set_minor_formatter(NullFormatter())
+    ends = np.array([least / 1.1, max(most * 1.1, 1e-3)])
+    axes.fill_between(ends, ends * (1 - tolerance), ends * (1 + tolerance), color="#EDEDED", lw=0)
+    axes.plot(ends, ends, color=style.GREY, linewidth=0.6)
+    axes.hlines(theory, low, high, color=style.GREY, linewidth=0.5)
+    _marks(axes, list(simulated), list(theory), checks)
+    heading = METRICS[checks[0].metric].heading
+    axes.set(xlim=ends, ylim=ends, xlabel=f"simulated {heading}", ylabel="predicted")
+
+
+def _against_key(axes: Axes, values: list[Any], checks: Sequence[Check], effect: Effect) -> None:
+    numeric = all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values)
+    if numeric:
+        middles = [(level.low + level.high) / 2 for level in effect.levels]
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=all(v % 1 == 0 for v in values)))
+    else:
+        names = list(dict.fromkeys(map(label, [*(each.low for each in effect.levels), *values])))
+        values, middles = [names.index(label(v)) for v in values], list(range(len(effect.levels)))
+        name_ticks(axes.xaxis, names, most=5)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+    _marks(axes, values, [error_share(c) if is_answered(c) else None for c in checks], checks)
+    look: dict[str, Any] = {} if numeric else {"linestyle": "", "marker": "_", "ms": 24, "mew": 1.4}
+    means = [level.bias for level in effect.levels]
+    axes.plot(middles, means, color=style.ink(), label="mean error", **look)
+    pairs = zip(values, checks, strict=True)
+    if silent := [v for v, c in pairs if c.theory is None and c.simulated is not None]:
+        look = {"clip_on": False, "transform": axes.get_xaxis_transform(), "label": "no answer"}
+        axes.plot(silent, np.zeros(len(silent)), "^", color=style.ORANGE, ms=3.5, **look)
+    start, _, last = effect.key.rpartition(".")
+    lines = [effect.key] if len(effect.key) <= 28 else [f"{start}.", last]
+    axes.set_xlabel("\n".join(style.literal(line, 32) for line in lines))

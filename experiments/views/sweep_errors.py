@@ -1,0 +1,104 @@
+"""The part of a sweep's report that says how large each model's error is, and what drives it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from stopline.core.files import as_file_name
+from stopline.core.text import MISSING, count, number, percent, share_text
+from stopline.experiments.analyses.sweep.accuracy import Accuracy, Effect, Level, accuracy
+from stopline.experiments.analyses.sweep.result import Sweep, checks_of
+from stopline.experiments.analyses.sweep.shown import label
+from stopline.experiments.report import Picture, Table
+from stopline.experiments.views.tables import drawing
+
+_MOST_KEYS_DRAWN = 11
+_INTERVALS = (
+    "Errors are shares of the simulated value, and positive where the model is too high. The 95% "
+    "intervals allow for the simulation's noise at these points, and not for the choice of points. "
+    "They assume that none of it averages out, as all points share their random numbers."
+)
+_SHARES = (
+    "A key explains the share of the error's variance that follows from its value alone. What the "
+    "shares leave over comes from keys acting together, or from noise."
+)
+
+
+def error_sentences(done: Sweep, model: str) -> str:
+    """Give a model's bias and RMSE, and name the key that drives its error."""
+    found, effects = accuracy(checks_of(done, model)), done._effects[model]
+    if found.answered < 2:
+        return ""
+    text = f" Its bias is {percent(found.bias)} and its RMSE {share_text(found.rmse)}"
+    text += (
+        "." if found.answered == found.points else f", at the {found.answered:,} that it answers."
+    )
+    if len(effects) < 2:
+        return text
+    if not (first := effects[0]).clear:
+        return f"{text} No one key stands out as the cause of the error."
+    low, high = _extremes(first)
+    return (
+        f"{text} The error follows {first.key} most, which explains {first.share:.0%} of its "
+        f"variance: it averages {_at(low)}, and {_at(high)}."
+    )
+
+
+def error_pictures(done: Sweep, name: str, least: int) -> Iterator[Picture]:
+    """Yield a picture for each model that has answers at `least` so many points."""
+    models = [m for m in done.models if accuracy(checks_of(done, m)).answered >= least]
+    for position, model in enumerate(models):
+        effects = done._effects[model]
+        caption = (
+            f"The values of {model} against the simulated ones, with their 95% intervals, and its "
+            "error against each key. The key that explains most of the error's variance is first. "
+            "The grey band is the tolerance."
+        )
+        if len(effects) > _MOST_KEYS_DRAWN:
+            caption += f" These are the first {_MOST_KEYS_DRAWN} of {count(len(effects), 'key')}."
+        draw = drawing("key_errors:plot_errors", done, model, effects[:_MOST_KEYS_DRAWN])
+        ending = f"-{position + 1}-{as_file_name(model)}" if position else ""
+        yield Picture(name + ending, caption, draw)
+
+
+def error_tables(done: Sweep) -> Iterator[Table]:
+    found = {model: accuracy(checks_of(done, model)) for model in done.models}
+    if not any(each.answered for each in found.values()):
+        return
+    shown = [{"model": model, **_cells(each)} for model, each in found.items()]
+    yield Table("accuracy", "The error over all points", done.accuracy, shown, note=_INTERVALS)
+    effects = [(model, each) for model in done.models for each in done._effects[model]]
+    rows = [
+        {"model": model, "key": each.key, "share": each.share, "clear": each.clear}
+        | level._replace(low=label(level.low), high=label(level.high))._asdict()
+        for model, each in effects
+        for level in each.levels
+    ]
+    shown = [
+        {"model": model, "key": each.key, "explains": f"{each.share:.0%}"}
+        | dict(zip(("lowest mean error", "highest"), map(_at, _extremes(each)), strict=True))
+        for model, each in effects
+    ]
+    if effects:
+        yield Table("error-by-key", "The error by key", rows, shown, grouped=1, note=_SHARES)
+
+
+def _cells(found: Accuracy) -> dict[str, Any]:
+    return {
+        "answers": f"{found.answered:,} of {found.points:,}",
+        "agrees": share_text(found.agrees_share),
+        "bias": percent(found.bias),
+        "95% interval": " to ".join(map(percent, found.bias_interval or ())) or MISSING,
+        "RMSE": share_text(found.rmse),
+        "95% interval ": " to ".join(map(share_text, found.rmse_interval or ())) or MISSING,
+    }
+
+
+def _extremes(effect: Effect) -> tuple[Level, Level]:
+    ranked = sorted(effect.levels, key=lambda level: level.bias)
+    return ranked[0], ranked[-1]
+
+
+def _at(level: Level) -> str:
+    if label(level.low) == label(level.high):
+        return f"{percent(level.bias)} at {label(level.low)}"
+    return f"{percent(level.bias)} from {number(level.low)} to {number(level.high)}"
