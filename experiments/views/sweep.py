@@ -16,7 +16,12 @@ from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import Block, Deferred, Finding, Picture, Report, Section, Table
 from stopline.experiments.views import tables
-from stopline.experiments.views.sweep_errors import error_pictures, error_sentences, error_tables
+from stopline.experiments.views.sweep_errors import (
+    error_files,
+    error_pictures,
+    error_sentences,
+    error_tables,
+)
 from stopline.experiments.views.sweep_program import sweep_program
 from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
 
@@ -60,7 +65,7 @@ def sweep_report(done: Sweep) -> Report:
             Section("Findings", Deferred(_findings, done, further), "detail"),
             Section("Points", Deferred(_tables, done), "detail" if many else "summary"),
             Section("Errors", [*error_tables(done), *errors]),
-            Section("All numbers", list(_files(done)), "appendix"),
+            Section("All numbers", [*_files(done), *error_files(done)], "appendix"),
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],

@@ -1,7 +1,7 @@
 """The part of a sweep's report that says how large each model's error is, and what drives it."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stopline.core.files import as_file_name
 from stopline.core.text import MISSING, count, number, percent, share_text
@@ -10,6 +10,9 @@ from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import label
 from stopline.experiments.report import Picture, Table
 from stopline.experiments.views.tables import drawing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_KEYS_DRAWN = 11
 _INTERVALS = (
@@ -65,21 +68,31 @@ def error_tables(done: Sweep) -> Iterator[Table]:
     if not any(each.answered for each in found.values()):
         return
     shown = [{"model": model, **_cells(each)} for model, each in found.items()]
-    yield Table("accuracy", "The error over all points", done.accuracy, shown, note=_INTERVALS)
+    yield Table("", "The error over all points", shown, note=_INTERVALS)
     effects = [(model, each) for model in done.models for each in done._effects[model]]
-    rows = [
-        {"model": model, "key": each.key, "share": each.share, "clear": each.clear}
-        | level._replace(low=label(level.low), high=label(level.high))._asdict()
-        for model, each in effects
-        for level in each.levels
-    ]
     shown = [
         {"model": model, "key": each.key, "explains": f"{each.share:.0%}"}
         | dict(zip(("lowest mean error", "highest"), map(_at, _extremes(each)), strict=True))
         for model, each in effects
     ]
     if effects:
-        yield Table("error-by-key", "The error by key", rows, shown, grouped=1, note=_SHARES)
+        yield Table("", "The error by key", shown, grouped=1, note=_SHARES)
+
+
+def error_files(done: Sweep) -> Iterator[Table]:
+    def by_key() -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = [
+            (model, *each[:3], label(level.low), label(level.high), level.points, level.bias)
+            for model in done.models
+            for each in done._effects[model]
+            for level in each.levels
+        ]
+        return pd.DataFrame(rows, columns=["model", *Effect._fields[:3], *Level._fields])
+
+    yield Table("accuracy", "The error over all points", done.accuracy, folded=True)
+    yield Table("error-by-key", "The mean error at each level of each key", by_key, folded=True)
 
 
 def _cells(found: Accuracy) -> dict[str, Any]:

@@ -137,14 +137,14 @@ def _early_scenario(described: Any, home: Path, given: Any) -> Scenario | Networ
     )
 
 
-def _with_numbers(data: Any) -> Any:
+def _with_numbers(data: Any, key: str = "") -> Any:
     """Undo the description's way of writing a number that is not whole as text."""
     if isinstance(data, dict):
-        return {key: own if key in _NAMES else _with_numbers(own) for key, own in data.items()}
+        return {name: _with_numbers(own, name) for name, own in data.items()}
     if isinstance(data, list):
-        return [_with_numbers(each) for each in data]
+        return [_with_numbers(each, key) for each in data]
     with suppress(ValueError):
-        return float(data) if isinstance(data, str) else data
+        return float(data) if isinstance(data, str) and key not in _NAMES else data
     return data
 
 
