@@ -49,7 +49,11 @@ class Measured(NamedTuple):
             }
 
         source: dict[str, Any] = {"kind": "simulation", "source": engine}
-        whole = source | {"replications": replications, "warnings": self.warnings, "_tally": None}
+        whole: dict[str, Any] = source | {
+            "replications": replications,
+            "warnings": self.warnings,
+            "_tally": None,
+        }
         if isinstance(case, Scenario):
             return Simulation(timed=case, **whole, **signal(case, ""))
         return NetworkSimulation(

@@ -30,6 +30,7 @@ def plot_errors(
 ) -> Figure:
     """Draw predicted against simulated, and then a panel for each effect unless given `axes`."""
     checks = checks_of(done, model)
+    errors = [error_share(check) for check in checks if is_answered(check)]
     columns = 2 if len(effects) in (1, 3) else 3
     figure, grid = panel_grid(1 + len(effects), height=2.3, columns=columns, axes=axes)
     _against_simulated(grid[0], list(filter(is_answered, checks)), done.tolerance)
@@ -37,16 +38,21 @@ def plot_errors(
     for place, (panel, effect) in enumerate(zip(grid[1:], effects, strict=False)):
         _against_key(panel, [point.labels.get(effect.key) for point in done.points], checks, effect)
         style.tolerance_band(panel, done.tolerance)
-        if max(map(abs, panel.get_ylim())) > 3:  # or one wild point would flatten the rest
-            panel.set_yscale("symlog", linthresh=0.5, linscale=2)
-            ends = panel.get_ylim()
-            ticks = [-0.5, -0.25, 0, 0.25, 0.5, *10.0 ** np.arange(math.log10(max(ends[1], 10)))]
-            panel.set_yticks([tick for tick in ticks if ends[0] <= tick <= ends[1]])
+        if max(errors) > 3:  # or one wild point would flatten the rest
+            panel.set_yscale("symlog", linthresh=0.5, linscale=1)
+            panel.set_ylim(min(-2 * done.tolerance, 1.2 * min(errors)), 1.4 * max(errors))
+            ticks = [-0.5, 0, 0.25, 0.5, *10.0 ** np.arange(0, math.log10(max(errors)), 0.5)]
+            panel.set_yticks(
+                [float(f"{t:.1g}") if t > 1 else t for t in ticks if t > panel.get_ylim()[0]]
+            )
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         panel.set_ylabel("error")
         weight = "bold" if effect.clear and not place else "normal"
         panel.set_title(f"explains {effect.share:.0%}", weight=weight)
-    style.legend(figure, axes) if axes else style.shared_legend(figure, 5)
+    if axes:
+        axes.legend()
+    else:
+        style.shared_legend(figure, 5)
     return figure
 
 
@@ -89,7 +95,8 @@ def _against_key(axes: Axes, values: list[Any], checks: Sequence[Check], effect:
     _marks(axes, values, [error_share(c) if is_answered(c) else None for c in checks], checks)
     look: dict[str, Any] = {} if numeric else {"linestyle": "", "marker": "_", "ms": 24, "mew": 1.4}
     means = [level.bias for level in effect.levels]
-    axes.plot(middles, means, color=style.ink(), label="mean error", **look)
+    if effect.clear:
+        axes.plot(middles, means, color=style.ink(), label="mean error", **look)
     pairs = zip(values, checks, strict=True)
     if silent := [v for v, c in pairs if c.theory is None and c.simulated is not None]:
         look = {"clip_on": False, "transform": axes.get_xaxis_transform(), "label": "no answer"}

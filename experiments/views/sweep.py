@@ -19,7 +19,7 @@ from stopline.experiments.views import tables
 from stopline.experiments.views.sweep_errors import (
     error_files,
     error_pictures,
-    error_sentences,
+    error_sentence,
     error_tables,
 )
 from stopline.experiments.views.sweep_program import sweep_program
@@ -83,11 +83,11 @@ def _subject(done: Sweep, metric: str | None = None) -> str:
 
 def _evidence(done: Sweep, checks: Sequence[Check]) -> str:
     """Count the verdicts of one model's checks at every point, and name its largest error."""
-    text = f"{tally(check.verdict for check in checks)}."
+    text = tally(check.verdict for check in checks)
     worst, point = max(zip(checks, done.points, strict=True), key=lambda pair: miss(pair[0]))
     if miss(worst) >= 0:
-        text += f" The largest error is {error_of(worst)}, at {point.name}."
-    return text
+        text += f"; the largest error is {error_of(worst)}, at {point.name}"
+    return f"{text}."
 
 
 def _headline(done: Sweep) -> str:
@@ -97,7 +97,7 @@ def _headline(done: Sweep) -> str:
     )
     text = (
         f"The {_subject(done)} was simulated at {count(len(done.points), 'point')} of "
-        f"{some(done.keys, 4, ' and ')}. "
+        f"{listing(done.keys) if len(done.keys) < 3 else count(len(done.keys), 'key')}. "
     )
     if isinstance(done.scenario, Network):
         text = _extremes(done, checks, text)
@@ -108,7 +108,7 @@ def _headline(done: Sweep) -> str:
         text += f"No model agrees more often than {model}: of its values, {tolerance}, "
     else:
         text += f"Of the values from {model}, {tolerance}, "
-    return text + _evidence(done, checks) + error_sentences(done, model)
+    return text + _evidence(done, checks) + error_sentence(done, model)
 
 
 def _extremes(done: Sweep, checks: Sequence[Check], otherwise: str) -> str:

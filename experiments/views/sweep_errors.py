@@ -21,29 +21,24 @@ _INTERVALS = (
     "They assume that none of it averages out, as all points share their random numbers."
 )
 _SHARES = (
-    "A key explains the share of the error's variance that follows from its value alone. What the "
-    "shares leave over comes from keys acting together, or from noise."
+    "A key explains the share of the variance of log(predicted / simulated) that follows from its "
+    "value alone. What the shares leave over comes from keys acting together, or from noise."
 )
 
 
-def error_sentences(done: Sweep, model: str) -> str:
+def error_sentence(done: Sweep, model: str) -> str:
     """Give a model's bias and RMSE, and name the key that drives its error."""
     found, effects = accuracy(checks_of(done, model)), done._effects[model]
     if found.answered < 2:
         return ""
-    text = f" Its bias is {percent(found.bias)} and its RMSE {share_text(found.rmse)}"
-    text += (
-        "." if found.answered == found.points else f", at the {found.answered:,} that it answers."
-    )
+    where = "Its" if found.answered == found.points else "Where it has an answer, its"
+    text = f" {where} bias is {percent(found.bias)} and its RMSE {share_text(found.rmse)}"
     if len(effects) < 2:
-        return text
+        return f"{text}."
     if not (first := effects[0]).clear:
-        return f"{text} No one key stands out as the cause of the error."
-    low, high = _extremes(first)
-    return (
-        f"{text} The error follows {first.key} most, which explains {first.share:.0%} of its "
-        f"variance: it averages {_at(low)}, and {_at(high)}."
-    )
+        return f"{text}, and no one key stands out as the cause."
+    low, high = map(_at, _extremes(first))
+    return f"{text}, and the error follows {first.key} most: it averages {low}, and {high}."
 
 
 def error_pictures(done: Sweep, name: str, least: int) -> Iterator[Picture]:
@@ -54,7 +49,8 @@ def error_pictures(done: Sweep, name: str, least: int) -> Iterator[Picture]:
         caption = (
             f"The values of {model} against the simulated ones, with their 95% intervals, and its "
             "error against each key. The key that explains most of the error's variance is first. "
-            "The grey band is the tolerance."
+            "A line shows the mean error where it clearly follows a key. The grey band is the "
+            "tolerance."
         )
         if len(effects) > _MOST_KEYS_DRAWN:
             caption += f" These are the first {_MOST_KEYS_DRAWN} of {count(len(effects), 'key')}."

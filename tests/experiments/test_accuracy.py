@@ -39,7 +39,7 @@ def test_intervals_cover_the_truth_whether_or_not_points_share_their_noise(share
 
 def test_a_grid_gives_each_key_its_exact_share_of_the_variance():
     labels = [{"a": a, "b": b, "c": c} for a in (-1, 1) for b in (-1, 1) for c in "xy"]
-    found = effects(labels, [check(100 + 10 * each["a"] + 20 * each["b"], 100) for each in labels])
+    found = effects(labels, [check(100 * 1.1 ** (x["a"] + 2 * x["b"]), 100) for x in labels])
     assert [(each.key, each.clear) for each in found] == [("b", True), ("a", True), ("c", False)]
     assert [each.share for each in found] == pytest.approx([0.8, 0.2, 0])
 

@@ -15,6 +15,7 @@ from stopline.experiments.judge.verdicts import Interval
 
 _FALSE_ALARM = 0.05
 _MOST_BINS = 12
+_LEAST_RATIO = 0.05  # of predicted to simulated, as zero has no logarithm
 
 
 class Accuracy(NamedTuple):
@@ -46,7 +47,8 @@ class Level(NamedTuple):
 class Effect(NamedTuple):
     """How the error follows one key. `share` is how much of its variance that key alone explains.
 
-    It is `clear` if neither the simulation's noise nor the choice of points could account for it.
+    That is the variance of log(predicted / simulated). It is `clear` if neither the simulation's
+    noise nor the choice of points could account for it.
     """
 
     key: str
@@ -110,7 +112,10 @@ def effects(labels: Sequence[Mapping[str, Any]], checks: Sequence[Check]) -> lis
     sizes = {key: len(set(own)) for key, own in texts.items() if len(set(own)) > 1}
     # On a full grid the shares are exact. Elsewhere, chance alone explains some of the variance.
     exact = math.prod(sizes.values()) == len(set(zip(*texts.values(), strict=True)))
-    count, total = len(errors), float(np.sum((errors - errors.mean()) ** 2))
+    # In logarithms, or one wild answer, such as Webster's near capacity, would be all the variance.
+    logs = np.log(np.maximum(1 + errors, _LEAST_RATIO))
+    logs -= logs.mean()
+    count, total = len(errors), float(np.sum(logs**2))
     noise, found = (highs - lows) / 2, []
     for key in sizes:
         groups = _groups(columns[key], count if exact else round(math.sqrt(count)))
@@ -118,7 +123,7 @@ def effects(labels: Sequence[Mapping[str, Any]], checks: Sequence[Check]) -> lis
             Level(columns[key][at[0]], columns[key][at[-1]], len(at), float(errors[at].mean()))
             for at in groups
         )
-        between = sum(each.points * (each.bias - errors.mean()) ** 2 for each in levels)
+        between = sum(len(at) * logs[at].mean() ** 2 for at in groups)
         share = float(between / total) if total > 1e-18 * count else 0.0
         margins = [(each.bias, noise[at].mean()) for each, at in zip(levels, groups, strict=True)]
         clear = share > 0 and max(b - m for b, m in margins) > min(b + m for b, m in margins)

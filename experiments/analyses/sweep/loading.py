@@ -78,6 +78,7 @@ def _sweep(saved: Saved, home: Path, scope: str, metric: str, scenario: Any, var
     if not saved.points:
         raise InputError("holds no finished point.", "Run the sweep again.", source=home)
     about, remarks = saved.header["sweep"], list(saved.warnings)
+    case: Any
     if "inputs" in saved.header:
         case, settings = restored(saved.header["inputs"])
         labels = [each.labels for each in settings]
