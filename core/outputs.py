@@ -28,7 +28,7 @@ RESULTS = {
     "link-map.{picture} routes.{picture}",
     "validate": "validation.json validation.csv report.html distributions.{picture} "
     "time-space.{picture} joining.{picture} ring-diagram.{picture} errors.{picture} "
-    "greens.{picture} link-map.{picture} routes.{picture}",
+    "greens.{picture} link-map.{picture} routes.{picture} pairs.{both} trajectories.{picture}",
     "validate_folder": "ranking.json ranking.csv checks.csv notes.csv warnings.csv report.html "
     "by-delay.{picture} by-error.{picture}",
     "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture} accuracy.csv "

@@ -1,15 +1,17 @@
 """Simulating one scenario, or reading its observed delays, and judging models against that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from stopline.core import InputError, Network, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike, make_folder
-from stopline.core.network.model import refuse_network
 from stopline.experiments.batch.task import Task, check_precision
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
+
+SIMULATION = "simulation"
 
 
 def validate(
@@ -41,7 +43,7 @@ def validate(
         By default "fast", or "simpy" for your own `controller`.
     observed : path or Result, optional
         A file of measured delays, or what `read_observed` made of one, in place of a simulation.
-        It needs a single signal.
+        The model "simulation" is then the simulator itself, which is judged like any formula.
     tolerance : float
         The error that still agrees, as a share of the measured value: 0.1 is 10%.
     precision : float, optional
@@ -75,7 +77,11 @@ def validate(
     """
     check_tolerance(tolerance)
     check_precision(precision, max_replications)
-    models = resolve_models(model, scenario)
+    simulator, formulas = _without_simulator(model)
+    if simulator is not None and observed is None:
+        problem = "the simulator can be judged only against real delays."
+        raise InputError(problem, f"Name them with {argument('observed')}.", key=argument("model"))
+    models = {} if formulas is None else resolve_models(formulas, scenario)
     task = Task(
         scenario=scenario,
         controller=controller,
@@ -91,13 +97,38 @@ def validate(
     if observed is None:
         return task.judge(task.simulate(engine, jobs=jobs, cluster=cluster, progress=progress))
     from stopline.experiments.observed import read_observed
+    from stopline.experiments.observed.simulated import simulate_observed
 
-    refuse_network(scenario, argument("observed"), "Or leave it out, to simulate the network.")
-    assert isinstance(scenario, Scenario)
-    for name, value in {"engine": engine, "controller": controller, "precision": precision}.items():
+    options = {"engine": engine, "controller": controller}
+    for name, value in {
+        **({} if simulator is not None else options),
+        "precision": precision,
+    }.items():
         if value is not None:
             fix = f"Leave out {argument(name)}."
             raise InputError("it takes the place of a simulation.", fix, key=argument("observed"))
     measured = observed if isinstance(observed, Result) else read_observed(observed, scenario)
+    judged: list[tuple[str, Any]] = [*models.items()]
+    twins = None
+    if simulator is not None:
+        found = simulate_observed(
+            scenario, measured, **options, jobs=jobs, cluster=cluster, progress=progress
+        )
+        judged.insert(simulator, (SIMULATION, found.result))
+        twins = found.twins
     replications = measured.details.get("replications")
-    return Validation.of(scenario, measured, models, tolerance=tolerance, replications=replications)
+    done = Validation.of(
+        scenario, measured, dict(judged), tolerance=tolerance, replications=replications
+    )
+    return replace(done, _twins=twins)
+
+
+def _without_simulator(model: Models) -> tuple[int | None, Models | None]:
+    """Return where the simulator stands among the models, if it is one, and any others."""
+    if isinstance(model, Mapping):
+        listed = list(model.values())
+        others: Any = {name: each for name, each in model.items() if each != SIMULATION}
+    else:
+        listed = [model] if isinstance(model, str) or callable(model) else list(model)
+        others = [each for each in listed if each != SIMULATION]
+    return (listed.index(SIMULATION), others or None) if SIMULATION in listed else (None, others)

@@ -1,10 +1,20 @@
 """Judging one or several models against one simulation, or against observed delays."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from stopline.core import InputError, Network, NoAnswerError, Notice, Result, Scenario, Stats
+from stopline.core import (
+    InputError,
+    Network,
+    NetworkResult,
+    NoAnswerError,
+    Notice,
+    Result,
+    Scenario,
+    Stats,
+)
 from stopline.core.arguments import argument
 from stopline.core.features import Feature, features_of
 from stopline.core.network.scopes import blank_result
@@ -29,6 +39,8 @@ from stopline.theory.predict import predict_beside
 if TYPE_CHECKING:
     import pandas as pd
 
+    from stopline.experiments.observed.twins import Twins
+
 Models = str | DelayModel | Sequence[str | DelayModel] | Mapping[str, str | DelayModel]
 
 
@@ -46,13 +58,14 @@ class Validation(Outcome):
     tolerance: float
     replications: int | None
     given: Scenario | Any | None = None
+    _twins: "Twins | None" = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(
         cls,
         scenario: Scenario | Network,
         measured: Result,
-        models: Mapping[str, DelayModel],
+        models: Mapping[str, DelayModel | Result],
         *,
         tolerance: float = DEFAULT_TOLERANCE,
         replications: int | None = None,
@@ -61,12 +74,11 @@ class Validation(Outcome):
     ) -> Self:
         """Judge the models, as `resolve_models` gives them, against a result from any source.
 
+        A model that is a `Result` has answered already, as the simulator does.
         If `problems` is given, a user's model that fails has no answers, and its error goes there.
         `given` is the scenario that was simulated, with the controller that `scenario` has lost.
         """
-        case, judged = given or scenario, measured
-        if _is_partial(scenario, measured):
-            judged = replace(measured, intersection=Stats())
+        case, judged = given or scenario, _without_partial_sums(scenario, measured)
         comparisons = []
         for name, model in models.items():
             try:
@@ -109,6 +121,26 @@ class Validation(Outcome):
     def theory(self) -> Result:
         """The first model's result."""
         return self.comparisons[0].theory
+
+    @cached_property
+    def pairs(self) -> "pd.DataFrame | None":
+        """Each observed vehicle's delay beside its twin's, where arrivals were replayed."""
+        from stopline.experiments.observed.pairs import pairs_table
+
+        return None if self._twins is None else pairs_table(self._twins, [*self.theory.approaches])
+
+    @cached_property
+    def pair_errors(self) -> dict[str, dict[str, Any]]:
+        """The bias and the size of the errors in `pairs`, for each approach and for the whole."""
+        from stopline.experiments.observed.pairs import summary_of
+
+        if self.pairs is None:
+            return {}
+        each = {str(name): own for name, own in self.pairs.groupby("approach", sort=False)}
+        each = {name: each[name] for name in self.theory.approaches if name in each}
+        return {
+            name: summary_of(own) for name, own in (each | {self.theory.whole: self.pairs}).items()
+        }
 
     @property
     def checks(self) -> list[Check]:
@@ -187,6 +219,8 @@ class Validation(Outcome):
         entries = {"theory": first["theory"], "simulation": self.simulation.to_dict(), **first}
         if len(each) > 1:
             entries["models"] = each
+        if self._twins is not None:
+            entries["pairs"] = self.pair_errors
         return json_document(self.warnings, **entries, tolerance=self.tolerance)
 
 
@@ -205,7 +239,9 @@ def _warnings_of_models(comparisons: Sequence[Comparison]) -> Iterator[Notice]:
         yield notice.reworded(text, subject=notice.subject or model)
 
 
-def _predicted(case: Scenario | Network, model: DelayModel, measured: Result) -> Result:
+def _predicted(case: Scenario | Network, model: DelayModel | Result, measured: Result) -> Result:
+    if isinstance(model, Result):
+        return model
     if _is_observed(measured):
         return predict(case, model, mean_splits=measured.details.get("splits"))
     return predict_beside(case, model, measured)
@@ -215,14 +251,22 @@ def _is_observed(measured: Result) -> bool:
     return not hasattr(measured, "timed")  # which every simulation has
 
 
-def _is_partial(scenario: Scenario | Network, measured: Result) -> bool:
-    """Return True if some traffic was not observed, so that the two intersections differ."""
-    if isinstance(scenario, Network):
-        return False
-    return _is_observed(measured) and any(
-        approach.flow and not measured.approaches.get(approach.name, Stats()).vehicles
-        for approach in scenario.approaches
-    )
+def _without_partial_sums(scenario: Scenario | Network, measured: Result) -> Result:
+    """Blank a signal or a network if some of its traffic was not observed, as a model's has all."""
+    if not _is_observed(measured):
+        return measured
+    if isinstance(scenario, Scenario):
+        seen = (measured.approaches.get(a.name, Stats()) for a in scenario.approaches if a.flow)
+        whole = all(stats.vehicles for stats in seen)
+        return measured if whole else replace(measured, intersection=Stats())
+    if not isinstance(measured, NetworkResult):
+        raise InputError("these delays were read for one signal.", key=argument("observed"))
+    signals = {
+        each.name: _without_partial_sums(each.scenario, measured.signals[each.name])
+        for each in scenario.signals
+    }
+    whole = all(signals[name] is measured.signals[name] for name in signals)
+    return measured if whole else replace(measured, signals=signals, network=Stats())
 
 
 def resolve_models(

@@ -5,8 +5,9 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,11 +42,23 @@ _TRIP_COLUMNS = [
     Column(f"tripinfo_{name}", (name,), required=name in _NEEDED, leftmost=True)
     for name in _NEEDED + _OPTIONAL
 ]
+_METRES = {"m": 1.0, "ft": 0.3048}
+DETAILS = {
+    "drawn": Column("drawn", required=False, units=SECONDS),
+    "crossing": Column("crossing", ("crossing time", "departure"), required=False, units=SECONDS),
+    "from": Column("from_position", required=False, units=_METRES),
+    "to": Column("to_position", required=False, units=_METRES),
+    "free_speed": Column("free_speed", required=False, units={"km/h": 1.0, "mph": 1.609344}),
+}
+"""The numbers that only the simulator is judged by. A cell that cannot be read is unknown."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Delays:
-    """One entry per usable vehicle, in the file's order. `approach` indexes `names`."""
+    """One entry per usable vehicle, in the file's order. `approach` indexes `names`.
+
+    `details` has those of `DETAILS` that the file has, and its `vehicle`.
+    """
 
     names: list[str]
     approach: NDArray[np.integer]
@@ -54,13 +67,19 @@ class Delays:
     time: Floats | None
     replication: NDArray[np.integer] | None
     notes: list[Notice]
+    details: dict[str, Any] = field(default_factory=dict)
 
 
-def read_delays(path: PathLike, options: TableOptions, only_approach: str | None) -> Delays:
-    """Read the delays. Rows belong to `only_approach` if the table has no column of approaches."""
+def read_delays(
+    path: PathLike, options: TableOptions, only_approach: str | None, *, signals: bool = False
+) -> Delays:
+    """Read the delays. Rows belong to `only_approach` if the table has no column of approaches.
+
+    With `signals`, a column of that name goes before each approach's name.
+    """
     if not is_tripinfo(path):
         try:
-            return _from_table(path, options, only_approach)
+            return _from_table(path, options, only_approach, signals)
         except InputError as error:
             if error.code == "blank-lines":
                 raise InputError(
@@ -86,18 +105,36 @@ def some_lines(lines: list[int], count: int) -> str:
     return f"{'lines' if count > 1 else 'line'} {some(lines, _LINES_NAMED, total=count)}"
 
 
-def _from_table(path: PathLike, options: TableOptions, only_approach: str | None) -> Delays:
+def _from_table(
+    path: PathLike, options: TableOptions, only_approach: str | None, signals: bool
+) -> Delays:
     columns = (
         Column("approach", ("approach name", "lane group", "movement"), only_approach is None),
         Column("delay", ("delays", "vehicle delay", "control delay"), units=SECONDS),
         Column("replication", ("replicate", "rep"), required=False),
         Column("time", _TIME_HEADINGS, required=False, units={**SECONDS, "hh:mm:ss": 1}),
         Column("date", required=False),
+        Column("vehicle", ("vehicle id",), required=False, leftmost=True),
+        *DETAILS.values(),
+        *([Column("signal", required=False)] if signals else []),
     )
     table = read_table(path, columns, options, skip_bad_rows=True)
     names, approach = [only_approach or ""], np.zeros(len(table), np.int32)
     if "approach" in table:
         names, approach = table.labels("approach")
+    if "signal" in table and "approach" in table:
+        whose, signal = table.labels("signal")
+        both, which = np.unique(signal * len(names) + approach, return_inverse=True)
+        approach = which.astype(np.int32)
+        parts = ((whose[at // len(names)], names[at % len(names)]) for at in both)
+        names = [f"{first}.{name.removeprefix(f'{first}.')}" for first, name in parts]
+    details: dict[str, Any] = {
+        name: table.numbers(column.name, skip=True)
+        for name, column in DETAILS.items()
+        if column.name in table
+    }
+    if "vehicle" in table:
+        details["vehicle"] = table.text("vehicle", allow_empty=True)
     delay = table.numbers("delay", LEAST_DELAY_S, _MOST_DELAY_S)
     replication = _replications(table) if "replication" in table else None
     time = _times(table) if "time" in table else None
@@ -123,6 +160,7 @@ def _from_table(path: PathLike, options: TableOptions, only_approach: str | None
         time=None if time is None or np.isnan(time[keep]).all() else _filled(time[keep]),
         replication=None if replication is None else replication[keep],
         notes=notes,
+        details={name: values[keep] for name, values in details.items()},
     )
 
 

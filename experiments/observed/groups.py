@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
+from stopline.experiments.observed.cycles import cycle_groups
 from stopline.sim.measure.tally import replication_groups
 
 FEWEST_VEHICLES = 10
 """An approach with fewer vehicles gets no confidence interval."""
 
-_FEWEST_BATCHES, _MOST_BATCHES = 5, 20
+_FEWEST_BATCHES, MOST_BATCHES = 5, 20
 _CYCLES_PER_BATCH = 5
+_FEWEST_OF_CYCLES = 10  # batches, where there are that many cycles
 # A gap this long, in cycles and in mean gaps, is a pause in the observing and not in the traffic.
 _PAUSE_CYCLES, _PAUSE_GAPS = 3, 20
 
@@ -35,8 +37,12 @@ def group_vehicles(
     *,
     cycle: float,
     flow: float,
+    cycles: NDArray[np.intp] | None = None,
 ) -> Groups:
-    """Group by replication if there are several, or else in batches. `flow` is in veh/h."""
+    """Group by replication if there are several, or else in batches. `flow` is in veh/h.
+
+    Given the vehicles' `cycles`, a batch holds whole ones.
+    """
     count = len(approach)
     run = np.zeros(count, np.intp)
     if replication is not None:
@@ -48,8 +54,11 @@ def group_vehicles(
         return Groups(group, np.bincount(group, gaps).astype(float), runs + 1)
 
     period = gaps.sum() if np.isfinite(gaps.sum()) else 3600 * count / max(flow, 1.0)
-    batches = int(np.clip(period / cycle // _CYCLES_PER_BATCH, _FEWEST_BATCHES, _MOST_BATCHES))
+    batches = int(np.clip(period / cycle // _CYCLES_PER_BATCH, _FEWEST_BATCHES, MOST_BATCHES))
     batches = batches if count >= FEWEST_VEHICLES else 1
+    if cycles is not None and batches > 1:
+        group = cycle_groups(cycles, max(batches, _FEWEST_OF_CYCLES))
+        return Groups(group, np.bincount(group, gaps).astype(float), None)
     group = np.empty(count, np.intp)
     if time is None:  # a file may list one approach after another
         orders = [np.flatnonzero(approach == each) for each in np.unique(approach)]

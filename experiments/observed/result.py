@@ -3,37 +3,108 @@
 import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from stopline.core import InputError, Result, Scenario, Stats
-from stopline.core.arguments import argument, either
+from stopline.core import InputError, Network, NetworkResult, Result, Scenario, Stats
+from stopline.core.arguments import either
 from stopline.core.distribution import Floats
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
-from stopline.core.network.model import refuse_network
+from stopline.core.network.scopes import approaches_of
 from stopline.core.notices import Notice
+from stopline.core.replay import mean_plan
 from stopline.core.tables import TableOptions
 from stopline.core.text import folded, some
-from stopline.experiments.observed.files import Delays, read_delays, some_lines
+from stopline.experiments.observed.cycles import cycle_numbers, roads_of
+from stopline.experiments.observed.files import DETAILS, Delays, read_delays, some_lines
 from stopline.experiments.observed.groups import FEWEST_VEHICLES, Groups, group_vehicles
-from stopline.sim.measure import tally
+from stopline.experiments.observed.scopes import scope_fields
+from stopline.experiments.observed.twins import scenarios_of
 from stopline.sim.measure.settling import FEW_REPLICATIONS
-from stopline.sim.measure.summary import summarise
-from stopline.sim.measure.tally import Tally
 
-_UNMEASURED = [tally.STOPS, tally.REACH, tally.SPILLBACKS, tally.OVERFLOWS]
 _NAMES_SHOWN = 8
 _SHORT_BATCH_CYCLES = 3
 # A count is reported when it is both far and clearly (in standard deviations) off the scenario's.
 _FAR_OFF, _CLEARLY_OFF = 0.1, 3.0
 
 
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """A file's rows, with the number of each one's approach, and which of them are kept."""
+
+    case: Scenario | Network
+    seen: Delays
+    approach: NDArray[np.intp]
+    keep: NDArray[np.bool_]
+    path: PathLike
+
+    def columns(self, *names: str) -> pd.DataFrame:
+        """Return the kept rows' approaches, with those of the named columns that the file has."""
+        seen = self.seen
+        every = {"time": seen.time, "replication": seen.replication, **seen.details}
+        found = {name: each[self.keep] for name in names if (each := every.get(name)) is not None}
+        rows = pd.DataFrame({"approach": self.approach[self.keep], **found})
+        return rows.mask(rows.isin({"vehicle": [""]}))
+
+    @cached_property
+    def vehicles(self) -> pd.DataFrame:
+        rows = self.columns("time", "replication", "vehicle", *DETAILS)
+        rows = rows.assign(seen=self.seen.delay[self.keep], line=self.seen.lines[self.keep])
+        unknown = dict.fromkeys(("time", *DETAILS), np.nan) | {"replication": 0}
+        rows = rows.assign(**{name: value for name, value in unknown.items() if name not in rows})
+        rows["time"] = rows.pop("drawn").fillna(rows["time"])
+        rows["free_speed"] = rows["free_speed"].where(rows["free_speed"] > 0) / 3.6
+        crossings = rows["crossing"].fillna(rows["time"] + rows["seen"]).to_numpy()
+        cycles, roads = np.zeros(len(rows), np.intp), list(roads_of(self.case).values())
+        for number in rows["approach"].unique():
+            own = (rows["approach"] == number).to_numpy()
+            cycles[own] = cycle_numbers(roads[number], crossings[own])
+        span = int(np.ptp(cycles)) + 1
+        return rows.assign(cycle=cycles + span * rows["replication"])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Observation(Result):
+    """The result of a file of delays, which still knows its vehicles."""
+
+    _source: _Source = field(compare=False, repr=False)
+    _rows: pd.DataFrame = field(compare=False, repr=False)
+    _seconds: Floats = field(compare=False, repr=False)
+
+    def batches(self) -> list[dict[str, Stats]]:
+        """Return each approach's metrics in each batch, or in each group of replications."""
+        rows, kind = self._rows, {"kind": self.kind, "source": self.source}
+        blank = NetworkResult if isinstance(self, NetworkResult) else Result
+        parts = ((rows[rows["group"] == at], [at]) for at in range(len(self._seconds)))
+        fields = (
+            scope_fields(self._source.case, own.assign(group=0), self._seconds[at], **kind)
+            for own, at in parts
+        )
+        return [dict(blank(**kind | each).approaches) for each in fields]
+
+    @property
+    def vehicles(self) -> pd.DataFrame:
+        """A row for each vehicle, in s, m and m/s, with NaN for what the file does not say.
+
+        `approach` is a number, `time` the free-flow arrival, and `seen` the delay as it was given.
+        """
+        return self._source.vehicles
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NetworkObservation(NetworkResult, Observation):
+    """An `Observation` of a network."""
+
+
 def read_observed(
     path: PathLike,
-    scenario: Scenario,
+    scenario: Scenario | Network,
     *,
     approaches: Mapping[str, str | Sequence[str]] | None = None,
     options: TableOptions | None = None,
@@ -44,8 +115,8 @@ def read_observed(
     ----------
     path : path
         A table with a column of delays in seconds, or SUMO's tripinfo as XML, CSV or Parquet.
-    scenario : Scenario
-        The intersection at which the delays were measured.
+    scenario : Scenario or Network
+        The signals at which the delays were measured.
     approaches : mapping, optional
         For an approach of the scenario, its name or names in the file, where those differ.
     options : TableOptions, optional
@@ -55,6 +126,7 @@ def read_observed(
     -------
     Result
         The delay metrics of each approach and of the intersection, with 95% confidence intervals.
+        A network's routes have them too, if the file names its vehicles.
 
     Raises
     ------
@@ -68,9 +140,9 @@ def read_observed(
     >>> read_observed("examples/survey.csv", scenario).approaches["major"].mean_delay
     25.0
     """
-    refuse_network(scenario, argument("observed"), "Or leave it out, to simulate the network.")
-    names = [approach.name for approach in scenario.approaches]
-    seen = read_delays(path, options or TableOptions(), names[0] if len(names) == 1 else None)
+    names = list(approaches_of(scenario))
+    only, linked = names[0] if len(names) == 1 else None, isinstance(scenario, Network)
+    seen = read_delays(path, options or TableOptions(), only, signals=linked)
     approach = _matched(path, seen.names, names, approaches or {})[seen.approach]
     keep = approach >= 0
     if not keep.any():
@@ -78,31 +150,39 @@ def read_observed(
             f"{path}: none of its approaches ({_some(seen.names)}) is in the scenario "
             f"({_some(names)}). Match them, as in {_matching(names[0], seen.names[0])}."
         )
-    warnings = [*seen.notes, *_about_rows(path, seen, keep)]
-    approach, delay = approach[keep], np.maximum(0.0, seen.delay[keep])
+    # A delay over a known stretch is exact, so one below zero is a fast driver's, and is kept.
+    stretched = "to" in seen.details
+    warnings = [*seen.notes, *_about_rows(path, seen, keep, clipped=not stretched)]
+    source = _Source(scenario, seen, approach, keep, path)
+    cycle = max(mean_plan(signal).cycle for _, signal in scenarios_of(scenario).values())
+    flows = [each.flow for each in approaches_of(scenario).values()]
     groups = group_vehicles(
-        approach,
+        approach[keep],
         None if seen.time is None else seen.time[keep],
         None if seen.replication is None else seen.replication[keep],
-        cycle=scenario.cycle,
-        flow=sum(scenario.approaches[index].flow for index in np.unique(approach)),
+        cycle=cycle,
+        flow=sum(flows[index] for index in np.unique(approach[keep])),
+        cycles=source.vehicles["cycle"].to_numpy() if stretched and seen.time is not None else None,
     )
-    each, intersection = summarise(_tally(scenario, approach, delay, groups), names)
-    warnings += _about_groups(groups, scenario.cycle, timed=seen.time is not None)
-    warnings += _about_approaches(scenario, each, float(groups.seconds.sum()))
-    return Result(
-        kind="simulation",
-        source="observed",
-        cycle=scenario.cycle,
-        approaches={name: _trusted(stats) for name, stats in each.items()},
-        intersection=_trusted(intersection),
-        warnings=tuple(warnings),
+    rows = source.columns("vehicle", "replication") if linked else source.columns()
+    rows["delay"] = seen.delay[keep] if stretched else np.maximum(0.0, seen.delay[keep])
+    rows["group"] = groups.of_vehicle
+    kind: dict[str, Any] = {"kind": "simulation", "source": "observed"}
+    result = (NetworkObservation if linked else Observation)(
+        **kind,
+        **scope_fields(scenario, rows, groups.seconds, **kind),
         details={
             "replications": groups.replications,
             "batches": None if groups.replications else len(groups.seconds),
         },
         _files=(path,),
+        _source=source,
+        _rows=rows,
+        _seconds=groups.seconds,
     )
+    warnings += _about_groups(groups, cycle, timed=seen.time is not None)
+    warnings += _about_approaches(scenario, result.approaches, float(groups.seconds.sum()))
+    return replace(result.with_stats(_trusted), warnings=tuple(warnings))
 
 
 def _matched(
@@ -137,21 +217,6 @@ def _matching(ours: str, theirs: str) -> str:
     return either(python=f"approaches={ {ours: theirs} }", command=command)
 
 
-def _tally(scenario: Scenario, approach: NDArray[np.intp], delay: Floats, groups: Groups) -> Tally:
-    size = len(groups.seconds)
-    counts = Tally.empty(len(scenario.approaches), size)
-    cell = approach * size + groups.of_vehicle
-    order = np.argsort(cell, kind="stable")
-    cells, starts = np.unique(cell[order], return_index=True)
-    for index, delays in zip(cells.tolist(), np.split(delay[order], starts[1:]), strict=True):
-        counts.add_delays(index // size, index % size, delays, scenario.run.undelayed_below)
-    counts.sums[:, :, tally.SECONDS] = groups.seconds
-    counts.sums[:, :, tally.CYCLES] = groups.seconds / scenario.cycle
-    counts.sums[:, :, tally.CROSSED] = counts.sums[:, :, tally.VEHICLES]
-    counts.sums[:, :, _UNMEASURED] = np.nan
-    return counts
-
-
 def _trusted(stats: Stats) -> Stats:
     """Remove the intervals of an approach with few vehicles, and all metrics of one with none."""
     if (stats.vehicles or 0) >= FEWEST_VEHICLES:
@@ -160,7 +225,9 @@ def _trusted(stats: Stats) -> Stats:
     return replace(stats if stats.vehicles else Stats(vehicles=0), ci95=no_intervals)
 
 
-def _about_rows(path: PathLike, seen: Delays, keep: NDArray[np.bool_]) -> Iterator[Notice]:
+def _about_rows(
+    path: PathLike, seen: Delays, keep: NDArray[np.bool_], *, clipped: bool
+) -> Iterator[Notice]:
     def rows(which: NDArray[np.bool_]) -> str:
         count = int(which.sum())
         lines = some_lines(seen.lines[which][:_NAMES_SHOWN].tolist(), count)
@@ -174,7 +241,7 @@ def _about_rows(path: PathLike, seen: Delays, keep: NDArray[np.bool_]) -> Iterat
             "unknown-approach",
             size=int(np.sum(~keep)),
         )
-    if (negative := keep & (seen.delay < 0)).any():
+    if clipped and (negative := keep & (seen.delay < 0)).any():
         added = -seen.delay[negative].sum() / keep.sum()
         yield Notice(
             f"{rows(negative)} with a negative delay counted as 0 s, which adds {added:.2g} s to "
@@ -205,16 +272,16 @@ def _about_groups(groups: Groups, cycle: float, *, timed: bool) -> Iterator[Noti
 
 
 def _about_approaches(
-    scenario: Scenario, each: Mapping[str, Stats], period: float
+    case: Scenario | Network, each: Mapping[str, Stats], period: float
 ) -> Iterator[Notice]:
-    if scenario.control != "fixed":
+    approaches = approaches_of(case)
+    if any(signal.has_controller for _, signal in scenarios_of(case).values()):
         text = "The signal is actuated, and the models are given the scenario's own splits."
         yield Notice(text, "actuated-as-fixed")
-    watched = [approach for approach in scenario.approaches if each[approach.name].vehicles]
+    watched = [approach for name, approach in approaches.items() if each[name].vehicles]
     vehicles = sum(stats.vehicles or 0 for stats in each.values())
     flow = sum(approach.flow for approach in watched) or math.nan
-    for approach in scenario.approaches:
-        name = approach.name
+    for name, approach in approaches.items():
         count, about = each[name].vehicles or 0, f"Approach '{name}'"
         if not count:
             if approach.flow:

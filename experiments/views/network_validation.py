@@ -11,6 +11,7 @@ from stopline.experiments.judge.validation import Validation
 from stopline.experiments.report import Block, Deferred, Paragraph, Report, Section, Table
 from stopline.experiments.views import network as networks
 from stopline.experiments.views import tables
+from stopline.experiments.views.pairs import pairs_sections
 
 
 def for_network(
@@ -21,6 +22,9 @@ def for_network(
     appendices: Sequence[Section],
 ) -> Report:
     """Lead with the time-space diagram and the map. The picture of the errors comes after them."""
+    if done.observed:  # which has no blocking to show, and no run of its own to draw
+        verdicts = Section("Verdicts", Deferred(_summary, done, []))
+        return replace(report, sections=[verdicts, *pairs_sections(done), delays, *appendices])
     lead, plot = networks.lead_picture(network, done.simulation)
     theories = [each.theory for each in done.comparisons]
     errors = [report.lead] if report.lead else []
@@ -48,7 +52,7 @@ def _summary(done: Validation, pictures: Sequence[Block]) -> Iterator[Block]:
     if rows:
         yield Table("", "The verdicts at all approaches", rows)
     if undecided := [check for check in done.checks if check.verdict == "undecided"]:
-        yield Paragraph(tables.how_to_decide(undecided))
+        yield Paragraph(tables.how_to_decide(undecided, observed=done.observed))
 
 
 def _leading_table(done: Validation) -> Table:
@@ -62,11 +66,11 @@ def _leading_table(done: Validation) -> Table:
 
     every, routes = list(done.theory.approaches), networks.scopes_at(done.theory, "route")
     approaches = networks.listed(every, gap)
-    rows = []
+    rows, word = [], "observed" if done.observed else "simulated"
     for scope in (*approaches, *routes[: networks.MOST_ROUTES_LISTED], done.theory.whole):
         name = f"route {scope}" if scope in routes else scope
         if metric in done.theory.compared(scope):
-            rows.append({"scope": name, **tables.side_by_side(checks(scope))})
+            rows.append({"scope": name, **tables.side_by_side(checks(scope), word)})
     caption = "Mean delays in s" if metric == "mean_delay" else f"The {METRICS[metric].heading}"
     if len(approaches) < len(every):
         caption += (

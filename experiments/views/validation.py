@@ -8,6 +8,7 @@ from typing import Any
 from stopline.core import InputError, Network, Scenario
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
+from stopline.core.replay import mean_plan
 from stopline.core.result import leading_metric
 from stopline.core.text import listing, number, some
 from stopline.experiments.judge.comparison import Check, Comparison
@@ -25,6 +26,7 @@ from stopline.experiments.report import (
 )
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
+from stopline.experiments.views.pairs import pairs_sections, pairs_sentence
 from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.queue_pictures import queue_pictures
 from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
@@ -54,7 +56,7 @@ def validation_report(done: Validation) -> Report:
         source = [("Simulation", done.basis), ("Seed", str(given.run.seed))]
     report = Report(
         title=f"{given.name}: {models}" if given.name else f"{models} against {_word(done)} delays",
-        headline=_headline(done),
+        headline=_headline(done) + pairs_sentence(done),
         lead=_errors(done),
         plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, _word(done)),
         warnings=done.warnings,
@@ -81,6 +83,7 @@ def validation_report(done: Validation) -> Report:
         delays,
         Section("Queues", Deferred(_queues, done), "detail"),
         Section("Verdicts", list(_verdicts(done))),
+        *pairs_sections(done),
         Section("Finite links", links, "detail" if theories[1:] else "summary"),
         *phase_sections(done.simulation, in_terminal=False),
         Section("The signal plan", Deferred(_plan, done, given), "appendix"),
@@ -249,6 +252,8 @@ def _delays(done: Validation) -> Iterator[Block]:
 def _queues(done: Validation) -> Iterator[Block]:
     yield from _findings(done, "queue", queues=True)
     yield from map(Paragraph, dict.fromkeys(_by_definition(done).values()))
+    if done.scenario.listed_greens:
+        return  # the pictures set one cycle's waves over every cycle
     if _own_drivers(done):
         yield from queue_pictures(done.scenario)
     elif not done.observed:
@@ -322,16 +327,19 @@ def _links(done: Validation) -> Iterator[Table]:
 def _plan(done: Validation, given: Scenario) -> Iterator[Block]:
     from stopline.sim import measured_loss
 
-    scenario, measured = done.scenario, done.simulation.approaches
+    scenario, measured = mean_plan(done.scenario), done.simulation.approaches
     caption = "The ring diagram, with the splits, and the greens that it gives each lane group."
     if any(each.permitted_phase for each in scenario.approaches):
         caption += " A permitted green is hatched where its saturation flow is lower."
-    if given.control != "fixed":
+    if given.has_controller:
         origin = "scenario's" if done.observed else "measured means"
         caption += f" The signal is actuated; these splits are the {origin}."
-    yield Picture("ring-diagram", caption, drawing("rings:plot_rings", scenario))
+    if given.listed_greens:
+        yield Paragraph("The greens come from a table. These are their means.")
+    else:
+        yield Picture("ring-diagram", caption, drawing("rings:plot_rings", scenario))
     try:
-        losses = measured_loss(scenario) if _own_drivers(done) else {}
+        losses = measured_loss(scenario) if _own_drivers(done) and not given.listed_greens else {}
     except InputError as error:
         if error.code != "no-usable-green":
             raise

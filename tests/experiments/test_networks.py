@@ -194,7 +194,6 @@ def test_a_folder_ranks_networks_among_single_signals(tmp_path):
         stopline.relax,
         stopline.verify,
         stopline.sim.measured_loss,
-        lambda network: stopline.validate(network, observed="delays.csv"),
         lambda network: stopline.predict(network, mean_splits={"main": 40}),
     ],
 )
@@ -204,7 +203,7 @@ def test_functions_for_one_signal_refuse_a_network(corridor, call):
     assert caught.value.code == "needs-one-signal"
 
 
-@pytest.mark.parametrize("words", [["relax"], ["validate", "--observed", "delays.csv"]])
+@pytest.mark.parametrize("words", [["relax"]])
 def test_commands_for_one_signal_refuse_a_network(words):
     done = command(words[0], CORRIDOR, *words[1:])
     assert done.status == 2

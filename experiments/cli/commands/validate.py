@@ -30,7 +30,8 @@ def validate(
         "--strict", "Exit with status 1 unless every verdict is `agrees`.", False
     ),
     observed: Path | None = option(
-        "--observed FILE", "Judge against a table of delays or a SUMO tripinfo file."
+        "--observed FILE",
+        "Judge against a table of delays or a SUMO tripinfo file. `simulation` is then a model.",
     ),
     approach: list[str] | None = option(
         "--approach NAME=NAME_IN_FILE", "What the file calls an approach. Repeatable."
