@@ -128,7 +128,14 @@ DETAIL_KEYS = {
         *FORMULA_KEYS["approach"],
     ),
     "traffic": (*SWITCHES, "travel_time_cv"),
-    "limits": ("cycle", "max_cycle", "max_saturation", "max_delay", "pedestrian_overrun"),
+    "limits": (
+        "cycle",
+        "max_cycle",
+        "max_saturation",
+        "max_delay",
+        "pedestrian_overrun",
+        "may_spill",
+    ),
 }
 """The keys that describe a feature, and that do nothing unless a key or command asks for it."""
 

@@ -30,6 +30,8 @@ class Limits:
         The longest mean delay of any approach, in s.
     pedestrian_overrun : bool
         Whether a walk that is not on recall may last longer than its phase's split.
+    may_spill : bool
+        Whether a link that no timing can keep its queue in gets a warning, and not a refusal.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class Limits:
     max_saturation: float | None = key(number("", 0, MOST_SATURATION, above=True), None)
     max_delay: float | None = key(number("s", 0, 10**6, above=True, infinite=True), None)
     pedestrian_overrun: bool | None = key(flag, None)
+    may_spill: bool | None = key(flag, None)
 
     def __post_init__(self) -> None:
         check_keys(self, "limits.")

@@ -1,17 +1,18 @@
 """What every import does last: name the signal, set the user's keys, and note what they imply."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stopline.core import Approach, Limits, Scenario, limits, with_values
+from stopline.core import Approach, Limits, Phase, Scenario, limits, with_values
 from stopline.core.arguments import argument
 from stopline.core.greens import closing_losses
 
 _NOTABLE_S = 0.25
-_LONGEST_CYCLE_S, _LONGEST_OF_MANY_PHASES_S, _MANY_PHASES = 120, 150, 4
+_ROOM = 1.2  # the longest cycle, at least, over the time that the minimum splits take
+_LONGEST_CYCLE_S: dict[float, int] = {1: 90, 2: 90, 3: 120}
+"""By the number of phases that run in turn. With more it is 150 s."""
 
 
 def with_limits(
@@ -21,15 +22,28 @@ def with_limits(
 
     `cycle` is the one that a coordinated signal shares with its neighbours.
     """
-    rings = Counter((phase.barrier, phase.ring) for phase in scenario.phases if phase.loss)
-    in_turn = sum(max(n for (b, _), n in rings.items() if b == at) for at in {b for b, _ in rings})
-    usual = _LONGEST_OF_MANY_PHASES_S if in_turn >= _MANY_PHASES else _LONGEST_CYCLE_S
+    in_turn = _along_the_longest_rings(scenario, lambda phase: phase.loss > 0)
+    needed = _along_the_longest_rings(
+        scenario, lambda phase: max(phase.least_split, phase.pedestrian_time + phase.clearance)
+    )
+    usual = max(_LONGEST_CYCLE_S.get(in_turn, 150), 10 * math.ceil(_ROOM * needed / 10))
     longest = min(max(usual, math.ceil(scenario.cycle - 1e-6), cycle or 0), limits.MAX_CYCLE_S)
     comments["limits"] = "`optimize` keeps to these, unless its options say otherwise."
     comments["limits.max_cycle"] = "s, assumed: a longer cycle makes side streets and walkers wait"
     if cycle:
         comments["limits.cycle"] = "s: its neighbours run this cycle too. --cycle free lifts it"
-    return replace(scenario, limits=Limits(cycle=cycle, max_cycle=longest))
+    if linked := any(math.isfinite(each.length) for each in scenario.approaches):
+        comments["limits.may_spill"] = "a bay that is too short for every timing gets a warning"
+    own = Limits(cycle=cycle, max_cycle=longest, may_spill=linked or None)
+    return replace(scenario, limits=own)
+
+
+def _along_the_longest_rings(scenario: Scenario, amount: Callable[[Phase], float]) -> float:
+    barriers: dict[int, dict[int, float]] = {}
+    for phase in scenario.phases:
+        rings = barriers.setdefault(phase.barrier, {})
+        rings[phase.ring] = rings.get(phase.ring, 0) + amount(phase)
+    return sum(max(rings.values()) for rings in barriers.values())
 
 
 def with_overrides(

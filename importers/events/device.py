@@ -169,9 +169,8 @@ def _with_scenario(
         phases[phase], times[approach_name(phase)] = _replayed(
             phases[phase], served[phase], cycles, draft.scenario, approach_name(phase)
         )
-    scenario = with_limits(
-        draft.with_arrivals(times), draft.comments, _shared_cycle(device, cycles)
-    )
+    cycle = _shared_cycle(device, cycles, served[max(timings, key=lambda p: timings[p].green)])
+    scenario = with_limits(draft.with_arrivals(times), draft.comments, cycle)
     draft.comments[""] = (
         f"Device {device.id} of a controller log, from {device.start} to {device.end}.\n"
         f"A fixed plan with the measured mean timings and a cycle of {scenario.cycle:g} s.\n"
@@ -188,11 +187,15 @@ def _with_scenario(
     )
 
 
-def _shared_cycle(device: Device, cycles: Cycles) -> float | None:
-    """Return the median cycle in whole s, if force-offs show that the signal is coordinated."""
-    forced = sum(each.force_offs for each in device.endings.values())
-    median = min(max(round(float(np.median(cycles.lengths))), 1), limits.MAX_CYCLE_S)
-    return median if forced >= len(cycles) / 2 else None
+def _shared_cycle(device: Device, cycles: Cycles, main: Served) -> float | None:
+    """Return the usual cycle in whole s, if force-offs show that the signal is coordinated.
+
+    The main phase may start early, but it ends at a fixed point of the cycle.
+    """
+    if sum(each.force_offs for each in device.endings.values()) < len(cycles) / 2:
+        return None
+    lengths = np.diff(main.end) if len(main.end) > 1 else cycles.lengths
+    return min(max(round(float(np.median(lengths))), 1), limits.MAX_CYCLE_S)
 
 
 def _replayed(

@@ -98,7 +98,6 @@ def test_a_lax_cap_lets_queues_pass_a_link_that_is_too_short():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"objective": "queue"}, "^objective: .*delay, variance, p95"),
         ({"model": "shockwave", "max_spillback": 0.1}, '^max_spillback: .*model="random"'),
         ({"max_spillback": 5}, "^max_spillback"),
         ({"max_spillback": 0.1}, r"approach\.\*\.length"),

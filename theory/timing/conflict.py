@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopline.core import NoAnswerError, Scenario, limits
+from stopline.core import NoAnswerError, Phase, Scenario, limits
 from stopline.core.arguments import argument
 from stopline.theory.timing.critical_path import CriticalPath
 from stopline.theory.timing.feasible import Region
-from stopline.theory.timing.layout import SHORTEST_S, Layout, Service, least_splits
+from stopline.theory.timing.in_force import least_split, pedestrian_split
+from stopline.theory.timing.layout import Layout, Service
 from stopline.theory.timing.linear import (
     TOLERANCE_S,
     Constraint,
@@ -38,35 +39,40 @@ def no_whole_timing(scenario: Scenario, splits: Floats, step: float) -> NoAnswer
     return no_timing(scenario, "no-rounded-timing", reason, fix)
 
 
-def over_capacity(scenario: Scenario, path: CriticalPath) -> NoAnswerError:
+def over_capacity(scenario: Scenario, path: CriticalPath, remedy: str = "") -> NoAnswerError:
     """Return the error for flow ratios that add up to 1 or more, which no cycle can serve."""
     names = ", ".join(f"'{name}'" for name in path.approaches)
     who = f"The flow ratio (flow / saturation flow) of approach {names} is"
     if len(path.approaches) > 1:
         who = f"The flow ratios (flow / saturation flow) of approaches {names} add up to"
-    return no_timing(
-        scenario,
-        "over-capacity",
-        f"demand is above capacity. {who} {path.flow_ratio:.3f}, and queues clear only below 1.",
-        f"Add lanes, raise saturation_flow, or cut flow by over {1 - 1 / path.flow_ratio:.1%}.",
+    most = scenario.limits.max_saturation or 1
+    reason = (
+        f"demand is above capacity. {who} {path.flow_ratio:.3f}, and queues clear only below 1."
     )
+    if most != 1:
+        reason = f"{who} {path.flow_ratio:.3f}, over the highest degree of saturation of {most:g}."
+        reason = reason[0].lower() + reason[1:]
+    cut = max(0.0, 1 - most / path.flow_ratio)
+    fix = f"Add lanes, raise saturation_flow, or cut flow by over {cut:.1%}."
+    return no_timing(scenario, "over-capacity", reason, f"{fix} Or {remedy}." if remedy else fix)
 
 
 def conflict(
-    scenario: Scenario,
-    regions: Sequence[Region],
-    cycle: float | None,
-    max_cycle: float | None,
-    *,
-    may_spill: bool,
+    scenario: Scenario, regions: Sequence[Region], options: Sequence[str]
 ) -> NoAnswerError:
-    """Return an error that names limits which cannot all hold, though any fewer of them can."""
+    """Return an error that names limits which cannot all hold, though any fewer of them can.
+
+    `options` are the remedies that other options of the optimiser offer.
+    """
+    cycle, max_cycle = scenario.limits.cycle, scenario.limits.max_cycle
     region = max(regions, key=lambda each: deepest(each.constraints)[1])
     culprits = _irreducible(region.constraints)
     kinds = {limit.kind for limit in culprits}
     if "spillback" in kinds:
         code, cause = "short-link", "a link is too short for its queue"
-    elif kinds & {"capacity", "max_saturation"}:
+    elif "max_saturation" in kinds:
+        code, cause = "over-capacity", "an approach would be fuller than its limit"
+    elif "capacity" in kinds:
         code, cause = "over-capacity", "demand is above the capacity that the cycle allows"
     else:
         code, cause = "short-cycle", "the minimum splits exceed the cycle"
@@ -74,12 +80,11 @@ def conflict(
     lines = [f"{cause}. These limits conflict:"]
     lines += [f"  - {limit}: {_amount(scenario, limit, seconds)}" for limit in culprits]
     remedies = [
-        *_cycle_remedy(regions),
+        *(text + _how_to_allow(cycle, max_cycle) for text in _cycle_remedy(regions)),
         *(text for limit in culprits for text in _own_remedy(scenario, region, limit)),
         *_demand_remedy(region.layout, cycle, max_cycle),
+        *options,
     ]
-    if may_spill and _feasible([c for c in region.constraints if c.limit.kind != "spillback"]):
-        remedies.append(f"let queues pass their links, with {argument('max_spillback', 1)}")
     if remedies:
         lines += ["Any one of these resolves it:", *(f"  - {text}" for text in remedies)]
     else:
@@ -87,7 +92,7 @@ def conflict(
     return no_timing(scenario, code, "\n".join(lines))
 
 
-def _feasible(constraints: Sequence[Constraint]) -> bool:
+def is_feasible(constraints: Sequence[Constraint]) -> bool:
     return not constraints or deepest(constraints)[1] >= -TOLERANCE_S
 
 
@@ -97,7 +102,7 @@ def _irreducible(constraints: Sequence[Constraint]) -> list[Limit]:
     for kind in ("spillback", "capacity", "max_saturation", "min_split", *_CYCLE_KINDS):
         for limit in dict.fromkeys(each.limit for each in constraints if each.limit.kind == kind):
             rest = [each for each in kept if each.limit != limit]
-            kept = kept if _feasible(rest) else rest
+            kept = kept if is_feasible(rest) else rest
     return list(dict.fromkeys(each.limit for each in kept if each.limit.kind not in _STRUCTURE))
 
 
@@ -105,16 +110,27 @@ def _amount(scenario: Scenario, limit: Limit, cycle: float) -> str:
     if limit.kind in _CYCLE_KINDS:
         return f"{cycle:,.6g} s"
     if limit.kind == "min_split":
-        return f"{_least_split(scenario, limit.name):g} s"
+        least, phase = _least_split(scenario, limit.name), _phase(scenario, limit.name)
+        return f"{least:g} s" + (", for pedestrians" if least == pedestrian_split(phase) else "")
     approach = scenario.approach(limit.name)
     if limit.kind == "spillback":
         return f"{approach.length:g} m before spillback"
     ratio = approach.flow / (approach.saturation_flow * approach.lanes)
-    return f"{approach.flow:g} veh/h needs {ratio:.1%} of the cycle as effective green"
+    most = scenario.limits.max_saturation or 1
+    needs = f"{approach.flow:g} veh/h needs {ratio / most:.1%} of the cycle as effective green"
+    return needs if most == 1 else f"{needs}, to stay within {most:g}"
+
+
+def _how_to_allow(cycle: float | None, max_cycle: float | None) -> str:
+    return f", with {argument('cycle' if cycle else 'max_cycle')}" if cycle or max_cycle else ""
+
+
+def _phase(scenario: Scenario, name: str) -> Phase:
+    return next(phase for phase in scenario.phases if phase.name == name)
 
 
 def _least_split(scenario: Scenario, name: str) -> float:
-    return least_splits(scenario)[[phase.name for phase in scenario.phases].index(name)]
+    return least_split(scenario, _phase(scenario, name))
 
 
 def _up(value: float) -> str:
@@ -162,7 +178,8 @@ def _own_remedy(scenario: Scenario, region: Region, limit: Limit) -> Iterator[st
         yield f"lengthen approach.{limit.name}.length to {_up(length)} m"
         return
     split = _down(_least_split(scenario, limit.name) - answer.fun)
-    if float(split) >= next(p.loss for p in scenario.phases if p.name == limit.name) + SHORTEST_S:
+    lowered = replace(_phase(scenario, limit.name), min_split=max(0.0, float(split)))
+    if least_split(scenario, lowered) <= float(split):  # it may be held by its green or its walk
         yield f"lower phase.{limit.name}.min_split to {split} s"
 
 
@@ -172,7 +189,7 @@ def _demand_remedy(layout: Layout, cycle: float | None, max_cycle: float | None)
             Service(replace(each.approach, flow=each.approach.flow * percent / 100), each.stretches)
             for each in layout.services
         )
-        return _feasible(
+        return is_feasible(
             Region.of(replace(layout, services=services), cycle, max_cycle).constraints
         )
 

@@ -1,6 +1,7 @@
 """The limits in force: the options of `optimize` on top of `[limits]`, and the minimum splits."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -64,7 +65,22 @@ def least_splits(scenario: Scenario) -> list[float]:
     It holds `min_split`, the minimum green and clearance of an actuated phase, and a pedestrian's
     walk and clearance, unless those may overrun.
     """
-    return [_least_split(scenario, phase) for phase in scenario.phases]
+    return [least_split(scenario, phase) for phase in scenario.phases]
+
+
+def retimed(scenario: Scenario, splits: Mapping[str, float]) -> Scenario:
+    """Return a scenario with new splits.
+
+    Mean splits belong to the old timing, and are dropped. A dual-ring controller's maximum greens
+    follow the splits, as they would otherwise override them.
+    """
+    phases = []
+    for phase in scenario.phases:
+        split, longest = splits[phase.name], phase.max_green
+        if longest and scenario.control == "nema":
+            longest = max(round(split - phase.clearance, 9), phase.min_green or SHORTEST_S)
+        phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
+    return replace(scenario, phases=tuple(phases))
 
 
 def pedestrian_split(phase: Phase) -> float:
@@ -72,7 +88,8 @@ def pedestrian_split(phase: Phase) -> float:
     return round(phase.pedestrian_time + phase.clearance, 9) if phase.pedestrian_time else 0.0
 
 
-def _least_split(scenario: Scenario, phase: Phase) -> float:
+def least_split(scenario: Scenario, phase: Phase) -> float:
+    """Return one phase's shortest split in s."""
     given, green, walk = phase.least_split, SHORTEST_S + phase.loss, pedestrian_split(phase)
     if scenario.control == "nema":
         green = max(green, phase.displayed_limits[0] + phase.clearance)

@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stopline.core import InputError, Scenario
+from stopline.core import InputError, Scenario, Stats
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.keys import number
+from stopline.theory.models.shockwave import FULL
 from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import Floats
 from stopline.theory.timing.queues import Queues
@@ -37,6 +38,7 @@ OBJECTIVES = {
 }
 
 _OF_DELAY = {"delay": Queues.mean, "variance": Queues.variance, "p95": Queues.p95}
+_METRIC = {"delay": "mean_delay", "variance": "sd_delay", "p95": "p95_delay"}
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,47 @@ class Objective:
     def rises_with_each_red(self) -> bool:
         """Whether it is a weighted sum. Those rise with each red, and are convex for two phases."""
         return self.name not in _OF_DELAY
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The metrics that a model must give for it."""
+        if self.name in _METRIC:
+            return (_METRIC[self.name],)
+        of_queues = any(self.margin_weights) or any(self.reach_weights)
+        return ("mean_delay",) * bool(self.total_weight) + ("queue_reach",) * of_queues
+
+    def lacking(self, approaches: Mapping[str, Stats], whole: Stats) -> str:
+        """Return the first of its metrics that a prediction lacks, or else nothing."""
+        for name in self.metrics:
+            scopes = approaches.values() if name == "queue_reach" else [whole]
+            if any(getattr(stats, name) is None for stats in scopes):
+                return name
+        return ""
+
+    def value(
+        self, scenario: Scenario, approaches: Mapping[str, Stats], whole: Stats, cycle: float | None
+    ) -> float | None:
+        """Return the objective from any model's prediction, or None if that lacks a metric."""
+        if self.lacking(approaches, whole):
+            return None
+        if self.name in _METRIC:
+            return float(
+                getattr(whole, _METRIC[self.name]) ** (2 if self.name == "variance" else 1)
+            )
+        value = self.total_weight * (whole.total_delay or 0)
+        loaded = (each for each in scenario.approaches if each.flow > 0)
+        for each, margin, weight in zip(
+            loaded, self.margin_weights, self.reach_weights, strict=True
+        ):
+            stats = approaches.get(each.name, Stats())
+            value += weight * (reach := stats.queue_reach or 0)
+            if margin and reach:
+                green = each.flow / (
+                    each.saturation_flow * each.lanes * (stats.degree_of_saturation or 1)
+                )
+                red, filled = max(1e-100, (cycle or 0) * (1 - green)), reach / each.length
+                value += math.inf if filled >= FULL else margin * filled / (red * (1 - filled))
+        return value
 
     def function(self, layout: Layout) -> Function:
         """Return the objective under the shock-wave model, for timings of this layout."""

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from stopline.core import Limits, Result, Scenario
+from stopline.core import Limits, Notice, Result, Scenario
+from stopline.core.network.scopes import blank_result
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
+from stopline.theory.interface import Model
+from stopline.theory.models.answers import ModelError
 from stopline.theory.predict import predict
 from stopline.theory.timing.feasible import Region
-from stopline.theory.timing.in_force import SHORTEST_S, least_splits
+from stopline.theory.timing.in_force import least_splits, retimed
 from stopline.theory.timing.linear import Limit
 from stopline.theory.timing.objectives import Objective
+from stopline.theory.timing.present import queues_left
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,8 +39,8 @@ class Timing(Outcome):
         The scenario with its own splits, and with the recommended ones.
     limits : Limits
         The limits that were in force: the options, on top of the scenario's own.
-    theory : Result
-        What the model predicts for the recommended splits. It is computed when first read.
+    before, theory : Result
+        What the model predicts for the present and the new splits, computed when first read.
     """
 
     cycle: float
@@ -48,24 +52,15 @@ class Timing(Outcome):
     warnings: tuple[str, ...]
     present: Scenario = field(repr=False)
     limits: Limits = field(default_factory=Limits, repr=False)
+    _model: Model | None = field(default=None, repr=False, compare=False)
     _region: Region = field(repr=False, compare=False)
     _goal: Objective = field(repr=False, compare=False)
     _options: Mapping[str, Any] = field(repr=False, compare=False)
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The present scenario with the new splits.
-
-        Mean splits belong to the old timing, and are dropped. A dual-ring controller's maximum
-        greens follow the splits, as they would otherwise override them.
-        """
-        phases = []
-        for phase in self.present.phases:
-            split, longest = self.splits[phase.name], phase.max_green
-            if longest and self.present.control == "nema":
-                longest = max(round(split - phase.clearance, 9), phase.min_green or SHORTEST_S)
-            phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
-        return replace(self.present, phases=tuple(phases))
+        """The present scenario with the new splits, and with maximum greens that follow them."""
+        return retimed(self.present, self.splits)
 
     @property
     def least_splits(self) -> dict[str, float]:
@@ -76,7 +71,27 @@ class Timing(Outcome):
     @cached_property
     def theory(self) -> Result:
         """What the model predicts for the new splits."""
-        return predict(self.scenario, self.model)
+        return predict(self.scenario, self._model or self.model)
+
+    @cached_property
+    def before(self) -> Result:
+        """What the model predicts for the present timing. It has no values if a formula fails."""
+        try:
+            return predict(self.present, self._model or self.model)
+        except ModelError as error:
+            blank = blank_result(self.present, self.model)
+            return replace(blank, warnings=(Notice(str(error), "model-failed"),))
+
+    @property
+    def worse(self) -> Notice | None:
+        """The warning that this timing is worse than the present one, if it is."""
+        notices = map(Notice.of, self.warnings)
+        return next((each for each in notices if each.code == "worse-than-present"), None)
+
+    @property
+    def queues_left(self) -> dict[str, float]:
+        """The vehicles that still wait when the period ends, at each approach over capacity."""
+        return queues_left(self.scenario)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the timing as strict JSON data."""
@@ -88,5 +103,6 @@ class Timing(Outcome):
             objective_name=self.objective_name,
             model=self.model,
             binding=[{"kind": kind, "name": name or None} for kind, name in self.binding],
+            queues_left=self.queues_left,
             theory=self.theory.to_dict(),
         )

@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 
 from stopline.core.errors import suggest
-from stopline.theory.models.registry import MODELS
+from stopline.theory.interface import Model
+from stopline.theory.models.registry import find_model
 from stopline.theory.timing.linear import Constraint, Floats, evaluate, free_directions
-from stopline.theory.timing.random_objective import RandomObjective
+from stopline.theory.timing.model_objective import ModelObjective
 from stopline.theory.timing.result import Timing
 
 _SAMPLES = 24  # for each coordinate
@@ -98,11 +99,15 @@ class Section:
 
     def values(self, coordinates: Floats) -> Floats:
         """Return the objective at each row. It has a meaning only where every queue clears."""
-        if not MODELS[self.timing.model].closed_form:
+        if not self._model.closed_form:
             return self._interpolated(coordinates)
         function = self.timing._goal.function(self.timing._region.layout)
         with np.errstate(all="ignore"):
             return function(self.origin + coordinates @ self.directions)
+
+    @property
+    def _model(self) -> Model:
+        return self.timing._model or find_model(self.timing.model)
 
     def _interpolated(self, coordinates: Floats) -> Floats:
         """Interpolate between a few answers of a model that is too slow for a picture's grid."""
@@ -115,7 +120,7 @@ class Section:
         spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(known.T, bias=True)))
         rounding = axes / np.sqrt(spreads + 1e-9)
         chosen = known[_spread_out(known @ rounding, _SAMPLES * len(self.phases))]
-        goal = RandomObjective(timing.present, timing.objective_name, exact=False)
+        goal = ModelObjective(timing.present, self._model, timing._goal, exact=False)
         rough, asked = goal.rough(timing._region.layout), self.origin + chosen @ self.directions
         with np.errstate(all="ignore"):
             # The rough likeness has the steep rise near capacity, so the ratio to it is smooth.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from stopline.core import Scenario
+from stopline.core import NoAnswerError, Scenario
 from stopline.core.text import some
 from stopline.theory.timing.conflict import no_timing
 from stopline.theory.timing.feasible import Region
@@ -25,11 +25,11 @@ def settle(
 ) -> Optimum | None:
     """Solve at constant flows through gaps, and again until they are those of the answer.
 
-    Return the best answer that is feasible at its own flows, or None if there would be none even
-    without waiting. `goal` values an answer at those flows. Without one, `solve` has done so.
+    Return the best answer that is feasible at its own flows, or None. `goal` values an answer at
+    those flows. Without one, `solve` has done so.
     """
     assumed = {name: _MARGIN * flow for name, flow in yielding_flows(scenario).items()}
-    solvable = unhindered = {name: scenario.approach(name).saturation_flow for name in assumed}
+    solvable = {name: scenario.approach(name).saturation_flow for name in assumed}
     names, shortest = [phase.name for phase in scenario.phases], least_splits(scenario)
     feasible = []
     for _ in range(_MOST_ROUNDS):
@@ -48,12 +48,15 @@ def settle(
                 break
         solvable = assumed
         assumed = _between(assumed, {name: _MARGIN * flow for name, flow in real.items()})
-    if not feasible and solve(regions_at(unhindered)):
-        names = [f"'{name}'" for name in assumed]
-        reason = f"none was found that leaves enough gaps for the turns that wait ({some(names)})."
-        fix = "Give the busiest of them a protected phase or another lane, or relax the limits."
-        raise no_timing(scenario, "too-few-gaps", reason, fix)
     return min(feasible, key=lambda each: each.value, default=None)
+
+
+def too_few_gaps(scenario: Scenario, remedy: str) -> NoAnswerError:
+    """Return the error for a signal that could be timed if no turn had to wait."""
+    names = [f"'{name}'" for name in yielding_flows(scenario)]
+    reason = f"none was found that leaves enough gaps for the turns that wait ({some(names)})."
+    fix = "Give the busiest of them a protected phase or another lane, or relax the limits."
+    return no_timing(scenario, "too-few-gaps", reason, f"{fix} Or {remedy}." if remedy else fix)
 
 
 def _between(one: Flows, other: Flows) -> dict[str, float]:
