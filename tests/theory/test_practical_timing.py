@@ -10,7 +10,6 @@ import pytest
 from stopline.core import InputError, NoAnswerError, with_values
 from stopline.sim import simulate
 from stopline.theory import optimize, predict
-from stopline.theory.timing import Limit
 from support.plans import in_turn
 
 PAIR = in_turn((900, 250))
@@ -122,7 +121,7 @@ def test_a_limit_on_every_approach_binds_at_the_least_cost(model, limit, most):
     assert highest(timing.theory, metric) <= most + 1e-9
     assert timing.objective <= 1.002 * least(r for r in line if highest(r, metric) <= most)
     assert least(line) < timing.objective
-    assert Limit(limit, "2") in timing.binding
+    assert [each.kind for each in timing.binding] == [limit]
 
 
 @pytest.mark.parametrize("model", ["shockwave", "hcm"])

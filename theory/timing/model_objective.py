@@ -107,7 +107,8 @@ class ModelObjective:
             # The incremental delay is taken to be exponential.
             if name == "variance":
                 return np.asarray(queues.variance(splits) + extra**2 @ flows / flows.sum())
-            return queues.p95(splits) + 3 * mean if name == "p95" else queues.mean(splits) + mean
+            smooth, times = (queues.p95, 3) if name == "p95" else (queues.mean, 1)
+            return np.asarray(smooth(splits) + times * mean)
 
         return function
 
