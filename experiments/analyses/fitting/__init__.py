@@ -1,0 +1,1 @@
+"""Estimating constants from simulated or observed delays."""

@@ -1,0 +1,101 @@
+"""How well a least-squares fit fixes its parameters: intervals, and those that it cannot fix."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from stopline.core.distribution import Floats
+
+_NORMAL = 1.959964
+_NO_EFFECT = 1e-7  # of a residual, when a parameter changes by its own size
+_SAME_EFFECT = 1e-5  # a singular value, of slopes that were scaled to a length of 1
+_INFLATED = 50  # the other parameters multiply its variance by this: a correlation of 0.99
+_WIDE = 0.5  # a margin, as a share of the parameter's size
+
+
+class Uncertainty(NamedTuple):
+    """`margins` are half the widths of the 95% intervals: None where the data do not fix a value."""
+
+    margins: Mapping[str, float | None]
+    idle: tuple[str, ...]  # parameters that change no prediction
+    tangled: tuple[tuple[str, ...], ...]  # sets of parameters that can make up for each other
+
+
+def uncertainty(
+    names: Sequence[str],
+    *,
+    slopes: Floats,
+    residuals: Floats,
+    noise: Floats,
+    groups: NDArray[np.intp],
+    sizes: Floats,
+    shared_noise: bool,
+) -> Uncertainty:
+    """Judge a fit by its residuals, their `noise`, and their `slopes` against each parameter.
+
+    A margin rests on the scatter of the groups about the fit, so it needs neither equal noise nor a
+    formula of the right shape. It is never less than the known noise alone would make it.
+    """
+    lengths = np.linalg.norm(slopes, axis=0)
+    active = lengths * np.where(sizes > 0, sizes, 1) > _NO_EFFECT * np.sqrt(len(residuals))
+    idle = tuple(name for name, acts in zip(names, active, strict=True) if not acts)
+    margins: dict[str, float | None] = dict.fromkeys(names)
+    if not active.any():
+        return Uncertainty(margins, idle, ())
+    left, singular, right = np.linalg.svd(slopes[:, active] / lengths[active], full_matrices=False)
+    kept = singular > _SAME_EFFECT
+    basis = left[:, kept]
+    covariance = (right.T / np.maximum(singular, _SAME_EFFECT / 100) ** 2) @ right
+    inflation = np.diag(covariance)
+    related = np.abs(covariance) / np.sqrt(np.outer(inflation, inflation)) > 0.5
+    scatter = _Scatter(basis, residuals, groups)
+    acting, tangled = [name for name in names if name not in idle], list[set[str]]()
+    for at, name in enumerate(acting):
+        # The parameter moves by `lever @ basis.T @ change` when the residuals change.
+        lever = right[kept, at] / singular[kept] / lengths[active][at]
+        parts, margin = basis @ lever * noise, scatter.margin(lever)
+        if shared_noise:  # at worst it pushes the same way at every point, and leaves no scatter
+            margin = float(np.hypot(margin, _NORMAL * np.abs(parts).sum()))
+        else:
+            in_groups = np.bincount(scatter.index, np.abs(parts))
+            margin = max(margin, _NORMAL * float(np.linalg.norm(in_groups)))
+        is_free = np.linalg.norm(right[~kept, at]) > 1e-3
+        if is_free or (inflation[at] > _INFLATED and margin > _WIDE * sizes[active][at]):
+            own = {other for other, close in zip(acting, related[at], strict=True) if close}
+            own = own if len(own) > 1 else set(acting)
+            own = own.union(*(each for each in tangled if each & own))
+            tangled = [*(each for each in tangled if not each & own), own]
+        elif np.isfinite(margin):
+            margins[name] = margin
+    return Uncertainty(margins, idle, tuple(tuple(n for n in names if n in s) for s in tangled))
+
+
+class _Scatter:
+    """Bell and McCaffrey's bias-reduced sandwich estimate, with their degrees of freedom."""
+
+    def __init__(self, basis: Floats, residuals: Floats, groups: NDArray[np.intp]) -> None:
+        names, self.index = np.unique(groups, return_inverse=True)
+        rank = basis.shape[1]
+        self.leverage, pull = np.zeros((len(names), rank, rank)), np.zeros((len(names), rank))
+        np.add.at(self.leverage, self.index, basis[:, :, None] * basis[:, None, :])
+        np.add.at(pull, self.index, basis * residuals[:, None])
+        self.pull = pull
+        # The fit bends towards each group, and this undoes the shrinking of its residuals.
+        shares, axes = np.linalg.eigh(self.leverage)
+        stretch = np.where(shares < 1 - 1e-8, np.maximum(1 - shares, 1e-8) ** -0.5, 0.0)
+        self.undo = np.einsum("gij,gj,gkj->gik", axes, stretch, axes)
+
+    def margin(self, lever: Floats) -> float:
+        levers = self.undo @ lever
+        variance = np.sum(np.sum(levers * self.pull, axis=1) ** 2)
+        bent = np.einsum("gij,gj->gi", self.leverage, levers)
+        own, lost = np.sum(levers * bent, axis=1), np.sum(bent**2, axis=1)
+        mean = np.sum(own - lost)
+        spread = np.sum(own**2 - 2 * own * lost) + np.sum((bent.T @ bent) ** 2)
+        if mean < 0.01 * lever @ lever:  # one group alone decides it, so no scatter can test it
+            return np.inf
+        freedom = max(1.0, mean**2 / spread) if spread > 0 else 1.0
+        return float(stdtrit(freedom, 0.975) * np.sqrt(variance * (lever @ lever) / mean))
