@@ -51,6 +51,7 @@ nav:
       - Test your own formula: tutorials/own-formula.md
   - Guides:
       - Find where a formula holds: guides/sweep.md
+      - Fit a formula's constants: guides/fit.md
       - What each assumption costs: guides/relax.md
       - Optimise a timing: guides/optimize.md
       - Networks of signals: guides/networks.md

@@ -13,6 +13,7 @@ from .core import load_network as load_network
 from .core import load_scenario as load_scenario
 from .core import save_scenario as save_scenario
 from .core import with_values as with_values
+from .experiments import fit as fit
 from .experiments import load_sweep as load_sweep
 from .experiments import optimize as optimize
 from .experiments import relax as relax

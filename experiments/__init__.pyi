@@ -1,5 +1,6 @@
 # lazy_loader reads only relative imports.
 # ruff: noqa: TID251
+from .analyses.fitting.result import Fit as Fit
 from .analyses.ranking.result import Ranking as Ranking
 from .analyses.real_arrivals import RealArrivals as RealArrivals
 from .analyses.relaxation import Relaxation as Relaxation
@@ -9,6 +10,7 @@ from .analyses.sweep.loading import load_sweep as load_sweep
 from .analyses.sweep.result import Sweep as Sweep
 from .analyses.verification import Verification as Verification
 from .analyses.verification import verify as verify
+from .api import fit as fit
 from .api import judge_real_arrivals as judge_real_arrivals
 from .api import relax as relax
 from .api import reproduce as reproduce

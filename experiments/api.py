@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from stopline.core.outputs import claim, guarded
 
 if TYPE_CHECKING:  # at run time each is loaded on first use, so that commands start quickly
+    from stopline.experiments.analyses.fitting.running import fit as fit
     from stopline.experiments.analyses.ranking.running import validate_folder as validate_folder
     from stopline.experiments.analyses.real_arrivals import (
         judge_real_arrivals as judge_real_arrivals,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:  # at run time each is loaded on first use, so that commands s
     from stopline.experiments.studies.reproduction import reproduce as reproduce
 
 _MODULES = {
+    "fit": "analyses.fitting.running",
     "judge_real_arrivals": "analyses.real_arrivals",
     "relax": "analyses.relaxation.running",
     "reproduce": "studies.reproduction",

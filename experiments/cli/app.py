@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stopline.experiments.cli.commands import export_utdf
+from stopline.experiments.cli.commands.fit import fit
 from stopline.experiments.cli.commands.import_counts import counts
 from stopline.experiments.cli.commands.import_events import events
 from stopline.experiments.cli.commands.import_utdf import utdf
@@ -18,7 +19,7 @@ from stopline.experiments.cli.commands.theory import theory
 from stopline.experiments.cli.commands.validate import validate
 
 # A command has its function's name, and --help lists them in this order.
-_COMMANDS = (reproduce, theory, simulate, validate, sweep, relax, optimize)
+_COMMANDS = (reproduce, theory, simulate, validate, sweep, fit, relax, optimize)
 _IMPORTERS = (counts, events, utdf)
 
 

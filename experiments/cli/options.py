@@ -11,7 +11,7 @@ from typer import Argument, Context, Option
 from stopline.core.errors import InputError
 
 if TYPE_CHECKING:
-    from stopline.core import Scenario
+    from stopline.core import Result, Scenario
     from stopline.core.tables import TableOptions
 
 
@@ -65,6 +65,15 @@ _CAP = "The cap for --precision (default: 10,000 on the fast engine, 1,000 on ot
 MaxReplications = Annotated[int | None, valued("--max-replications", "N", _CAP)]
 _SAMPLE = "Draw N Sobol points from the ranges and choices of --vary, in place of a grid."
 Sample = Annotated[int | None, valued("--sample", "N", _SAMPLE)]
+HoldCycle = Annotated[
+    bool, Option("--hold-cycle", help="The other phases give up what a varied split gains.")
+]
+_PRECISION = "Add replications until each mean delay is known to this share: 0.02 is ±2%."
+MeanPrecision = Annotated[float | None, valued("--precision", "SHARE", _PRECISION)]
+_APPROACH = "What the file calls an approach. Repeatable."
+ObservedApproach = Annotated[list[str] | None, valued("--approach", "NAME=NAME_IN_FILE", _APPROACH)]
+_COLUMN = "The file's heading for approach, delay, replication, time or date. Repeatable."
+ObservedColumn = Annotated[list[str] | None, valued("--column", "NAME=HEADING", _COLUMN)]
 Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day.")]
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace scenarios in --out that you have edited.")
@@ -135,6 +144,30 @@ def table_options(
 
     headings = parse_names(columns, "--column", "NAME=HEADING, such as time=Uhrzeit")
     return TableOptions(sheet=sheet, columns=headings, decimal=decimal, date_order=date_order)
+
+
+def read_delays(
+    file: Path | None,
+    scenario: Any,
+    approach: Sequence[str] | None,
+    column: Sequence[str] | None,
+    decimal: str | None,
+    date_order: str | None,
+    sheet: str | None,
+) -> "Result | None":
+    """Read the file of `--observed`. Without one, refuse the options that describe it."""
+    if file is None:
+        if any((approach, column, sheet, decimal, date_order)):
+            raise InputError(
+                "--approach, --column, --sheet, --decimal and --date-order describe a file of "
+                "delays. Name it with --observed FILE."
+            )
+        return None
+    from stopline.experiments.observed import read_observed
+
+    table = table_options(column, decimal, date_order, sheet)
+    names = parse_groups(approach, "--approach", "NAME=NAME_IN_FILE")
+    return read_observed(file, scenario, approaches=names, options=table)
 
 
 def parse_models(models: Sequence[str] | None) -> list[str]:

@@ -66,10 +66,11 @@ class Finding:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Text, with any `items` listed under it."""
+    """Text, with any `items` listed under it, and any `code` to copy, which is never wrapped."""
 
     text: str
     items: Sequence[str] = ()
+    code: str = ""
 
 
 @dataclass(frozen=True, eq=False)

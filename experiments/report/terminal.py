@@ -28,6 +28,7 @@ def render_text(report: Report, width: int) -> str:
         elif isinstance(block, Paragraph):
             items = (_wrapped(item, width - 2).replace("\n", "\n  ") for item in block.items)
             parts.append("\n- ".join([_wrapped(block.text, width), *items]))
+            parts.append(f"    {printable(block.code)}" if block.code else "")
     return "\n\n".join(filter(None, [*parts, _wrapped(report.headline, width)]))
 
 

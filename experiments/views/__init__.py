@@ -21,6 +21,7 @@ _VIEWS = {
     "Comparison": "checks:comparison_report",
     "CountsImport": "imports:counts_report",
     "EventsImport": "real_arrivals:events_report",
+    "Fit": "fitting:fit_report",
     "NetworkResult": "network:network_report",
     "Point": "checks:point_report",
     "Ranking": "ranking:ranking_report",

@@ -53,8 +53,9 @@ class UserModel(Model):
         if callable(model):
             inner = model.func if isinstance(model, partial) else model
             file = getattr(getattr(inner, "__code__", None), "co_filename", "")
-            name = getattr(inner, "__name__", type(inner).__name__)
-            name = call_text(name, model.keywords if isinstance(model, partial) else {})
+            name = call_text(
+                _function_name(model), model.keywords if isinstance(model, partial) else {}
+            )
             return cls(getattr(model, "__name__", name), model, file, thread_safe=False)
         if not (isinstance(model, str) and (named := _NAMED.fullmatch(model))):
             raise InputError("name your model as FILE.py:function.", source=model)
@@ -66,6 +67,10 @@ class UserModel(Model):
             return plain
         values = _keywords(call, model)
         return replace(plain.with_parameters(values), name=call_text(name, values))
+
+    @property
+    def function_name(self) -> str:
+        return _function_name(self.function)
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -102,6 +107,13 @@ class UserModel(Model):
             except ModelError as error:
                 problem = f"{self.name} returned {error}"
         raise ModelError(problem, source=self.file)
+
+
+def _function_name(function: Callable[..., Any]) -> str:
+    inner = function.func if isinstance(function, partial) else function
+    if isinstance(inner, _InFile):
+        return inner.name
+    return getattr(inner, "__name__", type(inner).__name__)
 
 
 def call_text(name: str, values: Mapping[str, Any]) -> str:

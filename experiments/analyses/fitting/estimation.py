@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 
 from stopline.core import NoAnswerError
 from stopline.core.distribution import Floats
+from stopline.core.text import count, listing
 from stopline.experiments.analyses.fitting.uncertainty import Uncertainty, uncertainty
 
 Predictor = Callable[[Mapping[str, float]], Floats]
@@ -121,17 +122,18 @@ def estimate(
 ) -> Estimate:
     """Fit all the points, and then again without each of `folds` random parts of their groups.
 
-    Every search starts at the first guesses, so nothing of the held-out points leaks into it. A step
-    of a search takes two calls of `predictor` for each unknown, and one more. None is repeated.
+    Every search starts at the first guesses, so nothing of the held-out points leaks into it. A
+    step of a search takes two calls of `predictor` for each unknown, and one more. None is repeated.
     """
     search = _Search(predictor, unknowns, data, most_steps)
     first = search.predict(search.start)
     names = np.unique(data.groups[np.isfinite(first)])
-    if len(names) < 2 or np.isfinite(first).sum() <= len(unknowns):
+    answered = np.isfinite(first).sum()
+    if len(names) < 2 or answered <= len(unknowns):
         raise NoAnswerError(
-            f"the first guesses give an answer at {np.isfinite(first).sum():,} of {len(first):,} "
-            f"points, which is too few to fit {', '.join(unknowns)} and to test the fit.",
-            "Give more points where there is an answer, or other first guesses.",
+            f"the data are too few to fit {listing(unknowns)} and to test the fit. They make "
+            f"{count(len(first), 'point')}, and the first guesses answer {answered:,}.",
+            "Give more data, fewer parameters, or other first guesses.",
             code="too-few-points",
         )
     folds = min(folds, len(names))

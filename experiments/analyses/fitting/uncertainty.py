@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
+from scipy.special import chdtrc, stdtrit
 
 from stopline.core.distribution import Floats
 
@@ -17,7 +17,7 @@ _WIDE = 0.5  # a margin, as a share of the parameter's size
 
 
 class Uncertainty(NamedTuple):
-    """`margins` are half the widths of the 95% intervals: None where the data do not fix a value."""
+    """`margins` are half the widths of the 95% intervals: None for a value left open."""
 
     margins: Mapping[str, float | None]
     idle: tuple[str, ...]  # parameters that change no prediction
@@ -37,7 +37,8 @@ def uncertainty(
     """Judge a fit by its residuals, their `noise`, and their `slopes` against each parameter.
 
     A margin rests on the scatter of the groups about the fit, so it needs neither equal noise nor a
-    formula of the right shape. It is never less than the known noise alone would make it.
+    formula of the right shape. It is never less than the known noise alone would make it, and is
+    just that if the noise explains the scatter.
     """
     lengths = np.linalg.norm(slopes, axis=0)
     active = lengths * np.where(sizes > 0, sizes, 1) > _NO_EFFECT * np.sqrt(len(residuals))
@@ -52,6 +53,7 @@ def uncertainty(
     inflation = np.diag(covariance)
     related = np.abs(covariance) / np.sqrt(np.outer(inflation, inflation)) > 0.5
     scatter = _Scatter(basis, residuals, groups)
+    only_noise = _is_only_noise(basis, residuals, noise) and len(set(groups)) == len(groups)
     acting, tangled = [name for name in names if name not in idle], list[set[str]]()
     for at, name in enumerate(acting):
         # The parameter moves by `lever @ basis.T @ change` when the residuals change.
@@ -61,7 +63,8 @@ def uncertainty(
             margin = float(np.hypot(margin, _NORMAL * np.abs(parts).sum()))
         else:
             in_groups = np.bincount(scatter.index, np.abs(parts))
-            margin = max(margin, _NORMAL * float(np.linalg.norm(in_groups)))
+            least = _NORMAL * float(np.linalg.norm(in_groups))
+            margin = least if only_noise else max(margin, least)
         is_free = np.linalg.norm(right[~kept, at]) > 1e-3
         if is_free or (inflation[at] > _INFLATED and margin > _WIDE * sizes[active][at]):
             own = {other for other, close in zip(acting, related[at], strict=True) if close}
@@ -71,6 +74,15 @@ def uncertainty(
         elif np.isfinite(margin):
             margins[name] = margin
     return Uncertainty(margins, idle, tuple(tuple(n for n in names if n in s) for s in tangled))
+
+
+def _is_only_noise(basis: Floats, residuals: Floats, noise: Floats) -> bool:
+    """Test the sum of squared residuals against what noise leaves, as a scaled chi-square."""
+    expected = noise**2 * (1 - np.sum(basis**2, axis=1))
+    if not (noise > 0).all() or expected.sum() <= 1e-6 * np.sum(noise**2):
+        return False
+    scale = np.sum(expected**2) / expected.sum()
+    return bool(chdtrc(expected.sum() / scale, np.sum(residuals**2) / scale) > 0.05)
 
 
 class _Scatter:

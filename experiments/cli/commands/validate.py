@@ -33,13 +33,8 @@ def validate(
         "--observed FILE",
         "Judge against a table of delays or a SUMO tripinfo file. `simulation` is then a model.",
     ),
-    approach: list[str] | None = option(
-        "--approach NAME=NAME_IN_FILE", "What the file calls an approach. Repeatable."
-    ),
-    column: list[str] | None = option(
-        "--column NAME=HEADING",
-        "The file's heading for approach, delay, replication, time or date. Repeatable.",
-    ),
+    approach: options.ObservedApproach = None,
+    column: options.ObservedColumn = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
@@ -54,29 +49,21 @@ def validate(
     """Judge formulas against a simulation of the scenario, or against observed delays."""
     from stopline import experiments
 
-    if observed is None and any((approach, column, sheet, decimal, date_order)):
-        raise InputError(
-            "--approach, --column, --sheet, --decimal and --date-order describe a file of delays. "
-            "Name it with --observed FILE."
-        )
+    describing = (approach, column, decimal, date_order, sheet)
     judge: Callable[..., Any]
     if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
         if observed is not None:
             raise InputError(
                 f"--observed goes with one scenario, but {file} is a folder. Name one."
             )
+        options.read_delays(None, None, *describing)
         doing = "Validating"
         judge = partial(
             experiments.validate_folder, file, values=options.parse_values(set_, greens)
         )
     else:
-        scenario, measured = options.read_scenario(file, set_, greens), None
-        if observed is not None:
-            from stopline.experiments.observed import read_observed
-
-            table = options.table_options(column, decimal, date_order, sheet)
-            names = options.parse_groups(approach, "--approach", "NAME=NAME_IN_FILE")
-            measured = read_observed(observed, scenario, approaches=names, options=table)
+        scenario = options.read_scenario(file, set_, greens)
+        measured = options.read_delays(observed, scenario, *describing)
         doing, judge = "Simulating", partial(experiments.validate, scenario, observed=measured)
     with output.progress_bar(doing) as progress:
         done = judge(

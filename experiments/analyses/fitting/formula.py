@@ -1,0 +1,120 @@
+"""A user's formula as something to fit: its parameters, its predictions and its fitted form."""
+
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stopline.core import InputError, Network, Scenario
+from stopline.core.arguments import argument, either
+from stopline.core.distribution import Floats
+from stopline.core.metrics import METRICS
+from stopline.core.result import leading_metric
+from stopline.core.scenario import INTERSECTION
+from stopline.experiments.analyses.fitting.estimation import Unknown
+from stopline.experiments.analyses.fitting.points import Row
+from stopline.experiments.analyses.fitting.unknowns import (
+    MOST_PARAMETERS,
+    Parameters,
+    argument_name,
+    is_number,
+    named_parameters,
+    unknown_of,
+)
+from stopline.experiments.analyses.sweep.running import check_shown
+from stopline.experiments.judge.validation import Models, resolve_models
+from stopline.theory import predict
+from stopline.theory.models.user import ModelError, UserModel, call_text
+
+
+def formula_to_fit(
+    model: Models, parameters: Parameters | None
+) -> tuple[UserModel, dict[str, Unknown]]:
+    """Return the user's model at its first guesses, and the parameters that are to be fitted."""
+    formula, *others = resolve_models(model).values()
+    if others or not isinstance(formula, UserModel):
+        problem = "it takes one model." if others else f"{formula.name} has no parameters."
+        fix = "Name a formula of your own, such as examples/webster.py:delay."
+        raise InputError(problem, fix, key=argument("model"))
+    numbers = {name: value for name, value in formula.defaults.items() if is_number(value)}
+    given = named_parameters(parameters) or dict.fromkeys(numbers)
+    if not given:
+        fix = "Make each constant a keyword argument, as in def delay(approach, k=0.65)."
+        raise InputError(f"{formula.name} has no parameter to fit.", fix, source=formula.file)
+    if len(given) > MOST_PARAMETERS:
+        problem = f"{len(given):,} is past the limit of {MOST_PARAMETERS} parameters."
+        raise InputError(problem, "Name fewer.", key=argument_name(), code="too-large")
+    formula.with_parameters(given)  # which refuses a name that the function lacks
+    unknowns = {
+        name: unknown_of(name, each, Unknown(float(numbers[name])) if name in numbers else None)
+        for name, each in given.items()
+    }
+    return formula.with_parameters({n: each.start for n, each in unknowns.items()}), unknowns
+
+
+def target(
+    case: Scenario | Network, formula: UserModel, scope: str, metric: str | None, *, apart: bool
+) -> tuple[str | None, str]:
+    """Return the scope and the metric to fit. A scope of None is every approach by itself.
+
+    That takes the place of the whole signal if `apart`, or if only approaches have the metric.
+    """
+    if metric is None:
+        try:
+            metric = leading_metric(predict(case, formula))
+        except ModelError:  # it may fail only at the scenario's own values
+            metric = "mean_delay"
+    if scope == INTERSECTION and metric in METRICS:
+        own = METRICS[metric]
+        # Approaches' SDs or percentiles alone do not give that of the whole.
+        if (
+            own.compared
+            and own.only_in_networks != "route"
+            and (apart or _is_local(case, formula, metric))
+        ):
+            return None, metric
+    return check_shown(case, scope, metric), metric
+
+
+def _is_local(case: Scenario | Network, formula: UserModel, metric: str) -> bool:
+    if METRICS[metric].approach_only or METRICS[metric].only_in_networks == "approach":
+        return True
+    try:
+        result = predict(case, formula)
+    except ModelError:
+        return False
+    loaded = [stats for stats in result.approaches.values() if stats.degree_of_saturation]
+    everywhere = all(getattr(stats, metric) is not None for stats in loaded)
+    return everywhere and getattr(result.intersection, metric) is None
+
+
+def predictions(
+    formula: UserModel, rows: Sequence[Row], metric: str, values: Mapping[str, float]
+) -> Floats:
+    """Return the formula's answer for each row, and NaN where these values make it fail."""
+    tried, answers = formula.with_parameters(values), {}
+    for key, case in {id(row.case): row.case for row in rows}.items():
+        try:
+            with np.errstate(all="ignore"):
+                answers[key] = case.value(tried, metric)
+        except ModelError:
+            answers[key] = math.nan
+    return np.array([answers[id(row.case)] for row in rows], dtype=float)
+
+
+def fitted_form(formula: UserModel, values: Mapping[str, float]) -> tuple[UserModel, str]:
+    """Return the formula with its fitted values, and the text that names it so."""
+    fitted, function = formula.with_parameters(values), formula.function
+    held = function.keywords if isinstance(function, partial) else {}
+    every = {**held, **dict(fitted.parameters)}
+    name = formula.function_name
+    texts = (f"{k}={v:.6g}" if k in values else f"{k}={v!r}" for k, v in every.items())
+    keywords = ", ".join(texts)
+    usage = f"functools.partial({name}, {keywords})"
+    if formula.source:
+        named = f"{formula.file}:{name}({keywords})"
+        usage = either(python=f"model={named!r}", command=f"--model {shlex.quote(named)}")
+    return replace(fitted, name=call_text(name, every)), usage

@@ -1,0 +1,129 @@
+"""The report of a fit."""
+
+import math
+
+from stopline.core.metrics import METRICS
+from stopline.core.text import MISSING, count, listing, number, percent, share_text
+from stopline.experiments.analyses.fitting.result import Fit, Parameter
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
+from stopline.experiments.report.files import json_file
+from stopline.experiments.views.tables import drawing
+
+_MOST_IN_HEADLINE = 4
+
+
+def fit_report(done: Fit) -> Report:
+    word, label = "observed" if done.observed else "simulated", METRICS[done.metric].label
+    where = f"'{done.scope}'" if done.scope else "each approach"
+    title = f"{done.name} fitted to the {word} {label} of {where}"
+    found = done.estimate
+    plot = drawing(
+        "fitting:plot_fit",
+        found.data.values,
+        found.first,
+        found.held_out,
+        METRICS[done.metric].heading,
+        word,
+        logarithmic=found.data.relative_above is not None,
+    )
+    caption = (
+        f"Predicted against {word}. After the fit, each {done.point_noun} is predicted with values "
+        "that were fitted without it."
+    )
+    results: list[Block] = [_parameters(done), _errors(done)]
+    points = Table("fit", f"Every {done.point_noun}", done.table, folded=True)
+    return Report(
+        title=f"{done.scenario.name}: {title}" if done.scenario.name else title,
+        headline=_headline(done),
+        lead=Picture("fit", caption, plot),
+        plot=plot,
+        sections=[
+            Section("The fit", [*results, _usage(done)]),
+            Section("Method and data", [Paragraph(_method(done)), points], "appendix"),
+        ],
+        warnings=done.warnings,
+        scenarios=[done.scenario],
+        settings=[("Model", done.name), ("Seed", str(done.scenario.run.seed))],
+        files={"fit.json": json_file(done.to_dict)},
+    )
+
+
+def _headline(done: Fit) -> str:
+    before, after, used = done.before.rmse, done.after.rmse, done.estimate.used
+    change = "falls" if after < before else "rises" if after > before else "stays"
+    points = count(len(used), done.point_noun)
+    if not used.all():
+        points = f"the {used.sum():,} of {points} that have an answer"
+    text = (
+        f"On data that it was not fitted to, the RMS error of {done.name} {change} from "
+        f"{_size(done, before)} to {_size(done, after)}, over {points}."
+    )
+    sure = {name: each for name, each in done.parameters.items() if each.low is not None}
+    if 0 < len(sure) <= _MOST_IN_HEADLINE:
+        values = (f"{name} = {_texts(each)[0]} ({_texts(each)[1]})" for name, each in sure.items())
+        text += f" The fit gives {listing(values)}."
+    if unsure := [name for name in done.parameters if name not in sure]:
+        text += f" The data do not determine {listing(unsure)}."
+    return text
+
+
+def _texts(each: Parameter) -> tuple[str, str]:
+    """Give a value and its interval to as many digits as tell the interval's ends apart."""
+    if each.low is None or each.high is None:
+        return "not determined", MISSING
+    size, width = max(abs(each.low), abs(each.high)), each.high - each.low
+    digits = min(6, max(3, 2 + int(math.log10(size / width)))) if width else 6
+    value, low, high = (f"{number:#.{digits}g}".rstrip(".") for number in each[:3])
+    return value, f"{low} to {high}"
+
+
+def _size(done: Fit, error: float, *, signed: bool = False) -> str:
+    if done.error_unit == "relative":
+        return percent(error) if signed else share_text(error)
+    sign = "+" if signed and error > 0 else ""
+    return f"{sign}{number(error)} {METRICS[done.metric].unit}".rstrip()
+
+
+def _parameters(done: Fit) -> Table:
+    rows = [
+        {"parameter": name, "first guess": f"{each.start:.4g}"}
+        | dict(zip(("fitted", "95% interval"), _texts(each), strict=True))
+        for name, each in done.parameters.items()
+    ]
+    return Table("", "", rows)
+
+
+def _errors(done: Fit) -> Table:
+    rows = [
+        {
+            "": when,
+            "RMS error": _size(done, errors.rmse),
+            "bias": _size(done, errors.bias, signed=True),
+            "no answer": errors.unanswered,
+        }
+        for when, errors in {"before": done.before, "after, held out": done.after}.items()
+    ]
+    note = "Both errors include the chance variation of the observations." if done.observed else ""
+    return Table("", "", rows, note=note)
+
+
+def _usage(done: Fit) -> Paragraph:
+    text = "To use the fitted values:"
+    if any(each.low is None for each in done.parameters.values()):
+        text = "These values are one of many sets that fit the data equally well:"
+    return Paragraph(text, code=done.usage)
+
+
+def _method(done: Fit) -> str:
+    data = done.estimate.data
+    errors = "the errors"
+    if data.relative_above is not None:
+        least = f"{data.relative_above:g} {METRICS[done.metric].unit}"
+        errors = f"the errors as shares of the measured value, or of {least} if that is more"
+    return (
+        f"The fit is by least squares of {errors}. For the error after it, the data were divided "
+        f"at random into {done.estimate.folds} parts, with each {done.group_noun} whole in one of "
+        "them, and each part was predicted from a fit to the others. The intervals allow for "
+        "unequal noise and for scatter that the model does not explain. They hold for conditions "
+        "like those of these data."
+    )
