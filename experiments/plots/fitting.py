@@ -1,5 +1,7 @@
 """Predicted against measured values, before and after a fit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,32 +21,42 @@ def plot_fit(
     heading: str,
     word: str,
     *,
-    logarithmic: bool,
+    scale: Floats | None,  # what errors are shares of, if they are relative
     axes: Axes | None = None,
 ) -> Figure:
-    """Draw two panels on the same scale, or both sets of points into `axes`."""
+    """Draw both sets of points into `axes`, or else side by side with their errors below them."""
     if axes is None:
-        figure, panels = style.new_figure(1, 2, height=3.6, sharex=True, sharey=True)
+        grid: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": (2, 1)}
+        figure, panels = style.new_figure(2, 2, height=4.8, **grid)
     else:
         figure, panels = axes.figure.figure, [axes, axes]
     every = np.concatenate([measured, before, after])
     low, high = np.nanmin(every), np.nanmax(every)
+    size, alpha = (2, 0.4) if len(measured) > _MANY_POINTS else (3.5, 0.8)
     series = {"Before the fit": before, "After the fit, held out": after}
-    for at, (panel, (name, predicted)) in enumerate(zip(panels, series.items(), strict=True)):
+    for at, (name, predicted) in enumerate(series.items()):
+        look: dict[str, Any] = {"markersize": size, "alpha": alpha, "markeredgewidth": 0}
+        look |= {"color": style.colour(1 - at), "marker": "so"[at], "linestyle": ""}
+        panel = lowest = panels[at]
         panel.plot([low, high], [low, high], color=style.GREY, linewidth=0.8)
-        size, alpha = (2, 0.4) if len(measured) > _MANY_POINTS else (3.5, 0.8)
-        look = {"color": style.colour(1 - at), "markersize": size, "alpha": alpha}
-        panel.plot(measured, predicted, "so"[at], label=name, markeredgewidth=0, **look)
-        panel.set_xlabel(f"{word.capitalize()} {heading}")
+        panel.plot(measured, predicted, label=name, **look)
         if axes is None:
             panel.set_title(name)
-        if logarithmic and low > 0 and high > _WIDE_RATIO * low:
+            lowest = panels[at + 2]
+            lowest.axhline(0, color=style.GREY, linewidth=0.8)
+            lowest.plot(
+                measured, (predicted - measured) / (1 if scale is None else scale / 100), **look
+            )
+        lowest.set_xlabel(f"{word.capitalize()} {heading}")
+        if scale is not None and low > 0 and high > _WIDE_RATIO * low:
             panel.set(xscale="log", yscale="log")
             for axis in (panel.xaxis, panel.yaxis):
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
                 axis.set_major_formatter(StrMethodFormatter("{x:g}"))
                 axis.set_minor_formatter(NullFormatter())
     panels[0].set_ylabel(f"Predicted {heading}")
-    if axes is not None:
+    if axes is None:
+        panels[2].set_ylabel("Error" if scale is None else "Error (%)")
+    else:
         axes.legend()
     return figure

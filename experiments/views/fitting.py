@@ -24,7 +24,7 @@ def fit_report(done: Fit) -> Report:
         found.held_out,
         METRICS[done.metric].heading,
         word,
-        logarithmic=found.data.relative_above is not None,
+        scale=found.data.scale if done.error_unit == "relative" else None,
     )
     caption = (
         f"Predicted against {word}. After the fit, each {done.point_noun} is predicted with values "

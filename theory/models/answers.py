@@ -108,7 +108,7 @@ def _distribution(law: Any, name: str, warnings: list[str]) -> DelayDistribution
     used: DelayDistribution = law if isinstance(law, DelayDistribution) else _from_scipy(law)
     if used.edges[-1] > _LARGEST:
         raise OutsideModel(f"{name} gave a distribution that reaches {used.edges[-1]:.3g} s")
-    if used is law:
+    if isinstance(law, DelayDistribution):
         return used
     spread = getattr(law, "std", None) or getattr(law, "standard_deviation", None)
     mean, sd = (float(law.mean()), float(spread())) if spread else (used.mean, used.sd)

@@ -123,7 +123,7 @@ def estimate(
     """Fit all the points, and then again without each of `folds` random parts of their groups.
 
     Every search starts at the first guesses, so nothing of the held-out points leaks into it. A
-    step of a search takes two calls of `predictor` for each unknown, and one more. None is repeated.
+    step of a search calls `predictor` twice for each unknown, and once more. No call is repeated.
     """
     search = _Search(predictor, unknowns, data, most_steps)
     first = search.predict(search.start)
@@ -216,7 +216,7 @@ class _Search:
         factor, targets = self.data.factor[used], self.data.targets[used]
 
         def values_at(moved: Floats) -> Floats:
-            return np.clip(origin + (moved - 1) * self.unit, self.least, self.most)
+            return np.asarray(np.clip(origin + (moved - 1) * self.unit, self.least, self.most))
 
         def residuals(moved: Floats) -> Floats:
             # scipy refuses a step to where one is not finite, so losing an answer never pays.

@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from stopline.core import InputError, Network, Scenario
+from stopline.core import InputError, Network, Notice, Scenario
 from stopline.core.arguments import argument, either
 from stopline.core.distribution import Floats
-from stopline.core.metrics import METRICS
-from stopline.core.result import leading_metric
+from stopline.core.network.scopes import blank_result
+from stopline.core.result import leading_metric, predicted_metrics
 from stopline.core.scenario import INTERSECTION
+from stopline.core.text import listing
 from stopline.experiments.analyses.fitting.estimation import Unknown
 from stopline.experiments.analyses.fitting.points import Row
 from stopline.experiments.analyses.fitting.unknowns import (
@@ -60,35 +61,29 @@ def target(
 ) -> tuple[str | None, str]:
     """Return the scope and the metric to fit. A scope of None is every approach by itself.
 
-    That takes the place of the whole signal if `apart`, or if only approaches have the metric.
+    That takes the place of the whole if `apart`, or if the formula has the metric only there.
     """
-    if metric is None:
-        try:
-            metric = leading_metric(predict(case, formula))
-        except ModelError:  # it may fail only at the scenario's own values
-            metric = "mean_delay"
-    if scope == INTERSECTION and metric in METRICS:
-        own = METRICS[metric]
-        # Approaches' SDs or percentiles alone do not give that of the whole.
-        if (
-            own.compared
-            and own.only_in_networks != "route"
-            and (apart or _is_local(case, formula, metric))
-        ):
-            return None, metric
-    return check_shown(case, scope, metric), metric
-
-
-def _is_local(case: Scenario | Network, formula: UserModel, metric: str) -> bool:
-    if METRICS[metric].approach_only or METRICS[metric].only_in_networks == "approach":
-        return True
     try:
         result = predict(case, formula)
-    except ModelError:
-        return False
-    loaded = [stats for stats in result.approaches.values() if stats.degree_of_saturation]
-    everywhere = all(getattr(stats, metric) is not None for stats in loaded)
-    return everywhere and getattr(result.intersection, metric) is None
+    except ModelError:  # it may fail only at the scenario's own values
+        result = blank_result(case)
+    metric = metric or leading_metric(result)
+    of_approaches = metric in result.compared(next(iter(result.approaches)))
+    given = [
+        predicted_metrics(each) for each in result.approaches.values() if each.total_delay != 0
+    ]
+    tried = {Notice.of(each).subject for each in result.warnings}.union(*given)
+    if of_approaches and any(given) and metric not in tried:
+        fix = f"It gives {listing(max(given, key=len))}."
+        raise InputError(f"{formula.name} gives no {metric}.", fix, key=argument("metric"))
+    if scope == INTERSECTION and of_approaches:
+        # The approaches' percentiles, say, do not give that of the whole.
+        only_there = (
+            all(metric in e for e in given) and getattr(result.intersection, metric) is None
+        )
+        if apart or only_there or metric not in result.compared(result.whole):
+            return None, metric
+    return check_shown(case, scope, metric), metric
 
 
 def predictions(

@@ -43,7 +43,7 @@ def with_own_seeds(settings: Sequence[Setting], seed: int) -> list[Setting]:
 def simulated_points(done: Sweep, scope: str | None, metric: str) -> tuple[list[Row], Measurements]:
     """Return the sweep's values at a scope, or at every approach. Errors will be relative."""
     rows, seeds = [], []
-    for group, (point, case, run) in enumerate(_runs(done)):
+    for group, (point, case, run) in enumerate(done.runs()):
         cases = ScopedCase.of_every_scope(case, partial(predict_beside, case, run=run))
         labels = {key: json_label(value) for key, value in point.labels.items()}
         seeds.append(case.run.seed)
@@ -54,10 +54,6 @@ def simulated_points(done: Sweep, scope: str | None, metric: str) -> tuple[list[
     return rows, _measurements(
         rows, relative_above=least, shared_noise=len(set(seeds)) < len(seeds)
     )
-
-
-def _runs(done: Sweep) -> Any:
-    return [(p, p.validation.given, p.validation.simulation) for p in done.points if p.validation]
 
 
 def observed_points(

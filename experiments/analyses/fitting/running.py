@@ -106,10 +106,14 @@ def fit(
     >>> round(done.parameters["k"].value, 1)
     0.5
     """
-    simulating = {"vary": vary, "sample": sample, "fixed": fixed, "hold_cycle": hold_cycle}
-    simulating |= {"engine": engine, "precision": precision, "max_replications": max_replications}
-    _check_source(scenario, observed, simulating)
-    case = scenario.scenario if isinstance(scenario, Sweep) else scenario
+    each_point: dict[str, Any] = {
+        "hold_cycle": hold_cycle,
+        "engine": engine,
+        "precision": precision,
+        "max_replications": max_replications,
+    }
+    _check_source(scenario, observed, {"vary": vary, "sample": sample, "fixed": fixed} | each_point)
+    case: Any = scenario.scenario if isinstance(scenario, Sweep) else scenario
     formula, unknowns = formula_to_fit(model, parameters)
     where, metric = target(case, formula, scope, metric, apart=observed is not None)
     details: dict[str, Any]
@@ -129,11 +133,7 @@ def fit(
                 case,
                 with_own_seeds(settings, case.run.seed),
                 formula,
-                hold_cycle=hold_cycle,
-                engine=engine,
-                precision=precision,
-                max_replications=max_replications,
-                keep_results=True,
+                **each_point,
                 out=out,
                 jobs=jobs,
                 cluster=cluster,

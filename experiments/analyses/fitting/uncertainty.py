@@ -54,7 +54,7 @@ def uncertainty(
     related = np.abs(covariance) / np.sqrt(np.outer(inflation, inflation)) > 0.5
     scatter = _Scatter(basis, residuals, groups)
     only_noise = _is_only_noise(basis, residuals, noise) and len(set(groups)) == len(groups)
-    acting, tangled = [name for name in names if name not in idle], list[set[str]]()
+    acting, loose = [name for name in names if name not in idle], {}
     for at, name in enumerate(acting):
         # The parameter moves by `lever @ basis.T @ change` when the residuals change.
         lever = right[kept, at] / singular[kept] / lengths[active][at]
@@ -67,13 +67,20 @@ def uncertainty(
             margin = least if only_noise else max(margin, least)
         is_free = np.linalg.norm(right[~kept, at]) > 1e-3
         if is_free or (inflation[at] > _INFLATED and margin > _WIDE * sizes[active][at]):
-            own = {other for other, close in zip(acting, related[at], strict=True) if close}
-            own = own if len(own) > 1 else set(acting)
-            own = own.union(*(each for each in tangled if each & own))
-            tangled = [*(each for each in tangled if not each & own), own]
+            loose[name] = {other for other, close in zip(acting, related[at], strict=True) if close}
         elif np.isfinite(margin):
             margins[name] = margin
-    return Uncertainty(margins, idle, tuple(tuple(n for n in names if n in s) for s in tangled))
+    return Uncertainty(margins, idle, _tangles(loose, acting))
+
+
+def _tangles(loose: Mapping[str, set[str]], names: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """Join each loose parameter to the loose ones that it is related to, or else to any."""
+    sets: list[set[str]] = []
+    for related in loose.values():
+        own = next(each for each in (related & {*loose}, related, {*names}) if len(each) > 1)
+        own = own.union(*(each for each in sets if each & own))
+        sets = [*(each for each in sets if not each & own), own]
+    return tuple(tuple(name for name in names if name in each) for each in sets)
 
 
 def _is_only_noise(basis: Floats, residuals: Floats, noise: Floats) -> bool:

@@ -1,7 +1,12 @@
 """`stopline fit`."""
 
+import os
 from pathlib import Path
+from typing import Annotated, Any
 
+from typer import Argument
+
+from stopline.core.errors import InputError
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.options import option
 
@@ -9,7 +14,10 @@ _MOST_WARNINGS = 8
 
 
 def fit(
-    file: options.ScenarioFile,
+    file: Annotated[
+        Path,
+        Argument(metavar="SCENARIO", help="A scenario or network file, or a saved sweep's folder."),
+    ],
     model: str = option(
         "--model MODEL", "Your formula, as FILE.py:function. Its constants are keywords.", ...
     ),
@@ -55,7 +63,13 @@ def fit(
     from stopline import experiments
     from stopline.experiments.batch.vary import parse_vary
 
-    scenario = options.read_scenario(file, set_, greens)
+    if not os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
+        scenario: Any = options.read_scenario(file, set_, greens)
+    elif set_ or greens or observed:
+        fix = "Leave them out, or name a scenario file."
+        raise InputError("--set, --greens and --observed cannot change a saved sweep.", fix)
+    else:
+        scenario = experiments.load_sweep(file)
     seen = options.read_delays(observed, scenario, approach, column, decimal, date_order, sheet)
     with output.progress_bar("Simulating") as progress:
         done = experiments.fit(
