@@ -11,7 +11,7 @@ import stopline
 from stopline.core import InputError
 from stopline.theory.models.registry import find_model
 from stopline.theory.scoped import ScopedCase
-from tests.support.command import stopline as command
+from support.command import stopline as command
 
 FEW = {"run.replications": 6, "run.minutes": 10}
 SCENARIO = stopline.load_scenario("examples/equal-greens.toml", FEW)
