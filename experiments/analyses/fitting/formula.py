@@ -25,7 +25,7 @@ from stopline.experiments.analyses.fitting.unknowns import (
     named_parameters,
     unknown_of,
 )
-from stopline.experiments.analyses.sweep.running import check_shown
+from stopline.experiments.analyses.sweep.shown import check_shown
 from stopline.experiments.judge.validation import Models, resolve_models
 from stopline.theory import predict
 from stopline.theory.models.user import ModelError, UserModel, call_text

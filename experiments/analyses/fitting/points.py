@@ -10,8 +10,7 @@ import numpy as np
 from stopline.core import Network, Result, Scenario, Stats
 from stopline.core.metrics import METRICS
 from stopline.experiments.analyses.fitting.estimation import Measurements
-from stopline.experiments.analyses.sweep.result import Sweep
-from stopline.experiments.analyses.sweep.result import _json_label as json_label
+from stopline.experiments.analyses.sweep.result import Sweep, json_label
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.judge.validation import Validation
 from stopline.theory.predict import predict_beside

@@ -226,7 +226,7 @@ class Sweep(Outcome):
         """Return strict JSON data."""
         points = [
             {
-                "values": {key: _json_label(value) for key, value in point.labels.items()},
+                "values": {key: json_label(value) for key, value in point.labels.items()},
                 "status": point.status,
                 "problem": point.problem or None,
                 "degree_of_saturation": point.degree_of_saturation,
@@ -253,7 +253,7 @@ class Sweep(Outcome):
 
 def _effects_data(found: Sequence[Effect]) -> dict[str, Any]:
     def level(each: Level) -> dict[str, Any]:
-        return each._replace(low=_json_label(each.low), high=_json_label(each.high))._asdict()
+        return each._replace(low=json_label(each.low), high=json_label(each.high))._asdict()
 
     listed = [each._asdict() | {"levels": list(map(level, each.levels))} for each in found]
     return {"driver": found[0].key if found and found[0].clear else None, "effects": listed}
@@ -282,7 +282,7 @@ def _changes_nothing(key: str, points: Sequence[Point]) -> bool:
     return compared
 
 
-def _json_label(value: Any) -> Any:
+def json_label(value: Any) -> Any:
     """Return a label for strict JSON, in which infinity must be the text "inf"."""
     plain = isinstance(value, numbers.Real) and math.isfinite(value)
     return value if plain or value is None else name_of(value)
