@@ -2,31 +2,37 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from stopline.core import InputError, Run, Scenario, StoplineError
+from stopline.core import InputError, Limits, Run, Scenario, StoplineError
+from stopline.core.keys import keys_of, number, option
 from stopline.core.network.model import refuse_network
 from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
 from stopline.core.result import json_document
 from stopline.core.text import short_repr
+from stopline.experiments.analyses.advice_cost import Cost, best_splits
+from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES
+from stopline.experiments.analyses.retiming.result import Retiming
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.differences import Difference as Difference
 from stopline.sim import Simulation, paired_difference
 from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
-from stopline.theory.models.registry import find_model
 from stopline.theory.timing import webster_splits
+from stopline.theory.timing.in_force import resolve_limits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-RECOMMENDED = "recommended"
+RECOMMENDED, BEST = "recommended", "best"
 MORE_DEMAND = 1.1
 METRICS = ("mean_delay", "sd_delay", "p95_delay")
 
+_SHARED = (*keys_of(Limits), "weights", "delay_weight", "round_to")  # with the paper's timing
 _OF_OBJECTIVE = {"variance": "sd_delay", "p95": "p95_delay"}
 _COLUMNS = (
     *("demand", "timing", "cycle", "metric", "simulated", "low", "high"),
@@ -54,11 +60,20 @@ class Verification(Outcome):
     trials: tuple[Trial, ...]
     metric: str
     warnings: tuple[str, ...]
-    timing: Timing | None = None
+    timing: Timing | Retiming | None = None
 
     @property
     def replications(self) -> int:
         return self.trials[0].simulation.replications
+
+    @property
+    def cost(self) -> Cost | None:
+        """What the formula's advice costs against the "best" timing, if that was searched for."""
+        best = next((each for each in self.trials if (each.timing, each.demand) == (BEST, 1)), None)
+        if best is None or self.timing is None:
+            return None
+        own = getattr(best.simulation.intersection, self.metric)
+        return Cost.of(self.timing.model, self.metric, best.differences[self.metric], own)
 
     def trial(self, timing: str, demand: float = 1.0) -> Trial:
         """Return the simulation of a named timing, at `demand` (1 or 1.1) times the flows."""
@@ -97,27 +112,32 @@ class Verification(Outcome):
             for trial in self.trials
         ]
         basis = {"metric": self.metric, "replications": self.replications}
-        return json_document(self.warnings, **basis, timings=timings, trials=trials)
+        cost = self.cost and self.cost._asdict()
+        return json_document(self.warnings, **basis, cost=cost, timings=timings, trials=trials)
 
 
 def verify(
-    timing: Timing,
+    timing: Timing | Retiming,
     *,
+    effort: float | None = None,
     engine: str | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Verification:
-    """Simulate a recommended timing and three rivals on the same traffic, and with 10% more.
+    """Simulate a recommended timing and its rivals on the same traffic, and with 10% more.
 
     The timings are "recommended", "present", "paper" (the shock-wave optimum with the same
-    objective and options) and "webster" (within a given or maximum cycle). One that does not exist
-    or cannot run is left out, with a warning.
+    objective and options), "webster" (within a given or maximum cycle) and, beside a formula's
+    advice, "best" (the fixed plan that a search on the simulator finds within the same limits).
+    One that does not exist or cannot run is left out, with a warning.
 
     Parameters
     ----------
-    timing : Timing
-        What `optimize` returned.
+    timing : Timing or Retiming
+        What `optimize` returned for one signal.
+    effort : float, optional
+        How long to search for the best timing, as a multiple of the usual. 0 leaves it out.
     engine : {"fast", "simpy", "sumo"}, optional
         By default "fast".
     jobs : int, optional
@@ -130,23 +150,26 @@ def verify(
     Returns
     -------
     Verification
-        Each timing's delays in s, and its paired difference from the recommended timing.
+        Each timing's delays in s, and its paired difference from the recommended timing. Its `cost`
+        is that difference for the best timing.
 
     Examples
     --------
     >>> import stopline
     >>> scenario = stopline.load_scenario("examples/equal-greens.toml")
-    >>> done = stopline.verify(stopline.optimize(scenario, model="random", cycle=60))
+    >>> done = stopline.verify(stopline.optimize(scenario, model="hcm", cycle=60), effort=0.1)
     >>> done.trial("present").differences["mean_delay"].verdict
     'better'
     """
     refuse_network(timing, "verify", "Optimize that, and verify its timing.")
+    refuse_network(timing.present, "verify", "A network's new timing has been simulated already.")
+    effort = option("effort", number("", 0, 100), effort)
     execution = Execution(engine, jobs, cluster, progress)
     warnings: list[str] = []
     present = timing.present
-    timings, demands = _timings(timing, warnings), _demands(present, warnings)
     # Paired runs need equal replications. An actuated present timing has the slowest engine.
     count = present.run.replications or engine_for(present, engine).default_replications
+    timings, demands = _timings(timing, execution, effort, warnings), _demands(present, warnings)
     tasks = {
         (demand, name): _task(plan, demand, replace(present.run, replications=count))
         for demand in demands
@@ -175,19 +198,26 @@ def verify(
     )
 
 
-def _timings(timing: Timing, warnings: list[str]) -> dict[str, Scenario]:
-    present, options = timing.present, timing._options
-    cycle = None if options["cycle"] == "free" else options["cycle"]
+def _timings(
+    timing: Timing | Retiming, execution: Execution, effort: float | None, warnings: list[str]
+) -> dict[str, Scenario]:
+    present = timing.present
+    options = {name: value for name, value in timing._options.items() if name in _SHARED}
+    limited = resolve_limits(present, **{k: v for k, v in options.items() if k in keys_of(Limits)})
     rivals: dict[str, Callable[[], Mapping[str, float]]] = {
         "paper": lambda: (
             timing.splits
-            if find_model(timing.model).closed_form
+            if isinstance(timing, Timing) and timing._model and timing._model.closed_form
             else optimize(present, timing.objective_name, **options).splits
         ),
-        "webster": lambda: webster_splits(present, cycle, options["max_cycle"]),
+        "webster": lambda: webster_splits(limited, limited.limits.cycle, limited.limits.max_cycle),
     }
     fixed = replace(present, control="fixed")
-    timings = {RECOMMENDED: fixed.with_splits(timing.splits), "present": present}
+    timings = {RECOMMENDED: timing.scenario, "present": present}
+    if isinstance(timing, Timing):
+        timings[RECOMMENDED] = fixed.with_splits(timing.splits)
+        if timing.objective_name in SIMULATED_OBJECTIVES and effort != 0:
+            rivals[BEST] = partial(best_splits, timing, execution, effort)
     for name, splits in rivals.items():
         try:
             timings[name] = fixed.with_splits(splits())

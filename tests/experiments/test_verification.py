@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from stopline.core import save_scenario, with_values
+from stopline.experiments.analyses.retiming.running import retime
 from stopline.experiments.analyses.verification import Difference, verify
 from stopline.experiments.plots.trials import plot_trials
 from stopline.sim import paired_difference, simulate
@@ -15,20 +16,20 @@ from stopline.theory import optimize
 from support.command import stopline
 from support.plans import in_turn
 
-TIMINGS = ["recommended", "present", "paper", "webster"]
+TIMINGS = ["recommended", "present", "paper", "webster", "best"]
 
 
 def two_roads(values=None):
     return with_values(in_turn((700, 600)), {"run.replications": 60} | (values or {}))
 
 
-def verified(values, **options):
-    return verify(optimize(two_roads(values), **options), jobs=1)
+def verified(values, effort=0, **options):
+    return verify(optimize(two_roads(values), **options), jobs=1, effort=effort)
 
 
 @pytest.fixture(scope="module")
 def done():
-    return verified({}, model="random")
+    return verified({}, 0.2, model="random")
 
 
 def test_the_papers_optimum_loses_to_websters_and_to_the_recommended_one(done):
@@ -42,6 +43,27 @@ def test_the_papers_optimum_loses_to_websters_and_to_the_recommended_one(done):
     change = done.trial("paper").differences["mean_delay"]
     assert change.value == pytest.approx(delays["recommended"] - delays["paper"])
     assert change.verdict == "better"
+
+
+def test_the_papers_advice_costs_what_a_grid_of_simulations_shows(done):
+    found = verified({}, 0.2)
+    cost, advice = found.cost, found.trial("recommended").simulation.intersection.mean_delay
+    plans = ({"1": 5 + green, "2": 5 + green * 6 / 7} for green in range(18, 44, 5))
+    runs = (simulate(two_roads().with_splits(splits), jobs=1) for splits in plans)
+    least = min(run.intersection.mean_delay for run in runs)
+    assert cost.value == pytest.approx(advice - least, abs=0.03 * least)
+    assert 0 < cost.low < cost.value < cost.high
+    assert cost.share == pytest.approx(cost.value / (advice - cost.value))
+    assert f"'shockwave' costs {cost.value:.2f} s of mean delay, or {cost.share:.1%}" in str(cost)
+    assert found.to_dict()["cost"]["share_high"] == cost.share_high
+    assert abs(done.cost.share) < 0.03
+
+
+def test_the_simulators_own_timing_stays_actuated_and_has_no_cost():
+    scenario = two_roads({"control": "actuated", "run.replications": 4, "run.minutes": 5})
+    found = verify(retime(scenario, effort=0.02, jobs=1), jobs=1)
+    assert (found.timings["recommended"].control, found.cost) == ("actuated", None)
+    assert list(found.timings) == TIMINGS[:-1]
 
 
 def test_the_higher_demand_is_an_ordinary_paired_run(done):

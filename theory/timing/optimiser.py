@@ -134,6 +134,7 @@ def optimize(
             "weights": weights,
             "delay_weight": delay_weight,
             "round_to": round_to,
+            "max_spillback": cap,
             "max_saturation": in_force.max_saturation,
             "max_delay": in_force.max_delay,
             "pedestrian_overrun": in_force.pedestrian_overrun,
