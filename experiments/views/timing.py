@@ -26,7 +26,7 @@ from stopline.experiments.views.proposal import (
 )
 from stopline.experiments.views.retiming import retiming_proposal, retiming_report
 from stopline.experiments.views.tables import drawing
-from stopline.theory import Timing, predict
+from stopline.theory import Timing
 from stopline.theory.timing.objectives import OBJECTIVES
 
 if TYPE_CHECKING:
@@ -121,10 +121,10 @@ def _predicted(timing: Timing) -> Proposal:
     return Proposal(
         present=timing.present,
         new=timing.scenario,
-        before=predict(timing.present, timing.model),
+        before=timing.present_theory,
         after=timing.theory,
         least_splits={"": timing.least_splits},
-        queues_left=getattr(timing, "queues_left", {}),
+        queues_left=timing.queues_left,
         worse=worse_warning(timing.warnings),
     )
 

@@ -187,7 +187,7 @@ def test_the_limits_of_the_scenario_hold_unless_an_option_is_given():
 def test_a_timing_that_is_worse_says_so_first_and_names_the_broken_limit(model):
     present = with_values(PAIR.with_splits({"1": 68, "2": 22}), WALK)
     timing = optimize(present, model=model, cycle=90)
-    assert timing.theory.intersection.mean_delay > timing.before.intersection.mean_delay
+    assert timing.theory.intersection.mean_delay > timing.present_theory.intersection.mean_delay
     assert timing.warnings[0] is timing.worse
     assert "phase '2' has 22 s, under its minimum split of 30 s for pedestrians" in timing.worse
     assert optimize(present, model=model, cycle=90, pedestrian_overrun=True).worse is None

@@ -153,11 +153,11 @@ def _if_worse(timing: Timing, problem: Problem) -> Notice | None:
         return None
     before, after = (
         goal.value(limited, each.approaches, each.intersection, each.cycle)
-        for each in (timing.before, timing.theory)
+        for each in (timing.present_theory, timing.theory)
     )
     if before is None or after is None:
         return None
-    broken = broken_limits(limited, timing.before, problem.step, problem.cap)
+    broken = broken_limits(limited, timing.present_theory, problem.step, problem.cap)
     return worse_than_present(limited, goal.name, timing.model, (before, after), broken)
 
 

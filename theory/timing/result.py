@@ -39,7 +39,7 @@ class Timing(Outcome):
         The scenario with its own splits, and with the recommended ones.
     limits : Limits
         The limits that were in force: the options, on top of the scenario's own.
-    before, theory : Result
+    present_theory, theory : Result
         What the model predicts for the present and the new splits, computed when first read.
     """
 
@@ -74,7 +74,7 @@ class Timing(Outcome):
         return predict(self.scenario, self._model or self.model)
 
     @cached_property
-    def before(self) -> Result:
+    def present_theory(self) -> Result:
         """What the model predicts for the present timing. It has no values if a formula fails."""
         try:
             return predict(self.present, self._model or self.model)
