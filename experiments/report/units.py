@@ -167,11 +167,11 @@ def _relabelled(heading: str) -> str:
 
 
 def _scaled(text: str, factor: float) -> str:
-    """Convert each number but a percentage. A whole number stays whole."""
+    """Convert each number but a percentage. From 10 ft or mph, decimals would be noise."""
 
     def scaled(found: re.Match[str]) -> str:
         value = float(found[0].replace(",", "")) * factor
-        return number(value if "." in found[0] or not math.isfinite(value) else round(value))
+        return number(round(value) if 10 <= value < math.inf else value)
 
     return _IN_CELL.sub(scaled, text)
 

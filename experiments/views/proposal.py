@@ -37,7 +37,7 @@ _VERDICTS = {
     "worse": "it is worse than the present timing",
     "same": "it is the same as the present timing",
 }
-_MOST_DRAWN = 24
+_MOST_DRAWN, _MOST_LIMITS = 24, 6
 _NOTABLE_S = 0.005
 
 Pair = tuple[Figures, Figures]
@@ -110,7 +110,9 @@ def worse_warning(warnings: Iterable[str]) -> str:
 
 
 def binding_text(binding: Iterable[object]) -> str:
-    return f"Binding limits: {listing(map(str, binding)) or 'none'}."
+    named = list(map(str, binding))
+    text = listing(named) if len(named) <= _MOST_LIMITS else some(named, _MOST_LIMITS)
+    return f"Binding limits: {text or 'none'}."
 
 
 def settings_of(timing: Any) -> list[tuple[str, str]]:

@@ -27,6 +27,7 @@ from stopline.experiments.views.tables import drawing
 if TYPE_CHECKING:
     from stopline.experiments.analyses.retiming.result import Retiming
 
+_CLEARLY_BELOW = 0.98
 _PLANS = {
     "maxband": "widest bands (MAXBAND)",
     "model": "the formula's optimum",
@@ -56,7 +57,9 @@ def retiming_report(retiming: "Retiming") -> Report:
     sheet = [sheet_table(proposal, binding_text(retiming.binding) if retiming.binding else "")]
     return Report(
         title=proposal.title(_objective(retiming)),
-        headline=proposal.headline(cycle, "" if proposal.worse else change, _price(retiming)),
+        headline=proposal.headline(
+            cycle, "" if proposal.worse else change, _price(retiming), _beaten(retiming)
+        ),
         lead=lead,
         plot=lead.draw if callable(lead.draw) else None,
         sections=[
@@ -118,6 +121,17 @@ def _price(retiming: "Retiming") -> str:
         return ""
     way = "falls" if after < before else "rises"
     return f"The {label} {way} from {number(before)} s to {number(after)} s."
+
+
+def _beaten(retiming: "Retiming") -> str:
+    """Name another plan that did clearly better than the new one at what was to be minimised."""
+    key = {"delay": "mean_delay", "variance": "sd", "p95": "p95"}.get(retiming.objective_name, "")
+    values = {each.name: getattr(each, key, None) for each in retiming.alternatives}
+    others = {name: value for name, value in values.items() if value and name in _PLANS}
+    best = min(others, key=others.__getitem__, default="")
+    if not best or others[best] >= _CLEARLY_BELOW * (values.get("recommended") or 0):
+        return ""
+    return f"Another timing, '{_PLANS[best]}', did better, with {number(others[best])} s."
 
 
 def _progression(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:

@@ -131,8 +131,8 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
         return axes.figure
 
     rows = [
-        {"metric": "queue reach (m)", "value": 15.24, "range": "3.048 to 1,000", "error": "+12.5%"},
-        {"metric": "mean delay (s)", "value": 30.48, "error": "+3.048 m", "speed (km/h)": "80.47"},
+        {"metric": "queue reach (m)", "value": 15.24, "range": "3.05 to 1,000", "error": "+12.5%"},
+        {"metric": "mean delay (s)", "value": 30.48, "error": "+1.5 m", "speed (km/h)": "80.47"},
         {"metric": "The 100 m Road", "speed (km/h)": math.nan},
     ]
     text = "The 100 m Road has 100 m at 50 km/h, 2 m/s² and 5 minutes."
@@ -145,8 +145,8 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
     assert table.cells(3)[:2] == (
         ["metric", "value", "range", "error", "speed (mph)"],
         [
-            ["queue reach (ft)", "50.00", "10.00 to 3,281", "+12.5%", ""],
-            ["mean delay (s)", "30.48", "", "+10.00 ft", "50.00"],
+            ["queue reach (ft)", "50.00", "10 to 3,281", "+12.5%", ""],
+            ["mean delay (s)", "30.48", "", "+4.92 ft", "50"],
             ["The 100 m Road", "", "", "", "-"],
         ],
     )
