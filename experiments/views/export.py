@@ -23,7 +23,7 @@ def export_report(export: "UtdfExport") -> Report:
             {
                 "node": node,
                 "cycle (s)": _change(before.cycle, after.cycle),
-                "Offset (s)": _change(offset.before, offset.after) if offset else "",
+                "Offset (s)": _change(offset.before, offset.after) if offset else "unchanged",
                 "splits that changed, by phase (s)": ", ".join(splits),
             }
         )
@@ -34,11 +34,14 @@ def export_report(export: "UtdfExport") -> Report:
             f"Wrote {export.path}, with a new timing for {count(len(rows), 'controller')}. It "
             f"differs from the original in {count(len(export.changes), 'cell')}, of {records}."
         )
+    blanked = "ActGreen is left blank where splits changed, for Synchro to estimate again."
+    note = blanked if any(each.after is None for each in export.changes) else ""
+    timings = Table("", "", rows, note=note)
     cells = Table("", "Every cell that changed", [each._asdict() for each in export.changes])
     return Report(
         title="Exported timing",
         headline=headline,
-        sections=[Section("Timings", [Table("", "", rows)]), Section("Cells", [cells], "appendix")],
+        sections=[Section("Timings", [timings]), Section("Cells", [cells], "appendix")],
         warnings=export.warnings,
     )
 

@@ -183,9 +183,10 @@ def _sheet_notes(proposal: Proposal) -> Iterator[str]:
     if proposal.rounding:
         yield (
             f"Rounding moved a time by up to {proposal.rounding:.2g} s. The delays and "
-            f"optimized.toml are for the exact times; {argument('round_to', 1, flag='--round')} "
-            "optimises in whole seconds."
+            "optimized.toml are for the exact times."
         )
+        if not proposal.is_network:
+            yield f"To optimise in whole seconds, give {argument('round_to', 1, flag='--round')}."
 
 
 def comparison_blocks(proposal: Proposal, *, name: str = "before-after") -> Iterator[Block]:
@@ -244,7 +245,9 @@ def _rows(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[dict[str, str]]
 
 
 def _label(level: str, scope: str) -> str:
-    return {"approach": f"{scope} approach", "route": f"route {scope}"}.get(level, scope)
+    if level == "route" or (level == "signal" and scope.isdecimal()):
+        return f"{level} {scope}"
+    return f"{scope} approach" if level == "approach" else scope
 
 
 def changes_picture(proposal: Proposal) -> Picture:

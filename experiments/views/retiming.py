@@ -58,7 +58,7 @@ def retiming_report(retiming: "Retiming") -> Report:
     return Report(
         title=proposal.title(_objective(retiming)),
         headline=proposal.headline(
-            cycle, "" if proposal.worse else change, _price(retiming), _beaten(retiming)
+            cycle, "" if proposal.worse else change, _beaten(retiming), _price(retiming)
         ),
         lead=lead,
         plot=lead.draw if callable(lead.draw) else None,
@@ -131,7 +131,10 @@ def _beaten(retiming: "Retiming") -> str:
     best = min(others, key=others.__getitem__, default="")
     if not best or others[best] >= _CLEARLY_BELOW * (values.get("recommended") or 0):
         return ""
-    return f"Another timing, '{_PLANS[best]}', did better, with {number(others[best])} s."
+    return (
+        f"Among the other timings, '{_PLANS[best]}' has a lower {METRICS[retiming.metric].label}, "
+        f"of {number(others[best])} s."
+    )
 
 
 def _progression(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:

@@ -12,7 +12,7 @@ from stopline.core.metrics import METRICS
 from stopline.core.notices import Notice
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import MISSING, number
-from stopline.experiments.report import Finding, Picture, Report, Section, Table
+from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.proposal import (
     DELAYS,
@@ -82,13 +82,15 @@ def _report(timing: Timing, verification: "Verification | None") -> tuple[Report
     times = [*_exact_splits(proposal), sheet_table(proposal, binding_text(timing.binding))]
     sections = [
         Section("The timing", times),
-        Section("Before and after", list(comparison_blocks(proposal))),
+        Section("Before and after", [*comparison_blocks(proposal), *_as_fixed(timing)]),
     ]
     if simulated:
         tables = comparison_blocks(replace(predicted, worse=proposal.worse), name="")
         sections.append(Section("By the model", list(tables), "detail"))
     how = either(python="stopline.verify", command="--verify")
     test = simulated or f"It has not been tested in simulated traffic; {how} does that."
+    if simulated and predicted.worse and not verification:
+        test = ""  # the warning that opens the headline has these figures
     report = Report(
         title=proposal.title(_objective(timing)),
         headline=proposal.headline(_prediction(timing, predicted), test),
@@ -162,6 +164,11 @@ def _prediction(timing: Timing, predicted: Proposal) -> str:
         now = "but none for the present timing" if before is None else f"against {number(before)} s"
         text += f" The {timing.model} model predicts a mean delay of {number(after)} s, {now}."
     return text
+
+
+def _as_fixed(timing: Timing) -> Iterator[Paragraph]:
+    if timing.present.control != "fixed":
+        yield Paragraph("The figures of the new timing are those of a fixed plan at its splits.")
 
 
 def _exact_splits(proposal: Proposal) -> Iterator[Table]:

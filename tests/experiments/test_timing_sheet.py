@@ -155,3 +155,28 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
     assert (axis.get_label_text(), ticks["1,000"]) == ("Distance (ft)", pytest.approx(1000 * FOOT))
     with pytest.raises(api.InputError, match="units"):
         api.report_units("imperial")
+
+
+def test_a_networks_report_agrees_with_its_result_and_its_export(tmp_path):
+    values = {"run.replications": 2, "run.minutes": 5}
+    street = import_utdf(NETWORK, network=True, intersections=[1, 2, 3], values=values).network
+    done = api.optimize(street, effort=0.05, jobs=1)
+    blocks = report_of(done).blocks
+    sheet, table = (
+        next(each.frame for each in blocks if isinstance(each, Table) and each.name == name)
+        for name in ("timing-sheet", "before-after")
+    )
+    after = table[table.timing == "after"].set_index(["level", "scope"]).mean_delay_s
+    assert set(table.level) == {"lane group", "approach", "signal", "route", "network"}
+    assert after["signal", "2"] == done.after.scopes["2"].mean_delay
+    assert min(after["lane group", f"1.EB{e}"] for e in "LT") < after["approach", "1.EB"]
+    api.importers.export_utdf(done.scenario, NETWORK, tmp_path / "new.csv")
+    again = import_utdf(tmp_path / "new.csv", network=True).network
+    for line in sheet.itertuples():
+        signal = again.signal(line.signal)
+        start, _, end = signal.scenario.spans[line.phase]
+        assert ((signal.offset + start) % line.cycle_s, end - start) == (line.start_s, line.split_s)
+    pictures = {each.name: each for each in blocks if isinstance(each, Picture)}
+    assert {"before-after", "time-space-before", "time-space-after"} <= pictures.keys()
+    drawn = [line.get_xydata()[0, 0] for line in pictures["trade-off"].figure.axes[0].lines]
+    assert drawn[:2] == [done.before.network.mean_delay, done.after.network.mean_delay]
