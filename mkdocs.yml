@@ -93,6 +93,7 @@ nav:
       - The shock-wave theory: background/theory.md
       - Errata of the paper: background/errata.md
       - The random model: background/random-model.md
+      - Models of platoons: background/platoon-models.md
       - The Highway Capacity Manual: background/hcm.md
       - Speed and memory: background/speed.md
       - Architecture: background/architecture.md

@@ -113,6 +113,11 @@ class ArrivalProfile:
         cycles, within = np.divmod(seconds, self.cycle)
         return np.asarray(cycles + np.interp(within, self.times, self.shares))
 
+    def time_of(self, vehicles: ArrayLike) -> Floats:
+        """Return the second by which this many cycles' worth of vehicles have arrived."""
+        cycles, within = np.divmod(vehicles, 1)
+        return np.asarray(cycles * self.cycle + np.interp(within, self.shares, self.times))
+
     def share(self, start: float, end: float) -> float:
         """Return the share of a cycle's vehicles that arrives between two seconds."""
         return float(self.arrived(end) - self.arrived(start))

@@ -8,6 +8,7 @@ from stopline.core import Network, NetworkResult, Notice, Result, Scenario
 from stopline.core.replay import mean_plan
 from stopline.theory.control import at_mean_splits
 from stopline.theory.interface import LaneGroup
+from stopline.theory.models.profile.street import Street
 
 
 class Described(NamedTuple):
@@ -38,7 +39,7 @@ class Described(NamedTuple):
 
 
 def describe_network(network: Network, run: NetworkResult | None) -> dict[str, Described]:
-    """Describe each signal, with the saturation of the lane groups that feed each of its own."""
+    """Describe each signal, and tell each lane group of those that feed it."""
     alone = {s.name: mean_plan(network.isolated(s.name), s.offset) for s in network.signals}
     described = {
         name: Described.beside(each, run.signals[name]) if run else Described.of(each)
@@ -56,6 +57,9 @@ def describe_network(network: Network, run: NetworkResult | None) -> dict[str, D
         # What enters in mid-block has passed no signal, and counts with a saturation of zero.
         upstream = weighted / (brought + gain) if weighted else 0.0
         groups |= {name: replace(groups[name], upstream_saturation=upstream) for name in link.to}
+    street = Street(network, list(groups.values()))
+    for place, (name, group) in enumerate(groups.items()):
+        groups[name] = replace(group, _street=street, _place=place)
     return {
         name: each._replace(groups=[groups[f"{name}.{group.name}"] for group in each.groups])
         for name, each in described.items()

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from stopline.core import Approach, DelayDistribution, GreenWindow, Network, Notice, Scenario
+from stopline.core import Approach, DelayDistribution, GreenWindow, Network, Notice, Scenario, Stats
 from stopline.core.features import Feature, features_of
 from stopline.core.gaps import Discharge, yielding_of
-from stopline.core.platoons import share_on_green, upstream_saturation
+from stopline.core.platoons import arrival_profile, share_on_green, upstream_saturation
+from stopline.core.profile import ArrivalProfile
 from stopline.core.text import some
 from stopline.theory.control import extension, flow_on_red
+
+
+class _Street(Protocol):
+    def profile(self, place: int) -> ArrivalProfile: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +59,14 @@ class LaneGroup:
     spare_capacity: float = 0.0  # veh/h that an actuated green would add at its maximum
     discharges: tuple[Discharge, ...] = ()  # its greens in detail, if it waits for gaps
     flow_on_red: float | None = None  # veh/h of `flow`, or None if none may turn right on red
+    start_up_time: float = 0.0  # s: v/2a, by which a standing vehicle lags one at free speed
     # Its signal, with mean splits if it is actuated. These are None in a group made by hand.
     scenario: Scenario | None = field(default=None, compare=False, repr=False)
     network: Network | None = field(default=None, compare=False, repr=False)
     signal: str | None = field(default=None, compare=False, repr=False)  # its name in `network`
     _described: tuple["LaneGroup", ...] = field(default=(), compare=False, repr=False)
+    _street: _Street | None = field(default=None, compare=False, repr=False)
+    _place: int = field(default=0, compare=False, repr=False)  # among the network's lane groups
 
     @classmethod
     def of(cls, scenario: Scenario, approach: Approach) -> Self:
@@ -100,6 +108,7 @@ class LaneGroup:
             spare_capacity=approach.lanes * rate * spare_green / scenario.cycle,
             discharges=yielding.discharges if yielding else (),
             flow_on_red=flow_on_red(scenario, approach),
+            start_up_time=approach.speed / 3.6 / (2 * traffic.acceleration),
             scenario=scenario,
         )
 
@@ -119,6 +128,25 @@ class LaneGroup:
             for each in groups
             if each.name != self.name
         }
+
+    @property
+    def profile(self) -> ArrivalProfile:
+        """When in the cycle its vehicles arrive. In a network, as the signals before send them."""
+        return self._street.profile(self._place) if self._street else self.own_profile
+
+    @property
+    def own_profile(self) -> ArrivalProfile:
+        """The profile that its own `arrivals` give, as if no signal came before it."""
+        if self.scenario is None or self.scenario.cycle != self.cycle:
+            return ArrivalProfile.flat(self.cycle)
+        return arrival_profile(self.scenario, self.scenario.approach(self.name))
+
+    @property
+    def endless_green(self) -> tuple[GreenWindow]:
+        """The `greens` that it would have with no signal."""
+        if len(self.greens) == 1 and self.greens[0].duration >= self.cycle - 1e-9:
+            return (self.greens[0],)
+        return (GreenWindow(0.0, self.cycle, self.saturation_flow, self.cycle),)
 
     @property
     def green(self) -> float:
@@ -244,6 +272,7 @@ class Model:
     reads: tuple[str, ...] = ()  # those of an approach's keys for formulas that it uses
     per_cycle: "Model | None" = None  # is judged beside it wherever demand varies
     details: Callable[[Sequence[LaneGroup], DelayDistribution | None], dict[str, Any]] | None = None
+    route: Callable[[Sequence[LaneGroup]], Stats] | None = None  # follows vehicles through these
     back_of_queue: bool = False  # its queues also count the vehicles that only slow down
     thread_safe: bool = True
     optimisable: bool = False

@@ -41,8 +41,9 @@ def predict(
     """Predict a scenario's delays and queues with a model, without simulating.
 
     A metric that the model cannot give is None. A warning says why, and names each of the model's
-    assumptions that the scenario breaks. In a network, the model is applied to each signal as if
-    it stood alone, and a route's mean delay is the sum of its approaches' means.
+    assumptions that the scenario breaks. In a network, "shockwave-profile" and "random-profile"
+    carry platoons from signal to signal. Other models are applied to each signal by itself, and a
+    route's mean delay is then the sum of its approaches' means.
 
     Parameters
     ----------
@@ -151,26 +152,32 @@ def _unread_keys(approach: Approach, model: Model) -> Iterator[Notice]:
 
 
 def _network(network: Network, model: Model, run: NetworkResult | None) -> NetworkResult:
-    """Apply a single signal's model to every signal, as if each stood alone."""
+    """Apply a model to every signal, and put together the routes and the whole."""
     signals, findings, loaded = {}, {}, []
+    groups: dict[str, LaneGroup] = {}
     for name, described in describe_network(network, run).items():
         signals[name], findings[name] = _signal(described, model, network, name)
+        groups |= {f"{name}.{group.name}": group for group in described.groups}
         if flow := sum(group.mean_flow for group in described.groups):
             loaded.append((flow, signals[name].intersection))
     result = NetworkResult(
         kind="theory", source=model.name, signals=signals, routes={}, network=Stats()
     )
     whole = _together(loaded, result.cycle or 0.0, most_edges=_MOST_EDGES)
+    routes = {each.name: _route(network, each, result.approaches) for each in network.routes}
+    for route in network.routes:
+        if model.route and routes[route.name].mean_delay is not None:
+            routes[route.name] = model.route([groups[name] for name in route.through])
     return replace(
         result,
-        routes={each.name: _route(network, each, result.approaches) for each in network.routes},
+        routes=routes,
         network=whole if result.cycle else replace(whole, total_delay=None),
         warnings=tuple(_network_warnings(network, model, findings)),
     )
 
 
 def _route(network: Network, route: Route, approaches: Mapping[str, Stats]) -> Stats:
-    """Add up the means. The spread needs the correlation of the delays, which no model gives."""
+    """Add up the means. The spread needs the correlation of the delays: see `Model.route`."""
     means = [approaches[name].mean_delay for name in route.through]
     if None in means:
         return Stats()
@@ -185,11 +192,12 @@ def _route(network: Network, route: Route, approaches: Mapping[str, Stats]) -> S
 def _network_warnings(
     network: Network, model: Model, findings: Mapping[str, _Findings]
 ) -> Iterator[Notice]:
-    if any(link.from_ for link in network.links):
+    if not model.route and any(link.from_ for link in network.links):
         text = (
-            "Each signal is predicted by itself. The timing of platoons from the signal before, "
-            "and blocking by a full link, are outside the assumptions of such a model, so offsets "
-            "change none of its delays."
+            "Each signal is predicted by itself. Blocking by a full link is outside the "
+            "assumptions of such a model, and offsets change none of its delays unless it reads "
+            "the platoons' profile, as hcm does. Models 'shockwave-profile' and 'random-profile' "
+            "follow platoons from signal to signal."
         )
         yield Notice(text, "signals-alone", subject="link")
     yield from network.warnings

@@ -98,15 +98,17 @@ def test_platoons_that_all_meet_the_green_leave_a_filtered_incremental_delay():
 
 @pytest.mark.parametrize(("flow", "upstream"), [(720, 0.9), (360, 0.9), (800, 0.9 * 720 / 800)])
 def test_a_network_filters_by_the_saturation_of_the_groups_that_feed_a_link(flow, upstream):
+    fed = signal(flow, platoon_ratio=0.5)
     network = Network(
-        signals=[Signal(name="A", scenario=signal(720)), Signal(name="B", scenario=signal(flow))],
+        signals=[Signal(name="A", scenario=signal(720)), Signal(name="B", scenario=fed)],
         links=[Link(from_="A.a", to="B.a", length=300)],
         run=signal().run,
     )
     found, x = predict(network, "hcm").approaches, flow / 800
     assert found["A.a"].mean_delay == pytest.approx(d1(0.9) + d2(0.9))
     filtering = 1 - 0.91 * upstream**2.68
-    assert found["B.a"].mean_delay == pytest.approx(d1(x) + d2(x, filtering=filtering))
+    uniform = hcm(fed).mean_delay - d2(x)
+    assert found["B.a"].mean_delay == pytest.approx(uniform + d2(x, filtering=filtering))
 
 
 @pytest.mark.parametrize(("flow", "first"), [(600, 20), (600, 80), (800, 10), (900, 30)])

@@ -22,7 +22,8 @@ _KM_PER_MILE = 1.609344
 def hcm(group: LaneGroup) -> Prediction:
     """Return the Highway Capacity Manual's control delay, d1 + d2 + d3, and its back of queue."""
     warnings = tuple(_warnings(group))
-    group = replace(group, flow=group.flow - (group.flow_on_red or 0.0))
+    flow = group.flow - (group.flow_on_red or 0.0)
+    group = replace(group, flow=flow, platoon_ratio=_platoon_ratio(group))
     polygon, filtering = QueuePolygon(group), _filtering(group)
     uniform = polygon.mean_delay
     if group.platoon_ratio == 1 and not group.discharges and group.flow:
@@ -44,6 +45,17 @@ def hcm(group: LaneGroup) -> Prediction:
         p95_queue=spacing * (stopped * _to_95th(group, stopped, filtering) + left_over),
         warnings=warnings,
     )
+
+
+def _platoon_ratio(group: LaneGroup) -> float:
+    """Return the stated platoon ratio, or else that of the platoons which a link brings."""
+    if not group.network or group.network.is_entry(f"{group.signal}.{group.name}"):
+        return group.platoon_ratio
+    if group.scenario and group.scenario.approach(group.name).platoon_ratio != 1:
+        return group.platoon_ratio
+    profile, green = group.profile, sum(each.duration for each in group.greens)
+    on_green = sum(profile.share(each.start, each.end) for each in group.greens)
+    return round(on_green * group.cycle / green, 9)
 
 
 def _k(group: LaneGroup) -> float:

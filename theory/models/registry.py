@@ -9,6 +9,7 @@ from stopline.core.features import FORMULA_KEYS, Feature
 from stopline.theory.interface import DelayModel, Model
 from stopline.theory.models.formulas import akcelik, webster
 from stopline.theory.models.hcm import hcm
+from stopline.theory.models.profile import model as profiles
 from stopline.theory.models.random import random, random_steady
 from stopline.theory.models.shockwave import paper_details, shockwave, shockwave_per_cycle
 from stopline.theory.models.user import UserModel
@@ -20,6 +21,8 @@ _FIXED = frozenset({Feature.RINGS, Feature.PERMITTED, Feature.SLOWER_GREEN}).uni
 _SMOOTH = _FIXED | {Feature.UNIFORM_ARRIVALS}
 _NO_QUEUES = _FIXED | {Feature.VARYING_SPACING}
 _CONTROL = {Feature.ACTUATED, Feature.NEMA, Feature.YIELDING, Feature.RIGHT_ON_RED}
+_STATED_PLATOONS = {Feature.PLATOON_ARRIVALS, Feature.PROFILE_ARRIVALS}
+_PLATOONS = _STATED_PLATOONS | {Feature.REPLAYED_ARRIVALS}
 
 _PER_CYCLE = Model(
     "shockwave-per-cycle", shockwave_per_cycle, supports=_SMOOTH | {Feature.VARYING_DEMAND}
@@ -37,11 +40,23 @@ _BUILT_IN = (
     _PER_CYCLE,
     Model("random", random, supports=_FIXED | {Feature.VARYING_DEMAND}, optimisable=True),
     Model("random-steady", random_steady, supports=_FIXED),
+    Model(
+        "shockwave-profile",
+        profiles.shockwave_profile,
+        supports=_SMOOTH | _PLATOONS,
+        route=profiles.shockwave_route,
+    ),
+    Model(
+        "random-profile",
+        profiles.random_profile,
+        supports=_FIXED | _PLATOONS,
+        route=profiles.random_route,
+    ),
     Model("webster", webster, supports=_NO_QUEUES),
     Model(
         "hcm",
         hcm,
-        supports=_FIXED | _CONTROL | {Feature.PLATOON_ARRIVALS, Feature.PROFILE_ARRIVALS},
+        supports=_FIXED | _CONTROL | _STATED_PLATOONS,
         reads=FORMULA_KEYS["approach"],
         back_of_queue=True,
     ),

@@ -43,7 +43,7 @@ class ShockWaves:
     @classmethod
     def of(cls, group: LaneGroup) -> Self:
         """Return a lane group's waves. Raise OutsideModel unless its queue clears in one green."""
-        _require_undersaturated(group)
+        require_undersaturated(group)
         if not has_one_plain_green(group):
             raise OutsideModel("the wave equations describe one protected green in a cycle")
         return cls(
@@ -93,7 +93,7 @@ def shockwave(group: LaneGroup) -> Prediction:
 
     Several greens in a cycle, and permitted ones, follow from the same assumptions.
     """
-    _require_undersaturated(group)
+    require_undersaturated(group)
     if group.red <= 0:
         law, reach = DelayDistribution(1.0), 0.0
     elif has_one_plain_green(group):
@@ -103,10 +103,15 @@ def shockwave(group: LaneGroup) -> Prediction:
     else:
         law, longest_queue = fluid_queue(group)
         reach = 1000 * longest_queue / (group.lanes * group.jam_density * (1 - group.flow_ratio))
+    return Prediction(delay=law, queue_reach=reach, warnings=about_reach(group, reach))
+
+
+def about_reach(group: LaneGroup, reach: float) -> tuple[Notice, ...]:
+    """Warn if a queue of this many m passes the end of its link or bay."""
     spills = reach > group.length * AT_CAPACITY
     text = f"the queue reaches {reach:.0f} m, past the end of its {group.length:g} m link"
     warning = Notice(text, "spillback", size=reach / group.length, brief=f"{reach:.0f} m")
-    return Prediction(delay=law, queue_reach=reach, warnings=(warning,) if spills else ())
+    return (warning,) if spills else ()
 
 
 def shockwave_per_cycle(group: LaneGroup) -> Prediction:
@@ -162,7 +167,7 @@ def has_one_plain_green(group: LaneGroup) -> bool:
     return len(group.greens) == 1 and group.greens[0].saturation_flow == group.saturation_flow
 
 
-def _require_undersaturated(group: LaneGroup) -> None:
+def require_undersaturated(group: LaneGroup) -> None:
     if group.degree_of_saturation > AT_CAPACITY or group.flow_ratio >= 1:
         raise OutsideModel(
             f"oversaturated (degree of saturation {group.degree_of_saturation:.3f}), and the "

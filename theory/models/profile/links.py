@@ -4,24 +4,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
-from typing import Self
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
 from stopline.core import Network
 from stopline.core.distribution import Floats
+from stopline.core.profile import ArrivalProfile
+from stopline.theory.interface import LaneGroup
 
-_DRIVERS = 32
+_DRIVERS = 200
+_HELD_STEPS = 45
 _NEARLY_AS_READY = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """What a link brings to one lane group. An entry has no `shares`."""
+    """What a link brings to one lane group."""
 
     shares: dict[int, float]  # of each feeding group's vehicles, by its place in the network
     gain: float  # veh/h that enter in mid-block
-    travel: Floats  # equally likely travel times in s, from stop line to stop line
+    travel: Floats  # equally likely travel times in s from stop line to stop line, rising
+    is_entry: bool = False
 
     @classmethod
     def all_of(cls, network: Network) -> list[Self]:
@@ -30,7 +34,7 @@ class Feed:
         feeds = []
         for name, group in network.groups.items():
             if network.is_entry(name):
-                feeds.append(cls({}, 0.0, np.zeros(1)))
+                feeds.append(cls({}, 0.0, np.zeros(1), is_entry=True))
                 continue
             link, approach = network.link_into[name], group.approach
             balance = network.balances[link.name]
@@ -50,6 +54,60 @@ class Feed:
         lag = whole.astype(int)
         shares = np.bincount(lag % steps, 1 - part, steps)
         return (shares + np.bincount((lag + 1) % steps, part, steps)) / len(self.travel)
+
+
+class Sender(Protocol):
+    @property
+    def leaving(self) -> ArrivalProfile: ...
+
+
+Sending = TypeVar("Sending", bound=Sender)
+
+
+@dataclass(frozen=True, eq=False)
+class Source(Generic[Sending]):
+    """The part of one upstream queue's traffic that comes to a lane group."""
+
+    queue: Sending
+    share: float
+    flow: float  # veh/h
+    lead: float  # s by which the upstream signal's clock starts later
+    travel: Floats  # as in `Feed`
+
+    def travel_times(self, left: Floats, levels: Floats, group: LaneGroup) -> Floats:
+        """Return quantiles of the travel time of vehicles that leave upstream at these times.
+
+        Nobody overtakes, so a driver is as slow as the slowest of those close ahead in the lane.
+        """
+        if len(self.travel) == 1:
+            return self.travel + 0 * (left + levels)
+        sent, step = self.queue.leaving, self.queue.leaving.cycle / _HELD_STEPS
+        in_lane = sent.in_steps(_HELD_STEPS) * self.flow * sent.cycle / (3600 * group.lanes)
+        ahead = in_lane[np.subtract.outer(np.arange(_HELD_STEPS), np.arange(1, _HELD_STEPS))]
+        slack = np.cumsum(np.maximum(0.0, step - ahead * 3600 / group.saturation_flow), axis=1)
+        # One ahead counts by twice the chance that it is slower by more than the slack between.
+        slower = np.sort(self.travel - self.travel[np.arange(_DRIVERS) * 123 % _DRIVERS])
+        close = 2 - 2 * slower.searchsorted(slack) / _DRIVERS
+        times = step * (np.arange(_HELD_STEPS) + 0.5)
+        drivers = 1 + np.interp(left, times, np.sum(ahead * close, axis=1), period=sent.cycle)
+        ranks = np.minimum(levels ** (1 / drivers) * _DRIVERS, _DRIVERS - 1).astype(int)
+        return np.asarray(self.travel[ranks])
+
+    def arrival_times(self, left: Floats, levels: Floats, group: LaneGroup) -> Floats:
+        """Return when a cycle's vehicles arrive on the group's clock, with a row for each level."""
+        # Measured mean splits may miss the common cycle by a little.
+        times = left * group.cycle / self.queue.leaving.cycle + self.lead
+        times = np.maximum.accumulate(times + self.travel_times(left, levels[:, None], group), 1)
+        return np.asarray(np.minimum(times, times[:, :1] + group.cycle))
+
+
+@dataclass(frozen=True, eq=False)
+class Inflow(Generic[Sending]):
+    """All that comes to a lane group along its link."""
+
+    sources: Sequence[Source[Sending]]
+    even: float  # veh/h that keep no step with its cycle
+    disperses: bool
 
 
 def in_order(

@@ -45,6 +45,13 @@ def binomial(trials: int, chance: float) -> Floats:
     )
 
 
+def binomials(trials: int, chances: Floats) -> Floats:
+    """Return a row like `binomial` for each of many chances."""
+    counts, chances = np.arange(trials + 1), chances[:, None]
+    ways = [float(math.comb(trials, count)) for count in range(trials + 1)]
+    return np.asarray(ways * chances**counts * (1 - chances) ** (trials - counts))
+
+
 def trimmed(law: Floats, tail: float = NEGLIGIBLE) -> Floats:
     """Return the law with its far tail moved into the last entry that is kept."""
     beyond = law[::-1].cumsum()

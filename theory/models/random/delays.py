@@ -36,7 +36,7 @@ def delay_law(slots: Slots, places: Sequence[tuple[int, Floats]]) -> DelayDistri
     prompt = masses[~later].sum()
     if brief.sum() > prompt:
         brief *= prompt / brief.sum()
-    return _from_blocks(
+    return binned_blocks(
         np.append(lows[later], np.zeros(len(gaps))),
         np.append(highs[later], gaps),
         np.append(masses[later], brief) / masses.sum(),
@@ -110,7 +110,7 @@ def _exits(
         waiting = waiting[:, : occupied[-1] + 1]
 
 
-def _from_blocks(lows: Floats, highs: Floats, masses: Floats, width: float) -> DelayDistribution:
+def binned_blocks(lows: Floats, highs: Floats, masses: Floats, width: float) -> DelayDistribution:
     """Gather overlapping uniform blocks into even bins. The remaining probability has no delay."""
     if not len(masses):
         return DelayDistribution(1.0)

@@ -29,12 +29,17 @@ def random(group: LaneGroup) -> Prediction:
     if not any(each.flow * each.measured for each in stretches):
         raise OutsideModel("its demand is zero throughout the measured period", code="no-traffic")
     peak = 3600 * max(each.flow for each in stretches) / group.capacity
+    return _predict(group, stretches, about_growth(peak))
+
+
+def about_growth(peak: float) -> list[Notice]:
+    """Warn if the greatest degree of saturation is 1 or more."""
     text = (
         f"demand is {peak:.2f} times capacity, so the queue grows and the result depends on the "
         "length of the run (run.minutes, run.warmup_minutes)"
     )
     growing = Notice(text, "growing-queue", size=peak, brief=f"{peak:.2f}")
-    return _predict(group, stretches, [growing] if peak >= _AT_CAPACITY else [])
+    return [growing] if peak >= _AT_CAPACITY else []
 
 
 def random_steady(group: LaneGroup) -> Prediction:
@@ -147,11 +152,18 @@ def _queue_metrics(
             warnings.append(Notice(text, "endless-queue"))
             return None, None, None
         tails.append(own * (each.count / count))
-    tail, spacing = np.minimum(1.0, reduce(added, tails)), 1000 / group.jam_density
-    spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
     if len(cycles[0].gate_queues) > 1:
         text = "the queue is that of the worst of several greens in a cycle, so it runs short"
         warnings.append(Notice(text, "several-greens", subject="queue_reach"))
+    return queue_figures(group, np.minimum(1.0, reduce(added, tails)), warnings)
+
+
+def queue_figures(
+    group: LaneGroup, tail: Floats, warnings: list[Notice]
+) -> tuple[float, float, float]:
+    """Return `_queue_metrics`, given the chance that over k vehicles stop in a lane, for each k."""
+    spacing = 1000 / group.jam_density
+    spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
     if spillback >= _NOTABLE_SPILLBACK:
         share = f"{100 * spillback:.3g}%"
         text = f"the queue passes the end of the {group.length:g} m link in {share} of cycles"

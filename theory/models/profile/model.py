@@ -1,0 +1,60 @@
+"""The models `shockwave-profile` and `random-profile`."""
+
+from collections.abc import Sequence
+
+from stopline.core import Notice, Stats
+from stopline.theory.interface import LaneGroup, Prediction
+from stopline.theory.models.profile.queue import RandomQueue
+from stopline.theory.models.profile.reach import overflow_share, reach_tail
+from stopline.theory.models.profile.smooth import SmoothQueue
+from stopline.theory.models.profile.street import Solved, Solver, Street
+from stopline.theory.models.random.model import about_growth, queue_figures, random
+from stopline.theory.models.shockwave import about_reach, require_undersaturated
+
+
+def shockwave_profile(group: LaneGroup) -> Prediction:
+    """Return the paper's delays (Theorem 1) for smooth traffic that follows any arrival profile."""
+    require_undersaturated(group)
+    queue, warnings = _queue(SmoothQueue, group)
+    reach = 1000 * queue.longest_queue() / group.jam_density
+    warnings += about_reach(group, reach)
+    return Prediction(delay=queue.delays(), queue_reach=reach, warnings=tuple(warnings))
+
+
+def random_profile(group: LaneGroup) -> Prediction:
+    """Predict the measured period under random traffic that comes in platoons."""
+    if group._street is None and group.arrivals != "platoon" and group.own_profile.is_flat:
+        return random(group)
+    queue, warnings = _queue(RandomQueue, group)
+    warnings += about_growth(group.degree_of_saturation)
+    law = queue.delays()
+    reach, p95_queue, spillback = queue_figures(group, reach_tail(group, queue.chain), warnings)
+    return Prediction(
+        delay=law,
+        undelayed_share=min(1.0, float(law.cdf(group.undelayed_below))),
+        overflow_share=overflow_share(queue.chain),
+        queue_reach=reach,
+        p95_queue=p95_queue,
+        spillback_share=spillback,
+        warnings=tuple(warnings),
+    )
+
+
+def shockwave_route(groups: Sequence[LaneGroup]) -> Stats:
+    return _route(SmoothQueue, groups)
+
+
+def random_route(groups: Sequence[LaneGroup]) -> Stats:
+    return _route(RandomQueue, groups)
+
+
+def _queue(solver: Solver[Solved], group: LaneGroup) -> tuple[Solved, list[Notice]]:
+    if not isinstance(street := group._street, Street):
+        return solver(group, None), []
+    return street.queue(solver, group._place, group), street.out_of_step(group._place)
+
+
+def _route(solver: Solver[Solved], groups: Sequence[LaneGroup]) -> Stats:
+    street = groups[0]._street
+    assert isinstance(street, Street)
+    return street.route(solver, [group._place for group in groups])
