@@ -53,9 +53,13 @@ class Job:
         """Whether the greens are decided as the traffic comes."""
         return not self.features().keys().isdisjoint(_CONTROLS)
 
+    @cached_property
+    def _of_scenario(self) -> dict[Feature, str]:
+        return features_of(self.scenario)
+
     def features(self, *approaches: Approach) -> dict[Feature, str]:
         """Return the features asked for, each with the key or argument that asks for it."""
-        asked = features_of(self.scenario, *approaches)
+        asked = features_of(self.scenario, *approaches) if approaches else dict(self._of_scenario)
         if self.controller is not None or self.greens is not None:
             asked = {each: key for each, key in asked.items() if each not in _CONTROLS}
         if self.greens is not None:

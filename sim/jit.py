@@ -1,14 +1,20 @@
 """Compiling with numba, with a cache that survives edits and read-only installs."""
 
 import hashlib
+import logging
+import multiprocessing
 import os
+import time
 from collections.abc import Callable
+from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -53,30 +59,30 @@ def _cache_folder() -> str | None:
 
 
 _CACHE_FOLDER = _cache_folder()
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    jit = numba.njit(cache=bool(_CACHE_FOLDER), nogil=True, error_model="numpy", **options)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER or ""
-    try:
-        return cast(Function, jit(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_CACHE_LINE = 64
+_NOTICEABLE_S = 1.0
+_COMPILING = "Compiling the simulator. This takes up to half a minute, and later runs skip it."
+_NO_CACHE = (
+    "Compiling the simulator. Every run must do this, because no folder can be written to keep "
+    "the result. Set NUMBA_CACHE_DIR to one that can."
+)
 
 
 def compiled(function: Function) -> Function:
-    return _compile(function)
+    """Compile a function that Python or compiled code may call."""
+    return _for_both(function, _internal(function, _nrt=True), _nrt=True)
 
 
 def hot(function: Function) -> Function:
     """Compile code that allocates nothing, without the reference counts that would dominate it."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _for_both(function, inner(function), _nrt=False)
 
 
 def inner(function: Function) -> Function:
     """Compile `hot` code that only compiled code calls. Python must never call it: it would crash.
 
-    It needs no cache and no way in from Python, which for many arrays takes long to compile.
+    It needs no cache, so it costs less to import.
     """
     return _internal(function, forceinline=True)
 
@@ -88,7 +94,7 @@ def shared(function: Function) -> Function:
 
 def plain(function: Function) -> Function:
     """Let compiled code call a function that stays as it is for Python, which may pass objects."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def spliced(function: Function) -> Function:
@@ -99,7 +105,62 @@ def spliced(function: Function) -> Function:
     return _internal(function, inline="always")
 
 
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to load a record of an array into its cache. Any index is safe."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        size, byte, number = array.dtype.size, ir.IntType(8).as_pointer(), ir.IntType(32)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        record = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+        for offset in (*range(0, size, _CACHE_LINE), size - 1):
+            read, keep, is_data = number(0), number(3), number(1)
+            builder.call(fetch, [builder.gep(record, [number(offset)]), read, keep, is_data])
+
+    return numba.void(array, numba.int64), emit
+
+
+prefetch: Callable[[Records[Any], int], None] = intrinsic(_prefetch)
+
+
+class _Wait(event.Listener):  # type: ignore[misc]
+    """Says once that the simulator is being compiled, as soon as that has taken a second."""
+
+    depth, began, told = 0, 0.0, False
+
+    def on_start(self, started: Any) -> None:
+        self.began = self.began if self.depth else time.monotonic()
+        self.depth += 1
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
+        if is_ours and not self.told and time.monotonic() - self.began > _NOTICEABLE_S:
+            self.told = True
+            if multiprocessing.current_process().name == "MainProcess":
+                logging.getLogger("stopline").warning(_COMPILING if _CACHE_FOLDER else _NO_CACHE)
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+
+
+event.register("numba:compile", _Wait())
+
+
 def _internal(function: Function, **options: Any) -> Function:
-    options |= {"_nrt": False, "error_model": "numpy"}
-    jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    jit = numba.njit(no_cpython_wrapper=True, **{"_nrt": False, **_OPTIONS, **options})
     return cast(Function, jit(function))
+
+
+def _for_both(function: Function, internal: Any, **options: Any) -> Function:
+    """Return a cached function for Python, which compiled code takes to be `internal`.
+
+    Each is compiled only if it is called. A way in from Python can take longer to compile than the
+    function itself.
+    """
+    jit = numba.njit(cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS, **options)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER or ""
+    try:
+        both: Any = update_wrapper(partial(jit(function)), function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    both.internal, both._numba_type_ = internal, numba.typeof(internal)
+    return cast(Function, both)

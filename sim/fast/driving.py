@@ -15,7 +15,8 @@ from stopline.sim.physics.kinematics import INSTANT
 NEVER = 2**62
 """A cycle that no run reaches."""
 
-_ONE_LANE, _FEW_LANES, _ANY_LANES = range(3)
+# NumPy's integers, because numba compiles a function anew for each plain constant.
+_NO_LANE, _ONE_LANE, _FEW_LANES, _ANY_LANES = np.arange(-1, 3)
 
 _Ranks = tuple[float, float, float, int, int, int]
 """Three lanes' last exits, earliest first, and then which lanes those are. It fits in registers."""
@@ -106,9 +107,10 @@ def _ranked(ranks: _Ranks, exit: float, index: int) -> _Ranks:
 
 @hot
 def _ranks_of(lanes: Records[Lane]) -> _Ranks:
-    ranks = _ranked((-math.inf, -math.inf, -math.inf, -1, -1, -1), lanes[0].exit, 0)
-    ranks = _ranked(ranks, lanes[1].exit, 1)
-    return _ranked(ranks, lanes[2].exit if len(lanes) > 2 else math.inf, 2)
+    ranks = (-math.inf, -math.inf, -math.inf, _NO_LANE, _NO_LANE, _NO_LANE)
+    for index in range(3):
+        ranks = _ranked(ranks, lanes[index].exit if index < len(lanes) else math.inf, index)
+    return ranks
 
 
 @hot

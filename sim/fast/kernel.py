@@ -15,6 +15,8 @@ from stopline.sim.measure import tally
 from stopline.sim.measure.tally import add_sums, add_to_histogram, bin_of, widened
 from stopline.sim.physics.kinematics import INSTANT, departure
 
+_NEAR_LINE, _WHOLE = np.array([False, True])  # numba compiles anew for each plain constant
+
 
 @compiled
 def run_blocks(
@@ -80,7 +82,9 @@ def departures(
     times: Floats = block.exit[low:high].copy()
     for vehicle in range(low, high):
         if block.exit[vehicle] > block.arrival[vehicle]:
-            times[vehicle - low] = departure(path_of(parameters[0], block, waves, vehicle, False))
+            times[vehicle - low] = departure(
+                path_of(parameters[0], block, waves, vehicle, _NEAR_LINE)
+            )
     return times
 
 
@@ -93,12 +97,13 @@ def paths(
     high: int,
 ) -> tuple[Floats, Counts]:
     """Return the rows of these vehicles' paths, and how many rows each path has."""
-    found = [path_of(parameters[0], block, waves, vehicle, True) for vehicle in range(low, high)]
-    lengths = np.empty(high - low, np.int64)
-    for index in range(high - low):
-        lengths[index] = len(found[index])
-    rows, row = np.empty((lengths.sum(), 4)), 0
-    for path in found:
+    lengths, total = np.empty(high - low, np.int64), 0
+    for vehicle in range(low, high):
+        lengths[vehicle - low] = len(path_of(parameters[0], block, waves, vehicle, _WHOLE))
+        total += lengths[vehicle - low]
+    rows, row = np.empty((total, 4)), 0
+    for vehicle in range(low, high):
+        path = path_of(parameters[0], block, waves, vehicle, _WHOLE)
         for stretch in range(len(path)):
             for column in range(4):
                 rows[row, column] = path[stretch, column]
@@ -183,7 +188,7 @@ def _crossed(
         for vehicle in range(count):
             exit = block.exit[vehicle]
             if begin <= exit < end + ramp and not begin + ramp <= exit < end:
-                sure += begin <= departure(path_of(road, block, waves, vehicle, False)) < end
+                sure += begin <= departure(path_of(road, block, waves, vehicle, _NEAR_LINE)) < end
     return sure
 
 

@@ -44,6 +44,8 @@ class FastNetworkEngine(LinesEngine):
         fix = "Shorten the links, or lower jam_density."
         self.check_limit(self.places, "places for vehicles", _MOST_PLACES, "link.*.length", fix)
         self.empty = empty_world(self.layout, self.plans, self.sights)
+        gives_way = any(line.gives_way or line.keeps_lanes for line in self.layout.lines)
+        self.reacts: state.Reacts = True if job.actuated or gives_way else None
 
     def batches(self, groups: Sequence[range]) -> list[Sequence[range]]:
         each = self.job.scenario.vehicles_per_replication * len(groups[0])
@@ -70,6 +72,9 @@ class _Run:
         self.engine = engine
         self.recorder, self.rows = engine.recorders(groups, sink)
         own = {name: getattr(engine.empty, name).copy() for name in _RESET}
+        self.to_reset = [  # bytes are copied many times faster than records
+            (own[name].view(np.uint8), getattr(engine.empty, name).view(np.uint8)) for name in own
+        ]
         own["controls"] = self.controls = engine.plans.new_controls()
         self.world: Any = engine.empty._replace(places=np.empty(engine.places, PLACE), **own)
         self.cursor: Any = self.world.cursor[0]
@@ -77,7 +82,7 @@ class _Run:
 
     def replicate(self, replication: int) -> None:
         self._start(replication)
-        status = advance(self.world, True)
+        status = advance(self.world, True, self.engine.reacts)
         while status == state.PAUSED or (status == state.FINISHED and self._goes_on()):
             if status == state.PAUSED:
                 self._hand_on(self._open_cycles())
@@ -86,7 +91,7 @@ class _Run:
                 self.cursor["until"] = self.engine.next_look(
                     self.cursor["until"], self.cursor["now"]
                 )
-            status = advance(self.world, False)
+            status = advance(self.world, False, self.engine.reacts)
         self._hand_on(None)
         self._end_queues()
         if self.cursor["awaited"]:
@@ -113,8 +118,8 @@ class _Run:
 
     def _start(self, replication: int) -> None:
         engine, world = self.engine, self.world
-        for name in _RESET:  # bytes are copied many times faster than records
-            getattr(world, name).view(np.uint8)[:] = getattr(engine.empty, name).view(np.uint8)
+        for own, empty in self.to_reset:
+            own[:] = empty
         engine.plans.reset(self.controls)
         self.watchdog = Watchdog(engine, self.controls, listing=bool(self.rows))
         self.cursor["replication"], self.cursor["until"] = replication, engine.closing

@@ -11,6 +11,7 @@ from stopline.sim.inputs.streams import word
 from stopline.sim.jit import hot, inner, spliced
 from stopline.sim.measure.network.records import OVERFLOW, SPILLBACK
 from stopline.sim.network.greens import hold_until
+from stopline.sim.network.prefetch import LEAST_LANES, fetch_ahead
 from stopline.sim.network.room import ahead_of_next, enter, find_room
 from stopline.sim.network.seating import arrival_time, schedule, seat_vehicles
 from stopline.sim.network.signals import run_controller, start_controllers
@@ -22,6 +23,7 @@ from stopline.sim.network.state import (
     Cursor,
     Lane,
     LineState,
+    Reacts,
     Vehicle,
     World,
 )
@@ -33,7 +35,7 @@ from stopline.sim.physics.trips import leaving_time
 
 
 @hot
-def advance(world: World, starting: bool) -> int:
+def advance(world: World, starting: bool, reacts: Reacts) -> int:
     """Take events in order until there is a reason to return, and return that reason."""
     cursor, lines = world.cursor[0], world.lines
     for number in range(len(lines) if starting else 0):
@@ -46,7 +48,7 @@ def advance(world: World, starting: bool) -> int:
             origin = world.roads[world.ways[line.group].origin]
             line.time = arrival_time(world, line, origin, line.number, line.time)
             schedule(world.events, cursor, world.lanes[line.first_lane], line.first_lane, -math.inf)
-    if starting:
+    if reacts is not None and starting:
         start_controllers(world, cursor)
 
     until = tick_of(cursor.until, cursor.bits) << cursor.bits
@@ -57,7 +59,7 @@ def advance(world: World, starting: bool) -> int:
         if key >= until and not cursor.awaited:
             return FINISHED
         index = key & ((1 << cursor.bits) - 1)
-        if index >= len(world.lanes):
+        if reacts is not None and index >= len(world.lanes):
             # A controller's events never run out, so whether to go on is the caller's to decide.
             if key >= until:
                 return FINISHED
@@ -68,13 +70,15 @@ def advance(world: World, starting: bool) -> int:
         line, entered = lines[lane.line], NONE
         cursor.now, lane.due = lane.due, math.inf
         if lane.vehicle != NONE:
-            entered = _move_head(world, cursor, line, lane, index)
+            entered = _move_head(world, cursor, line, lane, index, reacts)
         if lane.vehicle != NONE:
             schedule(world.events, cursor, lane, index, math.inf if lane.asleep else lane.exit)
         for turn in range(1 if entered == NONE else 2):
-            seat_vehicles(world, cursor, lines[entered if turn else lane.line])
+            seat_vehicles(world, cursor, lines[entered if turn else lane.line], reacts)
         if lane.vehicle == NONE and lane.due == math.inf:
             schedule(world.events, cursor, lane, index, math.inf)
+        if len(world.lanes) >= LEAST_LANES:
+            fetch_ahead(world, cursor, index)
     return PAUSED
 
 
@@ -90,7 +94,9 @@ def _nearly_full(world: World, cursor: Cursor) -> bool:
 
 
 @spliced
-def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index: int) -> int:
+def _move_head(
+    world: World, cursor: Cursor, line: LineState, lane: Lane, index: int, reacts: Reacts
+) -> int:
     """Let the head cross, or hold it. Return the line that it entered, if any.
 
     Whatever can keep a head from crossing does so here, by naming a later time: inf if the time is
@@ -98,7 +104,7 @@ def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index:
     """
     vehicle, onto, headways = world.vehicles[lane.vehicle], NONE, 0.0
     until = max(lane.exit, cursor.now) if lane.asleep else lane.exit
-    if line.gives_way and not lane.asleep:
+    if reacts is not None and line.gives_way and not lane.asleep:
         until = wait_for_gap(world, cursor, line, lane)
     if lane.bound_for != NONE and not lane.asleep and until == lane.exit:
         if lane.wants == NONE:
@@ -106,7 +112,7 @@ def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index:
         onto, until, headways = find_room(world, lane, vehicle)
     if until == lane.exit and not lane.asleep:
         _cross(world, cursor, line, lane, index, vehicle)
-        if line.gives_way:
+        if reacts is not None and line.gives_way:
             gaps.leave(world.ways[line.group], lane, lane.exit)
         if onto != NONE:
             _drive_on(world, line, lane, vehicle, world.lines[onto], headways)
@@ -130,7 +136,7 @@ def _move_head(world: World, cursor: Cursor, line: LineState, lane: Lane, index:
     else:
         lost = hold_until(world, cursor, line, index, until)
         world.ways[line.group].blocked += lost if line.kind == STOP and lane.wants != NONE else 0.0
-        if line.gives_way:
+        if reacts is not None and line.gives_way:
             go_before_green(world, cursor, line, index, until)
     return NONE
 

@@ -15,7 +15,7 @@ from stopline.sim.jit import Records, inner, shared, spliced
 from stopline.sim.network.greens import next_green
 from stopline.sim.network.offers import offer
 from stopline.sim.network.room import append
-from stopline.sim.network.state import Cursor, Lane, LineState, Vehicle, WayState, World
+from stopline.sim.network.state import Cursor, Lane, LineState, Reacts, Vehicle, WayState, World
 from stopline.sim.network.turning import go_before_green
 from stopline.sim.network.waves import end_queues
 from stopline.sim.physics import gaps
@@ -43,7 +43,7 @@ def set_event(events: Any, cursor: Cursor, index: int, time: float) -> None:
 
 
 @spliced
-def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
+def seat_vehicles(world: World, cursor: Cursor, line: LineState, reacts: Reacts) -> None:
     """Seat the line's vehicles in turn, until one has to wait for a lane.
 
     One that waited behind such a vehicle may find that it could have left a moment ago, in another
@@ -52,7 +52,7 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
     lanes, way, road = world.lanes, world.ways[line.group], world.roads[line.group]
     while line.free and (line.first != NONE or (line.draws and _draw(world, cursor, line, way))):
         before, slot, first, end = NONE, line.first, line.first_lane, line.first_lane + line.lanes
-        if line.keeps_lanes:
+        if reacts is not None and line.keeps_lanes:
             before, slot, first, end = _first_with_a_lane(world, cursor, line, way)
             if slot == NONE:
                 return
@@ -67,14 +67,15 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
             best, exit, unheld, per_a = _best_lane(
                 world, cursor, line, vehicle, headway, first, end
             )
-        on_red = best == NONE and line.gives_way and line.display != NONE
-        if on_red:
+        on_red = False
+        if reacts is not None and best == NONE and line.gives_way and line.display != NONE:
+            on_red = True
             best, exit, unheld, per_a = _lane_on_red(world, cursor, line, slot, first, end)
         if best == NONE or lanes[best].vehicle != NONE:
             return  # it looks again at the event of the lane that it is waiting for
 
         lane, spacing = lanes[best], line.spacing
-        if line.display != NONE and not _is_sure(world, cursor, line, best, vehicle, headway):
+        if reacts is not None and not _is_sure(world, cursor, line, best, vehicle, headway):
             return
         if road.spacing_varies:
             spacing = world.tables[line.table, SPACINGS, spacing_row(vehicle.driver)]
@@ -98,7 +99,7 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState) -> None:
         _choose_way(world, line, way, lane, vehicle)
         if on_red:  # its event finds out how it waits
             lane.asleep = world.watches[best].waits = True
-        elif line.gives_way:
+        elif reacts is not None and line.gives_way:
             go_before_green(world, cursor, line, best, max(unheld, line.held_at))
         schedule(world.events, cursor, lane, best, cursor.now if on_red else lane.exit)
 
@@ -155,6 +156,8 @@ def _is_sure(
     world: World, cursor: Cursor, line: LineState, index: int, vehicle: Vehicle, headway: float
 ) -> bool:
     """Put a vehicle before the lane's detector if its green is bound to last, or else wait."""
+    if line.display == NONE:
+        return True
     lane, display = world.lanes[index], world.controls.displays[line.display]
     watch, found = world.watches[index], offer(line, lane, vehicle, headway)
     if display.open and lane.green == display.number:

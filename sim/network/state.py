@@ -1,6 +1,6 @@
 """The arrays that the network's event loop works in."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +20,10 @@ SPARE = 40
 NO_TRACING, NEAR_WAVES, ALL_WAVES = range(3)
 PAUSED, FINISHED, IDLE = range(3)
 """Why the loop returned: an array is nearly full, the time has come, or no event is left."""
+
+Reacts = Literal[True] | None
+"""None if no signal has a controller and no driver gives way. Numba leaves out the code behind
+`reacts is not None`, which then halves the time that the loop takes to compile."""
 
 
 class Vehicle(Protocol):
@@ -153,6 +157,10 @@ class Cursor(Protocol):
     until: float  # return at this time, once no vehicle is awaited
     awaited: int
     bits: int  # see `order`
+    levels: int  # of the tree of events
+    coming_first: int  # lanes whose events come soon: see `prefetch`
+    coming_second: int
+    coming_third: int
     tracing: int
     vehicles: int  # slots ever used, and the first that is free again
     free_vehicle: int

@@ -59,6 +59,7 @@ def empty_world(layout: Layout, plans: Plans, sights: Sights) -> World:
 
     cursor, sources = np.zeros(1, CURSOR), layout.lanes + len(plans.empty.signals)
     cursor["bits"], cursor["now"] = order_bits(sources), -math.inf
+    cursor["levels"] = levels = (sources - 1).bit_length()
     cursor["free_vehicle"] = cursor["free_wave"] = NONE
     arrays: dict[str, Any] = {
         "roads": parameters,
@@ -74,7 +75,7 @@ def empty_world(layout: Layout, plans: Plans, sights: Sights) -> World:
         "ways": ways,
         "lines": lines,
         "lanes": _lanes(lines, parameters),
-        "events": np.full(2 << (sources - 1).bit_length(), NEVER),
+        "events": np.full(2 << levels, NEVER),
         "cursor": cursor,
         "sights": _records([*chain(*sights.sights)], SIGHT),
         "services": _records([*chain(*sights.services)], SERVICE),

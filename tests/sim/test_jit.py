@@ -25,7 +25,7 @@ def scaled(value):
     return factor() * value
 """
 INNER = "from sim.jit import hot\n@hot\ndef factor():\n    return {}\n"
-CALL = "from sim.outer import scaled as f; print(f(7), sum(f.stats.cache_hits.values()))"
+CALL = "from sim.outer import scaled as f; print(f(7), sum(f.func.stats.cache_hits.values()))"
 
 
 @pytest.fixture
@@ -61,6 +61,18 @@ def test_it_runs_with_nowhere_to_cache(install):
     assert value_and_hits(install, install / "__pycache__") == (14, 0)
 
 
+def test_a_user_is_told_once_while_the_simulator_compiles(install, tmp_path):
+    def told(user_cache):
+        environment = {**os.environ, "XDG_CACHE_HOME": str(user_cache), "NUMBA_CACHE_DIR": ""}
+        code = f"import sim.jit; sim.jit._NOTICEABLE_S = -1; {CALL}"
+        options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
+        return subprocess.run([sys.executable, "-c", code], check=True, **options).stderr
+
+    assert told(tmp_path / "cache").count("later runs skip it") == 1
+    assert told(tmp_path / "cache") == ""
+    assert "Set NUMBA_CACHE_DIR" in told(install / "__pycache__")
+
+
 def suppliers(module, names):
     """Yield the project's modules whose functions and constants these global names draw on."""
     tree = ast.parse(Path(module.__file__).read_text("utf-8"))
@@ -86,7 +98,8 @@ def test_the_cache_is_keyed_by_every_file_whose_constants_are_compiled_in():
             module = import_module(
                 ".".join(("stopline", *path.relative_to(ROOT).with_suffix("").parts))
             )
-            kernels = [each.py_func for each in vars(module).values() if hasattr(each, "py_func")]
+            every = (getattr(each, "internal", each) for each in vars(module).values())
+            kernels = [each.py_func for each in every if hasattr(each, "py_func")]
             own = (each for each in kernels if each.__module__ == module.__name__)
             found.update(suppliers(module, {name for f in own for name in f.__code__.co_names}))
     assert {"stopline.sim.fast.state", "stopline.sim.inputs.road"} <= {m.__name__ for m in found}
