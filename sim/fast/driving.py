@@ -1,6 +1,7 @@
 """Each vehicle's lane, and when it leaves."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ NEVER = 2**62
 """A cycle that no run reaches."""
 
 # NumPy's integers, because numba compiles a function anew for each plain constant.
-_NO_LANE, _ONE_LANE, _FEW_LANES, _ANY_LANES = np.arange(-1, 3)
+_NO_LANE, _ONE_LANE, _FEW_LANES, _ANY_LANES = cast(list[int], np.arange(-1, 3))
 
 _Ranks = tuple[float, float, float, int, int, int]
 """Three lanes' last exits, earliest first, and then which lanes those are. It fits in registers."""
@@ -91,10 +92,9 @@ def _first_opening(
 
 @hot
 def _ranked(ranks: _Ranks, exit: float, index: int) -> _Ranks:
-    """Return `ranks` with this lane's exit in place of the first. Ties go to the lower lane."""
+    """Return `ranks` with this lane's exit in place of the first. It goes after any equal one."""
     _, second, third, _, second_lane, third_lane = ranks
-    leads = (exit < second) | ((exit == second) & (index < second_lane))
-    trails = (exit > third) | ((exit == third) & (index > third_lane))
+    leads, trails = exit < second, exit >= third
     return (
         min(exit, second),
         max(min(exit, third), second),
@@ -107,6 +107,7 @@ def _ranked(ranks: _Ranks, exit: float, index: int) -> _Ranks:
 
 @hot
 def _ranks_of(lanes: Records[Lane]) -> _Ranks:
+    """Rank the lanes afresh. Ties go to the lower lane."""
     ranks = (-math.inf, -math.inf, -math.inf, _NO_LANE, _NO_LANE, _NO_LANE)
     for index in range(3):
         ranks = _ranked(ranks, lanes[index].exit if index < len(lanes) else math.inf, index)
@@ -159,6 +160,7 @@ def _drive(
     one_choice = layout == _ONE_LANE or (layout == _ANY_LANES and road.random_lanes)
     ranks = _ranks_of(lanes) if layout == _FEW_LANES else (0.0, 0.0, 0.0, 0, 0, 0)
     exit, arrival, depth = lanes[0].exit, lanes[0].arrival, lanes[0].depth
+    gate = lanes[0].quick_gate
     for vehicle in range(np.uint64(count)):
         drawn, headway = block.drawn[vehicle], block.headway[vehicle]
         index = ranks[3]
@@ -167,15 +169,17 @@ def _drive(
         lane = lanes[np.uint64(index)]
         if layout != _ONE_LANE:  # there, the last vehicle's values are the leader's
             exit = ranks[0] if layout == _FEW_LANES else lane.exit
-        unheld = exit = max(drawn, exit + headway)
-        if not ((lane.quick_gate <= unheld) & (unheld <= lane.latest)):
+        gate = lane.quick_gate if layout == _ANY_LANES else gate
+        unheld = max(drawn, exit + headway)
+        exit = max(unheld, gate)
+        if exit > lane.latest:
             low, high = (index, index + 1) if one_choice else (0, len(lanes))
             index, exit = _first_opening(
                 road, windows, tables, replication, lanes, low, high, drawn, headway
             )
             index = low if one_choice else index
             lane = lanes[np.uint64(index)]
-            unheld = max(drawn, lane.exit + headway)
+            unheld, gate = max(drawn, lane.exit + headway), lane.quick_gate
         if layout != _ONE_LANE:
             arrival, depth = lane.arrival, lane.depth
         arrival, depth = max(drawn, arrival + headway), depth + block.spacing[vehicle]
@@ -189,4 +193,5 @@ def _drive(
         block.depth[vehicle], block.waves[vehicle] = depth, lane.waves
         lane.exit, lane.arrival, lane.depth = exit, arrival, depth
         if layout == _FEW_LANES:
-            ranks = _ranked(ranks, exit, index) if index == ranks[3] else _ranks_of(lanes)
+            in_turn = index == ranks[3] and exit != ranks[1] and exit != ranks[2]
+            ranks = _ranked(ranks, exit, index) if in_turn else _ranks_of(lanes)

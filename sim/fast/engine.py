@@ -110,17 +110,17 @@ class _RoadRun:
         *_, replication, first, low, high = self.cursor[0].item()
         if low == high:
             return
-        block, where = self.block, (self.road.parameters, self.block, self.waves, low, high)
+        block, where = self.block[0], (self.road.parameters, self.block, self.waves, low, high)
         rows = vehicle_rows(
             replication,
             self.index,
-            lane=block.lane[low:high],
+            lane=block["lane"][low:high],
             vehicle=np.arange(first + low, first + high),
-            arrival=block.arrival[low:high],
+            arrival=block["arrival"][low:high],
             departure=kernel.departures(*where),
-            delay=block.delay[low:high],
-            stops=block.stops[low:high],
-            drawn=block.drawn[low:high],
+            delay=block["delay"][low:high],
+            stops=block["stops"][low:high],
+            drawn=block["drawn"][low:high],
         )
         sink("vehicles", rows)
         if paths:

@@ -29,7 +29,7 @@ def run_blocks(
     blocks: int,
     cursors: Records[Cursor],
     lanes: Records[Lane],
-    block: Block,
+    block_of_one: Records[Block],
     sums: Floats,
     waves: Records[Records[Wave]],
     delays: Counts,
@@ -39,7 +39,7 @@ def run_blocks(
 
     Returns the last three arguments, which it may have had to enlarge.
     """
-    road, cursor = parameters[0], cursors[0]
+    road, cursor, block = parameters[0], cursors[0], block_of_one[0]
     while blocks > 0 and cursor.replication < until:
         blocks -= 1
         if cursor.vehicle == 0:
@@ -74,13 +74,14 @@ def run_blocks(
 @compiled
 def departures(
     parameters: Records[Parameters],
-    block: Block,
+    block_of_one: Records[Block],
     waves: Records[Records[Wave]],
     low: int,
     high: int,
 ) -> Floats:
-    times: Floats = block.exit[low:high].copy()
+    block, times = block_of_one[0], np.empty(high - low)
     for vehicle in range(low, high):
+        times[vehicle - low] = block.exit[vehicle]
         if block.exit[vehicle] > block.arrival[vehicle]:
             times[vehicle - low] = departure(
                 path_of(parameters[0], block, waves, vehicle, _NEAR_LINE)
@@ -91,13 +92,13 @@ def departures(
 @compiled
 def paths(
     parameters: Records[Parameters],
-    block: Block,
+    block_of_one: Records[Block],
     waves: Records[Records[Wave]],
     low: int,
     high: int,
 ) -> tuple[Floats, Counts]:
     """Return the rows of these vehicles' paths, and how many rows each path has."""
-    lengths, total = np.empty(high - low, np.int64), 0
+    block, lengths, total = block_of_one[0], np.empty(high - low, np.int64), 0
     for vehicle in range(low, high):
         lengths[vehicle - low] = len(path_of(parameters[0], block, waves, vehicle, _WHOLE))
         total += lengths[vehicle - low]

@@ -1,6 +1,6 @@
 """The arrays that the compiled engine works in."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, Protocol, get_type_hints
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Lane(Protocol):
     stops: int
     least_delay: float  # with less delay, a follower escapes the oldest of those stops
     # The green that it takes.
-    quick_gate: float  # `gate`, or inf where the next exit needs more than a comparison
+    quick_gate: float  # `gate`, or inf where the next exit needs more than that
     latest: float  # the last exit that the green allows
     gate: float  # the first exit that it allows
     slowdown: float
@@ -57,8 +57,8 @@ class Cursor(Protocol):
 LANE, WAVE, CURSOR = record_type(Lane), record_type(Wave), record_type(Cursor)
 
 
-class Block(NamedTuple):
-    """One value per vehicle."""
+class Block(Protocol):
+    """One value per vehicle. As one record, it takes a loop one register and not ten."""
 
     drawn: Floats
     headway: Floats
@@ -72,6 +72,11 @@ class Block(NamedTuple):
     waves: Counts  # how many the lane had by then
 
 
-def new_block(spacing: float) -> Block:
-    floats = np.full((7, BLOCK + 8), spacing)[:, :BLOCK]  # padded against cache aliasing
-    return Block(*floats, *np.zeros((3, BLOCK + 8), np.int64)[:, :BLOCK])
+def new_block(spacing: float) -> Any:
+    """Return an array of one `Block`. Its fields are padded against aliasing in the cache."""
+    fields = get_type_hints(Block).items()
+    block = np.zeros(
+        1, [(name, "i8" if kind == Counts else "f8", BLOCK + 8) for name, kind in fields]
+    )
+    block["spacing"] = spacing
+    return block
