@@ -60,6 +60,7 @@ nav:
       - Import turning counts: guides/import-counts.md
       - Import a Synchro network: guides/import-utdf.md
       - Import a controller log: guides/import-events.md
+      - Import trajectories: guides/import-trajectories.md
       - Use measured delays: guides/observed.md
       - Check against SUMO: guides/sumo.md
       - Run on a cluster: guides/cluster.md

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 from stopline.core.errors import InputError
 from stopline.core.outputs import PathLike as PathLike
@@ -35,21 +35,34 @@ def decode(data: bytes) -> str:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def read_bytes(path: PathLike, max_bytes: int) -> bytes:
-    """Return a file's contents. Raise InputError if it cannot be read or is too large."""
+@contextmanager
+def opened(path: PathLike, max_bytes: int) -> Iterator[BinaryIO]:
+    """Open a file to read. Raise InputError if it cannot be read or is too large."""
     note_read(path)
     try:
-        with Path(path).open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            data = file.read(max_bytes + 1) if size <= max_bytes else b""
+        try:
+            file = Path(path).open("rb")  # noqa: SIM115
+        except ValueError:
+            raise InputError("cannot be a file's name.", _CHECK, source=repr(str(path))) from None
+        with file:
+            _check_size(path, os.fstat(file.fileno()).st_size, max_bytes)
+            yield file
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", _CHECK, source=path) from None
-    except ValueError:
-        raise InputError("cannot be a file's name.", _CHECK, source=repr(str(path))) from None
-    if max(size, len(data)) > max_bytes:
+
+
+def read_bytes(path: PathLike, max_bytes: int) -> bytes:
+    """Return a file's contents. Raise InputError if it cannot be read or is too large."""
+    with opened(path, max_bytes) as file:
+        data = file.read(max_bytes + 1)
+    _check_size(path, len(data), max_bytes)  # a pipe does not know its size
+    return data
+
+
+def _check_size(path: PathLike, size: int, max_bytes: int) -> None:
+    if size > max_bytes:
         problem = f"larger than the limit of {max_bytes / 2**20:g} MiB."
         raise InputError(problem, "Check that it is the right file, or cut it down.", source=path)
-    return data
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
@@ -101,11 +114,15 @@ def write_text(path: PathLike, text: str) -> None:
 
 def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
     """Write a table without its index, with ten significant digits and with text kept as text."""
+    write_text(path, csv_text(table))
+
+
+def csv_text(table: "pd.DataFrame") -> str:
     safe = table.rename(columns=as_cell)
     for name in safe.columns:
         if safe[name].dtype.kind == "O":
             safe[name] = safe[name].map(as_cell)
-    write_text(path, safe.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+    return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
 def as_cell(value: object) -> object:

@@ -1,4 +1,4 @@
-"""Scenarios from the files that engineers hold: counts, Synchro networks and controller logs."""
+"""Scenarios from the files that engineers hold: counts, Synchro networks, logs and tracks."""
 
 import lazy_loader
 

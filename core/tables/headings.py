@@ -39,6 +39,7 @@ VEHICLES_PER_HOUR: Mapping[str, float] = _units(
 )
 
 _NO_UNIT = re.compile(r"[-–—=:()\[\] ]*")
+_LETTER = re.compile(r"[^\W\d_]")
 _BRACKETS = re.compile(r"(.+?)[(\[](.*)[)\]]\W*", re.DOTALL)
 
 
@@ -189,6 +190,8 @@ class HeaderSearch:
         return column.required or column.name in self.chosen
 
     def _score(self, row: Row) -> tuple[bool, int]:
+        if not self.chosen:  # Rows of data are mostly numbers, which head no column.
+            row = Row(row.line, tuple(c for c in row.cells if _LETTER.search(str(c))))
         present = [column for column in self.columns if self._candidates(column, row)]
         complete = all(column in present for column in filter(self._needed, self.columns))
         return complete and bool(present), len(present)

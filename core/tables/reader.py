@@ -78,7 +78,7 @@ def read_table(
     else:
         if data.count(b"\n") > limits.MAX_TABLE_ROWS + grid.HEAD_ROWS:
             raise too_large(path, limits.MAX_TABLE_ROWS, "rows")
-        delimiter, header = _layout(path, data, search)
+        delimiter, header = layout(path, data, search)
         cells = body.text_body(path, data, delimiter, header)
     if not len(cells.lines):
         problem = "there are no rows of data under the headings."
@@ -118,7 +118,7 @@ def read_sheets(path: PathLike) -> list[Sheet]:
     ]
 
 
-def _layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Header]:
+def layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Header]:
     """Return the separator under which the headings make sense, and the header."""
     likeliest, *others = grid.delimiters(path, data)
     heads = {likeliest: _head(path, data, likeliest)}

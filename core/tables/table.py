@@ -50,7 +50,7 @@ class Table:
         self._body = body
         self._options = options
         self._skip_bad_rows = skip_bad_rows
-        self._delimiter = delimiter
+        self.delimiter = delimiter
         self._notes: list[Notice] = []
         self._line = "line" if delimiter else "row"
         way = (
@@ -68,6 +68,13 @@ class Table:
     def place(self, index: int) -> str:
         """Name the file and line of a row, for the start of a message."""
         return f"{self.source}, {self._line} {self.lines[index]}"
+
+    def holds_numbers(self, name: str) -> bool:
+        """Tell whether a column is stored as numbers, and not as text or time stamps."""
+        import pyarrow as pa
+
+        kind = self._cells(name).type
+        return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
 
     def heading(self, name: str) -> str:
         """Return a column's heading as the file has it."""
@@ -105,10 +112,8 @@ class Table:
         A cell is bad if it is outside `low` to `high`, is not `whole` where that is asked, or is
         empty without `allow_empty`. Its row is then bad too, unless `skip` marks it.
         """
-        import pyarrow as pa
-
         found, cells = self._found[name], self._cells(name)
-        if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        if self.holds_numbers(name):
             values = np.array(cells, dtype=float).copy()  # Arrow may lend its own, read-only
             empty = np.isnan(values)
         else:
@@ -232,7 +237,7 @@ class Table:
         nearby = (
             self._cells(other)[:_ROWS_SAMPLED].to_pylist()
             for other, each in self._found.items()
-            if self._delimiter and each.column.units
+            if self.delimiter and each.column.units and not self.holds_numbers(other)
         )
         values = self._settled(
             lambda: parse_numbers(
@@ -240,7 +245,7 @@ class Table:
                 self._options,
                 units=[unit for unit, size in found.column.units.items() if size == found.scale],
                 marks_nearby=marks_shown(cell for cells in nearby for cell in cells),
-                comma_separated=self._delimiter == ",",
+                comma_separated=self.delimiter == ",",
             ),
             which,
         )

@@ -9,6 +9,7 @@ from stopline.experiments.cli.commands import export_utdf
 from stopline.experiments.cli.commands.fit import fit
 from stopline.experiments.cli.commands.import_counts import counts
 from stopline.experiments.cli.commands.import_events import events
+from stopline.experiments.cli.commands.import_trajectories import trajectories
 from stopline.experiments.cli.commands.import_utdf import utdf
 from stopline.experiments.cli.commands.optimize import optimize
 from stopline.experiments.cli.commands.relax import relax
@@ -20,7 +21,7 @@ from stopline.experiments.cli.commands.validate import validate
 
 # A command has its function's name, and --help lists them in this order.
 _COMMANDS = (reproduce, theory, simulate, validate, sweep, fit, relax, optimize)
-_IMPORTERS = (counts, events, utdf)
+_IMPORTERS = (counts, events, trajectories, utdf)
 
 
 def assemble() -> typer.Typer:

@@ -129,12 +129,12 @@ def say_what_next(
     note(f"Wrote {what}. Check the notes, and the values marked as assumed.")
     if not one and (others := len(list(out.glob("[!.]*.toml"))) - len(written)) > 0:
         note(f"{out} holds {others:,} more from before, which `validate` ranks with them.")
-    target, report = _argument(written[0] if one else out), _argument(out / "report")
+    target, report = as_argument(written[0] if one else out), as_argument(out / "report")
     note(f"For a verdict: stopline validate {target} --out {report}")
     if retime:
-        words = ["stopline optimize", _argument(written[example]), "--model random", *retiming]
+        words = ["stopline optimize", as_argument(written[example]), "--model random", *retiming]
         note(f"For a better timing{'' if one else ' of one'}: {' '.join(words)}")
 
 
-def _argument(path: Path) -> str:
+def as_argument(path: Path) -> str:
     return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))

@@ -32,6 +32,7 @@ _VIEWS = {
     "Sweep": "sweep:sweep_report",
     "Timing": "timing:timing_report",
     "UtdfExport": "export:export_report",
+    "TrajectoriesImport": "trajectories:trajectories_report",
     "UtdfImport": "imports:utdf_report",
     "Validation": "validation:validation_report",
     "Verification": "timing:verification_report",
