@@ -148,9 +148,11 @@ def test_a_sample_is_simulated_at_the_real_flow_with_its_profile(tmp_path):
     (path,) = imported.save(tmp_path / "out")
     scenario = load_scenario(path, {"run.replications": 20})
     assert scenario.approach("a").flow == 550
-    assert sum(
-        share for second, share in imported.approaches["a"].profile if 30 <= second < 45
-    ) == pytest.approx(4 / 7, abs=0.06)
+    seconds = run.vehicles["arrival"][run.vehicles["vehicle"] % 5 == 0] % 60
+    shares = [share for _, share in scenario.traffic_of(scenario.approach("a")).profile]
+    assert shares == pytest.approx(
+        np.bincount((seconds // 5).astype(int)) / len(seconds), abs=0.005
+    )
     again = simulate(scenario, jobs=1).intersection.mean_delay
     assert again == pytest.approx(run.intersection.mean_delay, rel=0.1)
 

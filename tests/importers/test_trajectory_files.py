@@ -9,6 +9,7 @@ import pytest
 
 from stopline.core import InputError
 from stopline.core.tables import pieces
+from stopline.core.tripinfo import seconds
 from stopline.importers import import_trajectories
 from stopline.sim.sumo import unavailable
 from support.tracks import PLAN, sampled, saved, simulated
@@ -209,7 +210,7 @@ def test_sumos_floating_cars_give_its_time_losses(sumo, monkeypatch, name, words
     assert [own.crossings_in_red for own in imported.approaches.values()] == [0, 0]
     whole = imported.observed.groupby("vehicle")["delay"].sum()
     assert len(whole) == len(trips)
-    assert (whole - trips["timeLoss"]).abs().max() < 0.2
+    assert (whole - trips["timeLoss"].astype(str).map(seconds)).abs().max() < 0.2
 
 
 def test_xml_that_is_cut_off_or_of_another_kind(sumo):
