@@ -52,6 +52,7 @@ nav:
   - Guides:
       - Find where a formula holds: guides/sweep.md
       - Fit a formula's constants: guides/fit.md
+      - Find where it is most wrong: guides/worst.md
       - What each assumption costs: guides/relax.md
       - Optimise a timing: guides/optimize.md
       - Networks of signals: guides/networks.md

@@ -22,6 +22,7 @@ from .experiments import reproduce as reproduce
 from .experiments import sweep as sweep
 from .experiments import validate as validate
 from .experiments import verify as verify
+from .experiments import worst as worst
 from .sim import simulate as simulate
 from .theory import predict as predict
 

@@ -123,6 +123,10 @@ def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str], was: f
     ratios, phases = wanted.get("green_ratio", {}), scenario.phases
     if not (ratios or "cycle" in wanted):
         return scenario
+    key = f"phase.{next(iter(ratios))}.green_ratio" if ratios else "cycle"
+    if scenario.listed_greens:
+        problem = "the greens come from a greens_file, so it would not change them."
+        raise InputError(problem, "Leave out one of the two.", key=key)
     cycle = wanted["cycle"][""] if "cycle" in wanted else scenario.cycle
     scale, stretch = cycle / scenario.cycle, cycle / was if "cycle" in wanted else 1
     free = [p for p in phases if not {f"phase.{p.name}.split", "phase.*.split"} & {*given}]
@@ -135,7 +139,6 @@ def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str], was: f
     if kept:
         filled = {name: scale * (span.end - span.start) for name, span in scenario.spans.items()}
         splits = splits_around(phases, filled, kept, cycle)
-    key = f"phase.{next(iter(ratios))}.green_ratio" if ratios else "cycle"
     if splits is None:
         problem = f"the other phases cannot fill the rest of a cycle of {cycle:g} s, with a green."
         raise InputError(problem, "Set fewer greens and splits, or other values.", key=key)

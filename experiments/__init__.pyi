@@ -10,6 +10,7 @@ from .analyses.sweep.loading import load_sweep as load_sweep
 from .analyses.sweep.result import Sweep as Sweep
 from .analyses.verification import Verification as Verification
 from .analyses.verification import verify as verify
+from .analyses.worst.result import Worst as Worst
 from .api import fit as fit
 from .api import judge_real_arrivals as judge_real_arrivals
 from .api import relax as relax
@@ -17,6 +18,7 @@ from .api import reproduce as reproduce
 from .api import sweep as sweep
 from .api import validate as validate
 from .api import validate_folder as validate_folder
+from .api import worst as worst
 from .batch.designs import Setting as Setting
 from .batch.points import Point as Point
 from .judge.comparison import Check as Check

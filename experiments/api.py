@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # at run time each is loaded on first use, so that commands s
     from stopline.experiments.analyses.relaxation.running import relax as relax
     from stopline.experiments.analyses.sweep.running import sweep as sweep
     from stopline.experiments.analyses.validation import validate as validate
+    from stopline.experiments.analyses.worst.running import worst as worst
     from stopline.experiments.studies.reproduction import reproduce as reproduce
 
 _MODULES = {
@@ -31,6 +32,7 @@ _MODULES = {
     "sweep": "analyses.sweep.running",
     "validate": "analyses.validation",
     "validate_folder": "analyses.ranking.running",
+    "worst": "analyses.worst.running",
 }
 
 
@@ -47,7 +49,8 @@ def __getattr__(name: str) -> Callable[..., Any]:
         result = compute(*arguments, **options)
         if options.get("out") is None:
             return result
-        written = result.save(options["out"])
+        overwrite = {"overwrite": True} if options.get("overwrite") else {}
+        written = result.save(options["out"], **overwrite)
         return replace(result, files=tuple(written)) if hasattr(result, "files") else result
 
     compute_and_save.__module__ = __name__  # where pickle finds it

@@ -49,6 +49,13 @@ def describe(tasks: Sequence[Task], engine: str | None) -> dict[str, Any]:
     }
 
 
+def name_of_simulations(tasks: Sequence[Task], engine: str | None) -> str:
+    """Return a short name that tells what the tasks simulate, whatever models they judge."""
+    first = tasks[0]
+    about = [describe_scenario(first.scenario), describe_grid(tasks), engine, first.hold_cycle]
+    return _digest(about)[:16]
+
+
 def describe_grid(tasks: Sequence[Task]) -> dict[str, Any]:
     tables: dict[int, Any] = {}
 

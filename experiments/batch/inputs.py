@@ -1,17 +1,19 @@
 """A sweep's scenario and settings as JSON data, from which a saved sweep is loaded again.
 
-What JSON has no form for is a dictionary whose key "$" names its kind. A table of demand or
-arrivals is held once, in full, so the folder needs no other file. Of a function, only the name is.
+What JSON has no form for is a dictionary whose key "$" names its kind. A table of demand, arrivals
+or greens is held once, in full, so the folder needs no other file. Of a function, only the
+name is.
 """
 
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
 from stopline.core import InputError, Network, Scenario
 from stopline.core import document as scenarios
+from stopline.core.green_log import GreenLog, Shown
 from stopline.core.network import document as networks
 from stopline.core.recorded import ArrivalLog, Demand
 from stopline.core.text import name_of
@@ -37,9 +39,9 @@ def stored(tasks: Sequence[Task]) -> dict[str, Any]:
 
     def data(value: Any) -> Any:
         value = value.tolist() if hasattr(value, "tolist") else value
-        if isinstance(value, Demand | ArrivalLog):
+        if isinstance(value, Demand | ArrivalLog | GreenLog):
             if places.setdefault(id(value), len(tables)) == len(tables):
-                tables.append({name: own for name, own in vars(value).items() if name != "path"})
+                tables.append({f.name: getattr(value, f.name) for f in fields(value) if f.compare})
             return {"$": "table", "is": places[id(value)]}
         if isinstance(value, Mapping):
             return {str(key): data(item) for key, item in value.items()}
@@ -62,12 +64,7 @@ def stored(tasks: Sequence[Task]) -> dict[str, Any]:
 
 def restored(inputs: Mapping[str, Any]) -> tuple[Scenario | Network, list[Setting]]:
     """Return the scenario and settings that `stored` described."""
-    tables = [
-        Demand({name: tuple(map(tuple, rows)) for name, rows in t["steps"].items()}, t["absolute"])
-        if "steps" in t
-        else ArrivalLog({name: tuple(times) for name, times in t["times"].items()})
-        for t in inputs["tables"]
-    ]
+    tables = list(map(_table, inputs["tables"]))
     kinds: dict[str, Any] = {"table": tables.__getitem__, "number": float, "function": _Absent}
 
     def value(data: Any) -> Any:
@@ -80,3 +77,13 @@ def restored(inputs: Mapping[str, Any]) -> tuple[Scenario | Network, list[Settin
     document = value(inputs["scenario"])
     build = networks.from_document if "signal" in document else scenarios.from_document
     return build(document), [Setting(each[0], each[-1]) for each in value(inputs["settings"])]
+
+
+def _table(data: Mapping[str, Any]) -> Demand | ArrivalLog | GreenLog:
+    if "times" in data:
+        return ArrivalLog({name: tuple(times) for name, times in data["times"].items()})
+    if "steps" in data:
+        steps = {name: tuple(map(tuple, rows)) for name, rows in data["steps"].items()}
+        return Demand(steps, data["absolute"])
+    greens = {name: tuple(Shown(*row) for row in rows) for name, rows in data["rows"].items()}
+    return GreenLog(greens, data["by_phase"], data["whole_splits"])

@@ -61,6 +61,16 @@ class Space:
                 values[key] = axis[min(int(share * len(axis)), len(axis) - 1)]
         return values
 
+    def snapped(self, place: NDArray[np.float64]) -> tuple[float, ...]:
+        """Return the one place that stands for all those with the same values."""
+        parts = zip(self.axes.values(), place.tolist(), self.values_at(place).values(), strict=True)
+        return tuple(
+            (value - axis.low) / (axis.high - axis.low)
+            if isinstance(axis, Range)
+            else (min(int(share * len(axis)), len(axis) - 1) + 0.5) / len(axis)
+            for axis, share, value in parts
+        )
+
 
 def _axis(key: str, values: Any) -> Range | range | list[Any]:
     if isinstance(values, str):

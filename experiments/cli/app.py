@@ -18,9 +18,10 @@ from stopline.experiments.cli.commands.simulate import simulate
 from stopline.experiments.cli.commands.sweep import sweep
 from stopline.experiments.cli.commands.theory import theory
 from stopline.experiments.cli.commands.validate import validate
+from stopline.experiments.cli.commands.worst import worst
 
 # A command has its function's name, and --help lists them in this order.
-_COMMANDS = (reproduce, theory, simulate, validate, sweep, fit, relax, optimize)
+_COMMANDS = (reproduce, theory, simulate, validate, sweep, worst, fit, relax, optimize)
 _IMPORTERS = (counts, events, trajectories, utdf)
 
 

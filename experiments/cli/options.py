@@ -74,6 +74,12 @@ _APPROACH = "What the file calls an approach. Repeatable."
 ObservedApproach = Annotated[list[str] | None, valued("--approach", "NAME=NAME_IN_FILE", _APPROACH)]
 _COLUMN = "The file's heading for approach, delay, replication, time or date. Repeatable."
 ObservedColumn = Annotated[list[str] | None, valued("--column", "NAME=HEADING", _COLUMN)]
+_SCOPE = (
+    "Whose metric is shown: an approach, or in a network A.EB, a signal, a route or, by default, "
+    "network."
+)
+Scope = Annotated[str, Option("--scope", metavar="SCOPE", help=_SCOPE)]
+Metric = Annotated[str, Option("--metric", metavar="METRIC", help="The metric, such as sd_delay.")]
 Date = Annotated[str | None, valued("--date", "YYYY-MM-DD", "Use only this day.")]
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace scenarios in --out that you have edited.")

@@ -111,6 +111,18 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
+@contextmanager
+def resumable(description: str, out: Path | None) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar for work that is saved in `out`, which says so if it is stopped."""
+    try:
+        with progress_bar(description) as progress:
+            yield progress
+    except KeyboardInterrupt:
+        if out is not None:
+            note(f"Stopped. Finished points are in {out}; the same command carries on.")
+        raise
+
+
 def say_what_next(
     written: Sequence[Path], out: Path | None, *retiming: str, example: int = 0, retime: bool = True
 ) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,25 +18,38 @@ from stopline.experiments.judge.comparison import Check
 from stopline.experiments.plots import style
 from stopline.experiments.plots.curves import name_ticks, panel_grid
 
+_WORST: Any = "worst case"
 _LOOKS: dict[str, dict[str, Any]] = {
     "agrees": {"marker": "o", "color": style.BLUE, "mew": 0},
     "undecided": {"marker": "o", "color": style.GREY, "mfc": "none", "mew": 0.7},
     "differs": {"marker": "x", "color": style.VERMILION, "mew": 0.8},
+    _WORST: {"marker": "*", "color": style.BLACK, "mfc": "none", "mew": 0.8, "ms": 11},
 }
 
 
 def plot_errors(
-    done: Sweep, model: str, effects: Sequence[Effect], axes: Axes | None = None
+    done: Sweep,
+    model: str,
+    effects: Sequence[Effect],
+    axes: Axes | None = None,
+    star: tuple[Mapping[str, Any], Check] | None = None,
 ) -> Figure:
-    """Draw predicted against simulated, and then a panel for each effect unless given `axes`."""
-    checks = checks_of(done, model)
+    """Draw predicted against simulated, and then a panel for each effect unless given `axes`.
+
+    `star` has the values and check of a search's worst case. A search chooses its points by their
+    errors, so no means or shares are drawn for it.
+    """
+    checks, labels = checks_of(done, model), [point.labels for point in done.points]
+    if star:
+        checks, labels = [*checks, star[1]._replace(verdict=_WORST)], [*labels, star[0]]
+        effects = [effect._replace(clear=False) for effect in effects]
     errors = [error_share(check) for check in checks if is_answered(check)]
     columns = 2 if len(effects) in (1, 3) else 3
     figure, grid = panel_grid(1 + len(effects), height=2.3, columns=columns, axes=axes)
     _against_simulated(grid[0], list(filter(is_answered, checks)), done.tolerance)
     grid[0].set_title(f"{style.literal(model, 16)}, {style.literal(done.scope, 14)}")
     for place, (panel, effect) in enumerate(zip(grid[1:], effects, strict=False)):
-        _against_key(panel, [point.labels.get(effect.key) for point in done.points], checks, effect)
+        _against_key(panel, [each.get(effect.key) for each in labels], checks, effect)
         style.tolerance_band(panel, done.tolerance)
         if max(errors) > 3:  # or one wild point would flatten the rest
             panel.set_yscale("symlog", linthresh=0.5, linscale=1)
@@ -48,7 +61,7 @@ def plot_errors(
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         panel.set_ylabel("error")
         weight = "bold" if effect.clear and not place else "normal"
-        panel.set_title(f"explains {effect.share:.0%}", weight=weight)
+        panel.set_title("" if star else f"explains {effect.share:.0%}", weight=weight)
     if axes:
         axes.legend()
     else:
@@ -61,7 +74,7 @@ def _marks(axes: Axes, across: Sequence[Any], up: Sequence[Any], checks: Sequenc
     for verdict, look in _LOOKS.items():
         if own := [at for at, check in enumerate(checks) if check.verdict == verdict]:
             places = [across[at] for at in own], [up[at] for at in own]
-            axes.plot(*places, linestyle="", ms=size, label=verdict, **look)
+            axes.plot(*places, linestyle="", label=verdict, **{"ms": size} | look)
 
 
 def _against_simulated(axes: Axes, checks: Sequence[Check], tolerance: float) -> None:

@@ -36,6 +36,7 @@ _VIEWS = {
     "UtdfImport": "imports:utdf_report",
     "Validation": "validation:validation_report",
     "Verification": "timing:verification_report",
+    "Worst": "worst:worst_report",
 }
 """The view of each class of result. They are named, so that a command loads only its own."""
 

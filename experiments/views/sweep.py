@@ -57,7 +57,7 @@ def sweep_report(done: Sweep) -> Report:
     further = [] if _is_scattered(done) else pictures[1:]
     many = _is_scattered(done) and len(done.points) > _MOST_SAMPLE_ROWS
     return Report(
-        title=f"{done.scenario.name or 'A sweep'}: {_subject(done)}",
+        title=f"{done.scenario.name or 'A sweep'}: {subject_of(done)}",
         headline=_headline(done),
         lead=pictures[0] if pictures else None,
         plot=plot if pictures else None,
@@ -73,7 +73,7 @@ def sweep_report(done: Sweep) -> Report:
     )
 
 
-def _subject(done: Sweep, metric: str | None = None) -> str:
+def subject_of(done: Sweep, metric: str | None = None) -> str:
     blank = blank_result(done.scenario)
     whose = f"{blank.level(done.scope)} {done.scope}"
     if done.scope == blank.whole:
@@ -96,7 +96,7 @@ def _headline(done: Sweep) -> str:
         key=lambda own: sum(check.verdict == "agrees" for check in own),
     )
     text = (
-        f"The {_subject(done)} was simulated at {count(len(done.points), 'point')} of "
+        f"The {subject_of(done)} was simulated at {count(len(done.points), 'point')} of "
         f"{listing(done.keys) if len(done.keys) < 3 else count(len(done.keys), 'key')}. "
     )
     if isinstance(done.scenario, Network):
@@ -119,7 +119,7 @@ def _extremes(done: Sweep, checks: Sequence[Check], otherwise: str) -> str:
     if len(set(values.values())) > 1:
         low, high = (end(values, key=values.__getitem__) for end in (min, max))
         text = (
-            f"Over {count(len(checks), 'point')}, the simulated {_subject(done)} is least at "
+            f"Over {count(len(checks), 'point')}, the simulated {subject_of(done)} is least at "
             f"{low}, with {number(values[low])}{unit}, and greatest at {high}, with "
             f"{number(values[high])}{unit}. "
         )
@@ -133,7 +133,7 @@ def _findings(done: Sweep, pictures: Sequence[Picture]) -> Iterator[Block]:
         for metric in _predicted(done, model):
             checks = checks_of(done, model, metric)
             yield Finding(
-                f"{model} predicts the {_subject(done, metric)} wherever it has an answer.",
+                f"{model} predicts the {subject_of(done, metric)} wherever it has an answer.",
                 outcome(check.verdict for check in checks if check.verdict),
                 f"Of {count(len(checks), 'point')}, {_evidence(done, checks)}",
                 tables.verdict_rule(done.tolerance),
@@ -273,7 +273,7 @@ def _point_rows(done: Sweep) -> Iterator[dict[str, Any]]:
 
 
 def _files(done: Sweep) -> Iterator[Table]:
-    caption = f"The {_subject(done)}. The file sweep.csv has every scope and metric."
+    caption = f"The {subject_of(done)}. The file sweep.csv has every scope and metric."
     yield Table("sweep", caption, done.table, Deferred(_point_rows, done), folded=True)
     yield Table("points", "How each point was run", done.point_table, folded=True)
 

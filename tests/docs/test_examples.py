@@ -22,7 +22,7 @@ from support.docs import PAGES, all_blocks, blocks
 
 NAMES = [path.name for path in PAGES]
 FEW = 2
-SIMULATING = {"simulate", "validate", "sweep", "relax", "optimize", "reproduce"}
+SIMULATING = {"worst", "simulate", "validate", "sweep", "relax", "optimize", "reproduce"}
 
 
 def shows(shown, printed):

@@ -106,6 +106,17 @@ def test_what_was_saved_last_is_loaded_and_no_checkpoint_is_replaced():
     assert sweep(case, FLOWS, out="out").models == load_sweep("out").models == ("shockwave",)
 
 
+def test_a_table_of_greens_is_saved_with_the_sweep():
+    rows = (f"minor,{120 * n + 70},{120 * n + 110}" for n in range(12))
+    Path("greens.csv").write_text("\n".join(["approach,start,end", *rows]))
+    case = case_one(SHORT | {"traffic.greens_file": "greens.csv"})
+    sweep_without_report(case, FLOWS, out="out")
+    Path("greens.csv").unlink()
+    assert load_sweep("out").judge("hcm") == sweep(case, FLOWS, "hcm")
+    with pytest.raises(InputError, match="greens_file"):
+        sweep(case, {"cycle": [60]})
+
+
 def test_the_first_format_loads_and_is_judged_again(no_more_simulating):
     shutil.copytree(SAMPLE, "old")
     no_more_simulating()

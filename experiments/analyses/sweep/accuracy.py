@@ -58,15 +58,14 @@ class Effect(NamedTuple):
 
 
 def error_share(check: Check, against: float | None = None) -> float:
-    """Return the error of an answered check as a share of its simulated value, or of `against`.
+    """Return the error of an answered check as a share of its simulated value, or of `against`."""
+    value = max(0, (check.simulated if against is None else against) or 0)
+    return ((check.theory or 0) - value) / max(value, least_value(check.metric))
 
-    So that a tiny value makes no huge error, it counts as at least 1 s or 1 m, as 0.01 if it is a
-    share, and as the metric's own `least_scale`.
-    """
-    metric, value = METRICS[check.metric], (check.simulated if against is None else against) or 0
-    return ((check.theory or 0) - max(0, value)) / max(
-        value, metric.least_scale, 1 if metric.unit else 0.01
-    )
+
+def least_value(metric: str) -> float:
+    """Return the least that an error is a share of, so that a tiny value makes no huge error."""
+    return max(METRICS[metric].least_scale, 1 if METRICS[metric].unit else 0.01)
 
 
 def error_interval(check: Check) -> Interval | None:

@@ -15,24 +15,14 @@ def sweep(
         ...,
     ),
     sample: options.Sample = None,
-    hold_cycle: bool = option(
-        "--hold-cycle", "The other phases give up what a varied split gains.", False
-    ),
+    hold_cycle: options.HoldCycle = False,
     model: options.Models = None,
     engine: options.Engine = None,
     tolerance: options.Tolerance = 0.1,
-    precision: float | None = option(
-        "--precision SHARE",
-        "Add replications until each mean delay is known to this share: 0.02 is ±2%.",
-    ),
+    precision: options.MeanPrecision = None,
     max_replications: options.MaxReplications = None,
-    scope: str = option(
-        "--scope SCOPE",
-        "Whose metrics are printed and drawn: an approach, or in a network A.EB, a signal, a "
-        "route or, by default, network.",
-        "intersection",
-    ),
-    metric: str = option("--metric METRIC", "The metric printed, such as sd_delay.", "mean_delay"),
+    scope: options.Scope = "intersection",
+    metric: options.Metric = "mean_delay",
     greens: options.Greens = None,
     set_: options.Set = None,
     out: options.Out = None,
@@ -48,30 +38,25 @@ def sweep(
     from stopline.experiments.batch.vary import parse_vary
 
     scenario = options.read_scenario(file, set_, greens)
-    try:
-        with output.progress_bar("Sweeping") as progress:
-            done = experiments.sweep(
-                scenario,
-                parse_vary(vary),
-                options.parse_models(model),
-                sample=sample,
-                fixed=options.derived_pairs(set_),
-                hold_cycle=hold_cycle,
-                engine=engine,
-                tolerance=tolerance,
-                precision=precision,
-                max_replications=max_replications,
-                scope=scope,
-                metric=metric,
-                out=out,
-                jobs=jobs,
-                cluster=cluster,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        if out is not None:
-            output.note(f"Stopped. Finished points are in {out}; the same command carries on.")
-        raise
+    with output.resumable("Sweeping", out) as progress:
+        done = experiments.sweep(
+            scenario,
+            parse_vary(vary),
+            options.parse_models(model),
+            sample=sample,
+            fixed=options.derived_pairs(set_),
+            hold_cycle=hold_cycle,
+            engine=engine,
+            tolerance=tolerance,
+            precision=precision,
+            max_replications=max_replications,
+            scope=scope,
+            metric=metric,
+            out=out,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+        )
     if done.resumed:
         output.note(f"{done.resumed:,} of {len(done.points):,} points were already saved.")
     output.show(done, json_, out, most_warnings=_MOST_WARNINGS)

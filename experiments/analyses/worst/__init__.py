@@ -1,0 +1,1 @@
+"""Searching ranges of a scenario's keys for the case in which a model is most wrong."""

@@ -1,0 +1,131 @@
+"""Running a search's points through the runner, and keeping count of those with no verdict."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stopline.core import StoplineError
+from stopline.core.files import PathLike
+from stopline.core.result import Stats
+from stopline.experiments.analyses.sweep.result import Sweep, checks_of, json_label
+from stopline.experiments.analyses.sweep.shown import predicted_instead
+from stopline.experiments.analyses.worst.search import Places
+from stopline.experiments.batch.designs import Setting
+from stopline.experiments.batch.fingerprint import name_of_simulations
+from stopline.experiments.batch.judging import run_points, tasks_at
+from stopline.experiments.batch.runner import Execution, run_cases
+from stopline.experiments.batch.sampling import Space
+from stopline.experiments.batch.task import Task
+from stopline.experiments.judge.comparison import Check
+from stopline.sim import Simulation
+from stopline.theory.models.user import ModelError
+from stopline.theory.predict import predict_beside
+
+FOLDER = "search"
+
+
+@dataclass
+class Trials:
+    """`search` gathers the simulated points. `planned` is their most, for `progress`."""
+
+    common: Task
+    space: Space
+    fixed: Mapping[str, Any]
+    execution: Execution
+    out: PathLike | None
+    planned: int
+    search: Sweep
+    _tried: int = 0
+    _gaps: dict[str, list[tuple[Mapping[str, Any], str]]] = field(default_factory=dict)
+
+    def settings(self, places: Places) -> list[Setting]:
+        points = map(self.space.values_at, places)
+        return [Setting(point, {**self.fixed, **point}) for point in points]
+
+    def run(self, settings: Sequence[Setting]) -> Sweep:
+        """Simulate one batch. It has a checkpoint of its own, named after what it simulates."""
+        tasks, execution = tasks_at(self.common, settings), self.execution
+        if tell := execution.progress:
+            before = len(self.search.points)
+            execution = replace(execution, progress=lambda n, _: tell(before + n, self.planned))
+        name = "" if self.out is None else name_of_simulations(tasks, execution.engine)
+        out = None if self.out is None else Path(self.out, FOLDER, name)
+        points, resumed, remarks = run_points(tasks, execution, out)
+        return replace(
+            self.search, points=points, settings=tuple(settings), resumed=resumed, remarks=remarks
+        )
+
+    def simulate(self, places: Places) -> list[Check]:
+        new, old = self.run(self.settings(places)), self.search
+        if not old.points:
+            new = replace(new, **predicted_instead(new.scenario, new.points, new.scope, new.metric))
+        self.search = replace(
+            new,
+            points=old.points + new.points,
+            settings=old.settings + new.settings,
+            resumed=old.resumed + new.resumed,
+            remarks=tuple(dict.fromkeys(old.remarks + new.remarks)),
+        )
+        checks = checks_of(new, new.models[0])
+        self._tried += 0 if old.points else len(checks)  # later ones were counted by `predict`
+        for point, check in zip(new.points, checks, strict=True):
+            if point.problem:
+                self._note(point.status, point.labels, point.problem)
+            elif check.simulated is None:
+                why = "The network locked." if point.status == "gridlock" else ""
+                self._note("no simulated value", point.labels, why)
+            elif check.theory is None:
+                self._note("no answer", point.labels)
+        return checks
+
+    def predict(self, places: Places, nearest: Sequence[int]) -> list[float]:
+        """Return the model's value at each place, or NaN, with nothing simulated."""
+        tasks = tasks_at(self.common, self.settings(places))
+        beside = {
+            at: replace(task, saved=self.search.points[nearest[at]])
+            for at, task in enumerate(tasks)
+        }
+        keep = partial(_predicted, self.search.scope, self.search.metric)
+        found = run_cases(beside, replace(self.execution, progress=None), keep).values()
+        self._tried += len(tasks)
+        for task, value in zip(tasks, found, strict=True):
+            if isinstance(value, StoplineError):
+                why = "model error" if isinstance(value, ModelError) else "invalid"
+                self._note(why, task.setting.labels, str(value))
+            elif value is None:
+                self._note("no answer", task.setting.labels)
+        return [math.nan if v is None or isinstance(v, StoplineError) else v for v in found]
+
+    def gaps(self) -> dict[str, dict[str, Any]]:
+        """Sum up the points that had no verdict, as `Worst.gaps` describes."""
+        return {
+            why: {
+                "points": len(found),
+                "tried": self._tried,
+                "ranges": {
+                    key: _extent(axis, [labels[key] for labels, _ in found])
+                    for key, axis in self.space.axes.items()
+                },
+                "problem": found[0][1] or None,
+            }
+            for why, found in self._gaps.items()
+        }
+
+    def _note(self, why: str, labels: Mapping[str, Any], problem: str = "") -> None:
+        self._gaps.setdefault(why, []).append((labels, problem))
+
+
+def _predicted(scope: str, metric: str, task: Task, run: Simulation) -> float | None:
+    theory = predict_beside(task.applied(), next(iter(task.models.values())), run)
+    value: float | None = getattr(theory.scopes.get(scope, Stats()), metric)
+    return value
+
+
+def _extent(axis: object, values: Sequence[Any]) -> list[Any]:
+    """Return the least and greatest of a range's values, or else the choices that occur."""
+    if isinstance(axis, list):
+        return list(dict.fromkeys(map(json_label, values)))
+    return [min(values), max(values)]
