@@ -74,7 +74,8 @@ def _marks(axes: Axes, across: Sequence[Any], up: Sequence[Any], checks: Sequenc
     for verdict, look in _LOOKS.items():
         if own := [at for at, check in enumerate(checks) if check.verdict == verdict]:
             places = [across[at] for at in own], [up[at] for at in own]
-            axes.plot(*places, linestyle="", label=verdict, **{"ms": size} | look)
+            sized: dict[str, Any] = {"ms": size, **look}
+            axes.plot(*places, linestyle="", label=verdict, **sized)
 
 
 def _against_simulated(axes: Axes, checks: Sequence[Check], tolerance: float) -> None:

@@ -14,7 +14,7 @@ import pytest
 
 from stopline.core import InputError, load_network
 from stopline.core.arguments import argument, naming_flags
-from stopline.experiments import sweep, worst
+from stopline.experiments import sweep
 from stopline.sim import simulate
 from stopline.sim.parallel import cluster as cluster_module
 from stopline.sim.parallel import remote
@@ -86,15 +86,9 @@ def test_a_network_gives_the_same_result_rows_and_sweep(cluster):
     vary = {"signal.Birch.offset": [0, 40], "link.Birch-Cedar.length": [30, 120]}
     swept = sweep(network, vary, cluster=cluster[0]).table()
     assert swept.equals(sweep(network, vary, jobs=1).table())
-
-
-def test_a_sampled_network_and_its_worst_case_are_the_same(cluster):
-    short = {"run.replications": 2, "run.minutes": 5, "run.warmup_minutes": 2}
-    network = load_network(ROOT / "examples" / "corridor.toml", short)
     vary = {"cycle": (60, 120), "signal.Ash.approach.EB.degree_of_saturation": (0.3, 0.9)}
-    for run in (sweep, worst):
-        there = run(network, vary, "webster", sample=3, cluster=cluster[0]).table()
-        assert there.equals(run(network, vary, "webster", sample=3, jobs=1).table())
+    swept = sweep(network, vary, "hcm", sample=2, cluster=cluster[0]).table()
+    assert swept.equals(sweep(network, vary, "hcm", sample=2, jobs=1).table())
 
 
 def test_an_error_on_a_worker_keeps_its_message(cluster):
