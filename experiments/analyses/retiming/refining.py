@@ -25,14 +25,13 @@ class Step(NamedTuple):
     affects: frozenset[int]
 
 
-def refined(plan: Plan, scorer: Scorer, replications: int) -> Plan:
-    """Return a plan that is no worse, after the scorer's budget is spent or no step gains."""
+def refined(plan: Plan, scorer: Scorer, replications: int, budget: float) -> Plan:
+    """Return a plan that is no worse, after the budget is spent or no step gains."""
     began, level, failures, turn = scorer.spent, 0, 0.0, 0
-    left = max(scorer.budget - began, 1e-9)
-    most_runs = max(4, int(left / _LEAST_ROUNDS / scorer.cost(replications)) - 6)
+    most_runs = max(4, int(budget / _LEAST_ROUNDS / scorer.cost(replications)) - 6)
     for _ in range(_MOST_ROUNDS):
         # The steps get smaller when they stop gaining, and in any case as the budget runs out.
-        level = max(level, int(len(_SIZES_S) * (scorer.spent - began) / left))
+        level = max(level, int(len(_SIZES_S) * (scorer.spent - began) / budget))
         if level >= len(_SIZES_S):
             break
         runs = _packed(

@@ -17,7 +17,13 @@ from stopline.experiments.analyses.retiming import (
     findings,
 )
 from stopline.experiments.analyses.retiming.result import Alternative, Retiming, SignalTiming
-from stopline.experiments.analyses.retiming.searching import PRESENT, RECOMMENDED, search
+from stopline.experiments.analyses.retiming.searching import (
+    PRESENT,
+    QUICKEST,
+    RECOMMENDED,
+    STEADIEST,
+    search,
+)
 from stopline.experiments.batch.runner import Execution, simulate_cases
 from stopline.experiments.batch.task import Task
 from stopline.sim import Simulation
@@ -170,7 +176,7 @@ def _result(
         values=(comparing.figure(before, metric), comparing.figure(after, metric)),
         difference=change,
         bands=bands,
-        alternatives=tuple(_alternative(name, cases[name], run) for name, run in runs.items()),
+        alternatives=_alternatives(cases, runs),
         queues_left=left,
         least_splits=least,
         binding=tuple(findings.binding(plans, plan, after)),
@@ -230,6 +236,17 @@ def _plan_of(plans: Plans, like: Plan, splits: Mapping[str, float]) -> Plan | No
 def _band(network: Network, through: Sequence[str]) -> float | None:
     band = green_band(network, through)
     return band and round(band.width, 6)
+
+
+def _alternatives(
+    cases: Mapping[str, Any], runs: Mapping[str, Simulation]
+) -> tuple[Alternative, ...]:
+    found = {name: _alternative(name, cases[name], run) for name, run in runs.items()}
+    for name, figure in ((STEADIEST, "sd"), (QUICKEST, "mean_delay")):
+        own, ours = (getattr(found.get(each), figure, None) for each in (name, RECOMMENDED))
+        if own is None or own >= (ours or math.inf):  # the model was wrong to call it that
+            found.pop(name, None)
+    return tuple(found.values())
 
 
 def _alternative(name: str, case: Scenario | Network, run: Simulation) -> Alternative:

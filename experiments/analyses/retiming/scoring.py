@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from stopline.core import InputError, Network, limits
 from stopline.core.distribution import Floats
 from stopline.experiments.batch.runner import Execution
+from stopline.sim import simulate
 from stopline.sim.engines import engine_for, job_of
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
@@ -98,6 +99,16 @@ class Scorer:
             return distinct
         totals = [each.total for each in self.scores(distinct, replications)]
         return [distinct[at] for at in np.argsort(totals, kind="stable")]
+
+    def as_run(self, plan: Plan, replications: int) -> Network | None:
+        """Return the network with the mean splits that its controllers run under a plan."""
+        self.spent += self.cost(replications) + self._building
+        with suppress(InputError):
+            network = self.plans.network_of(plan)
+            run = replace(network.run, replications=replications, seed=network.run.seed ^ 1)
+            timed: Any = simulate(replace(network, run=run), jobs=1).timed
+            return timed  # type: ignore[no-any-return]
+        return None
 
     def _network(self, plan: Plan) -> Network | None:
         try:

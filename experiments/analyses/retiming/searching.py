@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from stopline.core import Network
 from stopline.experiments.analyses.retiming.refining import refined
 from stopline.experiments.analyses.retiming.scoring import Scorer
 from stopline.experiments.batch.runner import Execution
@@ -12,6 +13,7 @@ from stopline.theory.timing.network.search import ModelSearch
 from stopline.theory.timing.network.starts import like_present
 
 RECOMMENDED, PRESENT = "recommended", "present"
+STEADIEST, QUICKEST = "steadiest", "quickest"
 
 _SECONDS_A_SIGNAL = 2.5
 _RUNS_A_SIGNAL, _MOST_RUNS = 60, 300
@@ -30,29 +32,31 @@ def search(
     progress: Callable[[float], None],
 ) -> dict[str, Plan]:
     """Return the recommended plan, and by name the others that are worth showing beside it."""
-    present, others = like_present(plans, starts), {}
-    candidates = [present, *starts]
     if objective == "bandwidth":
         found = [widest_bands(plans, each) for each in starts]
         best = max(found, key=lambda each: round(each[1] / each[0].cycle, 6))[0]
-        return {RECOMMENDED: best, "quickest": ModelSearch(plans, "delay").with_offsets(best)}
+        return {RECOMMENDED: best, QUICKEST: ModelSearch(plans, "delay").with_offsets(best)}
+    present, others = like_present(plans, starts), {}
+    candidates = [present, *starts]
+    adapts = any(plans.controllers[at].scenarios[0].control != "fixed" for at in plans.common)
     if plans.joined:
         model = ModelSearch(plans, objective)
-        ranked = model.best_plans(starts, effort, lambda share: progress(_MODEL_SHARE * share))
+        # Until it is told their mean greens, the model knows too little of actuated signals.
+        share = 1 / 3 if adapts and on_simulator else 1
+        ranked = model.best_plans(
+            starts, share * effort, lambda done: progress(_MODEL_SHARE * done)
+        )
         if not on_simulator:
-            return {RECOMMENDED: ranked[0], **_rivals(plans, ranked[0], objective)}
-        # The model knows nothing of blocking, so the best plan of other cycles gets its chance.
-        by_cycle = list({each.cycle: each for each in reversed(ranked)}.values())
-        by_cycle.sort(key=ranked.index)
-        near_present = [present, model.with_offsets(present), model.improved(present)]
-        candidates = [
-            *near_present,
-            *ranked[: math.ceil(4 * effort)],
-            *by_cycle[: math.ceil(8 * effort)],
-        ]
+            return {RECOMMENDED: ranked[0], **_rivals(plans, ranked[0], objective, None)}
+        # It knows nothing of blocking either, so the best plans of other cycles get their chance.
+        by_cycle = sorted(
+            {each.cycle: each for each in reversed(ranked)}.values(), key=ranked.index
+        )
+        many = math.ceil(4 * math.sqrt(effort))
+        candidates = [present, model.improved(present), *ranked[:many], *by_cycle[: 2 * many]]
         others["model"] = ranked[0]
 
-    signals = len(plans.network.signals)
+    signals, climbs = len(plans.network.signals), max(1, round(math.sqrt(effort)))
     budget = _SECONDS_A_SIGNAL * signals * effort
     scorer = Scorer(
         plans,
@@ -60,20 +64,42 @@ def search(
         max_spillback,
         execution,
         budget,
-        lambda share: progress(_MODEL_SHARE + (1 - _MODEL_SHARE) * share),
+        lambda done: progress(_MODEL_SHARE + (1 - _MODEL_SHARE) * done),
     )
-    count = scorer.replications_for(min(_MOST_RUNS, _RUNS_A_SIGNAL * signals) * math.sqrt(effort))
-    leaders = scorer.ranked(scorer.ranked(candidates, count)[:4], 3 * count)
-    best = refined(leaders[0], scorer, count)
-    best = scorer.ranked([present, leaders[0], best], 4 * count)[0]
-    return {RECOMMENDED: best, **others, **_rivals(plans, best, objective)}
+    runs = min(_MOST_RUNS, _RUNS_A_SIGNAL * signals) * max(1.0, effort) ** 0.75
+    count = scorer.replications_for(runs)
+
+    def with_mean_greens(plan: Plan) -> list[Plan]:
+        if not (adapts and plans.joined and (timed := scorer.as_run(plan, count))):
+            return []
+        return _told(plans, objective, plan, timed).from_many_offsets(plan, 2 * climbs)[:1]
+
+    leaders = scorer.ranked(candidates, count)[: 3 + climbs]
+    leaders += [
+        each for plan in dict.fromkeys([*leaders, present]) for each in with_mean_greens(plan)
+    ]
+    leaders = scorer.ranked(leaders, 3 * count)[:climbs]
+    each_budget = max(budget - scorer.spent, budget / 2) / len(leaders)
+    climbed = [refined(each, scorer, count, each_budget) for each in leaders]
+    best = scorer.ranked(climbed, 4 * count)[0]
+    timed = scorer.as_run(best, count) if adapts and plans.joined else None
+    rivals = _rivals(plans, best, objective, timed)
+    best = scorer.ranked([present, leaders[0], best, *rivals.values()], 4 * count)[0]
+    return {RECOMMENDED: best, **others, **rivals}
 
 
-def _rivals(plans: Plans, best: Plan, objective: str) -> dict[str, Plan]:
+def _told(plans: Plans, objective: str, plan: Plan, timed: Network | None) -> ModelSearch:
+    model = ModelSearch(plans, objective)
+    if timed:
+        model.use_mean_greens(plan, timed)
+    return model
+
+
+def _rivals(plans: Plans, best: Plan, objective: str, timed: Network | None) -> dict[str, Plan]:
     """Return plans with the same splits and other offsets: MAXBAND's, and another objective's."""
     if not (plans.joined and plans.network.routes):
         return {}
-    name, other = ("steadiest", "variance") if objective == "delay" else ("quickest", "delay")
-    model, maxband = ModelSearch(plans, other), widest_bands(plans, best)[0]
+    name, other = (STEADIEST, "variance") if objective == "delay" else (QUICKEST, "delay")
+    model, maxband = _told(plans, other, best, timed), widest_bands(plans, best)[0]
     opposite = model.ranked([model.with_offsets(each) for each in (best, maxband)])[0]
     return {"maxband": maxband, name: opposite}

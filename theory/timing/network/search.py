@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from stopline.core import GreenWindow, Network
 from stopline.core.distribution import Floats
 from stopline.theory.models.profile.plans import PlanEvaluator
 from stopline.theory.timing.network.controller import PENALTY, Splits
@@ -27,7 +29,7 @@ class ModelSearch:
     def __init__(self, plans: Plans, objective: str) -> None:
         self.plans, self.objective = plans, objective
         self.model = PlanEvaluator(plans.network, steps=_STEPS)
-        network = plans.network
+        self._random, network = np.random.default_rng(0), plans.network
         own = [group.signal.scenario.limits.max_delay for group in network.groups.values()]
         self._most_delay = np.array([most or math.inf for most in own])
         self._greens: dict[tuple[int, Splits, float], Floats] = {}
@@ -44,17 +46,16 @@ class ModelSearch:
         self, starts: Sequence[Plan], effort: float, progress: Callable[[float], None]
     ) -> list[Plan]:
         """Return a good plan for each start's cycle, and more for the best cycles, best first."""
-        found, random = [], np.random.default_rng(0)
+        found = []
         for done, start in enumerate(starts):
             found.append(self.with_offsets(widest_bands(self.plans, start)[0], sweeps=2))
             progress(0.4 * (done + 1) / len(starts))
-        leaders = self.ranked(found)[: math.ceil(3 * effort)]
-        tries = math.ceil(effort * (4 if len(starts) > 1 else 12))
+        leaders = self.ranked(found)[: math.ceil(3 * math.sqrt(effort))]
+        tries = math.ceil(12 * effort / len(leaders))
         for done, leader in enumerate(leaders):
-            others = [leader._replace(offsets=self.plans.present.offsets)]
-            others += [self._scattered(leader, random) for _ in range(tries - 1)]
-            tried = self.ranked([leader, *(self.with_offsets(each, sweeps=2) for each in others)])
-            found += map(self.improved, tried[: math.ceil(tries / 4)])
+            found += map(
+                self.improved, self.from_many_offsets(leader, tries)[: math.ceil(tries / 4)]
+            )
             progress(0.4 + 0.45 * (done + 1) / len(leaders))
         if not self.plans.held and self.plans.common:
             best = self.ranked(found)[0]
@@ -63,6 +64,35 @@ class ModelSearch:
                 if near := at_cycle(self.plans, best, cycle):
                     found.append(self.improved(near))
         return self.ranked(found)
+
+    def from_many_offsets(self, plan: Plan, tries: int) -> list[Plan]:
+        """Search from the plan's offsets, the present ones and random ones. The best comes first."""
+        starts = [plan, plan._replace(offsets=self.plans.present.offsets)]
+        starts += [self._scattered(plan) for _ in range(tries - 1)]
+        return self.ranked([self.with_offsets(each, sweeps=2) for each in starts])
+
+    def use_mean_greens(self, plan: Plan, timed: Network) -> None:
+        """Give the plan's coordinated signals the mean greens that they ran, as `timed` has them.
+
+        Their main street gets the time that other phases leave, so its green starts early.
+        """
+        for at in self.plans.common:
+            controller, splits = self.plans.controllers[at], plan.splits[at]
+            if controller.scenarios[0].control != "fixed":
+                ran = [timed.signals[place].scenario for place in self.plans.signals[at]]
+                main, own = controller.scenarios[0].coordinated[0], controller.cycle(splits)
+                scale = own / ran[0].cycle
+                end = controller.end_of(splits, controller.names.index(main))
+                late = end - scale * ran[0].spans[main].end
+                windows = [
+                    [
+                        replace(w, start=late + scale * w.start, end=late + scale * w.end)
+                        for w in each.equivalent_greens(approach)
+                    ]
+                    for each in ran
+                    for approach in each.approaches
+                ]
+                self._greens[at, splits, plan.cycle] = self._rows(at, windows, own, plan.cycle)
 
     def improved(self, plan: Plan) -> Plan:
         """Return the plan after steps of its splits and offsets, until none gains."""
@@ -121,9 +151,9 @@ class ModelSearch:
         own, *costs = self.costs([plan, *others]).tolist()
         return others[int(np.argmin(costs))] if min(costs) < own - _GAIN else plan
 
-    def _scattered(self, plan: Plan, random: np.random.Generator) -> Plan:
+    def _scattered(self, plan: Plan) -> Plan:
         for at in self.plans.common:
-            ticks = int(random.integers(round(plan.cycle / self.plans.step)))
+            ticks = int(self._random.integers(round(plan.cycle / self.plans.step)))
             plan = plan.shifted([at], ticks * self.plans.step)
         return plan
 
@@ -131,13 +161,16 @@ class ModelSearch:
         greens = np.zeros((len(self.model.groups), self._windows, 3))
         for at, own in enumerate(splits):
             if (at, own, cycle) not in self._greens:
-                self._greens[at, own, cycle] = self._own_greens(at, own, cycle)
+                controller = self.plans.controllers[at]
+                windows, length = controller.service(own).greens, controller.cycle(own)
+                self._greens[at, own, cycle] = self._rows(at, windows, length, cycle)
             greens[self.plans.rows[at]] = self._greens[at, own, cycle]
         return greens
 
-    def _own_greens(self, at: int, splits: Splits, cycle: float) -> Floats:
-        controller = self.plans.controllers[at]
-        own, windows = controller.cycle(splits), controller.service(splits).greens
+    def _rows(
+        self, at: int, windows: Sequence[Sequence[GreenWindow]], own: float, cycle: float
+    ) -> Floats:
+        """Return the greens that a controller with its `own` cycle has in the common one."""
         greens = np.zeros((len(windows), self._windows, 3))
         for row, each in zip(greens, windows, strict=True):
             if at in self.plans.common:
