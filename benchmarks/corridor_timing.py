@@ -1,4 +1,4 @@
-"""`optimize` on seeded random arterials: against a far longer search, MAXBAND and tlsCoordinator.py.
+"""`optimize` on random arterials, against a far longer search, MAXBAND and tlsCoordinator.py.
 
 Run it as `python benchmarks/corridor_timing.py [--seeds 1 2 3] [--effort 9] [--sumo 4]`. It prints
 the mean delay over all crossings, on traffic that no search saw, and lists every loss.
@@ -111,8 +111,9 @@ def plain_street(network):
     lengths = [300, *(link.length for link in network.links[::2]), 300]
     names = ["W", *(signal.name for signal in network.signals), "E"]
     nodes = [
-        f'<node id="{name}" x="{x}" y="0" type="{"priority" if name in "WE" else "traffic_light"}"/>'
+        f'<node id="{name}" x="{x}" y="0" type="{"priority" if end else "traffic_light"}"/>'
         for name, x in zip(names, np.cumsum([0, *lengths]), strict=True)
+        for end in [name in ("W", "E")]
     ]
     edges, vehicles = [], []
     for order, way in ((names, "EB"), (names[::-1], "WB")):

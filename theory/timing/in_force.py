@@ -68,17 +68,21 @@ def least_splits(scenario: Scenario) -> list[float]:
     return [least_split(scenario, phase) for phase in scenario.phases]
 
 
-def retimed(scenario: Scenario, splits: Mapping[str, float]) -> Scenario:
+def retimed(
+    scenario: Scenario, splits: Mapping[str, float], *, any_control: bool = False
+) -> Scenario:
     """Return a scenario with new splits.
 
     Mean splits belong to the old timing, and are dropped. A dual-ring controller's maximum greens
-    follow the splits, as they would otherwise override them.
+    follow the splits, as they would otherwise override them. With `any_control`, so do those of
+    `control = "actuated"`.
     """
     phases = []
     for phase in scenario.phases:
         split, longest = splits[phase.name], phase.max_green
-        if longest and scenario.control == "nema":
-            longest = max(round(split - phase.clearance, 9), phase.min_green or SHORTEST_S)
+        if longest and scenario.control in ("nema", "actuated" if any_control else ""):
+            not_green = phase.clearance if scenario.control == "nema" else phase.loss
+            longest = max(round(split - not_green, 9), phase.min_green or SHORTEST_S)
         phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
     return replace(scenario, phases=tuple(phases))
 

@@ -7,9 +7,10 @@ from typing import Any
 from stopline import theory
 from stopline.core import InputError, Network, Notice, Scenario
 from stopline.core.arguments import argument
-from stopline.core.text import name_of
+from stopline.core.text import name_of, some
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES, SIMULATION
 from stopline.theory import Timing
+from stopline.theory.timing.present import broken_limits
 
 
 def optimize(
@@ -174,6 +175,8 @@ def _against_controller(timing: Timing, running: Mapping[str, Any]) -> Timing:
     change = comparing.difference(after, before, metric)
     how = f"For splits that suit the controller, give {argument('model', SIMULATION)}."
     why = f"Today's control is actuated, which a formula leaves out. {how}"
+    if broken := broken_limits(replace(timing.present, limits=timing.limits)):
+        why = f"The present timing breaks the limits: {some(broken, 5, '; ')}. {why}"
     verdict = "beats" if change.verdict == "better" else "cannot be told from"
     figures = comparing.in_words(before, after, metric, change)
     notice = comparing.worse_notice(

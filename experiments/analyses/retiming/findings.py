@@ -11,6 +11,7 @@ from stopline.core.text import listing, number, some
 from stopline.sim import Simulation
 from stopline.theory.timing import Limit
 from stopline.theory.timing.network.plans import Plan, Plans
+from stopline.theory.timing.present import broken_limits
 
 _NEAR = 0.97
 """Whole seconds seldom land on a limit, so this share of one counts as touching it."""
@@ -21,7 +22,8 @@ def binding(plans: Plans, plan: Plan, after: Simulation) -> Iterator[Limit]:
     if plans.only_offsets:
         return
     names = list(after.approaches)
-    for at, (controller, splits) in enumerate(zip(plans.controllers, plan.splits, strict=True)):
+    for at in plans.resplit:
+        controller, splits = plans.controllers[at], plan.splits[at]
         first = controller.scenarios[0]
         prefix = f"{first.name}." if hasattr(after, "signals") else ""
         for name, split, least in zip(controller.names, splits, controller.least, strict=True):
@@ -66,24 +68,15 @@ def why_worse(plans: Plans, before: Simulation, objective: str) -> str:
     """Say which limit the present timing breaks, as that is why it could not be kept."""
     if objective == "bandwidth":
         return "The widest band is not the least delay."
-    broken = []
-    for signal in () if plans.only_offsets else plans.network.signals:
-        where = f"at signal '{signal.name}', " if len(plans.network.signals) > 1 else ""
-        broken += [where + each for each in broken_limits(signal.scenario)]
-    broken += _past_delays(plans, before, False)
+    broken = _past_delays(plans, before, False)
+    scenarios = [each for at in plans.resplit for each in plans.controllers[at].scenarios]
+    for step in (None, plans.step):  # whole seconds cost little, so they are named last
+        for each in scenarios:
+            where = f"at signal '{each.name}', " if len(plans.network.signals) > 1 else ""
+            broken += [where + clause for clause in broken_limits(each, round_to=step)]
     if broken:
-        return f"The present timing breaks a limit: {some(broken, 3, '; ')}."
+        return f"The present timing breaks the limits: {some(broken, 4, '; ')}."
     return "The present timing breaks no limit, so keep it."
-
-
-def broken_limits(scenario: Any) -> list[str]:
-    from stopline.theory.timing.in_force import least_splits
-
-    return [
-        f"phase '{each.name}' has {each.split:g} s, under its minimum split of {least:g} s"
-        for each, least in zip(scenario.phases, least_splits(scenario), strict=True)
-        if each.split < least - 1e-6
-    ]
 
 
 def missed_limits(
@@ -114,7 +107,8 @@ def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice
         apart = [f"'{name}'" for at, name in enumerate(names) if at not in plans.common]
         if apart:
             text = (
-                f"Signal {some(apart)} runs free or keeps a cycle of its own, so its offset was "
+                f"Signal {some(apart)} runs free, keeps a cycle of its own or has no traffic, so "
+                f"its offset was "
                 "left as it is."
             )
             yield Notice(text, "not-coordinated")

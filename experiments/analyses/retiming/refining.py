@@ -66,7 +66,7 @@ def _steps(plans: Plans, plan: Plan, seconds: float, *, local: bool) -> Iterator
         inside = {row for at in block for row in plans.rows[at]}
         affects = around({b for a, b in links if (a in inside) != (b in inside)})
         yield from (Step(block, sign * shift, None, affects) for sign in (1, -1))
-    for at in range(0 if plans.only_offsets else len(plans.controllers)):
+    for at in plans.resplit:
         affects = around(set(plans.rows[at]))
         for splits, later in plans.split_steps(plan, at, seconds, every=plans.is_alone):
             yield Step((at,), later, splits, affects)

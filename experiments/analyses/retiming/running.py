@@ -8,6 +8,7 @@ from typing import Any
 from stopline.core import InputError, Network, NoAnswerError, Notice, Scenario
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
+from stopline.core.replay import without_greens
 from stopline.core.text import some
 from stopline.experiments.analyses.network.bands import green_band
 from stopline.experiments.analyses.retiming import (
@@ -30,8 +31,8 @@ from stopline.sim import Simulation
 from stopline.sim.engines import engine_for
 from stopline.theory.timing.conflict import over_capacity
 from stopline.theory.timing.critical_path import critical_path
+from stopline.theory.timing.in_force import retimed
 from stopline.theory.timing.layout import layouts
-from stopline.theory.timing.network.controller import retimed
 from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.starts import starting_plans
 from stopline.theory.timing.objectives import option
@@ -45,7 +46,7 @@ _STEPS, _SEARCHING = 100, 85  # of the progress
 
 
 def retime(
-    case: Scenario | Network,
+    case: Scenario | Network | Any,
     objective: str = "delay",
     *,
     model: str = SIMULATION,
@@ -65,11 +66,13 @@ def retime(
 
     `starts` are further splits of one signal from which to search.
     """
-    execution = Execution(engine, jobs, cluster)
+    case, execution = without_greens(case), Execution(engine, jobs, cluster)
     engine_for(case, engine)
     network = case if isinstance(case, Network) else Network.of(case)
     _check(case, network, objective, model, only)
-    step = option(argument("round_to", flag="--round"), round_to or 1, "s", 0.01, 60)
+    step = option(
+        argument("round_to", flag="--round"), 1 if round_to is None else round_to, "s", 0.01, 60
+    )
     effort = option(argument("effort"), 1 if effort is None else effort, "", 0.01, 100)
     if max_spillback is not None:
         max_spillback = option(argument("max_spillback"), max_spillback, "", 1e-4, 1)
@@ -219,7 +222,8 @@ def _about_limits(plans: Plans, after: Simulation, max_spillback: float | None) 
 def _case_of(case: Scenario | Network, plans: Plans, plan: Plan) -> Scenario | Network:
     if isinstance(case, Network):
         return plans.network_of(plan)
-    return retimed(case, dict(zip(plans.controllers[0].names, plan.splits[0], strict=True)))
+    splits = dict(zip(plans.controllers[0].names, plan.splits[0], strict=True))
+    return retimed(case, splits, any_control=True)
 
 
 def _plan_of(plans: Plans, like: Plan, splits: Mapping[str, float]) -> Plan | None:

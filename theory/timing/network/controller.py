@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import replace
 from itertools import permutations
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 from stopline.core import GreenWindow, Scenario
 from stopline.core.distribution import Floats
 from stopline.core.greens import phase_spans
-from stopline.theory.timing.in_force import SHORTEST_S, least_splits
+from stopline.theory.timing.in_force import least_splits
 
 Splits = tuple[float, ...]
 """In s, in the order of the phases of the controller's first signal."""
@@ -197,18 +196,6 @@ class Controller:
 
     def _seconds(self, ticks: Sequence[int]) -> Splits:
         return tuple(round(float(each * self.step), 6) for each in ticks)
-
-
-def retimed(scenario: Scenario, splits: dict[str, float]) -> Scenario:
-    """Return a signal with new splits. Maximum greens follow them, and mean splits are dropped."""
-    phases = []
-    for phase in scenario.phases:
-        split, longest = splits[phase.name], phase.max_green
-        if longest and scenario.control != "fixed":
-            not_green = phase.clearance if scenario.control == "nema" else phase.loss
-            longest = max(round(split - not_green, 9), phase.min_green or SHORTEST_S)
-        phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
-    return replace(scenario, phases=tuple(phases))
 
 
 def _programmed(scenario: Scenario, *, runs_free: bool) -> Splits:

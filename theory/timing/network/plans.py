@@ -9,8 +9,8 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from stopline.core import Network, Scenario, limits
-from stopline.theory.timing.in_force import resolve_limits
-from stopline.theory.timing.network.controller import Controller, Splits, retimed
+from stopline.theory.timing.in_force import resolve_limits, retimed
+from stopline.theory.timing.network.controller import Controller, Splits
 
 USUAL_LONGEST_S = 180.0
 """With no limit on the cycle, none longer than this is tried unless a signal has or needs it."""
@@ -46,6 +46,8 @@ class Plans:
     controllers : list of Controller
     signals, rows : list of list of int
         Each controller's places among the network's signals, and among its lane groups.
+    resplit : list of int
+        The controllers whose splits may change. One with no traffic is left as it is.
     held : float or None
         The common cycle, if it may not change.
     common : list of int
@@ -68,7 +70,9 @@ class Plans:
         self.rows = [
             [row for at in own for row in range(firsts[at], firsts[at + 1])] for own in self.signals
         ]
-        timed = [at for at, each in enumerate(self.controllers) if not each.runs_free]
+        used = [at for at, each in enumerate(self.controllers) if each.flows.any()]
+        self.resplit = [] if only_offsets else used
+        timed = [at for at in used if not self.controllers[at].runs_free]
         cycles = {at: scenarios[at][0].cycle for at in timed}
         self.present_cycle = _most_shared(list(cycles.values())) or scenarios[0][0].cycle
         self.halves = {at for at in timed if _same(2 * cycles[at], self.present_cycle)}
@@ -184,11 +188,11 @@ class Plans:
 
     def _scenario(self, at: int, place: int, splits: Splits) -> Scenario:
         scenario = self.given.signals[place].scenario
-        if self.only_offsets:
+        if at not in self.resplit:
             return scenario
         if (place, splits) not in self._retimed:
             named = dict(zip(self.controllers[at].names, splits, strict=True))
-            self._retimed[place, splits] = retimed(scenario, named)
+            self._retimed[place, splits] = retimed(scenario, named, any_control=True)
         return self._retimed[place, splits]
 
 

@@ -66,7 +66,7 @@ class ModelSearch:
         return self.ranked(found)
 
     def from_many_offsets(self, plan: Plan, tries: int) -> list[Plan]:
-        """Search from the plan's offsets, the present ones and random ones. The best comes first."""
+        """Search from the plan's offsets, the present ones and random ones. Best first."""
         starts = [plan, plan._replace(offsets=self.plans.present.offsets)]
         starts += [self._scattered(plan) for _ in range(tries - 1)]
         return self.ranked([self.with_offsets(each, sweeps=2) for each in starts])

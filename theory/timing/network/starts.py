@@ -22,10 +22,12 @@ def starting_plans(plans: Plans, *, may_pass_capacity: bool) -> list[Plan]:
     if plans.only_offsets:
         return [plans.present]
     splits = list(plans.present.splits)
-    for at in range(len(splits)):
+    for at in plans.resplit:
         if at not in plans.common:
             found = _within_limits(plans, [at], plans.own_cycle(at), may_pass_capacity)
             splits[at] = min((own[at] for own in found.values()), key=plans.controllers[at].cost)
+            if plans.controllers[at].runs_free:  # a formula knows little of maximum greens
+                splits[at] = _like_present(plans, at, splits[at])
     if not plans.common:
         return [plans.present._replace(splits=tuple(splits))]
     return [
@@ -49,13 +51,18 @@ def at_cycle(plans: Plans, plan: Plan, cycle: float) -> Plan | None:
 def like_present(plans: Plans, starts: Sequence[Plan]) -> Plan:
     """Return the start that is nearest to the present plan, with those of its splits that fit."""
     plan = min(starts, key=lambda each: abs(each.cycle - plans.present_cycle))
-    for at, controller in enumerate(() if plans.only_offsets else plans.controllers):
-        cycle = controller.cycle(plan.splits[at])
-        if longest := plans.may_grow_to(at):
-            cycle = min(longest, max(controller.shortest, controller.cycle(controller.present)))
-        if not controller.excess(splits := controller.fitted(controller.present, cycle)):
-            plan = plan.with_splits(at, splits)
+    for at in plans.resplit:
+        plan = plan.with_splits(at, _like_present(plans, at, plan.splits[at]))
     return plan
+
+
+def _like_present(plans: Plans, at: int, otherwise: Splits) -> Splits:
+    controller = plans.controllers[at]
+    cycle = controller.cycle(otherwise)
+    if longest := plans.may_grow_to(at):
+        cycle = min(longest, max(controller.shortest, controller.cycle(controller.present)))
+    splits = controller.fitted(controller.present, cycle)
+    return otherwise if controller.excess(splits) else splits
 
 
 def _within_limits(
@@ -148,7 +155,7 @@ def _too_full(plans: Plans, at: int, splits: Splits, cycles: Sequence[float]) ->
         f"has a degree of saturation of {x[worst]:.2f}, or others pass their limit. It may have "
         f"{controller.most_saturation[worst]:g}."
     )
-    enough = argument("max_saturation", math.ceil(20 * x[worst]) / 20)
+    enough = argument("max_saturation", math.ceil(20 * x.max()) / 20)
     fix = f"For the best timing for the period, give {enough} or more, or allow a longer cycle."
     return _no_timing(plans, "over-capacity", reason, fix)
 
