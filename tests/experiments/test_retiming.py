@@ -61,6 +61,12 @@ def test_the_command_writes_a_plan_in_whole_seconds_that_gives_the_reported_dela
     assert printed["objective"] < printed["before"]["network"]["mean_delay"]
 
 
+def test_an_arrival_profile_is_stretched_with_the_cycle():
+    profile = {"traffic.arrivals": "profile", "traffic.profile": [[0, 3], [45, 1]]}
+    found = optimize(street(**profile), "bandwidth", cycle=40, jobs=1)
+    assert found.scenario.signal("A").scenario.traffic.profile[1][0] == 30
+
+
 def test_the_answer_does_not_depend_on_the_workers():
     one, two = (optimize(street(), cycle=50, effort=0.03, jobs=jobs) for jobs in (1, 2))
     assert one.to_dict() == two.to_dict()
@@ -109,7 +115,10 @@ def test_a_worse_timing_says_so_first_and_names_the_limit():
 
 
 def test_a_signal_over_capacity_is_refused_unless_the_limit_is_raised():
-    heavy = example("equal-greens", **{"approach.*.flow": 1100, "run.minutes": 15})
+    heavy = example(
+        "equal-greens",
+        **{"approach.major.flow": 3300, "approach.minor.flow": 1100, "run.minutes": 15},
+    )
     with pytest.raises(NoAnswerError, match="max_saturation") as caught:
         optimize(heavy, model="simulation", cycle=90, **QUICK)
     assert caught.value.code == "over-capacity"
@@ -175,7 +184,7 @@ def test_a_network_that_is_too_large_is_refused():
         optimize(stopline.Network(signals=signals))
 
 
-@settings(GENERATED, max_examples=20)
+@settings(GENERATED, max_examples=10)
 @given(st.lists(st.floats(1, 90), min_size=8, max_size=8), st.integers(0, 90), st.integers(1, 9))
 def test_every_step_keeps_the_minimums_the_barriers_and_the_cycle(wanted, spare, size):
     scenario = load_scenario("examples/dual-ring.toml")

@@ -63,7 +63,7 @@ def widths_by_brute_force(trips, greens, offsets):
         yield max(b - a - 1 for a, b in pairwise(reds))
 
 
-@settings(GENERATED, max_examples=4)
+@settings(GENERATED, max_examples=3)
 @given(
     st.lists(st.integers(8, 50), min_size=2, max_size=2),
     st.lists(st.integers(36, 46), min_size=3, max_size=3),

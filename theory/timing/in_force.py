@@ -84,7 +84,7 @@ def retimed(
             not_green = phase.clearance if scenario.control == "nema" else phase.loss
             longest = max(round(split - not_green, 9), phase.min_green or SHORTEST_S)
         phases.append(replace(phase, split=split, max_green=longest, mean_split=None))
-    return replace(scenario, phases=tuple(phases))
+    return replace(scenario.with_splits(splits), phases=tuple(phases))  # which stretches profiles
 
 
 def pedestrian_split(phase: Phase) -> float:

@@ -84,8 +84,8 @@ class Retiming(Outcome):
     objective: float | None
     objective_name: str
     model: str
-    present: Scenario | Network | Any = field(repr=False)
-    scenario: Scenario | Network | Any = field(repr=False)
+    present: Any = field(repr=False)  # typed as `load_scenario` types them
+    scenario: Any = field(repr=False)
     before: Simulation | Any
     after: Simulation | Any
     metric: str

@@ -46,7 +46,7 @@ _STEPS, _SEARCHING = 100, 85  # of the progress
 
 
 def retime(
-    case: Scenario | Network | Any,
+    case: Any,
     objective: str = "delay",
     *,
     model: str = SIMULATION,

@@ -113,7 +113,7 @@ class Scorer:
     def _network(self, plan: Plan) -> Network | None:
         try:
             return self.plans.network_of(plan)
-        except InputError:  # such as an arrival profile that is longer than the cycle
+        except InputError:  # such as a loss that leaves no green
             return None
 
 

@@ -123,7 +123,12 @@ class Plans:
                 scenario, offset = self._scenario(at, place, splits), signals[place].offset
                 if at in self.common and not self.is_alone:
                     offset = round((offset + shift) % scenario.cycle, 6)
-                signals[place] = replace(signals[place], scenario=scenario, offset=offset)
+                keys = signals[place].own_traffic or frozenset()
+                if scenario.traffic.profile != signals[place].scenario.traffic.profile:
+                    keys |= {"profile"}  # stretched with its cycle, so no longer the network's
+                signals[place] = replace(
+                    signals[place], scenario=scenario, offset=offset, own_traffic=keys
+                )
         return replace(self.given, signals=tuple(signals))
 
     def anchored(self, plan: Plan) -> Plan:
