@@ -50,7 +50,7 @@ def verification_report(verification: "Verification") -> Report:
     document = json_file(lambda: timing.to_dict() | {"verification": verification.to_dict()})
     return replace(
         report,
-        headline=f"{report.headline} {getattr(verification, 'cost', None) or ''}".strip(),
+        headline=f"{report.headline} {verification.cost or ''}".strip(),
         lead=Picture("verification", caption, plot),
         plot=plot,
         sections=[
@@ -146,7 +146,7 @@ def _tested(
     else:
         return predicted, ""
     text = simulated_change(metric, [getattr(run.intersection, metric) for run in runs], change)
-    worse = predicted.worse
+    worse = predicted.worse or worse_warning(verification.warnings if verification else ())
     if change.verdict == "worse" and not worse:
         worse = "The new timing is worse than the present one in simulated traffic."
     by_chance = change.verdict == "undecided" and not verification

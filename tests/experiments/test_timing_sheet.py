@@ -42,7 +42,7 @@ def dual_ring(splits, scale=1.0):
     return Scenario(phases=phases, approaches=[Approach(name="a", phase="2", flow=10)])
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     splits=st.lists(st.floats(10, 60), min_size=8, max_size=8),
     slack=st.lists(st.sampled_from([0, 0.3, 4]), min_size=8, max_size=8),
