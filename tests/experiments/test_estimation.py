@@ -99,6 +99,20 @@ def test_constants_that_make_up_for_each_other_get_no_interval(twins):
     assert [name for name, margin in found.margins.items() if margin] == ["c"]
 
 
+def test_the_search_does_not_wander_among_equally_good_values():
+    tried = []
+    unknowns = {name: Unknown(1.0) for name in ("a", "b", "idle")}
+
+    def ratio(v):
+        tried.append(v)
+        return curve(TRUE) * v["a"] / np.sqrt(v["b"]) / 2
+
+    found = estimate(ratio, unknowns, points(noisy(3)))
+    assert found.converged
+    assert found.values["idle"] == 1
+    assert len(tried) < 300
+
+
 def test_giving_no_answer_at_a_hard_point_gains_nothing():
     values = np.array([10.0] * 9 + [1.0])
 

@@ -22,6 +22,7 @@ Mask = NDArray[np.bool_]
 
 _FOLDS = 5
 _SMOOTH_STEP = 1e-5
+_FLAT = 1e-4  # a singular value, of slopes that were scaled to a length of 1
 _NOISIEST = 0.3  # the most relative noise for which the correction of its bias holds
 
 
@@ -123,7 +124,7 @@ def estimate(
     """Fit all the points, and then again without each of `folds` random parts of their groups.
 
     Every search starts at the first guesses, so nothing of the held-out points leaks into it. A
-    step of a search calls `predictor` twice for each unknown, and once more. No call is repeated.
+    step of a search calls `predictor` up to twice for each unknown, and once more.
     """
     search = _Search(predictor, unknowns, data, most_steps)
     first = search.predict(search.start)
@@ -190,17 +191,19 @@ class _Search:
             self.known[key] = np.where(np.isfinite(found), found, np.nan)
         return self.known[key]
 
-    def slopes(self, values: Floats) -> Floats:
-        """Return central differences, or one-sided ones at a bound or where answers end."""
+    def slopes(self, values: Floats, *, quick: bool = False) -> Floats:
+        """Return central differences, or one-sided ones if `quick` or where a side has none."""
         smooth = _SMOOTH_STEP * np.maximum(np.abs(values), self.unit)
         here, columns = self.predict(values), []
         for at, move in enumerate(np.diag(np.where(self.rough > 0, self.rough, smooth))):
             rise, run = np.zeros_like(here), np.zeros_like(here)
-            for sign in (-1, 1):
+            for sign in (1, -1):
                 there = np.clip(values + sign * move, self.least, self.most)
                 change = sign * (self.predict(there) - here)
                 rise += np.nan_to_num(change)
                 run += np.isfinite(change) * abs(there[at] - values[at])
+                if quick and (run > 0)[np.isfinite(here)].all():
+                    break
             columns.append(np.divide(rise, run, out=np.zeros_like(rise), where=run > 0))
         return np.column_stack(columns)
 
@@ -220,10 +223,12 @@ class _Search:
 
         def residuals(moved: Floats) -> Floats:
             # scipy refuses a step to where one is not finite, so losing an answer never pays.
-            return np.asarray((self.predict(values_at(moved))[used] - targets) * factor)
+            errors = self.predict(values_at(moved))[used] - targets
+            return np.concatenate([errors * factor, np.zeros_like(moved)])
 
         def slopes(moved: Floats) -> Floats:
-            return np.asarray(self.slopes(values_at(moved))[used] * factor[:, None] * self.unit)
+            found = self.slopes(values_at(moved), quick=not self.rough.any())
+            return _with_brakes(found[used] * factor[:, None] * self.unit)
 
         # scipy measures its first step and its tolerance against the start, so that is put at 1.
         start = np.ones_like(origin)
@@ -235,7 +240,8 @@ class _Search:
                     start,
                     slopes,
                     bounds,
-                    xtol=0.02 if self.rough.any() else 1e-8,
+                    xtol=0.02 if self.rough.any() else 1e-6,
+                    ftol=1e-6,
                     gtol=1e-12,
                     max_nfev=self.steps,
                 )
@@ -245,3 +251,11 @@ class _Search:
                 raise
             return origin, False
         return values_at(found.x), found.status > 0
+
+
+def _with_brakes(slopes: Floats) -> Floats:
+    """Add rows that keep the search from wandering in directions that change no prediction."""
+    lengths = np.linalg.norm(slopes, axis=0)
+    lengths[lengths == 0] = 1.0
+    squares, directions = np.linalg.eigh((slopes / lengths).T @ (slopes / lengths))
+    return np.vstack([slopes, (directions * (squares < _FLAT**2)).T * lengths])

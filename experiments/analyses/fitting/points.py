@@ -67,7 +67,7 @@ def observed_points(
     rows = []
     for group, (name, whole) in enumerate(_values(seen, cases, scope, metric)):
         if not (batches[1:] and name in seen.approaches):
-            noise = _noise(seen.scopes[name], metric)
+            noise = _noise(seen.scopes[name], metric) or abs(whole)  # too few for an interval
             rows.append(Row({"scope": name}, cases[name], whole, group, noise=noise))
             continue
         own = [

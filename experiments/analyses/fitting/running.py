@@ -89,7 +89,7 @@ def fit(
     cluster : str, optional
         The address of a Dask scheduler to do the simulating.
     progress : function, optional
-        Called with the number of points simulated and their total.
+        Called with the number of points simulated and their total, and then likewise for the fits.
 
     Returns
     -------
@@ -147,7 +147,7 @@ def fit(
         raise NoAnswerError(f"the data have no {METRICS[metric].label} to fit.", source=case.source)
     predictor = partial(predictions, formula, rows, metric)
     try:
-        found = estimate(predictor, unknowns, data)
+        found = estimate(predictor, unknowns, data, progress=progress)
     except NoAnswerError:
         rows[0].case.value(formula, metric)  # the formula's own error, if it has one, says more
         raise

@@ -70,7 +70,8 @@ def uncertainty(
             loose[name] = {other for other, close in zip(acting, related[at], strict=True) if close}
         elif np.isfinite(margin):
             margins[name] = margin
-    return Uncertainty(margins, idle, _tangles(loose, acting))
+    tangled = _tangles(loose, acting)
+    return Uncertainty(margins | {name: None for each in tangled for name in each}, idle, tangled)
 
 
 def _tangles(loose: Mapping[str, set[str]], names: Sequence[str]) -> tuple[tuple[str, ...], ...]:

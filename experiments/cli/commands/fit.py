@@ -71,7 +71,7 @@ def fit(
     else:
         scenario = experiments.load_sweep(file)
     seen = options.read_delays(observed, scenario, approach, column, decimal, date_order, sheet)
-    with output.progress_bar("Simulating") as progress:
+    with output.progress_bar("Fitting") as progress:
         done = experiments.fit(
             scenario,
             options.parse_models([model]),
