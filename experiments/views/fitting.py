@@ -15,7 +15,7 @@ _MOST_IN_HEADLINE = 4
 def fit_report(done: Fit) -> Report:
     word, label = "observed" if done.observed else "simulated", METRICS[done.metric].label
     where = f"'{done.scope}'" if done.scope else "each approach"
-    title = f"{done.name} fitted to the {word} {label} of {where}"
+    title = f"model '{done.name}' fitted to the {word} {label} of {where}"
     found = done.estimate
     plot = drawing(
         "fitting:plot_fit",
@@ -33,7 +33,7 @@ def fit_report(done: Fit) -> Report:
     results: list[Block] = [_parameters(done), _errors(done)]
     points = Table("fit", f"Every {done.point_noun}", done.table, folded=True)
     return Report(
-        title=f"{done.scenario.name}: {title}" if done.scenario.name else title,
+        title=f"{done.scenario.name}: {title}" if done.scenario.name else f"M{title[1:]}",
         headline=_headline(done),
         lead=Picture("fit", caption, plot),
         plot=plot,
@@ -55,7 +55,7 @@ def _headline(done: Fit) -> str:
     if not used.all():
         points = f"the {used.sum():,} of {points} that have an answer"
     text = (
-        f"On data that it was not fitted to, the RMS error of {done.name} {change} from "
+        f"On data that it was not fitted to, the RMSE of model '{done.name}' {change} from "
         f"{_size(done, before)} to {_size(done, after)}, over {points}."
     )
     sure = {name: each for name, each in done.parameters.items() if each.low is not None}
@@ -97,13 +97,16 @@ def _errors(done: Fit) -> Table:
     rows = [
         {
             "": when,
-            "RMS error": _size(done, errors.rmse),
+            "RMSE": _size(done, errors.rmse),
             "bias": _size(done, errors.bias, signed=True),
             "no answer": errors.unanswered,
         }
         for when, errors in {"before": done.before, "after, held out": done.after}.items()
     ]
-    note = "Both errors include the chance variation of the observations." if done.observed else ""
+    data, note = done.estimate.data, "Both include the chance variation of the observations."
+    if not done.observed:
+        noise = math.sqrt(((data.noise / data.scale)[done.estimate.used] ** 2).mean())
+        note = f"The simulation's noise alone would give an RMSE of about {_size(done, noise)}."
     return Table("", "", rows, note=note)
 
 
