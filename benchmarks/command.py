@@ -17,11 +17,13 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def run(*arguments):
+def run(*arguments, program=STOPLINE, cold=False):
+    """Run `stopline`. If `cold`, it has no compiled code, as after a fresh install."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([STOPLINE, *arguments], cwd=folder, **quiet)
+        environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
+        process = subprocess.Popen([program, *arguments], cwd=folder, env=environment, **quiet)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
     process.returncode = os.waitstatus_to_exitcode(status)

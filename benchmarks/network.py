@@ -2,9 +2,9 @@
 
 Run: python benchmarks/network.py [UTDF_FILE [SIGNALS]]
 
-The file's nodes are repeated under new numbers. The targets are 5 s and 60 s on two cores.
-Then the signals are imported as one network, at that size and at eight times that size. The time
-for each signal should stay the same.
+The file's nodes are repeated under new numbers. They are validated one by one, and then as one
+network, for which the target is two minutes on two cores. Last, the network is imported at that
+size and at eight times that size. The time for each signal should stay the same.
 """
 
 import csv
@@ -70,7 +70,13 @@ def main() -> None:
         run("validate", files[0])  # compiles the simulator, if that has not been done
         times["validate, one alone"] = alone = run("validate", files[0])
         times["validate --out"] = run("validate", signals, "--out", signals / "report")
-        print(f"{len(files)} signals, {network.stat().st_size / 2**20:.1f} MiB")
+        whole = Path(name) / "whole"
+        times["import --network"] = run("import", "utdf", network, "--network", "--out", whole)
+        times["validate NETWORK"] = run("validate", whole / "network.toml", "--out", whole / "r")
+        sizes = [each.stat().st_size / 2**20 for each in (network, whole / "r" / "report.html")]
+        print(
+            f"{len(files)} signals, {sizes[0]:.1f} MiB; the network's report has {sizes[1]:.1f} MiB"
+        )
     for step, (clock, processor, _) in times.items():
         ratio = processor / alone.cpu_seconds
         print(f"{step:20} {clock:5.1f} s  {processor:5.1f} CPU s  {ratio:4.1f} x one alone")

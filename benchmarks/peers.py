@@ -1,4 +1,4 @@
-"""The floor and UXsim on a two-phase scenario. Each returns (vehicles, CPU seconds)."""
+"""The floors, and UXsim on two-phase signals. Each returns (stop-line crossings, CPU seconds)."""
 
 import time
 
@@ -31,27 +31,80 @@ def floor(scenario, vehicles=30_000_000):
     return vehicles, time.process_time() - began
 
 
-def uxsim(scenario, seconds=7_200):
-    """UXsim's C++ engine, one vehicle per platoon, short links, no logs. Set-up is not timed."""
+@numba.njit
+def _event_queue(rng, crossings, lanes):
+    times, winners = rng.random(lanes), np.arange(2 * lanes) % lanes
+    for node in range(lanes - 1, 0, -1):
+        left, right = winners[2 * node], winners[2 * node + 1]
+        winners[node] = right if times[right] < times[left] else left
+    for _ in range(crossings):
+        lane = winners[1]
+        times[lane] += rng.standard_exponential()
+        node, earliest = lanes + lane, times[lane]
+        while node > 1:
+            other = winners[node ^ 1]
+            lane = other if times[other] < earliest else lane
+            earliest, node = min(earliest, times[other]), node >> 1
+            winners[node] = lane
+    return times[0]
+
+
+def network_floor(network, crossings=5_000_000):
+    """One step of a tournament tree of all lanes, and one exponential draw, per crossing."""
+    rng, lanes = np.random.default_rng(1), sum(g.approach.lanes for g in network.groups.values())
+    _event_queue(rng, 1, 2)
+    began = time.process_time()
+    _event_queue(rng, crossings, lanes)
+    return crossings, time.process_time() - began
+
+
+def uxsim(network):
+    """UXsim's C++ engine, one vehicle per platoon, short links, no logs. Set-up is not timed.
+
+    It is given each entry's flow to each signal at which vehicles leave, so no way may loop.
+    """
     from uxsim import World
 
     quiet = {"print_mode": 0, "save_mode": 0, "vehicle_logging_timestep_interval": -1}
+    seconds = 60 * network.run.minutes
     world = World(deltan=1, tmax=seconds, cpp=True, random_seed=1, **quiet)
-    timing = [part for phase in scenario.phases for part in (phase.split - phase.loss, phase.loss)]
-    world.addNode("signal", 0, 0, signal=timing)
-    for index, approach in enumerate(scenario.approaches):
-        road = {
-            "free_flow_speed": approach.speed / 3.6,
-            "number_of_lanes": approach.lanes,
-            "jam_density_per_lane": approach.jam_density / 1000,
-        }
-        start, end = f"from {approach.name}", f"to {approach.name}"
-        world.addNode(start, -1, index)
-        world.addNode(end, 1, index)
-        world.addLink(start, start, "signal", length=200, signal_group=2 * index, **road)
-        world.addLink(end, "signal", end, length=100, **road)
-        world.adddemand(start, end, 0, seconds, approach.flow / 3600)
+    for x, signal in enumerate(network.signals):
+        phases, name = signal.scenario.phases, signal.name
+        timing = [part for phase in phases for part in (phase.split - phase.loss, phase.loss)]
+        world.addNode(name, x, 0, signal=timing, signal_offset=signal.offset)
+        world.addNode(f"after {name}", x, 1)
+        world.addLink(f"out of {name}", name, f"after {name}", length=100, number_of_lanes=4)
+    hops = {}
+    for name, group in network.groups.items():
+        approach, link = group.approach, network.link_into.get(name)
+        start = network.groups[next(iter(link.from_))].signal.name if link else name
+        if not link:
+            world.addNode(name, 0, -1)
+        phases = [phase.name for phase in group.signal.scenario.phases]
+        world.addLink(
+            *(name, start, group.signal.name),
+            length=link.length if link else 200,
+            signal_group=2 * phases.index(approach.phase[0]),
+            free_flow_speed=approach.speed / 3.6,
+            number_of_lanes=approach.lanes,
+            jam_density_per_lane=approach.jam_density / 1000,
+        )
+    for name in filter(network.is_entry, network.groups):
+        for end, share, count in _trips(network, name):
+            world.adddemand(
+                name, end, 0, seconds, share * network.groups[name].approach.flow / 3600
+            )
+            hops[name, end] = count
     began = time.process_time()
     world.exec_simulation()
     spent = time.process_time() - began
-    return sum(vehicle.state == "end" for vehicle in world.VEHICLES.values()), spent
+    ended = (each for each in world.VEHICLES.values() if each.state == "end")
+    return sum(hops[each.orig.name, each.dest.name] for each in ended), spent
+
+
+def _trips(network, name, share=1.0, hops=1):
+    """Yield where a lane group's vehicles leave, their share, and the signals that they pass."""
+    moves = network.moves[name]
+    yield f"after {network.groups[name].signal.name}", share * (1 - sum(moves.values())), hops
+    for following, onward in moves.items():
+        yield from _trips(network, following, share * onward, hops + 1)
