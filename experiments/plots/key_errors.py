@@ -54,7 +54,7 @@ def plot_errors(
         if max(errors) > 3:  # or one wild point would flatten the rest
             panel.set_yscale("symlog", linthresh=0.5, linscale=1)
             panel.set_ylim(min(-2 * done.tolerance, 1.2 * min(errors)), 1.4 * max(errors))
-            ticks = [-0.5, 0, 0.25, 0.5, *10.0 ** np.arange(0, math.log10(max(errors)), 0.5)]
+            ticks = [-0.5, -0.25, 0, 0.25, 0.5, *10.0 ** np.arange(0, math.log10(max(errors)), 0.5)]
             panel.set_yticks(
                 [float(f"{t:.1g}") if t > 1 else t for t in ticks if t > panel.get_ylim()[0]]
             )

@@ -64,7 +64,7 @@ def _headline(found: Worst) -> str:
     unit = f" {METRICS[check.metric].unit}".rstrip()
     return (
         f"The largest error found in the {subject_of(found.search)} is {percent(found.error)}, at "
-        f"{point.name}. There {check.model} gives {number(check.theory)}{unit}, and "
+        f"{point.name}. There '{check.model}' gives {number(check.theory)}{unit}, and "
         f"{point.replications:,} fresh replications give {number(check.simulated)}{unit}. "
     ) + _CONCLUSIONS[found.verdict or "undecided"].format(f"{100 * found.search.tolerance:g}%")
 

@@ -39,7 +39,12 @@ def test_an_error_in_a_corner_is_found_with_its_sign():
         corner = (approach.cycle / 140) ** 12 * (0.2 / approach.degree_of_saturation) ** 3
         return uniform_delay(approach) * (1 - 0.6 * corner * (approach.lanes == 1))
 
-    found = worst(SCENARIO, RANGES, too_low, sample=8, scope="minor", jobs=1)
+    told = []
+    found = worst(
+        SCENARIO, RANGES, too_low, sample=4, scope="minor", progress=lambda *both: told.append(both)
+    )
+    assert told == sorted(told)
+    assert {total for _, total in told} == {told[-1][0]}
     assert found.values == pytest.approx({"cycle": 140, LOAD: 0.2}, rel=0.03)
     assert (found.error, found.verdict) == (pytest.approx(-0.6, abs=0.06), "differs")
 

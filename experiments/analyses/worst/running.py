@@ -14,7 +14,7 @@ from stopline.experiments.analyses.sweep.accuracy import error_share, is_answere
 from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import check_shown, label
 from stopline.experiments.analyses.worst.result import Worst
-from stopline.experiments.analyses.worst.search import FINALISTS, PER_ROUND, ROUNDS, Search
+from stopline.experiments.analyses.worst.search import FINALISTS, Search, most_points
 from stopline.experiments.analyses.worst.trials import Trials
 from stopline.experiments.batch.designs import Setting, design
 from stopline.experiments.batch.judging import require_answers, tasks_at
@@ -91,7 +91,7 @@ def worst(
     cluster : str, optional
         The address of a Dask scheduler to do the work.
     progress : function, optional
-        Called with the number of points simulated and the most that there will be.
+        Called with the number of points tried and the most that there will be.
 
     Returns
     -------
@@ -126,13 +126,14 @@ def worst(
     require_answers(tasks_at(common, first))
     shown: dict[str, Any] = {"scope": scope, "metric": metric, "hold_cycle": hold_cycle}
     blank = Sweep(scenario=scenario, points=(), models=tuple(models), tolerance=tolerance, **shown)
-    planned = sample + ROUNDS * PER_ROUND + FINALISTS
+    is_own = any(isinstance(each, UserModel) for each in models.values())
+    screened = sample * (_SCREENED_OWN if is_own else _SCREENED_BUILT_IN)
+    planned = most_points(sample, screened)
     trials = Trials(common, Space.of(vary), fixed or {}, execution, out, planned, blank)
     search = Search(trials.space, trials.simulate, trials.predict, scenario.run.seed)
     search.start(sample)
     if any(check.simulated is not None for check in search.checks):
-        is_own = any(isinstance(each, UserModel) for each in models.values())
-        search.refine(sample * (_SCREENED_OWN if is_own else _SCREENED_BUILT_IN))
+        search.refine(screened)
     confirmed = _confirmed(trials, search.best(FINALISTS))
     if progress:
         progress(planned, planned)

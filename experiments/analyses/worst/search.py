@@ -24,9 +24,11 @@ from stopline.experiments.judge.comparison import Check
 Places = NDArray[np.float64]
 """Points of the unit cube, as rows."""
 
-ROUNDS, PER_ROUND, FINALISTS = 5, 6, 4
+FINALISTS = 4
 
-_FIRST_REACH = 0.16  # of a range, round the best points. It halves in each round
+_ROUNDS, _PER_ROUND = 5, 6
+_REACHES = (0.15, 0.06, 0.025)  # of a range: how far each step of a round looks
+_NARROWING, _CLIMBERS = 0.7, 4
 _MARGIN = 0.04  # of a range, beyond each end: points drawn there lie on the edge
 _APART = 0.05
 
@@ -55,13 +57,14 @@ class Search:
     def refine(self, screened: int) -> None:
         """Try the formula at `screened` points, and then close in on its largest errors."""
         self._try(self._spread(screened, self._rng))
-        for turn in range(ROUNDS):
-            reach = _FIRST_REACH / 2**turn
-            centres = [*self.places[self.best(2)], *self._promising(2, reach)]
-            count = max(4, screened // 32)
-            clouds = [at + reach * (2 * self.space.sobol(count, self._rng) - 1) for at in centres]
-            self._try(self._new(np.concatenate([self.places[:0], *clouds]), self._tried))
-            self._simulate(self._promising(PER_ROUND, reach))
+        for turn in range(_ROUNDS):
+            # Trying the formula is cheap, so several steps climb its error before any simulating.
+            for reach in np.array(_REACHES) * _NARROWING**turn:
+                centres = self._promising(_CLIMBERS, _REACHES[0])
+                cloud = reach * (2 * self.space.sobol(_per_step(screened), self._rng) - 1)
+                near = [at + cloud for at in (*self.places[self.best(1)[:1]], *centres)]
+                self._try(self._new(np.concatenate([self.places[:0], *near]), self._tried))
+            self._simulate(self._promising(_PER_ROUND, _REACHES[0] * _NARROWING**turn))
 
     def best(self, count: int) -> list[int]:
         """Return the indices of the worst checks: in turn, the surest and the largest errors."""
@@ -127,6 +130,16 @@ class Search:
                 curve = RBFInterpolator(known, logs, smoothing=1e-4)
         within = np.clip(curve(places), logs.min() - 0.5, logs.max() + 0.5)
         return np.asarray(np.maximum(0, np.exp(within) - least))
+
+
+def most_points(sample: int, screened: int) -> int:
+    """Return the most points that a search simulates or tries the formula at."""
+    climbed = len(_REACHES) * (_CLIMBERS + 1) * _per_step(screened)
+    return sample + screened + _ROUNDS * (climbed + _PER_ROUND) + FINALISTS
+
+
+def _per_step(screened: int) -> int:
+    return max(4, screened // 96)
 
 
 def _sure_error(check: Check) -> float:

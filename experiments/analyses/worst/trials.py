@@ -29,7 +29,7 @@ FOLDER = "search"
 
 @dataclass
 class Trials:
-    """`search` gathers the simulated points. `planned` is their most, for `progress`."""
+    """`search` gathers the simulated points. `planned` is the total that `progress` is told."""
 
     common: Task
     space: Space
@@ -39,6 +39,7 @@ class Trials:
     planned: int
     search: Sweep
     _tried: int = 0
+    _done: int = 0
     _gaps: dict[str, list[tuple[Mapping[str, Any], str]]] = field(default_factory=dict)
 
     def settings(self, places: Places) -> list[Setting]:
@@ -47,10 +48,7 @@ class Trials:
 
     def run(self, settings: Sequence[Setting]) -> Sweep:
         """Simulate one batch. It has a checkpoint of its own, named after what it simulates."""
-        tasks, execution = tasks_at(self.common, settings), self.execution
-        if tell := execution.progress:
-            before = len(self.search.points)
-            execution = replace(execution, progress=lambda n, _: tell(before + n, self.planned))
+        tasks, execution = tasks_at(self.common, settings), self._counting(len(settings))
         name = "" if self.out is None else name_of_simulations(tasks, execution.engine)
         out = None if self.out is None else Path(self.out, FOLDER, name)
         points, resumed, remarks = run_points(tasks, execution, out)
@@ -89,7 +87,7 @@ class Trials:
             for at, task in enumerate(tasks)
         }
         keep = partial(_predicted, self.search.scope, self.search.metric)
-        found = run_cases(beside, replace(self.execution, progress=None), keep).values()
+        found = run_cases(beside, self._counting(len(tasks)), keep).values()
         self._tried += len(tasks)
         for task, value in zip(tasks, found, strict=True):
             if isinstance(value, StoplineError):
@@ -114,12 +112,20 @@ class Trials:
             for why, found in self._gaps.items()
         }
 
+    def _counting(self, points: int) -> Execution:
+        """Return the execution of one batch, whose progress is that of the whole search."""
+        before, self._done, tell = self._done, self._done + points, self.execution.progress
+        if tell is None:
+            return self.execution
+        return replace(self.execution, progress=lambda done, _: tell(before + done, self.planned))
+
     def _note(self, why: str, labels: Mapping[str, Any], problem: str = "") -> None:
         self._gaps.setdefault(why, []).append((labels, problem))
 
 
 def _predicted(scope: str, metric: str, task: Task, run: Simulation) -> float | None:
-    theory = predict_beside(task.applied(), next(iter(task.models.values())), run)
+    # A run that was rebuilt from a saved point has the task's own scenario as `timed`.
+    theory = predict_beside(run.timed, next(iter(task.models.values())), run)
     value: float | None = getattr(theory.scopes.get(scope, Stats()), metric)
     return value
 
