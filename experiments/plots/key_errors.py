@@ -61,7 +61,8 @@ def plot_errors(
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         panel.set_ylabel("error")
         weight = "bold" if effect.clear and not place else "normal"
-        panel.set_title("" if star else f"explains {effect.share:.0%}", weight=weight)
+        if effects[1:] and not star:
+            panel.set_title(f"explains {effect.share:.0%}", weight=weight)
     if axes:
         axes.legend()
     else:

@@ -71,7 +71,7 @@ def error_tables(done: Sweep) -> Iterator[Table]:
         | dict(zip(("lowest mean error", "highest"), map(_at, _extremes(each)), strict=True))
         for model, each in effects
     ]
-    if effects:
+    if len(effects) > len(done.models):  # a single key explains everything
         yield Table("", "The error by key", shown, grouped=1, note=_SHARES)
 
 

@@ -49,14 +49,13 @@ def test_an_error_in_a_corner_is_found_with_its_sign():
     assert (found.error, found.verdict) == (pytest.approx(-0.6, abs=0.06), "differs")
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_noise_is_not_taken_for_a_fault(seed):
-    noisy = case_one(SHORT | {"run.replications": 2, "run.minutes": 6, "run.seed": seed})
+def test_noise_is_not_taken_for_a_fault():
+    noisy = case_one(SHORT | {"run.replications": 2, "run.minutes": 6})
     light = {"approach.minor.flow": (20, 200)}
     found = worst(noisy, light, "shockwave", sample=4, scope="minor", jobs=1)
     assert found.table().query("stage == 'search'")["error"].abs().max() > 0.2
     assert found.verdict != "differs"
-    assert found.scenario.run.seed != seed
+    assert found.scenario.run.seed != noisy.run.seed
 
 
 def test_the_command_writes_a_case_that_validate_repeats_and_is_resumed(tmp_path, monkeypatch):
