@@ -142,10 +142,10 @@ def _over_a_ceiling(best: "_Search") -> NoAnswerError:
     return no_timing(goal.scenario, code, f"at best, {reason}", fix)
 
 
-def _greatest_load(order: int, outcome: Outcome) -> float:
+def _greatest_load(order: int, unit: float, outcome: Outcome) -> float:
     """Return a smooth stand-in for the greatest load, which is closer for a higher `order`."""
     most = outcome.loads.max(initial=1e-9)
-    return float(most * np.linalg.norm(outcome.loads / most, order))
+    return float(unit * most * np.linalg.norm(outcome.loads / most, order))
 
 
 class _Enough(Exception):
@@ -177,9 +177,10 @@ class _Search:
 
     def meet_ceilings(self) -> None:
         """Lower the greatest load until it is within its ceiling, or will go no lower."""
+        unit = min([1.0, *self.goal.ceilings.values()])  # so that spillback is measured as a share
         for order, reach in (8, _HALF_HEADWAY_S), (64, self._finest), (512, self._finest):
             if self.rank[0] > 0:
-                self.descend(partial(_greatest_load, order), reach, capped=False)
+                self.descend(partial(_greatest_load, order, unit), reach, capped=False)
             if self.rank[0] > 0 and order == 8:
                 self.polish(_MOVES_S)
 
