@@ -275,7 +275,6 @@ class Model:
     route: Callable[[Sequence[LaneGroup]], Stats] | None = None  # follows vehicles through these
     back_of_queue: bool = False  # its queues also count the vehicles that only slow down
     thread_safe: bool = True
-    optimisable: bool = False
     closed_form: bool = False  # the optimiser has its equations, and need not call it
 
     def __call__(self, group: LaneGroup) -> Answer:

@@ -46,7 +46,10 @@ class Cost(NamedTuple):
         if math.isnan(self.low + self.high):
             return f"{text}."
         chance = ", so it may cost nothing" if self.low <= 0 else ""
-        return f"{text} (95% interval {interval(self.low, self.high)} s{chance})."
+        shares = (
+            "" if math.isnan(self.share) else f", or {self.share_low:.1%} to {self.share_high:.1%}"
+        )
+        return f"{text} (95% interval {interval(self.low, self.high)} s{shares}){chance}."
 
 
 def best_splits(timing: Timing, execution: Execution, effort: float | None) -> Mapping[str, float]:

@@ -146,6 +146,8 @@ def test_the_refusal_over_capacity_names_the_least_saturation_that_will_do():
         optimize(OVER, max_cycle=120, max_saturation=1.5)
     with pytest.raises(NoAnswerError, match=r"max_saturation=1\.16 or more"):
         optimize(OVER, model="hcm", max_cycle=120, max_saturation=1.15)
+    with pytest.raises(NoAnswerError, match=r"max_saturation=1\.21 or more .* down to 1\.06"):
+        optimize(OVER, model="hcm")
     assert optimize(OVER, model="hcm", max_cycle=120, max_saturation=1.16).cycle > 110
 
 

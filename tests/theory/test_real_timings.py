@@ -44,10 +44,10 @@ def advised(scenario, model):
     try:
         return optimize(scenario, model=model, round_to=1), {}
     except NoAnswerError as refusal:
-        named = re.search(r"max_saturation=([\d.]+)", str(refusal))
-        assert named or "pedestrian_overrun=True" in str(refusal)
-    # Whole seconds need a little more than the least degree of saturation.
-    option = {"max_saturation": 1.05 * float(named[1])} if named else {"pedestrian_overrun": True}
+        message = str(refusal)
+    named = re.search(r"max_saturation=([\d.]+)", message)
+    assert named or "pedestrian_overrun=True" in message
+    option = {"max_saturation": float(named[1])} if named else {"pedestrian_overrun": True}
     return optimize(scenario, model=model, round_to=1, **option), option
 
 

@@ -34,11 +34,10 @@ _BUILT_IN = (
         supports=_SMOOTH,
         per_cycle=_PER_CYCLE,
         details=paper_details,
-        optimisable=True,
         closed_form=True,
     ),
     _PER_CYCLE,
-    Model("random", random, supports=_FIXED | {Feature.VARYING_DEMAND}, optimisable=True),
+    Model("random", random, supports=_FIXED | {Feature.VARYING_DEMAND}),
     Model("random-steady", random_steady, supports=_FIXED),
     Model(
         "shockwave-profile",

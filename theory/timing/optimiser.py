@@ -146,11 +146,12 @@ def optimize(
 
 def _if_worse(timing: Timing, problem: Problem) -> Notice | None:
     limited, goal = problem.scenario, problem.objective
-    # The exact solvers cannot lose to a fixed plan that they were free to choose.
-    free = limited.control == "fixed" and not broken_limits(limited, round_to=problem.step)
-    linked = any(math.isfinite(each.length) for each in limited.approaches)
-    if problem.model.closed_form and free and not (linked or limited.limits.max_delay):
-        return None
+    if problem.model.closed_form and _is_plain(limited) and not problem.spilling:
+        # Predicting both timings would take several times as long as finding the new one.
+        present = np.array([[phase.split for phase in limited.phases]])
+        with np.errstate(all="ignore"):
+            if goal.function(timing._region.layout)(present)[0] >= timing.objective:
+                return None
     before, after = (
         goal.value(limited, each.approaches, each.intersection, each.cycle)
         for each in (timing.present_theory, timing.theory)
@@ -159,6 +160,13 @@ def _if_worse(timing: Timing, problem: Problem) -> Notice | None:
         return None
     broken = broken_limits(limited, timing.present_theory, problem.step, problem.cap)
     return worse_than_present(limited, goal.name, timing.model, (before, after), broken)
+
+
+def _is_plain(scenario: Scenario) -> bool:
+    """Tell whether one layout holds every timing of a signal, the present one included."""
+    one_ring = len({phase.ring for phase in scenario.phases}) == 1
+    waiting = any(each.yields_to for each in scenario.approaches)
+    return scenario.control == "fixed" and one_ring and not waiting
 
 
 def _model(model: str | DelayModel) -> Model:

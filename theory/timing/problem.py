@@ -1,7 +1,9 @@
 """One signal's timing problem: which solver takes it, and what is said when none can."""
 
 import math
+from bisect import bisect
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,8 +22,8 @@ from stopline.theory.timing.linear import Floats, Limit
 from stopline.theory.timing.model_objective import ModelObjective
 from stopline.theory.timing.objectives import Objective
 from stopline.theory.timing.percentile import least_p95
-from stopline.theory.timing.rounding import round_splits
-from stopline.theory.timing.saturation import least_full
+from stopline.theory.timing.rounding import nearest_steps, round_splits
+from stopline.theory.timing.saturation import LeastFull, least_full
 from stopline.theory.timing.search import Candidate, Optimum, search
 from stopline.theory.timing.two_phase import is_two_phase, solve_two_phase
 from stopline.theory.timing.yielding import settle, too_few_gaps
@@ -55,10 +57,20 @@ class Problem:
             problem = replace(self, spilling=everything)  # a growing queue fits no link
         elif limits.may_spill and not self.cap and not self._fits(()) and self._fits(everything):
             problem = replace(self, spilling=self._links_to_give_up())
-        best = problem._best()
-        if best is None and not self.cap and (limits.may_spill or self._most_saturation > 1):
-            problem = replace(self, spilling=everything)
-            best = problem._best()
+        best = None
+        if not self.cap and (limits.may_spill or self._most_saturation > 1):
+            # Gaps, rounding or a limit on delay may rule out what the links left.
+            with suppress(NoAnswerError):
+                best = problem._best()
+            problem = problem if best else replace(self, spilling=everything)
+        try:
+            best = best or problem._best()
+        except NoAnswerError as error:
+            if error.code != "no-rounded-timing":
+                raise
+            others = filter(None, (problem._overrunning(), problem._fuller()))
+            fix = " ".join([error.fix, *(f"Or {each}." for each in others)])
+            raise NoAnswerError(error.problem, fix, source=error.source, code=error.code) from None
         if best is None:
             raise problem._refusal()
         return problem, best
@@ -178,30 +190,53 @@ class Problem:
         path = critical_path(scenario, self._layouts)
         if path.flow_ratio >= max(1, self._most_saturation):
             return over_capacity(scenario, path, fuller)
-        remedies = [fuller] if fuller else []
-        if not scenario.limits.pedestrian_overrun and any(p.walk for p in scenario.phases):
-            lax = self._with(pedestrian_overrun=True)
-            if lax._fits(_all_if(scenario, scenario.limits.may_spill)):
-                option = argument("pedestrian_overrun", True)
-                remedies.append(f"let walks overrun their splits, with {option}")
-        if not self._fits(()) and self._fits(_all_if(scenario, True)):
-            option = argument("max_spillback", 1)
-            remedies += [f"let queues pass their links, with {option}"] * (
-                not self.model.closed_form
-            )
+        remedies = [*filter(None, (self._overrunning(), fuller))]
+        if not (self.model.closed_form or self._fits(())) and self._fits(_all_if(scenario, True)):
+            remedies.append(f"let queues pass their links, with {argument('max_spillback', 1)}")
         return conflict(scenario, self.regions(), remedies)
+
+    def _least_saturation(self, known: LeastFull) -> float:
+        """Round the least degree of saturation up, to where splits in whole steps reach it too."""
+        least = math.ceil(100 * known.saturation + 1e-6)
+        free = replace(self, spilling=_all_if(self.scenario, True))
+
+        def will_do(hundredths: int) -> bool:
+            return free._with(max_saturation=hundredths / 100)._exists(known.flows)
+
+        tried = range(least, min(2 * least + 100, 100 * MOST_SATURATION))
+        return (least + (bisect(tried, False, key=will_do) if self.step else 0)) / 100
+
+    def _overrunning(self) -> str:
+        """Say that walks may overrun their splits, if a timing would then exist."""
+        limits = self.scenario.limits
+        if limits.pedestrian_overrun or not any(each.walk for each in self.scenario.phases):
+            return ""
+        lax = replace(self, spilling=_all_if(self.scenario, limits.may_spill))
+        if not lax._with(pedestrian_overrun=True)._exists():
+            return ""
+        return f"let walks overrun their splits, with {argument('pedestrian_overrun', True)}"
+
+    def _exists(self, flows: Mapping[str, float] | None = None) -> bool:
+        """Tell whether a timing in whole steps keeps the linear limits."""
+        if not self.step:
+            return self._fits(())
+        present = np.array([each.split for each in self.scenario.phases])
+        return any(nearest_steps(r, present, self.step) is not None for r in self.regions(flows))
 
     def _fuller(self) -> str:
         """Say which `max_saturation` would let a timing exist, if it is that limit which fails."""
-        limits, present = self.scenario.limits, self.scenario.cycle
+        limits, most = self.scenario.limits, self._most_saturation
         known = least_full(self.scenario, limits.cycle)
-        if known is None or not self._most_saturation < known.saturation < MOST_SATURATION:
+        if known is None or not (0 if self.step else most) < known.saturation < MOST_SATURATION:
             return ""
-        least = math.ceil(100 * known.saturation + 1e-6) / 100
+        if (least := self._least_saturation(known)) <= most:
+            return ""
         option = f"{argument('max_saturation', least)} or more"
-        unbounded = not (limits.cycle or limits.max_cycle)
-        if unbounded and (now := least_full(self.scenario, present)):
-            option += f" ({math.ceil(100 * now.saturation + 1e-6) / 100:g} at the present cycle)"
+        # With no limit on the cycle, the very least needs a cycle of an hour.
+        now = self._with(cycle=None, max_cycle=math.ceil(self.scenario.cycle))
+        if not (limits.cycle or limits.max_cycle) and (known := least_full(now.scenario, None)):
+            usual = argument("max_saturation", now._least_saturation(known))
+            option = f"{usual} or more (a cycle longer than today's needs less, down to {least:g})"
         if least <= 1:
             return f"allow a fuller approach, with {option}"
         if self.model.closed_form:
