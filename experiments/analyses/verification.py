@@ -1,6 +1,6 @@
 """A recommended timing against its rivals, simulated on the same traffic."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,10 +12,11 @@ from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
 from stopline.core.result import json_document
-from stopline.core.text import short_repr
+from stopline.core.text import short_repr, some
 from stopline.experiments.analyses.advice_cost import Cost, best_splits
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES
-from stopline.experiments.analyses.retiming.result import Retiming
+from stopline.experiments.analyses.retiming.comparing import in_words
+from stopline.experiments.analyses.retiming.result import WORSE, Retiming
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.differences import Difference as Difference
@@ -24,6 +25,7 @@ from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
 from stopline.theory.timing import webster_splits
 from stopline.theory.timing.in_force import resolve_limits
+from stopline.theory.timing.present import broken_limits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -189,13 +191,27 @@ def verify(
             changes = {m: Difference(*paired_difference(ours, run, m)) for m in metrics}
             trials.append(Trial(name, demand, run, changes))
     warnings += [Notice.of(each).within("Simulated") for each in trials[0].simulation.warnings]
+    metric = _OF_OBJECTIVE.get(timing.objective_name, "mean_delay")
     return Verification(
         timing=timing,
         timings=timings,
         trials=tuple(trials),
-        metric=_OF_OBJECTIVE.get(timing.objective_name, "mean_delay"),
-        warnings=tuple(warnings),
+        metric=metric,
+        warnings=(*_if_worse(timing, trials, metric), *warnings),
     )
+
+
+def _if_worse(timing: Timing | Retiming, trials: list[Trial], metric: str) -> Iterator[Notice]:
+    """Warn if the simulation shows a loss that the optimiser did not foresee."""
+    for name, demand, before, changes in () if timing.worse else trials:
+        if (name, demand) == ("present", 1) and changes[metric].verdict == "worse":
+            words = in_words(before, trials[0].simulation, metric, changes[metric])
+            text = f"The new timing is worse than the present one: its {words}"
+            if isinstance(timing, Timing):
+                limited = replace(timing.present, limits=timing.limits)
+                if broken := broken_limits(limited, timing.present_theory):
+                    text += f" The present timing breaks the limits: {some(broken, 5, '; ')}."
+            yield Notice(text, WORSE, size=changes[metric].value)
 
 
 def _timings(

@@ -87,7 +87,7 @@ def test_the_written_scenario_has_the_printed_timing(run, tmp_path):
         (["--set", "approach.minor.length=10"], 1, "20.7 m"),
         (["--cycle", "15"], 1, "15 s"),
         (["--objective", "queue", "--weight", "0.7"], 2, "APPROACH=0.7"),
-        (["--model", "shockwave-per-cycle"], 2, "shockwave-per-cycle"),
+        (["--model", "webster", "--objective", "p95"], 2, "gives no"),
     ],
 )
 def test_refusals_have_a_status_and_leave_no_output(run, tmp_path, words, expected, message):
