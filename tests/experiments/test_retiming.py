@@ -31,8 +31,9 @@ def street(**values):
     return with_values(two_way([250, 400], [35, 35, 35], **SHORT), values)
 
 
-def test_a_one_way_street_gets_the_offset_of_its_travel_time():
-    found = optimize(pair(500, 75, 660, IDEAL, **SHORT), only="offsets", **QUICK)
+@pytest.mark.parametrize("model", [None, "shockwave-profile", "random-profile"])
+def test_a_one_way_street_gets_the_offset_of_its_travel_time(model):
+    found = optimize(pair(500, 75, 660, IDEAL, **SHORT), model=model, only="offsets", **QUICK)
     assert found.signals["B"].offset == pytest.approx(500 / (60 / 3.6), abs=1)
     assert found.after.approaches["B.EB"].mean_delay < 1
     assert found.signals["B"].splits == {"main": 49, "cross": 41}
@@ -167,7 +168,7 @@ def test_a_formula_answers_for_an_actuated_signal_and_the_simulator_judges_it():
         ({"model": "hcm"}, "cannot optimise a network"),
         ({"only": "splits"}, "not known"),
         ({"only": "offsets", "cycle": 90}, "no effect"),
-        ({"cycle": 60.5}, "cannot add up"),
+        ({"cycle": 60.5, "round_to": 1}, "cannot add up"),
         ({"weights": {"A.EB": 1}}, "no weights"),
         ({"round_to": 0}, "round_to"),
     ],

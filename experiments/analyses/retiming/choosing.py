@@ -61,7 +61,7 @@ def optimize(
     model : str or function, optional
         "simulation", or a formula as `theory.optimize` takes it. The default is "shockwave" for a
         fixed-time signal, and otherwise "simulation". For a network, "shockwave-profile" leaves out
-        the search on the simulator.
+        the search on the simulator, and "random-profile" takes its place.
     max_spillback : float, optional
         The largest share of cycles in which a queue may pass the end of its link.
     max_saturation : float, optional
@@ -141,7 +141,14 @@ def uses_simulator(case: Scenario | Network, objective: str, model: object) -> b
     """Tell whether `optimize` searches on the simulator, and not with a formula."""
     if isinstance(case, Network) or model == SIMULATION:
         return True
-    return model is None and case.control != "fixed" and objective in SIMULATED_OBJECTIVES
+    if model is not None or case.control == "fixed" or objective not in SIMULATED_OBJECTIVES:
+        return False
+    from stopline.sim.engines import engine_for
+
+    try:
+        return bool(engine_for(case))
+    except InputError:  # a formula still answers for a controller that no engine can run
+        return False
 
 
 def _refuse(problem: str, **options: object) -> None:
@@ -177,7 +184,7 @@ def _against_controller(timing: Timing, running: Mapping[str, Any]) -> Timing:
     why = f"Today's control is actuated, which a formula leaves out. {how}"
     if broken := broken_limits(replace(timing.present, limits=timing.limits)):
         why = f"The present timing breaks the limits: {some(broken, 5, '; ')}. {why}"
-    verdict = "beats" if change.verdict == "better" else "cannot be told from"
+    verdict = "beats" if change.verdict == "better" else "does about as well as"
     figures = comparing.in_words(before, after, metric, change)
     notice = comparing.worse_notice(
         before, after, metric, change, "This fixed plan", why

@@ -16,7 +16,8 @@ from stopline.sim import Simulation, paired_difference
 from stopline.sim.readings import travel_times_by_group
 from stopline.theory.timing.network.search import pooled
 
-_NOTHING_S = 1e-6
+_NOTHING = 0.001
+"""A rise of this share of the present figure, or five times that if it may be chance, is none."""
 
 
 def metric_of(objective: str, case: Scenario | Network) -> str:
@@ -54,9 +55,10 @@ def worse_notice(
 ) -> Notice | None:
     """Return the warning that `subject` is worse than the present timing, or None if it is not."""
     locks = [run.intersection.gridlock_share or 0.0 for run in (after, before)]
+    nothing = _NOTHING * (figure(before, metric) or 0)
     if locks[0] > locks[1]:
         how = "it ends in gridlock in {:.0%} of replications, against {:.0%}.".format(*locks)
-    elif change.value > _NOTHING_S:
+    elif change.value > nothing * (1 if change.verdict == "worse" else 5):
         how = f"its {in_words(before, after, metric, change)}"
     else:
         return None

@@ -66,17 +66,16 @@ def queues_left(plans: Plans, after: Simulation) -> dict[str, float]:
 
 def why_worse(plans: Plans, before: Simulation, objective: str) -> str:
     """Say which limit the present timing breaks, as that is why it could not be kept."""
-    if objective == "bandwidth":
-        return "The widest band is not the least delay."
     broken = _past_delays(plans, before, False)
     scenarios = [each for at in plans.resplit for each in plans.controllers[at].scenarios]
     for step in (None, plans.step):  # whole seconds cost little, so they are named last
         for each in scenarios:
             where = f"at signal '{each.name}', " if len(plans.network.signals) > 1 else ""
             broken += [where + clause for clause in broken_limits(each, round_to=step)]
+    band = "The widest band is not the least delay. " * (objective == "bandwidth")
     if broken:
-        return f"The present timing breaks the limits: {some(broken, 4, '; ')}."
-    return "The present timing breaks no limit, so keep it."
+        return f"{band}The present timing breaks the limits: {some(broken, 4, '; ')}."
+    return band or "The present timing breaks no limit, so keep it."
 
 
 def missed_limits(

@@ -22,6 +22,7 @@ from stopline.experiments.analyses.retiming.searching import (
     PRESENT,
     QUICKEST,
     RECOMMENDED,
+    SMOOTH,
     STEADIEST,
     search,
 )
@@ -37,7 +38,7 @@ from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.starts import starting_plans
 from stopline.theory.timing.objectives import option
 
-SMOOTH = "shockwave-profile"
+_MODELS = (SIMULATION, "random-profile", SMOOTH)
 MAX_SIGNALS = 30
 MAX_CROSSINGS = 1_000_000
 
@@ -79,6 +80,8 @@ def retime(
     if isinstance(cycle, str) and cycle.strip().lower() == "webster":
         cycle = _webster_cycle(Plans(network, step, cycle="free", **limits))
     plans = Plans(network, step, only_offsets=bool(only), cycle=cycle, **limits)
+    if round_to is None and not only and (step := plans.coarsest_step) < 1:
+        plans = Plans(network, step, cycle=cycle, **limits)
     if only:
         _check_offsets_alone(plans, {"cycle": cycle, **limits})
     first = starting_plans(plans, may_pass_capacity=isinstance(case, Network))
@@ -94,7 +97,7 @@ def retime(
         plans,
         first,
         objective,
-        on_simulator=model == SIMULATION,
+        model=model,
         max_spillback=max_spillback,
         effort=effort,
         execution=execution,
@@ -281,9 +284,9 @@ def _check(
         who = "a network" if is_network else "the simulator"
         problem = f"'{objective}' is not an objective for {who}."
         raise InputError(problem, suggest(str(objective), known), key=argument("objective"))
-    if model not in (SIMULATION, SMOOTH):
+    if model not in _MODELS:
         problem = f"'{model}' cannot optimise a network."
-        raise InputError(problem, suggest("", (SIMULATION, SMOOTH)), key=argument("model"))
+        raise InputError(problem, suggest("", _MODELS), key=argument("model"))
     if only not in (None, "offsets"):
         raise InputError(f"'{only}' is not known.", suggest("", ["offsets"]), key=argument("only"))
     if (count := len(network.signals)) > MAX_SIGNALS:

@@ -10,6 +10,7 @@ import numpy as np
 
 from stopline.core import InputError, Network, limits
 from stopline.core.distribution import Floats
+from stopline.experiments.analyses.retiming import SIMULATION
 from stopline.experiments.batch.runner import Execution
 from stopline.sim import simulate
 from stopline.sim.engines import engine_for, job_of
@@ -17,6 +18,8 @@ from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.summary import total_stats
 from stopline.sim.parallel.workers import ordered_map
+from stopline.theory import predict
+from stopline.theory.models.profile.plans import PlanEvaluator
 from stopline.theory.timing.network.controller import PENALTY
 from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.search import TIE_BREAK, pooled
@@ -38,12 +41,16 @@ class Score(NamedTuple):
 
 
 class Scorer:
-    """Runs plans within a `budget` of nominal seconds, on replications that no report uses."""
+    """Runs plans within a `budget` of nominal seconds, on replications that no report uses.
+
+    If `model` names a formula, that takes the simulator's place.
+    """
 
     def __init__(
         self,
         plans: Plans,
         objective: str,
+        model: str,
         max_spillback: float | None,
         execution: Execution,
         budget: float,
@@ -56,6 +63,7 @@ class Scorer:
         self._run = _Run(
             engine_for(network),
             objective,
+            model,
             np.array([most or math.inf for most in own]),
             max_spillback or math.inf,
             any(each.most_saturation.min() > 1 for each in plans.controllers)
@@ -123,6 +131,7 @@ class _Run:
 
     engine: Any
     objective: str
+    model: str
     most_delay: Floats
     most_spillback: float
     queues_grow: bool
@@ -131,36 +140,52 @@ class _Run:
         network, numbers = task
         if network:
             with suppress(InputError):  # such as a green too short for any vehicle
-                return self._score(network, numbers)
+                if self.model == SIMULATION:
+                    return self._simulated(network, numbers)
+                return self._predicted(network)
         return Score(math.inf, np.full(len(self.most_delay), _LOCKED_S))
 
-    def _score(self, network: Network, numbers: range) -> Score:
+    def _simulated(self, network: Network, numbers: range) -> Score:
         engine = self.engine(job_of(network))
         counts: NetworkTally = engine.run([numbers], None)
         sums = counts.sums[: len(self.most_delay), 0].T
-        vehicles = sums[tally.VEHICLES]
-        delays = sums[tally.DELAY] / np.maximum(1, vehicles)
+        delays = sums[tally.DELAY] / np.maximum(1, sums[tally.VEHICLES])
         if self.queues_grow:
             delays = delays + _correction(network, engine.job.roads, sums)
         spills = sums[tally.SPILLBACKS] / np.maximum(1, sums[tally.CYCLES])
+        rest = _LOCKED_S * len(counts.gridlocks) / len(numbers)
+        if self.objective != "delay":
+            # The routes' travel times follow the lane groups, each after the route's delay.
+            routes = range(len(delays) + 1, len(counts.sums), 2)
+            scopes = [counts.of(range(at, at + 1)) for at in routes] or [counts.whole()]
+            every = [total_stats(each) for each in scopes]
+            figures = [(s.p95_delay if self.objective == "p95" else s.sd_delay) or 0 for s in every]
+            rest += float(
+                pooled(np.array(figures), np.array([s.vehicles for s in every]), self.objective)
+            )
+        return self._score(delays, sums[tally.VEHICLES], spills, rest)
+
+    def _predicted(self, network: Network) -> Score:
+        result: Any = predict(network, self.model)
+        groups = result.approaches.values()
+        delays = np.array([_LOCKED_S if s.mean_delay is None else s.mean_delay for s in groups])
+        flows = np.array([each.approach.flow for each in network.groups.values()])
+        rest = 0.0
+        if self.objective != "delay":
+            name = "p95_travel_time" if self.objective == "p95" else "sd_travel_time"
+            figures = [getattr(each, name) or _LOCKED_S for each in result.routes.values()]
+            rest = float(
+                pooled(np.array(figures), PlanEvaluator(network).route_flows, self.objective)
+            )
+        spills = np.array([each.spillback_share or 0.0 for each in groups])
+        return self._score(delays * (flows > 0), flows, spills, rest)
+
+    def _score(self, delays: Floats, vehicles: Floats, spills: Floats, rest: float) -> Score:
         over = np.maximum(0, delays / self.most_delay - _MARGIN)
         over += np.maximum(0, spills - _MARGIN * self.most_spillback)
-        parts = delays * vehicles / max(1, vehicles.sum())
-        spread = 0.0
-        if self.objective != "delay":
-            parts, spread = TIE_BREAK * parts, self._spread(network, counts)
-        parts = parts + PENALTY * over
-        locked = _LOCKED_S * len(counts.gridlocks) / len(numbers)
-        return Score(float(parts.sum() + spread + locked), parts)
-
-    def _spread(self, network: Network, counts: NetworkTally) -> float:
-        """Return the SD or percentile of the routes' travel time, or of one signal's delay."""
-        first = len(network.groups) + 1
-        scopes = [counts.of(range(at, at + 1)) for at in range(first, len(counts.sums), 2)]
-        every = [total_stats(each) for each in scopes or [counts.whole()]]
-        figures = [(s.p95_delay if self.objective == "p95" else s.sd_delay) or 0 for s in every]
-        vehicles = np.array([each.vehicles for each in every])
-        return float(pooled(np.array(figures), vehicles, self.objective))
+        weight = 1 if self.objective == "delay" else TIE_BREAK
+        parts = weight * delays * vehicles / max(1, vehicles.sum()) + PENALTY * over
+        return Score(float(parts.sum() + rest), parts)
 
 
 def _correction(network: Network, roads: Sequence[Any], sums: Floats) -> Floats:

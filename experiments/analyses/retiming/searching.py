@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Sequence
 
 from stopline.core import Network
+from stopline.experiments.analyses.retiming import SIMULATION
 from stopline.experiments.analyses.retiming.refining import refined
 from stopline.experiments.analyses.retiming.scoring import Scorer
 from stopline.experiments.batch.runner import Execution
-from stopline.theory.timing.network.maxband import widest_bands
+from stopline.theory.timing.network.maxband import best_of_cycles, widest_bands
 from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.search import ModelSearch
 from stopline.theory.timing.network.starts import like_present
 
 RECOMMENDED, PRESENT = "recommended", "present"
 STEADIEST, QUICKEST = "steadiest", "quickest"
+SMOOTH = "shockwave-profile"
 
 _SECONDS_A_SIGNAL = 2.5
 _RUNS_A_SIGNAL, _MOST_RUNS = 60, 300
@@ -25,7 +27,7 @@ def search(
     starts: Sequence[Plan],
     objective: str,
     *,
-    on_simulator: bool,
+    model: str,
     max_spillback: float | None,
     effort: float,
     execution: Execution,
@@ -33,27 +35,27 @@ def search(
 ) -> dict[str, Plan]:
     """Return the recommended plan, and by name the others that are worth showing beside it."""
     if objective == "bandwidth":
-        found = [widest_bands(plans, each) for each in starts]
-        best = max(found, key=lambda each: round(each[1] / each[0].cycle, 6))[0]
+        best = best_of_cycles(plans, starts)
         return {RECOMMENDED: best, QUICKEST: ModelSearch(plans, "delay").with_offsets(best)}
     present, others = like_present(plans, starts), {}
     candidates = [present, *starts]
-    adapts = any(plans.controllers[at].scenarios[0].control != "fixed" for at in plans.common)
+    controls = {plans.controllers[at].scenarios[0].control for at in plans.common}
+    adapts = model == SIMULATION and controls != {"fixed"}
     if plans.joined:
-        model = ModelSearch(plans, objective)
+        smooth = ModelSearch(plans, objective)
         # Until it is told their mean greens, the model knows too little of actuated signals.
-        share = 1 / 3 if adapts and on_simulator else 1
-        ranked = model.best_plans(
+        share = 1 / 3 if adapts else 1
+        ranked = smooth.best_plans(
             starts, share * effort, lambda done: progress(_MODEL_SHARE * done)
         )
-        if not on_simulator:
+        if model == SMOOTH:
             return {RECOMMENDED: ranked[0], **_rivals(plans, ranked[0], objective, None)}
         # It knows nothing of blocking either, so the best plans of other cycles get their chance.
         by_cycle = sorted(
             {each.cycle: each for each in reversed(ranked)}.values(), key=ranked.index
         )
         many = math.ceil(4 * math.sqrt(effort))
-        candidates = [present, model.improved(present), *ranked[:many], *by_cycle[: 2 * many]]
+        candidates = [present, smooth.improved(present), *ranked[:many], *by_cycle[: 2 * many]]
         others["model"] = ranked[0]
 
     signals, climbs = len(plans.network.signals), max(1, round(math.sqrt(effort)))
@@ -61,6 +63,7 @@ def search(
     scorer = Scorer(
         plans,
         objective,
+        model,
         max_spillback,
         execution,
         budget,

@@ -88,6 +88,8 @@ def optimize(
     if not (verify or searches or scenario.control != "fixed") and (engine or cluster):
         name = "--engine" if engine else "--cluster"
         raise InputError(f"{name}: nothing is simulated without --verify. Add that, or remove it.")
+    if searches and out is not None:  # a long search should not end in this refusal
+        check_texts({"optimized.toml": ""}, out, overwrite=overwrite)
     with output.progress_bar("Searching" if searches else "Simulating") as progress:
         timing = experiments.optimize(
             scenario,

@@ -7,7 +7,7 @@ a lighter route's band must be at least its share of the heaviest one's, as in t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from stopline.core.distribution import Floats
 from stopline.core.greens import separate_greens
 from stopline.theory.timing.network.plans import Plan, Plans
 
+_SENSIBLE = 1.2
+"""The most delay for random arrivals that a cycle may have, over that of the best cycle."""
 _MOST_NODES = 20_000
 """A limit on the solver that, unlike one of time, gives the same answer on every machine."""
 
@@ -28,6 +30,25 @@ class _Gate(NamedTuple):
     opens: float  # s, if the controller's offset is 0
     green: float
     cycle: float
+
+
+def best_of_cycles(plans: Plans, starts: Sequence[Plan]) -> Plan:
+    """Return the plan whose bands are the greatest share of its cycle, among sensible cycles.
+
+    That share grows with the cycle as the lost time shrinks, so MAXBAND needs a range of cycles.
+    """
+    delays = [
+        sum(
+            own.cost(s) * own.flows.sum()
+            for own, s in zip(plans.controllers, each.splits, strict=True)
+        )
+        for each in starts
+    ]
+    near = [
+        each for each, own in zip(starts, delays, strict=True) if own <= _SENSIBLE * min(delays)
+    ]
+    found = [widest_bands(plans, each) for each in near]
+    return max(found, key=lambda each: round(each[1] / each[0].cycle, 6))[0]
 
 
 def widest_bands(plans: Plans, plan: Plan) -> tuple[Plan, float]:

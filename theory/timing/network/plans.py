@@ -91,6 +91,12 @@ class Plans:
         return len(self.controllers) == 1
 
     @property
+    def coarsest_step(self) -> float:
+        """A whole second, or the longest part of one that fills the cycles which must be kept."""
+        kept = [self.held or 0, *self._own_cycles.values()]
+        return next((s for s in (1.0, 0.5, 0.1) if all(is_whole(c, s) for c in kept)), 0.01)
+
+    @property
     def present(self) -> Plan:
         """The present plan with its offsets in whole steps. Its splits may break the limits."""
         offsets = (self.network.signals[own[0]].offset for own in self.signals)
@@ -199,6 +205,10 @@ class Plans:
             named = dict(zip(self.controllers[at].names, splits, strict=True))
             self._retimed[place, splits] = retimed(scenario, named, any_control=True)
         return self._retimed[place, splits]
+
+
+def is_whole(seconds: float, step: float) -> bool:
+    return abs(math.remainder(seconds, step)) < 1e-6
 
 
 def _beyond(edge: tuple[int, int], tree: Sequence[tuple[int, int]]) -> tuple[int, ...]:

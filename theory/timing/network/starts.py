@@ -8,7 +8,7 @@ import numpy as np
 from stopline.core import NoAnswerError
 from stopline.core.arguments import argument
 from stopline.theory.timing.network.controller import Controller, Splits
-from stopline.theory.timing.network.plans import Plan, Plans
+from stopline.theory.timing.network.plans import Plan, Plans, is_whole
 
 _MOST_CYCLES = 14
 
@@ -97,7 +97,7 @@ def _splits(
 ) -> Splits:
     """Return a controller's best splits. One that runs at half cycle goes on so where it can."""
     controller = plans.controllers[at]
-    if at in plans.halves and _is_whole(cycle / 2, plans.step) and cycle / 2 >= controller.shortest:
+    if at in plans.halves and is_whole(cycle / 2, plans.step) and cycle / 2 >= controller.shortest:
         splits = controller.balanced(near, cycle / 2, sizes)
         if not controller.excess(splits) or controller.scenarios[0].limits.cycle == cycle / 2:
             return splits
@@ -106,7 +106,7 @@ def _splits(
 
 def _cycles(plans: Plans, members: Sequence[int], held: float | None) -> list[float]:
     shortest, longest = _shortest(plans, members), held or plans.longest(members)
-    if held and not _is_whole(held, plans.step):
+    if held and not is_whole(held, plans.step):
         problem = f"multiples of {plans.step:g} s cannot add up to a cycle of {held:g} s."
         key = argument("round_to", flag="--round")
         raise plans.network.error(problem, f"Change that, or {argument('cycle')}.", key=key)
@@ -124,10 +124,6 @@ def _cycles(plans: Plans, members: Sequence[int], held: float | None) -> list[fl
 
 def _shortest(plans: Plans, members: Sequence[int]) -> float:
     return max(plans.controllers[at].shortest for at in members)
-
-
-def _is_whole(seconds: float, step: float) -> bool:
-    return abs(math.remainder(seconds, step)) < 1e-6
 
 
 def _too_short(plans: Plans, controller: Controller, cycle: float, *, held: bool) -> NoAnswerError:
