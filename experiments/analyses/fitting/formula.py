@@ -74,7 +74,7 @@ def target(
     ]
     tried = {Notice.of(each).subject for each in result.warnings}.union(*given)
     if of_approaches and any(given) and metric not in tried:
-        fix = f"It gives {listing(max(given, key=len))}."
+        fix = f"It gives {listing(dict.fromkeys(name for each in given for name in each))}."
         raise InputError(f"{formula.name} gives no {metric}.", fix, key=argument("metric"))
     if scope == INTERSECTION and of_approaches:
         # The approaches' percentiles, say, do not give that of the whole.
