@@ -64,7 +64,8 @@ def with_derived(case: Case, values: Mapping[str, Any], before: Case | None) -> 
         return case
     given = {key.strip() for key in values}
     if isinstance(case, Scenario):
-        retimed = _retimed(case, wanted[""], given, (before or case).cycle)
+        was = before.cycle if isinstance(before, Scenario) else case.cycle
+        retimed = _retimed(case, wanted[""], given, was)
         return cast(Case, _loaded(retimed, wanted))
     signals = tuple(
         _retimed_signal(new, wanted.get(new.name, {}), given, old.scenario.cycle)

@@ -115,7 +115,8 @@ class Search:
         places, least = self._tried[open_], least_value(self.checks[0].metric)
         simulated = self._interpolated(places, least)
         errors = np.abs(self._values[open_] - simulated) / np.maximum(simulated, least)
-        return places[_apart(places, np.argsort(-errors, kind="stable").tolist(), count, apart)]
+        order = np.argsort(-errors, kind="stable").tolist()
+        return np.asarray(places[_apart(places, order, count, apart)])
 
     def _interpolated(self, places: Places, least: float) -> NDArray[np.float64]:
         from scipy.interpolate import RBFInterpolator
