@@ -10,7 +10,6 @@ from matplotlib.ticker import NullLocator, ScalarFormatter
 from stopline.experiments.plots import style
 
 _MARKERS = "sod^v"
-_ERROR_SHOWN = (-0.6, 0.4)
 _PAPER, _RANDOM = style.MODEL_COLOURS[:2]
 
 
@@ -22,7 +21,9 @@ def add_random_curve(figure: Figure, greens: list[float], sds: list[float | None
     return figure
 
 
-def plot_scoreboard(table: pd.DataFrame, tolerance: float) -> Figure:
+def plot_scoreboard(
+    table: pd.DataFrame, tolerance: float, errors_shown: tuple[float, float] = (-0.6, 0.4)
+) -> Figure:
     """Draw the error in mean delay against the degree of saturation, for each signal."""
     signals = table.groupby("signal", sort=False)
     figure, grid = style.new_figure(1, len(signals), height=3.2, sharey=True)
@@ -32,7 +33,7 @@ def plot_scoreboard(table: pd.DataFrame, tolerance: float) -> Figure:
             look = style.model_line(position)
             look |= {"marker": _MARKERS[position], "markersize": 2.5, "linewidth": 1.1}
             axes.plot(own.degree_of_saturation, own.error, label=model, **look)
-        axes.set(title=signal, ylim=_ERROR_SHOWN)
+        axes.set(title=signal, ylim=errors_shown)
     grid[0].set_ylabel("Error in mean delay")
     figure.supxlabel("Degree of saturation")
     style.shared_legend(figure, columns=5)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from stopline.core import Scenario, StoplineError, with_values
+from stopline.core import Network, Scenario, StoplineError, with_values
 from stopline.core.notices import Notice
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
@@ -65,7 +65,9 @@ class Context:
             return scenario
         return with_replications(scenario, count)
 
-    def sweep(self, scenario: Scenario, settings: Sequence[Setting], **options: Any) -> Sweep:
+    def sweep(
+        self, scenario: Scenario | Network, settings: Sequence[Setting], **options: Any
+    ) -> Sweep:
         """Run a sweep with the user's engine and workers. Any invalid point is an error."""
         chosen = replace(self.execution, engine=engine_for(scenario, self.execution.engine).name)
         done = sweep(scenario, settings, **vars(chosen), **options)

@@ -4,11 +4,12 @@ import pytest
 
 from stopline.experiments import Check, reproduce, validate
 from stopline.experiments.judge.comparison import COLUMNS
-from stopline.experiments.studies.beyond import validity
+from stopline.experiments.studies.beyond import platoon_models, validity
 from support import case_one
 
 
-def test_the_validity_study_sets_the_saturation_and_green_that_it_names():
+def test_the_validity_study_sets_the_saturation_and_green_that_it_names(monkeypatch):
+    monkeypatch.setattr(platoon_models, "SATURATIONS", (0.5,))
     done = reproduce("validity", values={"run.replications": 50, "approach.minor.lanes": 2}, jobs=1)
     rows = done.tables["validity"].query("metric == 'mean_delay'")
     assert list(rows.columns) == ["degree_of_saturation", "green", *COLUMNS]
@@ -16,7 +17,11 @@ def test_the_validity_study_sets_the_saturation_and_green_that_it_names():
     websters_first_term = (120 - green) ** 2 / (2 * (120 - x * green))
     assert rows["theory"].tolist() == pytest.approx(websters_first_term.tolist(), abs=1e-4)
     assert set(rows["verdict"][x == 1]) == {"differs"}
-    assert [finding.outcome for finding in done.report.findings] == ["partly held"] * 2
+    assert [finding.outcome for finding in done.report.findings[:2]] == ["partly held"] * 2
+    behind = done.tables["validity_platoons"].query("metric == 'sd_delay'").groupby("model").theory
+    assert behind.nunique().to_dict() == {"hcm": 0, "shockwave": 1} | dict.fromkeys(
+        ("random-profile", "shockwave-profile"), 9
+    )
 
 
 def test_three_lanes_agree_at_a_saturation_where_one_lane_differs(monkeypatch):

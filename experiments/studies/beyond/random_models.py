@@ -14,6 +14,7 @@ from stopline.experiments.plots.case_one import plot_sd
 from stopline.experiments.plots.random_traffic import add_random_curve, plot_scoreboard
 from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies import claims
+from stopline.experiments.studies.beyond import platoon_models
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
@@ -68,7 +69,7 @@ def fig9_random(context: Context) -> Iterator[Part]:
 
 
 def scoreboard(context: Context) -> Iterator[Part]:
-    """Five models' errors in mean delay against the degree of saturation."""
+    """The models' errors in mean delay, at a signal alone and behind another."""
     table = pd.concat([_errors(context, *signal) for signal in _SIGNALS], ignore_index=True)
     context.settings["Scoreboard"] = (
         "One approach, whose flow is the degree of saturation times its capacity. The 30 minutes "
@@ -78,8 +79,7 @@ def scoreboard(context: Context) -> Iterator[Part]:
         yield _range_of(str(model), rows)
     yield Picture(
         "scoreboard",
-        "Each model's error over 30 minutes of random arrivals, at three signals. The paper's "
-        "model is shockwave. A line ends where its model has no answer.",
+        "Errors at three lone signals. The paper's model is shockwave.",
         lambda: plot_scoreboard(table, DEFAULT_TOLERANCE),
     )
     yield Table(
@@ -89,6 +89,7 @@ def scoreboard(context: Context) -> Iterator[Part]:
         table,
         shown=_largest_errors(table),
     )
+    yield from platoon_models.on_the_scoreboard(context)
 
 
 def _errors(context: Context, cycle: float, green: float, lanes: int) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.validity_map import MapPanel, plot_validity_map
 from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies import claims
+from stopline.experiments.studies.beyond import platoon_models
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
@@ -35,7 +36,7 @@ _X = "degree_of_saturation"
 
 
 def validity(context: Context) -> Iterator[Part]:
-    """The theory's error over degree of saturation and green time."""
+    """The theory's error over degree of saturation and green time, and over offsets."""
     scenario = _one_road(context)
     count, cycle = scenario.approach(ROAD).lanes, scenario.cycle
     settings = [
@@ -65,6 +66,7 @@ def validity(context: Context) -> Iterator[Part]:
         _rows(done),
         shown=_error_grid(done.points, ["green"]),
     )
+    yield from platoon_models.on_the_validity_map(context)
 
 
 def lanes(context: Context) -> Iterator[Part]:

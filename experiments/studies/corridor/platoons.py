@@ -26,7 +26,7 @@ LAGS = range(0, CYCLE, 10)
 """How long after the first signal's green, plus the time to drive the link, the second starts."""
 
 _MAIN, _SIDE = (Approach(name=name, phase=(name,), flow=FLOW) for name in ("main", "side"))
-_SIGNAL = Scenario(
+SIGNAL = Scenario(
     phases=tuple(Phase(name=name, split=CYCLE / 2, loss=LOSS) for name in ("main", "side")),
     approaches=(_MAIN,),
 )
@@ -74,14 +74,14 @@ def two_signals(signal: Scenario, stream: Stream, spacing: float, lag: float) ->
 
 def parts(context: Context) -> Iterator[Part]:
     """Simulate every stream, spacing and offset, and judge the second signal's approach."""
-    signals = {stream: with_run(context, _SIGNAL, stream.replications) for stream in STREAMS}
+    signals = {stream: with_run(context, SIGNAL, stream.replications) for stream in STREAMS}
     networks = {
         (stream, spacing, lag): two_signals(signal, stream, spacing, lag)
         for stream, signal in signals.items()
         for spacing in SPACINGS
         for lag in LAGS
     }
-    single = with_run(context, _SIGNAL, _ALONE_REPLICATIONS)
+    single = with_run(context, SIGNAL, _ALONE_REPLICATIONS)
     alone = simulated(context, {"alone": single})["alone"].approaches["main"]
     theory = predict(single).approaches["main"]
     runs = simulated(context, networks)
