@@ -67,8 +67,8 @@ class ArrivalProfile:
     Examples
     --------
     >>> profile = ArrivalProfile.of([(0, 3), (30, 1)], cycle=60)
-    >>> profile.share(0, 30), profile.share(50, 70)
-    (0.75, 0.3333333333333333)
+    >>> profile.share(0, 30), round(profile.share(50, 70), 3)
+    (0.75, 0.333)
     >>> profile.in_steps(4).tolist()
     [0.375, 0.375, 0.125, 0.125]
     """

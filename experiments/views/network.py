@@ -174,6 +174,7 @@ def _with_margin(stats: Stats, metric: str) -> str:
 
 
 def _route_table(result: Result, routes: Sequence[str], *, folded: bool = False) -> Table:
+    has_spread = result.kind == "simulation" or any(result.scopes[n].distribution for n in routes)
     rows = [
         {
             "route": name,
@@ -181,7 +182,7 @@ def _route_table(result: Result, routes: Sequence[str], *, folded: bool = False)
             **{
                 heading: _with_margin(result.scopes[name], f"{prefix}_{quantity}")
                 for prefix, heading in _TRIP_METRICS.items()
-                if prefix == "mean" or result.kind == "simulation"
+                if prefix == "mean" or has_spread
             },
         }
         for name in routes

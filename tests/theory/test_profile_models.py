@@ -127,6 +127,8 @@ def test_they_warn_of_what_puts_them_outside_their_range(model):
     assert codes(predict(pair(60, 45, 600), model)) == ["spillback"]
     over = "over-capacity" if model == BOTH[0] else "growing-queue"
     assert over in codes(predict(pair(2000, 24, 950), model))
+    held_back = {"traffic.arrivals": "platoon", "traffic.upstream_green": 20}
+    assert codes(predict(one_approach(40, 90, 600, held_back), model)) == ["outside-assumptions"]
     actuated = with_values(pair(400, 24, 600), {"signal.B.control": "actuated"})
     assert {"outside-assumptions", "out-of-step"} <= set(codes(predict(actuated, model)))
 
@@ -139,6 +141,12 @@ def test_traffic_from_a_signal_with_another_cycle_counts_as_even():
     assert result.approaches["B.EB"].mean_delay == pytest.approx(alone)
     apart = np.hypot(*(each.sd_delay for each in result.approaches.values()))
     assert result.routes["east"].sd_delay == pytest.approx(apart, rel=0.02)
+
+
+def test_a_route_is_shown_with_its_spread_where_the_model_gives_one():
+    street = pair(400, 50, 600)
+    result = predict(street, BOTH[1])
+    assert f"{result.routes['east'].p95_travel_time:.2f}" in str(result)
 
 
 def test_a_formula_reads_the_profile_that_the_signal_before_sends():

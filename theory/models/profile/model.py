@@ -49,9 +49,21 @@ def random_route(groups: Sequence[LaneGroup]) -> Stats:
 
 
 def _queue(solver: Solver[Solved], group: LaneGroup) -> tuple[Solved, list[Notice]]:
-    if not isinstance(street := group._street, Street):
-        return solver(group, None), []
-    return street.queue(solver, group._place, group), street.out_of_step(group._place)
+    street, place = group._street, group._place
+    if not isinstance(street, Street):
+        return solver(group, None), _about_upstream(group)
+    warnings = _about_upstream(group) if street.feeds[place].is_entry else street.out_of_step(place)
+    return street.queue(solver, place, group), warnings
+
+
+def _about_upstream(group: LaneGroup) -> list[Notice]:
+    """Warn if the signal that makes up the platoons cannot pass the flow."""
+    saturation = group.upstream_saturation
+    text = (
+        f"the flow is {saturation:.2f} times what upstream_green lets through, so the signal "
+        "upstream holds traffic back. The wait there is not counted"
+    )
+    return [Notice(text, "outside-assumptions", size=saturation)] if saturation > 1 else []
 
 
 def _route(solver: Solver[Solved], groups: Sequence[LaneGroup]) -> Stats:
