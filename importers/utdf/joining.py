@@ -57,6 +57,7 @@ def join(
             brings = sum(each.flow for each in leg.feeders)
             counts[name] = LinkCounts(link.length, brings, leg.side_streets, leg.flow)
             comments[f"link.{name}.to"] = counts[name].comment
+    signals = _with_one_max_cycle(signals)
     network = Network(
         signals=tuple(_signal(name, each, approaches, comments) for name, each in signals.items()),
         links=tuple(links),
@@ -78,6 +79,16 @@ def join(
     noted = (replace(each, scenario=with_start_up_notes(each.scenario)) for each in network.signals)
     network = replace(network, signals=tuple(noted))
     return Joined(network=network, comments=comments, counts=counts, parts=_parts(signals, legs))
+
+
+def _with_one_max_cycle(signals: Mapping[str, Signal]) -> dict[str, Signal]:
+    """Give every signal the longest of their maximum cycles, as the one that needs most sets it."""
+    longest = max(each.scenario.limits.max_cycle or 0 for each in signals.values()) or None
+    return {
+        name: replace(each, scenario=replace(own, limits=replace(own.limits, max_cycle=longest)))
+        for name, each in signals.items()
+        for own in [each.scenario]
+    }
 
 
 def _link_names(legs: Sequence[Leg]) -> list[str]:

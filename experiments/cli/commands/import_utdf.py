@@ -42,6 +42,8 @@ def utdf(
     output.show(imported, json_)
     if network:
         output.say_what_next(written, out, retime=False)
+        if written:
+            output.note(f"For a better timing: stopline optimize {output.as_argument(written[0])}")
         return
     signals = list(imported.to_dict()["signals"].values())
     example = max(signals, key=_worth_retiming)
