@@ -143,10 +143,9 @@ def test_traffic_from_a_signal_with_another_cycle_counts_as_even():
     assert result.routes["east"].sd_delay == pytest.approx(apart, rel=0.02)
 
 
-def test_a_route_is_shown_with_its_spread_where_the_model_gives_one(capsys):
+def test_a_route_is_shown_with_its_spread_where_the_model_gives_one():
     result = predict(pair(400, 50, 600), BOTH[1])
-    result.show()
-    assert f"{result.routes['east'].p95_travel_time:.2f}" in capsys.readouterr().out
+    assert f"{result.routes['east'].p95_travel_time:.2f}" in result._repr_html_()
 
 
 def test_a_formula_reads_the_profile_that_the_signal_before_sends():
