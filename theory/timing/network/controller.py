@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopline.core import GreenWindow, Scenario
+from stopline.core import Approach, GreenWindow, Scenario
 from stopline.core.distribution import Floats
 from stopline.core.greens import phase_spans
 from stopline.theory.timing.in_force import least_splits
@@ -59,7 +59,7 @@ class Controller:
         # Unless a limit is stated, drivers who give way have none: their capacity is an estimate.
         self.most_saturation = np.array(
             [
-                scenario.limits.max_saturation or (math.inf if each.gives_way else 1.0)
+                scenario.limits.max_saturation or (math.inf if _lives_on_gaps(each) else 1.0)
                 for scenario in scenarios
                 for each in scenario.approaches
             ]
@@ -196,6 +196,11 @@ class Controller:
 
     def _seconds(self, ticks: Sequence[int]) -> Splits:
         return tuple(round(float(each * self.step), 6) for each in ticks)
+
+
+def _lives_on_gaps(approach: Approach) -> bool:
+    """Tell whether gaps in other traffic make much of a lane group's capacity."""
+    return bool(approach.yields_to or (approach.right_on_red and not 0 < approach.right_share < 1))
 
 
 def _programmed(scenario: Scenario, *, runs_free: bool) -> Splits:
