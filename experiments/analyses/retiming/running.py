@@ -5,9 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from stopline.core import InputError, Network, NoAnswerError, Notice, Scenario
+from stopline.core import Network, NoAnswerError, Notice, Scenario
 from stopline.core.arguments import argument
-from stopline.core.errors import suggest
 from stopline.core.replay import without_greens
 from stopline.core.text import some
 from stopline.experiments.analyses.network.bands import green_band
@@ -17,12 +16,12 @@ from stopline.experiments.analyses.retiming import (
     comparing,
     findings,
 )
+from stopline.experiments.analyses.retiming.refusals import check_offsets_alone, check_search
 from stopline.experiments.analyses.retiming.result import Alternative, Retiming, SignalTiming
 from stopline.experiments.analyses.retiming.searching import (
     PRESENT,
     QUICKEST,
     RECOMMENDED,
-    SMOOTH,
     STEADIEST,
     search,
 )
@@ -37,10 +36,6 @@ from stopline.theory.timing.layout import layouts
 from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.starts import starting_plans
 from stopline.theory.timing.objectives import option
-
-_MODELS = (SIMULATION, "random-profile", SMOOTH)
-MAX_SIGNALS = 30
-MAX_CROSSINGS = 1_000_000
 
 _NETWORK_REPLICATIONS = 60
 _STEPS, _SEARCHING = 100, 85  # of the progress
@@ -70,7 +65,7 @@ def retime(
     case, execution = without_greens(case), Execution(engine, jobs, cluster)
     engine_for(case, engine)
     network = case if isinstance(case, Network) else Network.of(case)
-    _check(case, network, objective, model, only)
+    check_search(case, network, objective, model, only)
     step = option(
         argument("round_to", flag="--round"), 1 if round_to is None else round_to, "s", 0.01, 60
     )
@@ -83,7 +78,7 @@ def retime(
     if round_to is None and not only and (step := plans.coarsest_step) < 1:
         plans = Plans(network, step, cycle=cycle, **limits)
     if only:
-        _check_offsets_alone(plans, {"cycle": cycle, **limits})
+        check_offsets_alone(plans, {"cycle": cycle, **limits})
     first = starting_plans(plans, may_pass_capacity=isinstance(case, Network))
     first += [plan for each in starts if (plan := _plan_of(plans, first[0], each))]
 
@@ -273,47 +268,3 @@ def _webster_cycle(plans: Plans) -> float:
             cycles += [path.webster_cycle, controller.shortest]
     whole = round(math.ceil(max(cycles, default=0) / plans.step - 1e-9) * plans.step, 6)
     return min(whole, plans.longest(members))
-
-
-def _check(
-    case: Scenario | Network, network: Network, objective: str, model: str, only: str | None
-) -> None:
-    is_network = isinstance(case, Network)
-    known = (*SIMULATED_OBJECTIVES, *["bandwidth"] * is_network)
-    if objective not in known:
-        who = "a network" if is_network else "the simulator"
-        problem = f"'{objective}' is not an objective for {who}."
-        raise InputError(problem, suggest(str(objective), known), key=argument("objective"))
-    if model not in _MODELS:
-        problem = f"'{model}' cannot optimise a network."
-        raise InputError(problem, suggest("", _MODELS), key=argument("model"))
-    if only not in (None, "offsets"):
-        raise InputError(f"'{only}' is not known.", suggest("", ["offsets"]), key=argument("only"))
-    if (count := len(network.signals)) > MAX_SIGNALS:
-        problem = f"{count:,} signals are past the optimiser's limit of {MAX_SIGNALS}."
-        raise network.error(
-            problem, "Divide the network into parts.", key="signal", code="too-large"
-        )
-    if (crossings := network.vehicles_per_replication) > MAX_CROSSINGS:
-        problem = f"{crossings:,.0f} crossings a run are past the limit of {MAX_CROSSINGS:,}."
-        raise network.error(problem, "Shorten the period.", key="run.minutes", code="too-large")
-    if not any(group.approach.flow for group in network.groups.values()):
-        problem = "no approach has traffic, so no timing is better than another."
-        key = "signal.*." * is_network + "approach.*.flow"
-        raise network.error(problem, "Give a flow above 0.", key=key)
-    if is_network and objective != "delay" and not network.routes:
-        problem = f"the objective '{objective}' is about routes, and there is none."
-        raise network.error(problem, "Add a [[route]] for each direction.", key="route")
-
-
-def _check_offsets_alone(plans: Plans, limits: Mapping[str, Any]) -> None:
-    only = argument("only", "offsets")
-    for name, value in limits.items():
-        if value is not None and name != "max_delay":
-            problem = f"{only} keeps the cycle and the splits, so this has no effect."
-            raise InputError(problem, "Remove one of them.", key=argument(name))
-    if not plans.joined:
-        raise plans.network.error(
-            "no link joins two signals that keep the same cycle, so offsets have no effect.",
-            f"Leave out {only}, to give fixed and coordinated signals a common cycle.",
-        )
