@@ -125,10 +125,9 @@ def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice
     if (timed := sorted(kinds & {"replay", "profile"})) and plan.cycle != plans.present_cycle:
         text = (
             f"Arrivals of the kind {listing(map(repr, timed))} were made by the present cycle, and "
-            f"may not come so under a new one. To keep it, give "
-            f"{argument('cycle', plans.present_cycle)}."
+            "may fall out of step with a new one. Keep that cycle, or set traffic.arrivals=poisson."
         )
-        yield Notice(text, "replay-retimed")
+        yield Notice(text, "replay-retimed", fix={"traffic.arrivals": "poisson"})
 
 
 def _past_delays(plans: Plans, run: Simulation, surely: bool) -> list[str]:
