@@ -79,7 +79,8 @@ class Observation(Result):
 
     def batches(self) -> list[dict[str, Stats]]:
         """Return each approach's metrics in each batch, or in each group of replications."""
-        rows, kind = self._rows, {"kind": self.kind, "source": self.source}
+        rows = self._rows
+        kind: dict[str, Any] = {"kind": self.kind, "source": self.source}
         blank = NetworkResult if isinstance(self, NetworkResult) else Result
         parts = ((rows[rows["group"] == at], [at]) for at in range(len(self._seconds)))
         fields = (

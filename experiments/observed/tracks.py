@@ -38,6 +38,17 @@ def read_tracks(observed: PathLike) -> pd.DataFrame | None:
     return pd.DataFrame(dict(zip(names, columns, strict=True)))
 
 
+def times_at(tracks: pd.DataFrame, position: float, longest_gap: float) -> "pd.Series[float]":
+    """Return when tracks pass a position, by approach and vehicle, if two points are near it."""
+    whose = ["approach", "vehicle"]
+    points = tracks.sort_values([*whose, "time"]).set_index(whose)
+    steps = points.groupby(level=whose).diff()
+    past = points["position"] - position
+    here = (past >= 0) & (past < steps["position"]) & (steps["time"] <= longest_gap)
+    times = (points["time"] - steps["time"] * past / steps["position"])[here]
+    return times[~times.index.duplicated(keep="last")]
+
+
 def side_by_side(twins: Twins, name: str, tracks: pd.DataFrame | None) -> SideBySide:
     """Take the busiest few cycles. A vehicle with no track has only the ends of its stretch."""
     roads, crossings = roads_of(twins.crossings.case), twins.crossings

@@ -32,12 +32,19 @@ class Twins:
     crossings: Crossings
     rows: pd.DataFrame
     delay: Floats
-    crossing: Floats
     vehicle: Floats
+    simulated: pd.DataFrame  # their rows of `crossings.vehicles`, replication by replication
 
     @property
     def paired(self) -> NDArray[np.bool_]:
         return np.asarray(np.isfinite(self.delay).all(axis=0))
+
+    def passing(self, positions: Floats) -> Floats:
+        """Return when each twin passes its position, in m past the stop line."""
+        times = self.simulated["departure"].to_numpy()
+        if positions.any():
+            times = self.crossings.passing(self.simulated, np.tile(positions, len(self.delay)))
+        return times.reshape(self.delay.shape)
 
 
 def scenarios_of(case: Scenario | Network) -> dict[str, tuple[str, Scenario]]:
@@ -100,9 +107,10 @@ def find_twins(
     stated = rows["free_speed"].fillna(pd.Series(speed)).to_numpy()
     # A twin enters the stretch when the real vehicle did, so another speed moves its arrival.
     later = np.round(np.nan_to_num(rows["from"].to_numpy() * (1 / stated - 1 / speed)), 3)
+    times, runs = rows["time"].to_numpy(), rows["replication"].to_numpy()
     due, moved = np.full(len(rows), np.nan), {}
     for number, log in logs.items():
-        at = _matched(rows.iloc[own[number]], log)
+        at = _matched(times[own[number]], runs[own[number]], log)
         mine, at = own[number][at >= 0], at[at >= 0]
         if later[mine].any():
             shifts = np.full(len(log), np.median(later[mine]))
@@ -119,7 +127,7 @@ def find_twins(
     vehicle, first = np.full(len(rows), np.nan), vehicles[vehicles["replication"] == 0]
     for number, mine in own.items():
         theirs = first[first["approach"] == number].sort_values(["drawn", "vehicle"])
-        at = _matched(rows.iloc[mine].assign(time=due[mine]), theirs["drawn"].to_numpy())
+        at = _matched(due[mine], runs[mine], theirs["drawn"].to_numpy())
         vehicle[mine[at >= 0]] = theirs["vehicle"].to_numpy()[at[at >= 0]]
     wanted = {"approach": rows["approach"].to_numpy(), "vehicle": np.nan_to_num(vehicle, nan=-1)}
     twins = pd.DataFrame({name: np.tile(each, replications) for name, each in wanted.items()})
@@ -130,21 +138,22 @@ def find_twins(
     if stretched:
         passed = crossings.passing(twins, np.tile(np.nan_to_num(ends), replications))
         delay = np.where(np.isnan(ends), delay, passed.reshape(shape) - due + later - ends / stated)
-    return Twins(crossings, rows, delay, twins["departure"].to_numpy().reshape(shape), vehicle)
+    return Twins(crossings, rows, delay, vehicle, twins)
 
 
 def stretch_ends(positions: Floats) -> Floats:
     return np.where((positions < 0) & (positions > -_AT_THE_LINE_M), 0.0, positions)
 
 
-def _matched(rows: pd.DataFrame, listed: Floats) -> NDArray[np.intp]:
-    """Return the place of each row's `time` among sorted times, or -1. Ties go in their order."""
-    if not (len(listed) and len(rows)):
-        return np.full(len(rows), -1)
-    times = rows["time"].to_numpy()
+def _matched(times: Floats, runs: Any, listed: Floats) -> NDArray[np.intp]:
+    """Return the place of each time among those `listed`, or -1. A run's ties go in order."""
+    if not (len(listed) and len(times)):
+        return np.full(len(times), -1)
     nearest = np.searchsorted((listed[1:] + listed[:-1]) / 2, times)
     near = np.abs(listed[nearest] - times) <= SAME_ARRIVAL_S
     first = np.where(near, np.searchsorted(listed, listed[nearest]), -1)
-    ties = pd.Series(first).groupby([rows["replication"].to_numpy(), first]).cumcount().to_numpy()
+    key = runs * (len(listed) + 1) + first
+    order, ties = np.argsort(key, kind="stable"), np.empty(len(key), np.intp)
+    ties[order] = np.arange(len(key)) - np.searchsorted(key[order], key[order])
     at = np.minimum(first + ties, len(listed) - 1)
     return np.where(near & (at == first + ties) & (listed[at] - times <= SAME_ARRIVAL_S), at, -1)

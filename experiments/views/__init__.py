@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = ["draw_on", "render_summary", "report_of", "write_report"]
 
 _VIEWS = {
+    "Calibration": "calibration:calibration_report",
     "Comparison": "checks:comparison_report",
     "CountsImport": "imports:counts_report",
     "EventsImport": "real_arrivals:events_report",

@@ -60,14 +60,17 @@ def _headline(done: Fit) -> str:
     )
     sure = {name: each for name, each in done.parameters.items() if each.low is not None}
     if 0 < len(sure) <= _MOST_IN_HEADLINE:
-        values = (f"{name} = {_texts(each)[0]} ({_texts(each)[1]})" for name, each in sure.items())
+        values = (
+            f"{name} = {value_texts(each)[0]} ({value_texts(each)[1]})"
+            for name, each in sure.items()
+        )
         text += f" The fit gives {listing(values)}."
     if unsure := [name for name in done.parameters if name not in sure]:
         text += f" The data do not determine {listing(unsure)}."
     return text
 
 
-def _texts(each: Parameter) -> tuple[str, str]:
+def value_texts(each: Parameter) -> tuple[str, str]:
     """Give a value and its interval to as many digits as tell the interval's ends apart."""
     if each.low is None or each.high is None:
         return "not determined", MISSING
@@ -87,7 +90,7 @@ def _size(done: Fit, error: float, *, signed: bool = False) -> str:
 def _parameters(done: Fit) -> Table:
     rows = [
         {"parameter": name, "first guess": f"{each.start:.4g}"}
-        | dict(zip(("fitted", "95% interval"), _texts(each), strict=True))
+        | dict(zip(("fitted", "95% interval"), value_texts(each), strict=True))
         for name, each in done.parameters.items()
     ]
     return Table("", "", rows)

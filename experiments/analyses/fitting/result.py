@@ -88,8 +88,8 @@ class Fit(Outcome):
             )
             yield Notice(text, "parameters-not-separable", subject=names[0])
         tangled = {name for names in estimate.uncertainty.tangled for name in names}
-        for name, each in self.parameters.items():
-            unknown = estimate.unknowns[name]
+        for name, unknown in estimate.unknowns.items():
+            each = self.parameters[name]
             near = (unknown.step or 0) / 10 or 1e-6 * max(abs(each.value), abs(each.start))
             if name in estimate.uncertainty.idle:
                 text = f"{name} has no effect on the {METRICS[self.metric].label} in these data."

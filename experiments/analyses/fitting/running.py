@@ -26,6 +26,7 @@ from stopline.experiments.analyses.fitting.result import Fit
 from stopline.experiments.analyses.fitting.unknowns import Parameters
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
+from stopline.experiments.analyses.validation import SIMULATION
 from stopline.experiments.batch.designs import Setting, design
 from stopline.experiments.judge.validation import Models
 
@@ -58,6 +59,7 @@ def fit(
         The signals and their traffic. A finished sweep is fitted as it is, with no simulation.
     model : str or function
         "FILE.py:function", or a function of a `LaneGroup` whose constants are keyword arguments.
+        "simulation" calibrates the simulator on the `observed` vehicles.
     vary : mapping or list of Setting, optional
         The points to simulate, as in `sweep`. Each gets its own random numbers.
     parameters : list of str, or mapping, optional
@@ -94,7 +96,8 @@ def fit(
     Returns
     -------
     Fit
-        The values with their 95% intervals, and the error before and after on held-out points.
+        The values with their 95% intervals, and the error before and after on held-out points. A
+        fit of the simulator also has the `calibrated` scenario, and each vehicle's `pairs`.
 
     Examples
     --------
@@ -112,8 +115,14 @@ def fit(
         "precision": precision,
         "max_replications": max_replications,
     }
+    calibrates = model in (SIMULATION, [SIMULATION], (SIMULATION,))
+    if calibrates and observed is None:
+        problem = "the simulator is calibrated on real vehicles."
+        raise InputError(problem, f"Name them with {argument('observed')}.", key=argument("model"))
     _check_source(scenario, observed, {"vary": vary, "sample": sample, "fixed": fixed} | each_point)
     case: Any = scenario.scenario if isinstance(scenario, Sweep) else scenario
+    if calibrates:
+        return _calibration(case, observed, parameters, progress, scope=scope, metric=metric)
     formula, unknowns = formula_to_fit(model, parameters)
     where, metric = target(case, formula, scope, metric, apart=observed is not None)
     details: dict[str, Any]
@@ -164,6 +173,19 @@ def fit(
         usage=usage,
         **details,
     )
+
+
+def _calibration(
+    case: Any, observed: Any, parameters: Any, progress: Any, *, scope: str, metric: str | None
+) -> Fit:
+    from stopline.experiments.analyses.fitting.calibration import calibrate
+    from stopline.experiments.observed import read_observed
+
+    for name in ("scope",) * (scope != INTERSECTION) + ("metric",) * bool(metric):
+        problem = "the simulator is fitted to every observed vehicle's times."
+        raise InputError(problem, "Leave it out.", key=argument(name))
+    seen = observed if isinstance(observed, Result) else read_observed(observed, case)
+    return calibrate(case, seen, parameters, progress)
 
 
 def _check_source(scenario: object, observed: object, simulating: Mapping[str, Any]) -> None:

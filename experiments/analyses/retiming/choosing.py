@@ -7,6 +7,7 @@ from typing import Any
 from stopline import theory
 from stopline.core import InputError, Network, Notice, Scenario
 from stopline.core.arguments import argument
+from stopline.core.replay import without_greens
 from stopline.core.text import name_of, some
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES, SIMULATION
 from stopline.theory import Timing
@@ -104,6 +105,7 @@ def optimize(
     >>> optimize(street, "bandwidth", only="offsets").signals["Ash"].offset
     0.0
     """
+    scenario = without_greens(scenario)  # type: ignore[type-var]
     shared: dict[str, Any] = {
         **{"cycle": cycle, "max_cycle": max_cycle, "round_to": round_to},
         **{"max_spillback": max_spillback, "max_saturation": max_saturation},

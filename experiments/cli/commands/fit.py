@@ -19,7 +19,9 @@ def fit(
         Argument(metavar="SCENARIO", help="A scenario or network file, or a saved sweep's folder."),
     ],
     model: str = option(
-        "--model MODEL", "Your formula, as FILE.py:function. Its constants are keywords.", ...
+        "--model MODEL",
+        "Your formula, as FILE.py:function, or `simulation` to calibrate the simulator.",
+        ...,
     ),
     parameter: list[str] | None = option(
         "--parameter NAME",
@@ -56,7 +58,7 @@ def fit(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
 ) -> None:
-    """Estimate a formula's constants from simulated or observed delays.
+    """Estimate a formula's constants, or calibrate the simulator on observed vehicles.
 
     With --out, points are saved as they finish, and a later fit uses them again.
     """

@@ -1,0 +1,96 @@
+"""The report of a calibration: that of any fit, told in terms of drivers and vehicles."""
+
+from dataclasses import replace
+
+from stopline.core.scenario_file import scenario_text
+from stopline.core.text import count, listing, number
+from stopline.experiments.analyses.fitting.calibration import Calibration
+from stopline.experiments.analyses.fitting.drivers import QUANTITIES
+from stopline.experiments.analyses.fitting.replaying import SMALL_ERROR_S
+from stopline.experiments.report import Paragraph, Picture, Report, Section, Table
+from stopline.experiments.views.fitting import fit_report, value_texts
+from stopline.experiments.views.tables import drawing
+
+_FILE = "calibrated.toml"
+
+
+def calibration_report(done: Calibration) -> Report:
+    plot = drawing("pairs:plot_pairs", done.pairs, {"before": "before", "held_out": "after"})
+    caption = (
+        "Each observed vehicle against its simulated twin. After the fit, the twin drives with "
+        "values that were fitted without its cycle."
+    )
+    method = (
+        "Each vehicle is replayed, and its twin's delay and crossing time are set beside its own. "
+        f"The fit is by least squares, in which errors beyond {SMALL_ERROR_S:g} s count for less "
+        "and less. The intervals rest on how the cycles differ. For the error after the fit, the "
+        f"cycles were divided at random into {done.estimate.folds} parts, and each part was "
+        "simulated with values that one more step of the search took from the others alone. "
+        "The fit takes it that every vehicle was observed."
+    )
+    points = Table("fit", "Every vehicle", done.pairs, folded=True)
+    usage = [Paragraph(f"With --out, {_FILE} has these values.")] if done.estimate.values else []
+    comments = {
+        "": f"Calibrated on observed vehicles: {listing(done.estimate.values) or 'nothing'}."
+    }
+    name = done.scenario.name
+    return replace(
+        fit_report(done),
+        title=f"{name}: calibration" if name else "Calibration of the simulator",
+        headline=_headline(done),
+        lead=Picture("fit", caption, plot),
+        plot=plot,
+        sections=[
+            Section("The fit", [_parameters(done), _errors(done), *usage]),
+            Section("Method and data", [Paragraph(method), points], "appendix"),
+        ],
+        editable=lambda folder: {
+            _FILE: scenario_text(done.calibrated, folder=folder, comments=comments)
+        },
+    )
+
+
+def _headline(done: Calibration) -> str:
+    before, after = (each["mean_absolute_error"] for each in done.pair_errors.values())
+    data = f"{count(len(done.pairs), 'vehicle')} in {count(done.pairs['cycle'].nunique(), 'cycle')}"
+    if not done.estimate.values:
+        return (
+            f"These {data} fix none of the values, so the scenario stays as it is. Its mean "
+            f"absolute error is {number(before)} s a vehicle."
+        )
+    values = (
+        f"{name} = {value_texts(done.parameters[name])[0]} {QUANTITIES[name].unit}"
+        for name in done.estimate.values
+    )
+    text = (
+        f"From {data}, the fit gives {listing(values)}. On cycles that it was not fitted to, the "
+        f"mean absolute error of a vehicle's delay {'falls' if after < before else 'goes'} from "
+        f"{number(before)} s to {number(after)} s."
+    )
+    return text + (f" The data cannot fix {listing(done.kept)}." if done.kept else "")
+
+
+def _parameters(done: Calibration) -> Table:
+    rows = []
+    for name, each in done.parameters.items():
+        value, interval = value_texts(each)
+        rows.append(
+            {
+                "parameter": f"{name} ({QUANTITIES[name].unit})",
+                "first guess": f"{each.start:.4g}",
+                "fitted": "kept" if name in done.kept else value,
+                "95% interval": interval,
+            }
+        )
+    return Table("", "", rows)
+
+
+def _errors(done: Calibration) -> Table:
+    headings = {"mean_absolute_error": "mean absolute", "rmse": "RMS", "bias": "bias"}
+    rows = [
+        {"": when} | {heading: errors[key] for key, heading in headings.items()}
+        for when, errors in zip(
+            ("before", "after, held out"), done.pair_errors.values(), strict=True
+        )
+    ]
+    return Table("", "The error of a vehicle's delay, in s", rows)
