@@ -26,6 +26,7 @@ _GRID = 90
 _FEASIBLE = "#DCEEF8"
 _LIMIT_LINES: dict[str, dict[str, Any]] = {
     "capacity": {"label": "capacity (5)", "color": style.VERMILION, "linestyle": "--"},
+    "max_saturation": {"label": "most saturation", "color": style.VERMILION, "linestyle": "--"},
     "spillback": {"label": "link full (8)", "color": style.GREEN, "linestyle": "-."},
     "min_split": {"label": "minimum split (11)", "color": style.PURPLE, "linestyle": ":"},
     "max_cycle": {"label": "maximum cycle", "color": style.GREY, "linestyle": "-"},

@@ -73,8 +73,8 @@ def _report(timing: Timing, verification: "Verification | None") -> tuple[Report
     predicted = _predicted(timing)
     proposal, simulated = _tested(predicted, timing, verification)
     caption = (
-        "The splits that meet every limit are shaded, with the contours of the objective. The star "
-        f"is the {proposal.name} timing."
+        "The splits that meet the limits on the cycle, minimum splits, saturation and links are "
+        f"shaded, with the contours of the objective. The star is the {proposal.name} timing."
     )
     lead = Picture("feasible_set", caption, drawing("timings:plot_feasible_set", timing))
     warnings = [*timing.warnings, *timing.theory.warnings]

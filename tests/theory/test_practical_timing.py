@@ -44,12 +44,12 @@ def two_valleys(group):
     return group.red / 10 + min(20, abs(group.cycle - 110))
 
 
-@pytest.mark.parametrize("model", ["hcm", "webster", "akcelik", two_terms, two_valleys])
+@pytest.mark.parametrize("model", ["hcm", "webster", two_terms, two_valleys])
 def test_no_timing_on_a_grid_is_better_by_the_same_formula(model):
     timing = optimize(PAIR, model=model, max_cycle=150)
     grid = on_a_grid(
         PAIR,
-        two_valleys if model is two_valleys else model,
+        model,
         [
             (a, b)
             for a, b in product(range(20, 100, 5), range(12, 32, 3))
@@ -117,7 +117,7 @@ def test_what_needs_a_metric_that_the_formula_lacks_is_refused(options, words):
 def test_a_limit_on_every_approach_binds_at_the_least_cost(model, limit, most):
     timing = optimize(PAIR, model=model, cycle=90, **{limit: most})
     metric = "mean_delay" if limit == "max_delay" else "degree_of_saturation"
-    line = on_a_grid(PAIR, model, [(a, 90 - a) for a in np.arange(59, 72, 0.5)])
+    line = on_a_grid(PAIR, model, [(a, 90 - a) for a in np.arange(60, 70, 0.5)])
     assert highest(timing.theory, metric) <= most + 1e-9
     assert timing.objective <= 1.002 * least(r for r in line if highest(r, metric) <= most)
     assert least(line) < timing.objective

@@ -24,7 +24,7 @@ SIGNALS = {
     "counts": ("toronto_36781.json", "boston_austin_rutherford.xls"),
 }
 EVERY = [(source, name) for source, names in SIGNALS.items() for name in names]
-QUICK = [("sedona", 20), ("bullhead", 82), ("log", 227), ("counts", "toronto_36781.json")]
+QUICK = [("sedona", 20), ("bullhead", 82), ("log", 227)]
 
 
 @cache

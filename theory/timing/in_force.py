@@ -32,6 +32,9 @@ def resolve_limits(
     then complete. The network's own hold the least `max_cycle`, and a `cycle` if the signals that
     must keep one agree on it.
     """
+    options = (cycle, max_cycle, max_saturation, max_delay, pedestrian_overrun)
+    if isinstance(case, Scenario) and all(each is None for each in options):
+        return case
     word = cycle.strip().lower() if isinstance(cycle, str) else None
     lifted = word in ("free", "webster")
     given = _options(

@@ -139,7 +139,9 @@ class Problem:
         starts = []
         if self.model.closed_form:
             best = self._settled(exactly=True)
-            if best and not (self.goal.ceilings and self.goal(best.splits).loads.max() > 1):
+            if best and not (
+                self.scenario.limits.max_delay and self.goal(best.splits).loads.max(initial=0) > 1
+            ):
                 return best
             starts = [best.splits] if best else []
         if (starts or not self.model.closed_form) and (best := self._settled(False, starts)):
