@@ -13,6 +13,7 @@ from stopline.core.document import locate, parse_value, to_document
 from stopline.core.errors import InputError
 from stopline.core.keys import number
 from stopline.core.network import document as networks
+from stopline.core.network.cycles import common_cycle, same_cycle
 from stopline.core.network.dotted import matching
 from stopline.core.network.model import Network
 from stopline.core.network.parts import Signal, at_signal
@@ -58,8 +59,10 @@ def with_derived(case: Case, values: Mapping[str, Any], before: Case | None) -> 
             value = _CHECKS[kind](parse_value(value, kind) if isinstance(value, str) else value)
         except InputError as error:
             raise error.within(key=key.strip()) from None
+        halves = _at_half_cycle(before or case) if key.strip() == "cycle" else ()
         for signal, name in places_of(case, key.strip()):
-            wanted.setdefault(signal, {}).setdefault(kind, {})[name] = value
+            own = value / 2 if signal in halves else value
+            wanted.setdefault(signal, {}).setdefault(kind, {})[name] = own
     if not wanted:
         return case
     given = {key.strip() for key in values}
@@ -99,6 +102,18 @@ def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
     if not found:  # with *, it is enough that some signals have the phase or approach
         raise failures[0]
     return found
+
+
+def _at_half_cycle(case: Scenario | Network) -> set[str]:
+    """Name the signals that run half of the network's common cycle. Free-running ones have none."""
+    signals = case.signals if isinstance(case, Network) else ()
+    cycles = {
+        each.name: each.scenario.cycle
+        for each in signals
+        if each.scenario.control == "fixed" or each.scenario.coordinated
+    }
+    common = common_cycle(list(cycles.values())) or 0
+    return {name for name, cycle in cycles.items() if same_cycle(2 * cycle, common)}
 
 
 def _retimed_signal(signal: Signal, wanted: _Wanted, given: Collection[str], was: float) -> Signal:
@@ -164,13 +179,12 @@ def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str], was: f
         times: dict[str, Any] = {name: _tidy(value * stretch) for name, value in left.items()}
         return times | ({"profile": profile} if profile else {})
 
+    means = {p.name: p.mean_split * scale for p in phases if p.mean_split is not None}
+    means = {} if ratios else means  # they would hide the new greens from a formula
     return replace(
         scenario,
         phases=tuple(
-            replace(
-                p, split=_tidy(splits[p.name]), mean_split=p.mean_split and p.mean_split * scale
-            )
-            for p in phases
+            replace(p, split=_tidy(splits[p.name]), mean_split=means.get(p.name)) for p in phases
         ),
         approaches=tuple(
             replace(a, traffic={**a.traffic, **scaled(a.traffic, *_starts_of(a))})
@@ -226,6 +240,9 @@ def _flow_for(scenario: Scenario, approach: Approach, saturation: float, key: st
     flow = saturation * scenario.capacity(approach)
     if flow > limits.MAX_FLOW:
         raise InputError(f"it needs {flow:,.0f} veh/h, past the limit.", "Lower it.", key=key)
+    if saturation == 1 and abs(flow - round(flow, 3)) > 1e-12 * flow:
+        # Rounded to a hair below capacity, it would pass a formula's own test of x >= 1.
+        return flow * (1 + 2e-12)
     return flow
 
 

@@ -28,7 +28,7 @@ from stopline.theory.described import Described, describe_network
 from stopline.theory.interface import DelayModel, LaneGroup, Model, OutsideModel, Prediction
 from stopline.theory.models.registry import find_model
 
-_MOST_EDGES = 10_000  # of the bins of a network's delay distribution
+MOST_EDGES = 10_000  # of the bins of a network's delay distribution
 _FIGURES = [each.name for each in fields(Prediction) if each.name not in ("delay", "warnings")]
 
 
@@ -109,7 +109,7 @@ def _signal(
     scenario, groups = described.scenario, placed(described, network, name)
     approaches, notices, warnings, caveats = {}, [], [], []
     for group in groups:
-        approaches[group.name], texts = _approach(group, model)
+        approaches[group.name], texts = predict_approach(group, model)
         texts = [*texts, *_unread_keys(scenario.approach(group.name), model)]
         own = [Notice.of(text).reworded(f"{text}.", scope=group.name) for text in texts]
         notices += own
@@ -126,7 +126,7 @@ def _signal(
         general.append(Notice(text, "mean-only", subject=model.name))
     general += described.warnings
     loaded = [(group.mean_flow, approaches[group.name]) for group in groups if group.flow > 0]
-    intersection = _together(loaded, scenario.cycle)
+    intersection = combined(loaded, scenario.cycle)
     result = Result(
         kind="theory",
         source=model.name,
@@ -163,8 +163,8 @@ def _network(network: Network, model: Model, run: NetworkResult | None) -> Netwo
     result = NetworkResult(
         kind="theory", source=model.name, signals=signals, routes={}, network=Stats()
     )
-    whole = _together(loaded, result.cycle or 0.0, most_edges=_MOST_EDGES)
-    routes = {each.name: _route(network, each, result.approaches) for each in network.routes}
+    whole = combined(loaded, result.cycle or 0.0, most_edges=MOST_EDGES)
+    routes = {each.name: along_route(network, each, result.approaches) for each in network.routes}
     for route in network.routes:
         if model.route and routes[route.name].mean_delay is not None:
             routes[route.name] = model.route([groups[name] for name in route.through])
@@ -176,7 +176,7 @@ def _network(network: Network, model: Model, run: NetworkResult | None) -> Netwo
     )
 
 
-def _route(network: Network, route: Route, approaches: Mapping[str, Stats]) -> Stats:
+def along_route(network: Network, route: Route, approaches: Mapping[str, Stats]) -> Stats:
     """Add up the means. The spread needs the correlation of the delays: see `Model.route`."""
     means = [approaches[name].mean_delay for name in route.through]
     if None in means:
@@ -214,7 +214,7 @@ def _network_warnings(
     yield from dict.fromkeys(notice for found in findings.values() for notice in found.general)
 
 
-def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
+def predict_approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
     saturation = group.degree_of_saturation
     if group.flow == 0:
         empty = Stats(total_delay=0.0, degree_of_saturation=0.0, queue_reach=0.0)
@@ -240,7 +240,7 @@ def _approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
     return stats, answer.warnings
 
 
-def _together(
+def combined(
     loaded: Sequence[tuple[float, Stats]], cycle: float, most_edges: int | None = None
 ) -> Stats:
     """Mix approaches, or signals, in proportion to their flows (Theorem 1b and Corollary 1)."""

@@ -6,7 +6,7 @@ from typing import Self
 
 from stopline.core import Network, Result, Scenario
 from stopline.theory.interface import LaneGroup, Model
-from stopline.theory.predict import _MOST_EDGES, _approach, _route, _together
+from stopline.theory.predict import MOST_EDGES, along_route, combined, predict_approach
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,15 @@ class ScopedCase:
 
     def value(self, model: Model, metric: str) -> float | None:
         """Return what `predict` would give for this scope and metric."""
-        each = {name: _approach(group, model)[0] for name, group in self.groups.items()}
+        each = {name: predict_approach(group, model)[0] for name, group in self.groups.items()}
         if self.level == "approach":
             stats = each[self.scope]
         elif self.level == "route" and isinstance(self.case, Network):
             route = next(route for route in self.case.routes if route.name == self.scope)
-            stats = _route(self.case, route, each)
+            stats = along_route(self.case, route, each)
         else:
             loaded = [(group.mean_flow, each[name]) for name, group in self.groups.items()]
             cycle = next(iter(self.groups.values())).cycle
-            stats = _together(loaded, cycle, _MOST_EDGES if self.level == "network" else None)
+            stats = combined(loaded, cycle, MOST_EDGES if self.level == "network" else None)
         found: float | None = getattr(stats, metric)
         return found

@@ -1,6 +1,7 @@
 """Ranges and choices of several keys as a unit cube, and points spread evenly through it."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -81,6 +82,10 @@ def _axis(key: str, values: Any) -> Range | range | list[Any]:
     items = [v.item() if isinstance(v, np.generic) else v for v in islice(values, MAX_POINTS)]
     if not items:
         raise InputError("there are no values to vary it over.", "Give at least one.")
+    if len(items) == 1 and (
+        dashed := re.fullmatch(r"([\d.]+) ?(?:-|–|to) ?([\d.]+)", str(items[0]))
+    ):
+        raise InputError(f"write the range with two dots: {dashed[1]}..{dashed[2]}.")
     if not (is_pair and all(type(v) in (int, float) for v in items)):
         return items
     low, high = items

@@ -39,6 +39,10 @@ def _use_units(context: Context, units: str | None) -> None:
 ScenarioFile = Annotated[
     Path, Argument(metavar="SCENARIO", help="A scenario or network file (TOML).")
 ]
+ScenarioOrSweep = Annotated[
+    Path,
+    Argument(metavar="SCENARIO", help="A scenario or network file, or a saved sweep's folder."),
+]
 _SET = "Override a key of the scenario, such as approach.minor.flow=600. Repeatable."
 Set = Annotated[list[str] | None, valued("--set", "KEY=VALUE", _SET)]
 _GREENS = "Replay the real greens in this table, in place of the plan or the controller."

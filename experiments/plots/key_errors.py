@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from stopline.core.metrics import METRICS
 from stopline.experiments.analyses.sweep.accuracy import Effect, error_share, is_answered
@@ -44,7 +44,7 @@ def plot_errors(
         checks, labels = [*checks, star[1]._replace(verdict=_WORST)], [*labels, star[0]]
         effects = [effect._replace(clear=False) for effect in effects]
     errors = [error_share(check) for check in checks if is_answered(check)]
-    columns = 2 if len(effects) in (1, 3) else 3
+    columns = 2 if len(effects) <= 3 else 3
     figure, grid = panel_grid(1 + len(effects), height=2.3, columns=columns, axes=axes)
     _against_simulated(grid[0], list(filter(is_answered, checks)), done.tolerance)
     grid[0].set_title(f"{style.literal(model, 16)}, {style.literal(done.scope, 14)}")
@@ -52,13 +52,8 @@ def plot_errors(
         _against_key(panel, [each.get(effect.key) for each in labels], checks, effect)
         style.tolerance_band(panel, done.tolerance)
         if max(errors) > 3:  # or one wild point would flatten the rest
-            panel.set_yscale("symlog", linthresh=0.5, linscale=1)
-            panel.set_ylim(min(-2 * done.tolerance, 1.2 * min(errors)), 1.4 * max(errors))
-            ticks = [-0.5, -0.25, 0, 0.25, 0.5, *10.0 ** np.arange(0, math.log10(max(errors)), 0.5)]
-            panel.set_yticks(
-                [float(f"{t:.1g}") if t > 1 else t for t in ticks if t > panel.get_ylim()[0]]
-            )
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+            _compress(panel, min(-2 * done.tolerance, 1.2 * min(errors)), max(errors))
+        panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:,.6g}%".replace("-", "−"))
         panel.set_ylabel("error")
         weight = "bold" if effect.clear and not place else "normal"
         if effects[1:] and not star:
@@ -70,12 +65,22 @@ def plot_errors(
     return figure
 
 
+def _compress(axes: Axes, least: float, most: float) -> None:
+    """Make the scale of errors logarithmic above 50%, with few enough ticks to read."""
+    decades = math.log10(most)
+    axes.set_yscale("symlog", linthresh=0.5, linscale=max(1, decades / 3))
+    axes.set_ylim(least, most * 1.4 ** max(1, decades))
+    step = 0.5 if decades < 2 else math.ceil(decades / 5)
+    large = [float(f"{10**power:.1g}") for power in np.arange(step * (step > 1), decades, step)]
+    axes.set_yticks([each for each in (-0.5, -0.25, 0, 0.25, 0.5, *large) if each > least])
+
+
 def _marks(axes: Axes, across: Sequence[Any], up: Sequence[Any], checks: Sequence[Check]) -> None:
     size = 4 if len(checks) < 100 else 2.5
     for verdict, look in _LOOKS.items():
         if own := [at for at, check in enumerate(checks) if check.verdict == verdict]:
             places = [across[at] for at in own], [up[at] for at in own]
-            sized: dict[str, Any] = {"ms": size, **look}
+            sized: dict[str, Any] = {"ms": size, "clip_on": False, **look}
             axes.plot(*places, linestyle="", label=verdict, **sized)
 
 
@@ -86,7 +91,7 @@ def _against_simulated(axes: Axes, checks: Sequence[Check], tolerance: float) ->
         axes.set(xscale="log", yscale="log")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(LogLocator(subs=(1, 3) if most < 1e3 * least else (1,)))
-            axis.set_major_formatter("{x:,.10g}")
+            axis.set_major_formatter("{x:,.6g}")
             axis.set_minor_formatter(NullFormatter())
     ends = np.array([least / 1.1, max(most * 1.1, 1e-3)])
     axes.fill_between(ends, ends * (1 - tolerance), ends * (1 + tolerance), color="#EDEDED", lw=0)

@@ -9,6 +9,7 @@ from stopline.core.files import as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.network.scopes import blank_result
 from stopline.core.text import MISSING, listing, number, some
+from stopline.experiments.analyses.sweep.accuracy import error_share, is_answered
 from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import axes_of, label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
@@ -23,7 +24,7 @@ from stopline.experiments.views.sweep_errors import (
     error_tables,
 )
 from stopline.experiments.views.sweep_program import sweep_program
-from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
+from stopline.experiments.views.tables import count, drawing, error_of, tally
 
 MAP_CAPTION = (
     "Colour is the model's error, and the lines on the scale are the tolerance. Each cell is one "
@@ -84,8 +85,8 @@ def subject_of(done: Sweep, metric: str | None = None) -> str:
 def _evidence(done: Sweep, checks: Sequence[Check]) -> str:
     """Count the verdicts of one model's checks at every point, and name its largest error."""
     text = tally(check.verdict for check in checks)
-    worst, point = max(zip(checks, done.points, strict=True), key=lambda pair: miss(pair[0]))
-    if miss(worst) >= 0:
+    if answered := [pair for pair in zip(checks, done.points, strict=True) if is_answered(pair[0])]:
+        worst, point = max(answered, key=lambda pair: abs(error_share(pair[0])))
         text += f"; the largest error is {error_of(worst)}, at {point.name}"
     return f"{text}."
 
@@ -96,18 +97,18 @@ def _headline(done: Sweep) -> str:
         key=lambda own: sum(check.verdict == "agrees" for check in own),
     )
     text = (
-        f"The {subject_of(done)} was simulated at {count(len(done.points), 'point')} of "
+        f"The {subject_of(done)} was simulated at {count(len(done.points), 'point')}, varying "
         f"{listing(done.keys) if len(done.keys) < 3 else count(len(done.keys), 'key')}. "
     )
     if isinstance(done.scenario, Network):
         text = _extremes(done, checks, text)
-    if METRICS[done.metric].simulated_only:
+    if METRICS[done.metric].simulated_only and not any(map(is_answered, checks)):
         return text.rstrip()
     model, tolerance = checks[0].model, f"at a tolerance of {100 * done.tolerance:g}%"
-    if done.models[1:]:
-        text += f"No model agrees more often than {model}: of its values, {tolerance}, "
-    else:
-        text += f"Of the values from {model}, {tolerance}, "
+    agreeing = [sum(c.verdict == "agrees" for c in checks_of(done, each)) for each in done.models]
+    if done.models[1:] and agreeing.count(max(agreeing)) == 1:
+        text += f"The model that agrees most often is {model}. "
+    text += f"Of the values from {model}, {tolerance}, "
     return text + _evidence(done, checks) + error_sentence(done, model)
 
 

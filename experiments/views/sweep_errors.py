@@ -21,8 +21,8 @@ _INTERVALS = (
     "They assume that none of it averages out, as all points share their random numbers."
 )
 _SHARES = (
-    "A key explains the share of the variance of log(predicted / simulated) that follows from its "
-    "value alone. What the shares leave over comes from keys acting together, or from noise."
+    "The error differs from point to point, and 'explains' is the share of that variation which "
+    "goes with one key alone. The rest comes from keys acting together, or from noise."
 )
 
 
@@ -68,7 +68,9 @@ def error_tables(done: Sweep) -> Iterator[Table]:
     effects = [(model, each) for model in done.models for each in done._effects[model]]
     shown = [
         {"model": model, "key": each.key, "explains": f"{each.share:.0%}"}
-        | dict(zip(("lowest mean error", "highest"), map(_at, _extremes(each)), strict=True))
+        | dict(
+            zip(("lowest mean error", "highest mean error"), map(_at, _extremes(each)), strict=True)
+        )
         for model, each in effects
     ]
     if len(effects) > len(done.models):  # a single key explains everything
@@ -110,4 +112,4 @@ def _extremes(effect: Effect) -> tuple[Level, Level]:
 def _at(level: Level) -> str:
     if label(level.low) == label(level.high):
         return f"{percent(level.bias)} at {label(level.low)}"
-    return f"{percent(level.bias)} from {number(level.low)} to {number(level.high)}"
+    return f"{percent(level.bias)} at {number(level.low)} to {number(level.high)}"

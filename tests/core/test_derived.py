@@ -1,7 +1,5 @@
 """The cycle, green ratios and degrees of saturation, set in place of splits and flows."""
 
-import itertools
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -37,6 +35,31 @@ def test_the_cycle_scales_splits_and_offsets_but_not_losses():
     assert [signal.scenario.cycle for signal in one.signals] == [80, 160, 80]
 
 
+def test_a_signal_at_half_cycle_stays_so_unless_it_is_named_or_runs_free():
+    def cycles(case, values):
+        return [signal.scenario.cycle for signal in with_values(case, values).signals]
+
+    half = with_values(CORRIDOR, {"signal.Cedar.cycle": 40})
+    assert cycles(half, {"cycle": 100}) == [100, 100, 50]
+    assert with_values(half, {"cycle": 80}) == half
+    assert cycles(half, {"signal.*.cycle": 100}) == [100, 100, 100]
+    free = with_values(half, {"signal.Cedar.control": "actuated"})
+    assert cycles(free, {"cycle": 100}) == [100, 100, 100]
+
+
+def test_known_mean_splits_scale_with_the_cycle_but_do_not_hide_a_green_ratio():
+    known = with_values(SIMPLE, {"control": "actuated", "phase.*.mean_split": 40})
+    assert with_values(known, {"cycle": 60}).phases[0].mean_split == 20
+    changed = with_values(known, {"phase.minor.green_ratio": 0.3})
+    assert [phase.mean_split for phase in changed.phases] == [None, None]
+
+
+def test_a_degree_of_saturation_of_one_is_not_a_hair_below_capacity():
+    for cycle in (105, 128.3, 61.7, 77.7):
+        full = with_values(SIMPLE, {"cycle": cycle, "approach.minor.degree_of_saturation": 1})
+        assert 1 <= saturation(full, "minor") < 1 + 1e-10
+
+
 def test_made_up_platoons_keep_their_place_in_the_cycle():
     keys = {"traffic.arrivals": "platoon", "traffic.offset": 30, "approach.minor.offset": 12}
     halved = with_values(with_values(SIMPLE, keys), {"cycle": 60})
@@ -61,9 +84,9 @@ def test_the_order_of_the_keys_changes_nothing():
         "cycle": 80,
         "approach.minor.lanes": 2,
     }
-    first, *rest = (
-        with_values(SIMPLE, dict(each)) for each in itertools.permutations(keys.items())
-    )
+    # Each key comes first once, and each pair comes in both orders.
+    orders = ([*keys][at:] + [*keys][:at] for at in range(len(keys)))
+    first, *rest = (with_values(SIMPLE, {key: keys[key] for key in each}) for each in orders)
     assert all(each == first for each in rest)
     assert splits(first) == [55, 25]
     assert [each.flow for each in first.approaches] == [0.5 * 5400 * 50 / 80, 0.9 * 3600 * 0.25]

@@ -50,7 +50,7 @@ def test_the_network_is_predicted_as_all_its_approaches_mixed(corridor):
 
 def test_a_large_networks_distribution_keeps_its_moments(monkeypatch):
     exact = stopline.predict(grid(2, 2), "random").network
-    monkeypatch.setitem(stopline.predict.__globals__, "_MOST_EDGES", 100)
+    monkeypatch.setitem(stopline.predict.__globals__, "MOST_EDGES", 100)
     rebinned = stopline.predict(grid(2, 2), "random").network
     assert len(rebinned.distribution.edges) == 100
     assert rebinned.mean_delay == pytest.approx(exact.mean_delay, rel=0.001)

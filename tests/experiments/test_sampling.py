@@ -37,6 +37,7 @@ def test_a_sample_is_even_seeded_and_of_any_size():
     [
         ("cycle=60..120", None, "Add sample=64"),
         ("cycle=120..60", 4, "lower first"),
+        ("cycle=60-120", 4, "two dots: 60..120"),
         ("cycle=60..inf", 4, "LOW..HIGH"),
         ("cycle=60...90", 4, "LOW..HIGH"),
         ("cycle=60..90,120", 4, "by itself"),
@@ -49,6 +50,13 @@ def test_a_sample_is_even_seeded_and_of_any_size():
 def test_a_sample_that_cannot_be_drawn_is_refused(pair, sample, said):
     with pytest.raises(InputError, match=said):
         design(SCENARIO, parse_vary([pair]), sample)
+
+
+def test_a_sample_of_repeats_and_a_file_name_for_a_scenario_are_refused():
+    with pytest.raises(InputError, match="only 3 different"):
+        sweep(SCENARIO, {"cycle": [60, 90, 120]}, sample=8)
+    with pytest.raises(InputError, match="load_scenario"):
+        sweep(FILE, {"cycle": [60]})
 
 
 def test_a_degree_of_saturation_that_is_set_holds_at_every_sampled_cycle():

@@ -82,6 +82,17 @@ def test_an_edited_formula_is_judged_afresh_even_after_it_failed(no_more_simulat
     assert set(load_sweep("o").table().query("metric == 'mean_delay'")["theory"]) == {20}
 
 
+def test_the_command_judges_a_folder_with_another_model(no_more_simulating):
+    case = case_one(SHORT)
+    queues = sweep_without_report(case, FLOWS, lambda approach: {"p95_queue": 50}, out="out")
+    assert (queues.scope, queues.metric) == ("minor", "p95_queue")  # the approach that is varied
+    fresh = sweep(case, FLOWS, "hcm", tolerance=0.2)
+    no_more_simulating()
+    again = stopline("sweep", "out", "--model", "hcm", "--tolerance", "0.2", "--json")
+    assert again.json == fresh.to_dict()
+    assert "name a scenario file" in stopline("sweep", "out", "--sample", "4").err
+
+
 def test_a_change_that_shows_in_no_code_and_at_one_point_is_noticed():
     delays = {}
     vary = {"approach.minor.flow": range(100, 800, 100)}

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,6 +19,7 @@ from stopline.core import InputError
 from stopline.experiments.cli.options import parse_models
 from stopline.experiments.views import report_of
 from stopline.theory import LaneGroup, Prediction
+from stopline.theory.models.registry import find_model
 from stopline.theory.models.user import ModelError
 
 FEW = {"run.replications": 4, "run.minutes": 10}
@@ -74,6 +76,24 @@ def test_a_gap_in_the_only_metric_is_a_failure():
 def test_a_total_delay_gives_the_mean():
     minor = predict(SCENARIO, lambda _: {"total_delay": 500.0}).approaches["minor"]
     assert minor.mean_delay == pytest.approx(500 / (SCENARIO.approach("minor").flow * 120 / 3600))
+
+
+def test_a_row_of_a_table_and_an_array_of_one_are_answers():
+    found = predict(SCENARIO, lambda _: pd.Series({"mean_delay": np.array([9.0]), "sd_delay": 2}))
+    assert (found.intersection.mean_delay, found.intersection.sd_delay) == (9, 2)
+
+
+def test_optimizing_a_formula_for_queues_says_what_it_lacks():
+    with pytest.raises(InputError, match="gives no mean delay"):
+        stopline.optimize(SCENARIO, model=lambda _: {"p95_queue": 50})
+
+
+@pytest.mark.parametrize("law", [stats.gamma(2, scale=9), stats.norm(27.7, 21.5), stats.poisson(9)])
+def test_the_quick_moments_of_a_distribution_are_those_of_its_histogram(law):
+    model = find_model(lambda _: law)
+    quick, full = (predict(SCENARIO, m) for m in (replace(model, moments_only=True), model))
+    for metric in ("mean_delay", "sd_delay"):
+        assert quick.table()[metric].tolist() == pytest.approx([*full.table()[metric]], rel=3e-3)
 
 
 def test_a_misspelt_metric_gets_a_suggestion():

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -23,9 +22,14 @@ class ModelError(InputError):
     """A user's model raised an error, or gave something that is not an answer."""
 
 
-def checked(answer: Any, name: str, group: LaneGroup) -> Prediction:
-    """Return the usable part of the answer of the formula `name`, with warnings about the rest."""
+def checked(answer: Any, name: str, group: LaneGroup, *, moments_only: bool = False) -> Prediction:
+    """Return the usable part of the answer of the formula `name`, with warnings about the rest.
+
+    With `moments_only`, a scipy.stats law may give just its mean and SD, which is far quicker.
+    """
     given = _by_metric(answer)
+    if moments_only and "sd_delay" not in given:
+        given |= _moments(given.get("mean_delay"))
     said = given.pop("warnings", ())
     warnings = [each if isinstance(each, str) else str(each) for each in _items(said)]
     values: dict[str, Any] = {}
@@ -61,7 +65,9 @@ def _by_metric(answer: Any) -> dict[str, Any]:
     """Return whatever the answer holds, under the names of the metrics."""
     if isinstance(answer, Prediction):
         answer = {key: getattr(answer, key) for key in _FIELDS}
-    elif not isinstance(answer, Mapping):
+    elif hasattr(answer, "keys"):  # also a row of a pandas table
+        answer = dict(answer)
+    else:
         answer = {"delay": answer}
     given = {key: value for key, value in answer.items() if value is not None}
     for key in answer:
@@ -79,7 +85,7 @@ def _items(said: Any) -> list[Any]:
 
 
 def _number(value: Any, metric: str, name: str) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray) and value.size == 1:
         value = math.nan if np.ma.is_masked(value) else value.item()
     is_mean, is_share = metric == "mean_delay", metric.endswith("_share")
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
@@ -101,6 +107,14 @@ def _is_law(value: Any) -> bool:
     return isinstance(value, DelayDistribution) or (
         hasattr(value, "cdf") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
     )
+
+
+def _moments(law: Any) -> dict[str, float]:
+    """Return a frozen scipy.stats law's mean and SD, unless its histogram would have others."""
+    if not (hasattr(law, "ppf") and hasattr(law, "stats") and law.support()[0] >= 0):
+        return {}
+    mean, variance = map(float, law.stats("mv"))
+    return {"mean_delay": mean, "sd_delay": math.sqrt(variance)} if variance < math.inf else {}
 
 
 def _distribution(law: Any, name: str, warnings: list[str]) -> DelayDistribution:

@@ -47,6 +47,7 @@ class UserModel(Model):
     file: str = ""
     source: str = ""
     parameters: tuple[tuple[str, Any], ...] = ()  # the keyword arguments that it is called with
+    moments_only: bool = False  # nothing is read of a distribution but its mean and SD
 
     @classmethod
     def of(cls, model: str | DelayModel) -> Self:
@@ -103,7 +104,7 @@ class UserModel(Model):
         with _users_code(self.file, f" (approach '{group.name}')"):
             answer = self.function(group, **dict(self.parameters))
             try:
-                return checked(answer, self.name, group)
+                return checked(answer, self.name, group, moments_only=self.moments_only)
             except ModelError as error:
                 problem = f"{self.name} returned {error}"
         raise ModelError(problem, source=self.file)

@@ -10,10 +10,11 @@ import numpy as np
 from stopline.core import GreenWindow, InputError, Scenario, Stats
 from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS
+from stopline.core.result import predicted_metrics
 from stopline.theory.interface import LaneGroup, Model
 from stopline.theory.models.answers import ModelError
 from stopline.theory.models.random import random, random_steady
-from stopline.theory.predict import _approach, _together
+from stopline.theory.predict import combined, predict_approach
 from stopline.theory.timing.in_force import SHORTEST_S, retimed
 from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import Floats, Limit, evaluate
@@ -123,13 +124,13 @@ class ModelObjective:
             group = LaneGroup.of(timed, approach)
             if flow := group.mean_flow:
                 found[approach.name] = stats = self._predict(group)
-                if stats.mean_delay is None and stats.queue_reach is None is stats.sd_delay:
+                if not predicted_metrics(stats):
                     return None
                 loaded.append((flow, stats))
         if not loaded:
             self.refusal = "the demand table has no traffic in the measured period"
             return None
-        whole = _together(loaded, timed.cycle)
+        whole = combined(loaded, timed.cycle)
         value = self.objective.value(timed, found, whole, timed.cycle)
         if value is None:
             self._lacking = self.objective.lacking(found, whole)
@@ -158,7 +159,7 @@ class ModelObjective:
 
     def _ask(self, group: LaneGroup, name: str) -> Stats:
         try:
-            stats, reasons = _approach(group, self.model)
+            stats, reasons = predict_approach(group, self.model)
         except ModelError as error:
             # Many formulas divide by zero at capacity, which the search must be free to try.
             if group.degree_of_saturation < _SATURATED:

@@ -90,7 +90,8 @@ def predictions(
     formula: UserModel, rows: Sequence[Row], metric: str, values: Mapping[str, float]
 ) -> Floats:
     """Return the formula's answer for each row, and NaN where these values make it fail."""
-    tried, answers = formula.with_parameters(values), {}
+    quick = metric in ("mean_delay", "sd_delay", "total_delay", "mean_travel_time")
+    tried, answers = replace(formula.with_parameters(values), moments_only=quick), {}
     for key, case in {id(row.case): row.case for row in rows}.items():
         try:
             with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stopline.core import InputError, Network, Scenario
+from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.network.scopes import blank_result
 from stopline.core.scenario import INTERSECTION
@@ -110,6 +111,8 @@ def sweep(
     execution = Execution(engine, jobs, cluster, progress)
     scope = check_shown(scenario, scope, metric)
     settings = design(scenario, vary, sample, fixed)
+    if sample:
+        _refuse_repeats(settings)
     common = Task(
         scenario=replace(scenario, source=""),  # so that no point's problem holds a path
         models=models_for(model, scenario, settings),
@@ -142,6 +145,16 @@ def sweep(
         _folder=None if out is None else Path(out).resolve(),
         **{"scope": scope, "metric": metric} | predicted_instead(scenario, points, scope, metric),
     )
+
+
+def _refuse_repeats(settings: Sequence[Setting]) -> None:
+    """Refuse a sample that is mostly repeats, as they would count as evidence and add none."""
+    if 2 * (different := len({repr(each.labels) for each in settings})) <= len(settings):
+        raise InputError(
+            f"its {len(settings):,} points would be only {different:,} different ones.",
+            "Leave it out to run each once, or give a key a range, as LOW..HIGH.",
+            key=argument("sample"),
+        )
 
 
 def _check_size(scenario: Scenario | Network, points: int, models: int) -> None:

@@ -17,6 +17,9 @@ from stopline.experiments.judge.comparison import Check
 
 def check_shown(scenario: Scenario | Network, scope: str, metric: str = "mean_delay") -> str:
     """Return the scope to show, and refuse one, or a metric, that the results will not have."""
+    if not isinstance(scenario, Scenario | Network):
+        problem = f"{scenario!r:.60} is not a scenario or a network."
+        raise InputError(problem, "Read a file with stopline.load_scenario first.", key="scenario")
     blank = blank_result(scenario)
     if scope == INTERSECTION and scope not in blank.scopes:
         scope = blank.whole
@@ -37,7 +40,8 @@ def predicted_instead(
 ) -> dict[str, Any]:
     """Return the `scope` and `metric` to show in place of a mean delay that no model gives.
 
-    That is their first metric, and at the busiest approach if the whole has no such metric.
+    That is their first metric. If the whole has no such metric, it is shown at an approach that the
+    varied keys name, or else at the busiest.
     """
     answers = ((c.scope, c.metric) for p in points for c in p.checks if c.theory is not None)
     # An approach with no traffic has a total delay and a queue of 0, whatever the model.
@@ -47,7 +51,8 @@ def predicted_instead(
         return {}
     scopes = [scope]
     if scope == blank_result(case).whole:
-        scopes += sorted(flows, key=lambda name: -flows[name])
+        keys = " ".join(points[0].labels).replace("approach.", "")
+        scopes += sorted(flows, key=lambda name: (f"{name}." not in keys, -flows[name]))
     found = ({"scope": at, "metric": name} for at in scopes for own, name in given if own == at)
     return next(found, {})
 

@@ -1,5 +1,9 @@
 """`stopline sweep`."""
 
+import os
+from dataclasses import replace
+
+from stopline.core.errors import InputError
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.options import option
 
@@ -7,12 +11,11 @@ _MOST_WARNINGS = 8
 
 
 def sweep(
-    file: options.ScenarioFile,
-    vary: list[str] = option(
+    file: options.ScenarioOrSweep,
+    vary: list[str] | None = option(
         "--vary KEY=VALUES",
         "A key and its values, as a,b,c or start:stop:step (stop included). Repeat it for a grid, "
         "of up to 100,000 points. With --sample, also a range, LOW..HIGH.",
-        ...,
     ),
     sample: options.Sample = None,
     hold_cycle: options.HoldCycle = False,
@@ -32,31 +35,46 @@ def sweep(
 ) -> None:
     """Validate over a grid or a sample, to see where a model holds.
 
-    With --out, points are saved as they finish, and the same command carries on from them.
+    With --out, points are saved as they finish, and the same command carries on from them. Give
+    that folder in place of the scenario to judge other models against it.
     """
     from stopline import experiments
+    from stopline.experiments.analyses.sweep.shown import check_shown
     from stopline.experiments.batch.vary import parse_vary
 
-    scenario = options.read_scenario(file, set_, greens)
-    with output.resumable("Sweeping", out) as progress:
-        done = experiments.sweep(
-            scenario,
-            parse_vary(vary),
-            options.parse_models(model),
-            sample=sample,
-            fixed=options.derived_pairs(set_),
-            hold_cycle=hold_cycle,
-            engine=engine,
-            tolerance=tolerance,
-            precision=precision,
-            max_replications=max_replications,
-            scope=scope,
-            metric=metric,
-            out=out,
-            jobs=jobs,
-            cluster=cluster,
-            progress=progress,
-        )
+    models = options.parse_models(model)
+    if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
+        simulating = (vary, sample, hold_cycle, engine, precision, max_replications, greens, set_)
+        if any(simulating) or cluster or not model:
+            problem = "a sweep's folder takes --model, and no option that changes its simulations."
+            raise InputError(problem, "To simulate, name a scenario file.", source=file)
+        saved = experiments.load_sweep(file)
+        saved = replace(saved, scope=check_shown(saved.scenario, scope, metric), metric=metric)
+        with output.progress_bar("Judging") as progress:
+            done = saved.judge(models, tolerance=tolerance, jobs=jobs, progress=progress)
+        if out is not None:
+            done.save(out)
+    else:
+        scenario = options.read_scenario(file, set_, greens)
+        with output.resumable("Sweeping", out) as progress:
+            done = experiments.sweep(
+                scenario,
+                parse_vary(vary or ()),
+                models,
+                sample=sample,
+                fixed=options.derived_pairs(set_),
+                hold_cycle=hold_cycle,
+                engine=engine,
+                tolerance=tolerance,
+                precision=precision,
+                max_replications=max_replications,
+                scope=scope,
+                metric=metric,
+                out=out,
+                jobs=jobs,
+                cluster=cluster,
+                progress=progress,
+            )
     if done.resumed:
         output.note(f"{done.resumed:,} of {len(done.points):,} points were already saved.")
     output.show(done, json_, out, most_warnings=_MOST_WARNINGS)

@@ -9,13 +9,12 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from stopline.core import Network, Scenario, limits
+from stopline.core.network.cycles import common_cycle, fits_cycle, same_cycle
 from stopline.theory.timing.in_force import resolve_limits, retimed
 from stopline.theory.timing.network.controller import Controller, Splits
 
 USUAL_LONGEST_S = 180.0
 """With no limit on the cycle, none longer than this is tried unless a signal has or needs it."""
-
-_SAME_CYCLE_S = 0.05
 
 
 class Plan(NamedTuple):
@@ -74,13 +73,15 @@ class Plans:
         self.resplit = [] if only_offsets else used
         timed = [at for at in used if not self.controllers[at].runs_free]
         cycles = {at: scenarios[at][0].cycle for at in timed}
-        self.present_cycle = _most_shared(list(cycles.values())) or scenarios[0][0].cycle
-        self.halves = {at for at in timed if _same(2 * cycles[at], self.present_cycle)}
+        self.present_cycle = common_cycle(list(cycles.values())) or scenarios[0][0].cycle
+        self.halves = {at for at in timed if same_cycle(2 * cycles[at], self.present_cycle)}
         if not only_offsets:
             cycles = {at: kept for at in timed if (kept := scenarios[at][0].limits.cycle)}
-        self.held = _most_shared(list(cycles.values()))
-        self.halves |= {at for at in cycles if _same(2 * cycles[at], self.held or 0)}
-        self.common = [at for at in timed if at not in cycles or _fits(cycles[at], self.held or 0)]
+        self.held = common_cycle(list(cycles.values()))
+        self.halves |= {at for at in cycles if same_cycle(2 * cycles[at], self.held or 0)}
+        self.common = [
+            at for at in timed if at not in cycles or fits_cycle(cycles[at], self.held or 0)
+        ]
         if self.is_alone:
             self.common, self.held = [0], scenarios[0][0].limits.cycle
         self._own_cycles = {at: kept for at, kept in cycles.items() if at not in self.common}
@@ -216,20 +217,6 @@ def _beyond(edge: tuple[int, int], tree: Sequence[tuple[int, int]]) -> tuple[int
     while more := {at for e in tree if e != edge and found & {*e} for at in e} - found:
         found |= more
     return tuple(sorted(found))
-
-
-def _same(one: float, other: float) -> bool:
-    return abs(one - other) < _SAME_CYCLE_S
-
-
-def _fits(cycle: float, common: float) -> bool:
-    return _same(cycle, common) or _same(2 * cycle, common)
-
-
-def _most_shared(cycles: Sequence[float]) -> float | None:
-    """Return the cycle that most signals run, in full or by half, and of several the longest."""
-    best = max(cycles, key=lambda c: (sum(_fits(each, c) for each in cycles), c), default=None)
-    return best and round(best, 6)
 
 
 def _check_alike(network: Network, scenarios: Sequence[Scenario]) -> None:
