@@ -19,6 +19,7 @@ from .experiments import optimize as optimize
 from .experiments import relax as relax
 from .experiments import report_units as report_units
 from .experiments import reproduce as reproduce
+from .experiments import score as score
 from .experiments import sweep as sweep
 from .experiments import validate as validate
 from .experiments import verify as verify

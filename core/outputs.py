@@ -34,6 +34,7 @@ RESULTS = {
     "sweep": "sweep.csv points.csv report.html sweep.{picture} sweep-*.{picture} accuracy.csv "
     "error-by-key.csv saved.jsonl",
     "fit": "fit.json fit.{both} calibrated.toml report.html",
+    "score": "score.json score.{both} score.tex score-cases.csv report.html",
     "worst": "worst.json worst.toml worst.{both} report.html",
     "relax": "relax.json relax.{both} flow-density.{both} report.html",
     "optimize": "timing.json optimized.toml feasible_set.{picture} report.html "

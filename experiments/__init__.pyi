@@ -6,6 +6,7 @@ from .analyses.real_arrivals import RealArrivals as RealArrivals
 from .analyses.relaxation import Relaxation as Relaxation
 from .analyses.retiming.choosing import optimize as optimize
 from .analyses.retiming.result import Retiming as Retiming
+from .analyses.score.result import Score as Score
 from .analyses.sweep.loading import load_sweep as load_sweep
 from .analyses.sweep.result import Sweep as Sweep
 from .analyses.verification import Verification as Verification
@@ -15,6 +16,7 @@ from .api import fit as fit
 from .api import judge_real_arrivals as judge_real_arrivals
 from .api import relax as relax
 from .api import reproduce as reproduce
+from .api import score as score
 from .api import sweep as sweep
 from .api import validate as validate
 from .api import validate_folder as validate_folder

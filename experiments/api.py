@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # at run time each is loaded on first use, so that commands s
         judge_real_arrivals as judge_real_arrivals,
     )
     from stopline.experiments.analyses.relaxation.running import relax as relax
+    from stopline.experiments.analyses.score.running import score as score
     from stopline.experiments.analyses.sweep.running import sweep as sweep
     from stopline.experiments.analyses.validation import validate as validate
     from stopline.experiments.analyses.worst.running import worst as worst
@@ -29,6 +30,7 @@ _MODULES = {
     "judge_real_arrivals": "analyses.real_arrivals",
     "relax": "analyses.relaxation.running",
     "reproduce": "studies.reproduction",
+    "score": "analyses.score.running",
     "sweep": "analyses.sweep.running",
     "validate": "analyses.validation",
     "validate_folder": "analyses.ranking.running",

@@ -14,6 +14,7 @@ from stopline.experiments.cli.commands.import_utdf import utdf
 from stopline.experiments.cli.commands.optimize import optimize
 from stopline.experiments.cli.commands.relax import relax
 from stopline.experiments.cli.commands.reproduce import reproduce
+from stopline.experiments.cli.commands.score import score
 from stopline.experiments.cli.commands.simulate import simulate
 from stopline.experiments.cli.commands.sweep import sweep
 from stopline.experiments.cli.commands.theory import theory
@@ -21,7 +22,7 @@ from stopline.experiments.cli.commands.validate import validate
 from stopline.experiments.cli.commands.worst import worst
 
 # A command has its function's name, and --help lists them in this order.
-_COMMANDS = (reproduce, theory, simulate, validate, sweep, worst, fit, relax, optimize)
+_COMMANDS = (reproduce, theory, simulate, validate, score, sweep, worst, fit, relax, optimize)
 _IMPORTERS = (counts, events, trajectories, utdf)
 
 

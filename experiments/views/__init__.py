@@ -30,6 +30,7 @@ _VIEWS = {
     "Relaxation": "relaxation:relaxation_report",
     "Result": "result:result_report",
     "Retiming": "retiming:retiming_report",
+    "Score": "score:score_report",
     "Sweep": "sweep:sweep_report",
     "Timing": "timing:timing_report",
     "UtdfExport": "export:export_report",

@@ -1,0 +1,1 @@
+"""The benchmark: formulas ranked among the built-in models on a fixed set of cases."""
