@@ -23,7 +23,7 @@ from support import ROOT
 from support.command import stopline
 from support.docs import numbers, table
 
-CHECKSUMS = {1: "CHECKSUM"}
+CHECKSUMS = {1: "9cc865a74d6be329"}
 CASES = cases.cases_of()
 RESULTS = ROOT / "results" / "score"
 
