@@ -50,6 +50,7 @@ nav:
       - Your first intersection: tutorials/first-intersection.md
       - Test your own formula: tutorials/own-formula.md
   - Guides:
+      - Score a formula: guides/score.md
       - Find where a formula holds: guides/sweep.md
       - Fit a formula's constants: guides/fit.md
       - Find where it is most wrong: guides/worst.md

@@ -29,8 +29,8 @@ def plot_score(
     for down, (model, row) in enumerate(grid.items()):
         for across, each in zip(places, row, strict=True):
             shade = 0.8 * float(np.sqrt(each.rmse)) if each.answered else 0.0
-            fill = {"facecolor": colormaps["Greys"](shade), "edgecolor": "white", "linewidth": 0.6}
-            panel.add_patch(Rectangle((across - 0.5, down - 0.5), 1, 1, **fill))
+            box = panel.add_patch(Rectangle((across - 0.5, down - 0.5), 1, 1))
+            box.set(facecolor=colormaps["Greys"](shade), edgecolor="white", linewidth=0.6)
             panel.text(
                 across,
                 down,

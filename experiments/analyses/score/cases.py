@@ -92,11 +92,11 @@ def _actuated(case: Values) -> Document:
 
 def _permitted(case: Values) -> Document:
     """The turn's flow is a share of a rough capacity, which no model has a part in."""
-    opposing = _group(case, "main", case["opposing_saturation"]) | {"name": "opposing"}
+    opposing: Document = _group(case, "main", case["opposing_saturation"]) | {"name": "opposing"}
     flow, cycle = opposing["flow"], case["cycle"]
     queue_s = flow * cycle * (1 - case["green_ratio"]) / (case["saturation_flow"] - flow)
     capacity = (1400 - flow) * (case["green_ratio"] - queue_s / cycle) + 3600 / cycle
-    turn = {"name": "main", "permitted_phase": "main", "yields_to": ["opposing"]}
+    turn: Document = {"name": "main", "permitted_phase": "main", "yields_to": ["opposing"]}
     turn |= {"flow": round(case["saturation"] * capacity), "speed": _SPEED_KMH}
     turn |= {"saturation_flow": case["saturation_flow"]}
     return {"phase": _phases(case), "approach": [turn, opposing]}
@@ -168,7 +168,7 @@ def _case(name: str, place: int) -> Case:
         share = (level + 0.5) / CASES_PER_REGIME
         whole = low + int(share * (high - low + 1))
         values[key] = whole if isinstance(low, int) else round(low + share * (high - low), 3)
-    document = regime.build(values) | {"name": f"{name} {place + 1}"}
+    document: Document = regime.build(values) | {"name": f"{name} {place + 1}"}
     flow = document.get("signal", [document])[0]["approach"][0]["flow"]
     # With a seed of its own for each case, noise averages out over a regime.
     run = {"minutes": 30, "warmup_minutes": 10, "seed": 1 + turn * CASES_PER_REGIME + place}
