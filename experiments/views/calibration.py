@@ -64,8 +64,9 @@ def _headline(done: Calibration) -> str:
     )
     text = (
         f"From {data}, the fit gives {listing(values)}. On cycles that it was not fitted to, the "
-        f"mean absolute error of a vehicle's delay {'falls' if after < before else 'goes'} from "
-        f"{number(before)} s to {number(after)} s."
+        f"mean absolute error of a vehicle's delay goes from "
+        f"{number(before)} s to {number(after)} s, and the RMS error from "
+        f"{number(done.before.rmse)} s to {number(done.after.rmse)} s."
     )
     return text + (f" The data cannot fix {listing(done.kept)}." if done.kept else "")
 

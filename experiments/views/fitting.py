@@ -76,6 +76,7 @@ def value_texts(each: Parameter) -> tuple[str, str]:
         return "not determined", MISSING
     size, width = max(abs(each.low), abs(each.high)), each.high - each.low
     digits = min(6, max(3, 2 + int(math.log10(size / width)))) if width else 6
+    digits = max(digits, min(6, len(f"{size:.0f}")))  # so that 1,800 needs no exponent
     value, low, high = (f"{number:#.{digits}g}".rstrip(".") for number in each[:3])
     return value, f"{low} to {high}"
 

@@ -4,7 +4,7 @@ import math
 import shlex
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -104,6 +104,11 @@ def calibrate(
     kept = {name: why for name in unknowns if (why := _out_of_sight(name, street))}
 
     found, values = None, dict[str, float]()
+    held = {}
+    # Or a low speed would stand in for lost time in the first steps, and never be given up.
+    if "speed" in unknowns.keys() - kept and len(unknowns) - len(kept) > 1:
+        speed = unknowns["speed"]
+        held["speed"] = float(np.clip(street.quick_speed, speed.least, speed.most))
     # Each search gives the next one its weights, and shows which values no vehicle tells of.
     for search in range(_SEARCHES):
         if progress:
@@ -111,14 +116,17 @@ def calibrate(
         free = {
             name: each._replace(start=values.get(name, each.start))
             for name, each in unknowns.items()
-            if name not in kept
+            if name not in kept and name not in held
         }
         if not free:
             break
-        data = street.data({name: each.start for name, each in free.items()})
+        data = street.data(held | {name: each.start for name, each in free.items()})
         # With one fold nothing is held out. `_validated` does that with far fewer simulations.
-        found = _widened(estimate(street.predict, free, data, folds=1, most_steps=_STEPS))
-        kept, values = kept | _unseen(found, street), dict(found.values)
+        found = _widened(
+            estimate(partial(_holding, street, held), free, data, folds=1, most_steps=_STEPS)
+        )
+        values = held | dict(found.values)
+        kept, held = kept | _unseen(replace(found, values=values), street), {}
     # A value that is too uncertain to use stayed in the fit, so the others' intervals allow for it.
     kept = {**dict(_doubts(found, priors) if found else ()), **kept}
     fixed = {name: each for name, each in unknowns.items() if name not in kept}
@@ -168,6 +176,10 @@ def _out_of_sight(name: str, street: Replayed) -> str:
     if name == "start_lag" and not any(signal.listed_greens for _, signal in signals):
         return "it needs a table of greens"
     return ""
+
+
+def _holding(street: Replayed, held: Mapping[str, float], values: Mapping[str, float]) -> Floats:
+    return street.predict({**held, **values})
 
 
 def _widened(found: Estimate) -> Estimate:

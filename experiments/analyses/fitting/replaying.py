@@ -29,7 +29,7 @@ SMALL_ERROR_S = 2.0
 """Larger errors count for less and less, so that a missed green does not outweigh all the rest."""
 
 _MOST_VEHICLES = 3_000
-_VEHICLES_IN_A_RUN, _REPLICATIONS = 8_000, (4, 16)
+_VEHICLES_IN_A_RUN, _REPLICATIONS = 8_000, (4, 10)
 _FEWEST_CYCLES, _FEWEST_VEHICLES = 4, 20
 _SAMPLE_SHARE = 0.7  # of the flow: fewer vehicles than that are only a sample of the traffic
 _PAST_THE_LINE_M, _MARK_M, _LONGEST_GAP_S = 5.0, 10.0, 2.0
@@ -99,6 +99,13 @@ class Replayed:
         """
         return np.asarray(np.hstack([self._run(values)[0], self._misfits(values)]).mean(axis=0))
 
+    @property
+    def quick_speed(self) -> float:
+        """The speed over its stretch that one vehicle in twenty exceeds, in km/h."""
+        length = self.rows["to"].fillna(0) - self.rows["from"]
+        seconds = length / self.rows["free_speed"] + self.rows["seen"]
+        return float(3.6 * (length / seconds)[seconds > 0].quantile(0.95))
+
     def near_end_of_green(self, values: Mapping[str, float], step: float) -> NDArray[np.bool_]:
         """Mark the vehicles for which a step in the lost time decides which green they get."""
         loss = values["lost_time"]
@@ -132,7 +139,7 @@ class Replayed:
         return np.asarray(SMALL_ERROR_S * np.arcsinh(errors / SMALL_ERROR_S))
 
     def _run(self, values: Mapping[str, float]) -> tuple[Floats, Floats]:
-        keys = self.drivers.keys(values)
+        keys = self.drivers.keys(dict(sorted(values.items())))
         if repr(keys) not in self._runs:
             size = int(np.clip(_VEHICLES_IN_A_RUN // len(self.rows), *_REPLICATIONS))
             try:
@@ -157,10 +164,9 @@ def _weights(misfits: Floats, least: float) -> Floats:
 def _own_arrivals(case: Scenario | Network, seen: pd.DataFrame) -> dict[int, Floats]:
     """Return the observed times of the approaches for which the case replays none."""
     found, approaches, replayed = {}, [*approaches_of(case).items()], replayed_arrivals(case)
-    hours = (seen["time"].max() - seen["time"].min()) / 3600
     for number in set(seen["approach"]) - set(replayed):
         times, (name, approach) = seen["time"][seen["approach"] == number], approaches[number]
-        expected = approach.flow * hours
+        expected = approach.flow * (times.max() - times.min()) / 3600
         if len(times) < min(_SAMPLE_SHARE * expected, expected - 3 * expected**0.5):
             raise case.error(
                 f"approach '{name}' has {len(times):,} observed vehicles where its flow brings "

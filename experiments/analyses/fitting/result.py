@@ -120,7 +120,7 @@ class Fit(Outcome):
                 )
                 yield Notice(text, "unanswered-points", subject=when, size=more)
         if self.after.rmse >= self.before.rmse:
-            text = "On held-out data, the fitted values do no better than the first guesses."
+            text = "On held-out data, the RMS error is no lower than with the first guesses."
             yield Notice(text, "fit-gains-nothing")
         if self.estimate.data.shared_noise:
             text = (
