@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -18,6 +18,8 @@ from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_tabl
 
 UNNAMED_SIGNAL = "signal"
 """What phases.csv calls the signal of a scenario that has no name."""
+
+Clock = Callable[[Table, str], Any]
 
 _LATEST_S = 60 * limits.MAX_MINUTES
 _COLUMNS = (
@@ -68,18 +70,29 @@ class GreenLog:
         return cls.read(value)
 
     @classmethod
-    def read(cls, path: PathLike, options: TableOptions | None = None) -> Self:
-        """Read a table of greens. Of several replications, only the first is kept."""
+    def read(
+        cls, path: PathLike, options: TableOptions | None = None, clock: Clock | None = None
+    ) -> Self:
+        """Read a table of greens. Of several replications, only the first is kept.
+
+        `clock` reads a column of times that need not be plain seconds.
+        """
         table = read_table(path, _COLUMNS, options)
+
+        def seconds(name: str, *, allow_empty: bool = False) -> Any:
+            if clock and table.text(name, allow_empty=True).all():
+                return clock(table, name)
+            return table.numbers(name, -_LATEST_S, _LATEST_S, allow_empty=allow_empty)
+
         wanted, notes = _first_replication(table)
         if wanted.sum() > limits.MAX_GREENS:
             raise too_large(path, limits.MAX_GREENS, "greens")
-        start, end = (table.numbers(name, -_LATEST_S, _LATEST_S) for name in ("start", "end"))
+        start, end = seconds("start"), seconds("end")
         fix = "Give the time at which the green ends, and not its length."
         table.reject(end < start, "is before the start", fix, column="end")
         red = np.full(len(table), np.nan)
         if column := next((name for name in ("red", "split_end") if name in table), None):
-            red = table.numbers(column, -_LATEST_S, _LATEST_S, allow_empty=True)
+            red = seconds(column, allow_empty=True)
             fix = "Give the time at which the red starts, and not its length."
             table.reject(red < end, "is before the end of the green", fix, column=column)
         by_phase = "phase" in table and "approach" not in table

@@ -109,6 +109,8 @@ def _quick_body(
             if _any_has(texts, "."):
                 continue
             texts = pc.replace_substring(texts, ",", ".")
+        if pc.any(empty := pc.equal(texts, "")).as_py():
+            texts = pc.if_else(empty, pa.scalar(None, pa.string()), texts)
         with suppress(pa.ArrowInvalid):
             texts.slice(0, 100).cast(pa.float64())  # a cast is slow to fail
             cells[found.position], converted = texts.cast(pa.float64()), True

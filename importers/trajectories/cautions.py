@@ -49,7 +49,8 @@ def usable_lines(
             start, end = survey.tracks.time.min(), survey.tracks.time.max()
             fix = f"Put the greens on the clock of the tracks, which run from {start:,.0f} to "
             fix += f"{end:,.0f} s."
-        raise InputError(" ".join(texts) or "no line has a signal.", fix, source=path)
+        problem = " ".join([*survey.notes, *texts]) or "no line has a signal."
+        raise InputError(problem, fix, source=path)
     notes += [Notice(text, "approach-not-measured") for text in texts]
     return chosen
 

@@ -14,6 +14,7 @@ from stopline.core.recorded import EVERY_APPROACH, name_in
 from stopline.core.tables import TableOptions
 from stopline.core.text import some
 from stopline.importers.trajectories.greens import Greens
+from stopline.importers.trajectories.rows import seconds_of
 from stopline.importers.trajectories.tracks import Line
 
 Value = TypeVar("Value")
@@ -54,7 +55,7 @@ class GivenGreens:
     green: ByApproach[tuple[float, float]]
 
     @classmethod
-    def of(cls, path: PathLike | None, cycle: Any, green: Any, decimal: str | None) -> Self:
+    def of(cls, path: PathLike | None, cycle: Any, green: Any, options: TableOptions) -> Self:
         plan = f"{argument('cycle')} and {argument('green')}"
         if path is not None and (cycle is not None or green is not None):
             raise InputError(f"Give either {argument('greens')}, or {plan}, but not both.")
@@ -74,7 +75,15 @@ class GivenGreens:
                 raise InputError(f"no green runs from {start:g} to {end:g} s.", fix)
             return start, end
 
-        log = None if path is None else GreenLog.read(path, TableOptions(decimal=decimal))
+        log = (
+            None
+            if path is None
+            else GreenLog.read(
+                path,
+                TableOptions(decimal=options.decimal, date_order=options.date_order),
+                seconds_of,
+            )
+        )
         return cls(log, cycle, ByApproach("green", window, green))
 
     def __bool__(self) -> bool:

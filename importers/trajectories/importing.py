@@ -94,7 +94,7 @@ def import_trajectories(
     speeds = ByApproach("speed", number("km/h", 5, 300), speed)
     flows = ByApproach("flow", number("veh/h", 0, 100_000, above=True), flow)
     widths = ByApproach("lanes", whole(1, limits.MAX_LANES), lanes)
-    given = GivenGreens.of(greens, cycle, green, options.decimal)
+    given = GivenGreens.of(greens, cycle, green, options)
     survey = read_survey(path, given, lines, location, options)
     for each in (speeds, flows, widths):
         each.check_names(survey.lines)

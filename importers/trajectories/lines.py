@@ -9,7 +9,8 @@ from stopline.core import InputError, limits
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
 from stopline.core.tables import Column, Table, TableOptions, read_table
-from stopline.importers.trajectories.rows import FARTHEST_M, FOOT_M, METRES
+from stopline.core.text import folded
+from stopline.importers.trajectories.rows import FARTHEST_M, FOOT_M, METRES, as_first_spelt
 from stopline.importers.trajectories.tracks import Line, Passages, Tracks
 
 NORTH, SOUTH = 2, 4
@@ -50,10 +51,12 @@ def read_lines(path: PathLike, decimal: str | None) -> list[tuple[Line, int]]:
     signalised = _choice(table, "signalised", _YES, _NO, "Write yes or no.") >= 0
     signs = _choice(table, "direction", _RISING, _FALLING, "Write + or -.")
     found: dict[str, tuple[Line, int]] = {}
+    spelt: dict[str, str] = {}
     for row, (signal, name) in enumerate(zip(signals, approaches, strict=True)):
         if not signal:
             signal, _, name = name.rpartition(".")
-        word = name.casefold()
+        signal, name = as_first_spelt(signal, spelt), as_first_spelt(name, spelt)
+        word = folded(name).rstrip(".")
         line = Line(
             approach=name,
             signal=signal,

@@ -20,6 +20,7 @@ from stopline.importers.trajectories.rows import (
     METRES,
     METRES_PER_SECOND,
     Rows,
+    as_first_spelt,
     seconds_of,
 )
 from stopline.importers.trajectories.tracks import (
@@ -92,7 +93,7 @@ def read_plain(
 
 
 def _read(path: PathLike, options: TableOptions) -> Rows:
-    rows = Rows(path)
+    rows, spelt = Rows(path), dict[str, str]()
     for table in read_pieces(path, COLUMNS, options, numeric=_NUMERIC):
         columns: dict[str, Any] = {
             "time": seconds_of(table, "time"),
@@ -104,6 +105,9 @@ def _read(path: PathLike, options: TableOptions) -> Rows:
         for name in ("vehicle", "approach", "signal", "replication", "lane"):
             if name in table:
                 columns[name] = table.labels(name, allow_empty=name == "lane")
+        for name in {"approach", "signal"} & columns.keys():
+            names, which = columns[name]
+            columns[name] = [as_first_spelt(each, spelt) for each in names], which
         rows.note_faults(table)
         rows.add(table.usable, columns)
     return rows

@@ -1,7 +1,6 @@
 """Tell a file's format from its contents, and read it."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -50,9 +49,12 @@ def read_survey(
 def _fits(
     test: Callable[[PathLike, TableOptions], bool], path: PathLike, options: TableOptions
 ) -> bool:
-    with suppress(InputError):  # The reader of plain tables meets the same fault, and reports it.
+    try:
         return test(path, options)
-    return False
+    except InputError as error:
+        if error.code == "missing-column":
+            return False
+        raise
 
 
 def _one_after_another(tracks: Tracks, greens: GivenGreens) -> None:

@@ -13,7 +13,7 @@ from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
 from stopline.core.tables import Table
-from stopline.core.text import count
+from stopline.core.text import count, folded
 from stopline.core.tripinfo import seconds
 
 FOOT_M = 0.3048
@@ -82,6 +82,11 @@ class Rows:
         more = int(sum(each.size for each in rest))
         text = f"{self.path}: {more:,} more rows left out, further down."
         return [*first, Notice(text, rest[0].code, size=more)]
+
+
+def as_first_spelt(text: str, seen: dict[str, str]) -> str:
+    """Return the first spelling of a name, so that "NB" and "nb" are one approach."""
+    return seen.setdefault(folded(text).rstrip("."), text)
 
 
 def seconds_of(table: Table, name: str) -> Floats:

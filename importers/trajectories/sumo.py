@@ -22,7 +22,7 @@ from stopline.importers.trajectories.rows import FARTHEST_M, Labels, Rows, secon
 from stopline.importers.trajectories.tracks import Line, Passages, Survey, Tracks, in_order
 
 _NUMBERS = ("pos", "speed", "x", "y")
-_LANE = re.compile(r"(.+)_(\d+)")
+_LANE = re.compile(r".+_\d+")
 _JUNCTION = re.compile(r":(.+)_\d+")
 _NO_VEHICLE = "are time steps with no vehicle"
 _QUEUE_M = 15
@@ -55,8 +55,7 @@ def read_sumo(
     else:
         _read_table(rows, options)
     points = rows.take()
-    parts = [_LANE.fullmatch(name) for name in rows.names("lane")]
-    names = [part[1] if part else "" for part in parts]
+    names = [re.sub(r"_\d+$", "", name) for name in rows.names("lane")]
     edges, edge_of_lane = np.unique(names, return_inverse=True)
     points["edge"] = edge_of_lane.astype(np.int32)[points["lane"]]
     tracks = Tracks(
@@ -131,7 +130,8 @@ def _driven(tracks: Tracks, change: NDArray[np.intp], steps: Floats) -> Floats:
 
 
 def _read_table(rows: Rows, options: TableOptions) -> None:
-    for table in read_pieces(rows.path, COLUMNS, options, numeric=()):
+    numeric = ["timestep_time", *(f"vehicle_{name}" for name in _NUMBERS)]
+    for table in read_pieces(rows.path, COLUMNS, options, numeric=numeric):
         names, which = table.labels("vehicle_id", allow_empty=True)
         lanes = table.labels("vehicle_lane", allow_empty=True)
         empty = np.array([not name for name in lanes[0]])[lanes[1]]

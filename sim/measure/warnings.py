@@ -128,7 +128,10 @@ def _supplied_flow(road: Road, stats: Stats, sums: Floats) -> float | None:
         return None
     hours, vehicles = sums[:, tally.SECONDS].sum() / 3600, stats.vehicles or 0
     expected = road.approach.flow * hours
-    differs = abs(vehicles - expected) > max(_OTHER_FLOW * expected, 5 * math.sqrt(expected))
+    # A record of real arrivals seldom fills its first and last cycles.
+    unfilled = road.cycle / (road.end - road.begin) if road.traffic.arrivals == "replay" else 0
+    share = _OTHER_FLOW + min(unfilled, _OTHER_FLOW) * (vehicles < expected)
+    differs = abs(vehicles - expected) > max(share * expected, 5 * math.sqrt(expected))
     return float(vehicles / hours) if differs else None
 
 

@@ -102,6 +102,13 @@ def test_a_bad_row_is_counted_and_its_line_named(tmp_path, points):
     assert any("line 2502" in each for each in imported.warnings)
 
 
+def test_greens_may_have_time_stamps_as_the_tracks_do(tmp_path, points, clean):
+    starts = pd.DataFrame({"time": 60 * np.arange(24)})
+    greens = pd.DataFrame({"start": stamps(starts), "end": stamps(starts + 26)})
+    given = {"greens": saved(greens, tmp_path, "greens.csv"), "cycle": None, "green": None}
+    assert delays(FORMS["time stamps"](points, tmp_path), **given) == clean
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_positions_along_a_street_with_a_table_of_lines(tmp_path, points, clean, sign):
     (tmp_path / "lines.csv").write_text("approach,position\nmain,500\n")
