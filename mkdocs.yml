@@ -91,6 +91,7 @@ nav:
   - Background:
       - Verdicts: background/verdicts.md
       - The simulator: background/simulator.md
+      - The check against the street: background/field.md
       - Signal controllers: background/controllers.md
       - Drivers who give way: background/giving-way.md
       - The shock-wave theory: background/theory.md

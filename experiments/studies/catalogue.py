@@ -9,6 +9,7 @@ from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.controllers.study import controllers
 from stopline.experiments.studies.corridor.study import corridor
+from stopline.experiments.studies.field.study import field
 from stopline.experiments.studies.sumo.study import sumo
 from stopline.experiments.studies.timings import figures, model_figures, tables
 from stopline.sim.sumo import unavailable
@@ -20,12 +21,14 @@ class Study:
 
     Studies with the same `section` share it in the report. The `default` ones run when none is
     named. `unavailable` gives the reason, if there is one, why the study cannot run here.
+    One that `needs_data` from the user runs only when it is named.
     """
 
     function: Callable[[Context], Iterable[Part]]
     section: str
     default: bool = False
     unavailable: Callable[[], str | None] | None = None
+    needs_data: bool = False
 
     @property
     def name(self) -> str:
@@ -59,6 +62,7 @@ STUDIES = (
     Study(corridor, "We add: neighbouring signals"),
     Study(controllers, "We add: actuated signals"),
     Study(sumo, "We add: a check against SUMO", unavailable=unavailable),
+    Study(field, "We add: a check against the street", needs_data=True),
     Study(model_figures.fig1, _DIAGRAMS),
     Study(model_figures.fig2, _DIAGRAMS),
     Study(model_figures.fig3, _DIAGRAMS),

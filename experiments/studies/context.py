@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from stopline.core import Network, Scenario, StoplineError, with_values
+from stopline.core.files import PathLike
 from stopline.core.notices import Notice
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
@@ -31,6 +32,7 @@ class Context:
 
     execution: Execution
     values: Mapping[str, Any] = field(default_factory=dict)
+    data: PathLike | None = None
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, str] = field(default_factory=dict)
     scenarios: list[Scenario] = field(default_factory=list)

@@ -23,6 +23,7 @@ from stopline.experiments.report import Block, Finding, Picture, Report, Section
 from stopline.experiments.studies.catalogue import STUDIES, Study
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
+from stopline.experiments.studies.field.study import FILES
 from stopline.experiments.views.tables import count
 
 _PAPER = "Mohajerpoor, Saberi and Ramezani (2019)"
@@ -63,6 +64,7 @@ def reproduce(
     *,
     out: PathLike | None = None,
     values: Mapping[str, Any] | None = None,
+    data: PathLike | None = None,
     engine: str | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -79,6 +81,8 @@ def reproduce(
         The folder for report.html, the pictures and the CSV files. Without it nothing is written.
     values : mapping, optional
         Dotted keys to set in the simulated scenarios, such as {"run.replications": 100}.
+    data : path, optional
+        For the study "field", the folder that holds the data of Peachtree Street.
     engine : str, optional
         The simulator: "fast", "simpy" or "sumo". By default, the fastest that can run the study.
     jobs : int, optional
@@ -100,8 +104,10 @@ def reproduce(
     'held'
     """
     names = [names] if isinstance(names, str) else list(names)
-    context = Context(execution=Execution(engine, jobs, cluster, progress), values=values or {})
+    execution = Execution(engine, jobs, cluster, progress)
+    context = Context(execution=execution, values=values or {}, data=data)
     chosen = _choose(names, context.warnings)
+    _check_data(chosen, data)
     if out is not None:
         make_folder(out)
     parts: dict[str, list[Part]] = {}
@@ -127,7 +133,8 @@ def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
             raise InputError(f"there is no study '{name}'.", fix, code="unknown-study")
     chosen = []
     for name, each in studies.items():
-        if not (name in wanted or "all" in wanted or (each.default and not wanted)):
+        in_all = "all" in wanted and not each.needs_data
+        if not (name in wanted or in_all or (each.default and not wanted)):
             continue
         reason = each.unavailable() if each.unavailable else None
         if reason and name in wanted:
@@ -139,8 +146,24 @@ def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
     return chosen
 
 
+def _check_data(chosen: Sequence[Study], data: PathLike | None) -> None:
+    needing = [each.name for each in chosen if each.needs_data]
+    if needing and data is None:
+        raise InputError(
+            f"the study '{needing[0]}' needs NGSIM's data, which do not come with Stopline.",
+            f"Name their folder with {argument('data', 'DIR')}. It must hold {listing(FILES)}, "
+            'which the manual describes under "The check against the street".',
+            code="no-data",
+        )
+    if data is not None and not needing:
+        fix = "Name that study, or leave the data out."
+        raise InputError("only the study 'field' reads data.", fix, key=argument("data"))
+
+
 def _command(names: Sequence[str], context: Context) -> str:
     words = ["stopline", "reproduce", *names]
+    if context.data is not None:
+        words += ["--data", Path(context.data).name]
     if context.execution.engine:
         words += ["--engine", context.execution.engine]
     for key, value in context.values.items():

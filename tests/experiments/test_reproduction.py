@@ -34,6 +34,7 @@ def own_studies(monkeypatch):
         Study(first, "Shared", default=True),
         Study(second, "Shared"),
         Study(absent, "Other", unavailable=lambda: "install it."),
+        Study(costly, "Only when named", needs_data=True),
     ]
     monkeypatch.setattr(reproduction, "STUDIES", studies)
 

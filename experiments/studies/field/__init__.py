@@ -1,0 +1,1 @@
+"""The simulator and the formulas against real vehicles."""
