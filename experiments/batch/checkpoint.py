@@ -16,6 +16,7 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import Context
 from dataclasses import replace
 from importlib.metadata import version
 from io import FileIO
@@ -148,7 +149,8 @@ def read_checkpoint(folder: PathLike) -> Saved:
     if not path.is_file():
         fix = f"Name a folder that a sweep was saved in with {argument('out')}."
         raise InputError(f"holds no {FILE_NAME}.", fix, source=folder, code="not-a-checkpoint")
-    return _parsed(read_bytes(path, _MAX_BYTES), path)
+    # A copy may be replaced by a new judgement of itself, so it does not count as a run's input.
+    return _parsed(Context().run(read_bytes, path, _MAX_BYTES), path)
 
 
 def _parsed(data: bytes, path: Path) -> Saved:

@@ -14,7 +14,7 @@ from stopline.experiments.views.tables import drawing
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_KEYS_DRAWN = 11
+MOST_KEYS_DRAWN = 11
 _INTERVALS = (
     "Errors are shares of the simulated value, and positive where the model is too high. The 95% "
     "intervals allow for the simulation's noise at these points, and not for the choice of points. "
@@ -52,9 +52,9 @@ def error_pictures(done: Sweep, name: str, least: int) -> Iterator[Picture]:
             "A line shows the mean error where it clearly follows a key. The grey band is the "
             "tolerance."
         )
-        if len(effects) > _MOST_KEYS_DRAWN:
-            caption += f" These are the first {_MOST_KEYS_DRAWN} of {count(len(effects), 'key')}."
-        draw = drawing("key_errors:plot_errors", done, model, effects[:_MOST_KEYS_DRAWN])
+        if len(effects) > MOST_KEYS_DRAWN:
+            caption += f" These are the first {MOST_KEYS_DRAWN} of {count(len(effects), 'key')}."
+        draw = drawing("key_errors:plot_errors", done, model, effects[:MOST_KEYS_DRAWN])
         ending = f"-{position + 1}-{as_file_name(model)}" if position else ""
         yield Picture(name + ending, caption, draw)
 

@@ -15,9 +15,9 @@ from stopline.experiments.report import Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
 from stopline.experiments.views.sweep import subject_of
+from stopline.experiments.views.sweep_errors import MOST_KEYS_DRAWN
 from stopline.experiments.views.tables import drawing
 
-_MOST_KEYS_DRAWN = 11
 _CONCLUSIONS = {
     "differs": "That is beyond the tolerance of {}, so the model differs there.",
     "agrees": "That is within the tolerance of {}, so the search found no fault.",
@@ -33,7 +33,7 @@ def worst_report(found: Worst) -> Report:
         "and its error against each key. The star is the worst case, on fresh replications. The "
         "grey band is the tolerance."
     )
-    keys = search._effects[model][:_MOST_KEYS_DRAWN]
+    keys = search._effects[model][:MOST_KEYS_DRAWN]
     star = found.values, found.check
     draw = drawing("key_errors:plot_errors", search, model, keys, star=star)
     note = (

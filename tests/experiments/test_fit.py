@@ -63,7 +63,7 @@ def test_the_quick_predictions_are_those_of_predict_at_every_scope_of_a_network(
     assert {s: each.value(model, metric) for s, each in cases.items()} == pytest.approx(expected)
 
 
-def test_the_printed_model_can_be_pasted_and_a_second_run_resumes(tmp_path):
+def test_the_printed_model_can_be_pasted_and_a_second_run_resumes(tmp_path, monkeypatch):
     arguments = ["fit", "examples/equal-greens.toml", "--model", f"{WEBSTER}(q=4)", "--json"]
     arguments += ["--vary", "approach.minor.flow=300,500,600,900", "--parameter", "k=0..2"]
     arguments += ["--scope", "minor", "--set", "run.replications=6", "--out", str(tmp_path)]
@@ -73,6 +73,7 @@ def test_the_printed_model_can_be_pasted_and_a_second_run_resumes(tmp_path):
     pasted = command("theory", "examples/equal-greens.toml", *shlex.split(done["usage"]), "--json")
     delay = json.loads(pasted.out)["approaches"]["minor"]["mean_delay"]
     assert delay == pytest.approx(done["points"][1]["fitted"], rel=1e-5)
+    monkeypatch.setattr("stopline.experiments.Fit.save", lambda *given: [])  # it was drawn above
     again = command(*arguments)
     assert "4 of the points were already saved" in again.err
     assert json.loads(again.out) == done

@@ -88,8 +88,9 @@ def test_the_command_judges_a_folder_with_another_model(no_more_simulating):
     assert (queues.scope, queues.metric) == ("minor", "p95_queue")  # the approach that is varied
     fresh = sweep(case, FLOWS, "hcm", tolerance=0.2)
     no_more_simulating()
-    again = stopline("sweep", "out", "--model", "hcm", "--tolerance", "0.2", "--json")
-    assert again.json == fresh.to_dict()
+    for _ in range(2):  # the second reads what the first wrote
+        again = stopline("sweep", "out", "--model=hcm", "--tolerance=0.2", "--json", "--out=out")
+        assert again.json == fresh.to_dict()
     assert "name a scenario file" in stopline("sweep", "out", "--sample", "4").err
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from stopline.core import Network, Result, Scenario, Stats
 from stopline.core.metrics import METRICS
 from stopline.experiments.analyses.fitting.estimation import Measurements
+from stopline.experiments.analyses.sweep.accuracy import least_value
 from stopline.experiments.analyses.sweep.result import Sweep, json_label
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.judge.validation import Validation
@@ -49,7 +50,7 @@ def simulated_points(done: Sweep, scope: str | None, metric: str) -> tuple[list[
         for name, value in _values(run, cases, scope, metric):
             own = labels if scope else {**labels, "scope": name}
             rows.append(Row(own, cases[name], value, group, noise=_noise(run.scopes[name], metric)))
-    least = max(1.0, METRICS[metric].least_scale) if METRICS[metric].unit else None
+    least = least_value(metric) if METRICS[metric].unit else None
     return rows, _measurements(
         rows, relative_above=least, shared_noise=len(set(seeds)) < len(seeds)
     )

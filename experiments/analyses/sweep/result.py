@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import InputError, Result, Scenario
+from stopline.core.arguments import either
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
@@ -161,7 +162,9 @@ class Sweep(Outcome):
         again = "Run the same sweep again into its folder, with the new model."
         if len(self.settings) != len(self.points):
             problem = "an early release saved this sweep without the values of its keys."
-            raise InputError(problem, f"Give load_sweep its vary. Or: {again}")
+            raise InputError(
+                problem, again + either(python=" Or give load_sweep its vary.", command="")
+            )
         common = Task(scenario=replace(self.scenario, source=""), hold_cycle=self.hold_cycle)
         tasks, saved = tasks_at(replace(common, **judges), self.settings), {}
         for at, point in enumerate(self.points):

@@ -87,7 +87,9 @@ class Trials:
             for at, task in enumerate(tasks)
         }
         keep = partial(_predicted, self.search.scope, self.search.metric)
-        found = run_cases(beside, self._counting(len(tasks)), keep).values()
+        # A formula takes less time than the trip to a cluster.
+        here = replace(self._counting(len(tasks)), cluster=None)
+        found = run_cases(beside, here, keep).values()
         self._tried += len(tasks)
         for task, value in zip(tasks, found, strict=True):
             if isinstance(value, StoplineError):

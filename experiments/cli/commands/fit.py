@@ -2,9 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 from stopline.core.errors import InputError
 from stopline.experiments.cli import options, output
@@ -14,10 +12,7 @@ _MOST_WARNINGS = 8
 
 
 def fit(
-    file: Annotated[
-        Path,
-        Argument(metavar="SCENARIO", help="A scenario or network file, or a saved sweep's folder."),
-    ],
+    file: options.ScenarioOrSweep,
     model: str = option(
         "--model MODEL",
         "Your formula, as FILE.py:function, or `simulation` to calibrate the simulator.",
@@ -73,7 +68,7 @@ def fit(
     else:
         scenario = experiments.load_sweep(file)
     seen = options.read_delays(observed, scenario, approach, column, decimal, date_order, sheet)
-    with output.progress_bar("Fitting") as progress:
+    with output.resumable("Fitting", out if vary else None) as progress:
         done = experiments.fit(
             scenario,
             options.parse_models([model]),

@@ -39,6 +39,7 @@ def sweep(
     that folder in place of the scenario to judge other models against it.
     """
     from stopline import experiments
+    from stopline.core.outputs import claim
     from stopline.experiments.analyses.sweep.shown import check_shown
     from stopline.experiments.batch.vary import parse_vary
 
@@ -48,6 +49,7 @@ def sweep(
         if any(simulating) or cluster or not model:
             problem = "a sweep's folder takes --model, and no option that changes its simulations."
             raise InputError(problem, "To simulate, name a scenario file.", source=file)
+        claim(out, "sweep")
         saved = experiments.load_sweep(file)
         saved = replace(saved, scope=check_shown(saved.scenario, scope, metric), metric=metric)
         with output.progress_bar("Judging") as progress:
