@@ -73,7 +73,9 @@ def test_the_printed_model_can_be_pasted_and_a_second_run_resumes(tmp_path, monk
     pasted = command("theory", "examples/equal-greens.toml", *shlex.split(done["usage"]), "--json")
     delay = json.loads(pasted.out)["approaches"]["minor"]["mean_delay"]
     assert delay == pytest.approx(done["points"][1]["fitted"], rel=1e-5)
-    monkeypatch.setattr("stopline.experiments.Fit.save", lambda *given: [])  # it was drawn above
+    for name in ("fit.json", "fit.csv", "fit.png", "fit.pdf", "report.html"):
+        (tmp_path / name).unlink()
+    monkeypatch.setattr("stopline.experiments.Fit.save", lambda *given: [])  # to draw only once
     again = command(*arguments)
     assert "4 of the points were already saved" in again.err
     assert json.loads(again.out) == done
