@@ -153,12 +153,16 @@ class Replayed:
 
 
 def _weights(misfits: Floats, least: float) -> Floats:
-    """Return one over each misfit's variance: its twin's, and what the steadiest twins leave."""
+    """Return one over each misfit's variance: its twin's, and what the steadiest twins leave.
+
+    A vehicle that is far off, as behind one that missed a green, counts as varying more.
+    """
     if not misfits.size:
         return np.empty(0)
-    spread = misfits.var(axis=0)
-    steadiest = misfits.mean(axis=0)[spread <= np.quantile(spread, 0.25)]
-    return np.asarray(1 / (spread + max(least**2, float(np.mean(steadiest**2)))))
+    spread, squares = misfits.var(axis=0), misfits.mean(axis=0) ** 2
+    unexplained = float(np.median(squares[spread <= np.quantile(spread, 0.25)]))
+    far_off = np.maximum(0.0, squares - SMALL_ERROR_S**2)
+    return np.asarray(1 / (spread + far_off + max(least**2, unexplained)))
 
 
 def _own_arrivals(case: Scenario | Network, seen: pd.DataFrame) -> dict[int, Floats]:
