@@ -218,8 +218,9 @@ class Network:
         """
         scenario = self.signal(signal).scenario
         approaches = (
-            replace(each, length=self.storage_length(f"{signal}.{each.name}"))
+            each if length == each.length else replace(each, length=length)
             for each in scenario.approaches
+            for length in [self.storage_length(f"{signal}.{each.name}")]
         )
         own = self.limits_of(signal)
         return replace(scenario, approaches=tuple(approaches), limits=own, source=self.source)

@@ -14,6 +14,7 @@ from stopline.core.profile import ArrivalProfile
 from stopline.theory.interface import LaneGroup
 
 _DRIVERS = 200
+_SPEEDS = 16
 _HELD_STEPS = 45
 _NEARLY_AS_READY = 0.25
 
@@ -57,6 +58,8 @@ class Feed:
 
 
 class Sender(Protocol):
+    group: LaneGroup
+
     @property
     def leaving(self) -> ArrivalProfile: ...
 
@@ -96,9 +99,11 @@ class Source(Generic[Sending]):
     def arrival_times(self, left: Floats, levels: Floats, group: LaneGroup) -> Floats:
         """Return when a cycle's vehicles arrive on the group's clock, with a row for each level."""
         # Measured mean splits may miss the common cycle by a little.
-        times = left * group.cycle / self.queue.leaving.cycle + self.lead
-        times = np.maximum.accumulate(times + self.travel_times(left, levels[:, None], group), 1)
-        return np.asarray(np.minimum(times, times[:, :1] + group.cycle))
+        times = left * (group.cycle / self.queue.group.cycle) + self.lead
+        times = times + self.travel_times(left, levels[:, None], group)
+        if len(self.travel) == 1:
+            return np.asarray(times)
+        return np.asarray(np.minimum(np.maximum.accumulate(times, 1), times[:, :1] + group.cycle))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +113,28 @@ class Inflow(Generic[Sending]):
     sources: Sequence[Source[Sending]]
     even: float  # veh/h that keep no step with its cycle
     disperses: bool
+
+    def curves(self, group: LaneGroup) -> list[tuple[Floats, Floats]]:
+        """List cumulative curves of what the sources bring: seconds, and the veh/h come by then."""
+        count = _SPEEDS if self.disperses else 1
+        levels, curves = (np.arange(count) + 0.5) / count, []
+        for source in self.sources:
+            sent = source.queue.leaving
+            left, shares = sent.times, sent.shares
+            if self.disperses:
+                left = np.union1d(left, np.arange(0, sent.cycle))
+                shares = sent.arrived(left)
+            rows = source.arrival_times(left, levels, group)
+            curves += [(times, shares * (source.flow / count)) for times in rows]
+        return curves
+
+    def arrived(self, curves: Sequence[tuple[Floats, Floats]], at: Floats, cycle: float) -> Floats:
+        """Add up its `curves` and its even traffic at some seconds, in veh/h."""
+        arrived = (self.even + 1e-12) / cycle * at
+        for times, flows in curves:
+            cycles, within = np.divmod(at - times[0], cycle)
+            arrived += cycles * flows[-1] + np.interp(within + times[0], times, flows)
+        return arrived
 
 
 def in_order(

@@ -11,7 +11,7 @@ from stopline.core.platoons import keeps_step, upstream_green
 from stopline.core.profile import ArrivalProfile
 from stopline.theory.interface import LaneGroup
 from stopline.theory.models.profile import streams
-from stopline.theory.models.profile.chain import Chain, too_large
+from stopline.theory.models.profile.chain import Chain, open_road_places, too_large
 from stopline.theory.models.profile.instants import Instants
 from stopline.theory.models.profile.links import Inflow, Source
 from stopline.theory.models.random.delays import binned_blocks
@@ -20,6 +20,8 @@ _TIMINGS = 12
 _MOST_INSTANTS = 2_000
 _MOST_AT_AN_INSTANT = 500
 _INSTANT_S = 1e-6
+_MINOR = 0.05  # the most of the arrivals' variance that may be lost by taking a feeder as Poisson
+_WELL_BELOW_SATURATION = 0.8
 
 
 class RandomQueue:
@@ -38,11 +40,11 @@ class RandomQueue:
 
     @cached_property
     def arriving(self) -> ArrivalProfile:
-        return self._profile(self.chain.places.sum(axis=1))
+        return self._profile(self.chain.coming)
 
     @cached_property
     def leaving(self) -> ArrivalProfile:
-        return self._profile(self.chain.leaving.sum(axis=(2, 3)) @ np.arange(self.group.lanes + 1))
+        return self._profile(self.chain.going)
 
     def follow(self, times: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
         delays, waits, vehicles = self._outcomes
@@ -50,14 +52,14 @@ class RandomQueue:
         at %= len(self.instants)
         reached = vehicles.cumsum(axis=1)
         reached = reached / reached[:, -1:] + np.arange(len(reached))[:, None]
-        drawn = reached.ravel().searchsorted(at + np.clip(draws[0], 1e-9, 1 - 1e-9))
+        drawn = reached.ravel().searchsorted(at + draws[0])
         waited = waits.ravel()[drawn]
         return delays.ravel()[drawn], waited, self.instants.times[at] + waited
 
     def delays(self) -> DelayDistribution:
         delays, _, vehicles = self._outcomes
         headway, total = 3600 / self.group.saturation_flow, vehicles.sum()
-        delayed = (delays > _INSTANT_S) & (vehicles > 1e-10 * total)
+        delayed = (delays > _INSTANT_S) & (vehicles > 1e-9 * total)
         delays, shares = delays[delayed], vehicles[delayed] / total
         # Each came at any time near its instant, so some who leave at that instant have waited.
         reach = np.minimum(delays, headway / 2)
@@ -66,71 +68,66 @@ class RandomQueue:
         return binned_blocks(lows, highs, np.append(shares, brief), headway / 4)
 
     def _profile(self, counts: Floats) -> ArrivalProfile:
-        bounds, arrived = self.instants.bounds, np.append(0.0, counts.cumsum())
-        return ArrivalProfile(bounds - bounds[0], arrived / arrived[-1]).later(bounds[0])
+        bounds, cycle = self.instants.bounds, self.group.cycle
+        arrived = np.concatenate([[0.0], counts]).cumsum()
+        return ArrivalProfile(np.append(bounds[:-1] - bounds[0], cycle), arrived / arrived[-1]).later(bounds[0])
 
     @cached_property
     def _outcomes(self) -> tuple[Floats, Floats, Floats]:
         """By instant: the possible delays, the whole waits, and the vehicles that have them."""
-        waits, vehicles = _waits(self.chain)
+        waits, vehicles = self.instants.waits(self.chain.places)
         if not self._from_open_road:
             return waits, waits, vehicles
         # The wait on an open road is no delay. The two waits are taken to rise together.
-        road = _chain(_open_road(self.group, self._inflow), self._inflow)
-        at = road.instants.place_at(self.instants.times).round().astype(int) % len(road.instants)
-        unhindered, chances = (each[at] for each in _waits(road))
-        reached = np.hstack(
-            [each.cumsum(axis=1) / each.sum(axis=1)[:, None] for each in (vehicles, chances)]
-        )
-        order = np.argsort(reached, axis=1, kind="stable")
-        is_own, rows = order < waits.shape[1], np.arange(len(waits))[:, None]
-        own = np.minimum(is_own.cumsum(axis=1) - is_own, waits.shape[1] - 1)
-        other = np.minimum(np.arange(order.shape[1]) - own, unhindered.shape[1] - 1)
-        shares = np.diff(reached[rows, order], prepend=0.0)
-        delays = np.maximum(0.0, waits[rows, own] - unhindered[rows, other])
-        return delays, waits[rows, own], shares * vehicles.sum(axis=1)[:, None]
+        unhindered, chances = self._open_road()
+        own, other = vehicles.cumsum(axis=1), chances.cumsum(axis=1)
+        reached = np.concatenate([own, other * (own[:, -1:] / other[:, -1:])], axis=1)
+        size, rows = waits.shape[1], np.arange(len(waits))[:, None]
+        is_own = reached.argsort(axis=1, kind="stable") < size
+        reached.sort(axis=1)
+        reached[:, 1:] -= reached[:, :-1].copy()
+        before = is_own.cumsum(axis=1) - is_own
+        waits = waits.take(np.minimum(before, size - 1) + size * rows)
+        spared = unhindered.take(np.arange(reached.shape[1]) - before, mode="clip")
+        return np.maximum(0.0, waits - spared), waits, reached
+
+    def _open_road(self) -> tuple[Floats, Floats]:
+        """Return the waits with no signal, and their chances at each instant or at all alike."""
+        group, lanes = replace(self.group, greens=self.group.endless_green), self.group.lanes
+        headway = 3600 / group.greens[0].saturation_flow
+        mean = group.flow * headway / 3600
+        if self._inflow or mean > _WELL_BELOW_SATURATION * lanes or not group.own_profile.is_flat:
+            road = _chain(group, self._inflow)
+            at = road.instants.place_at(self.instants.times).round().astype(int)
+            places, headway = road.places[at % len(road.instants)], road.instants.greens[0, 1]
+        else:
+            places = open_road_places(_poisson(group, np.array([mean]))[0], lanes)[None]
+        rows = np.add.reduceat(places, np.arange(0, places.shape[1], lanes), axis=1)
+        return headway * np.arange(rows.shape[1]), rows
 
 
 def _chain(group: LaneGroup, inflow: Inflow[RandomQueue] | None) -> Chain:
-    instants = Instants.of(group)
+    instants, joints = Instants.of(group, in_platoons=inflow is not None), []
     if inflow is None:
-        means = group.flow * np.diff(group.own_profile.arrived(instants.bounds))
+        arrived = group.flow * group.own_profile.arrived(instants.bounds)
     else:
-        means = inflow.even * np.diff(instants.bounds) / group.cycle
-    means = np.maximum(0.0, means) * group.cycle / 3600
-    if means.max() > _MOST_AT_AN_INSTANT:
-        raise too_large()
-    levels, joints = (np.arange(_TIMINGS) + 0.5) / _TIMINGS, []
-    for source in inflow.sources if inflow else ():
-        arrivals = source.arrival_times(source.queue.instants.times, levels, group)
-        sent = streams.thinned(source.queue.chain.leaving, source.share)
-        joints.append(streams.regrouped(sent, arrivals, instants))
-    others = streams.poisson_counts(means, min(1.0, group.headway_cv**2))
+        # A small part of another queue's traffic is as good as Poisson, with that queue's profile.
+        minor = [each for each in inflow.sources if each.share * each.flow < _MINOR * group.flow]
+        curves = replace(inflow, sources=minor).curves(group)
+        arrived = inflow.arrived(curves, instants.bounds, group.cycle)
+        levels = (np.arange(_TIMINGS) + 0.5) / _TIMINGS
+        for source in (each for each in inflow.sources if each not in minor):
+            arrivals = source.arrival_times(source.queue.instants.times, levels, group)
+            sent = streams.thinned(source.queue.chain.leaving, source.share)
+            joints.append(streams.regrouped(sent, arrivals, instants))
+    others = _poisson(group, (arrived[1:] - arrived[:-1]) * (group.cycle / 3600))
     return Chain(group, instants, streams.merged(joints, others))
 
 
-def _open_road(group: LaneGroup, inflow: Inflow[RandomQueue] | None) -> LaneGroup:
-    """Return the group with no signal. Under even traffic, a few headways will do for its cycle."""
-    if inflow or not group.own_profile.is_flat:
-        return replace(group, greens=group.endless_green)
-    flow = group.endless_green[0].saturation_flow
-    cycle = min(group.cycle, 4 * 3600 / flow)
-    return replace(
-        group,
-        cycle=cycle,
-        greens=(GreenWindow(0.0, cycle, flow, cycle),),
-        scenario=None,
-        warmup_cycles=round(group.warmup_cycles * group.cycle / cycle),
-        measured_cycles=round(group.measured_cycles * group.cycle / cycle),
-    )
-
-
-def _waits(chain: Chain) -> tuple[Floats, Floats]:
-    by_place = chain.places.sum(axis=0)
-    size = 1 + int(np.flatnonzero(by_place > 1e-7 * by_place.max())[-1])
-    waits, chances = chain.instants.waits(size)
-    vehicles = (chances * chain.places[:, :size, None]).reshape(len(waits), -1)
-    return np.where(waits > _INSTANT_S, waits, 0.0).reshape(len(waits), -1), vehicles + 1e-40
+def _poisson(group: LaneGroup, means: Floats) -> Floats:
+    if means.max() > _MOST_AT_AN_INSTANT:
+        raise too_large()
+    return streams.poisson_counts(means, min(1.0, group.headway_cv**2))
 
 
 def _made_up_platoons(group: LaneGroup) -> Inflow[RandomQueue] | None:

@@ -7,29 +7,30 @@ import numpy as np
 from stopline.core.distribution import Floats
 from stopline.theory.interface import LaneGroup
 from stopline.theory.models.profile.chain import Chain
-from stopline.theory.models.random.counts import added
+from stopline.theory.models.random.counts import added, greater, more_than
 
 _SLOWEST_GAIN = 0.05  # vehicles an instant by which a wave is taken to gain on the arrivals
 
 
 def reach_tail(group: LaneGroup, chain: Chain) -> Floats:
     """Return the chance that a cycle's queue stops more than k vehicles in a lane, for each k."""
-    closing, tail = np.flatnonzero(chain.instants.greens[:, 3]).tolist(), np.zeros(1)
+    closing, tail = chain.instants.closing, np.zeros(1)
     for before, last in zip(closing, closing[1:] + closing[:1], strict=True):
-        tail = _greater(tail, _wave_tail(group, chain, before, last))
+        tail = greater(tail, _wave_tail(group, chain, before, last))
     return np.append(np.minimum(1.0, tail[:: group.lanes]), 0.0)
 
 
 def overflow_share(chain: Chain) -> float:
     """Return the share of cycles in which a green ends before its queue has gone."""
     instants, shares = chain.instants, [0.0]
-    for green in np.flatnonzero(instants.greens[:, 3]).tolist():
-        last = instants.after_green(green) - 1
+    for green in instants.closing:
+        start, _, vehicles, _ = instants.greens[green]
+        last = int(instants.times.searchsorted(start - 1e-6)) + max(1, math.ceil(vehicles)) - 1
         queued = chain.states[last].copy()
         queued[:, 0] = 0.0
         counts = chain.stream[last].sum(axis=2).T
-        present = np.sum([np.convolve(*each) for each in zip(queued, counts, strict=True)], axis=0)
-        shares.append(_more_than(present)[: instants.lanes + 1] @ instants.service[last])
+        present = np.add.reduce(list(map(np.convolve, queued, counts)))
+        shares.append(more_than(present)[: instants.lanes + 1] @ instants.service[last])
     return min(1.0, float(max(shares)))
 
 
@@ -41,7 +42,7 @@ def _wave_tail(group: LaneGroup, chain: Chain, before: int, last: int) -> Floats
     """
     instants, lanes, ahead = chain.instants, group.lanes, np.arange(chain.places.shape[1])
     start, headway, *_ = instants.greens[(before + 1) % len(instants.greens)]
-    first, after = instants.after_green(before), instants.after_green(last)
+    first, after = instants.afters[before], instants.afters[last]
     at = (first + np.arange((after - first - 1) % len(instants) + 1)) % len(instants)
     shares = instants.shares[at]
     red = np.where(shares > 0, 0.0, (start - instants.times[at]) % group.cycle)
@@ -49,23 +50,16 @@ def _wave_tail(group: LaneGroup, chain: Chain, before: int, last: int) -> Floats
     place = ahead + (lanes * (shares.cumsum() - shares)).round().astype(int)[:, None]
     served = round(lanes * shares.sum())
     tail = np.bincount(place[stands], chain.places[at][stands], served + 1).astype(float)
-    tail = added(tail, _more_than(chain.states[first].sum(axis=0)))
-    tail = np.maximum.accumulate(tail[::-1])[::-1]
+    tail = added(tail, more_than(chain.queues[first]))
+    tail = np.minimum.accumulate(tail)  # traffic that bunches on green, behind a gap, meets no wave
 
     # If the green ends first, the wave runs on until it has caught up with the mean arrivals.
-    left, gains = chain.states[after].sum(axis=0), lanes - np.roll(chain.places.sum(axis=1), -after)
+    left, gains = chain.queues[after, : len(ahead)], lanes - chain.coming
+    gains = np.concatenate([gains[after:], gains[:after]])
     laps = math.ceil(len(left) / max(gains.sum(), _SLOWEST_GAIN * len(gains)))
-    caught = np.maximum.accumulate(np.append(0.0, np.tile(gains, laps).cumsum()))
+    caught = np.maximum.accumulate(np.concatenate([[0.0], *[gains] * laps]).cumsum())
     slowing = lanes * group.delay_to_stand / headway  # the last few of a queue never stand
     instants_on = np.interp(ahead - slowing, caught, np.arange(len(caught)))
     ends = served + np.round(lanes * instants_on + np.minimum(ahead, slowing)).astype(int)
-    running_on = _more_than(np.bincount(ends[1:], left[1:]).astype(float))
-    return _greater(tail, np.minimum(running_on, tail[served]))
-
-
-def _more_than(chances: Floats) -> Floats:
-    return np.asarray(chances[:0:-1].cumsum()[::-1])
-
-
-def _greater(one: Floats, other: Floats) -> Floats:
-    return np.asarray(np.maximum(added(one, 0 * other), added(other, 0 * one)))
+    running_on = more_than(np.bincount(ends[1 : len(left)], left[1:]).astype(float))
+    return greater(tail, np.minimum(running_on, tail[served]))

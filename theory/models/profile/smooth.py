@@ -14,7 +14,6 @@ from stopline.theory.interface import LaneGroup
 from stopline.theory.models.profile.links import Inflow
 
 _MOST_CORNERS = 360
-_DRIVERS = 16
 _INSTANT_S = 1e-6
 
 
@@ -107,20 +106,11 @@ class SmoothQueue:
 
 def _carried(inflow: Inflow[SmoothQueue], group: LaneGroup) -> ArrivalProfile:
     """Add up what the signals before send, once it has driven along the link."""
-    cycle, curves = group.cycle, []
-    levels = (np.arange(_DRIVERS) + 0.5) / _DRIVERS if inflow.disperses else np.array([0.5])
-    for source in inflow.sources:
-        sent = source.queue.leaving
-        left = np.union1d(sent.times, np.arange(0, sent.cycle)) if inflow.disperses else sent.times
-        for times in source.arrival_times(left, levels, group):
-            curves.append((times, sent.arrived(left), source.flow / len(levels)))
+    cycle, curves = group.cycle, inflow.curves(group)
     corners = np.unique(np.concatenate([[0.0, cycle], *(times % cycle for times, *_ in curves)]))
     if len(corners) > _MOST_CORNERS:
         corners = np.linspace(0, cycle, _MOST_CORNERS + 1)
-    arrived = (inflow.even + 1e-12) * corners / cycle
-    for times, shares, flow in curves:
-        cycles, within = np.divmod(corners - times[0], cycle)
-        arrived += flow * (cycles + np.interp(within, times - times[0], shares))
+    arrived = inflow.arrived(curves, corners, cycle)
     arrived = np.maximum.accumulate(arrived - arrived[0])
     return ArrivalProfile(corners, arrived / arrived[-1])
 

@@ -5,14 +5,15 @@ chances sum to 1, and *conditional* if they do so for each bit before.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from stopline.core.distribution import Floats
 from stopline.theory.models.profile.instants import Instants
-from stopline.theory.models.random.counts import binomial
+from stopline.theory.models.random.counts import binomial, log_factorials
 
-_RARE = 1e-6
+_RARE = 1e-5
 
 
 def poisson_counts(means: Floats, spread: float) -> Floats:
@@ -20,16 +21,19 @@ def poisson_counts(means: Floats, spread: float) -> Floats:
 
     A vehicle needs none, one or two, with a variance of `spread`.
     """
-    most = means.max()
-    distinct = means[:1] if most - means.min() < 1e-9 * most else means
-    counts = np.zeros((int(most + 6 * most**0.5) + 7, len(distinct)))
-    counts[0] = np.exp(-distinct * (1 - spread / 2))
-    for count in range(1, len(counts)):  # Panjer's recursion
-        counts[count] = (
-            distinct / count * ((1 - spread) * counts[count - 1] + spread * counts[count - 2])
-        )
-    chances = _trimmed(counts.T)
-    return np.broadcast_to(chances, (len(means), chances.shape[1]))
+    most = float(means.max())
+    logs, needs = _headways_needed(int(most + 6 * most**0.5) + 7, spread)
+    needing = np.maximum(means[:, None] * (1 - spread / 2), 1e-30)
+    return _trimmed(np.exp(np.log(needing) * np.arange(len(logs)) - needing - logs) @ needs)
+
+
+@lru_cache(maxsize=64)
+def _headways_needed(size: int, spread: float) -> tuple[Floats, Floats]:
+    """Return log(n!), and the chances that n vehicles which need any headway need k in all."""
+    needs, two = np.eye(size), spread / (2 - spread)
+    for count in range(1, size):
+        needs[count] = np.convolve(needs[count - 1], [0.0, 1 - two, two])[:size]
+    return log_factorials(size), needs
 
 
 def thinned(joint: Floats, share: float) -> Floats:
@@ -51,18 +55,21 @@ def regrouped(joint: Floats, arrivals: Floats, instants: Instants) -> Floats:
     fractions = (np.arange(timings) * 5 % timings + 0.5) / timings
     bounds = instants.time_at(np.arange(len(instants) + 1) - fractions[:, None])
     cycles, within = np.divmod(bounds - arrivals[:, :1], instants.cycle)
-    passed = [np.searchsorted(row - row[0], own) for row, own in zip(arrivals, within, strict=True)]
-    firsts = (cycles * size).astype(int) + passed
-    lengths, step = np.diff(firsts), conditional(joint)
+    rows = np.arange(timings)[:, None]
+    apart = 2 * instants.cycle * rows  # so that one search serves all rows
+    passed = (arrivals - arrivals[:, :1] + apart).ravel().searchsorted(within + apart)
+    firsts = (cycles.astype(int) - rows) * size + passed
+    lengths = firsts[:, 1:] - firsts[:, :-1]
     # The joint stream of each run of the stream's instants, by its length and its first.
     longest = lengths.max()
     runs = np.zeros((longest + 1, size, 1 + longest * (joint.shape[1] - 1), 2, 2))
-    runs[0, :, 0] = joint.sum(axis=(1, 3))[:, None] * np.eye(2)
-    run = joint
+    runs[0, :, 0, (0, 1), (0, 1)] = np.einsum("scab->as", joint)
+    run, step = joint, conditional(joint)
     for length in range(1, len(runs)):
-        run = _followed(run, np.roll(step, 1 - length, axis=0)) if length > 1 else run
+        if length > 1:
+            run = _followed(run, step[(np.arange(size) + length - 1) % size])
         runs[length, :, : run.shape[1]] = run
-    return _trimmed(runs[lengths, firsts[:, :-1] % size].mean(axis=0))
+    return _trimmed(runs[lengths, firsts[:, :-1] % size].sum(axis=0) / timings)
 
 
 def merged(joints: Sequence[Floats], others: Floats) -> Floats:
@@ -72,7 +79,9 @@ def merged(joints: Sequence[Floats], others: Floats) -> Floats:
     """
     if not joints:
         return others[:, :, None, None]
-    counts = [joint.sum(axis=(2, 3)) for joint in joints]
+    if len(joints) == 1:
+        return _trimmed(_added(conditional(joints[0]), others[:, :, None, None]))
+    counts = [np.einsum("scab->sc", joint) for joint in joints]
     owner = np.argmax([each @ np.arange(each.shape[1]) for each in counts], axis=0)
     stream = np.zeros((len(others), max(each.shape[1] for each in counts), 2, 2))
     for number, joint in enumerate(joints):
@@ -80,16 +89,15 @@ def merged(joints: Sequence[Floats], others: Floats) -> Floats:
         takes_over = owns & (np.roll(owner, 1) != number)
         stream[owns, : joint.shape[1]] = conditional(joint[owns])
         stream[takes_over, : joint.shape[1]] = joint[takes_over].sum(axis=2, keepdims=True)
-        if len(joints) > 1:
-            counts[number][owns] = np.arange(joint.shape[1]) == 0
-            others = _trimmed(_added(others, counts[number]))
+        counts[number][owns] = np.arange(joint.shape[1]) == 0
+        others = _trimmed(_added(others, counts[number]))
     return _trimmed(_added(stream, others[:, :, None, None]))
 
 
 def conditional(joint: Floats) -> Floats:
     """Return a joint stream as a conditional one. A bit that never occurs acts as the other."""
-    joint = joint + 1e-12 * joint.sum(axis=2, keepdims=True)
-    return np.asarray(joint / joint.sum(axis=(1, 3), keepdims=True))
+    joint = joint + 1e-12 * joint[:, :, ::-1]
+    return np.asarray(joint / np.einsum("scab->sa", joint)[:, None, :, None])
 
 
 def _added(one: Floats, other: Floats) -> Floats:
@@ -109,8 +117,9 @@ def _followed(first: Floats, second: Floats) -> Floats:
 
 def _trimmed(chances: Floats) -> Floats:
     """Move the counts that hardly ever occur into the greatest that is kept."""
-    by_count = chances.sum(axis=0).reshape(chances.shape[1], -1).sum(axis=1)
-    size = 1 + int(np.flatnonzero(by_count >= _RARE * by_count[1:].sum())[-1])
-    kept = chances[:, :size].copy()
-    kept[:, -1] += chances[:, size:].sum(axis=1)
-    return kept
+    by_count = chances.sum(axis=0).reshape(chances.shape[1], -1).sum(axis=1).tolist()
+    size, rare = len(by_count), _RARE * sum(by_count[1:])
+    while size > 2 and by_count[size - 1] < rare:
+        size -= 1
+    chances[:, size - 1] += chances[:, size:].sum(axis=1)
+    return chances[:, :size]

@@ -18,7 +18,7 @@ from stopline.theory.models.profile.links import Feed, Inflow, Source, in_order
 from stopline.theory.models.profile.smooth import SmoothQueue
 
 _MOST_SWEEPS = 30
-_PROBES = 2_048
+_PROBES = 1_024
 _BINS = 1_000
 _SAME_CYCLE_S = 1e-3
 _NEARLY = 0.03
@@ -28,6 +28,7 @@ _IRRATIONAL = np.sqrt([5, 2, 3]) / [2, 1, 1] % 1
 class Queue(Protocol):
     """One lane group's steady cycle under a model, on its signal's clock."""
 
+    group: LaneGroup
     settled: float  # the share of a cycle's vehicles that a sweep round a loop may still move
 
     @property
@@ -82,13 +83,14 @@ class Street:
     def route(self, solver: Solver[Solved], path: Sequence[int]) -> Stats:
         """Follow evenly spread vehicles along a route, so that each one's delays stay together."""
         queues = self._solved(solver)
-        order = (np.arange(_PROBES) + 0.5) / _PROBES
-        times = queues[path[0]].arriving.time_of(order)
+        times = queues[path[0]].arriving.time_of((np.arange(_PROBES) + 0.5) / _PROBES)
         delay, travel = np.zeros(_PROBES), np.zeros(_PROBES)
         for hop, place in enumerate(path):
             # Dealt out in order of time, a lattice covers every second's chances evenly.
-            ranks = np.argsort(np.argsort(times, kind="stable"))
-            draws = (np.outer(_IRRATIONAL, ranks + 1 + hop * _PROBES)) % 1
+            order = times.argsort()
+            times, delay, travel = times[order], delay[order], travel[order]
+            draws = np.outer(_IRRATIONAL, np.arange(_PROBES) + 1 + hop * _PROBES)
+            draws -= np.floor(draws)
             if hop:
                 before, cycle = path[hop - 1], self.groups[place].cycle
                 source = self._source(before, place, queues[before])
@@ -101,12 +103,12 @@ class Street:
         return Stats(
             mean_delay=float(delay.mean()),
             sd_delay=float(delay.std()),
-            p95_delay=float(np.quantile(delay, 0.95)),
+            p95_delay=float(np.sort(delay)[int(0.95 * _PROBES)]),
             undelayed_share=float(np.mean(delay < self.groups[path[0]].undelayed_below)),
             distribution=_histogram(delay),
             mean_travel_time=float(travel.mean()),
             sd_travel_time=float(travel.std()),
-            p95_travel_time=float(np.quantile(travel, 0.95)),
+            p95_travel_time=float(np.sort(travel)[int(0.95 * _PROBES)]),
             travel_times=_histogram(travel),
         )
 
@@ -168,5 +170,7 @@ def _has_moved(before: Queue, after: Queue) -> bool:
 
 def _histogram(seconds: Floats) -> DelayDistribution:
     some_time = seconds[seconds > 1e-6]
-    counts, edges = np.histogram(some_time, _BINS, (0, seconds.max() + 1e-3))
+    width = (seconds.max() + 1e-3) / _BINS
+    counts = np.bincount((some_time / width).astype(int), minlength=_BINS)
+    edges = width * np.arange(_BINS + 1)
     return DelayDistribution(1 - len(some_time) / len(seconds), edges, counts / len(seconds))

@@ -69,6 +69,17 @@ def added(first: Floats, second: Floats) -> Floats:
     return total
 
 
+def greater(first: Floats, second: Floats) -> Floats:
+    """Return the greater at each place of two arrays of different lengths."""
+    shorter, longer = sorted((first, second), key=len)
+    return np.concatenate([np.maximum(shorter, longer[: len(shorter)]), longer[len(shorter) :]])
+
+
+def more_than(law: Floats) -> Floats:
+    """Return the chance of more than k, for each k."""
+    return np.asarray(law[:0:-1].cumsum()[::-1])
+
+
 def times(rows: Floats, matrix: Floats) -> Floats:
     """Multiply in pieces that BLAS keeps on one thread, as its threads stall on busy cores."""
     step = max(1, _ONE_THREAD // matrix.size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stopline.core.distribution import Floats
 from stopline.theory.interface import LaneGroup
-from stopline.theory.models.random.counts import added, log_factorials, trimmed
+from stopline.theory.models.random.counts import greater, log_factorials, more_than, trimmed
 
 _EXACT_POINTS = 300
 _MOST_VEHICLES = 200_000
@@ -21,7 +21,7 @@ def farthest_tail(
     for queue in gate_queues:
         if (tail := reach_tail(queue, flow_ratio, group)) is None:
             return None
-        farthest = np.maximum(added(farthest, 0 * tail), added(tail, 0 * farthest))
+        farthest = greater(farthest, tail)
     return farthest
 
 
@@ -44,7 +44,7 @@ def reach_tail(at_gate: Floats, flow_ratio: float, group: LaneGroup) -> Floats |
     part, whole = np.modf(counts * (1 - too_late))
     np.add.at(stopped, whole.astype(int), short * (1 - part))
     np.add.at(stopped, np.ceil(whole + part).astype(int), short * part)
-    return np.append(stopped[::-1].cumsum()[::-1][1 :: group.lanes], 0.0)
+    return np.append(more_than(stopped)[:: group.lanes], 0.0)
 
 
 def _busy_period(at_gate: Floats, flow_ratio: float) -> Floats | None:
