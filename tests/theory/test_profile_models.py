@@ -14,6 +14,7 @@ from support.networks import IDEAL, approach, block, link, network, pair, signal
 from support.traffic import scenarios
 
 BOTH = ("shockwave-profile", "random-profile")
+WIDER = {"signal.B.approach.EB.lanes": 2}
 QUICK = settings(max_examples=25, derandomize=True, deadline=None)
 
 
@@ -128,9 +129,25 @@ def test_they_warn_of_what_puts_them_outside_their_range(model):
     over = "over-capacity" if model == BOTH[0] else "growing-queue"
     assert over in codes(predict(pair(2000, 24, 950), model))
     held_back = {"traffic.arrivals": "platoon", "traffic.upstream_green": 20}
-    assert codes(predict(one_approach(40, 90, 600, held_back), model)) == ["outside-assumptions"]
+    assert codes(predict(one_approach(40, 90, 600, held_back), model)) == ["held-upstream"]
+    assert "held-upstream" in codes(predict(with_values(pair(2000, 24, 950), WIDER), model))
     actuated = with_values(pair(400, 24, 600), {"signal.B.control": "actuated"})
     assert {"outside-assumptions", "out-of-step"} <= set(codes(predict(actuated, model)))
+
+
+@pytest.mark.parametrize(("length", "expected"), [(40, ["blocked-bay"]), (150, [])])
+def test_they_warn_of_a_queue_that_blocks_the_entrance_of_a_bay(length, expected):
+    groups = approach("EB", flow=700), approach("EBL", "cross", flow=20, length=length)
+    street = network([signal("B", *groups)], [link(None, ["B.EB", "B.EBL"], 400)])
+    assert [codes(predict(street, model)) for model in BOTH] == [expected] * 2
+
+
+def test_traffic_that_bunches_on_green_makes_no_standing_queue():
+    scenario = profiled([[10, 1], [11, 0]])
+    ours, theirs = predict(scenario, BOTH[1]), simulate(scenario, jobs=1)
+    reach = theirs.approaches["a"].queue_reach
+    assert ours.approaches["a"].queue_reach == pytest.approx(reach, abs=5)
+    assert "endless-queue" in codes(predict(profiled([[0, 1], [30, 2]], 1900), BOTH[1]))
 
 
 def test_traffic_from_a_signal_with_another_cycle_counts_as_even():

@@ -109,9 +109,23 @@ def shockwave(group: LaneGroup) -> Prediction:
 def about_reach(group: LaneGroup, reach: float) -> tuple[Notice, ...]:
     """Warn if a queue of this many m passes the end of its link or bay."""
     spills = reach > group.length * AT_CAPACITY
-    text = f"the queue reaches {reach:.0f} m, past the end of its {group.length:g} m link"
+    text = f"the queue reaches {reach:.0f} m, past the end of its {storage_of(group)}"
     warning = Notice(text, "spillback", size=reach / group.length, brief=f"{reach:.0f} m")
     return (warning,) if spills else ()
+
+
+def storage_of(group: LaneGroup) -> str:
+    """Name the road that a lane group's queue can fill, as in "60 m bay"."""
+    is_bay = f"{group.signal}.{group.name}" in bays_on_link(group)
+    return f"{group.length:g} m {'bay' if is_bay else 'link'}"
+
+
+def bays_on_link(group: LaneGroup) -> dict[str, float]:
+    """Return the length in m of each bay on a lane group's link, by its name in the network."""
+    network, name = group.network, f"{group.signal}.{group.name}"
+    if network is None or name not in network.link_into:
+        return {}
+    return {bay: network.storage_length(bay) for bay in network.bays(network.link_into[name])}
 
 
 def shockwave_per_cycle(group: LaneGroup) -> Prediction:

@@ -152,7 +152,8 @@ class Chain:
         passing = _PASSED_ON[runs_on.astype(int)]
         before = by_bits.transpose(0, 3, 2, 5, 1, 4).reshape(count, -1, 4) @ passing
         before = before.reshape(count, -1, 4, 2).swapaxes(2, 3).reshape(count, -1, 4)
-        return (before @ np.concatenate([passing[1:], passing[:1]])).reshape(count, -1, 2, 2)
+        after = before @ np.concatenate([passing[1:], passing[:1]])
+        return np.asarray(after.reshape(count, -1, 2, 2))
 
 
 def open_road_places(counts: Floats, lanes: int) -> Floats:

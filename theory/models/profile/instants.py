@@ -84,11 +84,6 @@ class Instants:
         """The chance that each number of lanes is open, at each instant."""
         return binomials(self.lanes, self.shares)
 
-    @property
-    def closing(self) -> list[int]:
-        """The greens that a red follows."""
-        return [green for green, closes in enumerate(self.greens[:, 3].tolist()) if closes]
-
     def waits(self, places: Floats) -> tuple[Floats, Floats]:
         """Return each instant's possible waits, rising, and the vehicles that have them.
 

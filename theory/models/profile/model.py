@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from stopline.core import Notice, Stats
+from stopline.core.text import some
 from stopline.theory.interface import LaneGroup, Prediction
 from stopline.theory.models.profile.queue import RandomQueue
-from stopline.theory.models.profile.reach import overflow_share, reach_tail
+from stopline.theory.models.profile.reach import overflow_share, reach_tail, wave_starts
 from stopline.theory.models.profile.smooth import SmoothQueue
 from stopline.theory.models.profile.street import Solved, Solver, Street
 from stopline.theory.models.random.model import about_growth, queue_figures, random
-from stopline.theory.models.shockwave import about_reach, require_undersaturated
+from stopline.theory.models.shockwave import about_reach, bays_on_link, require_undersaturated
 
 
 def shockwave_profile(group: LaneGroup) -> Prediction:
@@ -17,7 +18,7 @@ def shockwave_profile(group: LaneGroup) -> Prediction:
     require_undersaturated(group)
     queue, warnings = _queue(SmoothQueue, group)
     reach = 1000 * queue.longest_queue() / group.jam_density
-    warnings += about_reach(group, reach)
+    warnings += [*about_reach(group, reach), *_about_bays(group, reach)]
     return Prediction(delay=queue.delays(), queue_reach=reach, warnings=tuple(warnings))
 
 
@@ -28,7 +29,9 @@ def random_profile(group: LaneGroup) -> Prediction:
     queue, warnings = _queue(RandomQueue, group)
     warnings += about_growth(group.degree_of_saturation)
     law = queue.delays()
-    reach, p95_queue, spillback = queue_figures(group, reach_tail(group, queue.chain), warnings)
+    tail, waves = reach_tail(group, queue.chain), len(wave_starts(queue.chain))
+    reach, p95_queue, spillback = queue_figures(group, tail, waves, warnings)
+    warnings += _about_bays(group, reach or 0.0)
     return Prediction(
         delay=law,
         undelayed_share=min(1.0, float(law.cdf(group.undelayed_below))),
@@ -52,7 +55,8 @@ def _queue(solver: Solver[Solved], group: LaneGroup) -> tuple[Solved, list[Notic
     street, place = group._street, group._place
     if not isinstance(street, Street):
         return solver(group, None), _about_upstream(group)
-    warnings = _about_upstream(group) if street.feeds[place].is_entry else street.out_of_step(place)
+    is_entry = street.feeds[place].is_entry
+    warnings = _about_upstream(group) if is_entry else list(street.about_feeders(place))
     return street.queue(solver, place, group), warnings
 
 
@@ -63,7 +67,20 @@ def _about_upstream(group: LaneGroup) -> list[Notice]:
         f"the flow is {saturation:.2f} times what upstream_green lets through, so the signal "
         "upstream holds traffic back. The wait there is not counted"
     )
-    return [Notice(text, "outside-assumptions", size=saturation)] if saturation > 1 else []
+    return [Notice(text, "held-upstream", size=saturation)] if saturation > 1 else []
+
+
+def _about_bays(group: LaneGroup, reach: float) -> list[Notice]:
+    """Warn if a queue of this many m keeps vehicles out of a bay beside it."""
+    bays = bays_on_link(group)
+    passed = [bay for bay, length in bays.items() if length < reach]
+    if not passed or f"{group.signal}.{group.name}" in bays:
+        return []
+    text = (
+        f"its queue of {reach:.0f} m keeps vehicles out of the turn bay for {some(passed)}, whose "
+        "delay is therefore longer than predicted"
+    )
+    return [Notice(text, "blocked-bay", size=reach, brief=f"{reach:.0f} m")]
 
 
 def _route(solver: Solver[Solved], groups: Sequence[LaneGroup]) -> Stats:

@@ -68,9 +68,8 @@ class RandomQueue:
         return binned_blocks(lows, highs, np.append(shares, brief), headway / 4)
 
     def _profile(self, counts: Floats) -> ArrivalProfile:
-        bounds, cycle = self.instants.bounds, self.group.cycle
-        arrived = np.concatenate([[0.0], counts]).cumsum()
-        return ArrivalProfile(np.append(bounds[:-1] - bounds[0], cycle), arrived / arrived[-1]).later(bounds[0])
+        bounds, arrived = self.instants.bounds, np.append(0.0, counts.cumsum())
+        return ArrivalProfile(bounds - bounds[0], arrived / arrived[-1]).later(bounds[0])
 
     @cached_property
     def _outcomes(self) -> tuple[Floats, Floats, Floats]:
@@ -103,7 +102,7 @@ class RandomQueue:
         else:
             places = open_road_places(_poisson(group, np.array([mean]))[0], lanes)[None]
         rows = np.add.reduceat(places, np.arange(0, places.shape[1], lanes), axis=1)
-        return headway * np.arange(rows.shape[1]), rows
+        return headway * np.arange(rows.shape[1], dtype=np.float64), rows
 
 
 def _chain(group: LaneGroup, inflow: Inflow[RandomQueue] | None) -> Chain:

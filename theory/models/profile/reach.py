@@ -12,10 +12,25 @@ from stopline.theory.models.random.counts import added, greater, more_than
 _SLOWEST_GAIN = 0.05  # vehicles an instant by which a wave is taken to gain on the arrivals
 
 
-def reach_tail(group: LaneGroup, chain: Chain) -> Floats:
-    """Return the chance that a cycle's queue stops more than k vehicles in a lane, for each k."""
-    closing, tail = chain.instants.closing, np.zeros(1)
-    for before, last in zip(closing, closing[1:] + closing[:1], strict=True):
+def wave_starts(chain: Chain) -> list[int]:
+    """List the greens after which a wave starts, as a red or a quicker green follows."""
+    greens = chain.instants.greens.tolist()
+    return [
+        green
+        for green, (_, headway, _, closes) in enumerate(greens)
+        if closes or greens[(green + 1) % len(greens)][1] < headway
+    ]
+
+
+def reach_tail(group: LaneGroup, chain: Chain) -> Floats | None:
+    """Return the chance that a cycle's queue stops more than k vehicles in a lane, for each k.
+
+    None if the wave may never catch up with the arrivals.
+    """
+    starts, tail = wave_starts(chain), np.zeros(1)
+    if starts and group.flow_ratio >= 1:
+        return None
+    for before, last in zip(starts, starts[1:] + starts[:1], strict=True):
         tail = greater(tail, _wave_tail(group, chain, before, last))
     return np.append(np.minimum(1.0, tail[:: group.lanes]), 0.0)
 
@@ -23,8 +38,7 @@ def reach_tail(group: LaneGroup, chain: Chain) -> Floats:
 def overflow_share(chain: Chain) -> float:
     """Return the share of cycles in which a green ends before its queue has gone."""
     instants, shares = chain.instants, [0.0]
-    for green in instants.closing:
-        start, _, vehicles, _ = instants.greens[green]
+    for start, _, vehicles, _ in instants.greens[instants.greens[:, 3] > 0].tolist():
         last = int(instants.times.searchsorted(start - 1e-6)) + max(1, math.ceil(vehicles)) - 1
         queued = chain.states[last].copy()
         queued[:, 0] = 0.0

@@ -1,6 +1,6 @@
 """Carrying traffic from signal to signal, for either model, and following it along routes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +10,7 @@ import numpy as np
 
 from stopline.core import DelayDistribution, Network, Notice, Stats
 from stopline.core.distribution import Floats
+from stopline.core.network.parts import Signal
 from stopline.core.platoons import keeps_step
 from stopline.core.profile import ArrivalProfile
 from stopline.core.text import some
@@ -67,18 +68,19 @@ class Street:
             return queues[place]
         return solver(group, self._inflow(place, queues))
 
-    def out_of_step(self, place: int) -> list[Notice]:
-        """Warn if some of a lane group's platoons keep no step with its signal."""
-        names = {
-            self._signals[other].name: None
-            for other in self.feeds[place].shares
-            if not self._in_step(other, place)
-        }
-        text = (
-            f"its signal shares no fixed cycle with {some(names)}, so the traffic from there is "
-            "taken to be even over the cycle"
-        )
-        return [Notice(text, "out-of-step")] if names else []
+    def about_feeders(self, place: int) -> Iterator[Notice]:
+        """Warn of a lane group's feeders that keep no step with it, or hold traffic back."""
+        feeders = self.feeds[place].shares
+        if apart := {self._signals[f].name: None for f in feeders if not self._in_step(f, place)}:
+            text = (
+                f"its signal shares no fixed cycle with {some(apart)}, so the traffic from there "
+                "is taken to be even over the cycle"
+            )
+            yield Notice(text, "out-of-step")
+        if full := [f for f in feeders if self.groups[f].degree_of_saturation > 1]:
+            names = some([f"{self._signals[f].name}.{self.groups[f].name}" for f in full])
+            text = f"the signal before it is over capacity at {names}, so only part of its flow "
+            yield Notice(text + "arrives and its figures are rough", "held-upstream")
 
     def route(self, solver: Solver[Solved], path: Sequence[int]) -> Stats:
         """Follow evenly spread vehicles along a route, so that each one's delays stay together."""
@@ -113,7 +115,7 @@ class Street:
         )
 
     @cached_property
-    def _signals(self) -> list[Any]:
+    def _signals(self) -> list[Signal]:
         return [group.signal for group in self.network.groups.values()]
 
     def _in_step(self, one: int, other: int) -> bool:

@@ -15,6 +15,7 @@ from stopline.theory.models.random.joint import Traffic
 from stopline.theory.models.random.periods import MeanCycle, Stretch, steady, transient
 from stopline.theory.models.random.reach import farthest_tail
 from stopline.theory.models.random.slots import Slots, is_always_green
+from stopline.theory.models.shockwave import storage_of
 
 MAX_SLOTS = 8_000
 MAX_STRETCHES = 600
@@ -148,25 +149,28 @@ def _queue_metrics(
     tails: list[Floats] = []
     for each in cycles:
         if (own := farthest_tail(each.gate_queues, each.flow_ratio, group)) is None:
-            text = "demand reaches the saturation flow, so its queue has no far end"
-            warnings.append(Notice(text, "endless-queue"))
-            return None, None, None
+            return queue_figures(group, None, 0, warnings)
         tails.append(own * (each.count / count))
-    if len(cycles[0].gate_queues) > 1:
-        text = "the queue is that of the worst of several greens in a cycle, so it runs short"
-        warnings.append(Notice(text, "several-greens", subject="queue_reach"))
-    return queue_figures(group, np.minimum(1.0, reduce(added, tails)), warnings)
+    tail = np.minimum(1.0, reduce(added, tails))
+    return queue_figures(group, tail, len(cycles[0].gate_queues), warnings)
 
 
 def queue_figures(
-    group: LaneGroup, tail: Floats, warnings: list[Notice]
-) -> tuple[float, float, float]:
+    group: LaneGroup, tail: Floats | None, waves: int, warnings: list[Notice]
+) -> tuple[float | None, float | None, float | None]:
     """Return `_queue_metrics`, given the chance that over k vehicles stop in a lane, for each k."""
+    if tail is None:
+        text = "demand reaches the saturation flow, so its queue has no far end"
+        warnings.append(Notice(text, "endless-queue"))
+        return None, None, None
+    if waves > 1:
+        text = "the queue is that of the worst of several greens in a cycle, so it runs short"
+        warnings.append(Notice(text, "several-greens", subject="queue_reach"))
     spacing = 1000 / group.jam_density
     spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
     if spillback >= _NOTABLE_SPILLBACK:
         share = f"{100 * spillback:.3g}%"
-        text = f"the queue passes the end of the {group.length:g} m link in {share} of cycles"
+        text = f"the queue passes the end of the {storage_of(group)} in {share} of cycles"
         text += ". What it blocks upstream is not counted"
         warnings.append(Notice(text, "spillback", size=spillback, brief=share))
     return spacing * float(tail.sum()), spacing * int(np.sum(tail > 0.05)), spillback
