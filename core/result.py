@@ -118,7 +118,13 @@ class Result(Outcome):
 
     def metrics(self, scope: str) -> list[str]:
         """List the metrics that a scope has in this kind of result."""
-        return metrics_for(self.level(scope), simulated=self.kind == "simulation")
+        every = metrics_for(self.level(scope), simulated=True, network=self.whole != INTERSECTION)
+        if self.kind == "simulation":
+            return every
+        given = {
+            name for name in self.compared(scope) if getattr(self.scopes[scope], name) is not None
+        }
+        return [name for name in every if name in given or not METRICS[name].simulated_only]
 
     def compared(self, scope: str) -> list[str]:
         """List the metrics on which a model is set beside a measurement of a scope."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from stopline.core.metrics import Level, metrics_for
+from stopline.core.metrics import Level
 from stopline.core.network.model import NETWORK
 from stopline.core.notices import warning_keys
 from stopline.core.result import Result, Stats, json_document
@@ -52,9 +52,6 @@ class NetworkResult(Result):
         if scope in self.approaches:
             return "approach"
         return "signal" if scope in self.signals else "route" if scope in self.routes else "network"
-
-    def metrics(self, scope: str) -> list[str]:
-        return metrics_for(self.level(scope), simulated=self.kind == "simulation", network=True)
 
     def with_stats(self, change: Callable[[Stats], Stats]) -> Self:
         return replace(

@@ -78,6 +78,11 @@ def test_a_total_delay_gives_the_mean():
     assert minor.mean_delay == pytest.approx(500 / (SCENARIO.approach("minor").flow * 120 / 3600))
 
 
+def test_a_blocked_share_is_reported_only_by_a_model_that_gives_one():
+    assert predict(CORRIDOR, lambda _: {"blocked_share": 0.2}).table()["blocked_share"].max() == 0.2
+    assert "blocked_share" not in predict(CORRIDOR, "webster").table()
+
+
 def test_a_row_of_a_table_and_an_array_of_one_are_answers():
     found = predict(SCENARIO, lambda _: pd.Series({"mean_delay": np.array([9.0]), "sd_delay": 2}))
     assert (found.intersection.mean_delay, found.intersection.sd_delay) == (9, 2)
