@@ -90,20 +90,25 @@ def calibration(table: pd.DataFrame, fitted: Any) -> Finding:
         if each.low is not None
     ]
     unfixed = [name for name, each in fitted.parameters.items() if each.low is None]
-    on_routes = _of(table, CALIBRATED, "route").iterrows()
+    was, now = (_of(table, source, "route") for source in (SIMULATED, CALIBRATED))
+    closer = [
+        *(b < a for a, b in sizes.values()),
+        *(now["mean_error"].abs() < was["mean_error"].abs()),
+    ]
     evidence = (
         f"Over the approaches, the mean absolute error goes {changes}. It is then close at "
         f"{_is_close(after).sum()} of {len(after)}."
     )
-    evidence += "".join(f" On route {name}, {_errors(row)}." for name, row in on_routes)
+    evidence += "".join(f" On route {name}, {_errors(row)}." for name, row in now.iterrows())
     evidence += f" The fit gives {listing(values)}." if values else ""
     evidence += f" The data cannot fix {listing(unfixed)}." if unfixed else ""
     return Finding(
         "Calibration brings the simulator closer, in cycles that it was not fitted to.",
-        _outcome(pd.Series([b < a for a, b in sizes.values()])),
+        _outcome(pd.Series(closer)),
         evidence,
         "One set of drivers is fitted for the whole street. Each vehicle is then simulated with "
-        "the values that were fitted without its cycle. All three errors must fall.",
+        "the values that were fitted without its cycle. All three errors must fall, and so "
+        "must that of each route's mean.",
         {"mean_before": sizes["their means"][0], "mean_after": sizes["their means"][1]},
     )
 
