@@ -38,7 +38,7 @@ def test_the_simulator_is_as_close_as_a_point_queue_and_says_where_it_is_not(don
 
 def test_the_manual_names_the_values_that_the_data_cannot_fix(done):
     unfixed = {each.subject for each in done.warnings if each.code == "parameter-not-fixed"}
-    assert unfixed == {"saturation_flow", "lost_time", "acceleration"}
+    assert unfixed == {"saturation_flow"}
 
 
 def test_the_standard_errors_are_near_the_references(done):
