@@ -40,7 +40,7 @@ def score_report(done: Score) -> Report:
     own = [
         Table(
             "",
-            f"Where {model} stands",
+            f"Where '{model}' stands",
             list(_own_rows(done, grid[model])),
             note=_bias_note(grid[model]),
         )
@@ -87,11 +87,13 @@ def _headline(done: Score, grid: Grid) -> str:
     model = next((each for each in grid if each in done.chosen), next(iter(grid)))
     row = grid[model]
     if not any(each.answered for each in row):
-        return f"{model} gives no {METRICS[done.metric].label} in any case, so it ranks last."
+        return (
+            f"Model '{model}' gives no {METRICS[done.metric].label} in any case, so it ranks last."
+        )
     regimes = sorted((each for each in row if each.regime != OVERALL), key=lambda each: each.rmse)
     whole = row[-1] if row[-1].regime == OVERALL else regimes[0]
     where = OVERALL if whole.regime == OVERALL else f"in the regime '{whole.regime}'"
-    text = f"{model} ranks {_rank(done, whole)} {where}, with an RMSE of {share_text(whole.rmse)}."
+    text = f"Model '{model}' ranks {_rank(done, whole)} {where}, with an RMSE of {share_text(whole.rmse)}."
     if whole.answered < whole.cases:
         text += f" That counts its {whole.cases - whole.answered} unanswered cases as 100% wrong."
     answered = [each for each in regimes if each.answered]

@@ -53,11 +53,14 @@ def _scale(check: Check) -> float:
 
 
 def _noise(checks: Sequence[Check]) -> float:
-    """Return about how far noise can move two RMSEs apart, with 95% confidence.
+    """Return about how far noise can move two RMSEs apart. No model has a part in it.
 
-    The cases' noise is independent, so it moves an RMSE about as far as it moves their mean, and
-    two RMSEs twice as far if the models err in opposite ways. No model's answers have a part in
-    this, so none can widen it.
+    The cases' noise is independent, so it moves an RMSE as it moves a mean that is weighted by the
+    errors. Those tend to be largest where the noise is, so the half-widths of the 95% intervals
+    serve as weights. Two RMSEs move apart twice as far, if the models err in opposite ways.
     """
     halves = [(c.interval[1] - c.interval[0]) / 2 / _scale(c) for c in checks if c.interval]
-    return 2 * math.hypot(*halves) / max(1, len(halves))
+    if not any(halves):
+        return 0.0
+    weighted = math.hypot(*(half**2 for half in halves)) / math.hypot(*halves)
+    return 2 * weighted / math.sqrt(len(halves))
