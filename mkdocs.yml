@@ -49,6 +49,7 @@ nav:
   - Tutorials:
       - Your first intersection: tutorials/first-intersection.md
       - Test your own formula: tutorials/own-formula.md
+      - Score, break and refit a formula: tutorials/webster.md
   - Guides:
       - Score a formula: guides/score.md
       - Find where a formula holds: guides/sweep.md

@@ -19,9 +19,10 @@ from stopline.experiments.batch.points import with_replications
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import judge
 from stopline.theory import OutsideModel
+from stopline.theory.models.registry import find_model
 from support import ROOT
 from support.command import stopline
-from support.docs import numbers, table
+from support.docs import numbers, page, table
 
 CHECKSUMS = {1: "9cc865a74d6be329"}
 CASES = cases.cases_of()
@@ -205,7 +206,8 @@ def test_the_readmes_table_is_the_committed_score():
     """After a change to a model or the simulator, delete results/score and run it again."""
     ranking = pd.read_csv(RESULTS / "score.csv").set_index(["regime", "model"])
     assert set(ranking["version"]) == {cases.VERSION}
-    (heading,) = re.findall(r"^\| Regime \|(.*)\|", (ROOT / "README.md").read_text("utf-8"), re.M)
+    readme = page("README.md")
+    (heading,) = re.findall(r"^\| Regime \|(.*)\|", readme, re.M)
     models = re.findall(r"[a-z-]+", heading)
     shown = table("README.md", "Regime")
     assert [row[0].lower() for row in shown] == [*cases.REGIMES, "overall"]
@@ -214,6 +216,21 @@ def test_the_readmes_table_is_the_committed_score():
             row = ranking.loc[regime.lower(), model]
             expected = [100 * row["rmse"]] if row["answered"] else []
             assert numbers(cell) == pytest.approx(expected, abs=0.51), (regime, model)
+    for regime, line in re.findall(r"^\| ([A-Z][a-z ]+) \| (.*\*\*.*) \|$", readme, re.M):
+        first = [ranking["rank"][regime.lower(), model] == 1 for model in models]
+        assert [cell.startswith("**") for cell in line.split(" | ")] == first, regime
+
+
+def test_the_tutorials_scores_follow_from_the_committed_simulations():
+    saved = pd.read_csv(RESULTS / "score-cases.csv").set_index("case")["simulated"]
+    formula = f"{ROOT}/examples/webster.py:delay"
+    shown = {regime: cells[:2] for regime, *cells in table("webster.md", "Regime")}
+    for regime in ("light", "near capacity", "several lanes", "platoons", "permitted turns"):
+        for constants, cell in zip(("", "(k=0.679, p=2.54, q=1.7)"), shown[regime], strict=True):
+            model, own = find_model(formula + constants), [c for c in CASES if c.regime == regime]
+            delays = {c.name: predict(c.scenario, model).scopes[c.scope].mean_delay for c in own}
+            errors = (pd.Series(delays) / saved[list(delays)] - 1).clip(upper=1).fillna(1)
+            assert numbers(cell) == pytest.approx([100 * (errors**2).mean() ** 0.5], abs=0.06)
 
 
 def test_the_committed_score_is_what_todays_code_gives():
