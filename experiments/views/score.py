@@ -93,7 +93,8 @@ def _headline(done: Score, grid: Grid) -> str:
     regimes = sorted((each for each in row if each.regime != OVERALL), key=lambda each: each.rmse)
     whole = row[-1] if row[-1].regime == OVERALL else regimes[0]
     where = OVERALL if whole.regime == OVERALL else f"in the regime '{whole.regime}'"
-    text = f"Model '{model}' ranks {_rank(done, whole)} {where}, with an RMSE of {share_text(whole.rmse)}."
+    text = f"Model '{model}' ranks {_rank(done, whole)} {where}"
+    text += f", with an RMSE of {share_text(whole.rmse)}."
     if whole.answered < whole.cases:
         text += f" That counts its {whole.cases - whole.answered} unanswered cases as 100% wrong."
     answered = [each for each in regimes if each.answered]
