@@ -41,6 +41,7 @@ def test_public_classes_and_their_methods_have_docstrings():
     assert [each.__qualname__ for each in classes + methods if not inspect.getdoc(each)] == []
 
 
+@pytest.mark.finished_pictures
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
 def test_the_examples_in_docstrings_pass(module, monkeypatch):
     monkeypatch.chdir(ROOT)

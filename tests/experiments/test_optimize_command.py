@@ -63,6 +63,7 @@ def test_the_help_names_every_objective(run):
     assert set(OBJECTIVES) <= set(re.sub(r"(\w-) +", r"\1", words).split())
 
 
+@pytest.mark.finished_pictures
 def test_the_written_scenario_has_the_printed_timing(run, tmp_path):
     options = ["--objective", "mixed", "--weight", "major=0.7", "--delay-weight", 0.001]
     status, out, _ = run(*options, "--cycle", 90, "--round", 1, "--json", "--out", tmp_path / "new")

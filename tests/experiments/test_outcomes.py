@@ -138,6 +138,7 @@ def test_lines_take_the_users_colours():
     assert [line.get_color() for line in axes.lines] == ["#ff0000", "#0000ff"]
 
 
+@pytest.mark.finished_pictures
 def test_saved_files_do_not_depend_on_the_users_style(tmp_path):
     timing = stopline.optimize(SCENARIO)
     plain = timing.save(tmp_path / "plain")
@@ -147,6 +148,7 @@ def test_saved_files_do_not_depend_on_the_users_style(tmp_path):
     assert [path.read_bytes() for path in plain] == [path.read_bytes() for path in dark]
 
 
+@pytest.mark.finished_pictures
 def test_a_reproduction_shows_and_plots_itself():
     done = stopline.reproduce("fig8", values=FEW, jobs=1)
     assert len(repr(done)) < 600

@@ -22,6 +22,7 @@ def small_figure(label="line"):
     return figure
 
 
+@pytest.mark.finished_pictures
 def test_saved_figures_do_not_depend_on_the_clock_or_the_users_style(tmp_path, monkeypatch):
     first = save_figure(small_figure(), tmp_path / "first", "f")
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")

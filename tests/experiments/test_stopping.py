@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from stopline import load_scenario, simulate
 from support import ROOT
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
@@ -36,10 +37,21 @@ from stopline.sim.fast.engine import FastEngine
 from stopline import load_scenario, simulate
 simulate(load_scenario(sys.argv[2]), jobs=1)
 run = FastEngine.run
-FastEngine.run = lambda *given: threading.Timer(0.05, ctrl_c).start() or run(*given)
+def first_run(*given):
+    FastEngine.run = run
+    threading.Timer(0.05, ctrl_c).start()
+    return run(*given)
+FastEngine.run = first_run
 """,
 }
 ENDLESS = ["simulate", SCENARIO, "--jobs", "1", "--set", "run.replications=5000000"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiled():
+    """A process that had to compile would say so on standard error."""
+    for engine in ("fast", "simpy"):
+        simulate(load_scenario(SCENARIO, {"run.replications": 2}), engine=engine, jobs=1)
 
 
 def ended(first, words, last="from stopline.experiments.cli import main; main()", **options):

@@ -161,6 +161,7 @@ def test_curves_show_each_model_and_the_intervals():
         [Setting({"a": 1}, {"run.seed": 1}), Setting({"a": 2, "b": 1}, {"run.seed": 2})],
     ],
 )
+@pytest.mark.finished_pictures
 def test_awkward_values_can_be_drawn(vary):
     pictures = list(sweep_pictures(sweep(FEW, vary, scope="minor")))
     assert pictures[0].png.startswith(b"\x89PNG")

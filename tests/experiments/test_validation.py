@@ -61,6 +61,7 @@ def test_one_replication_decides_nothing():
     assert any("One replication" in warning for warning in validation.warnings)
 
 
+@pytest.mark.finished_pictures
 def test_out_holds_the_numbers_pictures_and_users_text_as_text(tmp_path):
     name = "=_$a^$ <script>"
     notes = {"notes": "<b>survey</b>", "approach.a.notes": "<i>uphill</i>"}

@@ -133,6 +133,7 @@ def test_sumos_files_are_kept_for_one_scenario_and_for_each_of_a_folder(tmp_path
     assert kept[0] == kept[1] == kept[2]
 
 
+@pytest.mark.finished_pictures
 def test_street_names_stay_text_from_the_network_to_the_report(tmp_path):
     street = "=1+$a^$ <script>\\ ../Straße"
     path = edited(tmp_path, {"Links/Name/4": {"NB": f'"{street} ""A"",\n[x]"'}})

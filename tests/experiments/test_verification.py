@@ -118,6 +118,7 @@ def test_verdicts(ends, verdict):
     assert Difference(0, *ends).verdict == verdict
 
 
+@pytest.mark.finished_pictures
 def test_the_command_prints_and_writes_the_same_figures(tmp_path):
     save_scenario(two_roads({"approach.*.length": 200}), file := tmp_path / "own.toml")
     words = ["--model", "random", "--cycle", 70, "--max-spillback", 0.1, "--verify", "--jobs", 1]
