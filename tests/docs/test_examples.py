@@ -40,8 +40,7 @@ def run_command(session):
     if "sumo" in arguments and unavailable():
         return
     needs_its_own = shown or "--strict" in command or "run.replications" in command
-    is_saved_sweep = arguments[0] == "sweep" and Path(arguments[1]).is_dir()
-    if arguments[0] in SIMULATING and not (needs_its_own or is_saved_sweep):
+    if arguments[0] in SIMULATING and not needs_its_own:
         arguments += ["--set", f"run.replications={FEW}", "--set", "run.minutes=10"]
     done = stopline(*arguments)
     fails = bool(shown) and shown[0].startswith("error:")

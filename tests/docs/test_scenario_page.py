@@ -27,13 +27,15 @@ SUBSECTIONS = {"The dual-ring controller": "`[[phase]]`"}
 
 
 def documented_defaults(heading):
-    defaults, section, subsection = {}, "", ""
+    defaults, section, subsection, lists_keys = {}, "", "", False
     for line in page("scenario.md").splitlines():
         if line.startswith("## "):
             section, subsection = line[3:], ""
         elif line.startswith("### "):
             subsection = line[4:]
-        elif re.match(r"\| `\w", line) and SUBSECTIONS.get(subsection, section) == heading:
+        elif re.match(r"\| \w", line):
+            lists_keys = line.startswith("| Key ")
+        elif line[:3] == "| `" and lists_keys and SUBSECTIONS.get(subsection, section) == heading:
             names, default = line.split("|")[1:3]
             defaults |= dict.fromkeys(re.findall(r"`(\w+)`", names), default)
     return defaults

@@ -107,9 +107,16 @@ def test_every_real_scenario_validates_and_optimises(tmp_path, names):
         simulated = judged.json["simulation"]["approaches"]
         for own in device.phases.values():
             assert simulated[own.replay.approach]["vehicles"] == 2 * own.replay.arrivals
-        best = stopline("optimize", path, "--objective", "delay", "--json").json["theory"]
-        now = judged.json["theory"]
-        assert best["intersection"]["mean_delay"] <= now["intersection"]["mean_delay"]
+        now = judged.json["theory"]["intersection"]["mean_delay"]
+        # The measured splits may break the imported limits, and only then can the best be worse.
+        best = stopline("optimize", path, "--objective", "delay", "--json").json
+        is_worse = best["theory"]["intersection"]["mean_delay"] > now
+        assert is_worse == ("worse-than-present" in best["warning_codes"])
+        free = ["--set=limits.cycle=free", "--set=limits.pedestrian_overrun=true"]
+        for phase in load_scenario(path).phases:
+            free.append(f"--set=phase.{phase.name}.min_split={min(phase.split, phase.least_split)}")
+        best = stopline("optimize", path, "--objective", "delay", *free, "--json").json
+        assert best["theory"]["intersection"]["mean_delay"] <= now
 
 
 def test_an_arrivals_file_counts_as_used_if_any_approach_replays_it(tmp_path):

@@ -100,8 +100,9 @@ def test_a_column_that_is_named_twice_is_refused(start):
 
 
 def test_the_public_names_load_on_first_use():
-    kinds = ("counts", "events", "utdf")
+    kinds = ("counts", "events", "trajectories", "utdf")
     names = [name for kind in kinds for name in (f"import_{kind}", f"{kind.title()}Import")]
+    names += ["export_utdf", "UtdfExport"]
     assert sorted(importers.__all__) == sorted(names)
     assert all(callable(getattr(importers, name)) for name in names)
     code = "import sys; from stopline.importers import import_utdf; print(*sys.modules)"
