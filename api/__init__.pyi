@@ -17,7 +17,6 @@ from .experiments import fit as fit
 from .experiments import load_sweep as load_sweep
 from .experiments import optimize as optimize
 from .experiments import relax as relax
-from .experiments import report_units as report_units
 from .experiments import reproduce as reproduce
 from .experiments import score as score
 from .experiments import sweep as sweep

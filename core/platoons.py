@@ -36,7 +36,9 @@ def arrival_profile(scenario: Plan, approach: Approach) -> ArrivalProfile:
 
 def keeps_step(scenario: Plan) -> bool:
     """Return True if the signal's cycle always has the same length."""
-    return scenario.control == "fixed" or bool(scenario.coordinated)
+    return scenario.control == "fixed" or (
+        scenario.control == "nema" and bool(scenario.coordinated)
+    )
 
 
 def share_on_green(scenario: Plan, approach: Approach) -> float:

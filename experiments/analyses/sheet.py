@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from stopline.core import Network, Phase, Scenario
+from stopline.core import Network, Scenario
+from stopline.core.platoons import keeps_step
+from stopline.theory.timing.rings import Barriers, barrier_lengths, barriers_of, filled, full_splits
 
 _SAME_S = 1e-6
 
@@ -37,21 +39,21 @@ def timing_sheet(network: Network, least: Mapping[str, Mapping[str, float]]) -> 
 
     Every ring fills each barrier, and signals that share a cycle or a controller still do.
     """
-    floors = {}
-    for names in network.controllers:
-        for name in names:
-            own = network.signal(name).scenario
-            floors[name] = {
-                each.name: _floor(own, each, max(least[n].get(each.name, 0.0) for n in names))
-                for each in own.phases
-            }
+    floors = {
+        name: _floors(network.signal(name).scenario, [least[each] for each in names])
+        for names in network.controllers
+        for name in names
+    }
     cycles, lines = _cycles(network, floors), []
     for signal in network.signals:
         scenario, cycle = signal.scenario, cycles[signal.name]
-        offset = None if _runs_free(scenario) else _nearest(signal.offset % scenario.cycle) % cycle
-        times = _whole_times(scenario, floors[signal.name], cycle)
-        for phase in sorted(scenario.phases, key=lambda each: (each.ring, each.barrier)):
-            start, split = times[phase.name]
+        offset = _nearest(signal.offset % scenario.cycle) % cycle if keeps_step(scenario) else None
+        exact = [*full_splits(scenario).values()]
+        splits = filled(barriers_of(scenario), cycle, exact, floors[signal.name])
+        starts = _starts(barriers_of(scenario), splits)
+        for at, phase in sorted(
+            enumerate(scenario.phases), key=lambda e: (e[1].ring, e[1].barrier)
+        ):
             line = PhaseLine(
                 signal=signal.name,
                 cycle=cycle,
@@ -59,9 +61,9 @@ def timing_sheet(network: Network, least: Mapping[str, Mapping[str, float]]) -> 
                 phase=phase.name,
                 ring=phase.ring,
                 barrier=phase.barrier,
-                start=None if offset is None else (offset + start) % cycle,
-                split=split,
-                green=round(split - phase.clearance, 6),
+                start=None if offset is None else (offset + starts[at]) % cycle,
+                split=splits[at],
+                green=round(splits[at] - phase.clearance, 6),
                 yellow=round(phase.yellow_time, 6),
                 all_red=round(phase.clearance - phase.yellow_time, 6),
                 min_split=round(least[signal.name][phase.name], 6),
@@ -71,58 +73,42 @@ def timing_sheet(network: Network, least: Mapping[str, Mapping[str, float]]) -> 
     return lines
 
 
-def duration(scenario: Scenario, phase: str) -> float:
-    """Return a phase's split, with the time for which it rests until the other rings are ready."""
-    return scenario.spans[phase].end - scenario.spans[phase].start
-
-
-def _runs_free(scenario: Scenario) -> bool:
-    return scenario.control != "fixed" and not scenario.coordinated
-
-
 def _nearest(seconds: float) -> int:
     return math.floor(seconds + 0.5)
 
 
-def _floor(scenario: Scenario, phase: Phase, least: float) -> int:
-    """A split that was kept below its minimum is not made any shorter."""
-    needed = max(min(least, duration(scenario, phase.name)), phase.clearance)
-    return math.ceil(needed - _SAME_S)
+def _floors(scenario: Scenario, least: Sequence[Mapping[str, float]]) -> list[int]:
+    """Keep the minimum splits of all a controller's signals, but leave a split that is shorter."""
+    splits, floors = full_splits(scenario), []
+    for phase in scenario.phases:
+        needed = min(max(each.get(phase.name, 0.0) for each in least), splits[phase.name])
+        floors.append(math.ceil(max(needed, phase.clearance) - _SAME_S))
+    return floors
 
 
-def _barriers(scenario: Scenario) -> list[list[list[str]]]:
-    """List the names of the phases, by barrier and then by ring."""
-    found: dict[int, dict[int, list[str]]] = {}
-    for phase in sorted(scenario.phases, key=lambda each: each.barrier):
-        found.setdefault(phase.barrier, {}).setdefault(phase.ring, []).append(phase.name)
-    return [list(rings.values()) for rings in found.values()]
-
-
-def _barrier_floors(scenario: Scenario, floors: Mapping[str, int]) -> list[int]:
-    return [max(sum(map(floors.__getitem__, r)) for r in rings) for rings in _barriers(scenario)]
-
-
-def _cycles(network: Network, floors: Mapping[str, Mapping[str, int]]) -> dict[str, int]:
+def _cycles(network: Network, floors: Mapping[str, Sequence[int]]) -> dict[str, int]:
     """Give signals that keep step one whole cycle, or half of it, which holds all their minima."""
     exact = {each.name: round(each.scenario.cycle, 3) for each in network.signals}
-    timed = {exact[each.name] for each in network.signals if not _runs_free(each.scenario)}
+    timed = {exact[each.name] for each in network.signals if keeps_step(each.scenario)}
     groups: dict[float | str, dict[str, int]] = {}  # how many times each signal cycles
     for signal in network.signals:
         own = exact[signal.name]
-        if _runs_free(signal.scenario):
+        if not keeps_step(signal.scenario):
             groups[signal.name] = {signal.name: 1}
         else:
             common = next((each for each in timed if abs(each - 2 * own) < 0.01), own)
             groups.setdefault(common, {})[signal.name] = round(common / own)
+    shortest = {
+        each.name: sum(barrier_lengths(barriers_of(each.scenario), floors[each.name]))
+        for each in network.signals
+    }
     cycles: dict[str, int] = {}
     for repeats in groups.values():
         step = max(repeats.values())
         wanted = max(
             max(
                 _nearest(exact[name] * times / step),
-                math.ceil(
-                    sum(_barrier_floors(network.signal(name).scenario, floors[name])) * times / step
-                ),
+                math.ceil(shortest[name] * times / step),
             )
             for name, times in repeats.items()
         )
@@ -130,27 +116,11 @@ def _cycles(network: Network, floors: Mapping[str, Mapping[str, int]]) -> dict[s
     return cycles
 
 
-def _whole_times(
-    scenario: Scenario, floors: Mapping[str, int], cycle: int
-) -> dict[str, tuple[int, int]]:
-    """Return each phase's start in the cycle and its split."""
-    barriers, times, opening = _barriers(scenario), {}, 0
-    exact = [sum(duration(scenario, name) for name in rings[0]) for rings in barriers]
-    lengths = _shared_out(cycle, exact, _barrier_floors(scenario, floors))
-    for rings, length in zip(barriers, lengths, strict=True):
-        for ring in rings:
-            wanted, start = [duration(scenario, name) for name in ring], opening
-            splits = _shared_out(length, wanted, [floors[name] for name in ring])
-            for name, split in zip(ring, splits, strict=True):
-                times[name] = start, split
-                start += split
-        opening += length
-    return times
-
-
-def _shared_out(total: int, wanted: Sequence[float], floors: Sequence[int]) -> list[int]:
-    """Find the whole numbers nearest to `wanted` that add up to `total` and keep their floors."""
-    shares = list(floors)
-    for _ in range(total - sum(floors)):
-        shares[max(range(len(shares)), key=lambda at: wanted[at] - shares[at])] += 1
-    return shares
+def _starts(barriers: Barriers, splits: Sequence[int]) -> dict[int, int]:
+    """Return when each phase starts in the cycle."""
+    starts, opening = {}, 0
+    for side in barriers:
+        for ring in side:
+            starts |= {at: opening + sum(splits[e] for e in ring if e < at) for at in ring}
+        opening += sum(splits[at] for at in side[0])
+    return starts

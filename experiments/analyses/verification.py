@@ -1,6 +1,6 @@
 """A recommended timing against its rivals, simulated on the same traffic."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from stopline.core import InputError, Limits, Run, Scenario, StoplineError
 from stopline.core.keys import keys_of, number, option
 from stopline.core.network.model import refuse_network
-from stopline.core.notices import Notice
+from stopline.core.notices import Notice, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.recorded import Demand
 from stopline.core.result import json_document
-from stopline.core.text import short_repr, some
+from stopline.core.text import short_repr
 from stopline.experiments.analyses.advice_cost import Cost, best_splits
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES
-from stopline.experiments.analyses.retiming.comparing import in_words
-from stopline.experiments.analyses.retiming.result import WORSE, Retiming
+from stopline.experiments.analyses.retiming.comparing import worse_notice
+from stopline.experiments.analyses.retiming.result import Retiming
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.differences import Difference as Difference
@@ -25,7 +25,7 @@ from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
 from stopline.theory.timing import webster_splits
 from stopline.theory.timing.in_force import resolve_limits
-from stopline.theory.timing.present import broken_limits
+from stopline.theory.timing.present import breaches, broken_limits, worse_warning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,6 +77,11 @@ class Verification(Outcome):
         own = getattr(best.simulation.intersection, self.metric)
         return Cost.of(self.timing.model, self.metric, best.differences[self.metric], own)
 
+    @property
+    def worse(self) -> Notice | None:
+        """The warning that the timing is worse than the present one, by its model or simulated."""
+        return (self.timing and self.timing.worse) or worse_warning(self.warnings)
+
     def trial(self, timing: str, demand: float = 1.0) -> Trial:
         """Return the simulation of a named timing, at `demand` (1 or 1.1) times the flows."""
         return {(each.timing, each.demand): each for each in self.trials}[timing, demand]
@@ -116,6 +121,12 @@ class Verification(Outcome):
         basis = {"metric": self.metric, "replications": self.replications}
         cost = self.cost and self.cost._asdict()
         return json_document(self.warnings, **basis, cost=cost, timings=timings, trials=trials)
+
+    def _with_timing(self) -> dict[str, Any]:
+        """Return the timing's JSON data with this under "verification", as the command prints."""
+        assert self.timing, "`verify` keeps the timing that it tests"
+        warnings = dict.fromkeys(filter(None, (self.worse, *self.timing.warnings)))
+        return self.timing.to_dict() | warning_keys(warnings) | {"verification": self.to_dict()}
 
 
 def verify(
@@ -197,21 +208,24 @@ def verify(
         timings=timings,
         trials=tuple(trials),
         metric=metric,
-        warnings=(*_if_worse(timing, trials, metric), *warnings),
+        warnings=tuple(filter(None, (_if_worse(timing, trials, metric), *warnings))),
     )
 
 
-def _if_worse(timing: Timing | Retiming, trials: list[Trial], metric: str) -> Iterator[Notice]:
+def _if_worse(timing: Timing | Retiming, trials: list[Trial], metric: str) -> Notice | None:
     """Warn if the simulation shows a loss that the optimiser did not foresee."""
     for name, demand, before, changes in () if timing.worse else trials:
-        if (name, demand) == ("present", 1) and changes[metric].verdict == "worse":
-            words = in_words(before, trials[0].simulation, metric, changes[metric])
-            text = f"The new timing is worse than the present one: its {words}"
-            if isinstance(timing, Timing):
-                limited = replace(timing.present, limits=timing.limits)
-                if broken := broken_limits(limited, timing.present_theory):
-                    text += f" The present timing breaks the limits: {some(broken, 5, '; ')}."
-            yield Notice(text, WORSE, size=changes[metric].value)
+        if (name, demand) == ("present", 1) and (change := changes[metric]).verdict == "worse":
+            limited = _limited(timing)
+            why = breaches(broken_limits(limited), limited.limits)
+            return worse_notice(before, trials[0].simulation, metric, change, "The new timing", why)
+    return None
+
+
+def _limited(timing: Timing | Retiming) -> Scenario:
+    """Return the present scenario with the limits that were in force."""
+    given = {name: value for name, value in timing._options.items() if name in keys_of(Limits)}
+    return resolve_limits(timing.present, **given)
 
 
 def _timings(
@@ -219,7 +233,7 @@ def _timings(
 ) -> dict[str, Scenario]:
     present = timing.present
     options = {name: value for name, value in timing._options.items() if name in _SHARED}
-    limited = resolve_limits(present, **{k: v for k, v in options.items() if k in keys_of(Limits)})
+    limited = _limited(timing)
     rivals: dict[str, Callable[[], Mapping[str, float]]] = {
         "paper": lambda: (
             timing.splits

@@ -123,8 +123,11 @@ def resumable(description: str, out: Path | None) -> Iterator[Callable[[int, int
         raise
 
 
+BY_FORMULA = "--model random --round 1"
+
+
 def say_what_next(
-    written: Sequence[Path], out: Path | None, *retiming: str, example: int = 0, retime: bool = True
+    written: Sequence[Path], out: Path | None, retiming: str = BY_FORMULA, example: int = 0
 ) -> None:
     """What was written, and the commands that lead from it to a verdict and a better timing.
 
@@ -143,9 +146,9 @@ def say_what_next(
         note(f"{out} holds {others:,} more from before, which `validate` ranks with them.")
     target, report = as_argument(written[0] if one else out), as_argument(out / "report")
     note(f"For a verdict: stopline validate {target} --out {report}")
-    if retime:
-        words = ["stopline optimize", as_argument(written[example]), "--model random", *retiming]
-        note(f"For a better timing{'' if one else ' of one'}: {' '.join(words)}")
+    words = [as_argument(written[example]), retiming, "--out", as_argument(out / "retimed")]
+    command = " ".join(filter(None, words))
+    note(f"For a better timing{'' if one else ' of one'}: stopline optimize {command}")
 
 
 def as_argument(path: Path) -> str:

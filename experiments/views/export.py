@@ -35,8 +35,9 @@ def export_report(export: "UtdfExport") -> Report:
             f"differs from the original in {count(len(export.changes), 'cell')}, of {records}."
         )
     blanked = "ActGreen is left blank where splits changed, for Synchro to estimate again."
-    note = blanked if any(each.after is None for each in export.changes) else ""
-    timings = Table("", "", rows, note=note)
+    reference = "Offset is to the file's reference phase. A timing sheet's is to the first phase."
+    notes = [reference] * bool(offsets) + [blanked] * any(e.after is None for e in export.changes)
+    timings = Table("", "", rows, note=" ".join(notes))
     cells = Table("", "Every cell that changed", [each._asdict() for each in export.changes])
     return Report(
         title="Exported timing",

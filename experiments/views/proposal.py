@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import Network, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS
-from stopline.core.notices import Notice
 from stopline.core.text import listing, number, share_text, some
 from stopline.experiments.analyses.performance import Figures, performance
-from stopline.experiments.analyses.sheet import PhaseLine, duration, timing_sheet
+from stopline.experiments.analyses.sheet import PhaseLine, timing_sheet
 from stopline.experiments.report import Block, Picture, Section, Table
 from stopline.experiments.views.tables import drawing
+from stopline.theory.timing.rings import full_splits
 
 if TYPE_CHECKING:
     from stopline.experiments.judge.differences import Difference
@@ -57,7 +57,7 @@ class Proposal:
     after: Result
     least_splits: Mapping[str, Mapping[str, float]]
     queues_left: Mapping[str, float]
-    worse: str
+    worse: str | None
     by_chance: bool = False
 
     @property
@@ -95,7 +95,7 @@ class Proposal:
         network, moves = _as_network(self.new), [0.0]
         for line in self.sheet:
             signal = network.signal(line.signal)
-            moves.append(abs(line.split - duration(signal.scenario, line.phase)))
+            moves.append(abs(line.split - full_splits(signal.scenario)[line.phase]))
             moves.append(0.0 if line.offset is None else abs(signal.offset - round(signal.offset)))
         return max(moves) if max(moves) > _NOTABLE_S else 0.0
 
@@ -105,8 +105,12 @@ class Proposal:
         return list(zip(*both, strict=True))
 
 
-def worse_warning(warnings: Iterable[str]) -> str:
-    return next((each for each in warnings if Notice.of(each).code == "worse-than-present"), "")
+def new_cycle(cycle: float, present: Scenario | Network) -> str:
+    """End a sentence with the new cycle, beside the present one or ones."""
+    cycles = [each.scenario.cycle for each in _as_network(present).signals]
+    was = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (min(cycles), max(cycles))))
+    beside = "as" if was == f"{cycle:.4g}" else f"against {was} s"
+    return f"has a cycle of {cycle:.4g} s, {beside} at present."
 
 
 def binding_text(binding: Iterable[object]) -> str:
@@ -136,7 +140,7 @@ def sheet_table(proposal: Proposal, binding: str) -> Table:
     lines, present = proposal.sheet, _as_network(proposal.present)
     rings, rows, shown = len({line.ring for line in lines}), [], []
     for line in lines:
-        was = duration(present.signal(line.signal).scenario, line.phase)
+        was = full_splits(present.signal(line.signal).scenario)[line.phase]
         if not proposal.is_network:
             line = line._replace(signal=proposal.present.name, offset=None)
         row = {f"{key}_s" if key in _SECONDS else key: v for key, v in line._asdict().items()}
@@ -182,8 +186,8 @@ def _sheet_notes(proposal: Proposal) -> Iterator[str]:
         yield f"The split of phase {some(names)} was kept, and is below its minimum."
     if proposal.rounding:
         yield (
-            f"Rounding moved a time by up to {proposal.rounding:.2g} s. The delays and "
-            "optimized.toml are for the exact times."
+            f"Rounding moved a time by up to {proposal.rounding:.2g} s. The delays, "
+            "optimized.toml and an export of it have the exact times."
         )
         if not proposal.is_network:
             yield f"To optimise in whole seconds, give {argument('round_to', 1, flag='--round')}."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from stopline.core import Network, Scenario
+from stopline.core import Network
 from stopline.core.metrics import METRICS
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import listing, number
@@ -17,10 +17,10 @@ from stopline.experiments.views.proposal import (
     binding_text,
     changes_picture,
     comparison_blocks,
+    new_cycle,
     settings_of,
     sheet_table,
     simulated_change,
-    worse_warning,
 )
 from stopline.experiments.views.tables import drawing
 
@@ -44,7 +44,7 @@ def retiming_proposal(retiming: "Retiming") -> Proposal:
         after=retiming.after,
         least_splits=retiming.least_splits,
         queues_left=retiming.queues_left,
-        worse=worse_warning(retiming.warnings),
+        worse=retiming.worse,
         by_chance=retiming.difference.verdict == "undecided",
     )
 
@@ -52,7 +52,7 @@ def retiming_proposal(retiming: "Retiming") -> Proposal:
 def retiming_report(retiming: "Retiming") -> Report:
     proposal = retiming_proposal(retiming)
     lead = changes_picture(proposal)
-    cycle = f"The {proposal.name} timing has a cycle of {retiming.cycle:.4g} s{_was(retiming)}."
+    cycle = f"The {proposal.name} timing {new_cycle(retiming.cycle, retiming.present)}"
     change = simulated_change(retiming.metric, retiming.values, retiming.difference)
     sheet = [sheet_table(proposal, binding_text(retiming.binding) if retiming.binding else "")]
     return Report(
@@ -91,18 +91,6 @@ def _objective(retiming: "Retiming") -> str:
     if retiming.objective_name == "bandwidth":
         return "widest green bands"
     return f"least {METRICS[retiming.metric].label}"
-
-
-def _was(retiming: "Retiming") -> str:
-    present = retiming.present
-    scenarios = (
-        [present] if isinstance(present, Scenario) else [e.scenario for e in present.signals]
-    )
-    cycles = [round(each.cycle, 1) for each in scenarios]
-    if set(cycles) == {round(retiming.cycle, 1)}:
-        return ", as at present"
-    span = " to ".join(f"{each:g}" for each in dict.fromkeys((min(cycles), max(cycles))))
-    return f", against {span} s at present"
 
 
 def _spread(retiming: "Retiming") -> str:

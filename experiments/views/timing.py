@@ -19,10 +19,10 @@ from stopline.experiments.views.proposal import (
     Proposal,
     binding_text,
     comparison_blocks,
+    new_cycle,
     settings_of,
     sheet_table,
     simulated_change,
-    worse_warning,
 )
 from stopline.experiments.views.retiming import retiming_proposal, retiming_report
 from stopline.experiments.views.tables import drawing
@@ -47,7 +47,7 @@ def verification_report(verification: "Verification") -> Report:
         report, name = retiming_report(timing), retiming_proposal(timing).name
     caption = "Each timing, simulated on the same traffic, with 95% confidence intervals."
     plot = drawing("trials:plot_trials", verification, name)
-    document = json_file(lambda: timing.to_dict() | {"verification": verification.to_dict()})
+    warnings = filter(None, [verification.worse, *report.warnings, *verification.warnings])
     return replace(
         report,
         headline=f"{report.headline} {verification.cost or ''}".strip(),
@@ -59,8 +59,8 @@ def verification_report(verification: "Verification") -> Report:
             Section("Beside other timings", [_trials(verification, name)]),
             Section("The optimum", [report.lead] if report.lead else [], "detail"),
         ],
-        warnings=list(dict.fromkeys([*report.warnings, *verification.warnings])),
-        files={"timing.json": document},
+        warnings=list(dict.fromkeys(warnings)),
+        files={"timing.json": json_file(verification._with_timing)},
     )
 
 
@@ -127,7 +127,7 @@ def _predicted(timing: Timing) -> Proposal:
         after=timing.theory,
         least_splits={"": timing.least_splits},
         queues_left=timing.queues_left,
-        worse=worse_warning(timing.warnings),
+        worse=timing.worse,
     )
 
 
@@ -146,9 +146,7 @@ def _tested(
     else:
         return predicted, ""
     text = simulated_change(metric, [getattr(run.intersection, metric) for run in runs], change)
-    worse = predicted.worse or worse_warning(verification.warnings if verification else ())
-    if change.verdict == "worse" and not worse:
-        worse = "The new timing is worse than the present one in simulated traffic."
+    worse = verification.worse if verification else predicted.worse
     by_chance = change.verdict == "undecided" and not verification
     return replace(predicted, before=runs[0], after=runs[1], worse=worse, by_chance=by_chance), text
 
@@ -156,10 +154,8 @@ def _tested(
 def _prediction(timing: Timing, predicted: Proposal) -> str:
     before, after = (each.intersection.mean_delay for each in (predicted.before, predicted.after))
     within = " within the limits" if predicted.worse else ""
-    text = (
-        f"The timing with the least {OBJECTIVES[timing.objective_name][0]}{within} has a cycle of "
-        f"{timing.cycle:.4g} s, against {timing.present.cycle:.4g} s at present."
-    )
+    cycle = new_cycle(timing.cycle, timing.present)
+    text = f"The timing with the least {OBJECTIVES[timing.objective_name][0]}{within} {cycle}"
     if after is not None:
         now = "but none for the present timing" if before is None else f"against {number(before)} s"
         text += f" The {timing.model} model predicts a mean delay of {number(after)} s, {now}."

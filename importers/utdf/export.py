@@ -20,7 +20,7 @@ from stopline.importers.utdf.joining import dotted_keys
 from stopline.importers.utdf.network import import_utdf
 from stopline.importers.utdf.records import EXPORT, node_id
 from stopline.importers.utdf.source import Source
-from stopline.importers.utdf.timing import Plan, Retimer, tenths
+from stopline.importers.utdf.timing import Plan, Retimer
 
 _NODE_IN_NAME = re.compile(r"(?:Intersection )?(\d+)(?:: .*)?")
 _IN_UTDF = re.compile(r"link\..*|signal\.[^.]+\.(control|coordinated|(phase|approach)\..*)")
@@ -208,8 +208,12 @@ def _is_present(retimer: Retimer, source: Source, node: str, new: Scenario, plan
 
 def _rounding(new: Scenario, offset: float, alone: bool) -> Iterator[Notice]:
     times = [0.0 if alone else offset, *(each.split for each in new.phases)]
-    if any(abs(each - tenths(each)) > 1e-3 for each in times):
-        yield Notice("its times are rounded to Synchro's tenths of a second.", "rounded-to-tenths")
+    if any(abs(each - round(each)) > 1e-3 for each in times):
+        text = (
+            "its times are written in tenths of a second, while a timing sheet rounds them to "
+            "whole seconds. Check which of the two goes into the controller."
+        )
+        yield Notice(text, "rounded-to-tenths")
 
 
 def _side_effects(

@@ -114,8 +114,10 @@ class Retimer:
             green = round(after.split - clearance, 2)
             if name in changed:
                 yield from self._check_split(name, before, after, green)
+            if changed:
+                # A phase that only rested up to its barrier gets the whole of its split too.
                 cells.set(self.node, "MaxGreen", column, after.max_green or green)
-            if changed:  # only Synchro can give its estimate of an actuated green again
+                # Only Synchro can give its estimate of an actuated green again.
                 pretimed = self.timing.code("Control Type") == 0
                 cells.set(self.node, "ActGreen", column, green if pretimed else None)
             if timed:

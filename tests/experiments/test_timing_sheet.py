@@ -15,7 +15,7 @@ from stopline.core import Approach, Network, Phase, Scenario, Signal, with_value
 from stopline.experiments.analyses.performance import performance
 from stopline.experiments.analyses.sheet import timing_sheet
 from stopline.experiments.report import Paragraph, Picture, Report, Section, Table
-from stopline.experiments.report.units import in_chosen_units
+from stopline.experiments.report.units import in_chosen_units, report_units
 from stopline.experiments.views import report_of
 from stopline.importers import import_utdf
 from support import case_one
@@ -138,7 +138,7 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
     text = "The 100 m Road has 100 m at 50 km/h, 2 m/s² and 5 minutes."
     blocks = [Paragraph(text), Table("", "", rows), Picture("", "", draw)]
     scenarios = [replace(case_one(), name="The 100 m Road")]
-    with api.report_units("us"):
+    with report_units("us"):
         report = Report(title="", sections=[Section("", blocks)], scenarios=scenarios)
         paragraph, table, picture = in_chosen_units(report).blocks
     assert paragraph.text == "The 100 m Road has 328 ft at 31 mph, 2 m/s² and 5 minutes."
@@ -154,7 +154,7 @@ def test_every_part_of_a_report_is_converted_but_the_users_names():
     ticks = {each.get_text(): each.get_position()[1] for each in axis.get_ticklabels()}
     assert (axis.get_label_text(), ticks["1,000"]) == ("Distance (ft)", pytest.approx(1000 * FOOT))
     with pytest.raises(api.InputError, match="units"):
-        api.report_units("imperial")
+        report_units("imperial")
 
 
 def test_a_networks_report_agrees_with_its_result_and_its_export(tmp_path):

@@ -58,6 +58,7 @@ def test_the_papers_advice_costs_what_a_grid_of_simulations_shows(done):
     assert found.to_dict()["cost"]["share_high"] == cost.share_high
     assert abs(done.cost.share) < 0.03
     assert (found.timing.worse, found.warnings[0].code) == (None, "worse-than-present")
+    assert found._with_timing()["warning_codes"][0] == "worse-than-present"
 
 
 def test_the_simulators_own_timing_stays_actuated_and_has_no_cost():

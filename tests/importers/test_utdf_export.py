@@ -71,7 +71,8 @@ def codes(export):
 @given(longer=st.integers(0, 400), later=st.integers(0, 999))
 def test_importing_the_new_file_gives_the_same_plan(tmp_path_factory, longer, later):
     out, new = tmp_path_factory.mktemp("x") / "new.csv", retimed(street(), longer / 10, later / 10)
-    assert export_utdf(new, NETWORK, out).warnings == ()
+    in_tenths = {"rounded-to-tenths"} if longer % 10 or later % 10 else set()
+    assert in_tenths <= set(codes(export_utdf(new, NETWORK, out))) <= {"rounded-to-tenths"}
     assert plan(street(out)) == pytest.approx(plan(new))
 
 
@@ -107,6 +108,7 @@ def test_a_real_file_keeps_the_relations_between_synchros_records(tmp_path, samp
             assert [(each + 1) % cycle for each in gaps] == pytest.approx([1] * 5)
             green = (cell["Yield"] - cell["Start"]) % cycle if sample == "bullhead" else 0
             assert cell["ActGreen"] == pytest.approx(green)
+            assert not green or cell["MaxGreen"] == pytest.approx(green)  # also where it rested
 
 
 def quoted(text):

@@ -143,8 +143,5 @@ def _about_the_scenario(
     if scenario.control != "fixed":
         text = 'The splits are for a fixed-time signal: set control = "fixed" to run them.'
         if scenario.control == "nema":
-            text += (
-                " The controller can run them too. Each holds its minimum green and clearance, "
-                "each max_green follows its split, and each mean_split is dropped."
-            )
+            text += " Left as it is, the controller takes them as its splits and maximum greens."
         yield Notice(text, "fixed-splits", fix={"control": "fixed"})

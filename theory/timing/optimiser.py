@@ -147,19 +147,16 @@ def optimize(
 def _if_worse(timing: Timing, problem: Problem) -> Notice | None:
     limited, goal = problem.scenario, problem.objective
     if problem.model.closed_form and _is_plain(limited) and not problem.spilling:
-        # Predicting both timings would take several times as long as finding the new one.
+        # Predicting the present timing would take several times as long as finding the new one.
         present = np.array([[phase.split for phase in limited.phases]])
         with np.errstate(all="ignore"):
             if goal.function(timing._region.layout)(present)[0] >= timing.objective:
                 return None
-    before, after = (
-        goal.value(limited, each.approaches, each.intersection, each.cycle)
-        for each in (timing.present_theory, timing.theory)
-    )
-    if before is None or after is None:
+    now = timing.present_theory
+    if (before := goal.value(limited, now.approaches, now.intersection, now.cycle)) is None:
         return None
-    broken = broken_limits(limited, timing.present_theory, problem.step, problem.cap)
-    return worse_than_present(limited, goal.name, timing.model, (before, after), broken)
+    broken = broken_limits(limited, now, problem.step, problem.cap)
+    return worse_than_present(limited, goal.name, timing.model, (before, timing.objective), broken)
 
 
 def _is_plain(scenario: Scenario) -> bool:
@@ -205,7 +202,8 @@ def _with_cycle(
         return resolve_limits(scenario, cycle=seconds), warnings
     if step and (fixed := scenario.limits.cycle) and abs(math.remainder(fixed, step)) > 1e-10:
         problem = f"multiples of {step:g} s cannot add up to a cycle of {fixed:g} s."
-        raise InputError(problem, "Change one of them.", key=_round_to())
+        fix = f"Give another step, or another {argument('cycle')}."
+        raise InputError(problem, fix, key=_round_to())
     return scenario, []
 
 

@@ -1,16 +1,20 @@
 """The present timing against the limits, and against a new timing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from stopline.core import Notice, Result, Scenario
+from stopline.core import Limits, Notice, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.text import number, some
 from stopline.theory.interface import LaneGroup
 from stopline.theory.timing.in_force import least_splits, pedestrian_split
 from stopline.theory.timing.objectives import OBJECTIVES
+from stopline.theory.timing.rings import full_splits
+
+WORSE = "worse-than-present"
 
 _SAME_S = 1e-6
+_FOR_WALKS = " for pedestrians"
 _WORSE_FROM = 1.001
 
 
@@ -47,6 +51,19 @@ def broken_limits(
     return found
 
 
+def breaches(broken: Sequence[str], limits: Limits) -> str:
+    """Put the clauses of `broken_limits` into a sentence, which is empty if there are none."""
+    text = f"The present timing breaks the limits: {some(broken, 5, '; ')}." if broken else ""
+    if not limits.pedestrian_overrun and any(each.endswith(_FOR_WALKS) for each in broken):
+        text += f" If walks are rare, {argument('pedestrian_overrun', True)} lets them overrun."
+    return text
+
+
+def worse_warning(warnings: Iterable[str]) -> Notice | None:
+    """Return the warning that a timing is worse than the present one, if it is among these."""
+    return next((each for each in map(Notice.of, warnings) if each.code == WORSE), None)
+
+
 def worse_than_present(
     scenario: Scenario, objective: str, model: str, values: tuple[float, float], broken: list[str]
 ) -> Notice | None:
@@ -60,15 +77,12 @@ def worse_than_present(
         f"This timing is worse than the present one: by model '{model}', the {label} rises from "
         f"{old} to {new}."
     )
-    if broken:
-        text += f" The present timing breaks the limits: {some(broken, 5, '; ')}."
-    if any("pedestrian" in clause for clause in broken) and not scenario.limits.pedestrian_overrun:
-        text += f" If walks are rare, {argument('pedestrian_overrun', True)} lets them overrun."
+    text = f"{text} {breaches(broken, scenario.limits)}".strip()
     if scenario.control != "fixed" and any(phase.mean_split for phase in scenario.phases):
         text += " That sets a fixed plan against the mean splits of today's actuated signal."
     elif not broken:
         text += " Keep the present timing."
-    return Notice(text, "worse-than-present", size=after / before if before else math.inf)
+    return Notice(text, WORSE, size=after / before if before else math.inf)
 
 
 def queues_left(scenario: Scenario) -> dict[str, float]:
@@ -98,11 +112,9 @@ def _of_cycle(scenario: Scenario) -> Iterator[str]:
 
 
 def _of_splits(scenario: Scenario) -> Iterator[str]:
+    splits = full_splits(scenario)
     for phase, least in zip(scenario.phases, least_splits(scenario), strict=True):
-        start, _, end = scenario.spans[phase.name]
-        if end - start < least - _SAME_S:
-            why = " for pedestrians" if abs(least - pedestrian_split(phase)) < _SAME_S else ""
-            yield (
-                f"phase '{phase.name}' has {end - start:.4g} s, under its minimum split of "
-                f"{least:.4g} s{why}"
-            )
+        if (split := splits[phase.name]) < least - _SAME_S:
+            why = _FOR_WALKS if abs(least - pedestrian_split(phase)) < _SAME_S else ""
+            under = f"under its minimum split of {least:.4g} s{why}"
+            yield f"phase '{phase.name}' has {split:.4g} s, {under}"

@@ -16,7 +16,7 @@ from stopline.theory.timing.feasible import Region
 from stopline.theory.timing.in_force import least_splits, retimed
 from stopline.theory.timing.linear import Limit
 from stopline.theory.timing.objectives import Objective
-from stopline.theory.timing.present import queues_left
+from stopline.theory.timing.present import queues_left, worse_warning
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -85,8 +85,7 @@ class Timing(Outcome):
     @property
     def worse(self) -> Notice | None:
         """The warning that this timing is worse than the present one, if it is."""
-        notices = map(Notice.of, self.warnings)
-        return next((each for each in notices if each.code == "worse-than-present"), None)
+        return worse_warning(self.warnings)
 
     @property
     def queues_left(self) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from stopline.core import Network
 from stopline.core.greens import separate_greens
+from stopline.core.platoons import keeps_step
 
 
 class Band(NamedTuple):
@@ -24,8 +25,7 @@ def green_band(network: Network, path: Sequence[str]) -> Band | None:
     groups = [network.groups[name] for name in path]
     cycle = groups[0].signal.scenario.cycle
     for scenario in (each.signal.scenario for each in groups):
-        runs_free = scenario.control != "fixed" and not scenario.coordinated
-        if runs_free or abs(scenario.cycle - cycle) > 1e-6:
+        if not keeps_step(scenario) or abs(scenario.cycle - cycle) > 1e-6:
             return None
     trips = (3.6 * network.link_into[each.name].length / each.approach.speed for each in groups[1:])
     arrivals = list(accumulate(trips, initial=0.0))

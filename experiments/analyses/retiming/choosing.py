@@ -8,10 +8,10 @@ from stopline import theory
 from stopline.core import InputError, Network, Notice, Scenario
 from stopline.core.arguments import argument
 from stopline.core.replay import without_greens
-from stopline.core.text import name_of, some
+from stopline.core.text import name_of
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES, SIMULATION
 from stopline.theory import Timing
-from stopline.theory.timing.present import broken_limits
+from stopline.theory.timing.present import WORSE, breaches, broken_limits
 
 
 def optimize(
@@ -163,7 +163,7 @@ def _refuse(problem: str, **options: object) -> None:
 def _against_controller(timing: Timing, running: Mapping[str, Any]) -> Timing:
     """Simulate a formula's fixed plan against the actuated control that runs today."""
     from stopline.experiments.analyses.retiming import comparing
-    from stopline.experiments.analyses.retiming.result import WORSE, SimulatedTiming
+    from stopline.experiments.analyses.retiming.result import SimulatedTiming
     from stopline.experiments.analyses.retiming.running import simulated
     from stopline.experiments.batch.runner import Execution
 
@@ -183,9 +183,8 @@ def _against_controller(timing: Timing, running: Mapping[str, Any]) -> Timing:
     metric = comparing.metric_of(timing.objective_name, timing.present)
     change = comparing.difference(after, before, metric)
     how = f"For splits that suit the controller, give {argument('model', SIMULATION)}."
-    why = f"Today's control is actuated, which a formula leaves out. {how}"
-    if broken := broken_limits(replace(timing.present, limits=timing.limits)):
-        why = f"The present timing breaks the limits: {some(broken, 5, '; ')}. {why}"
+    broken = breaches(broken_limits(replace(timing.present, limits=timing.limits)), timing.limits)
+    why = f"{broken} Today's control is actuated, which a formula leaves out. {how}".strip()
     verdict = "beats" if change.verdict == "better" else "does about as well as"
     figures = comparing.in_words(before, after, metric, change)
     notice = comparing.worse_notice(

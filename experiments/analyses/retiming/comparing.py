@@ -10,11 +10,11 @@ from stopline.core import Network, NetworkResult, Notice, Scenario
 from stopline.core.distribution import DelayDistribution
 from stopline.core.metrics import METRICS
 from stopline.core.text import interval, number
-from stopline.experiments.analyses.retiming.result import WORSE
 from stopline.experiments.judge.differences import Difference, mean_with_interval
 from stopline.sim import Simulation, paired_difference
 from stopline.sim.readings import travel_times_by_group
 from stopline.theory.timing.network.search import pooled
+from stopline.theory.timing.present import WORSE
 
 _NOTHING = 0.001
 """A rise of this share of the present figure, or five times that if it may be chance, is none."""

@@ -11,7 +11,7 @@ from stopline.core.text import listing, number, some
 from stopline.sim import Simulation
 from stopline.theory.timing import Limit
 from stopline.theory.timing.network.plans import Plan, Plans
-from stopline.theory.timing.present import broken_limits
+from stopline.theory.timing.present import breaches, broken_limits
 
 _NEAR = 0.97
 """Whole seconds seldom land on a limit, so this share of one counts as touching it."""
@@ -74,7 +74,7 @@ def why_worse(plans: Plans, before: Simulation, objective: str) -> str:
             broken += [where + clause for clause in broken_limits(each, round_to=step)]
     band = "The widest band is not the least delay. " * (objective == "bandwidth")
     if broken:
-        return f"{band}The present timing breaks the limits: {some(broken, 4, '; ')}."
+        return band + breaches(broken, plans.network.signals[0].scenario.limits)
     return band or "The present timing breaks no limit, so keep it."
 
 

@@ -13,8 +13,7 @@ from stopline.experiments.judge.differences import Difference
 from stopline.sim import Simulation
 from stopline.theory import Timing, predict
 from stopline.theory.timing import Limit
-
-WORSE = "worse-than-present"
+from stopline.theory.timing.present import worse_warning
 
 
 class SignalTiming(NamedTuple):
@@ -102,7 +101,7 @@ class Retiming(Outcome):
     @property
     def worse(self) -> Notice | None:
         """The warning that the new timing is worse than the present one, if it is."""
-        return next((each for each in map(Notice.of, self.warnings) if each.code == WORSE), None)
+        return worse_warning(self.warnings)
 
     @property
     def splits(self) -> Mapping[str, float]:

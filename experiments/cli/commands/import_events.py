@@ -98,7 +98,7 @@ def events(
         )
     output.show(judged, json_, out)
     # The replay is in step with the measured plan only.
-    output.say_what_next(written, out, "--set traffic.arrivals=poisson")
+    output.say_what_next(written, out, f"{output.BY_FORMULA} --set traffic.arrivals=poisson")
 
 
 def _lanes(given: list[str] | None) -> dict[int, int]:

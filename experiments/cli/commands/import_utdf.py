@@ -41,14 +41,25 @@ def utdf(
     written = [] if out is None else imported.save(out, overwrite=overwrite)
     output.show(imported, json_)
     if network:
-        output.say_what_next(written, out, retime=False)
-        if written:
-            output.note(f"For a better timing: stopline optimize {output.as_argument(written[0])}")
-        return
-    signals = list(imported.to_dict()["signals"].values())
-    example = max(signals, key=_worth_retiming)
-    keep = [f"--cycle {example['cycle']:g}"] if example["coordinated"] else []
-    output.say_what_next(written, out, *keep, example=signals.index(example))
+        output.say_what_next(written, out, "")
+    else:
+        signals = list(imported.to_dict()["signals"].values())
+        at = signals.index(max(signals, key=_worth_retiming))
+        output.say_what_next(written, out, _how_to_retime([*imported.signals.values()][at]), at)
+    if out and written and [each.suffix.lower() for each in files] == [".csv"]:
+        new, into = map(output.as_argument, (out / "retimed" / "optimized.toml", files[0]))
+        output.note(f"To write it back: stopline export utdf {new} --into {into} --out retimed.csv")
+
+
+def _how_to_retime(signal: Any) -> str:
+    """Return the options of `optimize`. It needs none to retime a controller as it is."""
+    scenario = signal.scenario
+    if scenario.control != "fixed":
+        return ""
+    if not signal.coordinated:
+        return output.BY_FORMULA
+    step = 1 if round(scenario.cycle, 6) % 1 == 0 else 0.1
+    return f"--model random --round {step} --cycle {scenario.cycle:g}"
 
 
 def _worth_retiming(signal: dict[str, Any]) -> float:

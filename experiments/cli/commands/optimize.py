@@ -46,8 +46,8 @@ def optimize(
     model: str | None = option(
         "--model MODEL",
         "shockwave (the paper's, and the default for a fixed-time signal); random, which allows "
-        "for random arrivals; another formula, or FILE.py:function; or simulation (the default "
-        "for a network or an actuated signal).",
+        "for random arrivals; another formula, or FILE.py:function; or simulation, which keeps "
+        "actuated control (the default for a network or an actuated signal).",
     ),
     effort: float | None = option(
         "--effort TIMES", "How long to search on the simulator, as a multiple of the usual."
@@ -121,8 +121,7 @@ def optimize(
             )
     done = verification or timing
     written = [] if out is None else done.save(out, overwrite=overwrite)
-    tested = {"verification": verification.to_dict()} if json_ and verification else {}
-    output.show(done, json_, out, document=json_ and timing.to_dict() | tested)
+    output.show(done, json_, out, document=json_ and verification and verification._with_timing())
     if written:
         output.note(f"To test the timing: stopline validate {shlex.quote(str(written[0]))}")
 

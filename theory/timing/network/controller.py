@@ -11,7 +11,9 @@ import numpy as np
 from stopline.core import Approach, GreenWindow, Scenario
 from stopline.core.distribution import Floats
 from stopline.core.greens import phase_spans
+from stopline.core.platoons import keeps_step
 from stopline.theory.timing.in_force import least_splits
+from stopline.theory.timing.rings import barrier_lengths, barriers_of, filled, full_splits
 
 Splits = tuple[float, ...]
 """In s, in the order of the phases of the controller's first signal."""
@@ -45,14 +47,9 @@ class Controller:
         ]
         self.minimums = {name: max(each[name] for each in needs) for name in self.names}
         self.least = tuple(self._ticks_above(least) for least in self.minimums.values())
-        sides: dict[int, dict[int, list[int]]] = {}
-        for place, phase in sorted(enumerate(first.phases), key=lambda each: each[1].barrier):
-            sides.setdefault(phase.barrier, {}).setdefault(phase.ring, []).append(place)
-        self.barriers = [list(rings.values()) for rings in sides.values()]
+        self.barriers = barriers_of(first)
         self.shortest = self.cycle(self._seconds(self.least))
-        self.runs_free = first.control != "fixed" and not (
-            first.control == "nema" and first.coordinated
-        )
+        self.runs_free = not keeps_step(first)
         self.present = _programmed(first, runs_free=self.runs_free)
         self.approaches = [each for scenario in scenarios for each in scenario.approaches]
         self.flows = np.array([each.flow for each in self.approaches])
@@ -71,7 +68,7 @@ class Controller:
 
     def lengths(self, splits: Sequence[float]) -> list[float]:
         """Return the length of each barrier."""
-        return [max(sum(splits[at] for at in ring) for ring in side) for side in self.barriers]
+        return barrier_lengths(self.barriers, splits)
 
     def end_of(self, splits: Splits, phase: int) -> float:
         """Return when a phase ends, in s from the start of the cycle."""
@@ -82,15 +79,7 @@ class Controller:
 
     def fitted(self, wanted: Splits, cycle: float) -> Splits:
         """Return allowed splits that fill a cycle, as nearly as may be in these proportions."""
-        least = [round(each) for each in self.lengths(self.least)]
-        lengths = _shared(round(cycle / self.step), self.lengths(wanted), least)
-        ticks = [0] * len(wanted)
-        for side, length in zip(self.barriers, lengths, strict=True):
-            for ring in side:
-                own = _shared(length, [wanted[at] for at in ring], [self.least[at] for at in ring])
-                for at, share in zip(ring, own, strict=True):
-                    ticks[at] = share
-        return self._seconds(ticks)
+        return self._seconds(filled(self.barriers, round(cycle / self.step), wanted, self.least))
 
     def neighbours(
         self, splits: Splits, size: int, *, longest: float = 0.0, every: bool = False
@@ -206,8 +195,7 @@ def _lives_on_gaps(approach: Approach) -> bool:
 def _programmed(scenario: Scenario, *, runs_free: bool) -> Splits:
     """Return the present splits. A signal that runs free is timed by its maximum greens."""
     if not runs_free:
-        spans = [scenario.spans[phase.name] for phase in scenario.phases]
-        return tuple(round(span.end - span.start, 9) for span in spans)
+        return tuple(full_splits(scenario).values())
     if scenario.control == "nema":
         return tuple(each.displayed_limits[1] + each.clearance for each in scenario.phases)
     return tuple(each.effective_limits[1] + each.loss for each in scenario.phases)
@@ -221,16 +209,3 @@ def _sketch(scenario: Scenario, splits: dict[str, float]) -> Scenario:
     sketch, spans = copy(scenario), phase_spans(phases)
     vars(sketch).update(phases=phases, spans=spans, cycle=max(s.end for s in spans.values()))
     return sketch
-
-
-def _shared(total: int, wanted: Sequence[float], least: Sequence[int]) -> list[int]:
-    """Divide whole steps in proportion to `wanted`, giving nobody less than their `least`."""
-    weights, floors = np.array(wanted, float), np.array(least)
-    short = np.zeros(len(floors), bool)
-    for _ in floors:
-        scale = (total - floors[short].sum()) / max(weights[~short].sum(), 1e-9)
-        exact = np.where(short, floors, weights * scale)
-        short |= exact < floors
-    whole = np.maximum(floors, np.floor(exact + 1e-9).astype(int))
-    whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
-    return [*whole.tolist()]
