@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from stopline.core import Network
+from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import listing, number
@@ -58,7 +59,9 @@ def retiming_report(retiming: "Retiming") -> Report:
     return Report(
         title=proposal.title(_objective(retiming)),
         headline=proposal.headline(
-            cycle, "" if proposal.worse else change, _beaten(retiming), _price(retiming)
+            cycle,
+            "" if proposal.worse else change,
+            *(say(retiming) for say in (_beaten, _price, _side_streets)),
         ),
         lead=lead,
         plot=lead.draw if callable(lead.draw) else None,
@@ -109,6 +112,27 @@ def _price(retiming: "Retiming") -> str:
         return ""
     way = "falls" if after < before else "rises"
     return f"The {label} {way} from {number(before)} s to {number(after)} s."
+
+
+def _side_streets(retiming: "Retiming") -> str:
+    """Say who pays when only the routes' vehicles count."""
+    network, before, after = retiming.present, retiming.before, retiming.after
+    if not retiming.metric.endswith("travel_time") or retiming._options["only"]:
+        return ""
+    on_routes = {name for route in network.routes for name in route.through}
+    delays = {
+        name: (before.approaches[name].mean_delay or 0, stats.mean_delay or 0)
+        for name, stats in after.approaches.items()
+        if name not in on_routes
+    }
+    name = max(delays, key=lambda each: delays[each][1] - delays[each][0], default="")
+    if not name or delays[name][1] <= delays[name][0]:
+        return ""
+    old, new = map(number, delays[name])
+    return (
+        f"Only the routes count in this objective, so side streets pay: the mean delay at {name} "
+        f"rises from {old} s to {new} s. {argument('max_delay')} limits that."
+    )
 
 
 def _beaten(retiming: "Retiming") -> str:

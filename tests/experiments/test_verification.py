@@ -123,6 +123,7 @@ def test_verdicts(ends, verdict):
 def test_the_command_prints_and_writes_the_same_figures(tmp_path):
     save_scenario(two_roads({"approach.*.length": 200}), file := tmp_path / "own.toml")
     words = ["--model", "random", "--cycle", 70, "--max-spillback", 0.1, "--verify", "--jobs", 1]
+    words += ["--effort", 0.05]
     status, out, _ = stopline("optimize", file, *words, "--out", tmp_path / "new")
     document = json.loads((tmp_path / "new" / "timing.json").read_text())
     assert stopline("optimize", file, *words, "--json").json == document
@@ -136,7 +137,7 @@ def test_the_command_prints_and_writes_the_same_figures(tmp_path):
 
 def test_one_replication_and_an_idle_option(tmp_path):
     save_scenario(two_roads({"run.replications": 1}), file := tmp_path / "own.toml")
-    status, out, err = stopline("optimize", file, "--verify")
+    status, out, err = stopline("optimize", file, "--verify", "--effort", 0.05, "--jobs", 1)
     assert (status, "nan" in out, "no intervals" in err) == (0, False, True)
     status, _, err = stopline("optimize", file, "--engine", "simpy")
     assert (status, "without --verify" in err) == (2, True)

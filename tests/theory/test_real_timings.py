@@ -10,7 +10,9 @@ from functools import cache
 
 import pytest
 
+import stopline
 from stopline import NoAnswerError
+from stopline.core.platoons import arrival_profile
 from stopline.importers import import_counts, import_events, import_utdf
 from stopline.theory import optimize
 from support import shared_file
@@ -98,3 +100,14 @@ def test_a_signal_of_a_network_keeps_its_cycle_only_for_a_neighbour_that_is_left
     whole, part = (import_utdf(file, network=True, intersections=n).network for n in ([], [7, 9]))
     assert {each.scenario.limits.cycle for each in whole.signals} == {None}
     assert 130 in {each.scenario.limits.cycle for each in part.signals}
+
+
+def test_the_platoons_of_a_log_stay_in_step_with_a_new_cycle():
+    device = imported("log", 227)
+    timing = stopline.optimize(device, model="hcm", round_to=1)
+    assert (timing.cycle, timing.warnings[-1].code) == (130, "replay-retimed")
+    replayed, new = (
+        arrival_profile(each, each.approach("phase2")).share(0, each.cycle / 3)
+        for each in (device, timing.scenario)
+    )
+    assert new == pytest.approx(replayed, abs=0.002)

@@ -10,7 +10,9 @@ from stopline.core.arguments import argument
 from stopline.core.replay import without_greens
 from stopline.core.text import name_of
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES, SIMULATION
+from stopline.experiments.analyses.retiming.in_step import FOLDED, with_folded_replay
 from stopline.theory import Timing
+from stopline.theory.timing.in_force import resolve_limits
 from stopline.theory.timing.present import WORSE, breaches, broken_limits
 
 
@@ -119,6 +121,17 @@ def optimize(
     }
     if only is not None and not isinstance(scenario, Network):
         raise InputError("one signal has no offsets.", "Give a network.", key=argument("only"))
+    if isinstance(scenario, Scenario) and scenario.limits.cycle:
+        held = resolve_limits(scenario, cycle=cycle, max_cycle=max_cycle).limits.cycle
+        if (folded := with_folded_replay(scenario, held)) is not scenario:
+            own: dict[str, Any] = {
+                "weights": weights,
+                "delay_weight": delay_weight,
+                "effort": effort,
+            }
+            found = optimize(folded, objective, model=model, **own, **shared, **running)
+            others = (each for each in found.warnings if Notice.of(each).code != FOLDED.code)
+            return replace(found, warnings=(*others, FOLDED))
     if uses_simulator(scenario, objective, model):
         # Loaded here, so that a formula's answer does not wait for the simulator to be imported.
         from stopline.experiments.analyses.retiming.running import retime

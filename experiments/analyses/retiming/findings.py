@@ -94,8 +94,8 @@ def missed_limits(
 
 def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice]:
     """Yield the warnings about a plan that need no comparison with the present one."""
-    if left:
-        queues = some([f"{number(round(size))} at '{name}'" for name, size in left.items()], 5)
+    if longest := sorted(left.items(), key=lambda each: -each[1]):
+        queues = some([f"{number(round(size))} at '{name}'" for name, size in longest], 5)
         text = (
             "Demand is above capacity, so this timing is the best only for the period. The "
             f"vehicles left at its end number {queues}."

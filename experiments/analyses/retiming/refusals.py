@@ -31,9 +31,11 @@ def check_search(
         raise InputError(f"'{only}' is not known.", suggest("", ["offsets"]), key=argument("only"))
     if (count := len(network.signals)) > MAX_SIGNALS:
         problem = f"{count:,} signals are past the optimiser's limit of {MAX_SIGNALS}."
-        raise network.error(
-            problem, "Divide the network into parts.", key="signal", code="too-large"
+        fix = (
+            "Optimise one street at a time. `stopline import utdf FILE --network --intersection "
+            "1,2,3` gives a network of just those signals."
         )
+        raise network.error(problem, fix, key="signal", code="too-large")
     if (crossings := network.vehicles_per_replication) > MAX_CROSSINGS:
         problem = f"{crossings:,.0f} crossings a run are past the limit of {MAX_CROSSINGS:,}."
         raise network.error(problem, "Shorten the period.", key="run.minutes", code="too-large")

@@ -50,7 +50,9 @@ def optimize(
         "actuated control (the default for a network or an actuated signal).",
     ),
     effort: float | None = option(
-        "--effort TIMES", "How long to search on the simulator, as a multiple of the usual."
+        "--effort TIMES",
+        "How long to search on the simulator, as a multiple of the usual. It also sets the search "
+        "for the best timing under --verify, which 0 leaves out.",
     ),
     max_spillback: float | None = option(
         "--max-spillback SHARE",
@@ -105,7 +107,7 @@ def optimize(
             max_delay=max_delay,
             pedestrian_overrun=pedestrian_overrun or None,
             only=only,
-            effort=effort,
+            effort=None if verify and not searches else effort,
             engine=engine,
             jobs=jobs,
             cluster=cluster,
@@ -117,7 +119,7 @@ def optimize(
             check_texts(timing._report().editable(out), out, overwrite=overwrite)
         with output.progress_bar("Simulating") as progress:
             verification = experiments.verify(
-                timing, engine=engine, jobs=jobs, cluster=cluster, progress=progress
+                timing, effort=effort, engine=engine, jobs=jobs, cluster=cluster, progress=progress
             )
     done = verification or timing
     written = [] if out is None else done.save(out, overwrite=overwrite)
