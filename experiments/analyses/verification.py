@@ -217,7 +217,7 @@ def _if_worse(timing: Timing | Retiming, trials: list[Trial], metric: str) -> No
     for name, demand, before, changes in () if timing.worse else trials:
         if (name, demand) == ("present", 1) and (change := changes[metric]).verdict == "worse":
             limited = _limited(timing)
-            why = breaches(broken_limits(limited), limited.limits)
+            why = breaches(broken_limits(limited, before), limited.limits)
             return worse_notice(before, trials[0].simulation, metric, change, "The new timing", why)
     return None
 

@@ -14,6 +14,7 @@ from stopline.experiments.analyses.performance import Figures, performance
 from stopline.experiments.analyses.sheet import PhaseLine, timing_sheet
 from stopline.experiments.report import Block, Picture, Section, Table
 from stopline.experiments.views.tables import drawing
+from stopline.theory.timing.in_force import pedestrian_split
 from stopline.theory.timing.rings import full_splits
 
 if TYPE_CHECKING:
@@ -166,13 +167,17 @@ def _short(seconds: float) -> str:
 
 
 def _sheet_notes(proposal: Proposal) -> Iterator[str]:
-    lines = proposal.sheet
+    lines, network = proposal.sheet, _as_network(proposal.new)
+
+    def phase_of(line: PhaseLine) -> str:
+        return f"{line.signal}.{line.phase}" if proposal.is_network else line.phase
+
     if proposal.is_network:
         yield (
             "A signal's offset is the start of green of its first phase, on the clock that all "
             "signals share. For an offset to another phase, read when that one starts."
         )
-    if any(each.scenario.control != "fixed" for each in _as_network(proposal.new).signals):
+    if any(each.scenario.control != "fixed" for each in network.signals):
         yield "An actuated phase's green is that of its full split."
     if any(line.green % 1 for line in lines):
         yield "Yellow and all-red are never rounded, so a green may have tenths."
@@ -182,8 +187,23 @@ def _sheet_notes(proposal: Proposal) -> Iterator[str]:
             "Work both out from the speeds and widths before you use this sheet."
         )
     if short := [line for line in lines if line.split < line.min_split - _NOTABLE_S]:
-        names = (f"{e.signal}.{e.phase}" if proposal.is_network else e.phase for e in short)
-        yield f"The split of phase {some(names)} was kept, and is below its minimum."
+        yield f"The split of phase {some(map(phase_of, short))} was kept, and is below its minimum."
+    walks = {
+        (s.name, p.name): pedestrian_split(p) for s in network.signals for p in s.scenario.phases
+    }
+    if overrun := [
+        f"{phase_of(line)} ({needed:g} s)"
+        for line in lines
+        if line not in short and (needed := walks[line.signal, line.phase]) > line.split
+    ]:
+        yield (
+            f"A walk outlasts the split of phase {some(overrun, 12)}. When a pedestrian calls, "
+            "the controller must hold the phase for that long."
+        )
+    if any(
+        line.cycle > network.signal(line.signal).scenario.cycle + 1 - _NOTABLE_S for line in lines
+    ):
+        yield "In whole seconds the minimum splits do not fit the cycle, so this one is longer."
     if proposal.rounding:
         yield (
             f"Rounding moved a time by up to {proposal.rounding:.2g} s. The delays, "

@@ -13,6 +13,7 @@ from stopline.core.network.parts import Signal
 from stopline.core.notices import Notice, gather, warning_keys
 from stopline.core.outcome import Outcome
 from stopline.core.outputs import check_write, note_read, one_run
+from stopline.core.platoons import keeps_step
 from stopline.core.text import listing, some
 from stopline.importers.utdf.cells import Cells, Change
 from stopline.importers.utdf.files import read_networks
@@ -207,7 +208,7 @@ def _is_present(retimer: Retimer, source: Source, node: str, new: Scenario, plan
 
 
 def _rounding(new: Scenario, offset: float, alone: bool) -> Iterator[Notice]:
-    times = [0.0 if alone else offset, *(each.split for each in new.phases)]
+    times = [offset if keeps_step(new) and not alone else 0.0, *(each.split for each in new.phases)]
     if any(abs(each - round(each)) > 1e-3 for each in times):
         text = (
             "its times are written in tenths of a second, while a timing sheet rounds them to "

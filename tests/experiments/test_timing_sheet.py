@@ -124,6 +124,14 @@ def test_a_timing_that_is_worse_says_so_first_and_is_not_called_recommended():
     assert "recommended" in timing._repr_html_()
 
 
+def test_the_sheet_names_a_walk_that_overruns_and_a_cycle_that_rounding_lengthens():
+    walk = case_one({"phase.minor.walk": 7, "phase.minor.pedestrian_clearance": 30})
+    overrun = report_of(api.optimize(walk, cycle=80, pedestrian_overrun=True))
+    assert "outlasts the split of phase minor (42 s)" in overrun.sections[0].blocks[-1].note
+    tight = case_one({"phase.major.min_split": 40.5, "phase.minor.min_split": 39.5})
+    assert "is longer" in report_of(api.optimize(tight, cycle=80)).sections[0].blocks[-1].note
+
+
 def test_every_part_of_a_report_is_converted_but_the_users_names():
     def draw():
         axes = Figure().subplots()

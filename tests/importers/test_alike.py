@@ -68,15 +68,18 @@ def test_a_value_that_is_set_is_marked_and_drivers_are_not_tuned_to_it(command, 
 
 
 def test_the_hint_for_a_better_timing_runs(command):
-    assert stopline(*hint(stopline(*command), "optimize"), "--cycle", 70).status == 0
+    *words, out, _ = hint(stopline(*command), "optimize")
+    quick = ["--set", "run.replications=2", *["--effort", 0.01] * ("--model" not in words)]
+    assert (out, stopline(*words, *quick, "--cycle", 70, "--jobs", 1).status) == ("--out", 0)
 
 
 def test_the_hint_keeps_a_coordinated_cycle_and_old_scenarios_are_named(tmp_path):
     overloaded = edited(tmp_path, {"Lanes/Lane Group Flow/4": {"NBL": 900}})
     (tmp_path / "old.toml").touch()
-    outcome = stopline("import", "utdf", overloaded, "--out", tmp_path)
+    outcome = stopline("import", "utdf", overloaded, "--as-fixed", "--out", tmp_path)
     _, path, *options = hint(outcome, "optimize")
-    assert (path, options[-2:]) == (str(tmp_path / "1.toml"), ["--cycle", "100"])
+    assert (path, options[-4:-2]) == (str(tmp_path / "1.toml"), ["--cycle", "100"])
+    assert hint(outcome, "export")[2] == f"{options[-1]}/optimized.toml"
     assert re.search(rf"(?m)^{re.escape(str(tmp_path))} \D*1\b", outcome.err)  # old.toml
 
 
