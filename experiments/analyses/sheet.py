@@ -118,7 +118,8 @@ def _cycles(network: Network, floors: Mapping[str, Sequence[int]]) -> dict[str, 
 
 def _starts(barriers: Barriers, splits: Sequence[int]) -> dict[int, int]:
     """Return when each phase starts in the cycle."""
-    starts, opening = {}, 0
+    starts: dict[int, int] = {}
+    opening = 0
     for side in barriers:
         for ring in side:
             starts |= {at: opening + sum(splits[e] for e in ring if e < at) for at in ring}

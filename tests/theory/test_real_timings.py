@@ -104,7 +104,7 @@ def test_a_signal_of_a_network_keeps_its_cycle_only_for_a_neighbour_that_is_left
 
 def test_the_platoons_of_a_log_stay_in_step_with_a_new_cycle():
     device = imported("log", 227)
-    timing = stopline.optimize(device, model="hcm", round_to=1)
+    timing = stopline.optimize(device, round_to=1)
     assert (timing.cycle, timing.warnings[-1].code) == (130, "replay-retimed")
     replayed, new = (
         arrival_profile(each, each.approach("phase2")).share(0, each.cycle / 3)
