@@ -129,7 +129,9 @@ def simulated_change(metric: str, values: Sequence[float | None], change: "Diffe
     """Say how a new timing did against the present one. `values` are before and after."""
     verdict = _VERDICTS.get(change.verdict or "", "it cannot be told from the present timing")
     before, after = ("none" if each is None else f"{number(each)} s" for each in values)
-    return f"In simulation {verdict}, with a {METRICS[metric].label} of {after} against {before}."
+    label = METRICS[metric].label
+    article = "an" if label.startswith("SD") else "a"
+    return f"In simulation {verdict}, with {article} {label} of {after} against {before}."
 
 
 def _as_network(case: Scenario | Network) -> Network:

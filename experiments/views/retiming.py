@@ -131,7 +131,7 @@ def _side_streets(retiming: "Retiming") -> str:
     old, new = map(number, delays[name])
     return (
         f"Only the routes count in this objective, so side streets pay: the mean delay at {name} "
-        f"rises from {old} s to {new} s. {argument('max_delay')} limits that."
+        f"rises from {old} s to {new} s. To limit that, give {argument('max_delay')}."
     )
 
 
