@@ -52,6 +52,15 @@ def test_an_error_that_follows_no_key_is_seldom_blamed_on_one():
     assert blamed <= 18  # 5%, and 2.6 standard errors
 
 
+def test_one_wild_answer_does_not_hide_the_key_that_the_error_rises_with():
+    rng = np.random.default_rng(1)
+    labels = [dict(zip("abc", row, strict=True)) for row in rng.random((32, 3))]
+    errors = np.array([5 * each["b"] for each in labels]) + rng.normal(0, 1, 32)
+    errors[np.argmax([each["b"] for each in labels])] = 75
+    first = effects(labels, [check(100 + error, 100) for error in errors])[0]
+    assert (first.key, first.clear) == ("b", True)
+
+
 def test_the_report_names_the_key_in_which_an_error_was_planted(tmp_path):
     def planted(approach):
         uniform = (approach.cycle - approach.green) ** 2 / (2 * approach.cycle)

@@ -15,6 +15,7 @@ from stopline.experiments.judge.verdicts import Interval
 
 _FALSE_ALARM = 0.05
 _MOST_BINS = 12
+_LEAST_FOR_TREND = 10
 _LEAST_RATIO = 0.05  # of predicted to simulated, as zero has no logarithm
 
 
@@ -129,10 +130,22 @@ def effects(labels: Sequence[Mapping[str, Any]], checks: Sequence[Check]) -> lis
         if not exact:
             fitted, free = len(levels) - 1, count - len(levels)
             ratio = share * free / max(fitted * (1 - share), 1e-12)
-            clear = clear and fdtrc(fitted, free, ratio) < _FALSE_ALARM / len(sizes)
+            # One wild answer swamps the F test, but not a trend in the ranks.
+            trend = _trend_by_chance(columns[key], logs) if clear else 1.0
+            chance = min(trend, fdtrc(fitted, free, ratio))
+            clear = clear and chance < _FALSE_ALARM / (2 * len(sizes))
             share = max(0.0, 1 - (1 - share) * (count - 1) / free) if free else 0.0
         found.append(Effect(key, share, bool(clear), levels))
     return sorted(found, key=lambda effect: -effect.share)
+
+
+def _trend_by_chance(values: Sequence[Any], errors: NDArray[np.float64]) -> float:
+    """Return the p-value of Spearman's rank correlation, or 1 if it does not apply."""
+    from scipy.stats import spearmanr
+
+    if len(values) < _LEAST_FOR_TREND or not all(isinstance(v, numbers.Real) for v in values):
+        return 1.0
+    return float(spearmanr(values, errors).pvalue)
 
 
 def _groups(values: Sequence[Any], most: int) -> list[list[int]]:
