@@ -29,6 +29,7 @@ from stopline.theory.interface import DelayModel, LaneGroup, Model, OutsideModel
 from stopline.theory.models.registry import find_model
 
 MOST_EDGES = 10_000  # of the bins of a network's delay distribution
+_OF_ONE_SIGNAL = ("short-mean-split", "mean-splits-miss-cycle")
 _FIGURES = [each.name for each in fields(Prediction) if each.name not in ("delay", "warnings")]
 
 
@@ -211,7 +212,11 @@ def _network_warnings(
     if lacking := dict.fromkeys(each for found in findings.values() for each in found.lacking):
         keys = features_of(network)
         yield from (model.warning_of(feature, [keys[feature]]) for feature in lacking)
-    yield from dict.fromkeys(notice for found in findings.values() for notice in found.general)
+    yield from dict.fromkeys(
+        notice.within(f"Signal '{signal}'") if notice.code in _OF_ONE_SIGNAL else notice
+        for signal, found in findings.items()
+        for notice in found.general
+    )
 
 
 def predict_approach(group: LaneGroup, model: Model) -> tuple[Stats, Sequence[str]]:
