@@ -96,18 +96,11 @@ class _Findings(NamedTuple):
     general: list[Notice]
 
 
-def placed(
-    described: Described, network: Network | None = None, signal: str | None = None
-) -> list[LaneGroup]:
-    """Return a signal's lane groups, each of which knows the others and the network."""
-    every = tuple(described.groups)
-    return [replace(each, network=network, signal=signal, _described=every) for each in every]
-
-
 def _signal(
     described: Described, model: Model, network: Network | None = None, name: str | None = None
 ) -> tuple[Result, _Findings]:
-    scenario, groups = described.scenario, placed(described, network, name)
+    scenario, every = described.scenario, tuple(described.groups)
+    groups = [replace(each, network=network, signal=name, _described=every) for each in every]
     approaches, notices, warnings, caveats = {}, [], [], []
     for group in groups:
         approaches[group.name], texts = predict_approach(group, model)

@@ -31,7 +31,6 @@ class Evaluation:
     delay: Floats  # s, of smooth traffic that is held to capacity
     overflow: Floats  # s: the Highway Capacity Manual's incremental delay
     saturation: Floats
-    queue: Floats  # m that the queue reaches
     mean_delay: Floats  # s over all crossings, with the overflow
     route_mean: Floats | None = None  # s of travel time, with the overflow
     route_sd: Floats | None = None
@@ -55,11 +54,8 @@ class PlanEvaluator:
     def __init__(self, network: Network, steps: int = 60) -> None:
         self.steps, self.feeds = steps, Feed.all_of(network)
         self.groups = tuple(network.groups)
-        self.signals = tuple(signal.name for signal in network.signals)
-        self.routes = tuple(route.name for route in network.routes)
         groups = list(network.groups.values())
         self.flows = np.array([group.approach.flow for group in groups])
-        self.storage = np.array([network.storage_length(name) for name in self.groups])
         self.route_flows = np.array(
             [
                 network.groups[route.through[0]].approach.flow
@@ -73,7 +69,6 @@ class PlanEvaluator:
         self._first_rows = np.append(0, np.cumsum(counts)).tolist()
         self._signal_of = np.repeat(np.arange(len(counts)), counts)
         self._lanes = np.array([group.approach.lanes for group in groups])
-        self._spacing = np.array([1000 / group.approach.jam_density for group in groups])
         self._hours = network.run.minutes / 60
         self._gains = np.array([feed.gain for feed in self.feeds])
         self._profiles = {
@@ -122,7 +117,6 @@ class PlanEvaluator:
         filtering = 1 - 0.91 * np.minimum(1.0, upstream) ** 2.68
         random = 4 * filtering * x**2 / (flows * self._hours)
         overflow = 900 * self._hours * (x - 1 + np.sqrt((x - 1) ** 2 + random))
-        stopped = np.sum(run.arrivals * (waiting > 1e-9 * run.arrivals), axis=2)
         figures = {}
         if routes:
             table = np.zeros((3, len(run.cycle), len(self.paths)))
@@ -135,7 +129,6 @@ class PlanEvaluator:
             delay=delay.T,
             overflow=overflow.T,
             saturation=x.T,
-            queue=stopped.T * self._spacing / self._lanes,
             mean_delay=np.sum(flows * (delay + overflow), axis=0) / flows.sum(),
             **figures,
         )
