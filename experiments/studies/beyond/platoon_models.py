@@ -26,7 +26,7 @@ SATURATIONS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _STREAM, _SPACING = platoons.Stream(travel_time_cv=0, turning_share=0.25), 600
 _REPLICATIONS = 200
 _SCOPE, _X = "second.main", "degree_of_saturation"
-_SCORED = {0: "Platoon on time for the green", 70: "Platoon 20 s late", 30: "Platoon 30 s early"}
+_SCORED = {0: "Platoon on time", 70: "Platoon 20 s late", 30: "Platoon 30 s early"}
 _JUDGED = ("mean_delay", "sd_delay")
 
 
@@ -74,7 +74,7 @@ def on_the_validity_map(context: Context) -> Iterator[Part]:
         )
     ]
     keys = {_X: [f"{x:g}" for x in SATURATIONS], "lag": [f"{lag:g}" for lag in platoons.LAGS]}
-    titles = ["degree of saturation", "s by which the platoon comes before the green"]
+    titles = ["degree of saturation", "platoon comes before the green by (s)"]
     picture = Picture(
         "validity_platoons",
         "The models' errors at the second of two signals. hcm gives no SD.",
