@@ -91,14 +91,16 @@ class Proposal:
         return timing_sheet(_as_network(self.new), least)
 
     @cached_property
-    def rounding(self) -> float:
-        """The most by which the sheet moves a split or an offset, in s."""
-        network, moves = _as_network(self.new), [0.0]
+    def rounding(self) -> dict[str, float]:
+        """By signal, the most that the sheet moves a split or an offset, in s, if it does."""
+        network = _as_network(self.new)
+        moves = dict.fromkeys((line.signal for line in self.sheet), 0.0)
         for line in self.sheet:
             signal = network.signal(line.signal)
-            moves.append(abs(line.split - full_splits(signal.scenario)[line.phase]))
-            moves.append(0.0 if line.offset is None else abs(signal.offset - round(signal.offset)))
-        return max(moves) if max(moves) > _NOTABLE_S else 0.0
+            split = abs(line.split - full_splits(signal.scenario)[line.phase])
+            offset = 0.0 if line.offset is None else abs(signal.offset - round(signal.offset))
+            moves[line.signal] = max(moves[line.signal], split, offset)
+        return {name: move for name, move in moves.items() if move > _NOTABLE_S}
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -206,9 +208,10 @@ def _sheet_notes(proposal: Proposal) -> Iterator[str]:
         line.cycle > network.signal(line.signal).scenario.cycle + 1 - _NOTABLE_S for line in lines
     ):
         yield "In whole seconds the minimum splits do not fit the cycle, so this one is longer."
-    if proposal.rounding:
+    if moves := proposal.rounding:
+        where = f" at signal {some(moves, 12)}" if proposal.is_network else ""
         yield (
-            f"Rounding moved a time by up to {proposal.rounding:.2g} s. The delays, "
+            f"Rounding moved a time by up to {max(moves.values()):.2g} s{where}. The delays, "
             "optimized.toml and an export of it have the exact times."
         )
         if not proposal.is_network:

@@ -129,9 +129,11 @@ def _side_streets(retiming: "Retiming") -> str:
     if not name or delays[name][1] <= delays[name][0]:
         return ""
     old, new = map(number, delays[name])
+    limited = retiming._options.get("max_delay")
+    fix = "" if limited else f" To limit that, give {argument('max_delay')}."
     return (
         f"Only the routes count in this objective, so side streets pay: the mean delay at {name} "
-        f"rises from {old} s to {new} s. To limit that, give {argument('max_delay')}."
+        f"rises from {old} s to {new} s.{fix}"
     )
 
 

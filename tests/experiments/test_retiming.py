@@ -72,11 +72,9 @@ def test_the_answer_does_not_depend_on_the_workers():
 
 
 def test_each_objective_wins_on_its_own_figure():
-    found = {
-        name: {a.name: a for a in optimize(street(), name, cycle=60, **QUICK).alternatives}
-        for name in ("delay", "p95")
-    }
-    delay, p95 = (each["recommended"] for each in found.values())
+    found = [optimize(street(), name, cycle=60, **QUICK) for name in ("delay", "p95")]
+    delay, p95 = ({a.name: a for a in each.alternatives}["recommended"] for each in found)
+    assert ["side streets pay" in each._report().headline for each in found] == [False, True]
     assert delay.mean_delay < p95.mean_delay
     assert p95.p95 < delay.p95
 

@@ -68,10 +68,12 @@ def worse_notice(
 
 
 def in_words(before: Simulation, after: Simulation, metric: str, change: Difference) -> str:
-    """As in "simulated mean delay is 20 s, against 25 s (a change of -6 to -4 s)."."""
+    """As in "simulated mean delay is 20 s, against 25 s (95% interval of the change: ...)."."""
     new, old = (number(figure(run, metric)) for run in (after, before))
-    ends = f" (a change of {interval(change.low, change.high)} s)" if change.verdict else ""
-    return f"simulated {METRICS[metric].label} is {new} s, against {old} s{ends}."
+    text = f"simulated {METRICS[metric].label} is {new} s, against {old} s"
+    if change.verdict:
+        text += f" (95% interval of the change: {interval(change.low, change.high)} s)"
+    return f"{text}."
 
 
 def _by_group(run: Any, metric: str) -> Any:

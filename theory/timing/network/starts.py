@@ -147,9 +147,9 @@ def _too_full(plans: Plans, at: int, splits: Splits, cycles: Sequence[float]) ->
     group = list(plans.network.groups.values())[plans.rows[at][worst]]
     which = f"of {cycles[0]:g} s" if len(cycles) == 1 else f"of up to {cycles[-1]:g} s"
     reason = (
-        f"with a cycle {which}, approach '{group.approach.name}'{_of(plans, group.signal.name)} "
-        f"has a degree of saturation of {x[worst]:.2f}, or others pass their limit. It may have "
-        f"{controller.most_saturation[worst]:g}."
+        f"with a cycle {which}, the best splits leave approach '{group.approach.name}'"
+        f"{_of(plans, group.signal.name)} with a degree of saturation of {x[worst]:.2f}, over its "
+        f"limit of {controller.most_saturation[worst]:g}."
     )
     enough = argument("max_saturation", math.ceil(20 * x.max()) / 20)
     fix = f"For the best timing for the period, give {enough} or more, or allow a longer cycle."
