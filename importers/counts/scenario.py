@@ -33,11 +33,6 @@ _ASSUMED_HEAVY_SHARE = 0.02
 _SPEED = 50
 
 
-def _steps(counts: pd.DataFrame, hour: Hour) -> NDArray[np.int64]:
-    """Return the vehicles of all these columns in each step of the hour's demand profile."""
-    return np.asarray(counts.to_numpy().reshape(60 // hour.step, -1).sum(axis=1))
-
-
 def _pedestrian_notes(phases: Sequence[Phase]) -> Iterator[str]:
     if walking := [phase for phase in phases if phase.pedestrians]:
         yield (
@@ -93,18 +88,21 @@ class Draft:
     def _turn(self, movement: str) -> str:
         return movement[:2] + mirrored(movement[2], self._design.keep_left).replace("U", "L")
 
-    def _by_turn(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.T.groupby([self._turn(str(each)) for each in table.columns]).sum().T
+    def _by_turn(self, table: pd.DataFrame, step: int) -> dict[str, NDArray[np.int64]]:
+        """Return the vehicles of each turn in each step of an hour's demand profile."""
+        steps = table.to_numpy().reshape(60 // step, -1, len(table.columns)).sum(axis=1)
+        turns = np.array([self._turn(str(each)) for each in table.columns])
+        return {str(turn): steps[:, turns == turn].sum(axis=1) for turn in np.unique(turns)}
 
     def _demand(self, hour: Hour) -> Demand:
-        counts = self._by_turn(hour.vehicles)
-        volumes = {str(turn): int(n) for turn, n in counts.sum().items() if n}
-        heavy = None if hour.heavy is None else self._by_turn(hour.heavy).sum()
+        counts = self._by_turn(hour.vehicles, hour.step)
+        volumes = {turn: int(each.sum()) for turn, each in counts.items() if each.any()}
+        heavy = None if hour.heavy is None else self._by_turn(hour.heavy, hour.step)
         return Demand(
             flows={turn: volume / (hour.phf or 1) for turn, volume in volumes.items()},
-            profiles={t: (_steps(counts[[t]], hour) * 60 / hour.step).tolist() for t in volumes},
+            profiles={turn: (counts[turn] * 60 / hour.step).tolist() for turn in volumes},
             heavy_shares={
-                turn: _ASSUMED_HEAVY_SHARE if heavy is None else int(heavy[turn]) / volume
+                turn: _ASSUMED_HEAVY_SHARE if heavy is None else int(heavy[turn].sum()) / volume
                 for turn, volume in volumes.items()
             },
         )
@@ -147,7 +145,8 @@ class Draft:
             str(m): n for m, n in hour.vehicles.sum().items() if n and self._turn(str(m)) in turns
         }
         self.movements[name] = list(volumes)
-        counts = _steps(self._by_turn(hour.vehicles)[turns], hour)
+        by_turn = self._by_turn(hour.vehicles, hour.step)
+        counts = np.sum([by_turn[turn] for turn in turns], axis=0)
         flow = round(int(counts.sum()) / (hour.phf or 1), 1)
         rates = (counts * 60 / hour.step).tolist()
         where, street = f"approach.{name}", self._streets.get(group.direction)

@@ -40,37 +40,28 @@ def install(tmp_path):
     return package
 
 
-def value_and_hits(package, user_cache):
+def run(package, user_cache):
+    """Return the value and the cache's hits in a new process, and what the user is told."""
     environment = {**os.environ, "XDG_CACHE_HOME": str(user_cache), "NUMBA_CACHE_DIR": ""}
-    printed = subprocess.check_output(
-        [sys.executable, "-c", CALL], cwd=package.parent, env=environment, text=True
-    )
-    return tuple(map(int, printed.split()))
+    code = f"import sim.jit; sim.jit._NOTICEABLE_S = -1; {CALL}"
+    options = {"cwd": package.parent, "env": environment, "capture_output": True, "text": True}
+    done = subprocess.run([sys.executable, "-c", code], check=True, **options)
+    return *map(int, done.stdout.split()), done.stderr
 
 
 def test_a_read_only_install_uses_the_users_cache_until_a_callee_changes(install, tmp_path):
-    assert value_and_hits(install, tmp_path / "cache") == (14, 0)
-    assert value_and_hits(install, tmp_path / "cache") == (14, 1)
+    value, hits, told = run(install, tmp_path / "cache")
+    assert (value, hits, told.count("later runs skip it")) == (14, 0, 1)
     (install / "other.py").write_text("UNCOMPILED = 1\n")
-    assert value_and_hits(install, tmp_path / "cache") == (14, 1)
+    assert run(install, tmp_path / "cache") == (14, 1, "")
     (install / "inner.py").write_text(INNER.format(30))
-    assert value_and_hits(install, tmp_path / "cache") == (210, 0)
+    assert run(install, tmp_path / "cache")[:2] == (210, 0)
 
 
-def test_it_runs_with_nowhere_to_cache(install):
-    assert value_and_hits(install, install / "__pycache__") == (14, 0)
-
-
-def test_a_user_is_told_once_while_the_simulator_compiles(install, tmp_path):
-    def told(user_cache):
-        environment = {**os.environ, "XDG_CACHE_HOME": str(user_cache), "NUMBA_CACHE_DIR": ""}
-        code = f"import sim.jit; sim.jit._NOTICEABLE_S = -1; {CALL}"
-        options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
-        return subprocess.run([sys.executable, "-c", code], check=True, **options).stderr
-
-    assert told(tmp_path / "cache").count("later runs skip it") == 1
-    assert told(tmp_path / "cache") == ""
-    assert "Set NUMBA_CACHE_DIR" in told(install / "__pycache__")
+def test_it_runs_with_nowhere_to_cache_and_says_what_to_do(install):
+    value, hits, told = run(install, install / "__pycache__")
+    assert (value, hits) == (14, 0)
+    assert "Set NUMBA_CACHE_DIR" in told
 
 
 def suppliers(module, names):
