@@ -91,9 +91,11 @@ def _report(timing: Timing, verification: "Verification | None") -> tuple[Report
     test = simulated or f"It has not been tested in simulated traffic; {how} does that."
     if simulated and predicted.worse and not verification:
         test = ""  # the warning that opens the headline has these figures
+    # The cost of the advice, which follows, takes the place of the model's own figures.
+    prediction = "" if verification and verification.cost else _prediction(timing, predicted)
     report = Report(
         title=proposal.title(_objective(timing)),
-        headline=proposal.headline(_prediction(timing, predicted), test),
+        headline=proposal.headline(_optimum(timing, predicted), prediction, test),
         lead=lead,
         plot=drawing("timings:plot_timing", timing),
         sections=sections,
@@ -151,15 +153,18 @@ def _tested(
     return replace(predicted, before=runs[0], after=runs[1], worse=worse, by_chance=by_chance), text
 
 
-def _prediction(timing: Timing, predicted: Proposal) -> str:
-    before, after = (each.intersection.mean_delay for each in (predicted.before, predicted.after))
+def _optimum(timing: Timing, predicted: Proposal) -> str:
     within = " within the limits" if predicted.worse else ""
     cycle = new_cycle(timing.cycle, timing.present)
-    text = f"The timing with the least {OBJECTIVES[timing.objective_name][0]}{within} {cycle}"
-    if after is not None:
-        now = "but none for the present timing" if before is None else f"against {number(before)} s"
-        text += f" The {timing.model} model predicts a mean delay of {number(after)} s, {now}."
-    return text
+    return f"The timing with the least {OBJECTIVES[timing.objective_name][0]}{within} {cycle}"
+
+
+def _prediction(timing: Timing, predicted: Proposal) -> str:
+    before, after = (each.intersection.mean_delay for each in (predicted.before, predicted.after))
+    if after is None:
+        return ""
+    now = "but none for the present timing" if before is None else f"against {number(before)} s"
+    return f"The {timing.model} model predicts a mean delay of {number(after)} s, {now}."
 
 
 def _as_fixed(timing: Timing) -> Iterator[Paragraph]:
