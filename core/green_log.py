@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from stopline.core.files import PathLike, write_csv
 from stopline.core.notices import Notice
 from stopline.core.recorded import EVERY_APPROACH, name_in, rows_by_name
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 UNNAMED_SIGNAL = "signal"
 """What phases.csv calls the signal of a scenario that has no name."""
@@ -122,15 +125,19 @@ class GreenLog:
         }
         return replace(self, rows=rows, path=None)
 
-    def save(self, path: PathLike) -> Self:
-        """Write it as a plain table, and return it as that file holds it."""
+    def table(self) -> "pd.DataFrame":
+        """Return it as a plain table."""
         import pandas as pd
 
         rows = [(name, *row) for name, own in self.rows.items() for row in own]
         whose = "phase" if self.by_phase else "approach"
         columns = [whose, "start", "end", "split_end" if self.whole_splits else "red"]
         table = pd.DataFrame(rows, columns=columns).dropna(axis=1, how="all")
-        write_csv(path, table.drop(columns=whose) if EVERY_APPROACH in self.rows else table)
+        return table.drop(columns=whose) if EVERY_APPROACH in self.rows else table
+
+    def save(self, path: PathLike) -> Self:
+        """Write it as a plain table, and return it as that file holds it."""
+        write_csv(path, self.table())
         return self.read(path)
 
 

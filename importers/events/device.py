@@ -1,6 +1,6 @@
 """Measure one controller's arrivals on green and mean timings, and build its scenario."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from stopline.core import Approach, InputError, Scenario, limits
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
+from stopline.core.green_log import GreenLog, Shown
 from stopline.core.notices import Notice
+from stopline.core.recorded import ArrivalLog
 from stopline.core.text import short_repr
 from stopline.importers.events import codes
 from stopline.importers.events.arrivals import Arrivals, Replay, count_arrivals
@@ -20,9 +22,15 @@ from stopline.importers.events.greens import Greens, completed, logged_greens
 from stopline.importers.events.log import DeviceLog
 from stopline.importers.events.pattern import measure_pattern
 from stopline.importers.events.plan import Timing, measure
-from stopline.importers.events.replay import in_step, meets_green
+from stopline.importers.events.replay import DECIMALS, in_step, meets_green
 from stopline.importers.events.rings import conflicts_of, find_places
-from stopline.importers.events.scenario import LEAST_GREEN_S, Assumptions, Draft, approach_name
+from stopline.importers.events.scenario import (
+    LEAST_GREEN_S,
+    Assumptions,
+    Draft,
+    Stream,
+    approach_name,
+)
 from stopline.importers.events.service import Crossing, Endings, count_endings, measure_crossings
 from stopline.importers.events.streams import find_streams
 from stopline.importers.events.stretches import Stretches, find_stretches
@@ -65,6 +73,7 @@ class Device:
     scenario: Scenario | None = None
     skipped: str | None = None
     comments: Mapping[str, str] = field(default_factory=dict, repr=False)
+    _as_logged: Mapping[str, Any] = field(default_factory=dict, repr=False)  # keys of `Traffic`
 
     __repr__ = short_repr
 
@@ -184,7 +193,25 @@ def _with_scenario(
         crossings=crossings,
         scenario=scenario,
         comments=draft.comments,
+        _as_logged=_as_logged(streams, phases, served, cycles),
     )
+
+
+def _as_logged(
+    streams: Sequence[Stream],
+    phases: Mapping[int, Arrivals],
+    served: Mapping[int, Served],
+    cycles: Cycles,
+) -> dict[str, Any]:
+    """Return the greens and the unmoved arrivals of the whole cycles, laid end to end."""
+    greens, times = {}, {}
+    for stream in streams:
+        name, shown = approach_name(stream.phase), np.round(served[stream.phase][:2], DECIMALS)
+        greens[name] = tuple(Shown(*row) for row in shown.T.tolist())
+        if stream.replayed:
+            own = phases[stream.phase].times
+            times[name] = tuple(np.sort(cycles.joined(own[cycles.holds(own)])).tolist())
+    return {"greens_file": GreenLog(greens), "arrivals_file": ArrivalLog(times) if times else None}
 
 
 def _shared_cycle(device: Device, cycles: Cycles, main: Served) -> float | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from stopline.core import InputError, limits
 from stopline.core.arguments import argument
-from stopline.core.files import PathLike, as_file_name
+from stopline.core.files import PathLike, as_file_name, csv_text
 from stopline.core.keys import number, option, whole
 from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
@@ -40,6 +40,10 @@ if TYPE_CHECKING:
 _BIN_S = 900
 _SATURATION_FLOW = number("veh/h per lane", 100, 4_000)
 _PHASE, _LANES = whole(1, codes.LARGEST), whole(1, limits.MAX_LANES)
+_AS_LOGGED = {
+    "traffic.greens_file": "the logged greens, which the simulator shows in place of the plan",
+    "traffic.arrivals_file": "the real arrivals, on the clock of those greens",
+}
 _PATTERN_KEYS = (*MEASURES, "headway_distance")
 
 
@@ -63,22 +67,31 @@ class EventsImport(Outcome):
             taken.add(stems[name].casefold())
         return stems
 
-    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+    def save(
+        self, folder: PathLike, *, overwrite: bool = False, real_greens: bool = False
+    ) -> list[Path]:
         """Write each device's ID.toml and ID-arrivals.csv, and return the scenarios' paths.
 
+        With `real_greens`, they replay the logged greens of ID-greens.csv, with unmoved arrivals.
         If a file in `folder` has other contents, nothing is written unless `overwrite` is true.
         """
         texts: dict[str, str] = {}
         for name, stem in self.file_stems.items():
             if (scenario := self.devices[name].scenario) is None:
                 continue
+            comments = self.devices[name].comments
+            if real_greens:
+                logged, file = self.devices[name]._as_logged, f"{stem}-greens.csv"
+                texts[file] = csv_text(logged["greens_file"].table())
+                greens = replace(logged["greens_file"], path=Path(folder).resolve() / file)
+                traffic = replace(scenario.traffic, **{**logged, "greens_file": greens})
+                scenario, comments = replace(scenario, traffic=traffic), {**comments, **_AS_LOGGED}
             if replay := scenario.traffic.arrivals_file:
                 file, times = f"{stem}-arrivals.csv", replay.times
                 rows = (f"{who},{at:.{DECIMALS}f}\n" for who, own in times.items() for at in own)
                 texts[file] = "approach,time\n" + "".join(rows)
                 saved = replace(replay, path=Path(folder).resolve() / file)
                 scenario = replace(scenario, traffic=replace(scenario.traffic, arrivals_file=saved))
-            comments = self.devices[name].comments
             texts[f"{stem}.toml"] = scenario_text(scenario, folder=folder, comments=comments)
         with one_run(self):
             return save_texts(texts, folder, overwrite=overwrite)

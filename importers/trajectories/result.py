@@ -82,9 +82,7 @@ class TrajectoriesImport(Outcome):
                 texts[_ARRIVALS] = csv_text(pd.DataFrame(rows, columns=["approach", "time"]))
                 saved["traffic.arrivals_file"] = replace(log, path=home / _ARRIVALS)
             if (greens := case.traffic.greens_file) and greens.path is None:
-                shown = [(name, *row) for name, own in greens.rows.items() for row in own]
-                table = pd.DataFrame(shown, columns=["approach", "start", "end", "red"])
-                texts[_GREENS] = csv_text(table.dropna(axis=1, how="all"))
+                texts[_GREENS] = csv_text(greens.table())
                 saved["traffic.greens_file"] = replace(greens, path=home / _GREENS)
             name = "network.toml" if isinstance(case, Network) else "scenario.toml"
             case = with_values(case, saved)  # type: ignore[type-var]

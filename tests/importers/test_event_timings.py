@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stopline import load_scenario, simulate
 from stopline.importers.events import import_events
 from stopline.importers.events.cycles import Cycles, Served
 from stopline.importers.events.pattern import MEASURES, measure_pattern
@@ -28,6 +29,17 @@ def replayed(device, phase):
 
 
 TWO_PHASES = [("2", 1, 1, 40, 5), ("4", 2, 1, 20, 5)]
+
+
+def test_with_real_greens_each_vehicle_waits_for_its_own_logged_green(tmp_path):
+    rows = two_phases(1) + two_phases(1, start=60, main=20, side=40) + two_phases(1, start=130)
+    imported = import_events(*write(tmp_path, sorted(set(rows))))
+    (path,) = imported.save(tmp_path / "out", real_greens=True)
+    exact = {"run.replications": 1, "run.baseline": "free-flow", "traffic.acceleration": "inf"}
+    rows = simulate(load_scenario(path, exact), rows=True, jobs=1).vehicles
+    side = rows[rows["approach"] == "phase4"]
+    assert side["drawn"].tolist() == [10, 43, 70, 88, 140, 173]
+    assert side["departure"].tolist() == pytest.approx([40, 43, 85, 88, 170, 173], abs=0.3)
 
 
 def test_a_fixed_plan_comes_back_as_it_was(device):

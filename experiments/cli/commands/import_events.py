@@ -43,6 +43,9 @@ def events(
         "The models to judge (default: shockwave, random, webster, hcm and akcelik), or your own "
         "as FILE.py:function. Repeat it, or use commas.",
     ),
+    real_greens: bool = option(
+        "--real-greens", "Write scenarios that replay each logged green, not the mean plan.", False
+    ),
     no_models: bool = option("--no-models", "Simulate nothing and judge no model.", False),
     tolerance: options.Tolerance = 0.1,
     column: list[str] | None = option(
@@ -86,7 +89,9 @@ def events(
         values=options.parse_pairs(set_),
         options=options.table_options(column, decimal, date_order, sheet),
     )
-    written = [] if out is None else imported.save(out, overwrite=overwrite)
+    written = (
+        [] if out is None else imported.save(out, overwrite=overwrite, real_greens=real_greens)
+    )
     with output.progress_bar("Replaying") as progress:
         judged = judge_real_arrivals(
             imported,
