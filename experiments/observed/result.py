@@ -28,6 +28,9 @@ from stopline.experiments.observed.scopes import scope_fields
 from stopline.experiments.observed.twins import scenarios_of
 from stopline.sim.measure.settling import FEW_REPLICATIONS
 
+SAMPLE_SHARE = 0.7
+"""Vehicles that make up less than this share of the flow are only a sample of the traffic."""
+
 _NAMES_SHOWN = 8
 _SHORT_BATCH_CYCLES = 3
 # A count is reported when it is both far and clearly (in standard deviations) off the scenario's.
@@ -157,21 +160,25 @@ def read_observed(
     source = _Source(scenario, seen, approach, keep, path)
     cycle = max(mean_plan(signal).cycle for _, signal in scenarios_of(scenario).values())
     flows = [each.flow for each in approaches_of(scenario).values()]
+    flow = sum(flows[index] for index in np.unique(approach[keep]))
     groups = group_vehicles(
         approach[keep],
         None if seen.time is None else seen.time[keep],
         None if seen.replication is None else seen.replication[keep],
         cycle=cycle,
-        flow=sum(flows[index] for index in np.unique(approach[keep])),
+        flow=flow,
         cycles=source.vehicles["cycle"].to_numpy() if stretched and seen.time is not None else None,
     )
     rows = source.columns("vehicle", "replication") if linked else source.columns()
     rows["delay"] = seen.delay[keep] if stretched else np.maximum(0.0, seen.delay[keep])
     rows["group"] = groups.of_vehicle
+    # Probes show the delay of a vehicle, but not the total delay or the throughput.
+    sample = stretched and len(rows) < SAMPLE_SHARE * flow * groups.seconds.sum() / 3600
+    seconds = groups.seconds * (np.nan if sample else 1)
     kind: dict[str, Any] = {"kind": "simulation", "source": "observed"}
     result = (NetworkObservation if linked else Observation)(
         **kind,
-        **scope_fields(scenario, rows, groups.seconds, **kind),
+        **scope_fields(scenario, rows, seconds, **kind),
         details={
             "replications": groups.replications,
             "batches": None if groups.replications else len(groups.seconds),
@@ -179,7 +186,7 @@ def read_observed(
         _files=(path,),
         _source=source,
         _rows=rows,
-        _seconds=groups.seconds,
+        _seconds=seconds,
     )
     warnings += _about_groups(groups, cycle, timed=seen.time is not None)
     warnings += _about_approaches(scenario, result.approaches, float(groups.seconds.sum()))

@@ -62,8 +62,8 @@ def _facts(imported: "TrajectoriesImport") -> list[tuple[float, str]]:
     unused = [f"{n:,} that {why}" for why, n in imported.rows.items() if why != "used"]
     return [
         (turning, f"Turning vehicles are left out: {turning:,}."),
-        (extended, f"Tracks that end just before the line were carried on to it: {extended:,}."),
-        (crept, f"Vehicles that crept over the line cross when they drive off: {crept:,}."),
+        (extended, f"For {count(extended, 'track')}, the last metres to the line are estimated."),
+        (crept, f"{count(crept, 'vehicle')} crept over the line, and crossed on driving off."),
         (blind, f"The points are too far apart to count the stops of {count(blind, 'vehicle')}."),
         (len(unused), f"Rows that are not used: {listing(unused)}."),
         (imported.clock_start, f"Time 0 is {imported.clock_start:,.15g} s on the file's clock."),

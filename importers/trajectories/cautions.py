@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice, gather
-from stopline.core.text import count, listing, some
+from stopline.core.text import listing, some
 from stopline.importers.trajectories import measuring
 from stopline.importers.trajectories.approaches import Measured, by_line
 from stopline.importers.trajectories.greens import Greens
@@ -16,7 +17,8 @@ from stopline.importers.trajectories.measuring import IN_QUEUE, NO_GREENS, USED
 from stopline.importers.trajectories.tracks import Survey
 
 _BIASING_IN_QUEUE, _BIASING_UNSEEN = 0.02, 0.1
-_MANY_IN_RED = 0.25
+_HEAD_OF_QUEUE_S, _FEWEST_LATE, _MANY_LATE = 8, 3, 0.3
+_FASTEST_STREET_KMH, _SPEEDS_DIFFER = 130, 1.5
 
 
 def usable_lines(
@@ -72,6 +74,39 @@ def about_approaches(
         yield Notice(f"{text}give {argument('lanes')}.", "lanes-from-tracks")
 
 
+def about_units(seen: float, used: Sequence[float]) -> Iterator[Notice]:
+    """Doubt the units if the free speed `seen` in the tracks is far from all `used`, in km/h."""
+    if seen > _FASTEST_STREET_KMH:
+        doubt = "which is too fast for a street with signals"
+    elif not min(used) / _SPEEDS_DIFFER < seen < max(used) * _SPEEDS_DIFFER:
+        doubt = f"but delay is measured against {some(sorted({f'{v:g}' for v in used}))} km/h"
+    else:
+        return
+    shown = f"a free speed of about {seen:.0f} km/h" if seen > 0 else "only vehicles that crawl"
+    text = (
+        f"The tracks show {shown}, {doubt}. Check that {argument('speed')} is in km/h, times in s "
+        "and positions in m, or put the unit in the heading, as in 'position (ft)'."
+    )
+    yield Notice(text, "doubtful-speed")
+
+
+def about_sample(rows: pd.DataFrame, name: str, greens: Greens) -> Iterator[Notice]:
+    """Tell a sample by its queues: the first vehicle seen in one leaves late in the green."""
+    used = rows[rows["fate"] == USED].sort_values("crossing")
+    crossing = used["crossing"].to_numpy()
+    since = greens.since_start(crossing + greens.yellow)[0] - greens.yellow
+    first = np.diff(crossing - since, prepend=-np.inf) > 1
+    waited = first & (greens.wait(used["time"].to_numpy()) > 0) & ~used["in_red"].to_numpy()
+    late = since[waited] > _HEAD_OF_QUEUE_S
+    if late.sum() >= _FEWEST_LATE and late.mean() > _MANY_LATE:
+        text = (
+            f"Approach '{name}': in {late.mean():.0%} of the queues, the first vehicle that is "
+            f"seen crosses over {_HEAD_OF_QUEUE_S} s into the green. If the tracks are only a "
+            f"sample, give {argument('flow')}, or the simulated queues will be too short."
+        )
+        yield Notice(text, "tracks-seem-a-sample", scope=name, size=float(late.mean()))
+
+
 def no_scenario(*, folded: bool) -> Notice:
     if folded:
         reason, fix = "tracks that are folded into one cycle do not show the flow", argument("flow")
@@ -86,8 +121,8 @@ def _doubts(own: Measured) -> Iterator[Notice]:
     lost = {why: n for why, n in own.left_out.items() if why != measuring.TURNS}
     tracks = own.vehicles + sum(lost.values())
     if lost:
-        reasons = listing(f"{n:,} that {why}" for why, n in lost.items())
-        text = f"Of {count(tracks, 'track')}, these give no delay: {reasons}."
+        reasons = listing(f"{why} ({n:,})" for why, n in lost.items())
+        text = f"No delay is measured for tracks that {reasons}, out of {tracks:,}."
         yield Notice(
             text, "tracks-left-out", size=sum(lost.values()), brief=f"{sum(lost.values()):,}"
         )
@@ -105,7 +140,7 @@ def _doubts(own: Measured) -> Iterator[Notice]:
             "turned off, the delay of the rest may be biased."
         )
         yield Notice(text, "delay-biased", size=unseen, subject="unseen", brief=f"{unseen:.0%}")
-    if (share := (own.crossings_in_red or 0) / own.vehicles) > _MANY_IN_RED:
+    if (share := (own.crossings_in_red or 0) / own.vehicles) > measuring.MANY_IN_RED:
         text = (
             f"{share:.0%} of the vehicles cross in a red. Check that the greens are on the tracks' "
             f"clock, that {argument('green')} includes the yellow, and the place of the stop line."

@@ -14,6 +14,7 @@ from stopline.importers.trajectories.tracks import Flags
 ASSUMED_YELLOW_S = 4.0
 
 _SAME_CYCLE = 0.01
+_MISSING_GREEN_CYCLES = 1.75
 
 
 class Window(NamedTuple):
@@ -63,9 +64,16 @@ class Greens:
         return np.where(since <= split, 0, cycle - since)
 
     def covers(self, arrival: Floats, crossing: Floats) -> Flags:
-        """Tell whether the signal's state is known throughout each vehicle's wait."""
+        """Tell whether the signal's state is known throughout each vehicle's wait.
+
+        A vehicle that crosses in a red of several cycles shows that the table lacks a green there.
+        """
         known = (arrival >= self.start[0] - self.cycle) & (crossing <= self.start[-1] + self.cycle)
-        return np.asarray(known | self.fixed)
+        since, _, cycle = self.since_start(crossing)
+        usual = np.median(np.diff(self.start, append=self.start[-1] + self.cycle))
+        in_gap = (cycle > _MISSING_GREEN_CYCLES * usual) & (since > usual - self.yellow)
+        in_gap &= (self.wait(crossing) > self.yellow) & (crossing > self.start[0])
+        return np.asarray(known & ~in_gap | self.fixed)
 
 
 def mean_plans(

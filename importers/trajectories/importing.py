@@ -108,6 +108,7 @@ def import_trajectories(
     notes = [*survey.notes, *motion.notes, *(given.log.notes if given.log else ())]
     chosen = cautions.usable_lines(path, survey, rows, timings if given else None, notes)
     kept = [survey.lines[at] for at in chosen]
+    notes += cautions.about_units(3.6 * motion.overall_speed, kmh[chosen].tolist())
     rows = rows[rows["line"].isin(chosen)]
     plans = _plans({survey.lines[at]: its for at in chosen if (its := timings[at])})
     folded = bool(given.cycle) and _is_folded(rows, survey, plans, widths, sample=bool(flows))
@@ -118,6 +119,8 @@ def import_trajectories(
         figures[line.name] = _figures(
             line, own, street, its, plans.get(line.signal), kmh[at], flows, widths, folded
         )
+        if its and not (flows or folded):
+            notes += cautions.about_sample(own, line.name, its)
 
     origin = tables.origin_of(arrived(rows)["time"], list(plans.values()))
     rows = tables.on_run_clock(rows, origin, given.cycle if folded else None)

@@ -30,6 +30,8 @@ _ALL_BUT_THERE_M, _REACH_FROM_REST_M, _REACH_M = 5.0, 20.0, 30.0
 _ACCELERATION, _BRAKING = 2.0, 4.0
 _MARGIN_S, _EARLY_S = 2.0, 1.0
 _DRIVEN_OFF_M = 1.0
+MANY_IN_RED = 0.25
+"""If a larger share of the vehicles cross in a red, the greens are probably wrong."""
 
 
 class Passing(NamedTuple):
@@ -69,7 +71,7 @@ def free_speeds(
     if not wanted.size:
         return speeds, []
     tracks, (track, line, at, *_) = motion.tracks, survey.passages
-    overall = motion.free_speed(np.arange(len(tracks.time)))
+    overall = motion.overall_speed
     if np.isnan(overall):
         fix = "Check that times are in s and positions in m, or put their units in the headings."
         raise InputError(f"no vehicle drives faster than {3.6 * MOVING:.0f} km/h.", fix)
@@ -118,15 +120,19 @@ def measure(
     delay, until = delay + lost * ~extended, until + driven * ~extended
 
     red_ahead, red_at_end = np.zeros((2, len(track)))
-    unknown = np.zeros(len(track), bool)
+    unknown, deep_in_red = np.zeros((2, len(track)), bool)
     for number, own in pd.Series(line).groupby(line).indices.items():
         if (its := greens[int(number)]) is not None:  # type: ignore[call-overload]
             red_ahead[own] = its.wait(crossing[own])
             red_at_end[own] = its.wait(time[last[own]])
             unknown[own] = ~its.covers(arrival[own], crossing[own])
+            deep = np.minimum(red_ahead[own], its.wait(crossing[own] - _MARGIN_S)) > _MARGIN_S
+            deep_in_red[own] = deep & (deep.mean() <= MANY_IN_RED)
     could_stop = stands | (last_speed**2 < 2 * _BRAKING * left)
     held = could_stop & (np.maximum(red_ahead, red_at_end) > step + _MARGIN_S)
     held |= stands & (time[last] + step >= time.max())  # when the recording ends
+    # A track that is cut off as its vehicle brakes for a red lacks the whole wait.
+    held = held & extended | passed.short & deep_in_red & (left > 0) & (step < DENSE_S)
     reach = np.where(stands, _REACH_FROM_REST_M, np.maximum(_REACH_M, 1.5 * step * last_speed))
     far = passed.short & (left > reach)
     fates = {
@@ -134,7 +140,7 @@ def measure(
         JUMPS: motion.is_wild(start, end),
         TURNS: _turns(motion, passed.point, track, at) & ~far,
         NO_GREENS: unknown & ~far,
-        ENDS_WAITING: np.where(far, motion.last_standing[last] > start, extended & held),
+        ENDS_WAITING: np.where(far, motion.last_standing[last] > start, held),
         ENDS_EARLY: far,
         STARTS_WAITING: (start == first) & _starts_waiting(motion, first, last),
     }

@@ -87,6 +87,11 @@ class Motion:
         far = np.abs(self._step) > _WILD_M + _WILD_SPEED * self.gap
         return between(far, start, end) > 0
 
+    @cached_property
+    def overall_speed(self) -> float:
+        """The free speed that all the points show, in m/s."""
+        return self.free_speed(np.arange(len(self.gap)))
+
     def free_speed(self, points: Indices) -> float:
         """Estimate the free speed in m/s from these points, or return NaN if nobody moves."""
         speeds = self.speed[points]

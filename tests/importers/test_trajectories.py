@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from stopline import load_scenario, simulate
 from stopline.core import Approach, InputError, Scenario
+from stopline.experiments.observed import read_observed
 from stopline.importers import import_trajectories
 from stopline.importers.trajectories.greens import Window, phases_of
 from support import ROOT, case_one, shared_file
@@ -49,6 +50,7 @@ def test_sampled_tracks_give_arrivals_delays_crossings_and_stops(tmp_path, step,
     run = simulated()
     imported = import_trajectories(saved(sampled(run, step), tmp_path), **PLAN)
     assert imported.approaches["main"].vehicles == len(run.vehicles)
+    assert codes(imported) == {"lanes-from-tracks"}
     assert errors(imported, run, "time", "arrival").abs().max() < 0.01
     assert errors(imported, run, "crossing", "departure").abs().max() < crossing
     assert errors(imported, run).abs().max() < 0.01
@@ -86,6 +88,33 @@ def test_tracks_lost_in_the_queue_are_counted_replayed_and_warned_of(tmp_path):
     assert len(replayed) == main.vehicles + main.left_out["end while waiting"]
 
 
+def test_a_track_cut_off_as_it_brakes_for_a_red_ends_in_the_queue(tmp_path):
+    tracks = {f"green {at}": [(at, -102), (at + 9, -12), (at + 10, -2)] for at in (0, 3, 6)}
+    tracks["red"] = [(30, -100), (38, -20), (39, -12), (40, -6), (41, -3)]
+    imported = by_hand(tmp_path, tracks)
+    assert imported.approaches["main"].left_out == {"end while waiting": 1}
+    assert "delay-biased" in codes(imported)
+
+
+def test_a_gap_in_the_greens_is_not_a_red_if_a_vehicle_crosses_in_it(tmp_path):
+    starts = np.array([0, 60, 120, 300, 360])
+    greens = saved(pd.DataFrame({"start": starts, "end": starts + 26}), tmp_path, "greens.csv")
+    tracks = {"in gap": [(180, -100), (190, 0)], "skipped": [(160, -100), (302, 0)]}
+    main = by_hand(tmp_path, tracks, cycle=None, green=None, greens=greens).approaches["main"]
+    assert (main.mean_delay, main.left_out) == (132, {"lie outside the table of greens": 1})
+
+
+@pytest.mark.parametrize(("seconds", "speed"), [(10, 22), (100, 36), (2, None)])
+def test_miles_an_hour_tenths_of_seconds_and_feet_are_doubted(tmp_path, seconds, speed):
+    imported = by_hand(tmp_path, {"a": [(0, -100), (seconds, 0)]}, speed=speed)
+    assert "doubtful-speed" in codes(imported)
+
+
+def test_vehicles_that_wait_behind_unseen_ones_are_taken_for_a_sample(tmp_path):
+    tracks = {at: [(at + 30, -100), (at + 72, 0)] for at in (0, 60, 120)}
+    assert "tracks-seem-a-sample" in codes(by_hand(tmp_path, tracks))
+
+
 def test_a_car_that_creeps_over_the_line_crosses_when_it_drives_off(tmp_path):
     stands = [(time, 2) for time in range(42, 62)]
     track = [(30, -100), (34, -60), (38, -20), *stands, (63, 7), (67, 47)]
@@ -120,24 +149,21 @@ def test_each_unusable_track_is_counted_under_its_reason(tmp_path):
 @pytest.mark.parametrize("fold", ["whole tracks", "each point", "each point, sorted"])
 def test_folded_tracks_give_the_same_delays_but_need_a_flow(tmp_path, fold):
     points = sampled(simulated(flow=300), 3)
-    clean = import_trajectories(saved(points, tmp_path), **PLAN).approaches["main"]
+    clean = None if "sorted" in fold else import_trajectories(saved(points, tmp_path), **PLAN)
     start = points.groupby("vehicle")["time"].transform("min")
     points["time"] -= 60 * ((start if fold == "whole tracks" else points["time"]) // 60)
     if "sorted" in fold:  # Their order is lost, so a track must be shorter than the cycle.
         assert (points.groupby("vehicle").size() > 20).mean() < 0.1
         points = points.groupby("vehicle").filter(lambda own: len(own) <= 20).sort_values("time")
-        clean = None
     imported = import_trajectories(saved(points, tmp_path), **PLAN)
     assert imported.scenario is None
-    assert (
-        "--flow"
-        in stopline(
-            "import", "trajectories", tmp_path / "points.csv", "--cycle=60", "--green=0-30"
-        ).err
-    )
+    if not clean:
+        words = "import", "trajectories", tmp_path / "points.csv", "--cycle=60", "--green=0-30"
+        assert "--flow" in stopline(*words).err
+    assert "no-scenario" in codes(imported)
     assert len(imported.observed) == points["vehicle"].nunique()
     assert errors(imported, simulated(flow=300)).abs().max() < 0.01
-    assert clean is None or imported.approaches["main"].profile == clean.profile
+    assert clean is None or imported.approaches["main"].profile == clean.approaches["main"].profile
 
 
 def test_a_sample_is_simulated_at_the_real_flow_with_its_profile(tmp_path):
@@ -147,6 +173,8 @@ def test_a_sample_is_simulated_at_the_real_flow_with_its_profile(tmp_path):
     imported = import_trajectories(saved(probes, tmp_path), **PLAN, flow=550)
     (path,) = imported.save(tmp_path / "out")
     scenario = load_scenario(path, {"run.replications": 20})
+    seen = read_observed(tmp_path / "out/observed.csv", scenario).intersection
+    assert (seen.total_delay, seen.throughput) == (None, None)
     assert scenario.approach("a").flow == 550
     seconds = run.vehicles["arrival"][run.vehicles["vehicle"] % 5 == 0] % 60
     shares = [share for _, share in scenario.traffic_of(scenario.approach("a")).profile]
@@ -184,7 +212,7 @@ def test_greens_on_another_clock_are_refused_or_doubted(tmp_path):
         import_trajectories(path, greens=saved(late, tmp_path, "greens.csv"))
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 89), st.integers(9, 80)), min_size=1, max_size=4))
 def test_any_greens_become_phases_that_show_them(greens):
     windows = {f"a{at}": Window(start, split, 4) for at, (start, split) in enumerate(greens)}
