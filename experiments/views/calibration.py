@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stopline.core.scenario_file import scenario_text
-from stopline.core.text import count, listing, number
+from stopline.core.text import count, listing, number, some
 from stopline.experiments.analyses.fitting.calibration import Calibration
 from stopline.experiments.analyses.fitting.drivers import QUANTITIES
 from stopline.experiments.analyses.fitting.replaying import SMALL_ERROR_S
@@ -12,20 +12,22 @@ from stopline.experiments.views.fitting import fit_report, value_texts
 from stopline.experiments.views.tables import drawing
 
 _FILE = "calibrated.toml"
+_NOTABLE_S = 1.0
 
 
 def calibration_report(done: Calibration) -> Report:
     plot = drawing("pairs:plot_pairs", done.pairs, {"before": "before", "held_out": "after"})
     caption = (
         "Each observed vehicle against its simulated twin. After the fit, the twin drives with "
-        "values that were fitted without its cycle."
+        "values from which its own cycle's influence was taken out."
     )
     method = (
         "Each vehicle is replayed, and its twin's delay and crossing time are set beside its own. "
         f"The fit is by least squares, in which errors beyond {SMALL_ERROR_S:g} s count for less "
         "and less. The intervals rest on how the cycles differ. For the error after the fit, the "
-        f"cycles were divided at random into {done.estimate.folds} parts, and each part was "
-        "simulated with values that one more step of the search took from the others alone. "
+        f"cycles were divided at random into {done.estimate.folds} parts. Each part was simulated "
+        "with values that lie one step of the search from the full fit, a step taken on the other "
+        "parts alone. That is not a fit from the start, so the error may be a little too low. "
         "The fit takes it that every vehicle was observed."
     )
     points = Table("fit", "Every vehicle", done.pairs, folded=True)
@@ -68,7 +70,17 @@ def _headline(done: Calibration) -> str:
         f"{number(before)} s to {number(after)} s, and the RMS error from "
         f"{number(done.before.rmse)} s to {number(done.after.rmse)} s."
     )
+    if not done.helps:
+        text += " So calibration does not clearly help here."
+    if worse := _further_off(done):
+        text += f" The mean delay is further from the observed one than before at {some(worse)}."
     return text + (f" The data cannot fix {listing(done.kept)}." if done.kept else "")
+
+
+def _further_off(done: Calibration) -> list[str]:
+    means = done.pairs.groupby("approach")[["observed", "before", "held_out"]].mean()
+    off = means.sub(means["observed"], axis=0).abs()
+    return [*off.index[off["held_out"] > off["before"] + _NOTABLE_S]]
 
 
 def _parameters(done: Calibration) -> Table:

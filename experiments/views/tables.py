@@ -63,7 +63,8 @@ def side_by_side(checks: Sequence["Check"], measured: str = "simulated") -> dict
     if checks[1:]:
         return seen | {f"{check.model} error": marked(check) for check in checks}
     verdict = first.verdict or MISSING
-    return {"theory": first.theory, **seen, "error": error_of(first), "verdict": verdict}
+    model = first.model if first.model == "simulation" else "theory"
+    return {model: first.theory, **seen, "error": error_of(first), "verdict": verdict}
 
 
 def miss(check: "Check") -> float:

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,8 @@ def test_our_own_drivers_are_recovered_from_their_trajectories(tmp_path):
         assert not low < start < high, name
         assert value == pytest.approx(true, rel=0.12), name
     assert done.after.rmse < done.before.rmse / 2
+    assert done.helps
+    assert not replace(done, estimate=replace(done.estimate, held_out=done.estimate.first)).helps
     assert not np.allclose(done.pairs["held_out"], done.pairs["fitted"])
     judged = validate(done.calibrated, "simulation", observed=observed, jobs=1)
     assert abs(judged.pair_errors["NB"]["bias"]) < 1.5 < abs(done.before.bias)
@@ -53,7 +56,8 @@ def test_light_traffic_fixes_the_acceleration_but_not_the_saturation_flow(tmp_pa
         street(80), {"approach.NB.saturation_flow": 1900, "traffic.acceleration": 3}
     )
     names = ["saturation_flow", "speed", "acceleration"]
-    done = fit(prior, "simulation", observed=tmp_path / "vehicles.csv", parameters=names)
+    done = fit(prior, "simulation", observed=tmp_path / "vehicles.csv", parameters=names, jobs=2)
+    assert "one-core" in {each.code for each in done.warnings}
     assert done.parameters["saturation_flow"] == (1900, None, None, 1900)
     assert done.parameters["acceleration"].value == pytest.approx(1.8, rel=0.1)
     assert done.calibrated.approach("NB").saturation_flow == 1900

@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -36,6 +36,7 @@ from stopline.experiments.observed.twins import scenarios_of
 
 _FOLDS, _SEARCHES, _STEPS = 5, 3, 3
 _TELLING_VEHICLES, _TELLING_CYCLES = {"saturation_flow": 20, "lost_time": 10}, 3
+_IDLE = "no vehicle's delay depends on it"
 _ALIASES = {"loss": "lost_time", "free_speed": "speed"}
 
 
@@ -72,6 +73,13 @@ class Calibration(Fit):
         }
 
     @property
+    def helps(self) -> bool:
+        """Whether the RMS error falls, and the mean absolute error by more than chance."""
+        errors = self.pairs[["before", "held_out"]].sub(self.pairs["observed"], axis=0).abs()
+        gains = summary_of(self.pairs.assign(error=errors["before"] - errors["held_out"]))
+        return self.after.rmse < self.before.rmse and (gains["ci95"]["bias"] or (0,))[0] > 0
+
+    @property
     def warnings(self) -> list[str]:
         unfixed = [
             Notice(
@@ -88,7 +96,7 @@ class Calibration(Fit):
         document = super().to_dict()
         for when, errors in self.pair_errors.items():
             document[when] |= json_ready({k: errors[k] for k in ("mean_absolute_error", "ci95")})
-        return document
+        return document | {"helps": self.helps}
 
 
 def calibrate(
@@ -96,6 +104,7 @@ def calibrate(
     observed: Result,
     parameters: Parameters | None,
     progress: Callable[[int, int], None] | None,
+    remarks: Sequence[Notice] = (),
 ) -> Calibration:
     """Fit the drivers to observed vehicles, and keep the values that the data cannot fix."""
     street = Replayed.of(case, observed)
@@ -125,10 +134,11 @@ def calibrate(
         found = _widened(
             estimate(partial(_holding, street, held), free, data, folds=1, most_steps=_STEPS)
         )
-        values = held | dict(found.values)
-        kept, held = kept | _unseen(replace(found, values=values), street), {}
-    # A value that is too uncertain to use stayed in the fit, so the others' intervals allow for it.
-    kept = {**dict(_doubts(found, priors) if found else ()), **kept}
+        values |= held | dict(found.values)
+        kept, held = kept | dict.fromkeys(found.uncertainty.idle, _IDLE), {}
+    # A value that is too uncertain to use stayed in the fit, or the others would make up for it.
+    if found:
+        kept = dict(_doubts(found, priors)) | kept | _too_light(values, street)
     fixed = {name: each for name, each in unknowns.items() if name not in kept}
     found, folds = _validated(found if fixed else None, fixed, street)
     keys = street.drivers.keys(found.values)
@@ -146,7 +156,7 @@ def calibrate(
         usage=" ".join(f"--set {shlex.quote(f'{key}={value:g}')}" for key, value in keys.items()),
         point_noun="vehicle",
         group_noun="cycle",
-        remarks=street.remarks,
+        remarks=(*street.remarks, *remarks),
         calibrated=with_values(case, keys),  # type: ignore[type-var]
         held_out_cases=[
             (cycles, with_values(case, street.drivers.keys(own)))  # type: ignore[type-var]
@@ -191,16 +201,13 @@ def _widened(found: Estimate) -> Estimate:
     return replace(found, uncertainty=found.uncertainty._replace(margins=margins))
 
 
-def _unseen(found: Estimate, street: Replayed) -> dict[str, str]:
+def _too_light(values: Mapping[str, float], street: Replayed) -> dict[str, str]:
     """Return the values on which too few vehicles depend, with the reason."""
-    unseen, telling = dict.fromkeys(found.uncertainty.idle, "no vehicle's delay depends on it"), {}
-    if "saturation_flow" in found.values:
-        telling["saturation_flow"] = (
-            street.deep_in_queue(found.values),
-            "fourth or later in a queue",
-        )
-    if "lost_time" in found.values:
-        near = street.near_end_of_green(found.values, QUANTITIES["lost_time"].step)
+    unseen, telling = {}, {}
+    if "saturation_flow" in values:
+        telling["saturation_flow"] = street.deep_in_queue(values), "fourth or later in a queue"
+    if "lost_time" in values:
+        near = street.near_end_of_green(values, QUANTITIES["lost_time"].step)
         telling["lost_time"] = near, "at the line as a green ends"
     for name, (rows, where) in telling.items():
         needed = _TELLING_VEHICLES[name]
@@ -232,8 +239,8 @@ def _validated(
 ) -> tuple[Estimate, list[tuple[set[int], dict[str, float]]]]:
     """Return the estimate of the `fixed` values alone, with each vehicle's delay as its points.
 
-    With it come each fold's cycles and values. Those come from one Gauss-Newton step on
-    the other cycles, and are then simulated.
+    With it come each fold's cycles and values. Those are one Gauss-Newton step from the full fit,
+    on the other cycles, which takes the fold's pull out to first order. They are then simulated.
     """
     size, cycles = len(street.rows), street.rows["cycle"].to_numpy()
     data = Measurements(values=street.rows["seen"].to_numpy(), groups=cycles)

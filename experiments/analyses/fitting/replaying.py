@@ -15,7 +15,7 @@ from stopline.core.distribution import Floats
 from stopline.core.network.scopes import approaches_of
 from stopline.experiments.analyses.fitting.drivers import Drivers
 from stopline.experiments.analyses.fitting.estimation import Measurements
-from stopline.experiments.observed.result import Observation
+from stopline.experiments.observed.result import SAMPLE_SHARE, Observation
 from stopline.experiments.observed.tracks import read_tracks, times_at
 from stopline.experiments.observed.twins import (
     arrival_keys,
@@ -31,7 +31,6 @@ SMALL_ERROR_S = 2.0
 _MOST_VEHICLES = 3_000
 _VEHICLES_IN_A_RUN, _REPLICATIONS = 8_000, (4, 10)
 _FEWEST_CYCLES, _FEWEST_VEHICLES = 4, 20
-_SAMPLE_SHARE = 0.7  # of the flow: fewer vehicles than that are only a sample of the traffic
 _PAST_THE_LINE_M, _MARK_M, _LONGEST_GAP_S = 5.0, 10.0, 2.0
 _STOOD_S = 8.0  # a vehicle with more delay has come to a stand
 _LEAST_SCATTER_S = (0.3, 0.1)  # of a delay, and of the part of it that is lost in accelerating
@@ -107,11 +106,10 @@ class Replayed:
         return float(3.6 * (length / seconds)[seconds > 0].quantile(0.95))
 
     def near_end_of_green(self, values: Mapping[str, float], step: float) -> NDArray[np.bool_]:
-        """Mark the vehicles for which a step in the lost time decides which green they get."""
-        loss = values["lost_time"]
-        less, more = (
-            self._run({**values, "lost_time": max(0, loss + s)})[0] for s in (-step, step)
-        )
+        """Mark those whose green depends on the lost time, from the scenario's to this one."""
+        least, most = sorted([values["lost_time"], self.drivers.unknown("lost_time").start])
+        ends = max(0, least - step), most + step
+        less, more = (self._run({**values, "lost_time": loss})[0] for loss in ends)
         return np.asarray((more - less > 2 * SMALL_ERROR_S).any(axis=0))
 
     def deep_in_queue(self, values: Mapping[str, float]) -> NDArray[np.bool_]:
@@ -171,7 +169,7 @@ def _own_arrivals(case: Scenario | Network, seen: pd.DataFrame) -> dict[int, Flo
     for number in set(seen["approach"]) - set(replayed):
         times, (name, approach) = seen["time"][seen["approach"] == number], approaches[number]
         expected = approach.flow * (times.max() - times.min()) / 3600
-        if len(times) < min(_SAMPLE_SHARE * expected, expected - 3 * expected**0.5):
+        if len(times) < min(SAMPLE_SHARE * expected, expected - 3 * expected**0.5):
             raise case.error(
                 f"approach '{name}' has {len(times):,} observed vehicles where its flow brings "
                 f"{expected:,.0f}. A sample cannot be replayed, as its queues would be too short.",
@@ -198,8 +196,9 @@ def _with_marks(rows: pd.DataFrame, names: list[str], tracks: pd.DataFrame | Non
 def _about_rows(observed: int, early: int, paired: int) -> Iterator[Notice]:
     if early < observed:
         text = (
-            f"Only the first {early:,} of {observed:,} vehicles are used. Calibration takes one "
-            f"replication, and up to {_MOST_VEHICLES:,} vehicles."
+            f"Only the first {early:,} of {observed:,} vehicles are used, and the later ones are "
+            f"left out. Calibration takes one replication, and up to {_MOST_VEHICLES:,} vehicles. "
+            "To test the values on them all, validate the calibrated scenario."
         )
         yield Notice(text, "first-vehicles-only", size=observed - early)
     if paired < early:

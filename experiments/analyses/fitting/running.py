@@ -122,7 +122,8 @@ def fit(
     _check_source(scenario, observed, {"vary": vary, "sample": sample, "fixed": fixed} | each_point)
     case: Any = scenario.scenario if isinstance(scenario, Sweep) else scenario
     if calibrates:
-        return _calibration(case, observed, parameters, progress, scope=scope, metric=metric)
+        spread = "cluster" if cluster else "jobs" if jobs not in (None, 1) else None
+        return _calibration(case, observed, parameters, progress, scope, metric, spread)
     formula, unknowns = formula_to_fit(model, parameters)
     where, metric = target(case, formula, scope, metric, apart=observed is not None)
     details: dict[str, Any]
@@ -176,8 +177,15 @@ def fit(
 
 
 def _calibration(
-    case: Any, observed: Any, parameters: Any, progress: Any, *, scope: str, metric: str | None
+    case: Any,
+    observed: Any,
+    parameters: Any,
+    progress: Any,
+    scope: str,
+    metric: str | None,
+    spread: str | None,
 ) -> Fit:
+    """`spread` names an argument that asks for more than one core."""
     from stopline.experiments.analyses.fitting.calibration import calibrate
     from stopline.experiments.observed import read_observed
 
@@ -185,7 +193,8 @@ def _calibration(
         problem = "the simulator is fitted to every observed vehicle's times."
         raise InputError(problem, "Leave it out.", key=argument(name))
     seen = observed if isinstance(observed, Result) else read_observed(observed, case)
-    return calibrate(case, seen, parameters, progress)
+    text = f"Calibration runs on one core, so {argument(spread or 'jobs')} is not used."
+    return calibrate(case, seen, parameters, progress, [Notice(text, "one-core")] * bool(spread))
 
 
 def _check_source(scenario: object, observed: object, simulating: Mapping[str, Any]) -> None:
