@@ -193,9 +193,13 @@ def _holding(street: Replayed, held: Mapping[str, float], values: Mapping[str, f
 
 
 def _widened(found: Estimate) -> Estimate:
-    """Add half a step to each margin, in quadrature: the search sees nothing finer than that."""
+    """Add half a step to each margin, in quadrature: the search sees nothing finer than that.
+
+    The lost time gets a whole step, as it acts only in jumps, when a vehicle misses a green.
+    """
+    blur = {n: (u.step or 0) / (1 if n == "lost_time" else 2) for n, u in found.unknowns.items()}
     margins = {
-        name: None if margin is None else math.hypot(margin, (found.unknowns[name].step or 0) / 2)
+        name: None if margin is None else math.hypot(margin, blur[name])
         for name, margin in found.uncertainty.margins.items()
     }
     return replace(found, uncertainty=found.uncertainty._replace(margins=margins))
