@@ -17,10 +17,13 @@ NEVER = 2**62
 """A cycle that no run reaches."""
 
 # NumPy's integers, because numba compiles a function anew for each plain constant.
-_NO_LANE, _ONE_LANE, _FEW_LANES, _ANY_LANES = cast(list[int], np.arange(-1, 3))
+_NO_ORDER, _ONE_LANE, _FEW_LANES, _ANY_LANES = cast(list[int], np.arange(4))
 
-_Ranks = tuple[float, float, float, int, int, int]
-"""Three lanes' last exits, earliest first, and then which lanes those are. It fits in registers."""
+_Ranks = tuple[float, float, float, int]
+"""Three lanes' last exits, earliest first, and then their lanes: a byte each, from the lowest.
+
+It fits in registers, and changes without a branch that the processor could guess wrongly.
+"""
 
 
 @hot
@@ -93,22 +96,17 @@ def _first_opening(
 @hot
 def _ranked(ranks: _Ranks, exit: float, index: int) -> _Ranks:
     """Return `ranks` with this lane's exit in place of the first. It goes after any equal one."""
-    _, second, third, _, second_lane, third_lane = ranks
-    leads, trails = exit < second, exit >= third
-    return (
-        min(exit, second),
-        max(min(exit, third), second),
-        max(exit, third),
-        index if leads else second_lane,
-        second_lane if leads else (third_lane if trails else index),
-        index if trails else third_lane,
-    )
+    _, second, third, order = ranks
+    others, place = order >> 8, 8 * ((exit >= second) + (exit >= third))
+    before = others & ((1 << place) - 1)
+    order = before | index << place | (others - before) << 8
+    return min(exit, second), max(min(exit, third), second), max(exit, third), order
 
 
 @hot
 def _ranks_of(lanes: Records[Lane]) -> _Ranks:
     """Rank the lanes afresh. Ties go to the lower lane."""
-    ranks = (-math.inf, -math.inf, -math.inf, _NO_LANE, _NO_LANE, _NO_LANE)
+    ranks = (-math.inf, -math.inf, -math.inf, _NO_ORDER)
     for index in range(3):
         ranks = _ranked(ranks, lanes[index].exit if index < len(lanes) else math.inf, index)
     return ranks
@@ -158,12 +156,12 @@ def _drive(
     layout: int,
 ) -> None:
     one_choice = layout == _ONE_LANE or (layout == _ANY_LANES and road.random_lanes)
-    ranks = _ranks_of(lanes) if layout == _FEW_LANES else (0.0, 0.0, 0.0, 0, 0, 0)
+    ranks = _ranks_of(lanes) if layout == _FEW_LANES else (0.0, 0.0, 0.0, 0)
     exit, arrival, depth = lanes[0].exit, lanes[0].arrival, lanes[0].depth
     gate = lanes[0].quick_gate
     for vehicle in range(np.uint64(count)):
         drawn, headway = block.drawn[vehicle], block.headway[vehicle]
-        index = ranks[3]
+        index = first = ranks[3] & 255
         if layout == _ANY_LANES:
             index = block.lane[vehicle] if one_choice else _emptiest(lanes)
         lane = lanes[np.uint64(index)]
@@ -193,5 +191,5 @@ def _drive(
         block.depth[vehicle], block.waves[vehicle] = depth, lane.waves
         lane.exit, lane.arrival, lane.depth = exit, arrival, depth
         if layout == _FEW_LANES:
-            in_turn = index == ranks[3] and exit != ranks[1] and exit != ranks[2]
+            in_turn = (index == first) & (exit != ranks[1]) & (exit != ranks[2])
             ranks = _ranked(ranks, exit, index) if in_turn else _ranks_of(lanes)
