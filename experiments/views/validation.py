@@ -1,7 +1,7 @@
 """The report of models against one simulation, or against observed delays."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +9,12 @@ from stopline.core import InputError, Network, Scenario
 from stopline.core.greens import closing_losses
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.replay import mean_plan
-from stopline.core.result import leading_metric
-from stopline.core.text import listing, number, some
-from stopline.experiments.judge.comparison import Check, Comparison
+from stopline.core.text import listing
+from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import (
     Block,
     Deferred,
-    Finding,
     Paragraph,
     Picture,
     Report,
@@ -29,7 +26,8 @@ from stopline.experiments.views import tables
 from stopline.experiments.views.pairs import pairs_sections, pairs_sentence
 from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.queue_pictures import queue_pictures
-from stopline.experiments.views.tables import count, drawing, error_of, miss, tally
+from stopline.experiments.views.tables import drawing, miss
+from stopline.experiments.views.validation_text import findings, headline, leading_of, measured_word
 from stopline.theory import predict
 from stopline.theory.models.registry import MODELS
 
@@ -55,10 +53,12 @@ def validation_report(done: Validation) -> Report:
     if not done.observed:
         source = [("Simulation", done.basis), ("Seed", str(given.run.seed))]
     report = Report(
-        title=f"{given.name}: {models}" if given.name else f"{models} against {_word(done)} delays",
-        headline=_headline(done) + pairs_sentence(done),
+        title=f"{given.name}: {models}"
+        if given.name
+        else f"{models} against {measured_word(done)} delays",
+        headline=headline(done) + pairs_sentence(done),
         lead=_errors(done),
-        plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, _word(done)),
+        plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, measured_word(done)),
         warnings=done.warnings,
         scenarios=[given],
         settings=[("Models", models), *source, ("Tolerance", f"{done.tolerance:g}")],
@@ -92,10 +92,6 @@ def validation_report(done: Validation) -> Report:
     return replace(report, sections=sections)
 
 
-def _word(done: Validation) -> str:
-    return "observed" if done.observed else "simulated"
-
-
 def _own_drivers(done: Validation) -> bool:
     """Return True if further runs of Stopline's drivers would show the traffic that was judged."""
     from stopline.sim.engines import ENGINES, engine_named
@@ -103,73 +99,9 @@ def _own_drivers(done: Validation) -> bool:
     return done.simulation.source in ENGINES and engine_named(done.simulation.source).own_drivers
 
 
-def _headline(done: Validation) -> str:
-    """Give the mean delay of the closest model, and how that model fares on all its metrics."""
-    if (metric := _leading(done)) != "mean_delay":
-        return _headline_without_mean(done, metric)
-    means = [each.check("mean_delay") for each in done.comparisons]
-    mean = min(means, key=lambda check: (miss(check) < 0, miss(check)))
-    whole, closest = done.theory.whole, done.comparisons[means.index(mean)]
-    text = tables.gridlock_text(done.simulation)
-    text = text or f"No {_word(done)} mean delay exists for the whole {whole}."
-    if mean.simulated is not None:
-        text = f"The {whole}'s {_word(done)} mean delay is {number(mean.simulated)} s"
-        text += " per stop line crossed" if isinstance(done.scenario, Network) else ""
-        if mean.theory is None:
-            text += f", but {some(each.model for each in means)} cannot predict it."
-        else:
-            gives = f"comes closest of the {len(means)} models, with" if means[1:] else "predicts"
-            text += (
-                f", and {mean.model} {gives} {number(mean.theory)} s ({error_of(mean)}, "
-                f"{mean.verdict})."
-            )
-    if isinstance(done.scenario, Network):  # whose errors in single places can cancel in the mean
-        text += _furthest_off(closest)
-    return text + _all_metrics(done, mean.model)
-
-
-def _leading(done: Validation) -> str:
-    return leading_metric(*(each.theory for each in done.comparisons))
-
-
-def _headline_without_mean(done: Validation, metric: str) -> str:
-    label, unit = METRICS[metric].label, f" {METRICS[metric].unit}".rstrip()
-    judged = [check for check in done.checks if check.metric == metric and check.verdict]
-    if not judged:
-        return f"No {_word(done)} {label} exists to set beside the predicted one."
-    worst = max(judged, key=lambda check: abs(check.difference or 0))
-    return (
-        f"The {label} is furthest off at '{worst.scope}', where {worst.model} predicts "
-        f"{number(worst.theory)}{unit} against {number(worst.simulated)}{unit} {_word(done)} "
-        f"({error_of(worst)}, {worst.verdict}).{_all_metrics(done, worst.model)}"
-    )
-
-
-def _all_metrics(done: Validation, model: str) -> str:
-    if not (judged := [c for c in done.checks if c.verdict and c.model == model]):
-        return ""
-    return (
-        f" Of the {count(len(judged), 'metric')} on which {model} is judged, at a "
-        f"tolerance of {100 * done.tolerance:g}%, {tally(check.verdict for check in judged)}."
-    )
-
-
-def _furthest_off(one: Comparison) -> str:
-    """Name the route, or else the approach, whose mean delay a model misses by most seconds."""
-    means = [check for check in one.checks if check.metric == "mean_delay" and check.verdict]
-    for level in ("route", "approach"):
-        if own := [check for check in means if one.theory.level(check.scope) == level]:
-            worst = max(own, key=lambda check: abs(check.difference or 0))
-            return (
-                f" For {level} '{worst.scope}', {one.model} predicts {number(worst.theory)} s of "
-                f"delay where vehicles have {number(worst.simulated)} s."
-            )
-    return ""
-
-
 def _errors(done: Validation) -> Picture | None:
     by_scope: dict[str, list[Check]] = {}
-    leading = _leading(done)
+    leading = leading_of(done)
     for check in done.checks:
         if check.metric in (*MAIN_METRICS, leading) and check.simulated is not None:
             by_scope.setdefault(check.scope, []).append(check)
@@ -179,44 +111,17 @@ def _errors(done: Validation) -> Picture | None:
         }
     ranked = sorted(by_scope, key=lambda s: (s != done.theory.whole, -miss(by_scope[s][0])))
     rows = {scope: own for scope, own in by_scope.items() if scope in ranked[:_MOST_SCOPES_DRAWN]}
-    caption = f"The error against the {_word(done)} value, with its 95% confidence interval."
+    caption = (
+        f"The error against the {measured_word(done)} value, with its 95% confidence interval."
+    )
     if len(rows) < len(by_scope):
         caption += f" Only those with the largest errors in {METRICS[leading].label} are shown."
     draw = drawing("errors:plot_errors", rows, done.tolerance, leading=leading)
     return Picture("errors", caption, draw) if rows else None
 
 
-def _finding(done: Validation, claim: str, checks: Sequence[Check]) -> Finding:
-    evidence = f"Of {count(len(checks), 'metric')}, {tally(check.verdict for check in checks)}."
-    worst = max(
-        checks,
-        key=lambda check: (check.verdict == "differs", check.verdict == "undecided", miss(check)),
-    )
-    if worst.verdict:
-        unit = f" {METRICS[worst.metric].unit}".rstrip()
-        evidence += (
-            f" The worst is the {METRICS[worst.metric].label} of '{worst.scope}': "
-            f"{number(worst.theory)}{unit} against {number(worst.simulated)}{unit} {_word(done)} "
-            f"({error_of(worst)})."
-        )
-    verdicts = (check.verdict for check in checks)
-    margins = tables.margin_rule((check.metric for check in checks), done.tolerance)
-    rule = f"{tables.verdict_rule(done.tolerance)} {margins}".strip()
-    return Finding(claim, outcome(verdicts), evidence, rule, {"worst_error": worst.error})
-
-
-def _findings(done: Validation, subject: str, *, queues: bool) -> Iterator[Finding]:
-    failures = set(done.failures)
-    for each in done.comparisons:
-        own = (check for check in each.checks if METRICS[check.metric].approach_only == queues)
-        if checks := [check for check in own if check.verdict or check in failures]:
-            yield _finding(
-                done, f"The {subject} metrics that {each.model} gives are accurate.", checks
-            )
-
-
 def _delays(done: Validation) -> Iterator[Block]:
-    yield from _findings(done, "delay", queues=False)
+    yield from findings(done, "delay", queues=False)
     measured, apart = done.simulation, done.comparisons[0].distances
     names = [name for name, stats in measured.approaches.items() if stats.distribution]
     if not names:
@@ -232,7 +137,7 @@ def _delays(done: Validation) -> Iterator[Block]:
         caption += f" Of {len(names)} approaches, the {len(scopes)} that fit worst are shown."
     theories = [each.theory for each in done.comparisons]
     scopes = [measured.whole, *scopes] if len(names) > 1 else scopes
-    draw = drawing("delay_laws:plot_distributions", measured, theories, scopes, _word(done))
+    draw = drawing("delay_laws:plot_distributions", measured, theories, scopes, measured_word(done))
     yield Picture("distributions", caption, draw)
     rows = [
         {"scope": scope, "model": each.model, "Kolmogorov": gap[0], "Wasserstein (s)": gap[1]}
@@ -250,7 +155,7 @@ def _delays(done: Validation) -> Iterator[Block]:
 
 
 def _queues(done: Validation) -> Iterator[Block]:
-    yield from _findings(done, "queue", queues=True)
+    yield from findings(done, "queue", queues=True)
     yield from map(Paragraph, dict.fromkeys(_by_definition(done).values()))
     if done.scenario.listed_greens:
         return  # the pictures set one cycle's waves over every cycle
@@ -294,7 +199,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
     by_metric: dict[tuple[str, str], list[Check]] = {}
     for check in (check for check in done.checks if check.scope in shown):
         by_metric.setdefault((check.scope, check.metric), []).append(check)
-    rows, leading = [], _leading(done)
+    rows, leading = [], leading_of(done)
     for (scope, metric), checks in by_metric.items():
         first, values = checks[0], {check.theory for check in checks} - {None}
         # A row says nothing if no model has the metric, or if it is zero on both sides.
@@ -302,7 +207,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
         if metric != leading and (zeros or not values):
             continue
         row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
-        row |= tables.side_by_side(checks, _word(done))
+        row |= tables.side_by_side(checks, measured_word(done))
         rows.append(row | {"": "†" if defined.keys() & checks else ""} if defined else row)
     notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
     if margins := tables.margin_rule((c.metric for c in done.checks if c.verdict), done.tolerance):
