@@ -46,7 +46,8 @@ RESULTS = {
     "reproduce": "fig[0-9]*.{both} table[1-3].csv sensitivity.csv scoreboard.{both} report.html "
     "validity.{both} optima_random*.{both} sumo.csv sumo-undelayed.{both} relax.{both} "
     "flow-density.{both} time-space.{picture} joining.{picture} lanes.{both} "
-    "corridor-*.{both} controllers*.{both} field.{both} field-vehicles.{picture}",
+    "corridor-*.{both} controllers*.{both} field.{both} field-vehicles.{picture} "
+    "scoreboard_platoons.{both} validity_platoons.{both}",
     "sumo": "sumo/**/*.sumocfg",
 }
 """What each kind of run may write. The first file shows that there was such a run in a folder."""

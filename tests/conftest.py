@@ -29,7 +29,7 @@ if hasattr(providers, "_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 
 # An example and an engine for each of the large kernels. The slowest to compile comes first.
-KERNELS = ["dual-ring fast", "dual-ring simpy", "corridor fast", "equal-greens fast"]
+KERNELS = ["coordinated fast", "corridor fast", "equal-greens fast", "coordinated simpy"]
 SIMULATE = """
 import sys, stopline
 short = {"run.replications": 2, "run.minutes": 5}
