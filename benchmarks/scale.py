@@ -8,9 +8,10 @@ PROGRAM is the `stopline` command of another install, such as an earlier release
 
 import sys
 from pathlib import Path
+from statistics import fmean
 from tempfile import TemporaryDirectory
 
-from command import STOPLINE, run
+from command import STOPLINE, Cost, run
 from streets import grid
 
 from stopline import save_scenario
@@ -23,6 +24,10 @@ ARTERIAL = Path(FOLDER.name, "arterial.toml")
 
 def best(rounds, *arguments):
     return min(run(*arguments) for _ in range(rounds))
+
+
+def mean(rounds, *arguments):
+    return Cost(*map(fmean, zip(*(run(*arguments) for _ in range(rounds)), strict=True)))
 
 
 def simulating(vehicles, *more, replications=40, per_minute=VEHICLES_PER_MINUTE, file=SCENARIO):
@@ -46,9 +51,10 @@ def sizes():
         ("rows to CSV", 1e6, ["--out", "."], {}),
         ("rows to Parquet", 1e6, ["--out", ".", "--format", "parquet"], {}),
     ):
+        # Means, because the best of some short runs would catch the machine at its quickest.
         start_up, short, long = (
-            best(rounds, "simulate", *simulating(size, "--jobs", "1", *more, **options))
-            for rounds, size in ((2, 3e4), (2, count), (1, 10 * count))
+            mean(rounds, "simulate", *simulating(size, "--jobs", "1", *more, **options))
+            for rounds, size in ((3, 3e4), (5, count), (1, 10 * count))
         )
         one, ten = (cost.cpu_seconds - start_up.cpu_seconds for cost in (short, long))
         memory = f"{short.megabytes:7.0f}{long.megabytes:7.0f}"
