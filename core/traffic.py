@@ -38,7 +38,7 @@ def _arrivals(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
-    """The real traffic, of which no model is told. docs/reference/scenario.md explains each key."""
+    """How vehicles really arrive and drive. docs/reference/scenario.md explains each key."""
 
     arrivals: str | ArrivalFunction = key(_arrivals, "poisson")
     acceleration: float = key(_rate, 2.5)
@@ -86,4 +86,6 @@ class Traffic:
 
 def switched_on(traffic: Traffic, switch: str) -> bool:
     """Return True if the keys that `DETAILS` lists for this switch have any effect."""
-    return bool(traffic.heavy_share if switch == "heavy_share" else traffic.arrivals == switch)
+    if switch in ("greens_file", "heavy_share"):
+        return bool(getattr(traffic, switch))
+    return traffic.arrivals == switch

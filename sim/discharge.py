@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from stopline.core import Run, Scenario, limits
 from stopline.core.network.model import refuse_network
+from stopline.core.replay import without_greens
 from stopline.sim.inputs.road import Road
 from stopline.sim.simulation import simulate
 
@@ -18,7 +19,8 @@ def measured_loss(scenario: Scenario, *, engine: str | None = None) -> dict[str,
     Parameters
     ----------
     scenario : Scenario
-        Its drivers and signal plan are used. Its flows and the length of its run are not.
+        Its drivers and signal plan are used. Its flows, any table of greens and the length of its
+        run are not. Nobody gives way, since a wait for gaps is not lost time.
     engine : {"fast", "simpy", "sumo"}, optional
         As for `simulate`.
 
@@ -36,6 +38,9 @@ def measured_loss(scenario: Scenario, *, engine: str | None = None) -> dict[str,
     5
     """
     refuse_network(scenario, "measured_loss")
+    scenario = without_greens(scenario)
+    unhindered = (replace(each, yields_to=(), right_on_red=()) for each in scenario.approaches)
+    scenario = replace(scenario, approaches=tuple(unhindered))
     steady = {"arrivals": "uniform", "demand": None, "lane_choice": "earliest"}
     approaches = [
         replace(

@@ -81,9 +81,6 @@ SHORTER_RUNS = "Use more replications of fewer minutes."
 TOO_SHORT = "the controller's greens are too short for any vehicle to leave."
 LONGER_GREENS = "Raise its phase's min_green or max_green, or hold the green longer."
 
-ACTUATED_CONFLICTS = ((Feature.ACTUATED, Feature.RINGS), (Feature.ACTUATED, Feature.PERMITTED))
-"""Simple gap-out control runs one phase at a time, and extends only protected greens."""
-
 COMMON_FEATURES = frozenset(
     {
         *(Feature.RINGS, Feature.PERMITTED, Feature.FREE_FLOW_BASELINE, Feature.VARYING_DEMAND),
@@ -184,7 +181,7 @@ class Engine(ABC):
             raise self.job.scenario.error(problem, fix, key=key, code="too-large")
 
 
-def check_heavy(road: Road, name: str) -> None:
+def check_heavy(road: Road) -> None:
     """Refuse a split in which a heavy vehicle that stands first could not cross the stop line."""
     if not road.traffic.heavy_share or road.always_green:
         return
@@ -194,5 +191,5 @@ def check_heavy(road: Road, name: str) -> None:
         raise InputError(
             f"a heavy vehicle may need {needed:.1f} s to cross, longer than its split.",
             "Lengthen the split.",
-            key=f"approach.{name}.heavy_acceleration",
+            key=f"approach.{road.approach.name}.heavy_acceleration",
         )

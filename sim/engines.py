@@ -67,7 +67,11 @@ def engine_for(wanted: Scenario | Network | Job, name: str | None = None) -> typ
         return named(name)
     own = (engine for engine in map(named, ENGINES) if engine.own_drivers)
     able = next((engine for engine in own if not engine.unsupported(job)), None)
-    if able is None and job.controller is not None and not isinstance(job, NetworkJob):
+    own_timing = job.controller is not None or job.greens is not None
+    if able is None and own_timing and isinstance(job, NetworkJob):
+        fix = "That needs a single signal. In a network, set a control or a greens_file."
+        raise _refusal(named(name or _MOST_GENERAL), job, fix)
+    if able is None and job.controller is not None:
         fix = 'A Python controller cannot run with that. Remove it, or use control = "nema".'
         raise _refusal(engine_named(_MOST_GENERAL), job, fix)
     if able is None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from stopline.core import InputError, Network
-from stopline.core.features import Feature
+from stopline.core.features import Feature, features_of
 from stopline.core.network.parts import at_signal
 from stopline.sim.control.plan import Plans
 from stopline.sim.control.sights import Sights
@@ -47,8 +47,9 @@ class NetworkJob(Job):
 
     def clashes(self, first: Feature, second: Feature) -> tuple[str, str] | None:
         for signal in self.scenario.signals if first in self.features() else ():
-            if keys := Job(scenario=signal.scenario).clashes(first, second):
-                return f"signal.{signal.name}.{keys[0]}", f"signal.{signal.name}.{keys[1]}"
+            asked, where = features_of(signal.scenario), f"signal.{signal.name}."
+            if first in asked and second in asked:
+                return where + asked[first], where + asked[second]
         return None
 
 
@@ -80,7 +81,7 @@ class LinesEngine(NetworkEngine):
         super().__init__(job)
         for road, group in zip(job.roads, job.scenario.groups.values(), strict=True):
             try:
-                check_heavy(road, group.approach.name)
+                check_heavy(road)
             except InputError as error:
                 raise at_signal(error, group.signal.name).within(job.scenario.source) from None
         self.layout, self.plans = Layout.of(job.streets), Plans.of(job.streets)

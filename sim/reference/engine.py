@@ -12,7 +12,6 @@ from stopline.sim.control.custom import gap_out
 from stopline.sim.control.plan import check_green_limits, notice_of
 from stopline.sim.control.state import SERVED_GREEN
 from stopline.sim.engine import (
-    ACTUATED_CONFLICTS,
     LONGER_GREENS,
     OWN_DRIVER_FEATURES,
     SMALLER_RUN,
@@ -38,7 +37,8 @@ class SimPyEngine(Engine):
     supports = OWN_DRIVER_FEATURES | {
         *(Feature.ACTUATED, Feature.PYTHON_CONTROLLER, Feature.HEAVY_VEHICLES)
     }
-    conflicts = ACTUATED_CONFLICTS
+    # Its gap-out control runs one phase at a time, and extends only protected greens.
+    conflicts = ((Feature.ACTUATED, Feature.RINGS), (Feature.ACTUATED, Feature.PERMITTED))
     cost = 10
 
     def __init__(self, job: Job) -> None:
@@ -48,7 +48,7 @@ class SimPyEngine(Engine):
         for road in job.roads:
             self.check_held(road)
             try:
-                check_heavy(road, road.name)
+                check_heavy(road)
             except InputError as error:
                 raise error.within(job.scenario.source) from None
         if job.actuated and job.controller is None:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 
-from stopline.core import InputError
+from stopline.core import InputError, Network
 from stopline.core.features import RULES
 from stopline.sim import gap_out, simulate
 from stopline.sim.engines import ENGINES, engine_for
@@ -139,3 +139,9 @@ def test_more_replications_keep_the_first_ones():
 def test_refusals_name_the_cause(values, options, message):
     with pytest.raises(InputError, match=message):
         simulate(replace(case_one(values), source="my.toml"), **options)
+
+
+def test_a_python_controller_on_a_network_is_told_what_networks_have():
+    with pytest.raises(InputError, match="needs a single signal") as refusal:
+        simulate(Network.of(case_one()), controller=gap_out)
+    assert (refusal.value.key, refusal.value.code) == ("controller", "unsupported")

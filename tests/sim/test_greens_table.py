@@ -162,3 +162,18 @@ def test_what_cannot_replay_a_table_refuses_it_by_key():
         with pytest.raises(InputError) as refusal:
             simulate(street([(0, 30), (60, 90)]), **options)
         assert refusal.value.key == "traffic.greens_file"
+
+
+def test_a_start_lag_is_called_unused_only_without_a_table():
+    scenario = street([(60 * cycle, 60 * cycle + 26) for cycle in range(5)], start_lag=1.5)
+    planned = with_values(without_greens(scenario), {"traffic.start_lag": 1.5})
+    for case, unused in ((scenario, False), (planned, True)):
+        codes = [each.code for each in simulate(case, jobs=1).warnings]
+        assert ("unused-setting" in codes) == unused
+
+
+def test_a_networks_table_need_not_list_its_actuated_signal():
+    greens = GreenLog({"Ash.EB": tuple(Shown(60 * cycle, 60 * cycle + 30) for cycle in range(10))})
+    values = SHORT | {"traffic.greens_file": greens, "signal.Cedar.control": "actuated"}
+    signals = simulate(load_scenario("examples/corridor.toml", values), jobs=1).signals
+    assert [name for name in signals if "splits" in signals[name].details] == ["Cedar"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stopline.core import Approach, Phase, Scenario, with_values
+from stopline.core.green_log import GreenLog, Shown
 from stopline.sim import measured_loss, simulate
 from stopline.theory import predict
 from support import case_one, one_approach
@@ -98,6 +99,18 @@ def test_the_loss_that_is_measured_and_reported(values, loss):
     scenario = case_one(values | {"traffic.headway_cv": 0.2})
     assert measured_loss(scenario)["minor"] == pytest.approx(loss, abs=0.12)
     assert simulate(scenario).approaches["minor"].lost_time == pytest.approx(loss)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"approach.minor.phase": "major", "approach.minor.yields_to": "major"},
+        {"approach.minor.right_on_red": "major"},
+        {"traffic.greens_file": GreenLog({"minor": (Shown(0, 30), Shown(80, 110))})},
+    ],
+)
+def test_giving_way_and_a_table_of_greens_leave_the_measured_loss_alone(values):
+    assert measured_loss(case_one(values))["minor"] == pytest.approx(5, abs=0.12)
 
 
 def test_a_loss_shorter_than_the_start_up_is_warned_of():
