@@ -6,7 +6,7 @@ They are applied after all other keys and in that order, whatever the order they
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from stopline.core import limits
 from stopline.core.document import locate, parse_value, to_document
@@ -15,12 +15,11 @@ from stopline.core.keys import number
 from stopline.core.network import document as networks
 from stopline.core.network.cycles import common_cycle, same_cycle
 from stopline.core.network.dotted import matching
-from stopline.core.network.model import Network
+from stopline.core.network.model import Case, Network
 from stopline.core.network.parts import Signal, at_signal
+from stopline.core.platoons import keeps_step
 from stopline.core.scenario import Approach, Scenario
 from stopline.core.splits import splits_around
-
-Case = TypeVar("Case", Scenario, Network)
 
 _CHECKS = {
     "cycle": number("s", limits.MIN_CYCLE_S, limits.MAX_CYCLE_S),
@@ -69,12 +68,12 @@ def with_derived(case: Case, values: Mapping[str, Any], before: Case | None) -> 
     if isinstance(case, Scenario):
         was = before.cycle if isinstance(before, Scenario) else case.cycle
         retimed = _retimed(case, wanted[""], given, was)
-        return cast(Case, _loaded(retimed, wanted))
+        return cast(Case, _with_saturations(retimed, wanted))
     signals = tuple(
         _retimed_signal(new, wanted.get(new.name, {}), given, old.scenario.cycle)
         for new, old in zip(case.signals, (before or case).signals, strict=True)
     )
-    return cast(Case, _loaded(replace(case, signals=signals), wanted))
+    return cast(Case, _with_saturations(replace(case, signals=signals), wanted))
 
 
 def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
@@ -98,7 +97,7 @@ def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
         try:
             found += [(signal.name, name) for _, name in places_of(signal.scenario, inner)]
         except InputError as error:
-            failures.append(InputError(error.problem, error.fix, key=key))
+            failures.append(error.under(key))
     if not found:  # with *, it is enough that some signals have the phase or approach
         raise failures[0]
     return found
@@ -107,11 +106,7 @@ def places_of(case: Scenario | Network, key: str) -> list[tuple[str, str]]:
 def _at_half_cycle(case: Scenario | Network) -> set[str]:
     """Name the signals that run half of the network's common cycle. Free-running ones have none."""
     signals = case.signals if isinstance(case, Network) else ()
-    cycles = {
-        each.name: each.scenario.cycle
-        for each in signals
-        if each.scenario.control == "fixed" or each.scenario.coordinated
-    }
+    cycles = {each.name: each.scenario.cycle for each in signals if keeps_step(each.scenario)}
     common = common_cycle(list(cycles.values())) or 0
     return {name for name, cycle in cycles.items() if same_cycle(2 * cycle, common)}
 
@@ -136,15 +131,48 @@ def _retimed_signal(signal: Signal, wanted: _Wanted, given: Collection[str], was
 
 def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str], was: float) -> Scenario:
     """Give one signal its cycle and its green ratios. Its offsets suit a cycle of `was` s."""
-    ratios, phases = wanted.get("green_ratio", {}), scenario.phases
+    ratios = wanted.get("green_ratio", {})
     if not (ratios or "cycle" in wanted):
         return scenario
+    cycle = wanted["cycle"][""] if "cycle" in wanted else scenario.cycle
+    scale, stretch = cycle / scenario.cycle, cycle / was if "cycle" in wanted else 1
+    splits = _splits_for(scenario, cycle, ratios, given)
+    means = {p.name: p.mean_split * scale for p in scenario.phases if p.mean_split is not None}
+    means = {} if ratios else means  # they would hide the new greens from a formula
+
+    def stretched(traffic: Mapping[str, Any], *tables: str) -> dict[str, Any]:
+        """Return the times at which made-up traffic arrives, unless one of `tables` sets them."""
+        old = {
+            name: traffic[name]
+            for name in ("offset", "upstream_green", "profile")
+            if traffic.get(name) and not any(f"{table}.{name}" in given for table in tables)
+        }
+        profile = [(_tidy(second * stretch), weight) for second, weight in old.pop("profile", ())]
+        times: dict[str, Any] = {name: _tidy(value * stretch) for name, value in old.items()}
+        return times | ({"profile": profile} if profile else {})
+
+    phases = (
+        replace(p, split=_tidy(splits[p.name]), mean_split=means.get(p.name))
+        for p in scenario.phases
+    )
+    approaches = (
+        replace(each, traffic={**each.traffic, **own})
+        for each in scenario.approaches
+        for own in [stretched(each.traffic, f"approach.{each.name}", "approach.*")]
+    )
+    traffic = replace(scenario.traffic, **stretched(vars(scenario.traffic), "traffic"))
+    return replace(scenario, phases=tuple(phases), approaches=tuple(approaches), traffic=traffic)
+
+
+def _splits_for(
+    scenario: Scenario, cycle: float, ratios: Mapping[str, float], given: Collection[str]
+) -> Mapping[str, float]:
+    """Return the splits for a cycle and some green ratios. Splits that were `given` are kept."""
     key = f"phase.{next(iter(ratios))}.green_ratio" if ratios else "cycle"
     if scenario.listed_greens:
         problem = "the greens come from a greens_file, so it would not change them."
         raise InputError(problem, "Leave out one of the two.", key=key)
-    cycle = wanted["cycle"][""] if "cycle" in wanted else scenario.cycle
-    scale, stretch = cycle / scenario.cycle, cycle / was if "cycle" in wanted else 1
+    phases, scale = scenario.phases, cycle / scenario.cycle
     free = [p for p in phases if not {f"phase.{p.name}.split", "phase.*.split"} & {*given}]
     # A ring whose splits were all given has only their proportions to keep.
     rings = {phase.ring for phase in free if phase.name not in ratios}
@@ -167,38 +195,12 @@ def _retimed(scenario: Scenario, wanted: _Wanted, given: Collection[str], was: f
                 "Give a longer cycle, or share it more evenly.",
                 key=key,
             )
-
-    def scaled(traffic: Mapping[str, Any], *starts: str) -> dict[str, Any]:
-        """The times in the cycle at which made-up traffic arrives."""
-        left = {
-            name: traffic[name]
-            for name in ("offset", "upstream_green", "profile")
-            if traffic.get(name) and not any(start + name in given for start in starts)
-        }
-        profile = [(_tidy(second * stretch), weight) for second, weight in left.pop("profile", ())]
-        times: dict[str, Any] = {name: _tidy(value * stretch) for name, value in left.items()}
-        return times | ({"profile": profile} if profile else {})
-
-    means = {p.name: p.mean_split * scale for p in phases if p.mean_split is not None}
-    means = {} if ratios else means  # they would hide the new greens from a formula
-    return replace(
-        scenario,
-        phases=tuple(
-            replace(p, split=_tidy(splits[p.name]), mean_split=means.get(p.name)) for p in phases
-        ),
-        approaches=tuple(
-            replace(a, traffic={**a.traffic, **scaled(a.traffic, *_starts_of(a))})
-            for a in scenario.approaches
-        ),
-        traffic=replace(scenario.traffic, **scaled(vars(scenario.traffic), "traffic.")),
-    )
+    return splits
 
 
-def _starts_of(approach: Approach) -> tuple[str, str]:
-    return f"approach.{approach.name}.", "approach.*."
-
-
-def _loaded(case: Scenario | Network, wanted: Mapping[str, _Wanted]) -> Scenario | Network:
+def _with_saturations(
+    case: Scenario | Network, wanted: Mapping[str, _Wanted]
+) -> Scenario | Network:
     """Set flows for the degrees of saturation. Where drivers give way, flows change capacities."""
     targets = {
         (signal, name): value
@@ -207,7 +209,7 @@ def _loaded(case: Scenario | Network, wanted: Mapping[str, _Wanted]) -> Scenario
     }
 
     def key_of(signal: str, name: str) -> str:
-        return f"signal.{signal}." * bool(signal) + f"approach.{name}"
+        return f"signal.{signal}.approach.{name}" if signal else f"approach.{name}"
 
     loaded, flows = case, dict[tuple[str, str], float]()
     for turn in range(_MOST_ROUNDS):

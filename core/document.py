@@ -24,17 +24,12 @@ SIGNAL_KEYS = ("control", "coordinated", "force_off")
 _TOP_LEVEL = ("format", *keys_of(Scenario), *LISTS, *TABLES)
 _FILE_KEYS = ("arrivals_file", "greens_file", "demand")
 _TEXT_KEYS = ("name", "phase", "permitted_phase", "notes", "arrivals_file", "greens_file")
+_START_A_NETWORK = "Start each signal of a network with [[signal]]."
 _NOT_KEYS = {
     ("cycle", "cycle_length"): "A file gives each phase.NAME.split. To scale them, set cycle.",
     ("green", "effective_green"): "The effective green is split - loss: set phase.NAME.split.",
     ("red", "effective_red"): "A red is the other phases' splits: set phase.NAME.split.",
-    (
-        "signals",
-        "link",
-        "links",
-        "route",
-        "routes",
-    ): "Start each signal of a network with [[signal]].",
+    ("signals", "link", "links", "route", "routes"): _START_A_NETWORK,
     ("amber",): "Did you mean 'phase.NAME.yellow'?",
     ("lost_time", "loss_time"): "Did you mean 'phase.NAME.loss'?",
     ("volume",): "Did you mean 'approach.NAME.flow'?",
@@ -126,10 +121,15 @@ def check_layout(document: Document) -> None:
             raise InputError("unknown key.", _where_it_belongs(name, _TOP_LEVEL), key=name)
         if name in TABLES and not isinstance(value, dict):
             raise InputError("must be one table.", f"Start it with the line [{name}].", key=name)
-        if name in LISTS and not (
-            isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
-        ):
-            raise InputError("must be a list of tables.", f"Start each with [[{name}]].", key=name)
+        if name in LISTS:
+            check_list(value, name)
+
+
+def check_list(value: Any, name: str, within: str = "") -> None:
+    """Refuse a value that does not come from tables headed [[name]], or [[signal.name]]."""
+    if not (isinstance(value, list) and all(isinstance(entry, dict) for entry in value)):
+        fix = f"Start each with [[{within}{name}]]."
+        raise InputError("must be a list of tables.", fix, key=name)
 
 
 def check_dots(toml: str) -> None:

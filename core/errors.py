@@ -50,6 +50,10 @@ class StoplineError(Exception):
             self.problem, self.fix, key=key or self.key, source=sources, code=self.code
         )
 
+    def under(self, key: str) -> Self:
+        """Return a copy that names another key in place of its own."""
+        return type(self)(self.problem, self.fix, key=key, source=self.source, code=self.code)
+
 
 class InputError(StoplineError, ValueError):
     """A file, key or option cannot be used."""

@@ -1,8 +1,8 @@
 """What a scenario asks for beyond Poisson cars at a fixed-time signal.
 
 Engines and models each list the features that they support. An engine refuses any other, and a
-model warns of it. A new key of the scenario needs a rule here, or a place in `BASIC_KEYS`: a test
-fails until it has one. A new feature is then unsupported everywhere until it is listed.
+model warns of it. A new key of the scenario needs a rule here, or a place in one of the lists
+of tests/core/test_features.py. A new feature is unsupported everywhere until it is listed.
 """
 
 import math
@@ -11,9 +11,8 @@ from enum import StrEnum
 from typing import Any
 
 from stopline.core.network.model import Network
-from stopline.core.network.parts import Signal
+from stopline.core.network.parts import key_in_network
 from stopline.core.scenario import Approach, Scenario
-from stopline.core.traffic import SWITCHES
 
 
 class Feature(StrEnum):
@@ -119,38 +118,6 @@ NEMA_KEYS = {
 FORMULA_KEYS = {"phase": ("mean_split",), "approach": ("platoon_ratio", "initial_queue")}
 """The keys that only formulas read."""
 
-DETAIL_KEYS = {
-    "scenario": NEMA_KEYS["scenario"],
-    "phase": ("yellow", "all_red", *ACTUATED_KEYS, *NEMA_KEYS["phase"], *FORMULA_KEYS["phase"]),
-    "approach": (
-        *("side", "left_share", "right_share", "critical_gap", "follow_up"),
-        *NEMA_KEYS["approach"],
-        *FORMULA_KEYS["approach"],
-    ),
-    "traffic": (*SWITCHES, "travel_time_cv"),
-    "limits": (
-        "cycle",
-        "max_cycle",
-        "max_saturation",
-        "max_delay",
-        "pedestrian_overrun",
-        "may_spill",
-    ),
-}
-"""The keys that describe a feature, and that do nothing unless a key or command asks for it."""
-
-BASIC_KEYS: Mapping[str, tuple[str, ...]] = {
-    "scenario": ("name", "notes"),
-    "run": ("minutes", "warmup_minutes", "replications", "seed", "undelayed_below"),
-    "phase": ("name", "split", "loss", "min_split"),
-    "approach": (
-        *("name", "phase", "flow", "lanes", "saturation_flow", "speed", "jam_density", "length"),
-        *("free_flowing", "notes"),
-    ),
-    "traffic": ("headway_cv",),
-}
-"""The keys that every engine must honour at any value."""
-
 
 def features_of(scenario: Scenario | Network, *approaches: Approach) -> dict[Feature, str]:
     """Return the features that a scenario asks for, each with the first dotted key that asks.
@@ -183,21 +150,16 @@ def traffic_key(approach: Approach, name: str) -> str:
 
 def _features_of_network(network: Network) -> dict[Feature, str]:
     found = {Feature.NETWORK: "signal"}
-
-    def add(feature: Feature, signal: Signal, key: str) -> None:
-        table, _, name = key.partition(".")
-        shared = table == "run" or (table == "traffic" and name not in (signal.own_traffic or ()))
-        found.setdefault(feature, key if shared else f"signal.{signal.name}.{key}")
-
     for signal in network.signals:
         for feature, key in features_of(signal.scenario).items():
-            add(feature, signal, key)
+            found.setdefault(feature, key_in_network(signal, key))
     for link in network.links:
         for name in network.bays(link):
             found.setdefault(Feature.BAYS, f"{network.groups[name].key}.length")
         for group in (network.groups[name] for name in link.to if link.from_):
             if group.signal.scenario.traffic_of(group.approach).travel_time_cv:
-                add(Feature.DISPERSION, group.signal, traffic_key(group.approach, "travel_time_cv"))
+                key = traffic_key(group.approach, "travel_time_cv")
+                found.setdefault(Feature.DISPERSION, key_in_network(group.signal, key))
     return found
 
 

@@ -25,14 +25,21 @@ _DEVICE_NAME = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or Windows-1252, and remove any byte-order mark."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
+    if codec := wide_codec(data):
+        return data.decode(codec, errors="replace")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def wide_codec(start: bytes) -> str | None:
+    """Return the codec of a text in UTF-16, given its first bytes, or None for any other text."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if len(start) >= 2 and (start[0] == 0) != (start[1] == 0):
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None
 
 
 @contextmanager
@@ -48,7 +55,11 @@ def opened(path: PathLike, max_bytes: int) -> Iterator[BinaryIO]:
             _check_size(path, os.fstat(file.fileno()).st_size, max_bytes)
             yield file
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.", _CHECK, source=path) from None
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"cannot be read: {error.strerror}.", _CHECK, source=path)
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:

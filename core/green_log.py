@@ -1,7 +1,6 @@
 """A table of the greens that a signal really showed, read along with the scenario."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,8 +11,9 @@ import numpy as np
 from stopline.core import limits
 from stopline.core.errors import InputError, too_large
 from stopline.core.files import PathLike, write_csv
+from stopline.core.keys import file_name
 from stopline.core.notices import Notice
-from stopline.core.recorded import EVERY_APPROACH, name_in, rows_by_name
+from stopline.core.recorded import APPROACH_COLUMN, EVERY_APPROACH, name_in, rows_by_name
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ _COLUMNS = (
     ),
     Column("red", ("red start", "start of red", "yellow end"), required=False, units=SECONDS),
     Column("split_end", required=False, units=SECONDS),
-    Column("approach", ("approach name", "lane group", "movement"), required=False),
+    APPROACH_COLUMN,
     Column("phase", ("phase name", "phase number"), required=False),
     Column("signal", ("signal name", "intersection"), required=False),
     Column("replication", required=False),
@@ -66,11 +66,7 @@ class GreenLog:
     @classmethod
     def of(cls, value: Any) -> Self:
         """Read it from the path of a table."""
-        if isinstance(value, cls):
-            return value
-        if not isinstance(value, str | os.PathLike):
-            raise InputError(f"{value!r} is not a file's name.", "Put the name in quotes.")
-        return cls.read(value)
+        return value if isinstance(value, cls) else cls.read(file_name(value))
 
     @classmethod
     def read(

@@ -3,8 +3,10 @@
 import dataclasses
 import math
 import numbers
+import os
 from collections.abc import Callable, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from stopline.core.arguments import argument
@@ -67,10 +69,8 @@ def number(
     wanted = f"a number {wanted} {unit}".rstrip() + (", or inf" if infinite else "")
 
     def check(value: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            hint = ", with no quotes or unit" if isinstance(value, str) else ""
-            raise InputError(f"{value!r} is not a number.", f"Give {wanted}{hint}.")
-        within = (value > low if above else value >= low) and value <= high  # type: ignore[operator]
+        _check_numeric(value, wanted)
+        within = (value > low if above else value >= low) and value <= high
         if not (within or (infinite and value == math.inf)):
             raise InputError(f"{value} is outside the limits.", f"Give {wanted}.")
         return float(value)
@@ -80,20 +80,23 @@ def number(
 
 def whole(low: int, high: int) -> Check:
     """Make the check of a whole number from `low` to `high`. 3.0 and 1e3 count as whole."""
+    wanted = f"a whole number from {low:,} to {high:,}"
 
     def check(value: Any) -> int:
-        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        wanted = f"Give a whole number from {low:,} to {high:,}"
-        if not is_number:
-            hint = ", with no quotes or unit" if isinstance(value, str) else ""
-            raise InputError(f"{value!r} is not a number.", f"{wanted}{hint}.")
+        _check_numeric(value, wanted)
         if not low <= value <= high:
-            raise InputError(f"{value} is outside the limits.", f"{wanted}.")
+            raise InputError(f"{value} is outside the limits.", f"Give {wanted}.")
         if value != int(value):
-            raise InputError(f"{value} is not a whole number.", f"{wanted}.")
+            raise InputError(f"{value} is not a whole number.", f"Give {wanted}.")
         return int(value)
 
     return check
+
+
+def _check_numeric(value: Any, wanted: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        hint = ", with no quotes or unit" if isinstance(value, str) else ""
+        raise InputError(f"{value!r} is not a number.", f"Give {wanted}{hint}.")
 
 
 def one_of(*choices: str) -> Check:
@@ -129,6 +132,22 @@ def label(value: Any) -> str:
     if not name.strip() or name == "*":
         raise InputError(f"{value!r} cannot be a name.", "Give another.")
     return name
+
+
+def file_name(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{value!r} is not a file's name.", "Put the name in quotes.")
+    return Path(value)
+
+
+def pairs(value: Any, first: Check, second: Check, wanted: str) -> tuple[tuple[Any, Any], ...]:
+    """Check a list of pairs. `wanted` describes one, for a value of any other shape."""
+    try:
+        return tuple((first(one), second(other)) for one, other in value)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"give {wanted}.") from None
 
 
 def several(each: Check) -> Check:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from stopline.core import limits
 from stopline.core.distribution import Floats
 from stopline.core.errors import InputError
-from stopline.core.keys import number
+from stopline.core.keys import number, pairs
 from stopline.core.text import short_repr
 
 Steps = tuple[tuple[float, float], ...]
@@ -23,12 +23,7 @@ _weight = number("", 0, 10**9)
 
 def profile_steps(value: Any) -> Steps:
     """Check the value of the key `profile`."""
-    try:
-        steps = tuple((_second(second), _weight(weight)) for second, weight in value)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError("give [second, weight] pairs, such as [[0, 3], [30, 1]].") from None
+    steps = pairs(value, _second, _weight, "[second, weight] pairs, such as [[0, 3], [30, 1]]")
     if len(steps) > _MOST_STEPS:
         problem = f"{len(steps):,} steps is past the limit of {_MOST_STEPS:,}."
         raise InputError(problem, "Give longer steps.")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from stopline.core import limits
 from stopline.core.errors import InputError
-from stopline.core.keys import number
+from stopline.core.keys import file_name, number, pairs
 from stopline.core.tables import MINUTES, SECONDS, VEHICLES_PER_HOUR, Column, Table, read_table
 from stopline.core.text import some
 
@@ -31,7 +31,7 @@ _MOST_NAMES = 1_000
 _RATIOS = {"x": 1.0, "ratio": 1.0, "%": 0.01, "percent": 0.01}
 # A bare "time" could be in seconds or minutes.
 _TIMES_WITH_UNITS = [f"{word} ({unit})" for word in ("time", "start") for unit in MINUTES]
-_APPROACH = Column("approach", ("approach name", "lane group", "movement"), required=False)
+APPROACH_COLUMN = Column("approach", ("approach name", "lane group", "movement"), required=False)
 _DEMAND_COLUMNS = (
     Column(
         "minute",
@@ -42,14 +42,14 @@ _DEMAND_COLUMNS = (
         "flow", ("flow rate", "demand", "veh/h", "vph"), required=False, units=VEHICLES_PER_HOUR
     ),
     Column("factor", ("demand factor", "multiplier", "scale"), required=False, units=_RATIOS),
-    _APPROACH,
+    APPROACH_COLUMN,
 )
 _ARRIVAL_COLUMNS = (
     Column(
         "time", ("times", "arrival", "arrival time", "arrival times", "seconds", "t"), units=SECONDS
     ),
     Column("replication", required=False),
-    _APPROACH,
+    APPROACH_COLUMN,
 )
 
 
@@ -77,15 +77,8 @@ class Demand:
             return value
         if isinstance(value, str | os.PathLike):
             return cls._read(Path(value))
-        try:
-            steps = tuple((_minute(minute), _level(factor)) for minute, factor in value)
-        except InputError:
-            raise
-        except (TypeError, ValueError):
-            raise InputError(
-                "give [minute, factor] pairs, such as [[0, 0.8], [15, 1.2]], or a file's name."
-            ) from None
-        return cls({EVERY_APPROACH: steps})
+        wanted = "[minute, factor] pairs, such as [[0, 0.8], [15, 1.2]], or a file's name"
+        return cls({EVERY_APPROACH: pairs(value, _minute, _level, wanted)})
 
     @classmethod
     def _read(cls, path: Path) -> Self:
@@ -100,13 +93,15 @@ class Demand:
             if minutes[rows[0]] != 0:
                 whose = f" for {approach!r}" if approach else ""
                 raise InputError(
-                    f"{table.place(rows[0])}: the earliest minute is {minutes[rows[0]]:g}{whose}.",
+                    f"the earliest minute is {minutes[rows[0]]:g}{whose}.",
                     "Count minutes from the start of the measured period, and add a row for 0.",
+                    source=table.place(rows[0]),
                 )
             if (repeats := rows[1:][np.diff(minutes[rows]) == 0]).size:
                 raise InputError(
-                    f"{table.place(repeats[0])}: minute {minutes[repeats[0]]:g} is given twice.",
+                    f"minute {minutes[repeats[0]]:g} is given twice.",
                     "Keep one row, or tell them apart in a column named 'approach'.",
+                    source=table.place(repeats[0]),
                 )
             steps[approach] = tuple(zip(minutes[rows].tolist(), levels[rows].tolist(), strict=True))
         return cls(steps, "flow" in table, path.resolve())
@@ -129,9 +124,7 @@ class ArrivalLog:
         """Read it from the path of a table."""
         if isinstance(value, cls):
             return value
-        if not isinstance(value, str | os.PathLike):
-            raise InputError(f"{value!r} is not a file's name.", "Put the name in quotes.")
-        table = read_table(value, _ARRIVAL_COLUMNS)
+        table = read_table(path := file_name(value), _ARRIVAL_COLUMNS)
         seconds = table.numbers("time", 0, 60 * limits.MAX_MINUTES)
         if "replication" in table:
             _, which = table.labels("replication", allow_empty=True)
@@ -139,7 +132,7 @@ class ArrivalLog:
             table.reject(which > 0, "is not the first row's", fix, column="replication")
         rows = rows_by_name(table)
         times = {name: tuple(np.sort(seconds[own]).tolist()) for name, own in rows.items()}
-        return cls(times, Path(value).resolve())
+        return cls(times, path.resolve())
 
     def times_of(self, approach: str, signal: str = "") -> tuple[float, ...]:
         return _rows_of(self.times, approach, signal)
@@ -189,7 +182,8 @@ def rows_by_name(table: Table, column: str = "approach") -> dict[str, NDArray[np
             table.reject(which == index, f"is also spelt '{first}'", fix, column=column)
     if len(names) > _MOST_NAMES:
         raise InputError(
-            f"{table.source}: '{column}' holds more than {_MOST_NAMES:,} different names.",
+            f"'{column}' holds more than {_MOST_NAMES:,} different names.",
             "Check that the heading is over the right column.",
+            source=table.source,
         )
     return {name: np.flatnonzero(which == index) for index, name in enumerate(names)}

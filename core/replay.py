@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +18,10 @@ from stopline.core.distribution import Floats
 from stopline.core.features import traffic_key
 from stopline.core.gaps import yielding_of
 from stopline.core.greens import GreenWindow, Span, phase_spans, separate_greens, served_windows
-from stopline.core.network.model import Network
+from stopline.core.network.model import Case, Network, scenarios_of
 from stopline.core.notices import Notice
 from stopline.core.scenario import Approach, Scenario
 from stopline.core.text import some
-
-Case = TypeVar("Case", Scenario, Network)
 
 _SAME_CYCLE = 0.01
 """A mean cycle within this share of the plan's is the plan's, timed by a clock that drifts."""
@@ -137,9 +135,8 @@ class Replay:
         if unlisted := [each.name for each in others if each.name not in self.spans]:
             text = f"The table of greens has no rows for {some(unlisted)}: the fixed plan is used."
             yield Notice(text, "greens-not-listed", size=len(unlisted))
-        if (
-            outside := max(first - begin - self.cycle, end - first - self.period)
-        ) > 0.1 * self.cycle:
+        outside = max(first - begin - self.cycle, end - first - self.period)
+        if outside > 0.1 * self.cycle:
             text = (
                 f"The table's greens run from {first:g} to {last:g} s, but the measured period is "
                 f"{begin:g} to {end:g} s. It is red before the first, and the table repeats after "
@@ -229,7 +226,7 @@ def without_greens(case: Case) -> Case:
 
 def check_listed(case: Scenario | Network) -> None:
     """Refuse a table of greens that names nothing in the scenario or the network."""
-    scenarios = [case] if isinstance(case, Scenario) else [s.scenario for s in case.signals]
+    scenarios = scenarios_of(case)
     if any(each.listed_greens for each in scenarios):
         return
     for scenario in scenarios:

@@ -118,18 +118,17 @@ class Result(Outcome):
 
     def metrics(self, scope: str) -> list[str]:
         """List the metrics that a scope has in this kind of result."""
-        every = metrics_for(self.level(scope), simulated=True, network=self.whole != INTERSECTION)
-        if self.kind == "simulation":
-            return every
-        given = {
-            name for name in self.compared(scope) if getattr(self.scopes[scope], name) is not None
-        }
-        return [name for name in every if name in given or not METRICS[name].simulated_only]
+        return [
+            name
+            for name in self._simulated_metrics(scope)
+            if self.kind == "simulation"
+            or not METRICS[name].simulated_only
+            or (METRICS[name].compared and getattr(self.scopes[scope], name) is not None)
+        ]
 
     def compared(self, scope: str) -> list[str]:
         """List the metrics on which a model is set beside a measurement of a scope."""
-        every = metrics_for(self.level(scope), simulated=True, network=self.whole != INTERSECTION)
-        return [name for name in every if METRICS[name].compared]
+        return [name for name in self._simulated_metrics(scope) if METRICS[name].compared]
 
     def with_stats(self, change: Callable[[Stats], Stats]) -> Self:
         """Return a copy in which `change` has been applied to the metrics of every scope."""
@@ -153,6 +152,9 @@ class Result(Outcome):
         rows = {scope: self._values(scope) for scope in self.scopes}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("scope")
         return table.drop(columns="ci95", errors="ignore")
+
+    def _simulated_metrics(self, scope: str) -> list[str]:
+        return metrics_for(self.level(scope), simulated=True, network=self.whole != INTERSECTION)
 
     def _values(self, scope: str) -> dict[str, Any]:
         names = [*self.metrics(scope), *(["ci95"] if self.kind == "simulation" else [])]

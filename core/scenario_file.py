@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from stopline.core import limits
-from stopline.core.derived import Case as Case
 from stopline.core.derived import plain_values, with_derived
 from stopline.core.document import (
     LISTS,
@@ -28,7 +27,8 @@ from stopline.core.files import PathLike, decode, read_text, write_text
 from stopline.core.green_log import GreenLog
 from stopline.core.network import document as networks
 from stopline.core.network import file as network_file
-from stopline.core.network.model import Network
+from stopline.core.network.model import Case as Case
+from stopline.core.network.model import Network, as_network
 from stopline.core.recorded import EVERY_APPROACH, ArrivalLog, Demand
 from stopline.core.scenario import Scenario
 from stopline.core.text import printable
@@ -90,8 +90,7 @@ def load_network(path: PathLike, values: Mapping[str, Any] | None = None) -> Net
     >>> [signal.name for signal in load_network("examples/corridor.toml").signals]
     ['Ash', 'Birch', 'Cedar']
     """
-    found = load_scenario(path, values)
-    return found if isinstance(found, Network) else Network.of(found)
+    return as_network(load_scenario(path, values))
 
 
 def with_values(scenario: Case, values: Mapping[str, Any]) -> Case:
@@ -152,6 +151,13 @@ def save_scenario(
     write_text(path, scenario_text(scenario, folder=Path(path).parent, comments=comments))
 
 
+def document_of(case: Scenario | Network, *, defaults: bool = False) -> Document:
+    """Return the keys of its file, without those at their default values unless `defaults`."""
+    if isinstance(case, Network):
+        return networks.to_document(case, defaults=defaults)
+    return to_document(case, defaults=defaults)
+
+
 def scenario_text(
     scenario: Scenario | Network,
     *,
@@ -166,11 +172,10 @@ def scenario_text(
     A key that has a comment, if only an empty one, is written even at its default.
     """
     comments = comments or {}
+    wanted, full = document_of(scenario, defaults=defaults), document_of(scenario, defaults=True)
     if isinstance(scenario, Network):
-        wanted, full = (networks.to_document(scenario, defaults=each) for each in (defaults, True))
         tables = list(network_file.tables(wanted, full))
     else:
-        wanted, full = (to_document(scenario, defaults=each) for each in (defaults, True))
         tables = [("", "", wanted, full), *listed_tables(wanted, full, LISTS)]
         tables += [(f"[{name}]", name, wanted[name], full[name]) for name in TABLES]
 

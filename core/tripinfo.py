@@ -11,7 +11,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from stopline.core.errors import InputError
-from stopline.core.files import PathLike, decode
+from stopline.core.files import PathLike, decode, unreadable, wide_codec
 from stopline.core.outputs import note_read
 
 Trip = dict[str, str]
@@ -41,10 +41,8 @@ def read_trips(path: PathLike) -> Iterator[tuple[int, Trip]]:
 
     def root(name: str, attributes: Trip) -> None:
         if name != "tripinfos":
-            raise InputError(
-                f"{path}: holds <{name}>, not <tripinfos>. Give the file that SUMO writes with "
-                "--tripinfo-output."
-            )
+            fix = "Give the file that SUMO writes with --tripinfo-output."
+            raise InputError(f"holds <{name}>, not <tripinfos>.", fix, source=path)
         parser.StartElementHandler = element
 
     def element(name: str, attributes: Trip) -> None:
@@ -60,21 +58,18 @@ def read_trips(path: PathLike) -> Iterator[tuple[int, Trip]]:
             yield from found
             found.clear()
         if blank:
-            raise InputError(f"{path}: the file is empty. Let SUMO finish, or run it again.")
+            raise InputError("the file is empty.", "Let SUMO finish, or run it again.", source=path)
         parser.Parse("", True)
         yield from found
     except expat.ExpatError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}: the XML is not complete and well formed "
-            f"({expat.ErrorString(error.code)}).",
-            _CUT_OFF,
-            code="cut-off",
-        ) from None
+        problem = f"the XML is not complete and well formed ({expat.ErrorString(error.code)})."
+        place = f"{path}, line {error.lineno}"
+        raise InputError(problem, _CUT_OFF, source=place, code="cut-off") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
         problem = "the gzip data is not complete."
         raise InputError(problem, _CUT_OFF, source=path, code="cut-off") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+        raise unreadable(path, error) from None
 
 
 def seconds(text: str) -> float:
@@ -98,12 +93,7 @@ def _texts(path: PathLike) -> Iterator[str]:
     """Decode the file in pieces. Its declaration may say UTF-8 after an editor saved UTF-16."""
     with _opened(path) as file:
         data = file.read(_CHUNK_BYTES)
-        encoding = "utf-8-sig"
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif 0 in data[:2]:
-            encoding = "utf-16-le" if data[0] else "utf-16-be"
-        decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+        decoder = codecs.getincrementaldecoder(wide_codec(data) or "utf-8-sig")(errors="replace")
         while data:
             yield decoder.decode(data)
             data = file.read(_CHUNK_BYTES)

@@ -11,6 +11,8 @@ from stopline.core.scenario import Scenario
 from stopline.core.text import some
 from stopline.core.traffic import SWITCHES, Traffic, switched_on
 
+_SWITCHED_OFF = {"heavy_share": "heavy_share is 0", "greens_file": "no greens_file is given"}
+
 
 def unused_settings(
     scenario: Scenario, reads: Collection[str], *, actuated: bool, linked: bool = False
@@ -88,9 +90,7 @@ def _idle_in_traffic(scenario: Scenario) -> Iterator[tuple[str, str]]:
         keys = [(traffic_key(approach, name), traffic) for approach, traffic in traffics]
         setting = [(key, each) for key, each in keys if _is_set(scenario, key, each, name)]
         if not any(switched_on(each, switch) for _, each in setting):
-            why = {"heavy_share": "heavy_share is 0", "greens_file": "no greens_file is given"}.get(
-                switch, f'arrivals is not "{switch}"'
-            )
+            why = _SWITCHED_OFF.get(switch, f'arrivals is not "{switch}"')
             yield from ((key, why) for key, _ in setting)
 
 
@@ -101,11 +101,8 @@ def unused_rows(scenarios: Sequence[Scenario]) -> list[Notice]:
         names = [each.name for each in scenario.approaches]
         names += [f"{scenario.name}.{name}" for name in names]
         for traffic in map(scenario.traffic_of, scenario.approaches):
-            for key, table in (
-                ("demand", traffic.demand),
-                ("arrivals_file", traffic.arrivals_file),
-            ):
-                if table:
+            for key in ("demand", "arrivals_file"):
+                if table := getattr(traffic, key):
                     rows = table.steps if isinstance(table, Demand) else table.times
                     tables.setdefault((key, table.path or id(rows)), (rows, []))[1].extend(names)
     notices = []

@@ -123,7 +123,4 @@ def _own_keys(signal: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        key = error.key.removeprefix(f"signal.{signal}.")
-        raise InputError(
-            error.problem, error.fix, key=key, source=error.source, code=error.code
-        ) from None
+        raise error.under(error.key.removeprefix(f"signal.{signal}.")) from None

@@ -11,6 +11,7 @@ from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.features import Feature
 from stopline.core.files import PathLike, make_folder
+from stopline.core.green_log import UNNAMED_SIGNAL
 from stopline.core.outputs import claim, guarded
 from stopline.sim.control.custom import Controller
 from stopline.sim.control.plan import phase_order
@@ -172,7 +173,9 @@ def _labels(job: Job) -> Labels:
         approaches = {"signal": [group.signal.name for group in groups]}
         approaches["approach"] = [group.approach.name for group in groups]
     plans = [plan for plan, _ in _plans(job)]
-    named = [(plan.name or "signal", each.name) for plan in plans for each in phase_order(plan)]
+    named = [
+        (plan.name or UNNAMED_SIGNAL, each.name) for plan in plans for each in phase_order(plan)
+    ]
     phases = {"signal": [signal for signal, _ in named], "phase": [name for _, name in named]}
     return {"approach": approaches, "phase": phases, "ended_by": {"ended_by": ENDINGS}}
 

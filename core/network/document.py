@@ -10,12 +10,13 @@ from stopline.core import limits
 from stopline.core.document import TABLES, Document, build
 from stopline.core.errors import InputError, suggest
 from stopline.core.keys import checked, keys_of
+from stopline.core.network.checks import check_count
 from stopline.core.network.dotted import LISTS as LISTS
 from stopline.core.network.dotted import TOP_LEVEL, set_values
 from stopline.core.network.flows import carried, refuse_traps, reversed_shares
-from stopline.core.network.model import Network, check_count
+from stopline.core.network.model import Network
 from stopline.core.network.parts import Link, Route, Signal, at_signal
-from stopline.core.network.recorded import excuse_fed_groups
+from stopline.core.network.recorded import fill_in_fed_groups
 from stopline.core.network.wiring import wire
 from stopline.core.scenario import Approach
 from stopline.core.timing_limits import Limits
@@ -41,7 +42,7 @@ def from_document(document: Document, source: str = "", included: tuple[str, ...
     check_layout(document)
     shared = scenarios.built_tables(document)
     links = _links(document)
-    excuse_fed_groups(document, links, shared["traffic"])
+    fill_in_fed_groups(document, links, shared["traffic"])
     unset: list[str] = []
     signals = []
     for place, entry in enumerate(document["signal"], start=1):
@@ -63,7 +64,7 @@ def with_values(network: Network, values: Mapping[str, Any]) -> Network:
     check_layout(document)
     shared = scenarios.built_tables(document)
     links = _links(document)
-    for place in excuse_fed_groups(document, links, shared["traffic"]):
+    for place in fill_in_fed_groups(document, links, shared["traffic"]):
         changed.setdefault(place, [])
     signals = list(network.signals)
     for place, keys in changed.items():
@@ -84,9 +85,7 @@ def check_layout(document: Document) -> None:
                 fix = f"Write [[signal.{name}]], below the [[signal]] that it belongs to."
             raise InputError("a network has none of its own.", fix, key=name)
         if name in LISTS:
-            if not isinstance(value, list) or len(_tables(value)) < len(value):
-                fix = f"Start each with [[{name}]]."
-                raise InputError("must be a list of tables.", fix, key=name)
+            scenarios.check_list(value, name)
             check_count(name, len(value))
         elif name not in TOP_LEVEL:
             raise InputError("unknown key.", suggest(name, TOP_LEVEL), key=name)
@@ -96,9 +95,8 @@ def check_layout(document: Document) -> None:
 def check_signal(entry: Document) -> None:
     """Refuse a signal's unknown keys and tables of the wrong shape."""
     for name, value in entry.items():
-        if name in scenarios.LISTS and _tables(value) != value:
-            fix = f"Start each with [[signal.{name}]]."
-            raise InputError("must be a list of tables.", fix, key=name)
+        if name in scenarios.LISTS:
+            scenarios.check_list(value, name, "signal.")
         if name != "offset" and (near := get_close_matches(name, _OF_SIGNAL, cutoff=0.8)):
             raise InputError("unknown key.", suggest(name, near), key=name)
     scenarios.check_layout({name: entry[name] for name in entry if name not in _NOT_OF_SCENARIO})
@@ -170,7 +168,7 @@ def _links(document: Document) -> list[Link]:
         try:
             links.append(build(Link, {_field(name): entry[name] for name in entry}, where))
         except InputError as error:
-            raise InputError(error.problem, error.fix, key=error.key.rstrip("_")) from None
+            raise error.under(error.key.rstrip("_")) from None
     return links
 
 

@@ -56,7 +56,7 @@ def _set(document: Document, dotted: str, value: Any, changed: _Changed, pinned:
             else:
                 scenarios.set_values(entry, {inner: value})
         except InputError as error:
-            failures.append(InputError(error.problem, error.fix, key=dotted))
+            failures.append(error.under(dotted))
             continue
         changed.setdefault(place, []).append(inner)
         if inner.startswith("approach.") and inner.endswith(".flow"):

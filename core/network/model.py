@@ -3,23 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Self
+from typing import Self, TypeVar
 
 from stopline.core import limits
 from stopline.core.arguments import either
 from stopline.core.errors import InputError, suggest
+from stopline.core.green_log import UNNAMED_SIGNAL
 from stopline.core.keys import check_keys, key, several, text
+from stopline.core.network.checks import check_count, check_route, check_scopes
 from stopline.core.network.flows import Balance, balance, refuse_traps
+from stopline.core.network.parts import NETWORK as NETWORK
 from stopline.core.network.parts import Group, Link, Route, Signal, at_signal
 from stopline.core.network.wiring import Wiring, wire
 from stopline.core.notices import Notice, gather
 from stopline.core.scenario import Run, Scenario, Sumo
 from stopline.core.timing_limits import Limits
 from stopline.core.traffic import Traffic
-
-NETWORK = "network"
-"""The scope that stands for all stop-line crossings together."""
 
 _LARGE_IMBALANCE = 0.2
 
@@ -54,12 +53,12 @@ class Network:
             check_count(table, len(getattr(self, f"{table}s")))
         object.__setattr__(self, "signals", tuple(map(self._adopted, self.signals)))
         object.__setattr__(self, "routes", tuple(self.routes))
-        self._check_scopes()
+        check_scopes(self.signals, self.routes)
         object.__setattr__(self, "_wiring", wire(self.signals, self.links))
         object.__setattr__(self, "links", self._wiring.links)
         refuse_traps(self.moves)
         for route in self.routes:
-            self._check_route(route)
+            check_route(route, self._wiring, self.moves)
 
     @property
     def _files(self) -> list[object]:
@@ -68,7 +67,7 @@ class Network:
         return [path for path in (self.source, *self._included, *tables) if path]
 
     @classmethod
-    def of(cls, scenario: Scenario, name: str = "signal") -> Self:
+    def of(cls, scenario: Scenario, name: str = UNNAMED_SIGNAL) -> Self:
         """Return the network of one signal. Simulated, it gives the scenario's own vehicles.
 
         Parameters
@@ -240,12 +239,8 @@ class Network:
         old = signal.scenario
         own = {name: getattr(old.traffic, name) for name in signal.own_traffic or ()}
         traffic = replace(self.traffic, **own) if own else self.traffic
-        if (old.name, old.traffic, old.run, old.sumo) == (
-            signal.name,
-            traffic,
-            self.run,
-            self.sumo,
-        ):
+        taken = signal.name, traffic, self.run, self.sumo
+        if (old.name, old.traffic, old.run, old.sumo) == taken:
             return signal
         try:
             new = replace(old, name=signal.name, traffic=traffic, run=self.run, sumo=self.sumo)
@@ -253,41 +248,19 @@ class Network:
             raise at_signal(error, signal.name) from None
         return replace(signal, scenario=new)
 
-    def _check_scopes(self) -> None:
-        """Refuse names that a table of results could not tell apart."""
-        named = []
-        for signal in self.signals:
-            where = f"signal.{signal.name}"
-            named.append((signal.name, where))
-            named += [
-                (f"{signal.name}.{each.name}", f"{where}.approach.{each.name}")
-                for each in signal.scenario.approaches
-            ]
-        named += [(route.name, f"route.{route.name}") for route in self.routes]
-        taken = {NETWORK}
-        for name, where in named:
-            if name in taken:
-                raise InputError(
-                    f"'{name}' already names a signal, a lane group, a route or the total.",
-                    "Give each its own name.",
-                    key=f"{where}.name",
-                )
-            taken.add(name)
 
-    def _check_route(self, route: Route) -> None:
-        where = f"route.{route.name}.through"
-        if not 1 <= len(route.through) <= limits.MAX_ROUTE_GROUPS:
-            fix = f"Name from 1 to {limits.MAX_ROUTE_GROUPS:,}."
-            raise InputError(f"names {len(route.through):,} lane groups.", fix, key=where)
-        for name in route.through:
-            self._wiring.group(name, where)
-        for first, second in pairwise(route.through):
-            if second not in self.moves[first]:
-                raise InputError(
-                    f"no link leads from '{first}' to '{second}'.",
-                    "Name every lane group on the way, in order, or add the link.",
-                    key=where,
-                )
+Case = TypeVar("Case", Scenario, Network)
+"""A scenario or a network, for a function that returns whichever it is given."""
+
+
+def as_network(case: Scenario | Network) -> Network:
+    """Return a network as it is, and a scenario as the network of that one signal."""
+    return case if isinstance(case, Network) else Network.of(case)
+
+
+def scenarios_of(case: Scenario | Network) -> list[Scenario]:
+    """List the scenario of each signal."""
+    return [case] if isinstance(case, Scenario) else [each.scenario for each in case.signals]
 
 
 def is_unbalanced(brought: float, counted: float) -> bool:
@@ -304,10 +277,3 @@ def refuse_network(case: object, what: str, instead: str = "") -> None:
         )
         problem = f"{what} takes one signal, and this is a network."
         raise case.error(problem, f"{alone} {instead}".rstrip(), code="needs-one-signal")
-
-
-def check_count(table: str, count: int) -> None:
-    """Refuse more signals, links or routes than a network may have."""
-    if count > (limit := limits.MAX_IN_NETWORK[table]):
-        fix = "Divide the network into parts."
-        raise InputError(f"{count:,} is past the limit of {limit:,}.", fix, key=table)

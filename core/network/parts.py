@@ -10,6 +10,9 @@ from stopline.core.keys import check_keys, key, keys_of, label, number, several,
 from stopline.core.scenario import Approach, Scenario
 from stopline.core.traffic import Traffic
 
+NETWORK = "network"
+"""The scope that stands for all stop-line crossings together."""
+
 TURNS = ("left", "through", "right")
 
 _share = number("", 0, 1)
@@ -121,6 +124,13 @@ class Group:
         """The shares of its vehicles that turn left, go through and turn right."""
         left, right = self.approach.left_share, self.approach.right_share
         return dict(zip(TURNS, (left, max(0.0, 1 - left - right), right), strict=True))
+
+
+def key_in_network(signal: Signal, dotted: str) -> str:
+    """Return the network's key from which a dotted key of a signal's scenario takes its value."""
+    table, _, name = dotted.partition(".")
+    shared = table == "run" or (table == "traffic" and name not in (signal.own_traffic or ()))
+    return dotted if shared else f"signal.{signal.name}.{dotted}"
 
 
 def at_signal(error: InputError, name: str) -> InputError:

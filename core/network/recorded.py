@@ -14,7 +14,7 @@ _STEADY = Demand({EVERY_APPROACH: ((0.0, 1.0),)})
 _KEYS = ("demand", "arrivals", "arrivals_file")
 
 
-def excuse_fed_groups(document: Document, links: Sequence[Link], shared: Traffic) -> set[int]:
+def fill_in_fed_groups(document: Document, links: Sequence[Link], shared: Traffic) -> set[int]:
     """Give steady, random traffic to the groups that a link feeds and a shared table leaves out.
 
     Their vehicles come from upstream, so this matters only to what joins in mid-block, and to a

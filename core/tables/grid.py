@@ -16,6 +16,7 @@ from stopline.core.tables.packed import unpacked
 
 Cell = str | float
 """Trimmed text, "" if empty. A float is a number stored as one in a workbook or Parquet file."""
+Kind = Literal["text", "workbook", "parquet"]
 
 QUOTED_AS_FORMULA = r'^="(.*)"$'
 QUOTED_BY_APOSTROPHE = r"^'('*[=+\-@\t\r\n]|[0-9][0-9:.,]*$)"
@@ -62,22 +63,24 @@ class Sheet:
     widths: Mapping[int, int] = field(default_factory=dict, compare=False, repr=False)
 
 
-def load(path: PathLike, max_bytes: int) -> tuple[Literal["text", "workbook", "parquet"], bytes]:
-    """Read a file, and tell its kind from its content.
+def kind_of(start: bytes) -> Kind:
+    """Tell the kind of an unpacked file from its first bytes."""
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "workbook"
+    return "parquet" if start.startswith(b"PAR1") and not start[4:5].isalnum() else "text"
 
-    Text is returned as UTF-8 with plain newlines.
-    """
+
+def load(path: PathLike, max_bytes: int) -> tuple[Kind, bytes]:
+    """Return a file's kind and its content. Text is returned as UTF-8 with plain newlines."""
     data = unpacked(path, read_bytes(path, max_bytes), max_bytes)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "workbook", data
-    if data.startswith(b"PAR1") and not data[4:5].isalnum():
-        return "parquet", data
+    if (kind := kind_of(data)) != "text":
+        return kind, data
     if not data.isascii() or 0 in data[:2]:
         data = decode(data).encode()
-    for start, kind in _OTHER_KINDS.items():
+    for start, other in _OTHER_KINDS.items():
         if re.match(start, data[:1024], re.IGNORECASE):
             raise InputError(
-                f"holds {kind}, not a table.", _SAVE_AGAIN, source=path, code="not-a-table"
+                f"holds {other}, not a table.", _SAVE_AGAIN, source=path, code="not-a-table"
             )
     if data.isspace() and (lines := data.count(b"\n")) > 1:
         problem = f"all {lines:,} of its lines are blank."
@@ -121,10 +124,8 @@ def workbook_sheets(path: PathLike, data: bytes) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     if len(data) > limits.MAX_GRID_BYTES:
-        raise InputError(
-            f"{path}: larger than the limit of {limits.MAX_GRID_BYTES / 2**20:g} MiB for a "
-            "workbook. Save the table as CSV or Parquet."
-        )
+        problem = f"larger than the limit of {limits.MAX_GRID_BYTES / 2**20:g} MiB for a workbook."
+        raise InputError(problem, "Save the table as CSV or Parquet.", source=path)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         grids: dict[str, list[list[Any]]] = {

@@ -14,8 +14,9 @@ from pyarrow import csv
 
 from stopline.core import limits
 from stopline.core.errors import InputError
-from stopline.core.files import PathLike, decode
+from stopline.core.files import PathLike, decode, wide_codec
 from stopline.core.tables.body import Body, text_body
+from stopline.core.tables.grid import kind_of
 from stopline.core.tables.headings import Column, Guess, Header, HeaderSearch
 from stopline.core.tables.options import TableOptions
 from stopline.core.tables.packed import unpacked_pieces
@@ -23,18 +24,14 @@ from stopline.core.tables.reader import layout, read_table
 from stopline.core.tables.table import Table
 
 PIECE_BYTES = 8 * 2**20
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
 
 
 def text_pieces(path: PathLike) -> Iterator[bytes]:
     """Yield a text file, unpacked, as UTF-8 with plain newlines, in pieces of whole lines."""
     pieces = unpacked_pieces(path, PIECE_BYTES, limits.MAX_STREAM_BYTES)
     first, rest = next(pieces, b""), b""
-    wide = None
-    if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        wide = codecs.getincrementaldecoder("utf-16")(errors="replace")
-    elif 0 in first[:2]:
-        wide = codecs.getincrementaldecoder("utf-16-le" if first[0] else "utf-16-be")("replace")
+    codec = wide_codec(first)
+    wide = codecs.getincrementaldecoder(codec)(errors="replace") if codec else None
     for piece in chain([first], pieces):
         data = rest + (wide.decode(piece).encode() if wide else piece)
         end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
@@ -63,7 +60,7 @@ def read_pieces(
     start = b""
     if Path(path).is_file():  # a pipe can be read only once
         start = next(unpacked_pieces(path, PIECE_BYTES, limits.MAX_STREAM_BYTES), b"")
-    if len(start) < PIECE_BYTES or start.startswith(_NOT_TEXT):
+    if len(start) < PIECE_BYTES or kind_of(start) != "text":
         yield read_table(path, columns, options, skip_bad_rows=True, guess=guess)
         return
     pieces = text_pieces(path)

@@ -8,8 +8,16 @@ import pytest
 
 from stopline.core import Approach, Phase, Scenario, with_values
 from stopline.core.document import TABLES
-from stopline.core.features import BASIC_KEYS, DETAIL_KEYS, RULES, Feature, features_of
+from stopline.core.features import (
+    ACTUATED_KEYS,
+    FORMULA_KEYS,
+    NEMA_KEYS,
+    RULES,
+    Feature,
+    features_of,
+)
 from stopline.core.keys import keys_of
+from stopline.core.traffic import SWITCHES
 
 # An engine's own table, such as [sumo], is read by that engine alone.
 CLASSES = {"scenario": Scenario, "phase": Phase, "approach": Approach, **TABLES}
@@ -18,6 +26,34 @@ PLAIN = Scenario(
     phases=(Phase(name="1", split=40, loss=4), Phase(name="2", split=40, loss=4)),
     approaches=(Approach(name="EB", phase="1", flow=400), Approach(name="NB", phase="2", flow=400)),
 )
+
+DETAIL_KEYS = {
+    "scenario": NEMA_KEYS["scenario"],
+    "phase": ("yellow", "all_red", *ACTUATED_KEYS, *NEMA_KEYS["phase"], *FORMULA_KEYS["phase"]),
+    "approach": (
+        *("side", "left_share", "right_share", "critical_gap", "follow_up"),
+        *NEMA_KEYS["approach"],
+        *FORMULA_KEYS["approach"],
+    ),
+    "traffic": (*SWITCHES, "travel_time_cv"),
+    "limits": (
+        *("cycle", "max_cycle", "max_saturation", "max_delay"),
+        *("pedestrian_overrun", "may_spill"),
+    ),
+}
+"""The keys that describe a feature, and that do nothing unless a key or command asks for it."""
+
+BASIC_KEYS = {
+    "scenario": ("name", "notes"),
+    "run": ("minutes", "warmup_minutes", "replications", "seed", "undelayed_below"),
+    "phase": ("name", "split", "loss", "min_split"),
+    "approach": (
+        *("name", "phase", "flow", "lanes", "saturation_flow", "speed", "jam_density", "length"),
+        *("free_flowing", "notes"),
+    ),
+    "traffic": ("headway_cv",),
+}
+"""The keys that every engine must honour at any value."""
 
 
 @pytest.mark.parametrize("table", CLASSES)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from stopline.core import Network
 from stopline.core.approach import FOLLOW_UP_S
 from stopline.core.features import Feature, traffic_key
-from stopline.core.network.parts import Group
+from stopline.core.network.parts import Group, key_in_network
 from stopline.sim.sumo.network.conflicts import CROSSING_S
 
 
@@ -23,7 +23,7 @@ def check_network(network: Network, used: Collection[str]) -> None:
                 f"the sumo engine cannot simulate {Feature.RANDOM_LANES} on a link, where SUMO's "
                 "drivers change lanes as they see fit.",
                 'Set it to "earliest".',
-                key=_traffic_key(group, "lane_choice"),
+                key=key_in_network(group.signal, traffic_key(group.approach, "lane_choice")),
                 code="unsupported",
             )
         if link and network.moves[name].keys() & set(link.to):
@@ -54,9 +54,3 @@ def _check_gaps(network: Network, group: Group) -> None:
         problem = f"SUMO's drivers need a gap of at least {CROSSING_S:g} s."
         fix = "Raise it, or use the fast engine."
         raise network.error(problem, fix, key=f"{group.key}.critical_gap", code="unsupported")
-
-
-def _traffic_key(group: Group, name: str) -> str:
-    key = traffic_key(group.approach, name)
-    is_own = name in group.approach.traffic or name in (group.signal.own_traffic or ())
-    return f"signal.{group.signal.name}.{key}" if is_own else key
