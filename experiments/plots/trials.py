@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from stopline.experiments.analyses.verification import Verification
 
 _BAR = 0.36
-_NAMES = {"paper": "the paper's", "webster": "Webster's", "best": "best by simulation"}
+_NAMES = {"paper": "the paper's", "webster": "Webster's rule", "best": "best by simulation"}
 
 
 def plot_trials(

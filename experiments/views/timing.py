@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from stopline.experiments.analyses.verification import Verification
     from stopline.experiments.judge.differences import Difference
 
-_RIVALS = {"present": "the present one", "paper": "the paper's", "webster": "Webster's"}
+_RIVALS = {"present": "the present one", "paper": "the paper's", "webster": "Webster's rule"}
 _OUTCOMES = {"better": "held", "worse": "did not hold"}
 
 
@@ -220,10 +220,10 @@ def _findings(verification: "Verification", name: str) -> Iterator[Finding]:
 
 
 def _trials(verification: "Verification", name: str) -> Table:
-    rows = []
+    rows, names = [], {"recommended": name, "webster": "Webster's rule"}
     for trial in verification.trials:
         run = trial.simulation
-        row = {"demand": f"{trial.demand:.0%}", "timing": trial.timing.replace("recommended", name)}
+        row = {"demand": f"{trial.demand:.0%}", "timing": names.get(trial.timing, trial.timing)}
         row["cycle (s)"] = f"{run.cycle:.1f}"
         row |= {heading: number(getattr(run.intersection, key)) for heading, key in DELAYS.items()}
         if change := trial.differences.get(verification.metric):
@@ -235,6 +235,11 @@ def _trials(verification: "Verification", name: str) -> Table:
         f"The change in {METRICS[verification.metric].heading} is what the {name} timing "
         "would bring in place of that row's timing."
     )
+    if verification.timing and verification.timing.model == "webster":
+        note += (
+            f" The {name} timing is the optimum of Webster's delay formula. Webster's rule is his "
+            "short cut to a cycle and splits, so the two can differ."
+        )
     return Table("verification", caption, verification.table, rows, grouped=1, note=note)
 
 

@@ -135,6 +135,14 @@ def test_the_command_prints_and_writes_the_same_figures(tmp_path):
     assert (tmp_path / "new" / "verification.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_websters_rule_is_told_apart_from_the_optimum_of_his_formula(tmp_path):
+    save_scenario(two_roads({"run.replications": 2}), file := tmp_path / "own.toml")
+    words = ["--model", "webster", "--verify", "--effort", 0, "--jobs", 1]
+    out = stopline("optimize", file, *words).out
+    assert len(re.findall(r"^ +Webster's rule +\d", out, re.M)) == 2  # one for each demand
+    assert "the optimum of Webster's delay formula" in " ".join(out.split())
+
+
 def test_one_replication_and_an_idle_option(tmp_path):
     save_scenario(two_roads({"run.replications": 1}), file := tmp_path / "own.toml")
     status, out, err = stopline("optimize", file, "--verify", "--effort", 0.05, "--jobs", 1)
