@@ -236,10 +236,8 @@ class Scenario:
         traffic.check_combination(where)
         # Formulas are given an actuated signal at its mean cycle, so the simulator checks those.
         if traffic.arrivals == "profile" and traffic.profile and self.control == "fixed":
-            own = "profile" in approach.traffic
-            check_within_cycle(
-                traffic.profile, self.cycle, f"{where if own else 'traffic.'}profile"
-            )
+            table = where if "profile" in approach.traffic else "traffic."
+            check_within_cycle(traffic.profile, self.cycle, f"{table}profile")
         critical = approach.saturation_flow * max(1, traffic.saturation_factor) / approach.speed
         if approach.jam_density <= critical:
             raise InputError(

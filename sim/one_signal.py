@@ -22,7 +22,7 @@ _TAKEN_OVER = (
 
 
 class OneSignalEngine(Engine):
-    """It can do what the engine `of_networks` can, at the same cost."""
+    """Runs a signal on the engine `of_networks`, whose features, cost and limits it takes over."""
 
     of_networks: ClassVar[type[NetworkEngine]]
 
@@ -90,9 +90,8 @@ class _Rows:
                 rows = rows[np.lexsort((rows["vehicle"], rows["approach"]))]
             self._sink(table, rows)
             if table == "phases" and self._job.scenario.control == "actuated":
-                self._sink(
-                    "greens", np.array([*_effective_greens(self._job, rows)], TABLES["greens"])
-                )
+                greens = list(_effective_greens(self._job, rows))
+                self._sink("greens", np.array(greens, TABLES["greens"]))
         self._held = {}
 
 

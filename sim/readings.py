@@ -77,6 +77,7 @@ def delays_by_group(run: Simulation, scope: str) -> list[DelayDistribution | Non
 
 def travel_times_by_group(run: NetworkSimulation, route: str) -> list[DelayDistribution | None]:
     """Return a route's travel times in each of the run's `replication_groups`."""
+    # After the lane groups, the tally has each route's delays and then its travel times.
     scope = len(run.approaches) + 2 * list(run.routes).index(route) + 1
     return group_distributions(run._tally.of(range(scope, scope + 1)), None)
 

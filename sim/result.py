@@ -75,15 +75,13 @@ class NetworkSimulation(NetworkResult, Simulation):
 def signal_result(engine: Engine, parts: Sequence[Tally], frames: dict[str, Any]) -> Simulation:
     """Return the result of one signal, given its batches' tallies and its tables of rows."""
     job, replications, counts = engine.job, engine.replications, Tally.joined(parts)
-    timed, of_phases = timing = measured_timing(job.scenario, counts.phases)
-    if not job.actuated and job.greens is None:
-        of_phases = planned_phases(job.scenario)
+    timing = measured_timing(job.scenario, counts.phases)
+    timed, actuated = timing.timed, job.actuated or job.greens is not None
+    of_phases = timing.details if actuated else planned_phases(job.scenario)
     details = {"replications": replications, **engine.details, **of_phases}
     approaches, intersection = summarise(counts, [road.name for road in job.roads])
-    actuated = job.actuated or job.greens is not None
-    warnings = engine.warnings(parts) + unused_settings(
-        job.scenario, engine.own_tables, actuated=actuated
-    )
+    unused = unused_settings(job.scenario, engine.own_tables, actuated=actuated)
+    warnings = engine.warnings(parts) + unused
     plan = mean_plan(timed)
     for road in job.roads:
         approaches[road.name] = replace(

@@ -101,9 +101,8 @@ def simulate(
         fix, key = suggest(row_format, ROW_FORMATS), argument("row_format", flag="--format")
         raise InputError(f"'{row_format}' is not known.", fix, key=key)
     if greens is not None and (missing := set(TABLES["greens"].names or ()) - set(greens)):
-        raise InputError(
-            f"give an actuated run's whole table, with {sorted(missing)}.", key="greens"
-        )
+        problem = f"it lacks the columns {', '.join(sorted(missing))}."
+        raise InputError(problem, "Give an actuated run's whole table.", key="greens")
     job = job_of(
         scenario,
         controller=controller,

@@ -58,6 +58,8 @@ class Column:
     units : mapping
         For each unit that the heading may carry, its size in the unit wanted. Numbers are
         converted, and other units are refused.
+    leftmost : bool
+        Whether to take the first of several headings that fit, instead of refusing the file.
 
     Examples
     --------

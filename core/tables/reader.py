@@ -113,9 +113,8 @@ def read_sheets(path: PathLike) -> list[Sheet]:
 
         return [Sheet("", parquet_rows(path, data))]
     widths: dict[int, int] = {}
-    return [
-        Sheet("", tuple(grid.text_rows(path, data, grid.delimiters(path, data)[0], widths)), widths)
-    ]
+    rows = tuple(grid.text_rows(path, data, grid.delimiters(path, data)[0], widths))
+    return [Sheet("", rows, widths)]
 
 
 def layout(path: PathLike, data: bytes, search: HeaderSearch) -> tuple[str, Header]:

@@ -53,10 +53,8 @@ class Table:
         self.delimiter = delimiter
         self._notes: list[Notice] = []
         self._line = "line" if delimiter else "row"
-        way = (
-            f"put quotes around a cell that holds {delimiter!r}" if delimiter else "remove the cell"
-        )
-        fix = f"Add the missing heading, or {way}."
+        quote = f"put quotes around a cell that holds {delimiter!r}"
+        fix = f"Add the missing heading, or {quote if delimiter else 'remove the cell'}."
         self.reject(body.too_long, "more cells than headings", fix, code="extra-cells")
 
     def __len__(self) -> int:

@@ -40,6 +40,7 @@ def run_on_cluster(
     ready: SimpleQueue[int] = SimpleQueue()
 
     def as_text(payload: bytes) -> Callable[[], tuple[str, bytes]]:
+        """Return a call of `remote.run` that any Python can unpickle, as it holds no code."""
         names = {"source": source, "wanted": wanted, "payload": payload}
         return partial(eval, "exec(source) or run(wanted, payload)", names)
 

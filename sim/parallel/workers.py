@@ -92,11 +92,11 @@ class _Pool:
     ) -> None:
         self.function, self.tasks, self.workers, self.threads = function, tasks, workers, threads
         self.changed = threading.Condition()
-        self.turn = nullcontext() if threads else threading.Lock()
+        self.turn = nullcontext() if threads else threading.Lock()  # one task at a time here
         self.finished: dict[int, tuple[bool, Any]] = {}
         self.taken = self.handed_over = 0
         self.stopped = False
-        self.task_s = float("inf")
+        self.task_s = float("inf")  # how long the last task took here
         self.task_began = time.monotonic()
         self.processes: Any = None
 
@@ -143,6 +143,7 @@ class _Pool:
                 threading.Thread(target=self._work_in_process, daemon=True).start()
 
     def _take(self, most: int) -> range:
+        """Claim the next tasks, and fewer near the end, so that all workers finish together."""
         with self.changed:
             # Do not run far ahead of the caller: results wait in memory, unsaved.
             self.changed.wait_for(lambda: self.stopped or len(self.finished) < self._most_waiting())
@@ -221,6 +222,7 @@ def _end_with(parent: int) -> None:
 
 
 def _get_ready() -> None:
+    """Do a new process's slow imports before it is given tasks that others could finish."""
     import_module("scipy.special")
 
 

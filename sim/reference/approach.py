@@ -60,6 +60,8 @@ class _Line:
 
 
 class ApproachProcesses:
+    """One approach in one replication. Its signal calls `show` with each green."""
+
     def __init__(
         self,
         env: simpy.Environment,

@@ -103,11 +103,8 @@ class SimPyEngine(Engine):
             before, crossed = crossed, sum(each.crossed for each in unfinished)
             stalled = stalled + 1 if crossed == before and any(a.waiting for a in unfinished) else 0
             if signal and stalled > _HALF_CYCLES_WITHOUT_A_CROSSING:
-                raise job.scenario.error(
-                    TOO_SHORT,
-                    LONGER_GREENS,
-                    key=f"approach.{unfinished[0].road.name}",
-                )
+                key = f"approach.{unfinished[0].road.name}"
+                raise job.scenario.error(TOO_SHORT, LONGER_GREENS, key=key)
         # A green that measured vehicles used must have its end, to be listed and replayed.
         showing = [each.greens[-1] for each in signal.signalled if each.greens] if signal else []
         while any(green.end == math.inf for green in showing):
@@ -143,7 +140,7 @@ class SimPyEngine(Engine):
 def _count(
     counts: Tally, index: int, group: int, approach: ApproachProcesses, cycles: set[int]
 ) -> np.ndarray:
-    """Add an approach's replication to the tally. Returns its vehicles' rows."""
+    """Add an approach's replication to the tally, and return its vehicles' rows."""
     road, passages = approach.road, approach.passages
     drawn = np.array([passage.driver.drawn for passage in passages])
     arrival = np.array([passage.arrival for passage in passages])

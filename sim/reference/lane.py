@@ -16,7 +16,7 @@ class Driver(NamedTuple):
     headway: float
     spacing: float
     lane: int  # used only when lanes are chosen at random
-    per_a: float
+    per_a: float  # 1 / its acceleration
     extra_length: float
     heavy: bool
 
@@ -37,21 +37,18 @@ class Offer(NamedTuple):
     """What a lane offers a driver in one green. The best offer sorts first."""
 
     exit: float
-    leader: float
+    leader: float  # the exit of the vehicle ahead
     lane: int
     needs_green_until: float
-    unheld: float
+    unheld: float  # the exit if the light were green throughout
     per_a: float
 
 
 class Lane:
     def __init__(self, road: Road, index: int) -> None:
         self.road, self.index, self.waves = road, index, Waves(road)
-        self.exit, self.arrival, self.extra_length = (
-            -math.inf,
-            -math.inf,
-            0.0,
-        )  # its last vehicle
+        # Of its last vehicle.
+        self.exit, self.arrival, self.extra_length = -math.inf, -math.inf, 0.0
 
     def offer(self, driver: Driver, gate: float, slowdown: float) -> Offer:
         """Return when the driver could leave, if a standing car can do so from `gate` on."""

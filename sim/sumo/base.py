@@ -113,7 +113,7 @@ class CalibratedEngine(Engine):
             engine = engine.inner
         assert isinstance(engine, CalibratedEngine)
         if not engine.fits:
-            raise scenario.error("no approach has traffic for SUMO. Give one a flow.")
+            raise scenario.error("no approach has traffic for SUMO.", "Give one a flow.")
         engine.write(make_folder(folder), 0)
 
     def name_of(self, road: int) -> str:

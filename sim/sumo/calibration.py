@@ -88,8 +88,9 @@ def calibrate(
     if abs(drivers.headway / headway - 1) > TOLERANCE:
         raise InputError(
             f"SUMO's {sumo.car_following} drivers come no nearer to {3600 / drivers.headway:.0f} "
-            f"veh/h than {3600 / headway:.0f}. Lower it, lower sumo.step, sumo.imperfection or "
-            "sumo.speed_cv, or raise traffic.acceleration.",
+            f"veh/h than {3600 / headway:.0f}.",
+            "Lower it, lower sumo.step, sumo.imperfection or sumo.speed_cv, or raise "
+            "traffic.acceleration.",
             key=f"approach.{road.name}.saturation_flow",
         )
     greens, most_shown, all_rest = [], [], True
@@ -215,6 +216,7 @@ def _most_steps(step: float, effective: float, red: float, longest: float) -> in
 
 
 def _rests(effective: float, red: float) -> bool:
+    """Return True if the red is long enough for the whole queue to come to rest."""
     return red >= max(effective / 2, _RESTING_S)
 
 

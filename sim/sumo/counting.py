@@ -9,8 +9,8 @@ from stopline.sim.inputs.road import Road
 from stopline.sim.measure import tally
 from stopline.sim.measure.rows import vehicle_rows
 from stopline.sim.measure.tally import Tally
+from stopline.sim.sumo.arrivals import Arrivals
 from stopline.sim.sumo.calibration import Calibration
-from stopline.sim.sumo.demand import Demand
 from stopline.sim.sumo.street import Drivers
 
 NOISE_S = 2e-3
@@ -19,10 +19,10 @@ _NOTABLE_WAIT_S, _NOTABLE_WAIT_SHARE = 5.0, 0.1
 
 
 def rows_of(
-    road: Road, demand: Demand, trips: Any, unhindered: Any, replication: int, index: int
+    road: Road, arrivals: Arrivals, trips: Any, unhindered: Any, replication: int, index: int
 ) -> Any:
     """Return the vehicles' rows, from `trips` under the signal and `unhindered` ones without."""
-    drawn, vehicles = demand.drawn, demand.street.vehicles
+    drawn, vehicles = arrivals.drawn, arrivals.street.vehicles
     delays = trips["exit"] - (drawn if road.free_flow_baseline else unhindered["exit"])
     return vehicle_rows(
         replication,
@@ -35,7 +35,7 @@ def rows_of(
         delay=np.where(delays > NOISE_S, delays, 0.0),
         stops=trips["stops"],
         drawn=drawn,
-        heavy=demand.heavy,
+        heavy=arrivals.heavy,
     )
 
 

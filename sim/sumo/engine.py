@@ -11,14 +11,16 @@ from stopline.sim.measure import tally
 from stopline.sim.measure.rows import RowSink
 from stopline.sim.measure.tally import Tally
 from stopline.sim.sumo import counting, inputs, program, refusals
+from stopline.sim.sumo.arrivals import Arrivals, arrivals_of, longest_street
 from stopline.sim.sumo.base import CalibratedEngine, TroubledTally
 from stopline.sim.sumo.calibration import Calibration, calibrate
-from stopline.sim.sumo.demand import Demand, demand_of, longest_street
-from stopline.sim.sumo.outputs import Outcome, drive
+from stopline.sim.sumo.outputs import StreetsRun, drive
 from stopline.sim.sumo.paths import trajectory_rows
 
 
 class SumoEngine(CalibratedEngine):
+    """One fixed-time signal, whose approaches are separate streets."""
+
     @classmethod
     def simulated_approaches(cls, scenario: Scenario) -> Sequence[Approach]:
         return [each for each in scenario.approaches if refusals.has_traffic(scenario, each)]
@@ -50,35 +52,35 @@ class SumoEngine(CalibratedEngine):
                     self._replicate(replication, counts, group, sink)
         return counts
 
-    def write(self, folder: Path, replication: int) -> list[Demand]:
-        demands = [
-            demand_of(self.job.roads[index], fit, self.edges[index], replication, self.lead)
+    def write(self, folder: Path, replication: int) -> list[Arrivals]:
+        by_street = [
+            arrivals_of(self.job.roads[index], fit, self.edges[index], replication, self.lead)
             for index, fit in self.fits.items()
         ]
-        inputs.write_inputs(folder, [each.street for each in demands], self.seed(replication))
-        return demands
+        inputs.write_inputs(folder, [each.street for each in by_street], self.seed(replication))
+        return by_street
 
-    def _drive(self, replication: int) -> tuple[list[Demand], Outcome, Outcome]:
+    def _drive(self, replication: int) -> tuple[list[Arrivals], StreetsRun, StreetsRun]:
         with program.scratch() as folder:
-            demands = self.write(folder, replication)
-            streets = [each.street for each in demands]
+            by_street = self.write(folder, replication)
+            streets = [each.street for each in by_street]
             signal = drive(
                 folder / inputs.SIGNAL, streets, self.lead, queues=True, paths=self.job.trajectories
             )
             green = drive(folder / inputs.NO_SIGNAL, streets, self.lead)
-        for outcome in (signal, green):
-            outcome.check(f"in replication {replication}", finished=True)
-        return demands, signal, green
+        for each in (signal, green):
+            each.check(f"in replication {replication}", finished=True)
+        return by_street, signal, green
 
     def _replicate(
         self, replication: int, counts: TroubledTally, group: int, sink: RowSink | None
     ) -> None:
-        demands, signal, green = self._drive(replication)
+        by_street, signal, green = self._drive(replication)
         counts.troubles.emergencies += signal.incidents.emergencies
-        for at, (index, demand) in enumerate(zip(self.fits, demands, strict=True)):
-            road, street, queues = self.job.roads[index], demand.street, signal.queues[at]
+        for at, (index, arrivals) in enumerate(zip(self.fits, by_street, strict=True)):
+            road, street, queues = self.job.roads[index], arrivals.street, signal.queues[at]
             rows = counting.rows_of(
-                road, demand, signal.trips[at], green.trips[at], replication, index
+                road, arrivals, signal.trips[at], green.trips[at], replication, index
             )
             counting.count(counts, index, group, road, self.fits[index], rows, queues)
             full = street.length - street.drivers.run_up

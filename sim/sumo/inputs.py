@@ -218,7 +218,7 @@ def _street(street: Street, heading: float, setback: float) -> list[list[Element
 
 def _signal(street: Street, program: str, greens: Sequence[tuple[float, float]]) -> Element:
     names = {"id": f"{street.id}.line", "programID": program}
-    return lights(street.drivers, street.period, greens, street.lanes, on_red=False, **names)
+    return lights(street.drivers, street.period, greens, street.lanes, **names)
 
 
 def _routes(streets: Sequence[Street]) -> Iterator[Element]:

@@ -51,8 +51,8 @@ class Incidents:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Each list has an entry for every street. Positions are in m past the stop line."""
+class StreetsRun:
+    """What SUMO reports, in lists by street. Positions are in m past the stop line."""
 
     trips: list[Any]  # TRIP records, in the order of the street's vehicles
     queues: list[Floats]  # time, and how far back a vehicle then stands
@@ -86,7 +86,7 @@ def drive(
     until: float | None = None,
     queues: bool = False,
     paths: bool = False,
-) -> Outcome:
+) -> StreetsRun:
     """Run SUMO until its last vehicle has left, or `until` that time.
 
     `lead` is taken off the times that it reports.
@@ -104,7 +104,7 @@ def drive(
         read(configuration, _QUEUES, reader.queue)
     if paths:
         read(configuration, _PATHS, reader.path)
-    return Outcome(
+    return StreetsRun(
         reader.trips,
         [np.array(rows).reshape(-1, 2) for rows in reader.queues],
         [np.array(rows).reshape(-1, 4) for rows in reader.paths],

@@ -62,9 +62,9 @@ def queue_crossings(
         )
     with program.scratch() as folder:
         inputs.write_inputs(folder, streets, seed=0)
-        outcome = drive(folder / inputs.SIGNAL, streets, until=until)
-    outcome.check("in the calibration")
-    return np.array([trips["crossing"] for trips in outcome.trips])
+        run = drive(folder / inputs.SIGNAL, streets, until=until)
+    run.check("in the calibration")
+    return np.array([trips["crossing"] for trips in run.trips])
 
 
 def _even(rng: np.random.Generator, queues: int, cars: int) -> Floats:

@@ -14,7 +14,7 @@ from stopline.sim.measure.rows import RowSink
 from stopline.sim.network_engine import LinesEngine, NetworkJob, Watchdog
 from stopline.sim.one_signal import OneSignalEngine
 from stopline.sim.physics.trips import HOLD
-from stopline.sim.reference.network.traffic import Traffic
+from stopline.sim.reference.network.traffic import NetworkTraffic
 
 _MOST_CYCLES = 10**8
 _MOST_CROSSINGS_HELD = 2_000_000
@@ -35,7 +35,7 @@ class SimPyNetworkEngine(LinesEngine):
         recorder, rows = self.recorders(groups, sink)
         for replication in range(groups[0].start, groups[-1].stop):
             traffic = self._replicate(replication, listing=bool(rows))
-            for lane in (lane for line in traffic.lines for lane in line.lanes):
+            for lane in traffic.lanes:
                 traffic.log.end_queues(lane)
             crossings, holds, queues = traffic.log.records()
             recorder.add_crossings(crossings, traffic.slots)
@@ -48,11 +48,10 @@ class SimPyNetworkEngine(LinesEngine):
             recorder.end_replication(traffic.log.lost_green, traffic.controllers.controls.sums)
         return recorder.tally
 
-    def _replicate(self, replication: int, *, listing: bool) -> Traffic:
-        traffic = Traffic(self.layout, self.plans, self.sights, replication)
-        env, until = traffic.env, self.closing
+    def _replicate(self, replication: int, *, listing: bool) -> NetworkTraffic:
+        traffic = NetworkTraffic(self.layout, self.plans, self.sights, replication)
+        env, lanes, until = traffic.env, traffic.lanes, self.closing
         watchdog = Watchdog(self, traffic.controllers.controls, listing=listing)
-        lanes = [lane for line in traffic.lines for lane in line.lanes]
         while env.peek() < math.inf:
             if env.peek() < tick_of(until, traffic.bits) or (
                 traffic.awaited and not traffic.controller_is_next()
@@ -68,9 +67,9 @@ class SimPyNetworkEngine(LinesEngine):
             until = self.next_look(until, traffic.now)
         return traffic
 
-    def _queues_grow(self, traffic: Traffic) -> bool:
+    def _queues_grow(self, traffic: NetworkTraffic) -> bool:
         """Return True if a measured cycle's queue may still stop more vehicles."""
-        for lane in (lane for line in traffic.lines for lane in line.lanes):
+        for lane in traffic.lanes:
             if lane.head or lane.exit > traffic.now - self.longest_cycle:
                 own = lane.waves.live[-1] if lane.has_wave else None
                 for wave in (wave for wave in lane.waves.stopping if wave is not own):
@@ -79,7 +78,9 @@ class SimPyNetworkEngine(LinesEngine):
                         return True
         return False
 
-    def _report_gridlock(self, traffic: Traffic, recorder: Recorder, rows: TripRows | None) -> None:
+    def _report_gridlock(
+        self, traffic: NetworkTraffic, recorder: Recorder, rows: TripRows | None
+    ) -> None:
         waits = {}
         for number, line in enumerate(traffic.lines):
             for lane in (lane for lane in line.lanes if lane.head):

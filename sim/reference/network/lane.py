@@ -29,13 +29,13 @@ class Vehicle:
     heavy: bool
     # On the link that it is on.
     group: int
-    leg: np.uint64
+    leg: np.uint64  # from which its draws on this link come
     drawn: float  # when it would reach the stop line at its free speed
     ready: float  # when it would reach the end of its line, if nothing were in its way
-    factor: float = 1.0
-    lost: float = 0.0
+    factor: float = 1.0  # on its travel time
+    lost: float = 0.0  # its delay so far
     stops: int = 0
-    hop: int = 0
+    hop: int = 0  # how many stop lines it has crossed
 
     @property
     def measured(self) -> bool:
@@ -100,9 +100,9 @@ class HeadedLane(Lane):
         self.has_wave = False  # of its head's own
         self.choices = range(0)  # the lines that its head may enter
         self.wants: int | None = None  # the one that has kept it out
-        self.since = math.inf
+        self.since = math.inf  # when its head began to wait for room
         self.due = math.inf  # when its head next tries to cross
-        self.sleep: simpy.Event | None = None
+        self.sleep: simpy.Event | None = None  # wakes a head that waits for room or a green
         self.look: Any = None  # the event at which it looks for a head, if it has none
         self.driving: Any = None  # its head's process
 

@@ -16,6 +16,7 @@ from stopline.sim.reference.network.lane import HeadedLane, Vehicle
 
 
 def word(key: np.uint64, index: int) -> np.uint64:
+    """Return a stream's 64 random bits at an index, in the type that compiled functions take."""
     return np.uint64(streams.word(key, index))
 
 
@@ -46,7 +47,9 @@ class LineOfVehicles:
         It passes over those who wait for the lanes of their turn, and keeps out of those lanes.
         """
         open_lanes = self.lanes
-        for place in range(gaps.MOST_PASSED + 1 if not all(e.head for e in self.lanes) else 0):
+        if all(lane.head for lane in open_lanes):
+            return None
+        for place in range(gaps.MOST_PASSED + 1):
             if place == len(self.waiting):
                 if not (newcomer := next(self.newcomers, None)):
                     break
@@ -94,15 +97,12 @@ class LineOfVehicles:
 
         Room travels back along the queue as each driver moves up, one headway after its leader.
         """
-        line, entered = self.line, len(self._headways)
+        line, spacing, entered = self.line, self.road.spacing, len(self._headways)
         rounding = 1 - streams.uniform(word(self._storage_key, entered))
         last_car = ahead = entered - line.lanes * max(1, int(line.storage + rounding))
         extra = self._extra_before(entered) + vehicle.extra_length
         while ahead < entered - line.lanes:  # heavy vehicles take cars' places
-            if (
-                extra - self._extra_before(ahead + 1)
-                <= (ahead - last_car + 0.5) * self.road.spacing
-            ):
+            if extra - self._extra_before(ahead + 1) <= (ahead - last_car + 0.5) * spacing:
                 break
             ahead += 1
         if ahead >= len(self._freed):

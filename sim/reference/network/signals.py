@@ -24,7 +24,7 @@ from stopline.sim.reference.waves import Wave, Waves
 
 
 class Host(Protocol):
-    """What the controllers need of the `Traffic` in which they run."""
+    """What the controllers need of the `NetworkTraffic` in which they run."""
 
     env: simpy.Environment
     now: float

@@ -25,7 +25,7 @@ from stopline.sim.reference.network.turning import Lookout
 _FIRST_PRIORITY = 2  # after SimPy's own
 
 
-class Traffic:
+class NetworkTraffic:
     """SimPy's clock runs in the ticks of `order`, and `now` is the exact time in s."""
 
     def __init__(self, layout: Layout, plans: Plans, sights: Sights, replication: int) -> None:
@@ -38,6 +38,7 @@ class Traffic:
             LineOfVehicles(each, layout.ways[each.group], roads[each.group], replication)
             for each in layout.lines
         ]
+        self.lanes = [lane for line in self.lines for lane in line.lanes]
         for line in self.lines:
             for following in layout.following(line.line):
                 self.lines[following].feeders += line.lanes
@@ -48,6 +49,7 @@ class Traffic:
         self.lookout = Lookout(self.lines, sights, self.controllers.controls.phases)
 
     def controller_is_next(self) -> bool:
+        """Return True if the next event is a controller's. Those rank after all the lanes."""
         return self.env._queue[0][1] >= _FIRST_PRIORITY + self.layout.lanes
 
     def look_at(self, line: LineOfVehicles, lane: HeadedLane, time: float) -> None:

@@ -14,12 +14,13 @@ import numpy as np
 
 from stopline.core import InputError, Phase, Scenario
 from stopline.core.network.parts import Signal, at_signal
+from stopline.core.platoons import keeps_step
 from stopline.sim.control.plan import phase_order
 from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.sumo.inputs import edge_ids, tag
 from stopline.sim.sumo.network.layout import Layout
-from stopline.sim.sumo.network.rings import check_controller, sides_of
+from stopline.sim.sumo.network.rings import Side, check_controller, sides_of
 
 PROGRAMS, LOG = "controllers.add.xml", "lights.xml"
 
@@ -37,25 +38,11 @@ class Controller:
 
     def elements(self, layout: Layout, lead: float, least_yellow: float) -> Iterator[Element]:
         """Yield its detectors, program and log. SUMO's clock is `lead` s ahead of the network's."""
-        scenario, lanes = self.signal.scenario, {}
-        for road in self.roads:
-            edge = layout.edges[layout.way_in[road.name][-1]]
-            length = min(edge.length, max(_SHORTEST_DETECTOR_M, road.approach.detector_length))
-            for lane in (f"{edge.id}_{index}" for index in range(edge.lanes)):
-                lanes[lane] = lane
-                place = {"lane": lane, "pos": edge.length - length, "endPos": edge.length}
-                yield tag("laneAreaDetector", id=lane, **place, friendlyPos="true", file="NUL")
-        sides, numbers = sides_of(scenario), dict[str, int]()
-        rings: list[list[int]] = [[], []]
-        for at, side in enumerate(sides):
-            for ring, phases in enumerate(side):
-                last = 4 * ring + 2 * at + 2
-                own = [
-                    numbers.setdefault(p.name, last + n)
-                    for n, p in enumerate(phases, 1 - len(phases))
-                ]
-                rings[ring] += [0, *own][-2:]
-
+        detectors = [each for road in self.roads for each in _detectors(layout, road)]
+        yield from detectors
+        scenario = self.signal.scenario
+        sides = sides_of(scenario)
+        numbers, rings = _numbered(sides)
         held = [
             next((p for p in ring if p.name in scenario.coordinated), ring[-1]) for ring in sides[0]
         ]
@@ -69,15 +56,13 @@ class Controller:
             "ring2": _listed(rings[1]),
             "barrier2Phases": _listed([numbers[each.name] for each in held]),
             "barrierPhases": _listed([ring[3] for ring in rings]),
-            "coordinate-mode": str(bool(scenario.coordinated)).lower(),
-            "fixForceOff": str(
-                bool(scenario.coordinated) and scenario.force_off == "fixed"
-            ).lower(),
+            "coordinate-mode": _truth(scenario.coordinated),
+            "fixForceOff": _truth(scenario.coordinated and scenario.force_off == "fixed"),
             "controllerType": "TS2",  # Type170 does not keep to its offset
             "minRecall": recalled("min", "pedestrian"),
             "maxRecall": recalled("max"),
-            "ignore-errors": str(not scenario.coordinated).lower(),  # free rings need not add up
-            **lanes,
+            "ignore-errors": _truth(not scenario.coordinated),  # free rings need not add up
+            **{each.attrib["lane"]: each.attrib["id"] for each in detectors},
         }
         first = min((scenario.spans[name].start for name in scenario.coordinated), default=0.0)
         # The light of time t governs the step that ends at t, so it is set one step late.
@@ -146,7 +131,7 @@ def controllers_of(streets: Streets) -> list[Controller]:
 def longest_cycle(signal: Signal) -> float:
     """Return a time in s within which a signal serves every call."""
     scenario = signal.scenario
-    if scenario.control == "fixed" or scenario.coordinated:
+    if keeps_step(scenario):
         return scenario.cycle
     return sum(max(p.displayed_limits[1], p.pedestrian_time) + p.clearance for p in scenario.phases)
 
@@ -163,6 +148,26 @@ def planned_yellows(scenario: Scenario, road: Road) -> list[float]:
     return list(map(yellow, road.windows["split_end"].tolist())) if serving else []
 
 
+def _detectors(layout: Layout, road: Road) -> Iterator[Element]:
+    edge = layout.edges[layout.way_in[road.name][-1]]
+    length = min(edge.length, max(_SHORTEST_DETECTOR_M, road.approach.detector_length))
+    for lane in (f"{edge.id}_{index}" for index in range(edge.lanes)):
+        place = {"lane": lane, "pos": edge.length - length, "endPos": edge.length}
+        yield tag("laneAreaDetector", id=lane, **place, friendlyPos="true", file="NUL")
+
+
+def _numbered(sides: tuple[Side, Side]) -> tuple[dict[str, int], list[list[int]]]:
+    """Return each phase's NEMA number, and each ring's four numbers, with 0 for a missing phase."""
+    numbers: dict[str, int] = {}
+    rings: list[list[int]] = [[], []]
+    for at, side in enumerate(sides):
+        for ring, phases in enumerate(side):
+            first = 4 * ring + 2 * at + 3 - len(phases)
+            own = [numbers.setdefault(each.name, n) for n, each in enumerate(phases, first)]
+            rings[ring] += [0, *own][-2:]
+    return numbers, rings
+
+
 def _light(road: Road, phase: Phase) -> str:
     """Return a lane group's light in a phase. Only under "G" do its detectors call the phase."""
     approach = road.approach
@@ -173,3 +178,7 @@ def _light(road: Road, phase: Phase) -> str:
 
 def _listed(numbers: list[int]) -> str:
     return ",".join(map(str, numbers))
+
+
+def _truth(value: object) -> str:
+    return "true" if value else "false"

@@ -70,9 +70,8 @@ def blocked_green(road: Road, fit: Calibration, greens: Lights, standing: Any) -
 
 def report_gridlock(recorder: Recorder, legs: Legs, awaited: Any, links: Sequence[int]) -> None:
     """Name the loop of a locked network. `links` numbers the road that leads to each lane group."""
-    crossings = legs.crossings
-    held = crossings[is_held(legs)]
-    onward = np.roll(crossings["group"], -1)[is_held(legs)]
+    stuck = is_held(legs)
+    held, onward = legs.crossings[stuck], np.roll(legs.crossings["group"], -1)[stuck]
     heads: dict[int, tuple[int, int]] = {}
     # The vehicle that has been longest on a road, and wants to go on, is at its head.
     for index in np.argsort(held["drawn"], kind="stable").tolist():

@@ -22,10 +22,10 @@ from stopline.sim.measure.network.trips import crossing_rows
 from stopline.sim.measure.rows import RowSink
 from stopline.sim.network_engine import NetworkEngine
 from stopline.sim.sumo import inputs, program, refusals
+from stopline.sim.sumo.arrivals import arrivals_of
 from stopline.sim.sumo.base import CalibratedEngine, Troubles
 from stopline.sim.sumo.calibration import Calibration, calibrate, queue_length
 from stopline.sim.sumo.counting import greens_until
-from stopline.sim.sumo.demand import demand_of
 from stopline.sim.sumo.network import counting
 from stopline.sim.sumo.network.build import network_files
 from stopline.sim.sumo.network.conflicts import gap_warnings
@@ -39,7 +39,7 @@ from stopline.sim.sumo.network.crossings import Legs
 from stopline.sim.sumo.network.fleet import Fleet
 from stopline.sim.sumo.network.greens import Greens, record_greens
 from stopline.sim.sumo.network.layout import Ends, Layout, hosts_of
-from stopline.sim.sumo.network.outputs import Traffic, drive, sampling
+from stopline.sim.sumo.network.outputs import NetworkRun, drive, sampling
 from stopline.sim.sumo.network.refusals import check_network
 from stopline.sim.sumo.network.rings import controller_warnings
 from stopline.sim.sumo.network.trips import Trip, trips_of
@@ -47,7 +47,7 @@ from stopline.sim.sumo.street import BODY_SHARE, Drivers
 
 CONFIGURATION = "network.sumocfg"
 
-_UNUSED = Ends(entry=100.0, exit=100.0)
+_UNUSED = Ends(entry=100.0, exit=100.0)  # of a lane group that has no traffic
 _GREENS_IN_A_STREET = 2
 _LAST_TRIPS_S = 300.0
 
@@ -93,10 +93,9 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         longest = max(
             max(layout.edges[layout.way_in[name][0]].to_line, ends[name].exit) for name in fits
         )
+        cycle = max(map(longest_cycle, self.job.scenario.signals))
         # Any vehicle that can move at all passes a detector within this time.
-        self.patience = (
-            3 * max(map(longest_cycle, self.job.scenario.signals)) + 2 * longest / slowest
-        )
+        self.patience = 3 * cycle + 2 * longest / slowest
         self.last_entry = max(road.horizon for road in roads.values())
 
     def write(self, folder: Path, replication: int) -> tuple[list[Trip], Any]:
@@ -144,14 +143,13 @@ class SumoNetworkEngine(CalibratedEngine, NetworkEngine):
         streets, drivers = self.job.streets, fit.drivers
         road = streets.roads[streets.numbers[name]]
         served = max((green.discharge for green in fit.greens), default=0.0)
-        entry = 100 * math.ceil(
-            (_GREENS_IN_A_STREET * served * road.spacing + drivers.run_up) / 100
-        )
-        alone = demand_of(road, fit, name, 0, 0.0).street
+        needed = _GREENS_IN_A_STREET * served * road.spacing + drivers.run_up
+        entry = 100 * math.ceil(needed / 100)
+        alone = arrivals_of(road, fit, name, 0, 0.0).street
         is_entry = streets.network.is_entry(name)
         return Ends(entry=max(entry, alone.length * is_entry), exit=alone.exit_length)
 
-    def _drive(self, replication: int) -> tuple[list[Trip], Any, Any, Traffic]:
+    def _drive(self, replication: int) -> tuple[list[Trip], Any, Any, NetworkRun]:
         streets = self.job.streets
         with program.scratch() as folder:
             trips, cars = self.write(folder, replication)

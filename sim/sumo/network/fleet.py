@@ -145,9 +145,8 @@ class Fleet:
         if gap := self._manners[group].critical_gap:
             element.set("jmTimegapMinor", f"{gap - CROSSING_S:g}")
         element.set("lcKeepRight", "0")  # as in a town, all lanes are used alike
-        element.set(
-            "emergencyDecel", str(max(_HARDEST_BRAKING, self.fits[group].drivers.deceleration))
-        )
+        braking = max(_HARDEST_BRAKING, self.fits[group].drivers.deceleration)
+        element.set("emergencyDecel", str(braking))
         return element
 
     def _edges(self, way: Sequence[Stream]) -> str:
@@ -195,10 +194,8 @@ class Fleet:
 
 def _manner(road: Road, fit: Calibration) -> _Manner:
     heavy = min(road.traffic.acceleration, road.traffic.heavy_acceleration)
-    gives_way = road.approach.gives_way
-    return _Manner(
-        fit.drivers, fit.time_gap, heavy, road.approach.critical_gap if gives_way else None
-    )
+    gap = road.approach.critical_gap if road.approach.gives_way else None
+    return _Manner(fit.drivers, fit.time_gap, heavy, gap)
 
 
 def _type_id(driver: int, manner: int) -> str:

@@ -49,18 +49,16 @@ class Greens:
             starts = _coordinated_cycles(signal, log[0][0], until)
             # Each green belongs to the planned cycle whose force-off is the next to come.
             spans = np.array([signal.scenario.spans[phase.name].end for phase in phases])
-            late = (
-                served["end"] - signal.offset - spans[served["phase"]] - signal.scenario.sumo.step
-            )
+            ends = served["end"] - signal.offset
+            late = ends - spans[served["phase"]] - signal.scenario.sumo.step
             served["cycle_start"] = signal.offset + road.cycle * np.ceil(late / road.cycle)
         else:
             starts = _free_cycles(controller, served)
             served["cycle_start"] = starts[np.searchsorted(starts, served["start"], "right") - 1]
         begin, end = np.searchsorted(starts, [road.begin, road.end]).tolist()
         measured = range(min(begin, end - 1), end)  # one cycle may outlast the whole period
-        served["measured"] = (road.begin <= served["cycle_start"]) & (
-            served["cycle_start"] < road.end
-        )
+        own_starts = served["cycle_start"]
+        served["measured"] = (road.begin <= own_starts) & (own_starts < road.end)
         return cls(controller, log, until, served, starts, measured)
 
     def sums(self) -> Floats:

@@ -26,7 +26,7 @@ _POSITION, _LANE = "vehicle_pos", "vehicle_lane"
 
 
 @dataclass(frozen=True)
-class Traffic:
+class NetworkRun:
     """What SUMO reports, on the network's clock. Records are in order of vehicle and time."""
 
     passages: Any  # at each stop line, and then near the end of the exit
@@ -53,7 +53,7 @@ def drive(
     last_entry: float,
     patience: float,
     paths: bool,
-) -> Traffic:
+) -> NetworkRun:
     """Run SUMO to the time `until`, and again for longer while `awaited` vehicles are left.
 
     `awaited` gives the number of detectors on each one's way. The network is locked if, after the
@@ -75,7 +75,7 @@ def drive(
             standing = states[sampled & (states["speed"] < _STANDING)]
             incidents = Incidents.of(configuration)
             logs = read_logs(configuration, lead, step)
-            return Traffic(
+            return NetworkRun(
                 passages, standing, states if paths else None, incidents, left, logs, until
             )
         until = max(2 * until, last_entry + 2 * patience)

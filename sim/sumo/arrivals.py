@@ -21,7 +21,7 @@ _FOLLOWING_S = 20.0
 
 
 @dataclass(frozen=True)
-class Demand:
+class Arrivals:
     """`drawn` is when each of the street's vehicles would reach the line on an empty road.
 
     The street's own times are on SUMO's clock.
@@ -32,7 +32,7 @@ class Demand:
     heavy: Any
 
 
-def demand_of(road: Road, fit: Calibration, edge: str, replication: int, lead: float) -> Demand:
+def arrivals_of(road: Road, fit: Calibration, edge: str, replication: int, lead: float) -> Arrivals:
     """Draw a street's vehicles. SUMO's clock runs `lead` ahead, so that they can enter early."""
     drivers, traffic = fit.drivers, road.traffic
     drawn = arrival_times(road, replication)
@@ -67,7 +67,7 @@ def demand_of(road: Road, fit: Calibration, edge: str, replication: int, lead: f
         greens=greens,
         vehicles=vehicles,
     )
-    return Demand(street, drawn, heavy[:kept])
+    return Arrivals(street, drawn, heavy[:kept])
 
 
 def longest_street(fit: Calibration) -> float:
