@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from stopline.core import Approach, InputError, Phase, Run, Scenario, with_values
 from stopline.core.tripinfo import read_trips
 from stopline.sim import paired_difference, simulate
-from stopline.sim.sumo import cache, calibration, demand, inputs, program, unavailable
+from stopline.sim.sumo import arrivals, cache, calibration, inputs, program, unavailable
 from support import ROOT, case_one, one_approach
 from support.command import stopline
 from support.sumo import sumo_cache  # noqa: F401
@@ -180,7 +180,7 @@ def test_no_traffic_at_all_takes_the_default_replications():
 def test_the_wait_to_enter_a_full_street_is_delay(monkeypatch):
     scenario = small({"run.minutes": 10}, flow=1400)
     roomy = in_sumo(scenario)
-    monkeypatch.setattr(demand, "LONGEST_STREET_M", 300)
+    monkeypatch.setattr(arrivals, "LONGEST_STREET_M", 300)
     cramped = in_sumo(scenario)
     assert roomy.approaches["a"].queue_reach > 400
     assert cramped.intersection.mean_delay == pytest.approx(roomy.intersection.mean_delay, rel=0.02)
