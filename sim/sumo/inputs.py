@@ -217,8 +217,8 @@ def _street(street: Street, heading: float, setback: float) -> list[list[Element
 
 
 def _signal(street: Street, program: str, greens: Sequence[tuple[float, float]]) -> Element:
-    names = {"id": f"{street.id}.line", "programID": program}
-    return lights(street.drivers, street.period, greens, street.lanes, **names)
+    line = f"{street.id}.line"
+    return lights(street.drivers, street.period, greens, street.lanes, id=line, programID=program)
 
 
 def _routes(streets: Sequence[Street]) -> Iterator[Element]:
