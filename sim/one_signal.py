@@ -35,10 +35,8 @@ class OneSignalEngine(Engine):
         for road in job.roads:
             if road.arrivals == GIVEN:
                 self.check_held(road)
-        # A table of greens may list the approaches under the scenario's name.
-        self._name = (job.scenario.listed_greens and job.scenario.name) or UNNAMED_SIGNAL
-        with _own_keys(self._name):
-            network = Network.of(job.scenario, self._name)
+        with _own_keys():
+            network = Network.of(job.scenario)
             self.inner = self.of_networks(
                 NetworkJob(scenario=network, trajectories=job.trajectories, out=job.out)
             )
@@ -49,7 +47,7 @@ class OneSignalEngine(Engine):
 
     def run(self, groups: Sequence[range], sink: RowSink | None) -> Tally:
         rows = _Rows(self.job, sink) if sink else None
-        with _own_keys(self._name):
+        with _own_keys():
             counts = self.inner.run(groups, rows)
         if rows:
             rows.flush()
@@ -117,9 +115,9 @@ def _effective_greens(job: Job, served: Any) -> Iterator[tuple[Any, ...]]:
 
 
 @contextmanager
-def _own_keys(signal: str) -> Iterator[None]:
+def _own_keys() -> Iterator[None]:
     """Give errors the keys that they have in the signal's own file."""
     try:
         yield
     except InputError as error:
-        raise error.under(error.key.removeprefix(f"signal.{signal}.")) from None
+        raise error.under(error.key.removeprefix(f"signal.{UNNAMED_SIGNAL}.")) from None

@@ -14,6 +14,7 @@ from stopline.core.network.checks import check_count, check_route, check_scopes
 from stopline.core.network.flows import Balance, balance, refuse_traps
 from stopline.core.network.parts import NETWORK as NETWORK
 from stopline.core.network.parts import Group, Link, Route, Signal, at_signal
+from stopline.core.network.recorded import with_bare_rows
 from stopline.core.network.wiring import Wiring, wire
 from stopline.core.notices import Notice, gather
 from stopline.core.scenario import Run, Scenario, Sumo
@@ -82,6 +83,8 @@ class Network:
         >>> list(Network.of(load_scenario("examples/equal-greens.toml"), "A").groups)
         ['A.major', 'A.minor']
         """
+        if name != (scenario.name or UNNAMED_SIGNAL):
+            scenario = with_bare_rows(scenario)
         return cls(
             signals=(Signal(name=name, scenario=scenario, own_traffic=frozenset()),),
             name=scenario.name,

@@ -1,17 +1,43 @@
-"""Tables of demand and arrival times in a network, where only the entries need rows."""
+"""Tables of demand, arrivals and greens in a network, whose rows may name their signals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from stopline.core.document import Document
 from stopline.core.errors import InputError
+from stopline.core.green_log import UNNAMED_SIGNAL
 from stopline.core.network.parts import Link
 from stopline.core.recorded import EVERY_APPROACH, Demand, name_in
+from stopline.core.scenario import Scenario
 from stopline.core.traffic import Traffic
 
 _STEADY = Demand({EVERY_APPROACH: ((0.0, 1.0),)})
 _KEYS = ("demand", "arrivals", "arrivals_file")
+_ROWS = {"demand": "steps", "arrivals_file": "times", "greens_file": "rows"}
+"""For each key that holds a table, the table's field with the rows by name."""
+
+
+def with_bare_rows(scenario: Scenario) -> Scenario:
+    """Take a signal's name off its tables' rows, as from "A.EB", so that it can be renamed."""
+    prefix = f"{scenario.name or UNNAMED_SIGNAL}."
+
+    def bare(traffic: Mapping[str, Any]) -> dict[str, Any]:
+        tables = {}
+        for key, field in _ROWS.items():
+            rows = dict(getattr(traffic.get(key), field, {}))
+            own = [name for name in rows if name[: len(prefix)].casefold() == prefix.casefold()]
+            if renamed := {name[len(prefix) :]: rows.pop(name) for name in own}:
+                tables[key] = replace(traffic[key], **{field: rows | renamed})
+        return tables
+
+    shared = bare(vars(scenario.traffic))
+    if not (shared or any(bare(each.traffic) for each in scenario.approaches)):
+        return scenario
+    approaches = (replace(a, traffic={**a.traffic, **bare(a.traffic)}) for a in scenario.approaches)
+    traffic = replace(scenario.traffic, **shared)
+    return replace(scenario, approaches=tuple(approaches), traffic=traffic)
 
 
 def fill_in_fed_groups(document: Document, links: Sequence[Link], shared: Traffic) -> set[int]:

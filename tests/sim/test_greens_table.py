@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from stopline import InputError, load_scenario, predict, simulate
 from stopline.core import Approach, Phase, Run, Scenario, Traffic, save_scenario, with_values
 from stopline.core.green_log import GreenLog, Shown
-from stopline.core.recorded import ArrivalLog
+from stopline.core.recorded import ArrivalLog, Demand
 from stopline.core.replay import mean_plan, without_greens
 
 COLUMNS = ["arrival", "departure", "delay", "stops", "lane"]
@@ -177,3 +177,25 @@ def test_a_networks_table_need_not_list_its_actuated_signal():
     values = SHORT | {"traffic.greens_file": greens, "signal.Cedar.control": "actuated"}
     signals = simulate(load_scenario("examples/corridor.toml", values), jobs=1).signals
     assert [name for name in signals if "splits" in signals[name].details] == ["Cedar"]
+
+
+@pytest.mark.parametrize("name", ["12th", "network"])
+@pytest.mark.parametrize("key", ["demand", "arrivals_file", "greens_file"])
+def test_rows_under_the_signals_name_serve_it_as_a_network_of_one(name, key):
+    """Heavy vehicles make the fast engine run a signal as a network."""
+
+    def scenario(row):
+        greens = (Shown(10, 30), Shown(70, 95))
+        tables = {
+            "demand": {"demand": Demand({row: ((0, 0.5),), "B.NB": ((0, 2),)})},
+            "arrivals_file": {"arrivals": "replay", key: ArrivalLog({row: (5, 40, 41)})},
+            "greens_file": {key: GreenLog({row: greens})},
+        }
+        return with_values(
+            street(None, heavy_share=0.2),
+            {"name": name} | {f"traffic.{each}": value for each, value in tables[key].items()},
+        )
+
+    expected = vehicles(scenario("NB"))
+    assert len(expected)
+    assert vehicles(scenario(f"{name}.NB")).tolist() == expected.tolist()
