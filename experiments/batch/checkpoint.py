@@ -5,7 +5,8 @@ other line is `[CRC-32, point]`. A line that is torn or damaged is simply a poin
 A check is stored as the fields of `Check` in order, so new fields must come last, with defaults.
 Points may stand in any order. `notices` holds the fields of `warnings`, and early files lack it.
 They also lack the first line's `inputs` and each point's `measured`, which serve to load the sweep
-and to judge other models. All points are always as the first line's models judged them.
+and to judge other models, and its `shown`, the scope and metric that the sweep was asked to show.
+All points are always as the first line's models judged them.
 """
 
 import errno
@@ -62,31 +63,33 @@ class Checkpoint:
     """
 
     def __init__(
-        self, files: ExitStack, path: Path, tasks: Sequence[Task], engine: str | None
+        self, files: ExitStack, path: Path, header: dict[str, Any], tasks: Sequence[Task]
     ) -> None:
         self._files, self._path, self._synced = files, path, time.monotonic()
         self._open()
-        wanted = describe(tasks, engine)
-        self._header = _header(wanted, tasks)
+        self._header, wanted = header, header["sweep"]
         self._file.seek(0)
         data = self._file.readall()
-        header, saved, self.warnings = _parsed(data, path)
+        found, saved, self.warnings = _parsed(data, path)
         self.points: dict[int, Point] = {}
-        self.same_judges = self._has_inputs = True
+        self.same_judges = self._header_is_current = True
         # With no point in it there is nothing to lose, as after a mistyped first try.
         if data.count(b"\n") < 2:
             self._file.truncate(0)
             self._append(_first_line(self._header))
             return
-        differing = [name for name in wanted if wanted[name] != header["sweep"].get(name)]
+        differing = [name for name in wanted if wanted[name] != found["sweep"].get(name)]
         if changed := [name for name in differing if name not in _JUDGES]:
             # The format names options by their flags.
             changed = [argument(n[2:].replace("-", "_")) if n[0] == "-" else n for n in changed]
             problem = f"holds points of a sweep with a different {listing(changed)}."
             raise _refusal(problem, path, "other-sweep")
         self._file.truncate(data.rindex(b"\n") + 1)
-        self._header["release"] = header["release"]
-        self.same_judges, self._has_inputs = not differing, "inputs" in header
+        self._header["release"] = found["release"]
+        self.same_judges = not differing
+        self._header_is_current = (
+            self.same_judges and "inputs" in found and found.get("shown") == header["shown"]
+        )
         self.points = {at: replace(p, labels=tasks[at].setting.labels) for at, p in saved.items()}
 
     def add(self, index: int, point: Point) -> None:
@@ -96,7 +99,7 @@ class Checkpoint:
 
     def restate(self, points: Mapping[int, Point]) -> None:
         """Replace the saved points, all at once or not at all, by those of today's models."""
-        if self.same_judges and self._has_inputs and points == self.points:
+        if self._header_is_current and points == self.points:
             return
         with atomic_path(self._path) as temporary:
             _write(temporary, self._header, points)
@@ -123,32 +126,43 @@ class Checkpoint:
 
 @contextmanager
 def open_checkpoint(
-    folder: PathLike, tasks: Sequence[Task], engine: str | None
+    folder: PathLike, tasks: Sequence[Task], engine: str | None, shown: Sequence[str]
 ) -> Iterator[Checkpoint]:
     """Open the folder's checkpoint, which no other process can open until the block ends."""
     path = make_folder(folder) / FILE_NAME
+    header = _header(describe(tasks, engine), tasks, shown)
     with ExitStack() as files:
         with _writing(path):
-            checkpoint = Checkpoint(files, path, tasks, engine)
+            checkpoint = Checkpoint(files, path, header, tasks)
         yield checkpoint
 
 
 def write_copy(
-    path: Path, tasks: Sequence[Task], models: Sequence[str], points: Sequence[Point]
+    path: Path,
+    tasks: Sequence[Task],
+    models: Sequence[str],
+    points: Sequence[Point],
+    shown: Sequence[str],
 ) -> None:
     """Write a whole sweep at once. Its models go by their names alone."""
     about = describe(tasks, None) | {"model": [[name, None] for name in models]}
     kept = {at: point for at, point in enumerate(points) if point.status != "invalid"}
     with atomic_path(path) as temporary:
-        _write(temporary, _header(about, tasks), kept)
+        _write(temporary, _header(about, tasks, shown), kept)
 
 
-def read_checkpoint(folder: PathLike) -> Saved:
-    """Read a folder's checkpoint and leave it as it is, even while a sweep is writing to it."""
-    path = Path(folder, COPY_NAME if Path(folder, COPY_NAME).is_file() else FILE_NAME)
-    if not path.is_file():
-        fix = f"Name a folder that a sweep was saved in with {argument('out')}."
-        raise InputError(f"holds no {FILE_NAME}.", fix, source=folder, code="not-a-checkpoint")
+def find_checkpoint(folder: PathLike) -> Path:
+    """Return the file that holds what was last saved in a folder, or in that of such a file."""
+    home = Path(folder).parent if Path(folder).name in (COPY_NAME, FILE_NAME) else Path(folder)
+    for path in (home / COPY_NAME, home / FILE_NAME):
+        if path.is_file():
+            return path
+    fix = f"Name a folder that a sweep was saved in with {argument('out')}."
+    raise InputError(f"holds no {FILE_NAME}.", fix, source=home, code="not-a-checkpoint")
+
+
+def read_checkpoint(path: Path) -> Saved:
+    """Read a checkpoint and leave it as it is, even while a sweep is writing to it."""
     # A copy may be replaced by a new judgement of itself, so it does not count as a run's input.
     return _parsed(Context().run(read_bytes, path, _MAX_BYTES), path)
 
@@ -189,9 +203,11 @@ def _refusal(problem: str, path: Path, code: str) -> InputError:
     return InputError(problem, fix, source=path, code=code)
 
 
-def _header(about: Mapping[str, Any], tasks: Sequence[Task]) -> dict[str, Any]:
-    release = version("stopline")
-    return {"format": FORMAT, "release": release, "sweep": about, "inputs": stored(tasks)}
+def _header(
+    about: Mapping[str, Any], tasks: Sequence[Task], shown: Sequence[str]
+) -> dict[str, Any]:
+    opening = {"format": FORMAT, "release": version("stopline")}
+    return opening | {"sweep": about, "shown": list(shown), "inputs": stored(tasks)}
 
 
 def _write(path: Path, header: Mapping[str, Any], points: Mapping[int, Point]) -> None:

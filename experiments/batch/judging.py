@@ -71,10 +71,19 @@ def require_answers(tasks: Sequence[Task]) -> None:
 
 
 def run_points(
-    tasks: Sequence[Task], execution: Execution, out: PathLike | None, *, keep_results: bool = False
+    tasks: Sequence[Task],
+    execution: Execution,
+    out: PathLike | None,
+    *,
+    shown: Sequence[str] = (),
+    keep_results: bool = False,
 ) -> Judged:
-    """Simulate and judge each task that the checkpoint in `out` lacks, and save it there."""
-    checkpoint = nullcontext() if out is None else open_checkpoint(out, tasks, execution.engine)
+    """Simulate and judge each task that the checkpoint in `out` lacks, and save it there.
+
+    `shown` is the scope and the metric that the checkpoint keeps for `load_sweep`.
+    """
+    engine = execution.engine
+    checkpoint = nullcontext() if out is None else open_checkpoint(out, tasks, engine, shown)
     with checkpoint as file:
         saved = _brought_up_to_date(file, tasks, execution) if file else {}
         known = {} if keep_results else saved
@@ -133,8 +142,9 @@ def _brought_up_to_date(
         for at, point in judged_again(whole, tasks, quiet).items():
             old = points.pop(at, None)
             if isinstance(point, Point):
-                early = old and not old.measured and old.checks == point.checks
-                points[at] = old if old and early else point
+                # A point from release 0.1.0 keeps its own warnings for as long as its checks hold.
+                stands = old and not old.measured and old.checks == point.checks
+                points[at] = old if old and stands else point
     if lost := len(file.points) - len(points):
         text = (
             f"{count(lost, 'saved point')} had to be simulated again. Early releases did not save "

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
 
-from stopline.core import InputError, Notice, Scenario, StoplineError
+from stopline.core import InputError, Network, Notice, Scenario, StoplineError
+from stopline.core.features import Feature, features_of
 from stopline.core.files import PathLike
 from stopline.experiments.batch.task import Task
 from stopline.sim import Simulation
@@ -19,6 +21,7 @@ Key = TypeVar("Key")
 Kept = TypeVar("Kept")
 
 _MOST_THREADED_CASES = 50
+_REACTING = {Feature.ACTUATED, Feature.NEMA, Feature.YIELDING, Feature.RIGHT_ON_RED}
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ def run_cases(
     in any order. The result is in the order of the tasks, and never depends on the workers.
     """
     outcomes = dict(known or {})
-    left = [key for key in tasks if key not in outcomes]
+    to_run = {key: task for key, task in tasks.items() if key not in outcomes}
+    left = list(to_run) if in_turn else _each_kernel_first(to_run)
     total, listed = len(outcomes) + len(left), [tasks[key] for key in left]
     shared: dict[str, Any] = {"jobs": execution.jobs, "cluster": execution.cluster}
     alone: dict[str, Any] = {"jobs": 1}
@@ -114,6 +118,19 @@ def _run_case(
         raise
     except StoplineError as error:
         return error.with_traceback(None)  # which would keep the whole run in memory
+
+
+def _each_kernel_first(tasks: Mapping[Key, Task]) -> list[Key]:
+    """Bring forward one task for each compiled part of the simulator, the slowest part first.
+
+    The workers of a first run then compile different parts at once, and share them.
+    """
+    firsts: dict[int, Key] = {}
+    for _, alike in groupby(tasks, lambda key: id(tasks[key].scenario)):  # a sweep has only one
+        case = tasks[key := next(alike)].scenario
+        reacts = not _REACTING.isdisjoint(features_of(case))
+        firsts.setdefault(0 if reacts else 1 if isinstance(case, Network) else 2, key)
+    return list(dict.fromkeys([*(firsts[part] for part in sorted(firsts)), *tasks]))
 
 
 def _suits_threads(tasks: list[Task], engine: str | None) -> bool:

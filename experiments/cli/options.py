@@ -97,6 +97,12 @@ DateOrder = Annotated[
 ]
 
 
+def typed(context: Context, *names: str) -> dict[str, Any]:
+    """Return the values of those of the named options that were not left to their defaults."""
+    sources = {name: context.get_parameter_source(name) for name in names}
+    return {n: context.params[n] for n, each in sources.items() if each and each.name != "DEFAULT"}
+
+
 def parse_pairs(pairs: Sequence[str] | None) -> dict[str, str]:
     """Read KEY=VALUE pairs. The last value of a key wins."""
     from stopline.core.document import split_pair

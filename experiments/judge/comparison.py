@@ -23,7 +23,8 @@ from stopline.experiments.judge.verdicts import (
     with_unseen_events,
 )
 
-COLUMNS = ("scope", "metric", "theory", "simulated", "low", "high", "verdict")
+VALUES = ("theory", "simulated", "low", "high")
+COLUMNS = ("scope", "metric", *VALUES, "verdict")
 
 _MOST_TO_DECIDE = 100_000
 

@@ -40,7 +40,7 @@ def as_release_0_1_0(folder):
     """Take from a checkpoint what that release did not write."""
     file = Path(folder, "checkpoint.jsonl")
     header, *records = map(json.loads, file.read_text().splitlines())
-    del header["inputs"]
+    del header["inputs"], header["shown"]
     bodies = [json.dumps({k: v for k, v in r.items() if k != "measured"}) for _, r in records]
     lines = [f"[{zlib.crc32(body.encode())},{body}]" for body in bodies]
     file.write_text("\n".join([json.dumps(header), *lines, ""]))
@@ -88,10 +88,38 @@ def test_the_command_judges_a_folder_with_another_model(no_more_simulating):
     assert (queues.scope, queues.metric) == ("minor", "p95_queue")  # the approach that is varied
     fresh = sweep(case, FLOWS, "hcm", tolerance=0.2)
     no_more_simulating()
+    assert queues.judge("hcm", tolerance=0.2) == fresh
     for _ in range(2):  # the second reads what the first wrote
         again = stopline("sweep", "out", "--model=hcm", "--tolerance=0.2", "--json", "--out=out")
         assert again.json == fresh.to_dict()
     assert "name a scenario file" in stopline("sweep", "out", "--sample", "4").err
+
+
+def test_a_folder_remembers_its_last_scope_metric_and_tolerance(no_more_simulating):
+    def shown(*words):
+        done = stopline("sweep", "out", "--model=hcm", "--json", *words).json
+        return done["accuracy"][0]["scope"], done["accuracy"][0]["metric"], done["tolerance"]
+
+    case = case_one(SHORT)
+    sweep_without_report(case, FLOWS, scope="major", out="out")
+    no_more_simulating()
+    assert load_sweep("out").scope == "major"
+    done = sweep_without_report(
+        case, FLOWS, scope="minor", metric="total_delay", tolerance=0.2, out="out"
+    )
+    assert load_sweep("out") == done
+    assert shown() == ("minor", "total_delay", 0.2)
+    assert shown("--scope=intersection", "--tolerance=0.1") == ("intersection", "total_delay", 0.1)
+    done.save("copy")
+    assert load_sweep("copy/saved.jsonl") == done
+
+
+def test_a_damaged_copy_is_named_and_not_the_sound_checkpoint_beside_it():
+    sweep_without_report(case_one(SHORT), FLOWS, out="out")
+    text = Path("out/checkpoint.jsonl").read_text()
+    Path("out/saved.jsonl").write_text(text.replace('"settings"', '"lost"'))
+    with pytest.raises(InputError, match=r"saved\.jsonl: its first line is damaged"):
+        load_sweep("out")
 
 
 def test_a_change_that_shows_in_no_code_and_at_one_point_is_noticed():

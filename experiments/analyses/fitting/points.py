@@ -11,7 +11,7 @@ from stopline.core import Network, Result, Scenario, Stats
 from stopline.core.metrics import METRICS
 from stopline.experiments.analyses.fitting.estimation import Measurements
 from stopline.experiments.analyses.sweep.accuracy import least_value
-from stopline.experiments.analyses.sweep.result import Sweep, json_label
+from stopline.experiments.analyses.sweep.result import Sweep, json_labels
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.judge.validation import Validation
 from stopline.theory.predict import predict_beside
@@ -45,7 +45,7 @@ def simulated_points(done: Sweep, scope: str | None, metric: str) -> tuple[list[
     rows, seeds = [], []
     for group, (point, case, run) in enumerate(done.runs()):
         cases = ScopedCase.of_every_scope(case, partial(predict_beside, case, run=run))
-        labels = {key: json_label(value) for key, value in point.labels.items()}
+        labels = json_labels(point)
         seeds.append(case.run.seed)
         for name, value in _values(run, cases, scope, metric):
             own = labels if scope else {**labels, "scope": name}

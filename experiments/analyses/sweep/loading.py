@@ -13,8 +13,8 @@ from stopline.core.files import PathLike, read_text
 from stopline.core.limits import MAX_TABLE_BYTES
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.analyses.sweep.result import Sweep
-from stopline.experiments.analyses.sweep.shown import check_shown, predicted_instead
-from stopline.experiments.batch.checkpoint import FILE_NAME, Saved, read_checkpoint
+from stopline.experiments.analyses.sweep.shown import check_shown
+from stopline.experiments.batch.checkpoint import Saved, find_checkpoint, read_checkpoint
 from stopline.experiments.batch.designs import Setting, design
 from stopline.experiments.batch.fingerprint import describe_grid, describe_scenario
 from stopline.experiments.batch.inputs import restored
@@ -28,8 +28,8 @@ _NAMES = ("name", "phase", "permitted_phase")
 def load_sweep(
     folder: PathLike,
     *,
-    scope: str = INTERSECTION,
-    metric: str = "mean_delay",
+    scope: str | None = None,
+    metric: str | None = None,
     scenario: Scenario | Network | None = None,
     vary: Mapping[str, Iterable[Any]] | Sequence[Setting] | None = None,
 ) -> Sweep:
@@ -42,8 +42,8 @@ def load_sweep(
     ----------
     folder : path
         The sweep's `out`.
-    scope, metric : str
-        What pictures and summaries show, as in `sweep`.
+    scope, metric : str, optional
+        What pictures and summaries show: by default, what the sweep was last asked to show.
     scenario : Scenario or Network, optional
         Only for a folder from release 0.1.0 whose scenario had tables of demand or arrivals.
     vary : mapping or list of Setting, optional
@@ -63,15 +63,17 @@ def load_sweep(
     ...     stopline.load_sweep(folder).judge("webster").models
     ('webster',)
     """
-    home = Path(folder).parent if Path(folder).name == FILE_NAME else Path(folder)
-    saved = read_checkpoint(home)
+    saved = read_checkpoint(path := find_checkpoint(folder))
     try:
-        return _sweep(saved, home, scope, metric, scenario, vary)
+        last_scope, last_metric = saved.header.get("shown") or (INTERSECTION, "mean_delay")
+        return _sweep(
+            saved, path.parent, scope or last_scope, metric or last_metric, scenario, vary
+        )
     except StoplineError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError):
         fix = "Delete it, and run the sweep again."
-        raise InputError("its first line is damaged.", fix, source=home / FILE_NAME) from None
+        raise InputError("its first line is damaged.", fix, source=path) from None
 
 
 def _sweep(saved: Saved, home: Path, scope: str, metric: str, scenario: Any, vary: Any) -> Sweep:
@@ -99,7 +101,7 @@ def _sweep(saved: Saved, home: Path, scope: str, metric: str, scenario: Any, var
         )
         remarks.append(Notice(text, "unfinished-sweep", size=missing))
     order = sorted(points)
-    done = Sweep(
+    return Sweep(
         scenario=case,
         points=tuple(points[at] for at in order),
         settings=tuple(settings[at] for at in order) if settings else (),
@@ -112,8 +114,7 @@ def _sweep(saved: Saved, home: Path, scope: str, metric: str, scenario: Any, var
         metric=metric,
         resumed=len(saved.points),
         remarks=tuple(remarks),
-    )
-    return replace(done, **predicted_instead(case, done.points, done.scope, metric))
+    )._showing_answers()
 
 
 def _early_scenario(described: Any, home: Path, given: Any) -> Scenario | Network:

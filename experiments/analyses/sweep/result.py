@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -31,9 +31,10 @@ from stopline.experiments.batch.judging import (
 from stopline.experiments.batch.points import Point
 from stopline.experiments.batch.runner import Execution
 from stopline.experiments.batch.task import Task
-from stopline.experiments.judge.comparison import COLUMNS, Check, unpredicted_metrics
+from stopline.experiments.judge.comparison import COLUMNS, VALUES, Check, unpredicted_metrics
 from stopline.experiments.judge.validation import Models
 from stopline.experiments.judge.verdicts import check_tolerance
+from stopline.theory.interface import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +68,8 @@ class Sweep(Outcome):
     resumed: int = field(default=0, compare=False)
     remarks: tuple[str, ...] = ()  # warnings that belong to no one point
     _folder: Path | None = field(default=None, compare=False)  # whose checkpoint holds all this
+    # The scope and metric that were asked for, where others are shown as no model gave those.
+    _asked: tuple[str, str] | None = field(default=None, compare=False)
 
     @property
     def keys(self) -> list[str]:
@@ -126,7 +129,7 @@ class Sweep(Outcome):
         tolerance = self.tolerance if tolerance is None else tolerance
         check_tolerance(tolerance)
         models = models_for(model, self.scenario, self.settings)
-        tasks, saved = self._saved(models=models, tolerance=tolerance)
+        tasks, saved = replace(self, tolerance=tolerance)._saved(models)
         require_answers(tasks)
         judged = judged_again(saved, tasks, Execution(jobs=jobs, progress=progress))
         points = tuple(
@@ -135,10 +138,8 @@ class Sweep(Outcome):
             else replace(as_point(task, InputError()), problem=old.problem)
             for at, (task, old) in enumerate(zip(tasks, self.points, strict=True))
         )
-        shown = predicted_instead(self.scenario, points, self.scope, self.metric)
-        return replace(
-            self, points=points, models=tuple(models), tolerance=tolerance, _folder=None, **shown
-        )
+        done = replace(self, points=points, models=tuple(models), tolerance=tolerance, _folder=None)
+        return done._showing_answers()
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write the report, its tables and pictures, and what `load_sweep` needs to load them."""
@@ -146,18 +147,38 @@ class Sweep(Outcome):
         if self._folder == Path(folder).resolve() or len(self.settings) != len(self.points):
             copy.unlink(missing_ok=True)  # it would hide the checkpoint
             return written
-        options = ("hold_cycle", "tolerance", "precision", "max_replications")
-        common = Task(scenario=self.scenario, **{name: getattr(self, name) for name in options})
-        write_copy(copy, tasks_at(common, self.settings), self.models, self.points)
+        write_copy(copy, self._tasks(self.settings, {}), self.models, self.points, self._wanted)
         return [copy, *written]
 
     def runs(self) -> list[tuple[Point, Scenario | Any, Result]]:
         """Return each simulated point, with its scenario and the values and intervals measured."""
-        tasks, saved = self._saved()
+        tasks, saved = self._saved({})
         cases = {at: tasks[at].applied() for at in saved}
         return [(self.points[at], case, saved[at]._run(case)) for at, case in cases.items()]
 
-    def _saved(self, **judges: Any) -> tuple[list[Task], dict[int, Point]]:
+    @property
+    def _wanted(self) -> tuple[str, str]:
+        return self._asked or (self.scope, self.metric)
+
+    def _showing_answers(self) -> "Sweep":
+        """Return the sweep with what was asked for on show, or else what its models do give."""
+        scope, metric = shown = predicted_instead(self.scenario, self.points, *self._wanted)
+        asked = None if shown == self._wanted else self._wanted
+        return replace(self, scope=scope, metric=metric, _asked=asked)
+
+    def _tasks(self, settings: Sequence[Setting], models: Mapping[str, Model]) -> list[Task]:
+        """Return the task of judging the models at each setting, with this sweep's options."""
+        common = Task(
+            scenario=replace(self.scenario, source=""),  # so that no point's problem holds a path
+            models=models,
+            hold_cycle=self.hold_cycle,
+            tolerance=self.tolerance,
+            precision=self.precision,
+            max_replications=self.max_replications,
+        )
+        return tasks_at(common, settings)
+
+    def _saved(self, models: Mapping[str, Model]) -> tuple[list[Task], dict[int, Point]]:
         """Return the task of each point, and by its place each point that holds a simulation."""
         again = "Run the same sweep again into its folder, with the new model."
         if len(self.settings) != len(self.points):
@@ -165,8 +186,7 @@ class Sweep(Outcome):
             raise InputError(
                 problem, again + either(python=" Or give load_sweep its vary.", command="")
             )
-        common = Task(scenario=replace(self.scenario, source=""), hold_cycle=self.hold_cycle)
-        tasks, saved = tasks_at(replace(common, **judges), self.settings), {}
+        tasks, saved = self._tasks(self.settings, models), {}
         for at, point in enumerate(self.points):
             if point.status != "invalid":
                 if not (whole := with_measured(point, tasks[at])):
@@ -211,7 +231,7 @@ class Sweep(Outcome):
             labels = _cells(point, keys)
             rows += [labels + tuple(check)[fields] for check in checks]
         table = pd.DataFrame(rows, columns=[*keys, *columns])
-        return table.astype(dict.fromkeys(("theory", "simulated", "low", "high"), float))
+        return table.astype(dict.fromkeys(VALUES, float))
 
     def point_table(self) -> "pd.DataFrame":
         """Return one row per point, with its status, engine, replications and any problem."""
@@ -229,7 +249,7 @@ class Sweep(Outcome):
         """Return strict JSON data."""
         points = [
             {
-                "values": {key: json_label(value) for key, value in point.labels.items()},
+                "values": json_labels(point),
                 "status": point.status,
                 "problem": point.problem or None,
                 "degree_of_saturation": point.degree_of_saturation,
@@ -262,6 +282,12 @@ def _effects_data(found: Sequence[Effect]) -> dict[str, Any]:
     return {"driver": found[0].key if found and found[0].clear else None, "effects": listed}
 
 
+def require_valid_point(done: Sweep) -> None:
+    if all(point.status == "invalid" for point in done.points):
+        problem = f"no point can be run. At {done.points[0].name}: {done.points[0].problem}"
+        raise done.scenario.error(problem, code="no-valid-point")
+
+
 def checks_of(done: Sweep, model: str, metric: str | None = None) -> list[Check]:
     """Return one model's check at every point, for the scope that the sweep shows."""
     return [shown_check(point, metric or done.metric, done.scope, model) for point in done.points]
@@ -283,6 +309,10 @@ def _changes_nothing(key: str, points: Sequence[Point]) -> bool:
             return False
         compared |= other.labels != point.labels
     return compared
+
+
+def json_labels(point: Point) -> dict[str, Any]:
+    return {key: json_label(value) for key, value in point.labels.items()}
 
 
 def json_label(value: Any) -> Any:

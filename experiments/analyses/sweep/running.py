@@ -10,12 +10,12 @@ from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.network.scopes import blank_result
 from stopline.core.scenario import INTERSECTION
-from stopline.experiments.analyses.sweep.result import Sweep
-from stopline.experiments.analyses.sweep.shown import check_shown, predicted_instead
+from stopline.experiments.analyses.sweep.result import Sweep, require_valid_point
+from stopline.experiments.analyses.sweep.shown import check_shown
 from stopline.experiments.batch.designs import Setting, design
-from stopline.experiments.batch.judging import models_for, require_answers, run_points, tasks_at
+from stopline.experiments.batch.judging import models_for, require_answers, run_points
 from stopline.experiments.batch.runner import Execution, keep_engine_files
-from stopline.experiments.batch.task import Task, check_precision
+from stopline.experiments.batch.task import check_precision
 from stopline.experiments.judge.validation import Models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 
@@ -113,38 +113,30 @@ def sweep(
     settings = design(scenario, vary, sample, fixed)
     if sample:
         _refuse_repeats(settings)
-    common = Task(
-        scenario=replace(scenario, source=""),  # so that no point's problem holds a path
-        models=models_for(model, scenario, settings),
-        hold_cycle=hold_cycle,
-        tolerance=tolerance,
-        precision=precision,
-        max_replications=max_replications,
-    )
-    _check_size(scenario, len(settings), len(common.models))
-    tasks = tasks_at(common, settings)
-    require_answers(tasks)
-    points, resumed, remarks = run_points(tasks, execution, out, keep_results=keep_results)
-    valid = [index for index, point in enumerate(points) if point.status != "invalid"]
-    if not valid:
-        problem = f"no point can be run. At {points[0].name}: {points[0].problem}"
-        raise scenario.error(problem, code="no-valid-point")
-    kept = ((f"point-{at + 1}", tasks[at].applied()) for at in valid if at < _MOST_FOLDERS_OF_FILES)
-    keep_engine_files(engine, out, kept)
-    return Sweep(
+    models = models_for(model, scenario, settings)
+    _check_size(scenario, len(settings), len(models))
+    planned = Sweep(
         scenario=scenario,
-        points=points,
-        models=tuple(common.models),
+        points=(),
+        models=tuple(models),
         tolerance=tolerance,
         hold_cycle=hold_cycle,
         precision=precision,
+        scope=scope,
+        metric=metric,
         settings=tuple(settings),
         max_replications=max_replications,
-        resumed=resumed,
-        remarks=remarks,
         _folder=None if out is None else Path(out).resolve(),
-        **{"scope": scope, "metric": metric} | predicted_instead(scenario, points, scope, metric),
     )
+    tasks = planned._tasks(settings, models)
+    require_answers(tasks)
+    judged = run_points(tasks, execution, out, shown=(scope, metric), keep_results=keep_results)
+    done = replace(planned, **judged._asdict())
+    require_valid_point(done)
+    first = enumerate(done.points[:_MOST_FOLDERS_OF_FILES])
+    kept = ((f"point-{at + 1}", tasks[at].applied()) for at, p in first if p.status != "invalid")
+    keep_engine_files(engine, out, kept)
+    return done._showing_answers()
 
 
 def _refuse_repeats(settings: Sequence[Setting]) -> None:

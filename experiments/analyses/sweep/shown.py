@@ -37,24 +37,24 @@ def check_shown(scenario: Scenario | Network, scope: str, metric: str = "mean_de
 
 def predicted_instead(
     case: Scenario | Network, points: Sequence[Point], scope: str, metric: str
-) -> dict[str, Any]:
-    """Return the `scope` and `metric` to show in place of a mean delay that no model gives.
+) -> tuple[str, str]:
+    """Return the scope and the metric to show: these, unless no model gives that mean delay.
 
-    That is their first metric. If the whole has no such metric, it is shown at an approach that the
-    varied keys name, or else at the busiest.
+    It is then their first metric. If the whole has no such metric, it is shown at an approach that
+    the varied keys name, or else at the busiest.
     """
     answers = ((c.scope, c.metric) for p in points for c in p.checks if c.theory is not None)
     # An approach with no traffic has a total delay and a queue of 0, whatever the model.
     flows = {name: each.flow for name, each in approaches_of(case).items()}
     given = dict.fromkeys(pair for pair in answers if flows.get(pair[0]) != 0)
     if metric != "mean_delay" or any(name == metric for _, name in given):
-        return {}
+        return scope, metric
     scopes = [scope]
     if scope == blank_result(case).whole:
         keys = " ".join(points[0].labels).replace("approach.", "")
         scopes += sorted(flows, key=lambda name: (f"{name}." not in keys, -flows[name]))
-    found = ({"scope": at, "metric": name} for at in scopes for own, name in given if own == at)
-    return next(found, {})
+    found = ((at, name) for at in scopes for own, name in given if own == at)
+    return next(found, (scope, metric))
 
 
 def label(value: Any) -> str:

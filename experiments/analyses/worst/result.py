@@ -8,8 +8,8 @@ from stopline.core import Scenario
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
 from stopline.experiments.analyses.sweep.accuracy import error_interval, error_share, is_answered
-from stopline.experiments.analyses.sweep.result import Sweep, checks_of, json_label
-from stopline.experiments.judge.comparison import Check
+from stopline.experiments.analyses.sweep.result import Sweep, checks_of, json_labels
+from stopline.experiments.judge.comparison import VALUES, Check
 from stopline.experiments.judge.verdicts import Verdict
 
 if TYPE_CHECKING:
@@ -90,11 +90,11 @@ class Worst(Outcome):
 def _rows(done: Sweep) -> list[dict[str, Any]]:
     rows = []
     for point, check in zip(done.points, checks_of(done, done.models[0]), strict=True):
-        errors = is_answered(check) and (error_share(check), *(error_interval(check) or [None] * 2))
+        error = error_share(check) if is_answered(check) else None
+        low, high = (error is not None and error_interval(check)) or (None, None)
         rows.append(
-            {"values": {key: json_label(value) for key, value in point.labels.items()}}
-            | dict(zip(("error", "error_low", "error_high"), errors or [None] * 3, strict=True))
-            | {n: getattr(check, n) for n in ("verdict", "theory", "simulated", "low", "high")}
+            {"values": json_labels(point), "error": error, "error_low": low, "error_high": high}
+            | {name: getattr(check, name) for name in ("verdict", *VALUES)}
             | {"status": point.status, "replications": point.replications}
         )
     return rows

@@ -11,16 +11,15 @@ from stopline.core.keys import option, whole
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import listing, some
 from stopline.experiments.analyses.sweep.accuracy import error_share, is_answered
-from stopline.experiments.analyses.sweep.result import Sweep, checks_of
+from stopline.experiments.analyses.sweep.result import Sweep, checks_of, require_valid_point
 from stopline.experiments.analyses.sweep.shown import check_shown, label
 from stopline.experiments.analyses.worst.result import Worst
 from stopline.experiments.analyses.worst.search import FINALISTS, Search, most_points
 from stopline.experiments.analyses.worst.trials import Trials
 from stopline.experiments.batch.designs import Setting, design
-from stopline.experiments.batch.judging import require_answers, tasks_at
+from stopline.experiments.batch.judging import require_answers
 from stopline.experiments.batch.runner import Execution
 from stopline.experiments.batch.sampling import Space
-from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.validation import Models, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, check_tolerance
 from stopline.theory.models.user import UserModel
@@ -117,19 +116,20 @@ def worst(
     if len(models := resolve_models(model)) > 1:
         fix = "Search for each by itself."
         raise InputError("the search takes one model.", fix, key=argument("model"))
-    common = Task(
-        scenario=replace(scenario, source=""),  # so that no point's problem holds a path
-        models=models,
-        hold_cycle=hold_cycle,
+    blank = Sweep(
+        scenario=scenario,
+        points=(),
+        models=tuple(models),
         tolerance=tolerance,
+        hold_cycle=hold_cycle,
+        scope=scope,
+        metric=metric,
     )
-    require_answers(tasks_at(common, first))
-    shown: dict[str, Any] = {"scope": scope, "metric": metric, "hold_cycle": hold_cycle}
-    blank = Sweep(scenario=scenario, points=(), models=tuple(models), tolerance=tolerance, **shown)
+    require_answers(blank._tasks(first, models))
     is_own = any(isinstance(each, UserModel) for each in models.values())
     screened = sample * (_SCREENED_OWN if is_own else _SCREENED_BUILT_IN)
     planned = most_points(sample, screened)
-    trials = Trials(common, Space.of(vary), fixed or {}, execution, out, planned, blank)
+    trials = Trials(models, Space.of(vary), fixed or {}, execution, out, planned, blank)
     search = Search(trials.space, trials.simulate, trials.predict, scenario.run.seed)
     search.start(sample)
     if any(check.simulated is not None for check in search.checks):
@@ -137,7 +137,7 @@ def worst(
     confirmed = _confirmed(trials, search.best(FINALISTS))
     if progress:
         progress(planned, planned)
-    case = tasks_at(common, confirmed.settings)[0].applied()
+    case = blank._tasks(confirmed.settings, models)[0].applied()
     return Worst(
         scenario=replace(case, source=scenario.source),
         confirmed=confirmed,
@@ -157,9 +157,7 @@ def _confirmed(trials: Trials, finalists: list[int]) -> Sweep:
     done = trials.run(settings) if settings else found
     checks = checks_of(done, done.models[0])
     if not any(map(is_answered, checks)):
-        if all(point.status == "invalid" for point in done.points):
-            problem = f"no point can be run. At {done.points[0].name}: {done.points[0].problem}"
-            raise found.scenario.error(problem, code="no-valid-point")
+        require_valid_point(done)
         raise NoAnswerError(
             f"at no point do both {done.models[0]} and the simulation give the {done.metric} of "
             f"'{done.scope}'. {' '.join(_about_gaps(trials))}".rstrip(),
@@ -168,11 +166,8 @@ def _confirmed(trials: Trials, finalists: list[int]) -> Sweep:
         )
 
     def rank(at: int) -> tuple[bool, bool, float]:
-        return (
-            is_answered(checks[at]),
-            checks[at].verdict == "differs",
-            abs(error_share(checks[at])),
-        )
+        check = checks[at]
+        return is_answered(check), check.verdict == "differs", abs(error_share(check))
 
     order = sorted(range(len(checks)), key=rank, reverse=True)
     points = tuple(done.points[at] for at in order)

@@ -11,27 +11,27 @@ from stopline.core import StoplineError
 from stopline.core.files import PathLike
 from stopline.core.result import Stats
 from stopline.experiments.analyses.sweep.result import Sweep, checks_of, json_label
-from stopline.experiments.analyses.sweep.shown import predicted_instead
 from stopline.experiments.analyses.worst.search import Places
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.fingerprint import name_of_simulations
-from stopline.experiments.batch.judging import run_points, tasks_at
+from stopline.experiments.batch.judging import run_points
 from stopline.experiments.batch.runner import Execution, run_cases
 from stopline.experiments.batch.sampling import Space
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
 from stopline.sim import Simulation
+from stopline.theory.interface import Model
 from stopline.theory.models.user import ModelError
 from stopline.theory.predict import predict_beside
 
-FOLDER = "search"
+_FOLDER = "search"
 
 
 @dataclass
 class Trials:
     """`search` gathers the simulated points. `planned` is the total that `progress` is told."""
 
-    common: Task
+    models: Mapping[str, Model]
     space: Space
     fixed: Mapping[str, Any]
     execution: Execution
@@ -48,18 +48,16 @@ class Trials:
 
     def run(self, settings: Sequence[Setting]) -> Sweep:
         """Simulate one batch. It has a checkpoint of its own, named after what it simulates."""
-        tasks, execution = tasks_at(self.common, settings), self._counting(len(settings))
+        tasks, execution = self.search._tasks(settings, self.models), self._counting(len(settings))
         name = "" if self.out is None else name_of_simulations(tasks, execution.engine)
-        out = None if self.out is None else Path(self.out, FOLDER, name)
-        points, resumed, remarks = run_points(tasks, execution, out)
-        return replace(
-            self.search, points=points, settings=tuple(settings), resumed=resumed, remarks=remarks
-        )
+        out = None if self.out is None else Path(self.out, _FOLDER, name)
+        judged = run_points(tasks, execution, out)
+        return replace(self.search, settings=tuple(settings), **judged._asdict())
 
     def simulate(self, places: Places) -> list[Check]:
         new, old = self.run(self.settings(places)), self.search
         if not old.points:
-            new = replace(new, **predicted_instead(new.scenario, new.points, new.scope, new.metric))
+            new = new._showing_answers()
         self.search = replace(
             new,
             points=old.points + new.points,
@@ -81,7 +79,7 @@ class Trials:
 
     def predict(self, places: Places, nearest: Sequence[int]) -> list[float]:
         """Return the model's value at each place, or NaN, with nothing simulated."""
-        tasks = tasks_at(self.common, self.settings(places))
+        tasks = self.search._tasks(self.settings(places), self.models)
         beside = {
             at: replace(task, saved=self.search.points[nearest[at]])
             for at, task in enumerate(tasks)

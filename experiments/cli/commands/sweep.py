@@ -1,9 +1,11 @@
 """`stopline sweep`."""
 
 import os
-from dataclasses import replace
+
+from typer import Context
 
 from stopline.core.errors import InputError
+from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.options import option
 
@@ -11,6 +13,7 @@ _MOST_WARNINGS = 8
 
 
 def sweep(
+    context: Context,
     file: options.ScenarioOrSweep,
     vary: list[str] | None = option(
         "--vary KEY=VALUES",
@@ -36,11 +39,10 @@ def sweep(
     """Validate over a grid or a sample, to see where a model holds.
 
     With --out, points are saved as they finish, and the same command carries on from them. Give
-    that folder in place of the scenario to judge other models against it.
+    that folder in place of the scenario to judge other models against it, by default with its own
+    tolerance, scope and metric.
     """
     from stopline import experiments
-    from stopline.core.outputs import claim
-    from stopline.experiments.analyses.sweep.shown import check_shown
     from stopline.experiments.batch.vary import parse_vary
 
     models = options.parse_models(model)
@@ -50,10 +52,11 @@ def sweep(
             problem = "a sweep's folder takes --model, and no option that changes its simulations."
             raise InputError(problem, "To simulate, name a scenario file.", source=file)
         claim(out, "sweep")
-        saved = experiments.load_sweep(file)
-        saved = replace(saved, scope=check_shown(saved.scenario, scope, metric), metric=metric)
+        saved = experiments.load_sweep(file, **options.typed(context, "scope", "metric"))
         with output.progress_bar("Judging") as progress:
-            done = saved.judge(models, tolerance=tolerance, jobs=jobs, progress=progress)
+            done = saved.judge(
+                models, **options.typed(context, "tolerance", "jobs"), progress=progress
+            )
         if out is not None:
             done.save(out)
     else:
