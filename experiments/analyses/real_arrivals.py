@@ -14,7 +14,7 @@ from stopline.core.result import json_document
 from stopline.core.text import short_repr
 from stopline.experiments.batch.runner import Execution, simulate_cases
 from stopline.experiments.batch.task import Task
-from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.comparison import VALUES, Check
 from stopline.experiments.judge.validation import Models, Validation, resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, check_tolerance, judge
 from stopline.importers.events import EventsImport
@@ -92,7 +92,7 @@ class RealArrivals(Outcome):
         """Return one row per phase, model and delay metric, with its `poisson` value too."""
         import pandas as pd
 
-        fields = ["model", "metric", "theory", "simulated", "low", "high", "error", "verdict"]
+        fields = ["model", "metric", *VALUES, "error", "verdict"]
         rows = [
             (
                 each.device.id,
@@ -161,6 +161,7 @@ def judge_real_arrivals(
     16
     """
     check_tolerance(tolerance)
+    execution = Execution(None, jobs, cluster)
     if out is not None:
         make_folder(out)
     phases, warnings = [], list(imported.warnings)
@@ -171,18 +172,18 @@ def judge_real_arrivals(
         if model is not None and (scenario := _replayed_part(device)):
             models = models or resolve_models(model, scenario)
             replications = scenario.run.replications or 0
-            trials, found = _trials(scenario, models, tolerance, Execution(None, jobs, cluster))
+            trials, found = _trials(scenario, models, tolerance, execution)
             warnings += [notice.within(f"Device {device.id}") for notice in found]
-        for phase, own in device.phases.items():
-            phases.append(
-                JudgedPhase(
-                    device=device,
-                    phase=phase,
-                    arrivals=own,
-                    verdicts=dict(_against_poisson(own, tolerance)),
-                    trial=trials.get(own.replay.approach) if own.replay else None,
-                )
+        phases += [
+            JudgedPhase(
+                device=device,
+                phase=phase,
+                arrivals=own,
+                verdicts=dict(_against_poisson(own, tolerance)),
+                trial=trials.get(own.replay.approach) if own.replay else None,
             )
+            for phase, own in device.phases.items()
+        ]
         if progress:
             progress(done, len(imported.devices))
     return RealArrivals(

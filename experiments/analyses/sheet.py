@@ -51,9 +51,8 @@ def timing_sheet(network: Network, least: Mapping[str, Mapping[str, float]]) -> 
         exact = [*full_splits(scenario).values()]
         splits = filled(barriers_of(scenario), cycle, exact, floors[signal.name])
         starts = _starts(barriers_of(scenario), splits)
-        for at, phase in sorted(
-            enumerate(scenario.phases), key=lambda e: (e[1].ring, e[1].barrier)
-        ):
+        by_ring = sorted(enumerate(scenario.phases), key=lambda e: (e[1].ring, e[1].barrier))
+        for at, phase in by_ring:
             line = PhaseLine(
                 signal=signal.name,
                 cycle=cycle,
@@ -106,10 +105,7 @@ def _cycles(network: Network, floors: Mapping[str, Sequence[int]]) -> dict[str, 
     for repeats in groups.values():
         step = max(repeats.values())
         wanted = max(
-            max(
-                _nearest(exact[name] * times / step),
-                math.ceil(shortest[name] * times / step),
-            )
+            max(_nearest(exact[name] * times / step), math.ceil(shortest[name] * times / step))
             for name, times in repeats.items()
         )
         cycles |= {name: wanted * step // times for name, times in repeats.items()}

@@ -96,18 +96,14 @@ def validate(
         make_folder(out)
     if observed is None:
         return task.judge(task.simulate(engine, jobs=jobs, cluster=cluster, progress=progress))
-    from stopline.experiments.observed import read_observed
     from stopline.experiments.observed.simulated import simulate_observed
 
     options = {"engine": engine, "controller": controller}
-    for name, value in {
-        **({} if simulator is not None else options),
-        "precision": precision,
-    }.items():
-        if value is not None:
-            fix = f"Leave out {argument(name)}."
-            raise InputError("it takes the place of a simulation.", fix, key=argument("observed"))
-    measured = observed if isinstance(observed, Result) else read_observed(observed, scenario)
+    unused = (options if simulator is None else {}) | {"precision": precision}
+    if given := [name for name, value in unused.items() if value is not None]:
+        fix = f"Leave out {argument(given[0])}."
+        raise InputError("it takes the place of a simulation.", fix, key=argument("observed"))
+    measured = observed_result(observed, scenario)
     judged: list[tuple[str, Any]] = [*models.items()]
     twins = None
     if simulator is not None:
@@ -121,6 +117,13 @@ def validate(
         scenario, measured, dict(judged), tolerance=tolerance, replications=replications
     )
     return replace(done, _twins=twins)
+
+
+def observed_result(observed: Result | PathLike, case: Scenario | Network) -> Result:
+    """Read a file of observed delays, unless that has been done."""
+    from stopline.experiments.observed import read_observed
+
+    return observed if isinstance(observed, Result) else read_observed(observed, case)
 
 
 def _without_simulator(model: Models) -> tuple[int | None, Models | None]:

@@ -15,12 +15,12 @@ from stopline.core.result import json_document
 from stopline.core.text import short_repr
 from stopline.experiments.analyses.advice_cost import Cost, best_splits
 from stopline.experiments.analyses.retiming import SIMULATED_OBJECTIVES
-from stopline.experiments.analyses.retiming.comparing import worse_notice
+from stopline.experiments.analyses.retiming.comparing import difference, metric_of, worse_notice
 from stopline.experiments.analyses.retiming.result import Retiming
 from stopline.experiments.batch.runner import Execution, simulate_cases, skip_reason
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.differences import Difference as Difference
-from stopline.sim import Simulation, paired_difference
+from stopline.sim import Simulation
 from stopline.sim.engines import engine_for
 from stopline.theory import Timing, optimize
 from stopline.theory.timing import webster_splits
@@ -35,7 +35,6 @@ MORE_DEMAND = 1.1
 METRICS = ("mean_delay", "sd_delay", "p95_delay")
 
 _SHARED = (*keys_of(Limits), "weights", "delay_weight", "round_to")  # with the paper's timing
-_OF_OBJECTIVE = {"variance": "sd_delay", "p95": "p95_delay"}
 _COLUMNS = (
     *("demand", "timing", "cycle", "metric", "simulated", "low", "high"),
     *("difference", "difference_low", "difference_high", "verdict"),
@@ -199,10 +198,10 @@ def verify(
                 warnings.append(Notice(text, "skipped", subject=name))
         elif isinstance(ours, Simulation):
             metrics = () if name == RECOMMENDED else METRICS
-            changes = {m: Difference(*paired_difference(ours, run, m)) for m in metrics}
+            changes = {m: difference(ours, run, m) for m in metrics}
             trials.append(Trial(name, demand, run, changes))
     warnings += [Notice.of(each).within("Simulated") for each in trials[0].simulation.warnings]
-    metric = _OF_OBJECTIVE.get(timing.objective_name, "mean_delay")
+    metric = metric_of(timing.objective_name, present)
     return Verification(
         timing=timing,
         timings=timings,

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-import numpy as np
-
 from stopline.core import (
     Approach,
     InputError,
@@ -29,7 +27,7 @@ from stopline.core.network import document as networks
 from stopline.core.network import dotted
 from stopline.core.scenario_file import Case
 from stopline.experiments.batch.sampling import Space
-from stopline.experiments.batch.vary import MAX_POINTS, Range, too_many
+from stopline.experiments.batch.vary import MAX_POINTS, Range, listed, too_many
 from stopline.experiments.judge.comparison import COLUMNS
 
 _TABLE_KEYS = ("demand", "arrivals_file", "greens_file")
@@ -80,7 +78,7 @@ def design(
         points = map(space.values_at, space.sobol(sample, scenario.run.seed))
         settings = [Setting(point, point) for point in points]
     else:
-        settings = grid(vary)
+        settings = _grid(vary)
     if not (vary and settings):
         raise InputError(
             "there is nothing to sweep over.", "Give a key and its values.", key=argument("vary")
@@ -92,7 +90,7 @@ def design(
     return settings
 
 
-def grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
+def _grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
     """Return every combination of the keys' values, with the last key changing fastest."""
     axes = {}
     for key, values in vary.items():
@@ -101,17 +99,14 @@ def grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
             raise InputError("a range has no steps.", fix, key=key)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"give a list of values to vary it over, not {values!r}.", key=key)
-        some = itertools.islice(values, MAX_POINTS + 1)
-        axes[key] = [value.item() if isinstance(value, np.generic) else value for value in some]
-        if not axes[key]:
-            raise InputError("there are no values to vary it over.", "Give at least one.", key=key)
+        axes[key] = listed(values, key)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise too_many("grid")
     points = (dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values()))
     return [Setting(point, point) for point in points]
 
 
-def check_settings(scenario: Scenario | Any, settings: Sequence[Setting]) -> None:
+def check_settings(scenario: Scenario | Network, settings: Sequence[Setting]) -> None:
     """Refuse at once what would spoil every point: too many of them, or a mistyped key."""
     if len(settings) > MAX_POINTS:
         raise too_many("sweep")

@@ -60,13 +60,11 @@ def describe_grid(tasks: Sequence[Task]) -> dict[str, Any]:
     tables: dict[int, Any] = {}
 
     def value(each: Any) -> Any:
-        if isinstance(
-            each, ArrivalLog | GreenLog | Demand
-        ):  # shared by many points, and perhaps long
-            if id(each) not in tables:
-                tables[id(each)] = _plain(each)
-            return tables[id(each)]
-        return _plain(each)
+        if not isinstance(each, ArrivalLog | GreenLog | Demand):
+            return _plain(each)
+        if id(each) not in tables:  # a table is shared by many points, and may be long
+            tables[id(each)] = _plain(each)
+        return tables[id(each)]
 
     points = [
         [_plain(t.setting.labels), [[k, value(v)] for k, v in t.setting.values.items()]]

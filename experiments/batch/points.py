@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from stopline.core import Network, Notice, Scenario, StoplineError
 from stopline.core.network.scopes import blank_result
@@ -11,12 +11,10 @@ from stopline.core.result import AT_CAPACITY
 from stopline.core.scenario_file import Case
 from stopline.core.text import name_of
 from stopline.experiments.batch.measured import Measured
-from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.comparison import Check, side_by_side
 from stopline.experiments.judge.validation import Validation
+from stopline.sim import Simulation
 from stopline.theory.interface import DelayModel
-
-if TYPE_CHECKING:
-    from stopline.sim import Simulation
 
 Status = Literal["ok", "oversaturated", "gridlock", "invalid", "model error"]
 
@@ -49,7 +47,7 @@ class Point(Outcome):
                 return each
         raise KeyError(wanted)
 
-    def _run(self, case: Scenario | Network) -> "Simulation":
+    def _run(self, case: Scenario | Network) -> Simulation:
         assert self.measured
         return self.measured.run(case, self.checks, self.engine, self.replications or 0)
 
@@ -60,7 +58,7 @@ class Point(Outcome):
 
 def judged_point(
     labels: Mapping[str, Any],
-    run: "Simulation",
+    run: Simulation,
     models: Mapping[str, DelayModel],
     tolerance: float,
     given: Scenario | Network | None = None,
@@ -70,9 +68,9 @@ def judged_point(
 
     `saturation` is the highest degree of saturation, for a run that no longer has them.
     """
-    timed, problems = run.timed, dict[str, str]()
+    problems: dict[str, str] = {}
     validation = Validation.of(
-        timed,
+        run.timed,
         run,
         models,
         tolerance=tolerance,
@@ -85,11 +83,10 @@ def judged_point(
     status: Status = "oversaturated" if saturation > AT_CAPACITY else "ok"
     if run.intersection.gridlock_share:
         status = "gridlock"
-    side_by_side = zip(*(each.checks for each in validation.comparisons), strict=True)
     return Point(
         labels=labels,
         status="model error" if problems else status,
-        checks=tuple(check for row in side_by_side for check in row),
+        checks=tuple(side_by_side(validation.comparisons)),
         problem=Notice("; ".join(problems.values()), "model-error", subject=", ".join(problems)),
         failed_models=tuple(problems),
         degree_of_saturation=saturation,

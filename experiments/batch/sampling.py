@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from stopline.core import Approach, InputError, Phase
 from stopline.core.keys import keys_of
 from stopline.core.scenario import Run
-from stopline.experiments.batch.vary import MAX_POINTS, Range, range_in
+from stopline.experiments.batch.vary import Range, listed, range_in
 
 _WHOLE_KEYS = {
     name
@@ -21,6 +20,7 @@ _WHOLE_KEYS = {
     for name, field in keys_of(table).items()
     if field.type in (int, int | None)
 }
+_DASHED_RANGE = re.compile(r"([\d.]+) ?(?:-|–|to) ?([\d.]+)")
 _DIGITS = 4  # of a range's width: enough to tell points apart, and few enough to read
 
 
@@ -59,7 +59,7 @@ class Space:
                 value = round(axis.low + share * width, max(0, decimals))
                 values[key] = float(min(max(value, axis.low), axis.high))
             else:
-                values[key] = axis[min(int(share * len(axis)), len(axis) - 1)]
+                values[key] = axis[_choice_at(share, axis)]
         return values
 
     def snapped(self, place: NDArray[np.float64]) -> tuple[float, ...]:
@@ -68,9 +68,13 @@ class Space:
         return tuple(
             (value - axis.low) / (axis.high - axis.low)
             if isinstance(axis, Range)
-            else (min(int(share * len(axis)), len(axis) - 1) + 0.5) / len(axis)
+            else (_choice_at(share, axis) + 0.5) / len(axis)
             for axis, share, value in parts
         )
+
+
+def _choice_at(share: float, choices: Sized) -> int:
+    return min(int(share * len(choices)), len(choices) - 1)
 
 
 def _axis(key: str, values: Any) -> Range | range | list[Any]:
@@ -79,12 +83,8 @@ def _axis(key: str, values: Any) -> Range | range | list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"give a range, (low, high), or a list of choices, not {values!r}.")
     is_pair = isinstance(values, tuple) and len(values) == 2
-    items = [v.item() if isinstance(v, np.generic) else v for v in islice(values, MAX_POINTS)]
-    if not items:
-        raise InputError("there are no values to vary it over.", "Give at least one.")
-    if len(items) == 1 and (
-        dashed := re.fullmatch(r"([\d.]+) ?(?:-|–|to) ?([\d.]+)", str(items[0]))
-    ):
+    items = listed(values)
+    if len(items) == 1 and (dashed := _DASHED_RANGE.fullmatch(str(items[0]))):
         raise InputError(f"write the range with two dots: {dashed[1]}..{dashed[2]}.")
     if not (is_pair and all(type(v) in (int, float) for v in items)):
         return items

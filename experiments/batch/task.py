@@ -11,9 +11,14 @@ from stopline.core.files import PathLike
 from stopline.core.metrics import DELAY_METRICS, METRICS
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import Point, with_replications
-from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, NEGLIGIBLE, with_unseen_events
+from stopline.experiments.judge.verdicts import (
+    DEFAULT_TOLERANCE,
+    NEGLIGIBLE,
+    Interval,
+    rounded_up,
+    with_unseen_events,
+)
 from stopline.sim import Simulation, simulate
 from stopline.sim.engine import Engine
 from stopline.sim.engines import engine_for, job_of
@@ -107,21 +112,20 @@ class Task:
 
     def _spread(self, run: Simulation) -> float:
         """Return the largest half-width that `precision` applies to, as a share of its value."""
-        checks = [
-            Check("", scope, "mean_delay", None, stats.mean_delay, *(interval or ()))
-            for scope, stats in run.scopes.items()
-            for interval in [(stats.ci95 or {}).get("mean_delay")]
+        widths = [
+            _relative_half_width("mean_delay", each.mean_delay, (each.ci95 or {}).get("mean_delay"))
+            for each in run.scopes.values()
         ]
         # A small share or a queue of whole vehicles may never be known to a few percent, so those
         # count only while their verdicts are undecided.
         for check in self.judge(run).checks if self.narrows_verdicts else ():
-            is_delay = check.metric in DELAY_METRICS and METRICS[check.metric].unit
-            if check.verdict == "undecided" and check.interval and METRICS[check.metric].of_cycles:
-                low, high = with_unseen_events(check.interval, run.replications)
-                check = check._replace(low=low, high=high)
+            metric, interval = METRICS[check.metric], check.interval
+            is_delay = check.metric in DELAY_METRICS and metric.unit
+            if check.verdict == "undecided" and interval and metric.of_cycles:
+                interval = with_unseen_events(interval, run.replications)
             if check.verdict == "undecided" or (check.verdict and is_delay):
-                checks.append(check)
-        return max(map(_relative_half_width, checks))
+                widths.append(_relative_half_width(check.metric, check.simulated, interval))
+        return max(widths)
 
 
 def budget(engine: type[Engine], replications: int, *, least: int = 1) -> int:
@@ -139,12 +143,12 @@ def check_precision(precision: float | None, max_replications: int | None) -> No
         raise InputError(f"{max_replications} is too few.", "Give 1 or more.", key=cap)
 
 
-def _relative_half_width(check: Check) -> float:
-    if check.simulated is None:
+def _relative_half_width(metric: str, value: float | None, interval: Interval | None) -> float:
+    if value is None:
         return 0.0
-    low, high = check.interval or (0.0, math.inf)
-    half = max(high - check.simulated, check.simulated - low)
-    scale = max(check.simulated, METRICS[check.metric].least_scale, NEGLIGIBLE)
+    low, high = interval or (0.0, math.inf)
+    half = max(high - value, value - low)
+    scale = max(value, METRICS[metric].least_scale, NEGLIGIBLE)
     return half / scale if half > NEGLIGIBLE else 0.0
 
 
@@ -152,6 +156,4 @@ def _next_count(count: int, too_wide: float) -> int:
     """Return a fifth more than should be enough, to two digits: a second miss costs a whole run."""
     if count < _LEAST_FOR_PRECISION:
         return _LEAST_FOR_PRECISION
-    needed = 1.2 * count * (too_wide**2 if math.isfinite(too_wide) else 10)
-    step: int = 10 ** (int(math.log10(needed)) - 1)
-    return math.ceil(needed / step) * step
+    return rounded_up(1.2 * count * (too_wide**2 if math.isfinite(too_wide) else 10))

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.document import split_pair
@@ -57,6 +59,17 @@ def range_in(text: str) -> Range | None:
     if "..." in text or not _NUMBER.fullmatch(high):
         raise InputError("write a range as LOW..HIGH and by itself, such as 0.3..0.95.")
     return Range(_plain(Decimal(low)), _plain(Decimal(high)))
+
+
+def listed(values: Iterable[Any], key: str = "") -> list[Any]:
+    """Return a key's values as plain Python ones, and refuse none or too many."""
+    some = itertools.islice(values, MAX_POINTS + 1)
+    items = [value.item() if isinstance(value, np.generic) else value for value in some]
+    if not items:
+        raise InputError("there are no values to vary it over.", "Give at least one.", key=key)
+    if len(items) > MAX_POINTS:
+        raise too_many("list of values").within(key=key)
+    return items
 
 
 def too_many(what: str) -> InputError:

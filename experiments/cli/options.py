@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +13,8 @@ from stopline.core.errors import InputError
 if TYPE_CHECKING:
     from stopline.core import Result, Scenario
     from stopline.core.tables import TableOptions
+
+_COMMA = re.compile(r",(?![^(]*\))")  # not one between a function's parameters
 
 
 def option(usage: str, text: str, default: object = None) -> Any:
@@ -103,6 +105,10 @@ def typed(context: Context, *names: str) -> dict[str, Any]:
     return {n: context.params[n] for n, each in sources.items() if each and each.name != "DEFAULT"}
 
 
+def is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112  Path.is_dir raises on a name that is too long
+
+
 def parse_pairs(pairs: Sequence[str] | None) -> dict[str, str]:
     """Read KEY=VALUE pairs. The last value of a key wins."""
     from stopline.core.document import split_pair
@@ -131,7 +137,6 @@ def parse_list(given: Sequence[str] | None) -> list[str]:
 
 def parse_groups(pairs: Sequence[str] | None, option: str, form: str) -> dict[str, list[str]]:
     """Read NAME=VALUE pairs, where a name may have several values. `form` is an example."""
-
     found: dict[str, list[str]] = {}
     for pair in pairs or ():
         name, _, value = (part.strip() for part in pair.partition("="))
@@ -143,11 +148,26 @@ def parse_groups(pairs: Sequence[str] | None, option: str, form: str) -> dict[st
 
 def parse_names(pairs: Sequence[str] | None, option: str, form: str) -> dict[str, str]:
     """Read NAME=VALUE pairs, and refuse a name that is given two values."""
-
     groups = parse_groups(pairs, option, form)
     if twice := [name for name, values in groups.items() if len(set(values)) > 1]:
         raise InputError(f"{option}: {twice[0]} is given twice. Keep one.")
     return {name: values[0] for name, values in groups.items()}
+
+
+def parse_numbers(
+    pairs: Sequence[str] | None, option: str, read: Callable[[str], Any], form: str
+) -> dict[str, Any]:
+    """Read NAME=VALUE pairs, whose names may hold "=". A value alone has the name ""."""
+    values: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, _, value = (part.strip() for part in pair.rpartition("="))
+        if name in values:
+            raise InputError(f"{option} is given twice for {name or 'all approaches'}. Keep one.")
+        try:
+            values[name] = read(value)
+        except ValueError:
+            raise InputError(f"{option} {pair}: write it as {form}.") from None
+    return values
 
 
 def table_options(
@@ -191,9 +211,9 @@ def parse_models(models: Sequence[str] | None) -> list[str]:
     names: list[str] = []
     for given in models or ["shockwave"]:
         path, _, function = given.rpartition(":")
-        comma = re.compile(r",(?![^(]*\))")  # not one between a function's parameters
-        is_one_file = not comma.search(function) and os.path.isfile(path)  # noqa: PTH113  may hold commas
-        names += [given] if is_one_file else [n.strip() for n in comma.split(given) if n.strip()]
+        # A file's name may hold commas.
+        is_one_file = not _COMMA.search(function) and os.path.isfile(path)  # noqa: PTH113
+        names += [given] if is_one_file else [n.strip() for n in _COMMA.split(given) if n.strip()]
     return names
 
 

@@ -18,9 +18,12 @@ from stopline.core.text import printable
 if TYPE_CHECKING:
     from stopline.experiments.report import Report
 
+BY_FORMULA = "--model random --round 1"
+
 _BROKEN_PIPE = 141
 _UNLIMITED_WIDTH = 10_000
 _QUIET_SECONDS = 0.5
+_FEW_WARNINGS = 8
 
 
 def say(text: str = "") -> None:
@@ -62,18 +65,17 @@ def show(
     *,
     name: str = "",
     document: Any = None,
-    most_warnings: int = 0,
+    few_warnings: bool = False,
 ) -> None:
     """Print a result's warnings, then its JSON or its report, and where the page was saved.
 
-    `name` goes before the title of a result that does not know its scenario, and
-    `document` replaces its own JSON.
+    `name` goes before the title of a result that does not know its scenario, and `document`
+    replaces its own JSON. With `few_warnings`, only the first are printed, and the rest counted.
     """
     report = result._report()
     warnings = list(dict.fromkeys(report.warnings))
-    warn(warnings[: most_warnings or None])
-    if 0 < most_warnings < len(warnings):
-        more = len(warnings) - most_warnings
+    warn(first := warnings[:_FEW_WARNINGS] if few_warnings else warnings)
+    if more := len(warnings) - len(first):
         note(f"warning: and {more:,} more, which --json and the report of --out give.")
     warn(old := old_results())
     if json_:
@@ -88,7 +90,7 @@ def show(
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). The bar shows only in a terminal, once work is long."""
+    """Yield a function of (done, total). The bar shows only in a terminal, once work is long."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
@@ -121,9 +123,6 @@ def resumable(description: str, out: Path | None) -> Iterator[Callable[[int, int
         if out is not None:
             note(f"Stopped. Finished points are in {out}; the same command carries on.")
         raise
-
-
-BY_FORMULA = "--model random --round 1"
 
 
 def say_what_next(

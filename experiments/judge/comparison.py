@@ -57,9 +57,9 @@ class Check(NamedTuple):
     @property
     def difference(self) -> float | None:
         """The error in the metric's own unit, which means more where the value is near zero."""
-        return (
-            None if self.theory is None or self.simulated is None else self.theory - self.simulated
-        )
+        if self.theory is None or self.simulated is None:
+            return None
+        return self.theory - self.simulated
 
     @property
     def interval(self) -> Interval | None:
@@ -178,6 +178,11 @@ def _judged(check: Check, tolerance: float, replications: int | None) -> Check:
             if (first := next(enough, None)) != replications:
                 verdict, needed = "undecided", first
     return check._replace(verdict=verdict, replications_to_decide=needed)
+
+
+def side_by_side(comparisons: Iterable[Comparison]) -> list[Check]:
+    """List several models' checks by scope, then metric, then model."""
+    return list(chain.from_iterable(zip(*(each.checks for each in comparisons), strict=True)))
 
 
 def unpredicted_metrics(checks: Iterable[Check]) -> set[str]:

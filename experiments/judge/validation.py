@@ -24,9 +24,11 @@ from stopline.core.result import json_document, leading_metric
 from stopline.core.text import some
 from stopline.experiments.judge.comparison import (
     COLUMNS,
+    VALUES,
     Check,
     Comparison,
     compare,
+    side_by_side,
     unpredicted_metrics,
 )
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
@@ -145,8 +147,7 @@ class Validation(Outcome):
     @property
     def checks(self) -> list[Check]:
         """The rows of `table`: by scope, then metric, then model."""
-        side_by_side = zip(*(each.checks for each in self.comparisons), strict=True)
-        checks = [check for row in side_by_side for check in row]
+        checks = side_by_side(self.comparisons)
         left_out = unpredicted_metrics(checks)
         return [check for check in checks if check.metric not in left_out]
 
@@ -207,9 +208,7 @@ class Validation(Outcome):
         if len(self.comparisons) > 1:
             columns.insert(0, "model")
         rows = [[getattr(check, name) for name in columns] for check in self.checks]
-        kinds: dict[str, Any] = dict.fromkeys(
-            ("theory", "simulated", "low", "high", "error"), float
-        )
+        kinds: dict[str, Any] = dict.fromkeys((*VALUES, "error"), float)
         return pd.DataFrame(rows, columns=columns).astype(kinds | {columns[-1]: "Int64"})
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,7 +14,8 @@ DEFAULT_TOLERANCE = 0.1
 NEGLIGIBLE = 1e-3
 """An error this small, in s, m or as a share, is within any tolerance: zero has no percentages."""
 
-_Z = 1.959964
+NORMAL_95 = 1.959964
+"""Half the width of a normal 95% interval, in standard errors."""
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -101,8 +102,12 @@ def replications_to_decide(
     )
     standard_errors = reach / float(stdtrit(replications - 1, 0.975))
     # The 2 stands for Student's t at the new count (Guenther's correction, z²/2).
-    needed = max(replications * (_Z * standard_errors) ** 2 + 2, replications + 1)
-    if needed > 1e18:  # on an edge but for rounding, and too many for a table's integers
-        return None
-    step = 10 ** max(0, int(math.log10(needed)) - 1)
-    return int(math.ceil(needed / step) * step)
+    needed = max(replications * (NORMAL_95 * standard_errors) ** 2 + 2, replications + 1)
+    # Past that it is on an edge but for rounding, and too many for a table's integers.
+    return rounded_up(needed) if needed <= 1e18 else None
+
+
+def rounded_up(count: float) -> int:
+    """Round a count up to two significant digits."""
+    step: int = 10 ** max(0, int(math.log10(count)) - 1)
+    return math.ceil(count / step) * step

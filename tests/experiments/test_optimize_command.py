@@ -88,6 +88,7 @@ def test_the_written_scenario_has_the_printed_timing(run, tmp_path):
         (["--set", "approach.minor.length=10"], 1, "20.7 m"),
         (["--cycle", "15"], 1, "15 s"),
         (["--objective", "queue", "--weight", "0.7"], 2, "APPROACH=0.7"),
+        (["--objective", "queue", "--weight", "major=0.7", "--weight", "major=0.2"], 2, "twice"),
         (["--model", "webster", "--objective", "p95"], 2, "gives no"),
     ],
 )

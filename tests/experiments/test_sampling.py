@@ -52,6 +52,11 @@ def test_a_sample_that_cannot_be_drawn_is_refused(pair, sample, said):
         design(SCENARIO, parse_vary([pair]), sample)
 
 
+def test_too_many_choices_are_refused_and_not_cut_short():
+    with pytest.raises(InputError, match=r"^run\.seed: the list of values is past the limit"):
+        design(SCENARIO, {"run.seed": range(200_000)}, 4)
+
+
 def test_a_sample_of_repeats_and_a_file_name_for_a_scenario_are_refused():
     with pytest.raises(InputError, match="only 3 different"):
         sweep(SCENARIO, {"cycle": [60, 90, 120]}, sample=8)

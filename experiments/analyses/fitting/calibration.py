@@ -32,7 +32,6 @@ from stopline.experiments.analyses.fitting.unknowns import (
     unknown_of,
 )
 from stopline.experiments.observed.pairs import summary_of
-from stopline.experiments.observed.twins import scenarios_of
 
 _FOLDS, _SEARCHES, _STEPS = 5, 3, 3
 _TELLING_VEHICLES, _TELLING_CYCLES = {"saturation_flow": 20, "lost_time": 10}, 3
@@ -44,7 +43,8 @@ _ALIASES = {"loss": "lost_time", "free_speed": "speed"}
 class Calibration(Fit):
     """A `Fit` of the simulator. `calibrated` is the scenario or the network with the fitted values.
 
-    A value that the data cannot fix keeps the scenario's, and has no interval.
+    A value that the data cannot fix keeps the scenario's, and has no interval. The values without
+    each held-out part lie one Gauss-Newton step from the full fit, and are not fitted afresh.
     """
 
     calibrated: Scenario | Any
@@ -104,7 +104,7 @@ def calibrate(
     observed: Result,
     parameters: Parameters | None,
     progress: Callable[[int, int], None] | None,
-    remarks: Sequence[Notice] = (),
+    remarks: Sequence[Notice],
 ) -> Calibration:
     """Fit the drivers to observed vehicles, and keep the values that the data cannot fix."""
     street = Replayed.of(case, observed)
@@ -112,9 +112,8 @@ def calibrate(
     priors = {name: street.drivers.unknown(name).start for name in unknowns}
     kept = {name: why for name in unknowns if (why := _out_of_sight(name, street))}
 
-    found, values = None, dict[str, float]()
-    held = {}
-    # Or a low speed would stand in for lost time in the first steps, and never be given up.
+    found, values, held = None, dict[str, float](), {}
+    # The first search holds the speed, or a low one would stand in for lost time, and stay.
     if "speed" in unknowns.keys() - kept and len(unknowns) - len(kept) > 1:
         speed = unknowns["speed"]
         held["speed"] = float(np.clip(street.quick_speed, speed.least, speed.most))
@@ -173,8 +172,7 @@ def _unknowns(drivers: Drivers, parameters: Parameters | None) -> dict[str, Unkn
         problem = f"the simulator has no parameter '{wrong[0]}'."
         raise InputError(problem, suggest(wrong[0], QUANTITIES), key=argument_name())
     if not given:
-        listed = any(signal.listed_greens for _, signal in scenarios_of(drivers.case).values())
-        given = {name: None for name in QUANTITIES if listed or name != "start_lag"}
+        given = {name: None for name in QUANTITIES if drivers.has_greens or name != "start_lag"}
     return {name: unknown_of(name, each, drivers.unknown(name)) for name, each in given.items()}
 
 
@@ -182,8 +180,7 @@ def _out_of_sight(name: str, street: Replayed) -> str:
     """Say why data of this kind could not show a value, if that is so."""
     if name == "speed" and street.rows[["from", "free_speed"]].isna().any(axis=1).all():
         return "they do not say where each vehicle's stretch began, as trajectories would"
-    signals = scenarios_of(street.drivers.case).values()
-    if name == "start_lag" and not any(signal.listed_greens for _, signal in signals):
+    if name == "start_lag" and not street.drivers.has_greens:
         return "it needs a table of greens"
     return ""
 
@@ -232,8 +229,9 @@ def _doubts(found: Estimate, priors: Mapping[str, float]) -> Iterator[tuple[str,
             yield name, "another value can make up for it, or one cycle alone decides it"
         elif margin > each.widest * (value if each.scales else 1):
             why = f"its 95% interval, {value:.4g} ± {margin:.3g} {each.unit}, is too wide"
-            beyond = abs(value - priors[name]) > margin
-            yield name, why + ", though it leaves out the scenario's value" * beyond
+            if abs(value - priors[name]) > margin:
+                why += ", though it leaves out the scenario's value"
+            yield name, why
         elif min(abs(value - end) for end in (each.least, each.most)) < near:
             yield name, f"the best fit runs to {value:.4g} {each.unit}, the end of its range"
 
@@ -265,7 +263,7 @@ def _validated(
     ]
     slopes = np.column_stack([(predicted(a) - predicted(b)) / (a - b).sum() for a, b in ends])
     slopes, residuals = slopes * found.data.factor[:, None], found.fitted * found.data.factor
-    misfits = np.isfinite(slopes.sum(axis=1) + residuals)
+    usable = np.isfinite(slopes.sum(axis=1) + residuals)
 
     def move(points: Any) -> Floats:
         return np.asarray(np.linalg.lstsq(slopes[points], -residuals[points], rcond=None)[0])
@@ -273,15 +271,16 @@ def _validated(
     distinct, which = np.unique(found.data.groups, return_inverse=True)
     folds = min(_FOLDS, len(distinct))
     fold = (np.random.default_rng(0).permutation(len(distinct)) % folds)[which]
-    held_out, rest, found_without = np.empty(size), move(misfits), []
+    rest = move(usable)  # the step that the full fit has left to go, which no fold is to blame for
+    held_out, found_without = np.empty(size), []
     for each in range(folds):
-        values = np.clip(best + move(misfits & (fold != each)) - rest, least, most)
+        values = np.clip(best + move(usable & (fold != each)) - rest, least, most)
         own = fold[:size] == each
         held_out[own] = predicted(values, fixed)[:size][own]
         without = {name: float(values[names.index(name)]) for name in fixed}
         found_without.append((set(cycles[own].tolist()), without))
     margins = {name: found.uncertainty.margins[name] or 0.0 for name in fixed}
-    left = dict(zip(names, np.abs(rest) - step, strict=True))
+    unsettled = dict(zip(names, np.abs(rest) - step, strict=True))
     validated = replace(
         found,
         data=data,
@@ -292,6 +291,6 @@ def _validated(
         fitted=predicted(best, fixed)[:size],
         held_out=held_out,
         folds=folds,
-        converged=all(left[name] <= margins[name] for name in fixed),
+        converged=all(unsettled[name] <= margins[name] for name in fixed),
     )
     return validated, found_without

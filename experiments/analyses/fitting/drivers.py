@@ -63,6 +63,11 @@ class Drivers:
             found["acceleration"][scope] = traffic.acceleration if finite else _FIRST_ACCELERATION
         return found
 
+    @property
+    def has_greens(self) -> bool:
+        """Whether any signal replays a table of greens."""
+        return any(signal.listed_greens for _, signal in scenarios_of(self.case).values())
+
     def unknown(self, name: str) -> Unknown:
         each, weights = QUANTITIES[name], [*self.counts.values()]
         start = round(float(np.average([*self.priors[name].values()], weights=weights)), 6)
@@ -98,7 +103,7 @@ class Drivers:
             for phase in self._phases(scope) if scope in self.counts else ():
                 where, loss = f"{signal}phase.{phase.name}", phase.loss + longer
                 keys[f"{where}.loss"] = _short(max(0.0, min(loss, phase.split - _LEAST_GREEN_S)))
-                # Or the yellow would grow with the loss, and a table's effective greens stay put.
+                # If unset, the yellow would grow with the loss, and undo it in a table of greens.
                 if scenario.listed_greens and None in (phase.yellow, phase.all_red):
                     keys[f"{where}.yellow"] = phase.yellow_time
                     keys[f"{where}.all_red"] = phase.clearance - phase.yellow_time

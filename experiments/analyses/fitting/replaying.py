@@ -93,8 +93,9 @@ class Replayed:
         return Measurements(values=np.zeros(len(groups)), groups=groups, weights=weights)
 
     def predict(self, values: Mapping[str, float]) -> Floats:
-        """Return each twin's mean delay, and then the misfits of the delays and of what the
-        heads of queues lose past the stop line, in accelerating.
+        """Return each twin's mean delay, and then the misfits.
+
+        Those are of the delays, and of what the heads of queues lose past the line in accelerating.
         """
         return np.asarray(np.hstack([self._run(values)[0], self._misfits(values)]).mean(axis=0))
 
@@ -129,10 +130,8 @@ class Replayed:
 
     def _misfits(self, values: Mapping[str, float]) -> Floats:
         delay, crossing = self._run(values)
-        whole, late = (
-            delay - self.rows["seen"].to_numpy(),
-            crossing - self.rows["at_mark"].to_numpy(),
-        )
+        whole = delay - self.rows["seen"].to_numpy()
+        late = crossing - self.rows["at_mark"].to_numpy()
         errors = np.hstack([whole, (whole - late)[:, self._leaders]])
         return np.asarray(SMALL_ERROR_S * np.arcsinh(errors / SMALL_ERROR_S))
 

@@ -66,7 +66,10 @@ class Fit(Outcome):
 
     @property
     def after(self) -> Errors:
-        """The errors of each point with values that were fitted without it."""
+        """The errors of each point with values that were fitted without it.
+
+        A calibration of the simulator only steps towards such a fit, so these may be a little low.
+        """
         return self.estimate.after
 
     @property

@@ -26,7 +26,7 @@ from stopline.experiments.analyses.fitting.result import Fit
 from stopline.experiments.analyses.fitting.unknowns import Parameters
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.running import sweep
-from stopline.experiments.analyses.validation import SIMULATION
+from stopline.experiments.analyses.validation import SIMULATION, observed_result
 from stopline.experiments.batch.designs import Setting, design
 from stopline.experiments.judge.validation import Models
 
@@ -97,7 +97,8 @@ def fit(
     -------
     Fit
         The values with their 95% intervals, and the error before and after on held-out points. A
-        fit of the simulator also has the `calibrated` scenario, and each vehicle's `pairs`.
+        fit of the simulator also has the `calibrated` scenario, and each vehicle's `pairs`. Its
+        held-out values lie one Gauss-Newton step from the full fit, and are not fitted afresh.
 
     Examples
     --------
@@ -121,16 +122,17 @@ def fit(
         raise InputError(problem, f"Name them with {argument('observed')}.", key=argument("model"))
     _check_source(scenario, observed, {"vary": vary, "sample": sample, "fixed": fixed} | each_point)
     case: Any = scenario.scenario if isinstance(scenario, Sweep) else scenario
-    if calibrates:
-        spread = "cluster" if cluster else "jobs" if jobs not in (None, 1) else None
-        return _calibration(case, observed, parameters, progress, scope, metric, spread)
+    if calibrates and observed is not None:
+        from stopline.experiments.analyses.fitting.calibration import calibrate
+
+        _check_calibration(scope, metric)
+        seen = observed_result(observed, case)
+        return calibrate(case, seen, parameters, progress, _about_one_core(jobs, cluster))
     formula, unknowns = formula_to_fit(model, parameters)
     where, metric = target(case, formula, scope, metric, apart=observed is not None)
     details: dict[str, Any]
     if observed is not None:
-        from stopline.experiments.observed import read_observed
-
-        seen = observed if isinstance(observed, Result) else read_observed(observed, case)
+        seen = observed_result(observed, case)
         rows, data = observed_points(case, seen, where, metric)
         noun = "batch" if rows and "batch" in rows[0].labels else "approach"
         details = {"remarks": seen.warnings, "group_noun": noun, "_files": seen._files}
@@ -176,25 +178,18 @@ def fit(
     )
 
 
-def _calibration(
-    case: Any,
-    observed: Any,
-    parameters: Any,
-    progress: Any,
-    scope: str,
-    metric: str | None,
-    spread: str | None,
-) -> Fit:
-    """`spread` names an argument that asks for more than one core."""
-    from stopline.experiments.analyses.fitting.calibration import calibrate
-    from stopline.experiments.observed import read_observed
-
-    for name in ("scope",) * (scope != INTERSECTION) + ("metric",) * bool(metric):
+def _check_calibration(scope: str, metric: str | None) -> None:
+    if scope != INTERSECTION or metric:
         problem = "the simulator is fitted to every observed vehicle's times."
+        name = "metric" if scope == INTERSECTION else "scope"
         raise InputError(problem, "Leave it out.", key=argument(name))
-    seen = observed if isinstance(observed, Result) else read_observed(observed, case)
-    text = f"Calibration runs on one core, so {argument(spread or 'jobs')} is not used."
-    return calibrate(case, seen, parameters, progress, [Notice(text, "one-core")] * bool(spread))
+
+
+def _about_one_core(jobs: int | None, cluster: str | None) -> list[Notice]:
+    if not cluster and jobs in (None, 1):
+        return []
+    unused = argument("cluster" if cluster else "jobs")
+    return [Notice(f"Calibration runs on one core, so {unused} is not used.", "one-core")]
 
 
 def _check_source(scenario: object, observed: object, simulating: Mapping[str, Any]) -> None:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc, stdtrit
 
 from stopline.core.distribution import Floats
+from stopline.experiments.judge.verdicts import NORMAL_95
 
-_NORMAL = 1.959964
 _NO_EFFECT = 1e-7  # of a residual, when a parameter changes by its own size
 _SAME_EFFECT = 1e-5  # a singular value, of slopes that were scaled to a length of 1
 _INFLATED = 50  # the other parameters multiply its variance by this: a correlation of 0.99
@@ -60,10 +60,10 @@ def uncertainty(
         lever = right[kept, at] / singular[kept] / lengths[active][at]
         parts, margin = basis @ lever * noise, scatter.margin(lever)
         if shared_noise:  # at worst it pushes the same way at every point, and leaves no scatter
-            margin = float(np.hypot(margin, _NORMAL * np.abs(parts).sum()))
+            margin = float(np.hypot(margin, NORMAL_95 * np.abs(parts).sum()))
         else:
             in_groups = np.bincount(scatter.index, np.abs(parts))
-            least = _NORMAL * float(np.linalg.norm(in_groups))
+            least = NORMAL_95 * float(np.linalg.norm(in_groups))
             margin = least if only_noise else max(margin, least)
         is_free = np.linalg.norm(right[~kept, at]) > 1e-3
         if is_free or (inflation[at] > _INFLATED and margin > _WIDE * sizes[active][at]):
@@ -99,10 +99,9 @@ class _Scatter:
     def __init__(self, basis: Floats, residuals: Floats, groups: NDArray[np.intp]) -> None:
         names, self.index = np.unique(groups, return_inverse=True)
         rank = basis.shape[1]
-        self.leverage, pull = np.zeros((len(names), rank, rank)), np.zeros((len(names), rank))
+        self.leverage, self.pull = np.zeros((len(names), rank, rank)), np.zeros((len(names), rank))
         np.add.at(self.leverage, self.index, basis[:, :, None] * basis[:, None, :])
-        np.add.at(pull, self.index, basis * residuals[:, None])
-        self.pull = pull
+        np.add.at(self.pull, self.index, basis * residuals[:, None])
         # The fit bends towards each group, and this undoes the shrinking of its residuals.
         shares, axes = np.linalg.eigh(self.leverage)
         stretch = np.where(shares < 1 - 1e-8, np.maximum(1 - shares, 1e-8) ** -0.5, 0.0)

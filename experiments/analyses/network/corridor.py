@@ -80,11 +80,9 @@ class CorridorSample:
 def main_corridor(network: Network) -> Corridor | None:
     """Return the street of the first route that has a link, or else the busiest street."""
     paths = ((route.name, _simple(network, route.through)) for route in network.routes)
-    name, forward = next((each for each in paths if each[1][1:]), None) or (
-        "",
-        _busiest_path(network),
-    )
-    if not forward[1:]:
+    first = next(((name, path) for name, path in paths if len(path) > 1), None)
+    name, forward = first or ("", _busiest_path(network))
+    if len(forward) < 2:
         return None
     signals = _signals(network, forward)
     lengths = (network.link_into[each].length for each in forward[1:])

@@ -45,18 +45,13 @@ def ends_of(network: Network, link: Link) -> tuple[str | None, str]:
 def lay_out(network: Network) -> tuple[dict[str, complex], float]:
     """Return each signal's place, and the length of a typical link, in m."""
     index = {signal.name: at for at, signal in enumerate(network.signals)}
-    found = [
-        (
-            index[start],
-            index[end],
-            link.length,
-            heading_of(network.groups[link.to[0]].approach.name),
-        )
-        for link in network.links
-        for start, end in [ends_of(network, link)]
-        if start is not None and start != end
-    ]
-    table = np.array([(*row[:3], row[3] or 0) for row in found], complex).reshape(-1, 4)
+    found = []
+    for link in network.links:
+        start, end = ends_of(network, link)
+        if start is not None and start != end:
+            heading = heading_of(network.groups[link.to[0]].approach.name)
+            found.append((index[start], index[end], link.length, heading or 0))
+    table = np.array(found, complex).reshape(-1, 4)
     typical = float(np.median(table[:, 2].real)) if found else 1.0
     ends, lengths = table[:, :2].real.astype(int), np.maximum(table[:, 2].real, _SHORTEST * typical)
     count, part_of = csgraph.connected_components(_graph(ends, lengths, len(index)), False)
@@ -115,7 +110,7 @@ def _by_distance(apart: NDArray[np.float64]) -> Places:
     places: Places = axes[:, :2] * np.sqrt(sizes[:2]) @ np.array([1, 1j])
     places *= apart.max() / np.abs(places[:, None] - places).max()
     if len(apart) <= _MOST_REFINED and sizes[1] > 1e-6 * sizes[0]:  # a line is already exact
-        places += 1e-3 * apart.max() * np.exp(1j * np.arange(len(apart)))  # parts twins
+        places += 1e-3 * apart.max() * np.exp(1j * np.arange(len(apart)))  # to part equal places
         weights = np.divide(1, apart**2, out=np.zeros_like(apart), where=apart > 0)
         for _ in range(_STEPS):
             gaps = places[:, None] - places

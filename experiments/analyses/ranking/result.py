@@ -1,5 +1,6 @@
 """Many intersections side by side, ranked by their delay and by the models' error."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY, json_document
 from stopline.core.text import short_repr, some
-from stopline.experiments.judge.comparison import COLUMNS, Check
+from stopline.experiments.judge.comparison import COLUMNS, VALUES, Check
 from stopline.experiments.judge.validation import Validation
 
 if TYPE_CHECKING:
@@ -125,10 +126,8 @@ class Ranking(Outcome):
             errors = _ranks({row.file: abs(row.error) for row in own if row.error is not None})
             rows += [row._replace(error_rank=errors.get(row.file)) for row in own]
         delays = _ranks({row.file: row.simulated for row in rows if row.simulated is not None})
-        order = {
-            site.file: len(delays) + 1 + place for place, site in enumerate(self.sites)
-        } | delays
-        rows.sort(key=lambda row: order[row.file])
+        places = {site.file: place for place, site in enumerate(self.sites)}
+        rows.sort(key=lambda row: (delays.get(row.file, math.inf), places[row.file]))
         return [row._replace(delay_rank=delays.get(row.file)) for row in rows]
 
     def by_error(self, model: str) -> list[Standing]:
@@ -173,7 +172,7 @@ class Ranking(Outcome):
         import pandas as pd
 
         left_out = [Standing(file, note=f"skipped: {why}") for file, why in self.skipped.items()]
-        numbers = ("cycle", "flow", "degree_of_saturation", *COLUMNS[2:6], "error", "worst_error")
+        numbers = ("cycle", "flow", "degree_of_saturation", *VALUES, "error", "worst_error")
         kinds: dict[str, Any] = dict.fromkeys(numbers, float)
         kinds |= dict.fromkeys(("delay_rank", "error_rank"), "Int64")
         return pd.DataFrame([*self.standings, *left_out]).astype(kinds)
@@ -188,7 +187,7 @@ class Ranking(Outcome):
             for site in self.sites
             for check in site.checks
         ]
-        kinds = dict.fromkeys((*COLUMNS[2:6], "error"), float)
+        kinds = dict.fromkeys((*VALUES, "error"), float)
         return pd.DataFrame(rows, columns=["file", *columns]).astype(kinds)
 
     def to_dict(self) -> dict[str, Any]:

@@ -122,17 +122,11 @@ def _site(task: Task, run: Simulation) -> Site:
 def _scenario_files(folder: Path) -> list[Path]:
     """List the folder's .toml files, with 2.toml before 10.toml, and without hidden ones."""
     try:
-        paths = [
-            path
-            for path in folder.iterdir()
-            if path.suffix.lower() == ".toml"
-            and not path.name.startswith(".")
-            and not path.is_dir()
-        ]
+        named = (path for path in folder.iterdir() if path.suffix.lower() == ".toml")
+        paths = [path for path in named if not (path.name.startswith(".") or path.is_dir())]
     except OSError as error:
-        raise InputError(
-            f"cannot be read: {error.strerror}.", "Check the path.", source=folder
-        ) from None
+        problem = f"cannot be read: {error.strerror}."
+        raise InputError(problem, "Check the path.", source=folder) from None
     if not paths:
         fix = "Name a scenario, or the folder that holds some; folders inside it are not read."
         raise InputError("has no .toml files.", fix, source=folder)

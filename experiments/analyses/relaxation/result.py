@@ -13,7 +13,7 @@ from stopline.core.result import json_document
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import short_repr
 from stopline.experiments.analyses.queues.spillback import link_figures
-from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.comparison import VALUES, Check
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import relative_error
 
@@ -22,11 +22,7 @@ if TYPE_CHECKING:
 
 # Breaking assumptions is the purpose here, and a key that one case leaves unused, another uses.
 _EXPECTED_CODES = ("outside-assumptions", "unused-setting")
-_COLUMNS = (
-    *("theory", "simulated", "low", "high"),
-    *("error", "error_low", "error_high"),
-    *("change", "change_low", "change_high"),
-)
+_COLUMNS = (*VALUES, "error", "error_low", "error_high", "change", "change_low", "change_high")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -149,9 +149,9 @@ def regimes_named(names: str | Iterable[str] | None) -> list[str]:
     """Return the regimes in their own order: all of them, if none is named."""
     given = [names] if isinstance(names, str) else list(names or REGIMES)
     wanted = {folded(str(name).replace("-", " ").replace("_", " ")): name for name in given}
-    for name in (each for each in wanted if each not in REGIMES):
-        problem = f"there is no regime '{wanted[name]}'."
-        raise InputError(problem, suggest(name, REGIMES), key=argument("regime"))
+    if wrong := [name for name in wanted if name not in REGIMES]:
+        problem = f"there is no regime '{wanted[wrong[0]]}'."
+        raise InputError(problem, suggest(wrong[0], REGIMES), key=argument("regime"))
     return [name for name in REGIMES if name in wanted]
 
 

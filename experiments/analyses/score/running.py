@@ -93,8 +93,9 @@ def score(
     require_answers(tasks)
     runs = None if out is None else Path(out, "runs", name_of_simulations(tasks, None))
     points, resumed, remarks = run_points(tasks, execution, runs)
-    for point in (each for each in points if each.status == "invalid"):
-        raise StoplineError(f"case '{point.labels['case']}' could not be run: {point.problem}")
+    for case, point in zip(cases, points, strict=True):
+        if point.status == "invalid":
+            raise StoplineError(f"case '{case.name}' could not be run: {point.problem}")
     metric = metric or _first_given(points, chosen)
     checks = {
         name: [p.check(metric, case.scope, name) for case, p in zip(cases, points, strict=True)]

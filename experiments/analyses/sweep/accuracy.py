@@ -86,16 +86,15 @@ def accuracy(checks: Iterable[Check], *, relative: bool = True) -> Accuracy:
     if not answered:
         return Accuracy(len(checks), 0, agrees_share=agrees)
     errors, lows, highs = _errors(answered, relative)
-    found = Accuracy(len(checks), len(answered), float(errors.mean()), None, _rms(errors), None)
+    bias, rmse = float(errors.mean()), _rms(errors)
+    bias_interval = rmse_interval = None
     if not np.isnan(lows).any():
         # Points share random numbers, so their noise may never average out. A mean's noise is at
         # most the mean noise, and noise moves a root mean square by at most its own.
         noise = _rms(np.maximum(errors - lows, highs - errors))
-        found = found._replace(
-            bias_interval=(float(lows.mean()), float(highs.mean())),
-            rmse_interval=(max(0.0, _rms(errors) - noise), _rms(errors) + noise),
-        )
-    return found._replace(agrees_share=agrees)
+        bias_interval = float(lows.mean()), float(highs.mean())
+        rmse_interval = max(0.0, rmse - noise), rmse + noise
+    return Accuracy(len(checks), len(answered), bias, bias_interval, rmse, rmse_interval, agrees)
 
 
 def effects(labels: Sequence[Mapping[str, Any]], checks: Sequence[Check]) -> list[Effect]:

@@ -1,14 +1,11 @@
 """`stopline fit`."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 from stopline.core.errors import InputError
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.options import option
-
-_MOST_WARNINGS = 8
 
 
 def fit(
@@ -60,7 +57,7 @@ def fit(
     from stopline import experiments
     from stopline.experiments.batch.vary import parse_vary
 
-    if not os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
+    if not options.is_folder(file):
         scenario: Any = options.read_scenario(file, set_, greens)
     elif set_ or greens or observed:
         fix = "Leave them out, or name a scenario file."
@@ -90,4 +87,4 @@ def fit(
         )
     if done.resumed:
         output.note(f"{done.resumed:,} of the points were already saved.")
-    output.show(done, json_, out, most_warnings=_MOST_WARNINGS)
+    output.show(done, json_, out, few_warnings=True)

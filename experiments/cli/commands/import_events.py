@@ -107,7 +107,6 @@ def events(
 
 
 def _lanes(given: list[str] | None) -> dict[int, int]:
-
     form = "PHASE=N, such as 2=3"
     pairs = options.parse_names(options.parse_list(given), "--lanes", form)
     try:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from stopline.core.errors import InputError
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.options import option
 
@@ -81,16 +80,7 @@ def trajectories(
 def _by_approach(
     given: list[str] | None, flag: str, read: Callable[[str], Any], example: str
 ) -> dict[str, Any] | None:
-    values: dict[str, Any] = {}
-    for text in given or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if name in values:
-            raise InputError(f"{flag} is given twice for {name or 'all approaches'}. Keep one.")
-        try:
-            values[name] = read(value)
-        except ValueError:
-            raise InputError(f"{flag} {text}: write it as {example} or NB={example}.") from None
-    return values or None
+    return options.parse_numbers(given, flag, read, f"{example} or NB={example}") or None
 
 
 def _window(text: str) -> tuple[float, float]:

@@ -1,7 +1,5 @@
 """`stopline optimize`."""
 
-import shlex
-
 from stopline.core.errors import InputError
 from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
@@ -98,7 +96,7 @@ def optimize(
             objective,
             cycle=cycle,
             max_cycle=max_cycle,
-            weights=_weights(weight or []),
+            weights=_weights(weight),
             delay_weight=delay_weight,
             round_to=round_to,
             model=model,
@@ -123,18 +121,14 @@ def optimize(
             )
     done = verification or timing
     written = [] if out is None else done.save(out, overwrite=overwrite)
-    output.show(done, json_, out, document=json_ and verification and verification._with_timing())
+    document = verification._with_timing() if verification and json_ else None
+    output.show(done, json_, out, document=document)
     if written:
-        output.note(f"To test the timing: stopline validate {shlex.quote(str(written[0]))}")
+        output.note(f"To test the timing: stopline validate {output.as_argument(written[0])}")
 
 
-def _weights(pairs: list[str]) -> dict[str, float]:
-
-    weights = {}
-    for pair in pairs:
-        name, equals, share = pair.rpartition("=")
-        try:
-            weights[name.strip()] = float(share if equals else "")
-        except ValueError:
-            raise InputError(f"--weight {pair}: write it as APPROACH=0.7.") from None
+def _weights(pairs: list[str] | None) -> dict[str, float]:
+    weights = options.parse_numbers(pairs, "--weight", float, "APPROACH=0.7")
+    if "" in weights:
+        raise InputError(f"--weight {weights['']:g}: write it as APPROACH=0.7.")
     return weights

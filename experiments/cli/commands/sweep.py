@@ -1,15 +1,11 @@
 """`stopline sweep`."""
 
-import os
-
 from typer import Context
 
 from stopline.core.errors import InputError
 from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
 from stopline.experiments.cli.options import option
-
-_MOST_WARNINGS = 8
 
 
 def sweep(
@@ -46,7 +42,7 @@ def sweep(
     from stopline.experiments.batch.vary import parse_vary
 
     models = options.parse_models(model)
-    if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
+    if options.is_folder(file):
         simulating = (vary, sample, hold_cycle, engine, precision, max_replications, greens, set_)
         if any(simulating) or cluster or not model:
             problem = "a sweep's folder takes --model, and no option that changes its simulations."
@@ -82,4 +78,4 @@ def sweep(
             )
     if done.resumed:
         output.note(f"{done.resumed:,} of {len(done.points):,} points were already saved.")
-    output.show(done, json_, out, most_warnings=_MOST_WARNINGS)
+    output.show(done, json_, out, few_warnings=True)

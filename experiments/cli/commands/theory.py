@@ -1,5 +1,6 @@
 """`stopline theory`."""
 
+from stopline.core.errors import InputError
 from stopline.core.outputs import claim
 from stopline.experiments.cli import options, output
 
@@ -14,7 +15,6 @@ def theory(
     units: options.Units = None,
 ) -> None:
     """Predict a scenario's delays with a formula."""
-    from stopline.core import InputError
     from stopline.experiments.report.files import write_files
     from stopline.experiments.views import report_of
     from stopline.theory import predict

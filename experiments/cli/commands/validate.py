@@ -1,6 +1,5 @@
 """`stopline validate`."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -51,7 +50,7 @@ def validate(
 
     describing = (approach, column, decimal, date_order, sheet)
     judge: Callable[..., Any]
-    if os.path.isdir(file):  # noqa: PTH112  Path.is_dir raises on a name that is too long
+    if options.is_folder(file):
         if observed is not None:
             raise InputError(
                 f"--observed goes with one scenario, but {file} is a folder. Name one."
