@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from stopline.core import Network, Result, Scenario, Stats
+from stopline.core.network.model import as_network
 from stopline.core.result import level_of_service
 
 Level = Literal["lane group", "approach", "signal", "route", "network"]
@@ -23,8 +24,7 @@ class Figures(NamedTuple):
 
 def performance(case: Scenario | Network, result: Result) -> Iterator[Figures]:
     """Yield each signal's lane groups by approach and then the signal, then routes and network."""
-    joined = isinstance(case, Network)
-    network = case if isinstance(case, Network) else Network.of(case)
+    network, joined = as_network(case), isinstance(case, Network)
     own: dict[str, Stats] = {}
 
     def figures(level: Level, scope: str, groups: Sequence[str], delays: Stats) -> Figures:

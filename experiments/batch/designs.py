@@ -21,11 +21,11 @@ from stopline.core import (
 )
 from stopline.core.arguments import argument
 from stopline.core.derived import is_derived, places_of, plain_values, with_derived
-from stopline.core.document import TABLES, set_values, to_document
+from stopline.core.document import TABLES, set_values
 from stopline.core.keys import checked, keys_of, option, whole
-from stopline.core.network import document as networks
 from stopline.core.network import dotted
-from stopline.core.scenario_file import Case
+from stopline.core.network.model import Case
+from stopline.core.scenario_file import document_of
 from stopline.experiments.batch.sampling import Space
 from stopline.experiments.batch.vary import MAX_POINTS, Range, listed, too_many
 from stopline.experiments.judge.comparison import COLUMNS
@@ -106,7 +106,7 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> list[Setting]:
     return [Setting(point, point) for point in points]
 
 
-def check_settings(scenario: Scenario | Network, settings: Sequence[Setting]) -> None:
+def check_settings(scenario: Scenario | Any, settings: Sequence[Setting]) -> None:
     """Refuse at once what would spoil every point: too many of them, or a mistyped key."""
     if len(settings) > MAX_POINTS:
         raise too_many("sweep")
@@ -118,10 +118,8 @@ def check_settings(scenario: Scenario | Network, settings: Sequence[Setting]) ->
             if is_derived(key):
                 places_of(scenario, key)
                 continue
-            if isinstance(scenario, Network):
-                dotted.set_values(networks.to_document(scenario), {key: None})
-            else:
-                set_values(to_document(scenario), {key: None})
+            set_in = dotted.set_values if isinstance(scenario, Network) else set_values
+            set_in(document_of(scenario), {key: None})
         except InputError as error:
             raise error.within(scenario.source) from None
         is_share = head == "link" and "from" in key.split(".")  # it may end in a lane group's name

@@ -14,11 +14,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stopline.core import Network, Scenario, StoplineError
-from stopline.core.document import to_document
 from stopline.core.features import FORMULA_KEYS, NEMA_KEYS
 from stopline.core.green_log import GreenLog
-from stopline.core.network import document as networks
 from stopline.core.recorded import ArrivalLog, Demand
+from stopline.core.scenario_file import document_of
 from stopline.experiments.batch.task import Task
 from stopline.theory import predict
 from stopline.theory.interface import DelayModel
@@ -76,9 +75,7 @@ def describe_grid(tasks: Sequence[Task]) -> dict[str, Any]:
 
 def describe_scenario(scenario: Scenario | Network) -> Any:
     """Describe a scenario without its defaults, so that a new key changes no description."""
-    document = (
-        networks.to_document(scenario) if isinstance(scenario, Network) else to_document(scenario)
-    )
+    document = document_of(scenario)
     for signal in document.get("signal", [document]):
         for table in (signal, *signal["approach"]):
             table.pop("notes", None)

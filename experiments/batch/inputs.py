@@ -16,6 +16,7 @@ from stopline.core import document as scenarios
 from stopline.core.green_log import GreenLog, Shown
 from stopline.core.network import document as networks
 from stopline.core.recorded import ArrivalLog, Demand
+from stopline.core.scenario_file import document_of
 from stopline.core.text import name_of
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.task import Task
@@ -53,10 +54,7 @@ def stored(tasks: Sequence[Task]) -> dict[str, Any]:
             return float(value) if math.isfinite(value) else {"$": "number", "is": str(value)}
         return {"$": "function", "is": name_of(value)} if callable(value) else str(value)
 
-    case = tasks[0].scenario
-    document = data(
-        networks.to_document(case) if isinstance(case, Network) else scenarios.to_document(case)
-    )
+    document = data(document_of(tasks[0].scenario))
     pairs = ((data(task.setting.labels), data(task.setting.values)) for task in tasks)
     settings = [[labels] if labels == values else [labels, values] for labels, values in pairs]
     return {"scenario": document, "settings": settings, "tables": tables}

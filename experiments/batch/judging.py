@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from stopline.core import InputError, Network, Notice, Scenario, StoplineError
 from stopline.core.files import PathLike
+from stopline.core.network.model import scenarios_of
 from stopline.core.text import count
 from stopline.experiments.batch.checkpoint import Checkpoint, open_checkpoint
 from stopline.experiments.batch.designs import Setting, with_tables_read
-from stopline.experiments.batch.measured import Measured, is_actuated
+from stopline.experiments.batch.measured import Measured
 from stopline.experiments.batch.points import Point, invalid_point, judged_point
 from stopline.experiments.batch.runner import Execution, run_cases
 from stopline.experiments.batch.task import Task
@@ -119,7 +120,8 @@ def with_measured(point: Point, task: Task) -> Point | None:
     """
     if point.measured:
         return point
-    if is_actuated(case := task.applied()):
+    case = task.applied()
+    if any(each.control != "fixed" for each in scenarios_of(case)):
         return None
     models = {check.model for check in point.checks}
     theirs = {text for name in models & MODELS.keys() for text in predict(case, name).warnings}

@@ -64,8 +64,3 @@ class Measured(NamedTuple):
             timed=case,
             **whole,
         )
-
-
-def is_actuated(case: Scenario | Network) -> bool:
-    signals = [case] if isinstance(case, Scenario) else [each.scenario for each in case.signals]
-    return any(each.control != "fixed" for each in signals)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from stopline.core import Network, Notice, Scenario, StoplineError
+from stopline.core.network.model import Case
 from stopline.core.network.scopes import blank_result
 from stopline.core.outcome import Outcome
 from stopline.core.result import AT_CAPACITY
-from stopline.core.scenario_file import Case
 from stopline.core.text import name_of
 from stopline.experiments.batch.measured import Measured
 from stopline.experiments.judge.comparison import Check, side_by_side

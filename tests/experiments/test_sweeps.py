@@ -8,19 +8,32 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stopline.core import Approach, InputError, Phase, Scenario
+from stopline.core import Approach, InputError, Phase, Scenario, load_scenario
 from stopline.core.document import LISTS, TABLES, to_document
 from stopline.core.keys import keys_of
 from stopline.experiments import Setting, sweep, validate
 from stopline.experiments.analyses.sweep.shown import mark_of
 from stopline.experiments.batch.designs import check_settings
+from stopline.experiments.batch.runner import Execution, run_cases
+from stopline.experiments.batch.task import Task
 from stopline.experiments.batch.vary import parse_vary
 from stopline.sim import simulate
 from stopline.sim.parallel import workers
-from support import case_one
+from support import ROOT, case_one
 
 FEW = {"run.replications": 5}
 COLUMNS = ["scope", "metric", "theory", "simulated", "low", "high", "verdict"]
+
+
+def test_one_case_for_each_compiled_part_starts_first_and_results_keep_their_order():
+    names = ["equal-greens", "crossroads", "corridor", "coordinated"]
+    files = {name: ROOT / "examples" / f"{name}.toml" for name in names}
+    tasks = {n: Task(scenario=load_scenario(f), error=InputError()) for n, f in files.items()}
+    tasks["actuated"] = Task(scenario=case_one({"control": "actuated"}), error=InputError())
+    order = []
+    done = run_cases(tasks, Execution(jobs=1), None, finished=lambda name, _: order.append(name))
+    assert order == ["coordinated", "corridor", "equal-greens", "crossroads", "actuated"]
+    assert list(done) == list(tasks)
 
 
 def test_each_point_of_a_grid_is_that_scenarios_validation():
