@@ -76,9 +76,9 @@ class LaneGroup:
         yielding = yielding_of(scenario, approach)
         passage, spare_green = extension(scenario, approach)
         # A longer green adds to its protected part, or else to its last, unblocked part.
-        rate = max(green.saturation_flow for green in greens)
+        added_flow = max(green.saturation_flow for green in greens)
         if yielding and not (approach.phase and approach.permitted_phase):
-            rate = yielding.discharges[-1].flow
+            added_flow = yielding.discharges[-1].flow
         return cls(
             name=approach.name,
             flow=approach.flow,
@@ -105,7 +105,7 @@ class LaneGroup:
             upstream_saturation=upstream_saturation(scenario, approach),
             initial_queue=approach.initial_queue,
             passage=passage,
-            spare_capacity=approach.lanes * rate * spare_green / scenario.cycle,
+            spare_capacity=approach.lanes * added_flow * spare_green / scenario.cycle,
             discharges=yielding.discharges if yielding else (),
             flow_on_red=flow_on_red(scenario, approach),
             start_up_time=approach.speed / 3.6 / (2 * traffic.acceleration),
@@ -144,7 +144,7 @@ class LaneGroup:
     @property
     def endless_green(self) -> tuple[GreenWindow]:
         """The `greens` that it would have with no signal."""
-        if len(self.greens) == 1 and self.greens[0].duration >= self.cycle - 1e-9:
+        if is_always_green(self):
             return (self.greens[0],)
         return (GreenWindow(0.0, self.cycle, self.saturation_flow, self.cycle),)
 
@@ -191,15 +191,23 @@ class LaneGroup:
         cycles = cycles[cycles <= self.measured_cycles]
         times = np.append(starts, max(period, starts[-1]) + 1)
         arrived = np.append(0.0, np.cumsum(flows * np.diff(times)))
-        means = np.diff(np.interp(cycles * self.cycle, times, arrived)) / np.diff(
-            cycles * self.cycle
-        )
+        bounds = cycles * self.cycle
+        means = np.diff(np.interp(bounds, times, arrived)) / np.diff(bounds)
         return list(zip(means.tolist(), np.diff(cycles).astype(int).tolist(), strict=True))
 
     def unless_poisson(self, model: str) -> tuple[str, ...]:
         """Return a warning for `Prediction.warnings`, unless the arrivals are Poisson."""
         text = f"{model} assumes Poisson arrivals, but these are '{self.arrivals}'"
         return () if self.arrivals == "poisson" else (Notice(text, "outside-assumptions"),)
+
+
+def is_always_green(group: LaneGroup) -> bool:
+    return len(group.greens) == 1 and group.greens[0].duration >= group.cycle - 1e-9
+
+
+def next_starts(greens: Sequence[GreenWindow | Discharge], cycle: float) -> list[float]:
+    """Return when the green after each one starts, in s. The last is followed by the next cycle."""
+    return [*(each.start for each in greens[1:]), greens[0].start + cycle]
 
 
 @dataclass(frozen=True, kw_only=True)

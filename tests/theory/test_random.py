@@ -53,6 +53,16 @@ def four_phases(x, **service):
     return with_values(scenario, {"approach.a.flow": x * scenario.capacity(scenario.approaches[0])})
 
 
+class PassingWhenEmpty(Step):
+    """The textbook's green slot: with nobody waiting, any number pass."""
+
+    def advance(self, queue):
+        return added(super().advance(np.append(0.0, queue[1:])), queue[:1])
+
+    def matrix(self, size):
+        return np.vstack([np.arange(size) == 0, super().matrix(size)[1:]])
+
+
 @pytest.mark.parametrize(
     ("per_slot", "overflow", "delay"),
     [
@@ -64,7 +74,7 @@ def four_phases(x, **service):
 )
 def test_the_chain_gives_van_leeuwaardens_fixed_cycle_queue(per_slot, overflow, delay):
     red = Step(poisson(per_slot), certain(0))
-    green = Step(poisson(per_slot), certain(1), passes_when_empty=True)
+    green = PassingWhenEmpty(poisson(per_slot), certain(1))
     steps = [red] * 5 + [green] * 5
     queue = Chain(steps).steady()
     assert mean_of(queue) == pytest.approx(overflow, abs=1e-4)

@@ -1,11 +1,9 @@
 """Theorem 1 for any pattern of greens: constant arrivals into a queue that drains as a fluid."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from stopline.core import DelayDistribution
-from stopline.theory.interface import LaneGroup
+from stopline.theory.interface import LaneGroup, next_starts
 
 
 def fluid_queue(group: LaneGroup) -> tuple[DelayDistribution, float]:
@@ -33,11 +31,8 @@ def fluid_queue(group: LaneGroup) -> tuple[DelayDistribution, float]:
 
 def _service(group: LaneGroup) -> list[tuple[float, float]]:
     """List one cycle's (duration in s, discharge in veh/s), from the start of its first green."""
-    starts = [green.start for green in group.greens]
     pieces = []
-    for green, (_, next_start) in zip(
-        group.greens, pairwise([*starts, starts[0] + group.cycle]), strict=True
-    ):
+    for green, next_start in zip(group.greens, next_starts(group.greens, group.cycle), strict=True):
         pieces.append((green.duration, green.saturation_flow * group.lanes / 3600))
         pieces.append((max(0.0, next_start - green.end), 0.0))
     return pieces

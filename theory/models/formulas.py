@@ -3,13 +3,18 @@
 docs/reference/models.md gives their sources.
 """
 
-import math
 from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
 
 from stopline.core import Notice
+from stopline.core.distribution import Floats
 from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
 from stopline.theory.models.fluid import fluid_queue
 from stopline.theory.models.shockwave import has_one_plain_green
+
+_Values = TypeVar("_Values", float, Floats)
 
 
 def webster(group: LaneGroup) -> Prediction:
@@ -49,9 +54,23 @@ def uniform_delay(group: LaneGroup) -> float:
 
 def overflow_delay(group: LaneGroup, randomness: float) -> float:
     """Return the mean delay in s that random and growing overflow queues add over the period."""
-    hours = group.minutes / 60
-    excess = group.degree_of_saturation - 1
-    return 900 * hours * (excess + math.sqrt(excess**2 + randomness / (group.capacity * hours)))
+    hours, x = group.minutes / 60, group.degree_of_saturation
+    return float(incremental_delay(x, 3600 * hours, group.capacity * hours, randomness))
+
+
+def incremental_delay(x: _Values, period: float, served: _Values, randomness: _Values) -> _Values:
+    """Return `overflow_delay` for a period in s in which `served` vehicles could leave.
+
+    `x` is the degree of saturation. Poisson arrivals at a fixed plan have a `randomness` of 4x.
+    """
+    delay: _Values = period / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + randomness / served))
+    return delay
+
+
+def filtering(upstream_saturation: _Values) -> _Values:
+    """Return I, the share of the arrivals' randomness that a signal upstream leaves (HCM 19-6)."""
+    share: _Values = 1 - 0.91 * np.minimum(1.0, upstream_saturation) ** 2.68
+    return share
 
 
 def about_greens(group: LaneGroup) -> tuple[Notice, ...]:

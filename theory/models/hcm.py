@@ -9,6 +9,7 @@ from stopline.theory.interface import LaneGroup, Prediction
 from stopline.theory.models.formulas import (
     about_greens,
     about_warmup,
+    filtering,
     overflow_delay,
     uniform_delay,
 )
@@ -24,11 +25,11 @@ def hcm(group: LaneGroup) -> Prediction:
     warnings = tuple(_warnings(group))
     flow = group.flow - (group.flow_on_red or 0.0)
     group = replace(group, flow=flow, platoon_ratio=_platoon_ratio(group))
-    polygon, filtering = QueuePolygon(group), _filtering(group)
+    polygon, random_share = QueuePolygon(group), float(filtering(group.upstream_saturation))
     uniform = polygon.mean_delay
     if group.platoon_ratio == 1 and not group.discharges and group.flow:
         uniform = uniform_delay(group)  # the same, without the polygon's rounding
-    incremental = overflow_delay(group, 8 * _k(group) * filtering * group.degree_of_saturation)
+    incremental = overflow_delay(group, 8 * _k(group) * random_share * group.degree_of_saturation)
     unmet_share, initial_delay, left_over = _initial_queue(group)
     if unmet_share:
         # While the initial queue lasts, every green is saturated and progression is no help.
@@ -42,7 +43,7 @@ def hcm(group: LaneGroup) -> Prediction:
         delay=uniform + incremental + initial_delay,
         degree_of_saturation=group.degree_of_saturation,
         queue_reach=spacing * (stopped + left_over),
-        p95_queue=spacing * (stopped * _to_95th(group, stopped, filtering) + left_over),
+        p95_queue=spacing * (stopped * _to_95th(group, stopped, random_share) + left_over),
         warnings=warnings,
     )
 
@@ -65,11 +66,6 @@ def _k(group: LaneGroup) -> float:
     least = max(0.04, -0.375 + 0.354 * passage - 0.0910 * passage**2 + 0.00889 * passage**3)
     saturation = group.flow / (group.capacity + group.spare_capacity)
     return min(_FIXED_TIME_K, least + max(0.0, 1 - 2 * least) * max(0.0, saturation - 0.5))
-
-
-def _filtering(group: LaneGroup) -> float:
-    """Return I, the share of the arrivals' randomness that a signal upstream leaves (Eq. 19-6)."""
-    return 1 - 0.91 * math.pow(min(1.0, group.upstream_saturation), 2.68)
 
 
 def _initial_queue(group: LaneGroup) -> tuple[float, float, float]:
@@ -97,9 +93,9 @@ def _delay_of_a_stop(speed_limit: float) -> float:
     return 1.47 * (mph - 5) ** 2 / (2 * mph) * (1 / 3.5 + 1 / 4.0)
 
 
-def _to_95th(group: LaneGroup, stopped: float, filtering: float) -> float:
+def _to_95th(group: LaneGroup, stopped: float, random_share: float) -> float:
     """Return the 95th-percentile back of queue over the average one (Eqs. 31-151 to 31-153)."""
-    factor = 1 + _Z_95 * math.sqrt(filtering / max(stopped, 1e-9))
+    factor = 1 + _Z_95 * math.sqrt(random_share / max(stopped, 1e-9))
     if (x := group.degree_of_saturation) >= 1:
         factor += 0.6 * _Z_95**0.24 * (group.green / group.cycle) ** 0.33 * -math.expm1(2 - 2 * x)
     return min(1.8, factor)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stopline.core.gaps import Discharge
-from stopline.theory.interface import LaneGroup
+from stopline.theory.interface import LaneGroup, next_starts
 
-_LEAST_FLOW = 1e-6  # veh/h. The delay of a lone vehicle is the limit for a small flow
+LEAST_FLOW = 1e-6  # veh/h. The delay of a lone vehicle is the limit for a small flow
 
 
 class _Step(NamedTuple):
@@ -28,7 +28,7 @@ class QueuePolygon:
         parts: Sequence[Discharge] = group.discharges
         if not any(part.vehicles for part in parts):
             parts = [Discharge(each.start, each.end, each.saturation_flow) for each in group.greens]
-        flow = max(_LEAST_FLOW, min(group.flow, group.capacity)) / group.lanes
+        flow = max(LEAST_FLOW, min(group.flow, group.capacity)) / group.lanes
         # Just under capacity, rounding cannot keep the queue from clearing once in a cycle.
         most = (1 - 1e-9) * sum(part.vehicles for part in parts)
         self._arrivals = min(flow * group.cycle / 3600, most)
@@ -57,8 +57,8 @@ def _steps(group: LaneGroup, parts: Sequence[Discharge], arrivals: float) -> Ite
     green = sum(part.end - part.start for part in parts)
     red = group.cycle - green
     on_green = min(1.0, group.platoon_ratio * green / group.cycle) if red > 1e-9 else 1.0
-    next_starts = [*(part.start for part in parts[1:]), parts[0].start + group.cycle]
-    for (start, end, flow, sneakers), next_start in zip(parts, next_starts, strict=True):
+    following = next_starts(parts, group.cycle)
+    for (start, end, flow, sneakers), next_start in zip(parts, following, strict=True):
         yield _Step(end - start, arrivals * on_green / green, flow / 3600, sneakers)
         if next_start - end > 1e-9:
             yield _Step(next_start - end, arrivals * (1 - on_green) / max(red, 1e-9), 0.0, 0.0)

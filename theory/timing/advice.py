@@ -10,7 +10,8 @@ from stopline.core.arguments import argument, either
 from stopline.core.text import some
 from stopline.theory.interface import Model
 from stopline.theory.predict import predict
-from stopline.theory.timing.layout import Layout, least_splits
+from stopline.theory.timing.in_force import least_splits
+from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import Floats, Limit, evaluate
 from stopline.theory.timing.problem import Problem
 from stopline.theory.timing.result import Timing

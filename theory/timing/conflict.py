@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopline.core import NoAnswerError, Phase, Scenario, limits
+from stopline.core import Network, NoAnswerError, Phase, Scenario, limits
 from stopline.core.arguments import argument
 from stopline.theory.timing.critical_path import CriticalPath
 from stopline.theory.timing.feasible import Region
-from stopline.theory.timing.in_force import least_split, pedestrian_split
+from stopline.theory.timing.in_force import least_split, most_saturation, pedestrian_split
 from stopline.theory.timing.layout import Layout, Service
 from stopline.theory.timing.linear import (
     TOLERANCE_S,
@@ -28,8 +28,8 @@ _CYCLE_KINDS = ("cycle", "max_cycle", "cycle_limit")
 _STRUCTURE = ("rings", "order")
 
 
-def no_timing(scenario: Scenario, code: str, reason: str, fix: str = "") -> NoAnswerError:
-    return NoAnswerError(f"no feasible timing: {reason}", fix, source=scenario.source, code=code)
+def no_timing(case: Scenario | Network, code: str, reason: str, fix: str = "") -> NoAnswerError:
+    return NoAnswerError(f"no feasible timing: {reason}", fix, source=case.source, code=code)
 
 
 def no_whole_timing(scenario: Scenario, splits: Floats, step: float) -> NoAnswerError:
@@ -45,7 +45,7 @@ def over_capacity(scenario: Scenario, path: CriticalPath, remedy: str = "") -> N
     who = f"The flow ratio (flow / saturation flow) of approach {names} is"
     if len(path.approaches) > 1:
         who = f"The flow ratios (flow / saturation flow) of approaches {names} add up to"
-    most = scenario.limits.max_saturation or 1
+    most = most_saturation(scenario)
     reason = (
         f"demand is above capacity. {who} {path.flow_ratio:.3f}, and queues clear only below 1."
     )
@@ -79,8 +79,9 @@ def conflict(
     seconds = cycle or max_cycle or limits.MAX_CYCLE_S
     lines = [f"{cause}. These limits conflict:"]
     lines += [f"  - {limit}: {_amount(scenario, limit, seconds)}" for limit in culprits]
+    how = f", with {argument('cycle' if cycle else 'max_cycle')}" if cycle or max_cycle else ""
     remedies = [
-        *(text + _how_to_allow(cycle, max_cycle) for text in _cycle_remedy(regions)),
+        *(text + how for text in _cycle_remedy(regions)),
         *(text for limit in culprits for text in _own_remedy(scenario, region, limit)),
         *_demand_remedy(region.layout, cycle, max_cycle),
         *options,
@@ -110,27 +111,20 @@ def _amount(scenario: Scenario, limit: Limit, cycle: float) -> str:
     if limit.kind in _CYCLE_KINDS:
         return f"{cycle:,.6g} s"
     if limit.kind == "min_split":
-        least, phase = _least_split(scenario, limit.name), _phase(scenario, limit.name)
+        phase = _phase(scenario, limit.name)
+        least = least_split(scenario, phase)
         return f"{least:g} s" + (", for pedestrians" if least == pedestrian_split(phase) else "")
     approach = scenario.approach(limit.name)
     if limit.kind == "spillback":
         return f"{approach.length:g} m before spillback"
     ratio = approach.flow / (approach.saturation_flow * approach.lanes)
-    most = scenario.limits.max_saturation or 1
+    most = most_saturation(scenario)
     needs = f"{approach.flow:g} veh/h needs {ratio / most:.1%} of the cycle as effective green"
     return needs if most == 1 else f"{needs}, to stay within {most:g}"
 
 
-def _how_to_allow(cycle: float | None, max_cycle: float | None) -> str:
-    return f", with {argument('cycle' if cycle else 'max_cycle')}" if cycle or max_cycle else ""
-
-
 def _phase(scenario: Scenario, name: str) -> Phase:
     return next(phase for phase in scenario.phases if phase.name == name)
-
-
-def _least_split(scenario: Scenario, name: str) -> float:
-    return least_split(scenario, _phase(scenario, name))
 
 
 def _up(value: float) -> str:
@@ -177,8 +171,9 @@ def _own_remedy(scenario: Scenario, region: Region, limit: Limit) -> Iterator[st
         length = service.approach.length + answer.fun * service.flow * service.reach_per_vehicle
         yield f"lengthen approach.{limit.name}.length to {_up(length)} m"
         return
-    split = _down(_least_split(scenario, limit.name) - answer.fun)
-    lowered = replace(_phase(scenario, limit.name), min_split=max(0.0, float(split)))
+    phase = _phase(scenario, limit.name)
+    split = _down(least_split(scenario, phase) - answer.fun)
+    lowered = replace(phase, min_split=max(0.0, float(split)))
     if least_split(scenario, lowered) <= float(split):  # it may be held by its green or its walk
         yield f"lower phase.{limit.name}.min_split to {split} s"
 

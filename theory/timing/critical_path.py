@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stopline.core import Scenario
-from stopline.theory.timing.layout import Layout, least_splits
+from stopline.theory.timing.in_force import least_splits
+from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import plus, solve, stack
+from stopline.theory.timing.rings import barriers_of
 
 # Demand for so long a time outweighs any loss, so the path is chosen by its flow ratios.
 _LONG_S = 1e6
@@ -56,16 +58,19 @@ def _joined(paths: Sequence[CriticalPath]) -> CriticalPath:
 
 def _by_rings(scenario: Scenario, layout: Layout, losses: Sequence[float]) -> CriticalPath:
     """Take the heaviest approach of each phase, along the heaviest ring of each barrier."""
-    barriers: dict[int, dict[int, list[CriticalPath]]] = {}
+    of_phases = []
     for phase, loss in zip(scenario.phases, losses, strict=True):
         served = [
             CriticalPath((service.approach.name,), service.flow_ratio, loss)
             for service in layout.services
             if phase.name in service.approach.phase
         ]
-        heaviest = max(served, key=_weight, default=CriticalPath((), 0.0, loss))
-        barriers.setdefault(phase.barrier, {}).setdefault(phase.ring, []).append(heaviest)
-    return _joined([max(map(_joined, rings.values()), key=_weight) for rings in barriers.values()])
+        of_phases.append(max(served, key=_weight, default=CriticalPath((), 0.0, loss)))
+    of_barriers = [
+        max((_joined([of_phases[at] for at in ring]) for ring in rings), key=_weight)
+        for rings in barriers_of(scenario)
+    ]
+    return _joined(of_barriers)
 
 
 def _by_program(layout: Layout, losses: Sequence[float]) -> CriticalPath | None:

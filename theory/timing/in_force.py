@@ -3,18 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
-from stopline.core import InputError, Limits, Network, Phase, Scenario
-from stopline.core.arguments import argument
-from stopline.core.keys import keys_of, option
-
-Case = TypeVar("Case", Scenario, Network)
+from stopline.core import InputError, Limits, Phase, Scenario
+from stopline.core.arguments import argument, either
+from stopline.core.keys import keys_of, number, option
+from stopline.core.network.model import Case
 
 # A phase needs some green to exist, and two greens need some gap to count as two.
 SHORTEST_S = 1e-3
 
-_SAME_SPLIT_S = 0.051
+_SAME_SPLIT_S = 0.051  # a file gives times to a tenth of a second
 
 
 def resolve_limits(
@@ -35,7 +34,7 @@ def resolve_limits(
     options = (cycle, max_cycle, max_saturation, max_delay, pedestrian_overrun)
     if isinstance(case, Scenario) and all(each is None for each in options):
         return case
-    word = cycle.strip().lower() if isinstance(cycle, str) else None
+    word = _word(cycle)
     lifted = word in ("free", "webster")
     given = _options(
         cycle=None if lifted else cycle if word is None else _number(word),
@@ -60,6 +59,28 @@ def resolve_limits(
     common = Limits(max_cycle=min((own.max_cycle for own in each if own.max_cycle), default=None))
     common = common.overridden_by(Limits(cycle=cycles.pop() if len(cycles) == 1 else None))
     return replace(case, signals=tuple(signals), limits=common)
+
+
+def is_websters(cycle: float | str | None) -> bool:
+    return _word(cycle) == "webster"
+
+
+def checked_step(round_to: object) -> float | None:
+    """Check the option `round_to`, whose flag is --round."""
+    name = either(python="round_to", command="round")
+    step: float | None = option(name, number("s", 0.01, 60), round_to)
+    return step
+
+
+def checked_cap(max_spillback: object) -> float | None:
+    """Check the option `max_spillback`."""
+    cap: float | None = option("max_spillback", number("", 1e-4, 1), max_spillback)
+    return cap
+
+
+def most_saturation(scenario: Scenario) -> float:
+    """Return the highest degree of saturation that the scenario's `limits` allow."""
+    return scenario.limits.max_saturation or 1.0
 
 
 def least_splits(scenario: Scenario) -> list[float]:
@@ -109,6 +130,10 @@ def least_split(scenario: Scenario, phase: Phase) -> float:
     if is_for_walk and phase.min_green and scenario.control != "fixed":
         return green
     return max(given, green)
+
+
+def _word(cycle: float | str | None) -> str | None:
+    return cycle.strip().lower() if isinstance(cycle, str) else None
 
 
 def _number(word: str) -> float:

@@ -15,8 +15,8 @@ import numpy as np
 from stopline.core import Approach, Scenario
 from stopline.core.gaps import yielding_of
 from stopline.core.greens import Span, green_windows
-from stopline.theory.timing.in_force import SHORTEST_S as SHORTEST_S
-from stopline.theory.timing.in_force import least_splits as least_splits
+from stopline.theory.interface import next_starts
+from stopline.theory.timing.in_force import SHORTEST_S, least_splits, most_saturation
 from stopline.theory.timing.linear import (
     Constraint,
     Floats,
@@ -25,6 +25,7 @@ from stopline.theory.timing.linear import (
     free_directions,
     plus,
 )
+from stopline.theory.timing.rings import barriers_of
 
 MAX_LAYOUTS = 100
 
@@ -148,9 +149,7 @@ def layouts(scenario: Scenario, yielding: Mapping[str, float] | None = None) -> 
         spans = {phase.name: Span(*row) for phase, row in zip(scenario.phases, values, strict=True)}
         forms = dict(zip(spans, times, strict=True))
         services = tuple(_service(a, spans, forms, cycle, yielding.get(a.name)) for a in loaded)
-        found.append(
-            Layout(cycle, services, tuple(constraints), scenario.limits.max_saturation or 1)
-        )
+        found.append(Layout(cycle, services, tuple(constraints), most_saturation(scenario)))
     return found
 
 
@@ -160,13 +159,9 @@ def _times(scenario: Scenario) -> tuple[Floats, Floats, list[Constraint]]:
     times = np.zeros((len(phases), 3, len(phases) + 1))
     barrier_start = np.zeros(len(phases) + 1)
     equalities = []
-    for barrier in sorted({phase.barrier for phase in phases}):
-        rings: dict[int, list[int]] = {}
-        for index, phase in enumerate(phases):
-            if phase.barrier == barrier:
-                rings.setdefault(phase.ring, []).append(index)
+    for rings in barriers_of(scenario):
         ends = []
-        for ring in rings.values():
+        for ring in rings:
             now = barrier_start.copy()
             for index in ring:
                 times[index, _START] = now
@@ -174,7 +169,7 @@ def _times(scenario: Scenario) -> tuple[Floats, Floats, list[Constraint]]:
                 times[index, _END] = now
             ends.append(now)
             times[ring[-1], _END] = ends[0]
-        limit = Limit("rings", str(barrier))
+        limit = Limit("rings", str(phases[rings[0][0]].barrier))
         equalities += [Constraint(limit, end - ends[0], equality=True) for end in ends[1:]]
         barrier_start = ends[0]
     times[:, _GREEN_END] = times[:, _END]
@@ -264,9 +259,8 @@ def _service(
         return form + turns * cycle if turns else form
 
     greens = green_windows(approach, spans, length, yielding_flow)
-    next_starts = [*(green.start for green in greens[1:]), greens[0].start + length]
     stretches = []
-    for green, next_start in zip(greens, next_starts, strict=True):
+    for green, next_start in zip(greens, next_starts(greens, length), strict=True):
         end = form_of(green.end)
         discharge = green.saturation_flow * approach.lanes / 3600
         stretches.append(Stretch(end - form_of(green.start), discharge))

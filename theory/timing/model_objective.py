@@ -13,6 +13,7 @@ from stopline.core.metrics import METRICS
 from stopline.core.result import predicted_metrics
 from stopline.theory.interface import LaneGroup, Model
 from stopline.theory.models.answers import ModelError
+from stopline.theory.models.formulas import incremental_delay
 from stopline.theory.models.random import random, random_steady
 from stopline.theory.predict import combined, predict_approach
 from stopline.theory.timing.in_force import SHORTEST_S, retimed
@@ -28,11 +29,11 @@ _METRIC_OF = {
     "max_delay": "mean_delay",
     "max_saturation": "degree_of_saturation",
 }
-_UNKNOWN_LOAD = 1e6
+_UNKNOWN_LOAD = 1e6  # where the model has no answer
 _SATURATED = 0.999
 
 
-class Outcome(NamedTuple):
+class Valuation(NamedTuple):
     """The objective, and the figure of each of the `ceilings` divided by that ceiling."""
 
     value: float
@@ -51,28 +52,28 @@ class ModelObjective:
         *,
         exact: bool,
     ) -> None:
-        """Ignore where in the cycle a green lies, if that hardly matters, unless `exact`."""
+        """Unless `exact`, the random models' answers are shared by greens at any time of cycle."""
         self.scenario, self.model, self.objective, self.exact = scenario, model, objective, exact
         self.ceilings = ceilings or {}
         self.approaches = [approach for approach in scenario.approaches if approach.flow > 0]
-        self.ripples = model.function in (random, random_steady)
-        self.refusal = ""
+        self.ripples = model.function in (random, random_steady)  # it counts whole vehicles
+        self.refusal = ""  # why the model last had no answer
         self.failure: ModelError | None = None  # the first of a user's formula, below capacity
         self._names = [phase.name for phase in scenario.phases]
         self._shortest = np.array([phase.loss + SHORTEST_S for phase in scenario.phases])
         self._of_group: dict[LaneGroup, Stats] = {}
-        self._of_splits: dict[bytes, Outcome] = {}
-        self._lacking = ""
+        self._of_splits: dict[bytes, Valuation] = {}
+        self._lacking = ""  # a metric that is needed, and that the model did not give
 
-    def __call__(self, splits: Floats) -> Outcome:
+    def __call__(self, splits: Floats) -> Valuation:
         """Evaluate the splits. The value is infinite where the model has no answer."""
         if (key := splits.tobytes()) not in self._of_splits:
-            unknown = Outcome(math.inf, np.full(len(self.ceilings), _UNKNOWN_LOAD))
+            unknown = Valuation(math.inf, np.full(len(self.ceilings), _UNKNOWN_LOAD))
             self._of_splits[key] = self._evaluate(splits) or unknown
         return self._of_splits[key]
 
-    def check_metrics(self) -> None:
-        """Explain a search that found no answer, if the model failed or lacks a metric."""
+    def explain_failure(self) -> None:
+        """Raise the reason why a search found no answer, if the model failed or lacks a metric."""
         if self._lacking:
             problem = f"model '{self.model.name}' gives no {METRICS[self._lacking].label}, which"
             for limit in self.ceilings:
@@ -98,7 +99,7 @@ class ModelObjective:
             cycles = evaluate(layout.cycle, splits)[:, None]
             served = np.maximum(1e-9, evaluate(greens, splits) / cycles)
             x = flows / served
-            extra = period / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + 4 * x / (served * period)))
+            extra = incremental_delay(x, period, served * period, 4 * x)
             if queues is None:  # Webster's uniform delay, with the flow held to the capacity
                 moving = np.maximum(1e-9, 1 - np.minimum(flows, served) / full)
                 extra += cycles * (1 - served / full) ** 2 / (2 * moving)
@@ -113,7 +114,7 @@ class ModelObjective:
 
         return function
 
-    def _evaluate(self, splits: Floats) -> Outcome | None:
+    def _evaluate(self, splits: Floats) -> Valuation | None:
         named = zip(self._names, np.maximum(splits, self._shortest).tolist(), strict=True)
         try:
             timed = retimed(self.scenario, dict(named))
@@ -142,7 +143,7 @@ class ModelObjective:
                 self._lacking = _METRIC_OF[kind]
                 return None
             loads.append((1.0 if figure is None else figure) / ceiling)  # an endless queue spills
-        return Outcome(value, np.array(loads))
+        return Valuation(value, np.array(loads))
 
     def _predict(self, group: LaneGroup) -> Stats:
         if not self.ripples:  # a formula may read the other approaches too

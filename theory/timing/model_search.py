@@ -20,9 +20,10 @@ from stopline.core.text import some
 from stopline.theory.timing.conflict import no_timing, no_whole_timing
 from stopline.theory.timing.feasible import Region
 from stopline.theory.timing.linear import Floats, Limit, evaluate, free_directions
-from stopline.theory.timing.model_objective import ModelObjective, Outcome
+from stopline.theory.timing.model_objective import ModelObjective, Valuation
+from stopline.theory.timing.rings import full_splits
 from stopline.theory.timing.rounding import nearest_steps
-from stopline.theory.timing.search import Optimum, search
+from stopline.theory.timing.search import CLOSE_REGIONS, Optimum, search
 from stopline.theory.timing.webster import webster_splits
 
 _HALF_HEADWAY_S = 1.0
@@ -34,9 +35,8 @@ _MOST_SWEEPS = 6
 # In a longer cycle the ripple is negligible, and each value takes a tenth of a second or more.
 _LONG_CYCLE_S = 500
 _MOST_POINTS_IF_LONG = 5
-_CLOSE_REGIONS = 3
-_SCATTERED = 60
-_LEAST_GAIN = 1e-4
+_SCATTERED = 60  # starts at random
+_LEAST_GAIN = 1e-4  # as a share
 _BINDS_FROM = {"max_spillback": 0.97, "max_delay": 0.99, "max_saturation": 0.99}  # of the ceiling
 
 
@@ -51,8 +51,8 @@ def minimise(
     if not searches:
         return None
     best = min(searches, key=lambda each: each.rank)
-    if math.isinf(best.outcome.value):
-        goal.check_metrics()
+    if math.isinf(best.valuation.value):
+        goal.explain_failure()
         reason = goal.refusal or "each one that was tried fills a link"
         raise NoAnswerError(f"no timing can be judged: {reason}.", source=goal.scenario.source)
     best.meet_ceilings()
@@ -67,7 +67,7 @@ def minimise(
         if best.rank[0] > 0 or not best.is_long:
             sizes = sorted({step * math.ceil(size / step) for size in _MOVES_S}, reverse=True)
             best.polish(sizes, whole=True)
-        if best.rank[0] > 0 or math.isinf(best.outcome.value):
+        if best.rank[0] > 0 or math.isinf(best.valuation.value):
             raise refusal
     if not goal.exact:
         goal = ModelObjective(goal.scenario, goal.model, goal.objective, exact=True)
@@ -81,10 +81,10 @@ def _starts(
     scenario = goal.scenario
     problems = [(region, goal.rough(region.layout)) for region in regions]
     convex = goal.objective.name not in ("variance", "p95")
-    rough = search(problems, convex=convex, smooth=True)[:_CLOSE_REGIONS]
+    rough = search(problems, convex=convex, smooth=True)[:CLOSE_REGIONS]
     # A ring that reaches its barrier early rests in its last phase.
-    spans = ((each.split, scenario.spans[each.name]) for each in scenario.phases)
-    others = [[max(split, round(span.end - span.start, 9)) for split, span in spans]]
+    resting = full_splits(scenario)
+    others = [[max(each.split, resting[each.name]) for each in scenario.phases]]
     with suppress(NoAnswerError):
         others.append(list(webster_splits(scenario).values()))
     found = [(each.region, each.splits) for each in rough]
@@ -120,7 +120,7 @@ def _room(region: Region, splits: Floats, move: Floats) -> float:
 
 def _over_a_ceiling(best: "_Search") -> NoAnswerError:
     """Return the error for limits that the search could not meet, with a value that it could."""
-    goal, loads = best.goal, best.outcome.loads
+    goal, loads = best.goal, best.valuation.loads
     (kind, name), ceiling = list(goal.ceilings.items())[int(loads.argmax())]
     least = float(loads.max()) * ceiling
     if kind == "max_spillback":
@@ -129,10 +129,8 @@ def _over_a_ceiling(best: "_Search") -> NoAnswerError:
         code, fix = "spillback", f"Give {enough}, or lengthen approach.{name}.length."
     elif kind == "max_delay":
         reason = f"approach '{name}' has a mean delay of {least:.1f} s, over {ceiling:g} s."
-        code, fix = (
-            "long-delay",
-            f"Give {argument(kind, math.ceil(1.01 * least))}, or ease another limit.",
-        )
+        enough = argument(kind, math.ceil(1.01 * least))
+        code, fix = "long-delay", f"Give {enough}, or ease another limit."
     else:
         reason = f"approach '{name}' has a degree of saturation of {least:.2f}, over {ceiling:g}."
         code, fix = "over-capacity", f"Give {argument(kind, math.ceil(100 * least + 1) / 100)}."
@@ -142,10 +140,10 @@ def _over_a_ceiling(best: "_Search") -> NoAnswerError:
     return no_timing(goal.scenario, code, f"at best, {reason}", fix)
 
 
-def _greatest_load(order: int, unit: float, outcome: Outcome) -> float:
+def _greatest_load(order: int, unit: float, valuation: Valuation) -> float:
     """Return a smooth stand-in for the greatest load, which is closer for a higher `order`."""
-    most = outcome.loads.max(initial=1e-9)
-    return float(unit * most * np.linalg.norm(outcome.loads / most, order))
+    most = valuation.loads.max(initial=1e-9)
+    return float(unit * most * np.linalg.norm(valuation.loads / most, order))
 
 
 class _Enough(Exception):
@@ -158,11 +156,11 @@ class _Search:
     def __init__(self, goal: ModelObjective, region: Region, splits: Floats) -> None:
         self.goal, self.region = goal, region
         self.directions = free_directions(region.constraints)
-        self.splits, self.outcome = splits, goal(splits)
+        self.splits, self.valuation = splits, goal(splits)
 
     @property
     def rank(self) -> tuple[float, float]:
-        return self._rank(self.outcome)
+        return self._rank(self.valuation)
 
     @property
     def is_long(self) -> bool:
@@ -171,7 +169,7 @@ class _Search:
 
     def at_ceilings(self) -> tuple[Limit, ...]:
         """Return the ceilings that the timing touches, or is as far over as over any."""
-        loads = self.outcome.loads / self.outcome.loads.max(initial=1.0)
+        loads = self.valuation.loads / self.valuation.loads.max(initial=1.0)
         pairs = zip(self.goal.ceilings, loads, strict=True)
         return tuple(limit for limit, load in pairs if load >= _BINDS_FROM[limit.kind])
 
@@ -188,7 +186,7 @@ class _Search:
         """Lower the objective within the ceilings."""
         if not (self.is_long and Limit("cycle_limit") in self.region.binding(self.splits)):
             for reach in dict.fromkeys((_HALF_HEADWAY_S, self._finest)):
-                self.descend(lambda outcome: outcome.value, reach, capped=True)
+                self.descend(lambda valuation: valuation.value, reach, capped=True)
         if polished and not self.is_long:
             self.polish(_MOVES_S if self.goal.ripples else _MOVES_S + _FINE_MOVES_S)
 
@@ -196,7 +194,7 @@ class _Search:
     def _finest(self) -> float:
         return _HALF_HEADWAY_S if self.goal.ripples else _FINE_S
 
-    def descend(self, measure: Callable[[Outcome], float], reach: float, *, capped: bool) -> None:
+    def descend(self, measure: Callable[[Valuation], float], reach: float, *, capped: bool) -> None:
         """Lower `measure` within the ceilings if `capped`, or else until they are met.
 
         Slopes are taken from `reach` s on each side.
@@ -214,9 +212,9 @@ class _Search:
 
         def scores(move: Floats) -> Floats:
             """Return the measure in per cent, then each ceiling's slack, on a logarithmic scale."""
-            outcome = self._offer(start + move @ self.directions)
-            room = np.log(margin / (outcome.loads + floor))
-            return np.append(100 * math.log(min(measure(outcome), 1e30) + 1e-3), room)
+            valuation = self._offer(start + move @ self.directions)
+            room = np.log(margin / (valuation.loads + floor))
+            return np.append(100 * math.log(min(measure(valuation), 1e30) + 1e-3), room)
 
         def value(move: Floats) -> float:
             seen.add(move.tobytes())
@@ -271,11 +269,11 @@ class _Search:
     def _answers(self, splits: Floats) -> bool:
         return math.isfinite(self.goal(splits).value)
 
-    def _offer(self, splits: Floats) -> Outcome:
-        outcome = self.goal(splits)
-        if self._rank(outcome) < self.rank and self.region.contains(splits):
-            self.splits, self.outcome = splits, outcome
-        return outcome
+    def _offer(self, splits: Floats) -> Valuation:
+        valuation = self.goal(splits)
+        if self._rank(valuation) < self.rank and self.region.contains(splits):
+            self.splits, self.valuation = splits, valuation
+        return valuation
 
-    def _rank(self, outcome: Outcome) -> tuple[float, float]:
-        return float(outcome.loads.max(initial=1.0)) - 1, outcome.value
+    def _rank(self, valuation: Valuation) -> tuple[float, float]:
+        return float(valuation.loads.max(initial=1.0)) - 1, valuation.value

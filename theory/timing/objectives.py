@@ -10,7 +10,7 @@ import numpy as np
 from stopline.core import InputError, Scenario, Stats
 from stopline.core.arguments import argument
 from stopline.core.errors import suggest
-from stopline.core.keys import number
+from stopline.core.keys import number, option
 from stopline.theory.models.shockwave import FULL
 from stopline.theory.timing.layout import Layout
 from stopline.theory.timing.linear import Floats
@@ -36,6 +36,8 @@ OBJECTIVES = {
     "queue": Meaning("weighted queue reach", "m"),
     "p95": Meaning("95th percentile of delay", "s"),
 }
+
+_share, _weight = number("", 0, 1), number("", 0, 10**9)
 
 _OF_DELAY = {"delay": Queues.mean, "variance": Queues.variance, "p95": Queues.p95}
 _METRIC = {"delay": "mean_delay", "variance": "sd_delay", "p95": "p95_delay"}
@@ -73,7 +75,7 @@ class Objective:
             raise InputError("only 'mixed' and 'mixed-linear' use it.", "Remove it.", key=delay_key)
         total = float(name == "total-delay")
         if mixed:
-            total = 0.5 if delay_weight is None else option(delay_key, delay_weight, "", 0, 1)
+            total = 0.5 if delay_weight is None else option("delay_weight", _share, delay_weight)
         loaded = [approach for approach in scenario.approaches if approach.flow > 0]
         if name.startswith("spillback") and all(math.isinf(each.length) for each in loaded):
             raise scenario.error(
@@ -119,9 +121,8 @@ class Objective:
         if self.lacking(approaches, whole):
             return None
         if self.name in _METRIC:
-            return float(
-                getattr(whole, _METRIC[self.name]) ** (2 if self.name == "variance" else 1)
-            )
+            figure = float(getattr(whole, _METRIC[self.name]))
+            return figure**2 if self.name == "variance" else figure
         value = self.total_weight * (whole.total_delay or 0)
         loaded = (each for each in scenario.approaches if each.flow > 0)
         for each, margin, weight in zip(
@@ -130,9 +131,8 @@ class Objective:
             stats = approaches.get(each.name, Stats())
             value += weight * (reach := stats.queue_reach or 0)
             if margin and reach:
-                green = each.flow / (
-                    each.saturation_flow * each.lanes * (stats.degree_of_saturation or 1)
-                )
+                x = stats.degree_of_saturation or 1
+                green = each.flow / (each.saturation_flow * each.lanes * x)  # a share of the cycle
                 red, filled = max(1e-100, (cycle or 0) * (1 - green)), reach / each.length
                 value += math.inf if filled >= FULL else margin * filled / (red * (1 - filled))
         return value
@@ -150,22 +150,13 @@ class Objective:
             if self.total_weight:
                 value += self.total_weight * queues.total(splits)
             if has_pole.any():
-                value += (queues.inverse_margin(splits)[:, has_pole] * margins[has_pole]).sum(
-                    axis=1
-                )
+                terms = queues.inverse_margin(splits)[:, has_pole] * margins[has_pole]
+                value += terms.sum(axis=1)
             if reaches.any():
                 value += queues.reach(splits) @ reaches
             return value
 
         return weighted_sum
-
-
-def option(key: str, value: object, unit: str, low: float, high: float) -> float:
-    """Return an option's number. Raise an InputError that names it if it is out of range."""
-    try:
-        return float(number(unit, low, high)(value))
-    except InputError as error:
-        raise error.within(key=key) from None
 
 
 def _weights() -> str:
@@ -180,7 +171,10 @@ def _shares(scenario: Scenario, weights: Mapping[str, float]) -> dict[str, float
         if name not in names:
             hint = suggest(str(name), names)
             raise scenario.error(f"there is no approach '{name}'.", hint, key=_weights())
-        given[name] = option(f"{_weights()} {name}", weight, "", 0, 10**9)
+        try:
+            given[name] = _weight(weight)
+        except InputError as error:
+            raise error.within(key=f"{_weights()} {name}") from None
     total, others = sum(given.values()), [name for name in names if name not in given]
     if not others:
         if not total:

@@ -15,10 +15,17 @@ from stopline.theory.models.registry import find_model
 from stopline.theory.timing.advice import advice
 from stopline.theory.timing.conflict import over_capacity
 from stopline.theory.timing.critical_path import critical_path
-from stopline.theory.timing.in_force import least_splits, resolve_limits
+from stopline.theory.timing.in_force import (
+    checked_cap,
+    checked_step,
+    is_websters,
+    least_splits,
+    most_saturation,
+    resolve_limits,
+)
 from stopline.theory.timing.layout import Layout, layouts
 from stopline.theory.timing.linear import Floats, evaluate
-from stopline.theory.timing.objectives import Objective, option
+from stopline.theory.timing.objectives import Objective
 from stopline.theory.timing.present import broken_limits, worse_than_present
 from stopline.theory.timing.problem import Problem
 from stopline.theory.timing.result import Timing
@@ -107,10 +114,9 @@ def optimize(
         max_delay=max_delay,
         pedestrian_overrun=pedestrian_overrun,
     )
-    if found.closed_form and (limited.limits.max_saturation or 1) > 1:
+    if found.closed_form and most_saturation(limited) > 1:
         limited = resolve_limits(limited, max_saturation=1)  # its queues must clear
-    if round_to is not None:
-        round_to = option(_round_to(), round_to, "s", 0.01, 60)
+    round_to = checked_step(round_to)
     limited, about_cycle = _with_cycle(limited, cycle, round_to)
     problem, best = Problem(limited, found, goal, round_to, cap).solve()
     layout, in_force = best.region.layout, limited.limits
@@ -180,7 +186,7 @@ def _spillback_cap(scenario: Scenario, model: Model, max_spillback: float | None
     if model.closed_form:
         problem = f"model '{model.name}' gives no probability of spillback."
         raise InputError(problem, f"Add {argument('model', 'random')}.", key=key)
-    cap = option(key, max_spillback, "", 1e-4, 1)
+    cap = checked_cap(max_spillback)
     if all(math.isinf(each.length) for each in scenario.approaches if each.flow > 0):
         problem = "no link with traffic has a length, so none can spill back."
         fix = f"Give the lengths in m, or remove {key}."
@@ -188,22 +194,18 @@ def _spillback_cap(scenario: Scenario, model: Model, max_spillback: float | None
     return cap
 
 
-def _round_to() -> str:
-    return argument("round_to", flag="--round")
-
-
 def _with_cycle(
     scenario: Scenario, cycle: float | str | None, step: float | None
 ) -> tuple[Scenario, list[str]]:
     """Put Webster's cycle into the limits if it is asked for, with any warning about it."""
-    if isinstance(cycle, str) and cycle.strip().lower() == "webster":
+    if is_websters(cycle):
         longest = scenario.limits.max_cycle or limits.MAX_CYCLE_S
         seconds, warnings = _webster_cycle(scenario, longest, step)
         return resolve_limits(scenario, cycle=seconds), warnings
     if step and (fixed := scenario.limits.cycle) and abs(math.remainder(fixed, step)) > 1e-10:
         problem = f"multiples of {step:g} s cannot add up to a cycle of {fixed:g} s."
         fix = f"Give another step, or another {argument('cycle')}."
-        raise InputError(problem, fix, key=_round_to())
+        raise InputError(problem, fix, key=argument("round_to", flag="--round"))
     return scenario, []
 
 
@@ -212,8 +214,8 @@ def _webster_cycle(
 ) -> tuple[float, list[str]]:
     path = critical_path(scenario, layouts(scenario))
     if path.flow_ratio >= 1:
-        option = f"{argument('model', 'random')} and {argument('max_saturation')} above 1"
-        raise over_capacity(scenario, path, f"give a cycle in seconds, with {option}")
+        options = f"{argument('model', 'random')} and {argument('max_saturation')} above 1"
+        raise over_capacity(scenario, path, f"give a cycle in seconds, with {options}")
     cycle = float(min(round(path.webster_cycle, 12), longest))
     if step:
         steps = min(math.ceil(cycle / step - 1e-9), math.floor(longest / step + 1e-9))

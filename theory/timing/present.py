@@ -7,15 +7,15 @@ from stopline.core import Limits, Notice, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.text import number, some
 from stopline.theory.interface import LaneGroup
-from stopline.theory.timing.in_force import least_splits, pedestrian_split
+from stopline.theory.timing.in_force import least_splits, most_saturation, pedestrian_split
 from stopline.theory.timing.objectives import OBJECTIVES
-from stopline.theory.timing.rings import full_splits
+from stopline.theory.timing.rings import full_splits, is_whole
 
 WORSE = "worse-than-present"
 
 _SAME_S = 1e-6
 _FOR_WALKS = " for pedestrians"
-_WORSE_FROM = 1.001
+_WORSE_FROM = 1.001  # times the present value
 
 
 def broken_limits(
@@ -30,7 +30,7 @@ def broken_limits(
     """
     found = [*_of_cycle(scenario), *_of_splits(scenario)]
     for each in (each for each in scenario.approaches if each.flow):
-        x, most = scenario.degree_of_saturation(each), scenario.limits.max_saturation or 1
+        x, most = scenario.degree_of_saturation(each), most_saturation(scenario)
         if x > most + 1e-9:
             found.append(
                 f"approach '{each.name}' has a degree of saturation of {x:.2f}, over {most:g}"
@@ -45,8 +45,7 @@ def broken_limits(
             )
         elif stats and (max_spillback or 0) < 0.5 and (stats.queue_reach or 0) > each.length:
             found.append(f"the queue of approach '{each.name}' passes its {each.length:g} m link")
-    splits = [phase.split for phase in scenario.phases]
-    if round_to and any(abs(math.remainder(split, round_to)) > _SAME_S for split in splits):
+    if round_to and not all(is_whole(phase.split, round_to) for phase in scenario.phases):
         found.append(f"its splits are not multiples of {round_to:g} s")
     return found
 
@@ -94,10 +93,8 @@ def queues_left(scenario: Scenario) -> dict[str, float]:
     for approach in scenario.approaches:
         if scenario.degree_of_saturation(approach) > 1 + 1e-6:
             group, queue = LaneGroup.of(scenario, approach), 0.0
-            for flow, cycles in [
-                (group.demand[0][1], group.warmup_cycles),
-                *group.flows_by_cycle(),
-            ]:
+            warmup = (group.demand[0][1], group.warmup_cycles)
+            for flow, cycles in (warmup, *group.flows_by_cycle()):
                 queue = max(0.0, queue + (flow - group.capacity) * cycles * group.cycle / 3600)
             found[approach.name] = queue
     return found

@@ -5,7 +5,7 @@ from bisect import bisect
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from stopline.theory.timing import model_search
 from stopline.theory.timing.conflict import conflict, is_feasible, no_whole_timing, over_capacity
 from stopline.theory.timing.critical_path import CriticalPath, critical_path
 from stopline.theory.timing.feasible import Region
+from stopline.theory.timing.in_force import most_saturation
 from stopline.theory.timing.layout import Layout, layouts, yielding_flows
 from stopline.theory.timing.linear import Floats, Limit
 from stopline.theory.timing.model_objective import ModelObjective
@@ -26,7 +27,7 @@ from stopline.theory.timing.rounding import nearest_steps, round_splits
 from stopline.theory.timing.saturation import LeastFull, least_full
 from stopline.theory.timing.search import Candidate, Optimum, search
 from stopline.theory.timing.two_phase import is_two_phase, solve_two_phase
-from stopline.theory.timing.yielding import settle, too_few_gaps
+from stopline.theory.timing.yielding import Solve, settle, too_few_gaps
 
 # The typical queue must fit its link (Eq. 8), unless the cap on spillback is at least this lax.
 _MOSTLY_SPILLING = 0.5
@@ -50,7 +51,7 @@ class Problem:
     def solve(self) -> tuple["Problem", Optimum]:
         """Return the best timing, and the problem that it solves, which may give up some links."""
         problem, limits = self, self.scenario.limits
-        everything = [each.name for each in self.scenario.approaches]
+        everything = self._every_link
         if self.cap and self.cap >= _MOSTLY_SPILLING:
             problem = replace(self, spilling=everything)
         elif self._most_saturation > 1 and not self._with(max_saturation=1)._fits(everything):
@@ -110,7 +111,11 @@ class Problem:
 
     @property
     def _most_saturation(self) -> float:
-        return self.scenario.limits.max_saturation or 1.0
+        return most_saturation(self.scenario)
+
+    @property
+    def _every_link(self) -> list[str]:
+        return [each.name for each in self.scenario.approaches]
 
     def _with(self, **limits: float | None) -> "Problem":
         changed = replace(self.scenario.limits, **limits)  # type: ignore[arg-type]
@@ -136,27 +141,24 @@ class Problem:
     def _best(self) -> Optimum | None:
         if self._overloaded or (yielding_flows(self.scenario) and not self._fits_without_waiting):
             return None
-        starts = []
-        if self.model.closed_form:
-            best = self._settled(exactly=True)
-            if best and not (
-                self.scenario.limits.max_delay and self.goal(best.splits).loads.max(initial=0) > 1
-            ):
-                return best
-            starts = [best.splits] if best else []
-        if (starts or not self.model.closed_form) and (best := self._settled(False, starts)):
-            return best
-        return self._from_least_full()
+        if not self.model.closed_form:
+            return self._by_model([]) or self._from_least_full()
+        solve = partial(_minimise, self.scenario, goal=self.objective, step=self.step)
+        if (best := self._settled(solve, self.objective)) is None:
+            return self._from_least_full()
+        if self.scenario.limits.max_delay and self.goal(best.splits).loads.max(initial=0) > 1:
+            # The closed forms know no limit on delay.
+            return self._by_model([best.splits]) or self._from_least_full()
+        return best
 
-    def _settled(self, exactly: bool, starts: Sequence[Floats] = ()) -> Optimum | None:
-        def solve(regions: Sequence[Region]) -> Optimum | None:
-            if exactly:
-                return _minimise(self.scenario, regions, self.objective, self.step)
-            return model_search.minimise(self.goal, regions, self.step, starts)
+    def _by_model(self, starts: Sequence[Floats]) -> Optimum | None:
+        solve = partial(model_search.minimise, self.goal, step=self.step, known=starts)
+        return self._settled(solve, None)
 
+    def _settled(self, solve: Solve, goal: Objective | None) -> Optimum | None:
         if not yielding_flows(self.scenario):
             return solve(self.regions())
-        return settle(self.scenario, self.regions, solve, self.objective if exactly else None)
+        return settle(self.scenario, self.regions, solve, goal)
 
     def _from_least_full(self) -> Optimum | None:
         """Search where gaps are so scarce that few timings will do, from one that is known to."""
@@ -193,14 +195,14 @@ class Problem:
         if path.flow_ratio >= max(1, self._most_saturation):
             return over_capacity(scenario, path, fuller)
         remedies = [*filter(None, (self._overrunning(), fuller))]
-        if not (self.model.closed_form or self._fits(())) and self._fits(_all_if(scenario, True)):
+        if not (self.model.closed_form or self._fits(())) and self._fits(self._every_link):
             remedies.append(f"let queues pass their links, with {argument('max_spillback', 1)}")
         return conflict(scenario, self.regions(), remedies)
 
     def _least_saturation(self, known: LeastFull) -> float:
         """Round the least degree of saturation up, to where splits in whole steps reach it too."""
         least = math.ceil(100 * known.saturation + 1e-6)
-        free = replace(self, spilling=_all_if(self.scenario, True))
+        free = replace(self, spilling=self._every_link)
 
         def will_do(hundredths: int) -> bool:
             return free._with(max_saturation=hundredths / 100)._exists(known.flows)
@@ -213,7 +215,7 @@ class Problem:
         limits = self.scenario.limits
         if limits.pedestrian_overrun or not any(each.walk for each in self.scenario.phases):
             return ""
-        lax = replace(self, spilling=_all_if(self.scenario, limits.may_spill))
+        lax = replace(self, spilling=self._every_link if limits.may_spill else ())
         if not lax._with(pedestrian_overrun=True)._exists():
             return ""
         return f"let walks overrun their splits, with {argument('pedestrian_overrun', True)}"
@@ -244,10 +246,6 @@ class Problem:
         if self.model.closed_form:
             option = f"{argument('model', 'random')} and {option}"
         return f"time it for a period in which queues grow, with {option}"
-
-
-def _all_if(scenario: Scenario, wanted: bool | None) -> list[str]:
-    return [each.name for each in scenario.approaches if wanted]
 
 
 def _minimise(

@@ -29,7 +29,7 @@ class Queues:
         self._peaks = _padded([service.peaks for service in services], size)
         self._reach_per_vehicle = np.array([service.reach_per_vehicle for service in services])
         self._reds = np.array([layout.cycle - service.green for service in services])
-        self.lengths = np.array([service.approach.length for service in services])
+        self._lengths = np.array([service.approach.length for service in services])
 
     def mean(self, splits: Floats) -> Floats:
         """Return the mean delay in s (Eqs. 16 and 28)."""
@@ -65,7 +65,7 @@ class Queues:
 
     def inverse_margin(self, splits: Floats) -> Floats:
         """Return the spillback index's terms 1 / (rmax - r) (Eq. 18). A full link's is inf."""
-        filled = self.reach(splits) / self.lengths
+        filled = self.reach(splits) / self._lengths
         margin = np.maximum(evaluate(self._reds, splits) * (1 - filled), 1e-100)
         return np.where(filled >= FULL, np.inf, filled / margin)
 

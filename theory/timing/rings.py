@@ -1,5 +1,6 @@
 """The rings and barriers of a plan, and splits in whole steps that fill them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,11 @@ def full_splits(scenario: Scenario) -> dict[str, float]:
     """Return each phase's split in s, with the time that it rests until the other rings end."""
     spans = ((each.name, scenario.spans[each.name]) for each in scenario.phases)
     return {name: round(span.end - span.start, 9) for name, span in spans}
+
+
+def is_whole(seconds: float, step: float) -> bool:
+    """Tell whether a time is a multiple of the step."""
+    return abs(math.remainder(seconds, step)) < 1e-6
 
 
 def barrier_lengths(barriers: Barriers, splits: Sequence[float]) -> list[float]:

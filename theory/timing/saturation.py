@@ -25,7 +25,7 @@ class LeastFull(NamedTuple):
 
 
 def least_full(scenario: Scenario, cycle: float | None) -> LeastFull | None:
-    """Return that timing within `cycle` or `limits.max_cycle`, or None if the phases do not fit.
+    """Return the least full timing within `cycle` or `limits.max_cycle`, or None if none fits.
 
     Where turns wait for gaps it is searched for, and a slightly better one may exist.
     """
@@ -38,9 +38,8 @@ def least_full(scenario: Scenario, cycle: float | None) -> LeastFull | None:
         splits = np.maximum(best[1], least_splits(scenario))
         timed = scenario.with_splits(dict(zip(names, splits.tolist(), strict=True)))
         real = yielding_flows(timed)
-        found.append(
-            LeastFull(max(map(timed.degree_of_saturation, timed.approaches)), splits, real)
-        )
+        fullest = max(map(timed.degree_of_saturation, timed.approaches))
+        found.append(LeastFull(fullest, splits, real))
         flows = {name: math.sqrt(flow * real[name]) for name, flow in flows.items()}
     return min(found, key=lambda each: each.saturation)
 

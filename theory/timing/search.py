@@ -1,4 +1,4 @@
-"""Minimising any function of the splits over the regions: O6, O7 and plans beyond the paper's."""
+"""Minimising any function of the splits over the regions, for plans of more than two phases."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from stopline.theory.timing.objectives import Function
 
 _STEP_S = 1e-5  # of finite differences
 _HUGE = 1e30
-_CLOSE_REGIONS = 3
+CLOSE_REGIONS = 3  # the best after one descent, which are searched further
 
 
 class Candidate(NamedTuple):
@@ -57,7 +57,7 @@ def search(
     """
     searches = [each for problem in problems if (each := _Search(*problem)).start(exact)]
     searches.sort(key=lambda each: each.value)
-    for each in searches[:_CLOSE_REGIONS]:
+    for each in searches[:CLOSE_REGIONS]:
         if each.directions.size and not each.solved:
             if not convex:
                 each.explore(max(4, 24 // len(searches)))

@@ -7,7 +7,8 @@ import numpy as np
 from stopline.core import Scenario, limits
 from stopline.theory.timing.conflict import no_timing, over_capacity
 from stopline.theory.timing.critical_path import critical_path
-from stopline.theory.timing.layout import Layout, layouts, least_splits
+from stopline.theory.timing.in_force import least_splits
+from stopline.theory.timing.layout import Layout, layouts
 from stopline.theory.timing.linear import Floats, evaluate, plus, solve, stack
 
 

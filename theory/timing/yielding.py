@@ -7,7 +7,8 @@ from stopline.core import NoAnswerError, Scenario
 from stopline.core.text import some
 from stopline.theory.timing.conflict import no_timing
 from stopline.theory.timing.feasible import Region
-from stopline.theory.timing.layout import least_splits, yielding_flows
+from stopline.theory.timing.in_force import least_splits
+from stopline.theory.timing.layout import yielding_flows
 from stopline.theory.timing.objectives import Objective
 from stopline.theory.timing.search import Optimum
 
@@ -15,12 +16,13 @@ _MOST_ROUNDS = 12
 _MARGIN = 0.99  # a flow is assumed this much lower, so that a timing at capacity really fits
 
 Flows = Mapping[str, float]
+Solve = Callable[[Sequence[Region]], Optimum | None]
 
 
 def settle(
     scenario: Scenario,
     regions_at: Callable[[Flows], Sequence[Region]],
-    solve: Callable[[Sequence[Region]], Optimum | None],
+    solve: Solve,
     goal: Objective | None,
 ) -> Optimum | None:
     """Solve at constant flows through gaps, and again until they are those of the answer.

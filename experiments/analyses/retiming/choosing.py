@@ -108,11 +108,16 @@ def optimize(
     0.0
     """
     scenario = without_greens(scenario)  # type: ignore[type-var]
-    shared: dict[str, Any] = {
-        **{"cycle": cycle, "max_cycle": max_cycle, "round_to": round_to},
-        **{"max_spillback": max_spillback, "max_saturation": max_saturation},
-        **{"max_delay": max_delay, "pedestrian_overrun": pedestrian_overrun},
+    limits: dict[str, Any] = {
+        "cycle": cycle,
+        "max_cycle": max_cycle,
+        "round_to": round_to,
+        "max_spillback": max_spillback,
+        "max_saturation": max_saturation,
+        "max_delay": max_delay,
+        "pedestrian_overrun": pedestrian_overrun,
     }
+    weighing: dict[str, Any] = {"delay_weight": delay_weight, "weights": weights or None}
     running: dict[str, Any] = {
         "engine": engine,
         "jobs": jobs,
@@ -121,35 +126,31 @@ def optimize(
     }
     if only is not None and not isinstance(scenario, Network):
         raise InputError("one signal has no offsets.", "Give a network.", key=argument("only"))
+    given = scenario
     if isinstance(scenario, Scenario) and scenario.limits.cycle:
         held = resolve_limits(scenario, cycle=cycle, max_cycle=max_cycle).limits.cycle
-        if (folded := with_folded_replay(scenario, held)) is not scenario:
-            own: dict[str, Any] = {
-                "weights": weights,
-                "delay_weight": delay_weight,
-                "effort": effort,
-            }
-            found = optimize(folded, objective, model=model, **own, **shared, **running)
-            others = (each for each in found.warnings if Notice.of(each).code != FOLDED.code)
-            return replace(found, warnings=(*others, FOLDED))
+        scenario = with_folded_replay(scenario, held)
+    found: Any
     if uses_simulator(scenario, objective, model):
         # Loaded here, so that a formula's answer does not wait for the simulator to be imported.
         from stopline.experiments.analyses.retiming.running import retime
 
-        _refuse(
-            "the simulator's objectives have no weights.",
-            delay_weight=delay_weight,
-            weights=weights or None,
-        )
+        _refuse("the simulator's objectives have no weights.", **weighing)
         named = name_of(model or SIMULATION)
-        return retime(
-            scenario, objective, model=named, only=only, effort=effort, **shared, **running
+        found = retime(
+            scenario, objective, model=named, only=only, effort=effort, **limits, **running
         )
-    assert isinstance(scenario, Scenario)
-    _refuse(f"only {argument('model', SIMULATION)} searches for longer or shorter.", effort=effort)
-    shared |= {"weights": weights, "delay_weight": delay_weight, "model": model or "shockwave"}
-    timing = theory.optimize(scenario, objective, **shared)
-    return timing if scenario.control == "fixed" else _against_controller(timing, running)
+    else:
+        assert isinstance(scenario, Scenario)
+        searching, formula = argument("model", SIMULATION), model or "shockwave"
+        _refuse(f"only {searching} searches for longer or shorter.", effort=effort)
+        found = theory.optimize(scenario, objective, model=formula, **limits, **weighing)
+        if scenario.control != "fixed":
+            found = _against_controller(found, running)
+    if scenario is given:
+        return found
+    others = (each for each in found.warnings if Notice.of(each).code != FOLDED.code)
+    return replace(found, warnings=(*others, FOLDED))
 
 
 def uses_simulator(case: Scenario | Network, objective: str, model: object) -> bool:
@@ -181,14 +182,13 @@ def _against_controller(timing: Timing, running: Mapping[str, Any]) -> Timing:
     from stopline.experiments.batch.runner import Execution
 
     cases = {"before": timing.present, "after": replace(timing.scenario, control="fixed")}
+    reason = "the fixed plan cannot be simulated."
     try:
         runs = simulated(cases, Execution(**running))
     except InputError as error:
         if running["engine"] or running["cluster"]:
             raise
         runs, reason = {}, error.problem
-    else:
-        reason = "the fixed plan cannot be simulated."
     if len(runs) < len(cases):
         text = f"This fixed plan was not compared with today's actuated control: {reason}"
         return replace(timing, warnings=(*timing.warnings, Notice(text, "skipped")))
@@ -200,12 +200,9 @@ def _against_controller(timing: Timing, running: Mapping[str, Any]) -> Timing:
     why = f"{broken} Today's control is actuated, which a formula leaves out. {how}".strip()
     verdict = "beats" if change.verdict == "better" else "does about as well as"
     figures = comparing.in_words(before, after, metric, change)
-    notice = comparing.worse_notice(
-        before, after, metric, change, "This fixed plan", why
-    ) or Notice(
-        f"This fixed plan {verdict} today's actuated control: its {figures} {how}",
-        "fixed-plan-simulated",
-    )
+    text = f"This fixed plan {verdict} today's actuated control: its {figures} {how}"
+    worse = comparing.worse_notice(before, after, metric, change, "This fixed plan", why)
+    notice = worse or Notice(text, "fixed-plan-simulated")
     own = {each.name: getattr(timing, each.name) for each in fields(timing)}
     own["warnings"] = (notice, *(w for w in timing.warnings if Notice.of(w).code != WORSE))
     return SimulatedTiming(**own, before=before, after=after, metric=metric, difference=change)

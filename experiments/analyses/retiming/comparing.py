@@ -68,7 +68,7 @@ def worse_notice(
 
 
 def in_words(before: Simulation, after: Simulation, metric: str, change: Difference) -> str:
-    """As in "simulated mean delay is 20 s, against 25 s (95% interval of the change: ...)."."""
+    """Word a change as in "simulated mean delay is 20 s, against 25 s", with its interval."""
     new, old = (number(figure(run, metric)) for run in (after, before))
     text = f"simulated {METRICS[metric].label} is {new} s, against {old} s"
     if change.verdict:
@@ -77,6 +77,8 @@ def in_words(before: Simulation, after: Simulation, metric: str, change: Differe
 
 
 def _by_group(run: Any, metric: str) -> Any:
+    """Return `figure` for each group of replications."""
+
     def value(times: DelayDistribution | None) -> float:
         return 0.0 if not times else times.sd if metric.startswith("sd") else times.quantile(0.95)
 
@@ -92,4 +94,4 @@ def _by_group(run: Any, metric: str) -> Any:
 
 def _pooled(values: Sequence[float], vehicles: Any, metric: str) -> float:
     objective = "variance" if metric.startswith("sd") else "p95"
-    return float(pooled(np.array(values), np.array(vehicles), objective))
+    return float(pooled(values, vehicles, objective))

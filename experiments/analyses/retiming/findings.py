@@ -1,10 +1,8 @@
 """What to know about a new timing: the limits that it touches, the queues left, and warnings."""
 
-import math
 from collections.abc import Iterator
-from typing import Any
 
-from stopline.core import Notice
+from stopline.core import NetworkResult, NoAnswerError, Notice, Stats
 from stopline.core.arguments import argument
 from stopline.core.result import AT_CAPACITY
 from stopline.core.text import listing, number, some
@@ -25,20 +23,17 @@ def binding(plans: Plans, plan: Plan, after: Simulation) -> Iterator[Limit]:
     for at in plans.resplit:
         controller, splits = plans.controllers[at], plan.splits[at]
         first = controller.scenarios[0]
-        prefix = f"{first.name}." if hasattr(after, "signals") else ""
+        prefix = f"{first.name}." if isinstance(after, NetworkResult) else ""
         for name, split, least in zip(controller.names, splits, controller.least, strict=True):
             if split <= least * plans.step + 1e-6:
                 yield Limit("min_split", prefix + name)
         full = controller.service(splits).saturation >= _NEAR * controller.most_saturation
         for row, is_full in zip(plans.rows[at], full, strict=True):
+            name = names[row]
             if is_full:
-                yield Limit(
-                    "max_saturation" if first.limits.max_saturation else "capacity", names[row]
-                )
-            if (after.approaches[names[row]].mean_delay or 0) >= _NEAR * (
-                first.limits.max_delay or math.inf
-            ):
-                yield Limit("max_delay", names[row])
+                yield Limit("max_saturation" if first.limits.max_saturation else "capacity", name)
+            if (after.approaches[name].mean_delay or 0) >= _NEAR * plans.max_delays[row]:
+                yield Limit("max_delay", name)
     if plans.held:
         yield Limit("cycle")
     elif plans.common and plan.cycle >= plans.longest(plans.common):
@@ -66,7 +61,7 @@ def queues_left(plans: Plans, after: Simulation) -> dict[str, float]:
 
 def why_worse(plans: Plans, before: Simulation, objective: str) -> str:
     """Say which limit the present timing breaks, as that is why it could not be kept."""
-    broken = _past_delays(plans, before, False)
+    broken = _past_delays(plans, before, surely=False)
     scenarios = [each for at in plans.resplit for each in plans.controllers[at].scenarios]
     for step in (None, plans.step):  # whole seconds cost little, so they are named last
         for each in scenarios:
@@ -78,10 +73,23 @@ def why_worse(plans: Plans, before: Simulation, objective: str) -> str:
     return band or "The present timing breaks no limit, so keep it."
 
 
-def missed_limits(
+def about_limits(plans: Plans, after: Simulation, max_spillback: float | None) -> list[Notice]:
+    """Refuse a timing that surely passes a limit in simulation, and warn if it may do so."""
+    if missed := _missed_limits(plans, after, max_spillback, surely=True):
+        raise NoAnswerError(
+            f"no timing was found that meets the limits. In the nearest, {some(missed, 3, '; ')}.",
+            "Raise the limit, or allow other cycles.",
+            source=plans.network.source,
+            code="limit-not-met",
+        )
+    missed = _missed_limits(plans, after, max_spillback, surely=False)
+    text = f"The timing is at the edge of a limit. On fresh traffic, {some(missed, 3, '; ')}."
+    return [Notice(text, "limit-at-edge")] if missed else []
+
+
+def _missed_limits(
     plans: Plans, after: Simulation, max_spillback: float | None, *, surely: bool
 ) -> list[str]:
-    """List the simulated figures that pass a limit: `surely`, or perhaps by chance."""
     found = _past_delays(plans, after, surely)
     for name, stats in after.approaches.items():
         if _passes(stats, "spillback_share", max_spillback, surely):
@@ -107,14 +115,12 @@ def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice
         if apart:
             text = (
                 f"Signal {some(apart)} runs free, keeps a cycle of its own or has no traffic, so "
-                f"its offset was "
-                "left as it is."
+                "its offset was left as it is."
             )
             yield Notice(text, "not-coordinated")
     stated = any(each.scenario.limits.max_cycle for each in plans.network.signals)
-    if not (plans.only_offsets or plans.held or stated) and plan.cycle >= plans.longest(
-        plans.common or [0]
-    ):
+    at_longest = plan.cycle >= plans.longest(plans.common or [0])
+    if at_longest and not (plans.only_offsets or plans.held or stated):
         text = (
             f"No cycle over {plan.cycle:g} s was tried, and a longer one may do better. To set the "
             f"limit, give {argument('max_cycle')}."
@@ -131,16 +137,15 @@ def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice
 
 
 def _past_delays(plans: Plans, run: Simulation, surely: bool) -> list[str]:
-    most = [each.signal.scenario.limits.max_delay for each in plans.network.groups.values()]
     return [
         f"approach '{name}' has a mean delay of {number(stats.mean_delay)} s, over the limit of "
         f"{limit:g} s"
-        for (name, stats), limit in zip(run.approaches.items(), most, strict=True)
+        for (name, stats), limit in zip(run.approaches.items(), plans.max_delays, strict=True)
         if _passes(stats, "mean_delay", limit, surely)
     ]
 
 
-def _passes(stats: Any, metric: str, limit: float | None, surely: bool) -> bool:
+def _passes(stats: Stats, metric: str, limit: float | None, surely: bool) -> bool:
     value = getattr(stats, metric) or 0.0
     low = ((stats.ci95 or {}).get(metric) or (value,))[0]
     return bool(limit and (low * _NEAR if surely else value) > limit)

@@ -34,16 +34,13 @@ def refined(plan: Plan, scorer: Scorer, replications: int, budget: float) -> Pla
         level = max(level, int(len(_SIZES_S) * (scorer.spent - began) / budget))
         if level >= len(_SIZES_S):
             break
-        runs = _packed(
-            _steps(scorer.plans, plan, _SIZES_S[level], local=scorer.objective == "delay")
-        )
-        if not runs:
+        steps = _steps(scorer.plans, plan, _SIZES_S[level], local=scorer.objective == "delay")
+        if not (runs := _packed(steps)):
             break
         tried = [runs[(turn + at) % len(runs)] for at in range(min(most_runs, len(runs)))]
         turn += len(tried)
-        choices = [
-            _taken(plan, each) for each in _choices(_gains(plan, tried, scorer, replications))
-        ]
+        gained = _gains(plan, tried, scorer, replications)
+        choices = [_taken(plan, each) for each in _choices(gained)]
         before, plan = plan, scorer.ranked([plan, *choices], 2 * replications)[0]
         failures += (plan == before) * len(tried) / len(runs)
         if failures >= (_MOST_FAILURES if level == len(_SIZES_S) - 1 else 1):
@@ -52,17 +49,16 @@ def refined(plan: Plan, scorer: Scorer, replications: int, budget: float) -> Pla
 
 
 def _steps(plans: Plans, plan: Plan, seconds: float, *, local: bool) -> Iterator[Step]:
-    network = plans.network
-    rows = {name: row for row, name in enumerate(network.groups)}
-    links = [(rows[a], rows[b]) for a, onward in network.moves.items() for b in onward if onward[b]]
+    links, every_row = plans.moves, range(len(plans.network.groups))
 
     def around(changed: set[int]) -> frozenset[int]:
         """Return these lane groups, those that they feed, and those that they can block."""
         near = {b for a, b in links if a in changed} | {a for a, b in links if b in changed}
-        return frozenset(changed | near if local else rows.values())
+        return frozenset(changed | near if local else every_row)
 
     shift = plans.controllers[0].ticks_of(seconds) * plans.step
-    for block in plans.cuts if len(plans.cuts) == len(plans.joined) else plans.blocks:
+    has_loops = len(plans.cuts) < len(plans.joined)
+    for block in plans.blocks if has_loops else plans.cuts:
         inside = {row for at in block for row in plans.rows[at]}
         affects = around({b for a, b in links if (a in inside) != (b in inside)})
         yield from (Step(block, sign * shift, None, affects) for sign in (1, -1))

@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from stopline.core import Network, NoAnswerError, Notice, Scenario
-from stopline.core.arguments import argument
-from stopline.core.replay import without_greens
-from stopline.core.text import some
+from stopline.core import Network, Notice, Scenario
+from stopline.core.keys import number, option
+from stopline.core.network.model import as_network
 from stopline.experiments.analyses.network.bands import green_band
 from stopline.experiments.analyses.retiming import (
     SIMULATED_OBJECTIVES,
@@ -31,18 +30,17 @@ from stopline.sim import Simulation
 from stopline.sim.engines import engine_for
 from stopline.theory.timing.conflict import over_capacity
 from stopline.theory.timing.critical_path import critical_path
-from stopline.theory.timing.in_force import retimed
+from stopline.theory.timing.in_force import checked_cap, checked_step, is_websters, retimed
 from stopline.theory.timing.layout import layouts
 from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.starts import starting_plans
-from stopline.theory.timing.objectives import option
 
 _NETWORK_REPLICATIONS = 60
-_STEPS, _SEARCHING = 100, 85  # of the progress
+_PROGRESS_STEPS, _SEARCH_STEPS = 100, 85
 
 
 def retime(
-    case: Any,
+    case: Scenario | Network,
     objective: str = "delay",
     *,
     model: str = SIMULATION,
@@ -62,17 +60,13 @@ def retime(
 
     `starts` are further splits of one signal from which to search.
     """
-    case, execution = without_greens(case), Execution(engine, jobs, cluster)
+    execution = Execution(engine, jobs, cluster)
     engine_for(case, engine)
-    network = case if isinstance(case, Network) else Network.of(case)
+    network = as_network(case)
     check_search(case, network, objective, model, only)
-    step = option(
-        argument("round_to", flag="--round"), 1 if round_to is None else round_to, "s", 0.01, 60
-    )
-    effort = option(argument("effort"), 1 if effort is None else effort, "", 0.01, 100)
-    if max_spillback is not None:
-        max_spillback = option(argument("max_spillback"), max_spillback, "", 1e-4, 1)
-    if isinstance(cycle, str) and cycle.strip().lower() == "webster":
+    step, max_spillback = checked_step(round_to) or 1.0, checked_cap(max_spillback)
+    effort = option("effort", number("", 0.01, 100), effort) or 1.0
+    if is_websters(cycle):
         cycle = _webster_cycle(Plans(network, step, cycle="free", **limits))
     plans = Plans(network, step, only_offsets=bool(only), cycle=cycle, **limits)
     if round_to is None and not only and (step := plans.coarsest_step) < 1:
@@ -84,7 +78,7 @@ def retime(
 
     def tell(done: float) -> None:
         if progress:
-            progress(round(done), _STEPS)
+            progress(round(done), _PROGRESS_STEPS)
 
     tell(0)
     before = simulated({PRESENT: case}, execution)[PRESENT]  # first, as it may be refused
@@ -96,14 +90,12 @@ def retime(
         max_spillback=max_spillback,
         effort=effort,
         execution=execution,
-        progress=lambda share: tell(_SEARCHING * share),
+        progress=lambda share: tell(_SEARCH_STEPS * share),
     )
     cases = {name: _case_of(case, plans, plan) for name, plan in found.items()}
     cases = {n: c for n, c in cases.items() if n == RECOMMENDED or c != cases[RECOMMENDED]}
-    reporting = replace(
-        execution,
-        progress=lambda done, total: tell(_SEARCHING + (_STEPS - _SEARCHING) * done / total),
-    )
+    rest = _PROGRESS_STEPS - _SEARCH_STEPS
+    reporting = replace(execution, progress=lambda done, of: tell(_SEARCH_STEPS + rest * done / of))
     runs = {PRESENT: before, **simulated(cases, reporting)}
     options = {
         "cycle": (not only and plans.held) or "free",
@@ -152,7 +144,7 @@ def _result(
     worse = comparing.worse_notice(before, after, metric, change, "The new timing", why)
     warnings = [
         *([worse] if worse else []),
-        *_about_limits(plans, after, options["max_spillback"]),
+        *findings.about_limits(plans, after, options["max_spillback"]),
         *findings.notices(plans, plan, left),
         *(Notice.of(each).within("New timing") for each in after.warnings),
     ]
@@ -204,19 +196,6 @@ def _timings(
     return timings, least
 
 
-def _about_limits(plans: Plans, after: Simulation, max_spillback: float | None) -> list[Notice]:
-    if missed := findings.missed_limits(plans, after, max_spillback, surely=True):
-        raise NoAnswerError(
-            f"no timing was found that meets the limits. In the nearest, {some(missed, 3, '; ')}.",
-            "Raise the limit, or allow other cycles.",
-            source=plans.network.source,
-            code="limit-not-met",
-        )
-    missed = findings.missed_limits(plans, after, max_spillback, surely=False)
-    text = f"The timing is at the edge of a limit. On fresh traffic, {some(missed, 3, '; ')}."
-    return [Notice(text, "limit-at-edge")] if missed else []
-
-
 def _case_of(case: Scenario | Network, plans: Plans, plan: Plan) -> Scenario | Network:
     if isinstance(case, Network):
         return plans.network_of(plan)
@@ -228,10 +207,8 @@ def _plan_of(plans: Plans, like: Plan, splits: Mapping[str, float]) -> Plan | No
     """Return one signal's splits as a plan in whole steps, or None if they break a limit."""
     controller = plans.controllers[0]
     wanted = tuple(splits[name] for name in controller.names)
-    cycle = plans.held or min(
-        max(controller.cycle(wanted), controller.shortest), plans.longest([0])
-    )
-    fitted = controller.fitted(wanted, cycle)
+    cycle = min(max(controller.cycle(wanted), controller.shortest), plans.longest([0]))
+    fitted = controller.fitted(wanted, plans.held or cycle)
     return None if controller.excess(fitted) else like.with_splits(0, fitted)
 
 

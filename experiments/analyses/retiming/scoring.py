@@ -19,7 +19,6 @@ from stopline.sim.measure.network.counts import NetworkTally
 from stopline.sim.measure.summary import total_stats
 from stopline.sim.parallel.workers import ordered_map
 from stopline.theory import predict
-from stopline.theory.models.profile.plans import PlanEvaluator
 from stopline.theory.timing.network.controller import PENALTY
 from stopline.theory.timing.network.plans import Plan, Plans
 from stopline.theory.timing.network.search import TIE_BREAK, pooled
@@ -27,7 +26,7 @@ from stopline.theory.timing.network.search import TIE_BREAK, pooled
 # About the CPU seconds of building a lane group, and of a crossing at a fixed plan and at any
 # other. They share out a search's work, which a clock would make differ from run to run.
 _BUILDING_S, _FIXED_S, _CONTROLLED_S = 1e-3, 0.5e-6, 2e-6
-_LOCKED_S = 1e5
+_LOCKED_S = 1e5  # the delay that gridlock, or a missing answer, counts as
 _MOST_REPLICATIONS = 200
 _MARGIN = 0.98
 """The share of a limit that a search aims for, so that other traffic meets the limit too."""
@@ -59,20 +58,20 @@ class Scorer:
         self.plans, self.objective, self.budget = plans, objective, budget
         self._execution, self._progress = execution, progress
         network = plans.network
-        own = [group.signal.scenario.limits.max_delay for group in network.groups.values()]
+        groups = network.groups.values()
+        over_capacity = any(each.most_saturation.min() > 1 for each in plans.controllers)
+        varies = any(each.signal.scenario.traffic_of(each.approach).demand for each in groups)
         self._run = _Run(
-            engine_for(network),
-            objective,
-            model,
-            np.array([most or math.inf for most in own]),
-            max_spillback or math.inf,
-            any(each.most_saturation.min() > 1 for each in plans.controllers)
-            and not any(
-                g.signal.scenario.traffic_of(g.approach).demand for g in network.groups.values()
-            ),
+            engine=engine_for(network),
+            objective=objective,
+            model=model,
+            most_delay=plans.max_delays,
+            most_spillback=max_spillback or math.inf,
+            route_flows=plans.route_flows,
+            queues_grow=over_capacity and not varies,
         )
-        self._building = _BUILDING_S * (len(own) + 3)
-        self._each = _BUILDING_S * (0.3 + len(own) / 20) + sum(
+        self._building = _BUILDING_S * (len(groups) + 3)
+        self._each = _BUILDING_S * (0.3 + len(groups) / 20) + sum(
             s.vehicles_per_replication * (_FIXED_S if s.control == "fixed" else _CONTROLLED_S)
             for s in (signal.scenario for signal in network.signals)
         )
@@ -88,14 +87,11 @@ class Scorer:
 
     def scores(self, plans: Sequence[Plan], replications: int) -> list[Score]:
         """Score plans on the same replications, which no earlier call has used."""
-        numbers, self._next = (
-            range(self._next, self._next + replications),
-            self._next + replications,
-        )
+        numbers = range(self._next, self._next + replications)
+        self._next = numbers.stop
         tasks = [(self._network(each), numbers) for each in plans]
-        shared: dict[str, Any] = {"jobs": self._execution.jobs, "cluster": self._execution.cluster}
-        found = []
-        for score in ordered_map(self._run, tasks, threads=True, **shared):
+        found, jobs, cluster = [], self._execution.jobs, self._execution.cluster
+        for score in ordered_map(self._run, tasks, threads=True, jobs=jobs, cluster=cluster):
             found.append(score)
             self.spent += self.cost(replications)
             self._progress(min(1.0, self.spent / self.budget))
@@ -134,6 +130,7 @@ class _Run:
     model: str
     most_delay: Floats
     most_spillback: float
+    route_flows: Floats
     queues_grow: bool
 
     def __call__(self, task: tuple[Network | None, range]) -> Score:
@@ -160,9 +157,7 @@ class _Run:
             scopes = [counts.of(range(at, at + 1)) for at in routes] or [counts.whole()]
             every = [total_stats(each) for each in scopes]
             figures = [(s.p95_delay if self.objective == "p95" else s.sd_delay) or 0 for s in every]
-            rest += float(
-                pooled(np.array(figures), np.array([s.vehicles for s in every]), self.objective)
-            )
+            rest += float(pooled(figures, [s.vehicles or 0 for s in every], self.objective))
         return self._score(delays, sums[tally.VEHICLES], spills, rest)
 
     def _predicted(self, network: Network) -> Score:
@@ -174,9 +169,7 @@ class _Run:
         if self.objective != "delay":
             name = "p95_travel_time" if self.objective == "p95" else "sd_travel_time"
             figures = [getattr(each, name) or _LOCKED_S for each in result.routes.values()]
-            rest = float(
-                pooled(np.array(figures), PlanEvaluator(network).route_flows, self.objective)
-            )
+            rest = float(pooled(figures, self.route_flows, self.objective))
         spills = np.array([each.spillback_share or 0.0 for each in groups])
         return self._score(delays * (flows > 0), flows, spills, rest)
 

@@ -17,7 +17,7 @@ RECOMMENDED, PRESENT = "recommended", "present"
 STEADIEST, QUICKEST = "steadiest", "quickest"
 SMOOTH = "shockwave-profile"
 
-_SECONDS_A_SIGNAL = 2.5
+_SECONDS_A_SIGNAL = 2.5  # of the budget, at the usual effort
 _RUNS_A_SIGNAL, _MOST_RUNS = 60, 300
 _MODEL_SHARE = 0.3  # of the progress
 
@@ -75,7 +75,8 @@ def search(
     def with_mean_greens(plan: Plan) -> list[Plan]:
         if not (adapts and plans.joined and (timed := scorer.as_run(plan, count))):
             return []
-        return _told(plans, objective, plan, timed).from_many_offsets(plan, 2 * climbs)[:1]
+        informed = _informed_model(plans, objective, plan, timed)
+        return informed.from_many_offsets(plan, 2 * climbs)[:1]
 
     leaders = scorer.ranked(candidates, count)[: 3 + climbs]
     leaders += [
@@ -91,7 +92,8 @@ def search(
     return {RECOMMENDED: best, **others, **rivals}
 
 
-def _told(plans: Plans, objective: str, plan: Plan, timed: Network | None) -> ModelSearch:
+def _informed_model(plans: Plans, objective: str, plan: Plan, timed: Network | None) -> ModelSearch:
+    """Return the search on the model, with the mean greens that the plan ran if they are known."""
     model = ModelSearch(plans, objective)
     if timed:
         model.use_mean_greens(plan, timed)
@@ -103,6 +105,6 @@ def _rivals(plans: Plans, best: Plan, objective: str, timed: Network | None) -> 
     if not (plans.joined and plans.network.routes):
         return {}
     name, other = (STEADIEST, "variance") if objective == "delay" else (QUICKEST, "delay")
-    model, maxband = _told(plans, other, best, timed), widest_bands(plans, best)[0]
+    model, maxband = _informed_model(plans, other, best, timed), widest_bands(plans, best)[0]
     opposite = model.ranked([model.with_offsets(each) for each in (best, maxband)])[0]
     return {"maxband": maxband, name: opposite}

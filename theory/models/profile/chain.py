@@ -8,14 +8,15 @@ import numpy as np
 from stopline.core.distribution import Floats
 from stopline.theory.interface import LaneGroup, OutsideModel
 from stopline.theory.models.profile.instants import Instants
-from stopline.theory.models.random.counts import more_than
+from stopline.theory.models.random.chain import Step
+from stopline.theory.models.random.counts import certain, more_than
 
-_SETTLED = 6e-3
+_SETTLED = 6e-3  # the probability that a cycle may still move, well below capacity
 _MOST_CELLS = 2e6  # instants times places in the queue
 _MOST_WORK = 1e9  # cells that are multiplied, which takes a few seconds
-_WORK_OF_A_STEP = 2_000
-_RARE = 1e-5
-_OPEN_ROAD_QUEUE = 40
+_WORK_OF_A_STEP = 2_000  # cells that take as long as the call itself
+_RARE = 1e-5  # a queue that is less likely is left out
+_OPEN_ROAD_QUEUE = 40  # vehicles
 # [whether a platoon runs through, (upstream bit, own bit), bit passed on]
 _PASSED_ON = np.eye(2)[[[0, 1, 0, 1], [0, 1, 1, 1]]]
 
@@ -158,11 +159,7 @@ class Chain:
 
 def open_road_places(counts: Floats, lanes: int) -> Floats:
     """Return the steady `Chain.places` of even traffic with no signal, well below saturation."""
-    size = _OPEN_ROAD_QUEUE
-    queues = np.arange(size)[:, None]
-    cells = queues * size + np.clip(queues + np.arange(len(counts)) - lanes, 0, size - 1)
-    moves = np.bincount(cells.ravel(), np.tile(counts, size), size**2).reshape(size, size)
-    state = np.linalg.matrix_power(moves, 256)[0]
+    state = Step(counts, certain(lanes), repeats=256).matrix(_OPEN_ROAD_QUEUE)[0]
     return np.convolve(state[state > _RARE / 10], more_than(counts))
 
 

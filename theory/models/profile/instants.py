@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stopline.core.distribution import Floats
-from stopline.theory.interface import LaneGroup
+from stopline.theory.interface import LaneGroup, next_starts
 from stopline.theory.models.random.counts import binomials
 
 _INSTANT = 1e-9
@@ -36,14 +36,14 @@ class Instants:
         Headways vary, so a platoon that just fitted the green upstream may not fit a like one.
         """
         windows, cycle, full = group.greens, group.cycle, 3600 / group.saturation_flow
-        next_starts = [*(each.start for each in windows[1:]), windows[0].start + cycle]
+        followed = list(zip(windows, next_starts(windows, cycle), strict=True))
         has_room = all(
             min(green.duration, start - green.end) * green.saturation_flow > 3600
-            for green, start in zip(windows, next_starts, strict=True)
+            for green, start in followed
         )
         blur = _BLUR if in_platoons and group.headway_cv and has_room else 0.0
         rows, greens, afters, served = [], [], [], 0.0
-        for green, next_start in zip(windows, next_starts, strict=True):
+        for green, next_start in followed:
             headway = 3600 / green.saturation_flow
             if green.duration >= cycle - _INSTANT:
                 headway = cycle / max(1, round(cycle / headway))
@@ -97,10 +97,10 @@ class Instants:
         turn -= cycles * ends[-1]
         green = ends[:-1].searchsorted(turn) if len(ends) > 1 else 0
         spare, since = ends[green] - self.blur - turn, cycles * self.cycle - self.times[:, None]
-        next_starts = np.concatenate([starts[1:], starts[:1] + self.cycle])
+        following = np.concatenate([starts[1:], starts[:1] + self.cycle])
         waits, having = np.zeros((2, *turn.shape, 2))
         waits[..., 0] = since + starts[green] + (vehicles[green] - spare) * headways[green]
-        waits[..., 1] = since + next_starts[green] - np.minimum(spare, 0.0) * headways[green]
+        waits[..., 1] = since + following[green] - np.minimum(spare, 0.0) * headways[green]
         doubtful = np.nonzero((spare < 1 + self.blur) & (closes[green] > 0))
         chance = _open_chance(spare[doubtful], self.blur) * (waits[..., 0][doubtful] > -1e-6)
         too_few_open = binomials(self.lanes, chance)[:, :-1].cumsum(axis=1)

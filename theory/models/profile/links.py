@@ -13,10 +13,10 @@ from stopline.core.distribution import Floats
 from stopline.core.profile import ArrivalProfile
 from stopline.theory.interface import LaneGroup
 
-_DRIVERS = 200
-_SPEEDS = 16
-_HELD_STEPS = 45
-_NEARLY_AS_READY = 0.25
+_DRIVERS = 200  # equally likely travel times
+_SPEEDS = 16  # copies of a smooth platoon, each at its own speed
+_HELD_STEPS = 45  # of a cycle, in finding who is held up by a slower driver
+_NEARLY_AS_READY = 0.25  # more of its traffic may be unknown, and a group still joins the cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,7 @@ class Source(Generic[Sending]):
         ahead = in_lane[np.subtract.outer(np.arange(_HELD_STEPS), np.arange(1, _HELD_STEPS))]
         slack = np.cumsum(np.maximum(0.0, step - ahead * 3600 / group.saturation_flow), axis=1)
         # One ahead counts by twice the chance that it is slower by more than the slack between.
+        # The stride of 123 shuffles the drivers into pairs.
         slower = np.sort(self.travel - self.travel[np.arange(_DRIVERS) * 123 % _DRIVERS])
         close = 2 - 2 * slower.searchsorted(slack) / _DRIVERS
         times = step * (np.arange(_HELD_STEPS) + 0.5)

@@ -1,6 +1,7 @@
 """The models `shockwave-profile` and `random-profile`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from stopline.core import Notice, Stats
 from stopline.core.text import some
@@ -9,7 +10,7 @@ from stopline.theory.models.profile.queue import RandomQueue
 from stopline.theory.models.profile.reach import overflow_share, reach_tail, wave_starts
 from stopline.theory.models.profile.smooth import SmoothQueue
 from stopline.theory.models.profile.street import Solved, Solver, Street
-from stopline.theory.models.random.model import about_growth, queue_figures, random
+from stopline.theory.models.random.model import about_growth, prediction_of, random
 from stopline.theory.models.shockwave import about_reach, bays_on_link, require_undersaturated
 
 
@@ -28,19 +29,10 @@ def random_profile(group: LaneGroup) -> Prediction:
         return random(group)
     queue, warnings = _queue(RandomQueue, group)
     warnings += about_growth(group.degree_of_saturation)
-    law = queue.delays()
-    tail, waves = reach_tail(group, queue.chain), len(wave_starts(queue.chain))
-    reach, p95_queue, spillback = queue_figures(group, tail, waves, warnings)
-    warnings += _about_bays(group, reach or 0.0)
-    return Prediction(
-        delay=law,
-        undelayed_share=min(1.0, float(law.cdf(group.undelayed_below))),
-        overflow_share=overflow_share(queue.chain),
-        queue_reach=reach,
-        p95_queue=p95_queue,
-        spillback_share=spillback,
-        warnings=tuple(warnings),
-    )
+    chain = queue.chain
+    tail, waves = reach_tail(group, chain), len(wave_starts(chain))
+    found = prediction_of(group, queue.delays(), overflow_share(chain), tail, waves, warnings)
+    return replace(found, warnings=(*found.warnings, *_about_bays(group, found.queue_reach or 0.0)))
 
 
 def shockwave_route(groups: Sequence[LaneGroup]) -> Stats:

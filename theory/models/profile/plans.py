@@ -5,19 +5,19 @@ The cycle is cut into equal steps. Arrays run over lane groups, then plans, then
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stopline.core import Network, Scenario
+from stopline.core import Network
 from stopline.core.distribution import Floats
 from stopline.core.platoons import arrival_profile
+from stopline.theory.models.formulas import filtering, incremental_delay
+from stopline.theory.models.polygon import LEAST_FLOW
 from stopline.theory.models.profile.links import Feed, in_order
 
 Spectra = NDArray[np.complex128]
 
-_LEAST_FLOW = 1e-6  # veh/h. The delay of a lone vehicle is the limit for a small flow
 _MOST_SWEEPS = 40
 _SETTLED = 2e-3  # the share of a lane group's vehicles that a sweep may still move
 _MOST_KEPT_CYCLES = 256
@@ -30,11 +30,9 @@ class Evaluation:
 
     delay: Floats  # s, of smooth traffic that is held to capacity
     overflow: Floats  # s: the Highway Capacity Manual's incremental delay
-    saturation: Floats
     mean_delay: Floats  # s over all crossings, with the overflow
-    route_mean: Floats | None = None  # s of travel time, with the overflow
-    route_sd: Floats | None = None
-    route_p95: Floats | None = None
+    route_sd: Floats  # s of travel time. These two are 0 unless routes were asked for
+    route_p95: Floats  # with the overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +54,9 @@ class PlanEvaluator:
         self.groups = tuple(network.groups)
         groups = list(network.groups.values())
         self.flows = np.array([group.approach.flow for group in groups])
-        self.route_flows = np.array(
-            [
-                network.groups[route.through[0]].approach.flow
-                * np.prod([network.moves[one][other] for one, other in pairwise(route.through)])
-                for route in network.routes
-            ]
-        )
         places = {name: place for place, name in enumerate(self.groups)}
         self.paths = [[places[name] for name in route.through] for route in network.routes]
         counts = [len(signal.scenario.approaches) for signal in network.signals]
-        self._first_rows = np.append(0, np.cumsum(counts)).tolist()
         self._signal_of = np.repeat(np.arange(len(counts)), counts)
         self._lanes = np.array([group.approach.lanes for group in groups])
         self._hours = network.run.minutes / 60
@@ -88,50 +78,28 @@ class PlanEvaluator:
         stages, self._has_loops = in_order(self.feeds, self.flows)
         self._stages = [np.array(stage) for stage in stages]
         self._known_spectra: dict[float, Spectra] = {}
-        self._most_windows = max(
-            2 * len(group.approach.phase) + len(group.approach.permitted_phase) + 1
-            for group in groups
-        )
-
-    def signal_greens(self, signal: int, scenario: Scenario) -> tuple[slice, Floats]:
-        """Return one signal's rows of `greens`, and their values under the scenario's plan."""
-        greens = np.zeros((len(scenario.approaches), self._most_windows, 3))
-        for row, approach in zip(greens, scenario.approaches, strict=True):
-            windows = scenario.equivalent_greens(approach)
-            row[: len(windows)] = [(each.start, each.end, each.saturation_flow) for each in windows]
-        return slice(*self._first_rows[signal : signal + 2]), greens
-
-    def greens(self, scenarios: Sequence[Scenario]) -> Floats:
-        """Return each group's greens: start and end on its signal's clock, and veh/h a lane."""
-        return np.concatenate([self.signal_greens(*each)[1] for each in enumerate(scenarios)])
 
     def evaluate(
         self, cycle: ArrayLike, greens: ArrayLike, offsets: ArrayLike, routes: bool = False
     ) -> Evaluation:
-        """Evaluate plans. Each argument is for one plan, or has a first axis over plans."""
+        """Evaluate plans. Each argument is for one plan, or has a first axis over plans.
+
+        `greens` has each lane group's rows of (start, end, veh/h a lane), on its signal's clock.
+        """
         run = self.cycles(cycle, greens, offsets)
         x, waiting = run.saturation, run.queues[..., 1:]
         delay = waiting.mean(axis=2) * run.cycle / run.arrivals.sum(axis=2)
-        flows = np.maximum(self.flows, _LEAST_FLOW)[:, None]
+        flows = np.maximum(self.flows, LEAST_FLOW)[:, None]
         upstream = np.einsum("gk,gkp->gp", self._brought, x[self._feeders]) / flows
-        filtering = 1 - 0.91 * np.minimum(1.0, upstream) ** 2.68
-        random = 4 * filtering * x**2 / (flows * self._hours)
-        overflow = 900 * self._hours * (x - 1 + np.sqrt((x - 1) ** 2 + random))
-        figures = {}
-        if routes:
-            table = np.zeros((3, len(run.cycle), len(self.paths)))
-            for place, path in enumerate(self.paths):
-                times = np.add(*self.follow(run, path, 2 * self.steps))
-                times += overflow[path].sum(axis=0)[:, None]
-                table[..., place] = times.mean(1), times.std(1), np.quantile(times, 0.95, axis=1)
-            figures = dict(zip(("route_mean", "route_sd", "route_p95"), table, strict=True))
-        return Evaluation(
-            delay=delay.T,
-            overflow=overflow.T,
-            saturation=x.T,
-            mean_delay=np.sum(flows * (delay + overflow), axis=0) / flows.sum(),
-            **figures,
-        )
+        served = flows * self._hours / x
+        overflow = incremental_delay(x, 3600 * self._hours, served, 4 * filtering(upstream) * x)
+        sd, p95 = np.zeros((2, len(run.cycle), len(self.paths)))
+        for place, path in enumerate(self.paths if routes else ()):
+            times = np.add(*self.follow(run, path, 2 * self.steps))
+            times += overflow[path].sum(axis=0)[:, None]
+            sd[:, place], p95[:, place] = times.std(1), np.quantile(times, 0.95, axis=1)
+        mean = np.sum(flows * (delay + overflow), axis=0) / flows.sum()
+        return Evaluation(delay.T, overflow.T, mean, sd, p95)
 
     def cycles(self, cycle: ArrayLike, greens: ArrayLike, offsets: ArrayLike) -> Cycles:
         """Carry the traffic from signal to signal, and round any loops until it settles."""
@@ -140,7 +108,7 @@ class PlanEvaluator:
         count = max(np.size(cycle), windows.shape[3], starts.shape[1])
         cycles = np.broadcast_to(np.asarray(cycle, dtype=float), count)
         service = self._service(cycles, windows, starts)
-        vehicles = np.maximum(self.flows, _LEAST_FLOW)[:, None] * cycles / 3600
+        vehicles = np.maximum(self.flows, LEAST_FLOW)[:, None] * cycles / 3600
         capacity = np.maximum(service.sum(axis=2), 1e-9)
         held = np.minimum(vehicles, capacity)[..., None]
 

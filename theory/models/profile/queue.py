@@ -16,9 +16,9 @@ from stopline.theory.models.profile.instants import Instants
 from stopline.theory.models.profile.links import Inflow, Source
 from stopline.theory.models.random.delays import binned_blocks
 
-_TIMINGS = 12
+_TIMINGS = 12  # of a platoon against the instants at which it is counted
 _MOST_INSTANTS = 2_000
-_MOST_AT_AN_INSTANT = 500
+_MOST_AT_AN_INSTANT = 500  # vehicles
 _INSTANT_S = 1e-6
 _MINOR = 0.05  # the most of the arrivals' variance that may be lost by taking a feeder as Poisson
 _WELL_BELOW_SATURATION = 0.8

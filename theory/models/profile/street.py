@@ -19,11 +19,11 @@ from stopline.theory.models.profile.links import Feed, Inflow, Source, in_order
 from stopline.theory.models.profile.smooth import SmoothQueue
 
 _MOST_SWEEPS = 30
-_PROBES = 1_024
+_PROBES = 1_024  # vehicles that are followed along a route
 _BINS = 1_000
 _SAME_CYCLE_S = 1e-3
-_NEARLY = 0.03
-_IRRATIONAL = np.sqrt([5, 2, 3]) / [2, 1, 1] % 1
+_SAME_MEAN_CYCLE = 0.03  # as a share
+_IRRATIONAL = np.sqrt([5, 2, 3]) / [2, 1, 1] % 1  # their multiples spread evenly from 0 to 1
 
 
 class Queue(Protocol):
@@ -122,7 +122,7 @@ class Street:
         first, second = self._signals[one].scenario, self._signals[other].scenario
         same = abs(first.cycle - second.cycle) < _SAME_CYCLE_S
         # The models are given mean greens, which may miss that cycle.
-        same &= abs(self.groups[one].cycle / self.groups[other].cycle - 1) < _NEARLY
+        same &= abs(self.groups[one].cycle / self.groups[other].cycle - 1) < _SAME_MEAN_CYCLE
         return same and keeps_step(first) and keeps_step(second)
 
     def _source(self, other: int, place: int, queue: Solved) -> Source[Solved]:

@@ -10,13 +10,12 @@ import numpy as np
 from stopline.core.distribution import Floats
 from stopline.theory.models.random.counts import added, certain, mean_of, times, trimmed
 
-MAX_QUEUE = 20_000
-"""Vehicles."""
+MAX_QUEUE = 20_000  # vehicles
 
-_SMALL_MATRIX, _MAX_MATRIX = 250, 1_500
-_SETTLED = 1e-8
+_SMALL_MATRIX, _MAX_MATRIX = 250, 1_500  # rows
+_SETTLED = 1e-8  # the probability that a cycle may still move
 _BLOCK = 16  # repeats of a step that are taken at once
-_WIDEST_IN_BLOCKS = 40
+_WIDEST_IN_BLOCKS = 40  # a step with more possible changes is taken singly
 # Steps taken one at a time before a matrix is thought of, and where it cannot be had.
 _FEW_STEPS, _MOST_STEPS = 1_500, 60_000
 
@@ -27,11 +26,11 @@ class TooLarge(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """The laws of the vehicles that arrive and that can be served, in each of some like steps."""
+
     arrivals: Floats
     service: Floats
     repeats: int = 1
-    # The textbook's fixed-cycle queue: with nobody waiting, any number pass in one step.
-    passes_when_empty: bool = False
 
     @cached_property
     def change(self) -> Floats:
@@ -50,11 +49,8 @@ class Step:
                 moved = added(moved, np.convolve(queue[len(short) :], changes))
             queue = trimmed(moved)
         for repeat in range(self.repeats % blocks if blocks else self.repeats):
-            empty = queue[0] if self.passes_when_empty else 0.0
             queue = np.convolve(queue, change)
-            if empty:
-                queue[: len(change)] -= empty * change
-            queue[most] = queue[: most + 1].sum() + empty
+            queue[most] = queue[: most + 1].sum()
             queue = trimmed(queue[most:]) if repeat % 8 == 7 else queue[most:]
         return queue
 
@@ -79,10 +75,7 @@ class Step:
         starts = np.arange(size)[:, None]
         ends = np.clip(starts + np.arange(len(self.change)) - len(self.service) + 1, 0, size - 1)
         cells = np.bincount((starts * size + ends).ravel(), np.tile(self.change, size), size * size)
-        once = cells.reshape(size, size).astype(float, copy=False)
-        if self.passes_when_empty:
-            once[0] = np.arange(size) == 0
-        return once
+        return cells.reshape(size, size).astype(float, copy=False)
 
 
 class Chain:

@@ -16,7 +16,7 @@ from stopline.theory.models.random import counts
 from stopline.theory.models.random.chain import Chain, Step
 from stopline.theory.models.random.slots import Slot, Slots
 
-_TAIL = 1e-7
+_TAIL = 1e-7  # a queue this much less likely than the likeliest is dropped
 _LEAST_FLOW = 1e-30  # veh/s: a lone vehicle still has a delay
 
 
@@ -39,8 +39,8 @@ class Record:
 
     # For each slot, a first place and the vehicles that take each place in the signal's queue.
     places: list[tuple[int, Floats]] = field(default_factory=list)
-    gate_queues: list[Floats] = field(default_factory=list)
-    overflows: list[float] = field(default_factory=list)
+    gate_queues: list[Floats] = field(default_factory=list)  # the whole queue as each wave starts
+    overflows: list[float] = field(default_factory=list)  # the chance that each green leaves one
 
 
 class Traffic:
@@ -93,8 +93,11 @@ class Traffic:
         return state
 
     def _joining_matrix(self, duration: float, columns: int, passing: float) -> tuple[Floats, int]:
-        """From the open road's queue to [vehicles that leave it, if too few to fill the slot |
-        its next length, if the slot is full | whether the 1st, 2nd, ... vehicle leaves it]."""
+        """Return what a slot does to each queue on the open road, and the most that leave it.
+
+        The columns are the chances that each smaller number leaves, then those of each queue that
+        remains after the most have left, and then those that a 1st, 2nd, ... vehicle leaves.
+        """
         law = self.arrivals(duration)
         most = int(min(passing, columns + len(law) - 2))
         present = np.zeros((columns, columns + len(law) + most))
@@ -138,7 +141,8 @@ class Traffic:
     def _overflow(self, state: State, slot: Slot) -> float:
         """Return the mass that a green's last slot leaves waiting only because of a queue."""
         law = self.arrivals(slot.duration)
-        queued = np.convolve(_queued(state).whole(), law)
+        waiting = state if state.first else State(1, state.mass[1:])  # somebody is at the signal
+        queued = np.convolve(waiting.whole(), law)
         service = counts.binomial(self.slots.lanes, slot.open_share)
         return float(
             sum(chance * queued[count + 1 :].sum() for count, chance in enumerate(service))
@@ -170,11 +174,6 @@ def _rounded(count: float) -> list[tuple[int, float]]:
     """Return the whole numbers on either side of `count`, with the chances that keep its mean."""
     whole, part = int(count), count % 1
     return [(whole, 1 - part), (whole + 1, part)] if part else [(whole, 1.0)]
-
-
-def _queued(state: State) -> State:
-    """Return the part of a state in which somebody waits for the signal."""
-    return state if state.first else State(1, state.mass[1:])
 
 
 def _trimmed(state: State) -> State:

@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
 
 import numpy as np
 
 from stopline.core import DelayDistribution, Notice
 from stopline.core.distribution import Floats
-from stopline.theory.interface import LaneGroup, OutsideModel, Prediction
+from stopline.theory.interface import LaneGroup, OutsideModel, Prediction, is_always_green
 from stopline.theory.models.random.chain import MAX_QUEUE, TooLarge
 from stopline.theory.models.random.counts import added
 from stopline.theory.models.random.joint import Traffic
 from stopline.theory.models.random.periods import MeanCycle, Stretch, steady, transient
 from stopline.theory.models.random.reach import farthest_tail
-from stopline.theory.models.random.slots import Slots, is_always_green
+from stopline.theory.models.random.slots import Slots
 from stopline.theory.models.shockwave import storage_of
 
 MAX_SLOTS = 8_000
 MAX_STRETCHES = 600
 
-_AT_CAPACITY = 1 - 1e-9
+_SATURATED = 1 - 1e-9
 _NOTABLE_SPILLBACK = 0.01
 
 
@@ -40,12 +40,12 @@ def about_growth(peak: float) -> list[Notice]:
         "length of the run (run.minutes, run.warmup_minutes)"
     )
     growing = Notice(text, "growing-queue", size=peak, brief=f"{peak:.2f}")
-    return [growing] if peak >= _AT_CAPACITY else []
+    return [growing] if peak >= _SATURATED else []
 
 
 def random_steady(group: LaneGroup) -> Prediction:
     """Predict the steady state under Poisson arrivals at a constant flow."""
-    if group.degree_of_saturation >= _AT_CAPACITY:
+    if group.degree_of_saturation >= _SATURATED:
         raise OutsideModel(
             f"a random queue has no steady state at a degree of saturation of "
             f"{group.degree_of_saturation:.3f}. Model 'random' gives the delay over the period",
@@ -71,14 +71,43 @@ def _predict(
     if len(delays) > 1:
         weights = [each.count * each.vehicles for each in delays]
         law = DelayDistribution.mixture([each.delay for each in delays], weights)
-    overflows = [each.overflow_share for each in queues]
-    reach, p95_queue, spillback = _queue_metrics(group, queues, warnings)
-    return Prediction(
-        delay=law,
-        undelayed_share=min(1.0, float(law.cdf(group.undelayed_below))),
-        overflow_share=float(np.average(overflows, weights=[each.count for each in queues])),
-        queue_reach=reach,
-        p95_queue=p95_queue,
+    overflows, counts = zip(*((each.overflow_share, each.count) for each in queues), strict=True)
+    overflow, waves = float(np.average(overflows, weights=counts)), len(queues[0].gate_queues)
+    return prediction_of(group, law, overflow, _mean_tail(group, queues), waves, warnings)
+
+
+def prediction_of(
+    group: LaneGroup,
+    law: DelayDistribution,
+    overflow_share: float,
+    tail: Floats | None,
+    waves: int,
+    warnings: Sequence[Notice],
+) -> Prediction:
+    """Put together a random model's answer, and warn of its queue.
+
+    `tail[k]` is the chance that over k vehicles stop in a lane, and `waves` counts the starting
+    waves of a cycle. With no `tail`, the queue has no far end.
+    """
+    undelayed, warnings = min(1.0, float(law.cdf(group.undelayed_below))), list(warnings)
+    delays = Prediction(delay=law, undelayed_share=undelayed, overflow_share=overflow_share)
+    if tail is None:
+        text = "demand reaches the saturation flow, so its queue has no far end"
+        return replace(delays, warnings=(*warnings, Notice(text, "endless-queue")))
+    if waves > 1:
+        text = "the queue is that of the worst of several greens in a cycle, so it runs short"
+        warnings.append(Notice(text, "several-greens", subject="queue_reach"))
+    spacing = 1000 / group.jam_density
+    spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
+    if spillback >= _NOTABLE_SPILLBACK:
+        share = f"{100 * spillback:.3g}%"
+        text = f"the queue passes the end of the {storage_of(group)} in {share} of cycles"
+        text += ". What it blocks upstream is not counted"
+        warnings.append(Notice(text, "spillback", size=spillback, brief=share))
+    return replace(
+        delays,
+        queue_reach=spacing * float(tail.sum()),
+        p95_queue=spacing * int(np.sum(tail > 0.05)),
         spillback_share=spillback,
         warnings=tuple(warnings),
     )
@@ -141,36 +170,11 @@ def _as_they_leave(stretches: list[Stretch], slots: Slots) -> list[Stretch]:
     return moved
 
 
-def _queue_metrics(
-    group: LaneGroup, cycles: Sequence[MeanCycle], warnings: list[Notice]
-) -> tuple[float | None, float | None, float | None]:
-    """Return the mean reach, its 95th percentile and the spillback share. Add to `warnings`."""
-    count = sum(each.count for each in cycles)
-    tails: list[Floats] = []
+def _mean_tail(group: LaneGroup, cycles: Sequence[MeanCycle]) -> Floats | None:
+    """Return `farthest_tail` over all the measured cycles."""
+    count, tail = sum(each.count for each in cycles), np.zeros(1)
     for each in cycles:
         if (own := farthest_tail(each.gate_queues, each.flow_ratio, group)) is None:
-            return queue_figures(group, None, 0, warnings)
-        tails.append(own * (each.count / count))
-    tail = np.minimum(1.0, reduce(added, tails))
-    return queue_figures(group, tail, len(cycles[0].gate_queues), warnings)
-
-
-def queue_figures(
-    group: LaneGroup, tail: Floats | None, waves: int, warnings: list[Notice]
-) -> tuple[float | None, float | None, float | None]:
-    """Return `_queue_metrics`, given the chance that over k vehicles stop in a lane, for each k."""
-    if tail is None:
-        text = "demand reaches the saturation flow, so its queue has no far end"
-        warnings.append(Notice(text, "endless-queue"))
-        return None, None, None
-    if waves > 1:
-        text = "the queue is that of the worst of several greens in a cycle, so it runs short"
-        warnings.append(Notice(text, "several-greens", subject="queue_reach"))
-    spacing = 1000 / group.jam_density
-    spillback = float(tail[int(min(group.length / spacing + 1e-9, len(tail) - 1))])
-    if spillback >= _NOTABLE_SPILLBACK:
-        share = f"{100 * spillback:.3g}%"
-        text = f"the queue passes the end of the {storage_of(group)} in {share} of cycles"
-        text += ". What it blocks upstream is not counted"
-        warnings.append(Notice(text, "spillback", size=spillback, brief=share))
-    return spacing * float(tail.sum()), spacing * int(np.sum(tail > 0.05)), spillback
+            return None
+        tail = added(tail, own * (each.count / count))
+    return np.minimum(1.0, tail)

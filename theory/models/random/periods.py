@@ -19,9 +19,9 @@ from stopline.theory.models.random.slots import Slots
 
 _MAX_CELLS = 8e6  # slots times places in the queue
 _MAX_WORK = 2e8  # slots times states
-_MOST_RUN_IN_SLOTS = 90
+_MOST_RUN_IN_SLOTS = 90  # followed before a measured cycle, so that the two queues pair up
 _MOST_PIECES = 6
-_MOST_CYCLES_QUEUED = 3_000
+_MOST_CYCLES_QUEUED = 3_000  # that it would take to serve the longest queue
 
 
 class Stretch(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from stopline.core import GreenWindow
-from stopline.theory.interface import LaneGroup
+from stopline.theory.interface import LaneGroup, is_always_green
 from stopline.theory.models.random.counts import binomial
 
 _INSTANT_S = 1e-9
@@ -66,10 +66,6 @@ class Slots:
         """How many vehicles a road with no signal lets go in this slot."""
         count = self.lanes * max(slot.duration / self.headway, slot.open_share > 0)
         return round(count, 7)
-
-
-def is_always_green(group: LaneGroup) -> bool:
-    return len(group.greens) == 1 and group.greens[0].duration >= group.cycle - _INSTANT_S
 
 
 def discharged(green: GreenWindow, headway_cv: float) -> tuple[float, float]:

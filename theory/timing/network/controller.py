@@ -12,6 +12,7 @@ from stopline.core import Approach, GreenWindow, Scenario
 from stopline.core.distribution import Floats
 from stopline.core.greens import phase_spans
 from stopline.core.platoons import keeps_step
+from stopline.theory.models.formulas import incremental_delay
 from stopline.theory.timing.in_force import least_splits
 from stopline.theory.timing.rings import barrier_lengths, barriers_of, filled, full_splits
 
@@ -33,8 +34,9 @@ class Service(NamedTuple):
 class Controller:
     """The signals that must have one set of splits. Most controllers run one signal.
 
-    Splits are multiples of `step`, and the rings of a barrier are equally long. `scenarios` have
-    the limits that are in force.
+    Splits are multiples of `step`, and the rings of a barrier are equally long. A *tick* is one
+    step. The minimum splits are `minimums` in s and `least` in ticks. `scenarios` have the limits
+    that are in force.
     """
 
     def __init__(self, scenarios: Sequence[Scenario], step: float) -> None:
@@ -46,7 +48,7 @@ class Controller:
             for each in scenarios
         ]
         self.minimums = {name: max(each[name] for each in needs) for name in self.names}
-        self.least = tuple(self._ticks_above(least) for least in self.minimums.values())
+        self.least = tuple(math.ceil(least / step - 1e-7) for least in self.minimums.values())
         self.barriers = barriers_of(first)
         self.shortest = self.cycle(self._seconds(self.least))
         self.runs_free = not keeps_step(first)
@@ -145,9 +147,8 @@ class Controller:
 
     def excess(self, splits: Splits) -> float:
         """Return the sum of the amounts by which degrees of saturation pass their limits."""
-        return float(
-            np.maximum(0, self.service(splits).saturation - self.most_saturation - 1e-9).sum()
-        )
+        over = self.service(splits).saturation - self.most_saturation
+        return float(np.maximum(0, over - 1e-9).sum())
 
     def service(self, splits: Splits) -> Service:
         if splits not in self._known:
@@ -169,7 +170,7 @@ class Controller:
         x = self.flows / capacity
         # The Highway Capacity Manual's uniform and incremental delays.
         uniform = cycle / 2 * (1 - green) ** 2 / np.maximum(1e-9, 1 - np.minimum(x, 1) * green)
-        added = 900 * hours * (x - 1 + np.sqrt((x - 1) ** 2 + 4 * x / (capacity * hours)))
+        added = incremental_delay(x, 3600 * hours, capacity * hours, 4 * x)
         return Service(tuple(greens), x, uniform + added)
 
     def _fullness(self, splits: Splits) -> list[float]:
@@ -179,9 +180,6 @@ class Controller:
             for name in each.phase or each.permitted_phase:
                 found[name] = max(found[name], x)
         return list(found.values())
-
-    def _ticks_above(self, seconds: float) -> int:
-        return math.ceil(seconds / self.step - 1e-7)
 
     def _seconds(self, ticks: Sequence[int]) -> Splits:
         return tuple(round(float(each * self.step), 6) for each in ticks)

@@ -1,17 +1,21 @@
 """A network's timing as a few numbers, and the steps that lead from one such plan to another."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stopline.core import Network, Scenario, limits
+from stopline.core.distribution import Floats
 from stopline.core.network.cycles import common_cycle, fits_cycle, same_cycle
 from stopline.theory.timing.in_force import resolve_limits, retimed
 from stopline.theory.timing.network.controller import Controller, Splits
+from stopline.theory.timing.rings import is_whole
 
 USUAL_LONGEST_S = 180.0
 """With no limit on the cycle, none longer than this is tried unless a signal has or needs it."""
@@ -146,18 +150,45 @@ class Plans:
         return plan.shifted(self.common, self.present.offsets[first] - plan.offsets[first])
 
     @cached_property
+    def max_delays(self) -> Floats:
+        """Each lane group's limit on its mean delay in s, which is inf if it has none."""
+        own = (group.signal.scenario.limits for group in self.network.groups.values())
+        return np.array([each.max_delay or math.inf for each in own])
+
+    @cached_property
+    def route_flows(self) -> Floats:
+        """The flow in veh/h that follows each route to its end."""
+        groups, moves = self.network.groups, self.network.moves
+        return np.array(
+            [
+                groups[route.through[0]].approach.flow
+                * math.prod(moves[one][other] for one, other in pairwise(route.through))
+                for route in self.network.routes
+            ]
+        )
+
+    @cached_property
+    def moves(self) -> dict[tuple[int, int], float]:
+        """The flow in veh/h from each lane group to each that it feeds, by their rows."""
+        groups = self.network.groups
+        rows = {name: row for row, name in enumerate(groups)}
+        return {
+            (rows[name], rows[other]): share * groups[name].approach.flow
+            for name, onward in self.network.moves.items()
+            for other, share in onward.items()
+            if share
+        }
+
+    @cached_property
     def joined(self) -> dict[tuple[int, int], float]:
-        """The flow in veh/h between each pair of controllers on the common cycle, both ways."""
+        """The veh/h both ways between pairs of controllers on the common cycle, heaviest first."""
         owner = {row: at for at in self.common for row in self.rows[at]}
-        rows = {name: row for row, name in enumerate(self.network.groups)}
-        flows: Counter[tuple[int, int]] = Counter()
-        for name, onward in self.network.moves.items():
-            for other, share in onward.items():
-                one, two = owner.get(rows[name]), owner.get(rows[other])
-                if one is not None and two is not None and one != two:
-                    flow = share * self.network.groups[name].approach.flow
-                    flows[min(one, two), max(one, two)] += flow  # type: ignore[assignment]
-        return {pair: flow for pair, flow in flows.most_common() if flow}
+        flows: dict[tuple[int, int], float] = defaultdict(float)
+        for (start, end), flow in self.moves.items():
+            one, two = owner.get(start), owner.get(end)
+            if one is not None and two is not None and one != two:
+                flows[min(one, two), max(one, two)] += flow
+        return {pair: flows[pair] for pair in sorted(flows, key=lambda p: -flows[p]) if flows[pair]}
 
     @cached_property
     def cuts(self) -> list[tuple[int, ...]]:
@@ -194,8 +225,8 @@ class Plans:
             if controller.excess(splits) <= excess:
                 yield splits, 0.0
                 if any(at in pair for pair in self.joined):
-                    ends = (controller.end_of(each, main) for each in (now, splits))
-                    if shift := round(next(ends) - next(ends), 6):
+                    earlier = controller.end_of(now, main) - controller.end_of(splits, main)
+                    if shift := round(earlier, 6):
                         yield splits, shift
 
     def _scenario(self, at: int, place: int, splits: Splits) -> Scenario:
@@ -206,10 +237,6 @@ class Plans:
             named = dict(zip(self.controllers[at].names, splits, strict=True))
             self._retimed[place, splits] = retimed(scenario, named, any_control=True)
         return self._retimed[place, splits]
-
-
-def is_whole(seconds: float, step: float) -> bool:
-    return abs(math.remainder(seconds, step)) < 1e-6
 
 
 def _beyond(edge: tuple[int, int], tree: Sequence[tuple[int, int]]) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stopline.core import GreenWindow, Network
 from stopline.core.distribution import Floats
@@ -17,8 +18,8 @@ from stopline.theory.timing.network.starts import at_cycle
 TIE_BREAK = 0.02
 """The weight of mean delay beside the routes' spread, for the signals that no route passes."""
 
-_STEPS = 40
-_SHIFTS = 10
+_STEPS = 40  # into which the model cuts the cycle
+_SHIFTS = 10  # offsets that are tried round the cycle
 _GAIN = 1e-3  # s: a smaller gain is none
 _MOST_SWEEPS = 8
 
@@ -30,13 +31,13 @@ class ModelSearch:
         self.plans, self.objective = plans, objective
         self.model = PlanEvaluator(plans.network, steps=_STEPS)
         self._random, network = np.random.default_rng(0), plans.network
-        own = [group.signal.scenario.limits.max_delay for group in network.groups.values()]
-        self._most_delay = np.array([most or math.inf for most in own])
         self._greens: dict[tuple[int, Splits, float], Floats] = {}
         served = (each.approach for each in network.groups.values())
         windows = max(2 * len(each.phase) + len(each.permitted_phase) + 1 for each in served)
         self._windows = windows * (2 if plans.halves else 1)
-        self._owner, self._later = np.zeros((2, len(network.signals)))
+        # Each signal's controller, and how much later it starts than that controller's first.
+        self._owner = np.zeros(len(network.signals), int)
+        self._later = np.zeros(len(network.signals))
         for at, places in enumerate(plans.signals):
             self._owner[places] = at
             offsets = np.array([network.signals[place].offset for place in places])
@@ -53,9 +54,8 @@ class ModelSearch:
         leaders = self.ranked(found)[: math.ceil(3 * math.sqrt(effort))]
         tries = math.ceil(12 * effort / len(leaders))
         for done, leader in enumerate(leaders):
-            found += map(
-                self.improved, self.from_many_offsets(leader, tries)[: math.ceil(tries / 4)]
-            )
+            promising = self.from_many_offsets(leader, tries)[: math.ceil(tries / 4)]
+            found += map(self.improved, promising)
             progress(0.4 + 0.45 * (done + 1) / len(leaders))
         if not self.plans.held and self.plans.common:
             best = self.ranked(found)[0]
@@ -127,17 +127,17 @@ class ModelSearch:
     def costs(self, plans: Sequence[Plan]) -> Floats:
         """Return each plan's objective in s, with a penalty for passing a limit on delay."""
         timings = [(each.cycle, each.splits) for each in plans]
-        greens = [
-            self._all_greens(*each) for each in timings[: 1 if len({*timings}) == 1 else None]
-        ]
-        offsets = np.array([each.offsets for each in plans])[:, self._owner.astype(int)]
+        if len(set(timings)) == 1:  # only the offsets differ
+            del timings[1:]
+        greens = [self._all_greens(*each) for each in timings]
+        offsets = np.array([each.offsets for each in plans])[:, self._owner]
         cycles, of_routes = [each.cycle for each in plans], self.objective != "delay"
         found = self.model.evaluate(cycles, np.array(greens), offsets + self._later, of_routes)
         costs = found.mean_delay
-        if found.route_sd is not None and found.route_p95 is not None:
+        if of_routes:
             figures = found.route_p95 if self.objective == "p95" else found.route_sd
-            costs = TIE_BREAK * costs + pooled(figures, self.model.route_flows, self.objective)
-        over = np.maximum(0, (found.delay + found.overflow) / self._most_delay - 1)
+            costs = TIE_BREAK * costs + pooled(figures, self.plans.route_flows, self.objective)
+        over = np.maximum(0, (found.delay + found.overflow) / self.plans.max_delays - 1)
         return np.asarray(costs + PENALTY * over @ (self.model.flows > 0))
 
     def _swept(self, plan: Plan, shifts: Sequence[float]) -> Plan:
@@ -182,7 +182,9 @@ class ModelSearch:
         return greens
 
 
-def pooled(figures: Floats, vehicles: Floats, objective: str) -> Floats:
+def pooled(figures: ArrayLike, vehicles: ArrayLike, objective: str) -> Floats:
     """Return the routes' SDs ("variance") or percentiles as one, weighted by their vehicles."""
-    shares = vehicles / max(vehicles.sum(), 1e-9)
-    return np.asarray(np.sqrt(figures**2 @ shares) if objective == "variance" else figures @ shares)
+    shares = np.asarray(vehicles) / max(np.sum(vehicles), 1e-9)
+    if objective == "variance":
+        return np.asarray(np.sqrt(np.square(figures) @ shares))
+    return np.asarray(figures @ shares)

@@ -7,8 +7,10 @@ import numpy as np
 
 from stopline.core import NoAnswerError
 from stopline.core.arguments import argument
+from stopline.theory.timing.conflict import no_timing
 from stopline.theory.timing.network.controller import Controller, Splits
-from stopline.theory.timing.network.plans import Plan, Plans, is_whole
+from stopline.theory.timing.network.plans import Plan, Plans
+from stopline.theory.timing.rings import is_whole
 
 _MOST_CYCLES = 14
 
@@ -115,7 +117,7 @@ def _cycles(plans: Plans, members: Sequence[int], held: float | None) -> list[fl
         raise _too_short(plans, plans.controllers[at], longest, held=bool(held))
     if held:
         return [held]
-    # Even steps of 10 s or less, since a signal at half cycle needs an even number of steps.
+    # The cycles are an even number of steps, which a signal at half cycle needs.
     gap = plans.step * 2 * math.ceil(max(2.5, (longest - shortest) / _MOST_CYCLES / 2) / plans.step)
     grid = np.arange(math.ceil(shortest / gap) * gap, longest, gap).round(6).tolist()
     present = round(round(plans.present_cycle / plans.step) * plans.step, 6)
@@ -127,9 +129,8 @@ def _shortest(plans: Plans, members: Sequence[int]) -> float:
 
 
 def _too_short(plans: Plans, controller: Controller, cycle: float, *, held: bool) -> NoAnswerError:
-    fix = (
-        f"Give {argument('cycle' if held else 'max_cycle', math.ceil(controller.shortest))} or more"
-    )
+    enough = argument("cycle" if held else "max_cycle", math.ceil(controller.shortest))
+    fix = f"Give {enough} or more"
     first = controller.scenarios[0]
     if any(each.pedestrian_time for each in first.phases) and not first.limits.pedestrian_overrun:
         fix += f", or let walks overrun their splits with {argument('pedestrian_overrun', True)}"
@@ -137,7 +138,7 @@ def _too_short(plans: Plans, controller: Controller, cycle: float, *, held: bool
         f"the minimum splits{_of(plans, first.name)}, in multiples of {plans.step:g} s, need a "
         f"cycle of {controller.shortest:g} s, and {cycle:g} s is the longest allowed."
     )
-    return _no_timing(plans, "short-cycle", reason, f"{fix}.")
+    return no_timing(plans.network, "short-cycle", reason, f"{fix}.")
 
 
 def _too_full(plans: Plans, at: int, splits: Splits, cycles: Sequence[float]) -> NoAnswerError:
@@ -153,13 +154,8 @@ def _too_full(plans: Plans, at: int, splits: Splits, cycles: Sequence[float]) ->
     )
     enough = argument("max_saturation", math.ceil(20 * x.max()) / 20)
     fix = f"For the best timing for the period, give {enough} or more, or allow a longer cycle."
-    return _no_timing(plans, "over-capacity", reason, fix)
+    return no_timing(plans.network, "over-capacity", reason, fix)
 
 
 def _of(plans: Plans, signal: str) -> str:
     return f" of signal '{signal}'" if len(plans.network.signals) > 1 else ""
-
-
-def _no_timing(plans: Plans, code: str, reason: str, fix: str) -> NoAnswerError:
-    source = plans.network.source
-    return NoAnswerError(f"no feasible timing: {reason}", fix, source=source, code=code)
