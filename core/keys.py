@@ -15,6 +15,8 @@ from stopline.core.errors import InputError, suggest
 Check = Callable[[Any], Any]
 """Returns a value in its stored form, or raises InputError with the fix."""
 
+_REAL = (float, int, numbers.Real)  # the last covers the others, but is slow to check
+
 
 def key(check: Check, default: Any = dataclasses.MISSING) -> Any:
     """Declare a dataclass field that is a key of the scenario file."""
@@ -94,7 +96,7 @@ def whole(low: int, high: int) -> Check:
 
 
 def _check_numeric(value: Any, wanted: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         hint = ", with no quotes or unit" if isinstance(value, str) else ""
         raise InputError(f"{value!r} is not a number.", f"Give {wanted}{hint}.")
 

@@ -182,7 +182,10 @@ class Scenario:
 
     def traffic_of(self, approach: Approach) -> Traffic:
         """Return the scenario's `traffic` with the approach's own keys on top."""
-        return replace(self.traffic, **approach.traffic) if approach.traffic else self.traffic
+        if not approach.traffic:
+            return self.traffic
+        known = (traffic for each, traffic in self._own_traffic if each is approach)
+        return next(known, None) or replace(self.traffic, **approach.traffic)
 
     def demand_of(self, approach: Approach) -> list[tuple[float, float]]:
         """List (s into the measured period, veh/h from then on). Constant demand has one step."""
@@ -215,6 +218,11 @@ class Scenario:
     ) -> InputError:
         """Return an error about this scenario that names its file."""
         return InputError(message, fix, key=key, source=self.source, code=code)
+
+    @cached_property
+    def _own_traffic(self) -> list[tuple[Approach, Traffic]]:
+        """The approaches that override some traffic. It is kept, as making one checks every key."""
+        return [(a, replace(self.traffic, **a.traffic)) for a in self.approaches if a.traffic]
 
     @property
     def _files(self) -> list[Any]:

@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from stopline.core.arguments import argument
 from stopline.core.errors import InputError
-from stopline.core.tables.grid import HEAD_ROWS, Row, cell_text
+from stopline.core.tables.grid import HEAD_ROWS, Cell, Row, cell_text
 from stopline.core.tables.options import TableOptions, column_option
 from stopline.core.text import some
 
@@ -75,11 +75,12 @@ class Column:
 
     def size_of(self, unit: str) -> float | None:
         """Return the size of a unit in the unit wanted, or None if it is not known."""
-        if not self.units:
-            return None
-        sizes = {_unit_key(name): size for name, size in self.units.items()}
-        key = _unit_key(unit)
+        sizes, key = self._sizes, _unit_key(unit)
         return sizes.get(key, sizes.get(key.removeprefix("in").replace("per", "", 1)))
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        return {_unit_key(name): size for name, size in self.units.items()}
 
 
 class Found(NamedTuple):
@@ -134,6 +135,7 @@ class HeaderSearch:
         self.guess = guess
         self.options = options
         self.chosen = dict(options.columns) if options else {}
+        self._scores: dict[tuple[Cell, ...], tuple[bool, int]] = {}
         check_names(self.chosen, columns)
 
     def score(self, rows: Sequence[Row]) -> tuple[bool, int]:
@@ -194,9 +196,11 @@ class HeaderSearch:
     def _score(self, row: Row) -> tuple[bool, int]:
         if not self.chosen:  # Rows of data are mostly numbers, which head no column.
             row = Row(row.line, tuple(c for c in row.cells if _LETTER.search(str(c))))
-        present = [column for column in self.columns if self._candidates(column, row)]
-        complete = all(column in present for column in filter(self._needed, self.columns))
-        return complete and bool(present), len(present)
+        if row.cells not in self._scores:  # The words in rows of data repeat.
+            present = [column for column in self.columns if self._candidates(column, row)]
+            complete = all(column in present for column in filter(self._needed, self.columns))
+            self._scores[row.cells] = complete and bool(present), len(present)
+        return self._scores[row.cells]
 
     def _candidates(self, column: Column, row: Row) -> list[tuple[int, str]]:
         """Return the (position, unit) of the headings that fit a column best."""
