@@ -30,6 +30,12 @@ def street(**values):
     return with_values(two_way([250, 400], [35, 35, 35], **SHORT), values)
 
 
+def test_a_max_spillback_of_one_is_no_limit():
+    short = example("near-capacity", **{"approach.side.length": 42})
+    options = {"model": "simulation", "cycle": 120, "effort": 0.1, "jobs": 1}
+    assert optimize(short, max_spillback=1, **options).splits == optimize(short, **options).splits
+
+
 @pytest.mark.parametrize("model", [None, "shockwave-profile", "random-profile"])
 def test_a_one_way_street_gets_the_offset_of_its_travel_time(model):
     found = optimize(pair(500, 75, 660, IDEAL, **SHORT), model=model, only="offsets", **QUICK)

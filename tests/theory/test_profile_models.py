@@ -135,6 +135,24 @@ def test_they_warn_of_what_puts_them_outside_their_range(model):
     assert {"outside-assumptions", "out-of-step"} <= set(codes(predict(actuated, model)))
 
 
+@pytest.mark.parametrize(("upstream_green", "warned"), [(36, False), (40, True), (44, True)])
+def test_full_platoons_are_warned_of_where_the_delay_is_too_short(upstream_green, warned):
+    values = {"traffic.arrivals": "platoon", "traffic.upstream_green": upstream_green}
+    scenario = one_approach(40, 90, 700, values | {"run.replications": 60})
+    ours, theirs = predict(scenario, BOTH[1]), simulate(scenario, jobs=1)
+    assert (theirs.intersection.mean_delay - ours.intersection.mean_delay > 0.5) == warned
+    assert codes(ours) == ["full-platoons"] * warned
+
+
+def test_a_link_brings_full_platoons_only_if_they_can_fill_the_green():
+    street = pair(400, 24, 830)
+    assert codes(predict(street, BOTH[1])) == ["full-platoons"]
+    assert (
+        codes(predict(with_values(street, {"signal.B.approach.EB.saturation_flow": 2000}), BOTH[1]))
+        == []
+    )
+
+
 @pytest.mark.parametrize(("length", "expected"), [(40, ["blocked-bay"]), (150, [])])
 def test_they_warn_of_a_queue_that_blocks_the_entrance_of_a_bay(length, expected):
     groups = approach("EB", flow=700), approach("EBL", "cross", flow=20, length=length)

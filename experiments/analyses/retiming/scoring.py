@@ -66,7 +66,7 @@ class Scorer:
             objective=objective,
             model=model,
             most_delay=plans.max_delays,
-            most_spillback=max_spillback or math.inf,
+            most_spillback=max_spillback if max_spillback and max_spillback < 1 else math.inf,
             route_flows=plans.route_flows,
             queues_grow=over_capacity and not varies,
         )

@@ -13,6 +13,8 @@ from stopline.theory.models.profile.street import Solved, Solver, Street
 from stopline.theory.models.random.model import about_growth, prediction_of, random
 from stopline.theory.models.shockwave import about_reach, bays_on_link, require_undersaturated
 
+_BUSY = 0.8  # the degree of saturation from which full platoons cost about a second more
+
 
 def shockwave_profile(group: LaneGroup) -> Prediction:
     """Return the paper's delays (Theorem 1) for smooth traffic that follows any arrival profile."""
@@ -28,7 +30,7 @@ def random_profile(group: LaneGroup) -> Prediction:
     if group._street is None and group.arrivals != "platoon" and group.own_profile.is_flat:
         return random(group)
     queue, warnings = _queue(RandomQueue, group)
-    warnings += about_growth(group.degree_of_saturation)
+    warnings += [*about_growth(group.degree_of_saturation), *_about_full_platoons(queue)]
     chain = queue.chain
     tail, waves = reach_tail(group, chain), len(wave_starts(chain))
     found = prediction_of(group, queue.delays(), overflow_share(chain), tail, waves, warnings)
@@ -60,6 +62,19 @@ def _about_upstream(group: LaneGroup) -> list[Notice]:
         "upstream holds traffic back. The wait there is not counted"
     )
     return [Notice(text, "held-upstream", size=saturation)] if saturation > 1 else []
+
+
+def _about_full_platoons(queue: RandomQueue) -> list[Notice]:
+    """Warn where the chain leaves too few behind, and forgets that full cycles come in runs."""
+    x = queue.group.degree_of_saturation
+    if not (_BUSY <= x < 1 and queue.meets_full_platoons):
+        return []
+    text = (
+        f"its degree of saturation is {x:.2f}, and a full green upstream fills its own. More "
+        "vehicles then miss the green than the model finds, so its delays may be several seconds "
+        "too short. Simulate it"
+    )
+    return [Notice(text, "full-platoons", size=x, brief=f"{x:.2f}")]
 
 
 def _about_bays(group: LaneGroup, reach: float) -> list[Notice]:

@@ -22,6 +22,8 @@ _MOST_AT_AN_INSTANT = 500  # vehicles
 _INSTANT_S = 1e-6
 _MINOR = 0.05  # the most of the arrivals' variance that may be lost by taking a feeder as Poisson
 _WELL_BELOW_SATURATION = 0.8
+_OFTEN_FULL = 0.6  # a degree of saturation
+_FILLS = 0.97  # of the capacity
 
 
 class RandomQueue:
@@ -45,6 +47,15 @@ class RandomQueue:
     @cached_property
     def leaving(self) -> ArrivalProfile:
         return self._profile(self.chain.going)
+
+    @property
+    def meets_full_platoons(self) -> bool:
+        """Whether one green upstream is often full, and then sends enough to fill this green."""
+        return any(
+            each.queue.group.degree_of_saturation >= _OFTEN_FULL
+            and each.share * each.queue.group.capacity >= _FILLS * self.group.capacity
+            for each in (self._inflow.sources if self._inflow else ())
+        )
 
     def follow(self, times: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
         delays, waits, vehicles = self._outcomes
