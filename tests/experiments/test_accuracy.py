@@ -20,7 +20,6 @@ def test_bias_and_rmse_by_hand_where_no_answer_counts_against_agreement():
     found = accuracy(checks)
     assert (found.points, found.answered) == (3, 2)
     assert (found.bias, found.rmse, found.agrees_share) == pytest.approx((0.1, 0.05**0.5, 1 / 3))
-    assert accuracy(checks, relative=False).bias == 0.5
     assert accuracy([check(0.5, 0.001)]).bias == pytest.approx(0.499)
     assert accuracy([check(None, 30)])[1:] == (0, None, None, None, None, 0)
 

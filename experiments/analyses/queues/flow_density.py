@@ -32,10 +32,8 @@ def flow_density(trajectories: pd.DataFrame, approach: Approach) -> pd.DataFrame
     points = [np.empty((0, 2))]
     own = trajectories[trajectories["approach"] == approach.name]
     for _, lane in own.groupby(["replication", "lane"]):
-        paths = [
-            path[["time", "position", "speed", "acceleration"]].to_numpy()
-            for _, path in lane.groupby("vehicle")
-        ]
+        rows = lane[["time", "position", "speed", "acceleration"]].to_numpy()
+        paths = [rows[at] for at in lane.groupby("vehicle").indices.values()]
         # Where speeds differ, vehicles need not reach the line in the order of their numbers.
         tracks = sorted((_track(path, wave) for path in paths), key=_at_line)
         for first in range(0, len(tracks) - _FOLLOWERS, _FOLLOWERS):

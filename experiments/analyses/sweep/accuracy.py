@@ -78,14 +78,14 @@ def is_answered(check: Check) -> bool:
     return check.theory is not None and check.simulated is not None
 
 
-def accuracy(checks: Iterable[Check], *, relative: bool = True) -> Accuracy:
-    """Sum up one model's checks: in shares of the simulated values, or else in their own unit."""
+def accuracy(checks: Iterable[Check]) -> Accuracy:
+    """Sum up one model's checks, with errors as shares of the simulated values."""
     checks = [check for check in checks if check.simulated is not None]
     answered = list(filter(is_answered, checks))
     agrees = sum(check.verdict == "agrees" for check in checks) / len(checks) if checks else None
     if not answered:
         return Accuracy(len(checks), 0, agrees_share=agrees)
-    errors, lows, highs = _errors(answered, relative)
+    errors, lows, highs = _errors(answered)
     bias, rmse = float(errors.mean()), _rms(errors)
     bias_interval = rmse_interval = None
     if not np.isnan(lows).any():
@@ -104,7 +104,7 @@ def effects(labels: Sequence[Mapping[str, Any]], checks: Sequence[Check]) -> lis
     kept = [pair for pair in zip(labels, checks, strict=True) if is_answered(pair[1])]
     if len(kept) < 2:
         return []
-    errors, lows, highs = _errors([check for _, check in kept], True)
+    errors, lows, highs = _errors([check for _, check in kept])
     keys = dict.fromkeys(key for own, _ in kept for key in own)
     columns = {key: [own.get(key) for own, _ in kept] for key in keys}
     texts = {key: list(map(name_of, own)) for key, own in columns.items()}
@@ -161,13 +161,10 @@ def _groups(values: Sequence[Any], most: int) -> list[list[int]]:
     return [[at for place in each for at in listed[place]] for each in bins]
 
 
-def _errors(checks: Sequence[Check], relative: bool) -> NDArray[np.float64]:
+def _errors(checks: Sequence[Check]) -> NDArray[np.float64]:
     """Return the rows: errors, and the low and high ends of their intervals, or NaN."""
-    if relative:
-        rows = [(error_share(c), *(error_interval(c) or (None, None))) for c in checks]
-        return np.array(rows, dtype=float).T
-    values = np.array([(c.theory, c.simulated, c.high, c.low) for c in checks], dtype=float).T
-    return np.asarray(values[0] - values[1:])
+    rows = [(error_share(c), *(error_interval(c) or (None, None))) for c in checks]
+    return np.array(rows, dtype=float).T
 
 
 def _rms(values: NDArray[np.float64]) -> float:

@@ -129,7 +129,8 @@ class Sweep(Outcome):
         tolerance = self.tolerance if tolerance is None else tolerance
         check_tolerance(tolerance)
         models = models_for(model, self.scenario, self.settings)
-        tasks, saved = replace(self, tolerance=tolerance)._saved(models)
+        new = replace(self, models=tuple(models), tolerance=tolerance, _folder=None)
+        tasks, saved = new._saved(models)
         require_answers(tasks)
         judged = judged_again(saved, tasks, Execution(jobs=jobs, progress=progress))
         points = tuple(
@@ -138,8 +139,7 @@ class Sweep(Outcome):
             else replace(as_point(task, InputError()), problem=old.problem)
             for at, (task, old) in enumerate(zip(tasks, self.points, strict=True))
         )
-        done = replace(self, points=points, models=tuple(models), tolerance=tolerance, _folder=None)
-        return done._showing_answers()
+        return replace(new, points=points)._showing_answers()
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write the report, its tables and pictures, and what `load_sweep` needs to load them."""
