@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from stopline.experiments.plots import style
+from stopline.experiments.plots.random_traffic import draw_model_errors
 
 _TITLES = {
     "mean_delay": "Mean delay (s)",
@@ -26,7 +26,6 @@ _CASES: dict[str, dict[str, Any]] = {
         "ls": "-.",
     },
 }
-_MARKERS = "sod^v"
 
 
 def plot_delays(table: pd.DataFrame) -> Figure:
@@ -43,7 +42,7 @@ def plot_delays(table: pd.DataFrame) -> Figure:
     for axes in grid[: len(_TITLES)]:
         axes.set_ylim(bottom=0)
     figure.supxlabel("Demand, as a share of the peak for which the plan is timed")
-    style.shared_legend(figure)
+    style.legend(figure)
     return figure
 
 
@@ -51,17 +50,12 @@ def plot_formulas(table: pd.DataFrame, tolerance: float) -> Figure:
     """Draw each model's error against demand, for each movement and case."""
     panels = table.groupby(["movement", "case"], sort=False)
     figure, grid = style.new_figure(3, len(_CASES), height=4.8, sharex=True, sharey=True)
-    positions = {model: at for at, model in enumerate(table.model.unique())}
     for axes, ((movement, case), rows) in zip(grid, panels, strict=True):
-        style.tolerance_band(axes, tolerance)
-        for model, own in rows.groupby("model", sort=False):
-            look = style.model_line(at := positions[model])
-            look |= {"marker": _MARKERS[at], "markersize": 2.5, "linewidth": 1.1}
-            axes.plot(own.demand, own.error, label=model, **look)
+        draw_model_errors(axes, rows, "demand", table.model.unique(), tolerance)
         _label(axes, _CASES[str(case)]["label"].capitalize(), str(movement), rows.demand)
     figure.supxlabel("Demand, as a share of the peak for which the plan is timed")
     figure.supylabel("Error in mean delay")
-    style.shared_legend(figure, columns=5)
+    style.legend(figure, columns=5)
     return figure
 
 
@@ -70,4 +64,4 @@ def _label(axes: Axes, column: str, row: str, demands: "pd.Series[float]") -> No
     assert place is not None
     axes.set(title=column if place.is_first_row() else "", xticks=demands.unique(), xmargin=0.1)
     axes.set(ylabel=row.capitalize() if place.is_first_col() else "")
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    style.percent_ticks(axes.xaxis)

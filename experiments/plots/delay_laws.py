@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from stopline.core import DelayDistribution, Result, Stats
 from stopline.core.distribution import Floats
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import canvas
 
 _BINS = 60
 _MOST_CURVES = 7
@@ -43,7 +42,7 @@ def plot_distributions(
         cdf.set(ylabel="Cumulative share", xlim=(0, longest), ylim=(0, 1.03))
     for axes in panels[-2:]:
         axes.set_xlabel("Delay (s)")
-    style.shared_legend(figure)
+    style.legend(figure)
     return figure
 
 
@@ -65,7 +64,7 @@ def plot_cumulative(measured: Result, theories: Sequence[Result], label: str, ax
 
 def _cumulative(curves: Sequence[tuple[str, Stats, dict[str, Any]]], axes: Axes | None) -> Figure:
     """Draw each named curve with its look. Where there is only a mean, draw an upright line."""
-    figure, panel = canvas(axes)
+    figure, panel = style.canvas(axes)
     ends = [
         s.distribution.quantile(0.998) if s.distribution else s.mean_delay for _, s, _ in curves
     ]

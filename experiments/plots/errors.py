@@ -16,7 +16,6 @@ from stopline.experiments.plots import style
 
 _LINEAR = 10
 _LIMIT = 100
-_MARKERS = "osD^vP"
 
 
 def plot_errors(
@@ -35,15 +34,10 @@ def plot_errors(
     models = list(dict.fromkeys(check.model for check in every))
     judged = {check.metric for check in every if check.verdict}
     metrics = [leading, *(each for each in MAIN_METRICS if each in judged - {leading})]
-    label = f"error (%), on a logarithmic scale beyond ±{_LINEAR}"
-    if axes is None:
-        row_height = 0.14 + 0.07 * len({check.model for check in next(iter(rows.values()))})
-        height = 1.2 + row_height * len(rows)
-        figure, panels = style.new_figure(1, len(metrics), height=height, sharey=True)
-        figure.supxlabel(label)
-    else:
-        figure, panels = axes.figure.figure, [axes]
-        axes.set_xlabel(label)
+    row_height = 0.14 + 0.07 * len({check.model for check in next(iter(rows.values()))})
+    height = 1.2 + row_height * len(rows)
+    figure, panels = style.panels(axes, 1, len(metrics), height=height, sharey=True)
+    style.label_panels(figure, axes, f"error (%), on a logarithmic scale beyond ±{_LINEAR}")
     for metric, panel in zip(metrics, panels, strict=False):
         _frame(panel, tolerance, groups)
         panel.set_title(METRICS[metric].label, loc="center")
@@ -79,7 +73,7 @@ def _frame(panel: Axes, tolerance: float | None, groups: Sequence[str]) -> None:
 
 
 def _look(model: int) -> dict[str, Any]:
-    return {"color": style.colour(model), "marker": _MARKERS[model % len(_MARKERS)]}
+    return {"color": style.colour(model), "marker": style.marker(model)}
 
 
 def _draw(panel: Axes, check: Check, row: float, model: int) -> None:

@@ -1,12 +1,10 @@
 """Observed delays beside simulated and predicted ones."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stopline.experiments.plots import literal, new_figure, style
+from stopline.experiments.plots import style
 
 _LOOKS = {
     "simulation": ("simulator", "o", style.BLUE, style.BLUE),
@@ -21,7 +19,7 @@ _LOOKS = {
 def plot_street(table: pd.DataFrame) -> Figure:
     """A row for each approach and route: a band for the observed, and a mark for each method."""
     seen = table[table["source"] == "observed"].set_index("scope")
-    figure, panels = new_figure(
+    figure, panels = style.new_figure(
         1, 2, height=1.1 + 0.48 * len(seen), sharey=True, width_ratios=[3, 2]
     )
     rows = np.arange(len(seen))
@@ -36,21 +34,7 @@ def plot_street(table: pd.DataFrame) -> Figure:
         axes.hlines(rows[1:] - 0.5, 0, 1, "#E6E6E6", lw=0.5, transform=axes.get_yaxis_transform())
         axes.set(xlabel=f"{label} delay (s)", xlim=(0, None))
     names = seen.index.where(seen["level"] != "route", "route " + seen.index)
-    style.name_rows(panels[0], [literal(name) for name in names])
+    style.name_rows(panels[0], [style.literal(name) for name in names])
     panels[1].tick_params(axis="y", length=0)
-    style.shared_legend(figure)
-    return figure
-
-
-def plot_twins(pairs: pd.DataFrame, names: Sequence[str]) -> Figure:
-    """A panel for each approach, with the line on which a twin's delay is the observed one."""
-    rows = -(-len(names) // 3)
-    figure, panels = new_figure(rows, 3, height=0.4 + 2.1 * rows, sharex=True, sharey=True)
-    for axes, name in zip(panels, names, strict=False):
-        own = pairs[pairs["approach"] == name]
-        axes.axline((0, 0), slope=1, color=style.GREY, linewidth=0.7)
-        axes.plot(own["observed"], own["simulated"], ".", color=style.BLUE, alpha=0.6)
-        axes.set_title(literal(name))
-    figure.supxlabel("Observed delay (s)")
-    figure.supylabel("Simulated delay (s)")
+    style.legend(figure)
     return figure

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from stopline.core.distribution import Floats
 from stopline.experiments.plots import style
@@ -19,17 +18,14 @@ def plot_fit(
     before: Floats,
     after: Floats,
     heading: str,
-    word: str,
+    source: str,
     *,
     scale: Floats | None,  # what errors are shares of, if they are relative
     axes: Axes | None = None,
 ) -> Figure:
     """Draw both sets of points into `axes`, or else side by side with their errors below them."""
-    if axes is None:
-        grid: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": (2, 1)}
-        figure, panels = style.new_figure(2, 2, height=4.8, **grid)
-    else:
-        figure, panels = axes.figure.figure, [axes, axes]
+    grid: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": (2, 1)}
+    figure, panels = style.panels(axes, 2, 2, height=4.8, **grid)
     every = np.concatenate([measured, before, after])
     low, high = np.nanmin(every), np.nanmax(every)
     size, alpha = (2, 0.4) if len(measured) > _MANY_POINTS else (3.5, 0.8)
@@ -37,23 +33,20 @@ def plot_fit(
     for at, (name, predicted) in enumerate(series.items()):
         look: dict[str, Any] = {"markersize": size, "alpha": alpha, "markeredgewidth": 0}
         look |= {"color": style.colour(1 - at), "marker": "so"[at], "linestyle": ""}
-        panel = lowest = panels[at]
+        panel = lowest = axes or panels[at]
         panel.plot([low, high], [low, high], color=style.GREY, linewidth=0.8)
         panel.plot(measured, predicted, label=name, **look)
         if axes is None:
             panel.set_title(name)
             lowest = panels[at + 2]
             lowest.axhline(0, color=style.GREY, linewidth=0.8)
-            lowest.plot(
-                measured, (predicted - measured) / (1 if scale is None else scale / 100), **look
-            )
-        lowest.set_xlabel(f"{word.capitalize()} {heading}")
+            errors = (predicted - measured) / (1 if scale is None else scale / 100)
+            lowest.plot(measured, errors, **look)
+        lowest.set_xlabel(f"{source.capitalize()} {heading}")
         if scale is not None and low > 0 and high > _WIDE_RATIO * low:
             panel.set(xscale="log", yscale="log")
             for axis in (panel.xaxis, panel.yaxis):
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-                axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-                axis.set_minor_formatter(NullFormatter())
+                style.log_ticks(axis, (1, 2, 5) if high < 300 * low else (1,))
     panels[0].set_ylabel(f"Predicted {heading}")
     if axes is None:
         panels[2].set_ylabel("Error" if scale is None else "Error (%)")

@@ -1,26 +1,26 @@
 """The greens that a controller gave, cycle by cycle."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from stopline.experiments.plots.style import literal, new_figure
+from stopline.experiments.plots import style
 
 if TYPE_CHECKING:
     from stopline.sim.measure.phases import Green
 
 _CYCLE_INCHES, _MARGIN_INCHES = 0.15, 1.1
 _LETTERS_ACROSS = 110  # of the phases' labels, over the width of the figure
-_LOOKS: dict[str, dict[str, Any]] = {
-    "gap_out": {"label": "gapped out", "facecolor": "#BDE6D8"},
-    "max_out": {"label": "maxed out", "facecolor": "#E8955C"},
-    "force_off": {"label": "forced off", "facecolor": "#6FB3DE"},
-    "": {"label": "green", "facecolor": "#8CCB9B"},  # SUMO does not tell how a green ended
-    "clearance": {"label": "yellow and all-red", "facecolor": "#D9D9D9"},
+_LOOKS = {
+    "gap_out": ("gapped out", "#BDE6D8"),
+    "max_out": ("maxed out", "#E8955C"),
+    "force_off": ("forced off", "#6FB3DE"),
+    "": ("green", "#8CCB9B"),  # SUMO does not tell how a green ended
+    "clearance": ("yellow and all-red", "#D9D9D9"),
 }
 
 
@@ -29,7 +29,7 @@ def plot_greens(greens: Sequence["Green"]) -> Figure:
     rings = sorted({green.phase.ring for green in greens})
     cycles = 1 + max(green.cycle for green in greens)
     height = _MARGIN_INCHES + _CYCLE_INCHES * max(cycles, 5)
-    figure, panels = new_figure(1, len(rings), height=height, sharex=True, sharey=True)
+    figure, panels = style.new_figure(1, len(rings), height=height, sharex=True, sharey=True)
     # A green that has rested through earlier cycles is drawn from a cycle before its own.
     last = max(green.split_end for green in greens)
     first = max(-last, min(0.0, *(green.start for green in greens)))
@@ -42,16 +42,16 @@ def plot_greens(greens: Sequence["Green"]) -> Figure:
     panels[0].set_ylabel("cycle")
     panels[0].yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     used = {"clearance", *(green.ended_by for green in greens)}
-    keys = [Patch(**look) for name, look in _LOOKS.items() if name in used]
-    figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
+    keys = {label: Patch(facecolor=colour) for n, (label, colour) in _LOOKS.items() if n in used}
+    style.legend(figure, columns=len(keys), keys=keys)
     return figure
 
 
 def _draw(axes: Axes, green: "Green", first: float, letters_per_second: float) -> None:
     row, start = green.cycle + 1, max(first, green.start)
     bars = [(start, green.end - start), (green.end, green.split_end - green.end)]
-    colours = [_LOOKS[name]["facecolor"] for name in (green.ended_by, "clearance")]
+    colours = [_LOOKS[name][1] for name in (green.ended_by, "clearance")]
     axes.broken_barh(bars, (row - 0.42, 0.84), facecolors=colours, linewidth=0)
     if room := int(letters_per_second * (green.split_end - start)):
-        label = literal(green.phase.name, max(room, 2))
+        label = style.literal(green.phase.name, max(room, 2))
         axes.text((start + green.end) / 2, row, label, ha="center", va="center_baseline", size=6)

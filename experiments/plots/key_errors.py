@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from stopline.core.metrics import METRICS
 from stopline.experiments.analyses.sweep.accuracy import Effect, error_share, is_answered
@@ -16,7 +16,6 @@ from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import label
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.plots import style
-from stopline.experiments.plots.curves import name_ticks, panel_grid
 
 _WORST: Any = "worst case"
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -27,7 +26,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 
-def plot_errors(
+def plot_key_errors(
     done: Sweep,
     model: str,
     effects: Sequence[Effect],
@@ -45,7 +44,7 @@ def plot_errors(
         effects = [effect._replace(clear=False) for effect in effects]
     errors = [error_share(check) for check in checks if is_answered(check)]
     columns = 2 if len(effects) <= 3 else 3
-    figure, grid = panel_grid(1 + len(effects), height=2.3, columns=columns, axes=axes)
+    figure, grid = style.panel_grid(axes, 1 + len(effects), height=2.3, columns=columns)
     _against_simulated(grid[0], list(filter(is_answered, checks)), done.tolerance)
     grid[0].set_title(f"{style.literal(model, 16)}, {style.literal(done.scope, 14)}")
     for place, (panel, effect) in enumerate(zip(grid[1:], effects, strict=False)):
@@ -53,15 +52,11 @@ def plot_errors(
         style.tolerance_band(panel, done.tolerance)
         if max(errors) > 3:  # or one wild point would flatten the rest
             _compress(panel, min(-2 * done.tolerance, 1.2 * min(errors)), max(errors))
-        panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:,.6g}%".replace("-", "−"))
         panel.set_ylabel("error")
         weight = "bold" if effect.clear and not place else "normal"
         if effects[1:] and not star:
             panel.set_title(f"explains {effect.share:.0%}", weight=weight)
-    if axes:
-        axes.legend()
-    else:
-        style.shared_legend(figure, 5)
+    style.legend(figure, axes, columns=5)
     return figure
 
 
@@ -73,6 +68,7 @@ def _compress(axes: Axes, least: float, most: float) -> None:
     step = 0.5 if decades < 2 else math.ceil(decades / 5)
     large = [float(f"{10**power:.1g}") for power in np.arange(step * (step > 1), decades, step)]
     axes.set_yticks([each for each in (-0.5, -0.25, 0, 0.25, 0.5, *large) if each > least])
+    style.percent_ticks(axes.yaxis)
 
 
 def _marks(axes: Axes, across: Sequence[Any], up: Sequence[Any], checks: Sequence[Check]) -> None:
@@ -85,16 +81,15 @@ def _marks(axes: Axes, across: Sequence[Any], up: Sequence[Any], checks: Sequenc
 
 
 def _against_simulated(axes: Axes, checks: Sequence[Check], tolerance: float) -> None:
-    theory, simulated, low, high = np.array([check[3:7] for check in checks], dtype=float).T
+    values = [(check.theory, check.simulated, check.low, check.high) for check in checks]
+    theory, simulated, low, high = np.array(values, dtype=float).T
     least, most = min(theory.min(), simulated.min()), max(theory.max(), simulated.max())
     if most > 20 * least > 0:
         axes.set(xscale="log", yscale="log")
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(LogLocator(subs=(1, 3) if most < 1e3 * least else (1,)))
-            axis.set_major_formatter("{x:,.6g}")
-            axis.set_minor_formatter(NullFormatter())
+            style.log_ticks(axis, (1, 3) if most < 1000 * least else (1,))
     ends = np.array([least / 1.1, max(most * 1.1, 1e-3)])
-    axes.fill_between(ends, ends * (1 - tolerance), ends * (1 + tolerance), color="#EDEDED", lw=0)
+    axes.fill_between(ends, ends * (1 - tolerance), ends * (1 + tolerance), color=style.BAND, lw=0)
     axes.plot(ends, ends, color=style.GREY, linewidth=0.6)
     axes.hlines(theory, low, high, color=style.GREY, linewidth=0.5)
     _marks(axes, list(simulated), list(theory), checks)
@@ -110,7 +105,7 @@ def _against_key(axes: Axes, values: list[Any], checks: Sequence[Check], effect:
     else:
         names = list(dict.fromkeys(map(label, [*(each.low for each in effect.levels), *values])))
         values, middles = [names.index(label(v)) for v in values], list(range(len(effect.levels)))
-        name_ticks(axes.xaxis, names, most=5)
+        style.name_ticks(axes.xaxis, names, most=5)
         axes.set_xlim(-0.5, len(names) - 0.5)
     _marks(axes, values, [error_share(c) if is_answered(c) else None for c in checks], checks)
     look: dict[str, Any] = {} if numeric else {"linestyle": "", "marker": "_", "ms": 24, "mew": 1.4}

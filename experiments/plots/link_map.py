@@ -19,7 +19,8 @@ _MOST_NAMED, _WORST_NAMED = 60, 8
 _ROOM_FOR_NUMBERS = 36  # points along a link
 _ENTRY = 0.5  # the drawn length of an entry, in typical links
 _NOTABLE_SHARE = 0.01
-_LEVEL_F = 80.0
+_LEVEL_F = 80.0  # s of delay, where the scale of colours ends
+_SCALE: dict[str, Any] = {"location": "bottom", "aspect": 30, "pad": 0.02}
 _DELAYS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.22, 1, 32)))
 _SHARES = ListedColormap(colormaps["OrRd"](np.linspace(0.3, 1, 32))).with_extremes(under="#D0D0D0")
 
@@ -54,12 +55,9 @@ def plot_link_map(network: Network, measured: Result, axes: Axes | None = None) 
     span = complex(points.real.max(), points.imag.max()) + border - low
     beside = axes is None and span.imag > (0.75 if len(places) <= 20 else 1.5) * span.real
     inches = min((3.4 if beside else 6.9) / span.real, 6.5 / span.imag, 1.4 / typical)  # for each m
-    if axes is None:
-        height = inches * span.imag + 0.9
-        shape, height = ((1, 2), height) if beside else ((2, 1), 2 * height)
-        figure, panels = style.new_figure(*shape, height=height + 0.3)
-    else:
-        figure, panels = axes.figure.figure, [axes]
+    height = (inches * span.imag + 0.9) * (1 if beside else 2) + 0.3
+    figure, panels = style.panels(axes, *((1, 2) if beside else (2, 1)), height=height)
+    if axes:
         inches = min(axes.bbox.width / span.real, 0.8 * axes.bbox.height / span.imag) / figure.dpi
     room = 72 * inches * typical  # points along a typical link
     pen = _Pen(float(np.clip(room / 13, 0.9, 4)), 1 / (72 * inches), room >= _ROOM_FOR_NUMBERS)
@@ -69,18 +67,13 @@ def plot_link_map(network: Network, measured: Result, axes: Axes | None = None) 
         colours, label = draw(panel, roads, pen)
         _draw_loops(panel, roads, pen, measured.details.get("gridlocks", ()))
         _draw_signals(panel, places, named, pen)
-        bar: dict[str, Any] = {
-            "location": "bottom",
-            "shrink": 0.8 if beside else 0.45,
-            "aspect": 30,
-        }
-        figure.colorbar(colours, ax=panel, pad=0.02, **bar, **label)
+        figure.colorbar(colours, ax=panel, shrink=0.8 if beside else 0.45, **_SCALE, **label)
         panel.update_datalim(_xy(np.array([low, low + span])))
         panel.margins(0)
         panel.set_aspect("equal", adjustable="datalim")
         panel.set_axis_off()
     if axes is None:
-        style.shared_legend(figure, columns=3)
+        style.legend(figure, columns=3)
     return figure
 
 

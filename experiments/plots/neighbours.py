@@ -7,12 +7,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from stopline.experiments.plots import style
 
 _BARS: dict[str, Any] = {"elinewidth": 0.7, "linewidth": 1.1, "markersize": 3}
-_MARKERS = "osD^v"
 
 
 def plot_platoons(table: pd.DataFrame, tolerance: float) -> Figure:
@@ -31,11 +29,11 @@ def plot_platoons(table: pd.DataFrame, tolerance: float) -> Figure:
         formula: dict[str, Any] = {"color": style.VERMILION, "linestyle": "--", "zorder": 4}
         axes.axhline(table.theory.iloc[0], label="the paper's formula", **formula)
         cv, turning = stream.travel_time_cv.iloc[0], stream.turning_share.iloc[0]
-        axes.set_title(f"CV {cv:g}, " + (f"{turning:.0%} turning" if turning else "no turning"))
+        axes.set_title(f"Spread {cv:.0%}, turning in {turning:.0%}")
     panels[0].set_ylim(bottom=0)
     figure.supxlabel("offset, less the time to drive from the first signal (s)")
     figure.supylabel("mean delay at the second signal (s), with 95% intervals")
-    style.shared_legend(figure)
+    style.legend(figure)
     return figure
 
 
@@ -56,7 +54,7 @@ def plot_blocking(table: pd.DataFrame, objectives: Mapping[str, str]) -> Figure:
         axes.set_title(f"Scenario ({case}), {timings.cycle.iloc[0]:.0f} s cycle")
     panels[0].set(ylabel="green lost upstream (s an hour)", ylim=(0, None))
     figure.supxlabel("offset of the upstream signals (s)")
-    style.shared_legend(figure)
+    style.legend(figure)
     return figure
 
 
@@ -73,8 +71,7 @@ def plot_indices(table: pd.DataFrame, indices: Mapping[str, str]) -> Figure:
             axes.set_xlabel(indices[index])
         top = panels[column]
         top.set(title=f"Scenario ({case})", xscale="log")
-        top.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
-        top.xaxis.set_major_formatter("{x:g}")
+        style.log_ticks(top.xaxis, (1, 2, 5))
         tight = {"columnspacing": 0.6, "handlelength": 0.8, "handletextpad": 0.3, "borderpad": 0}
         top.legend(ncols=len(cycles), loc="lower center", title="cycle", fontsize=7, **tight)
     panels[0].set_ylim(bottom=0)
@@ -84,7 +81,7 @@ def plot_indices(table: pd.DataFrame, indices: Mapping[str, str]) -> Figure:
 
 def _shade(place: int, count: int) -> dict[str, Any]:
     colour = colormaps["viridis"](0.85 * (1 - place / max(1, count - 1)))
-    return {"color": colour, "marker": _MARKERS[place % len(_MARKERS)]}
+    return {"color": colour, "marker": style.marker(place)}
 
 
 def _draw(axes: Axes, across: Any, values: Any, rows: pd.DataFrame, look: dict[str, Any]) -> None:

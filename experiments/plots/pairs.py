@@ -40,11 +40,7 @@ def plot_pairs(pairs: pd.DataFrame, columns: Mapping[str, str], axes: Axes | Non
         panel.set(xlim=limits, ylim=limits, title=style.literal(name), aspect="equal")
     for panel in panels[len(parts) :]:
         panel.set_axis_off()
-    if axes is None:
-        figure.supxlabel("Observed delay (s)")
-        figure.supylabel("Simulated delay (s)")
-    else:
-        axes.set(xlabel="Observed delay (s)", ylabel="Simulated delay (s)")
+    style.label_panels(figure, axes, "Observed delay (s)", "Simulated delay (s)")
     style.legend(figure, axes)
     return figure
 
@@ -56,6 +52,7 @@ def plot_side_by_side(samples: Sequence[SideBySide]) -> Figure:
     for sample, left, right in zip(samples, panels[::2], panels[1::2], strict=True):
         points = np.concatenate([*sample.observed, *sample.simulated])
         (early, back), (late, on) = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+        reds = sample.greens[:-1, 1], sample.greens[1:, 0]
         sparse = max(map(len, sample.observed)) <= 3
         for panel, paths, word in (
             (left, sample.observed, "observed"),
@@ -63,18 +60,13 @@ def plot_side_by_side(samples: Sequence[SideBySide]) -> Figure:
         ):
             colour = style.ink() if panel is left else style.SIMULATED
             dashes = ":" if sparse and panel is left else "-"
-            panel.add_collection(
-                LineCollection(paths, colors=colour, linewidths=0.5, linestyles=dashes)
-            )
-            reds = sample.greens[:-1, 1], sample.greens[1:, 0]
-            panel.hlines(
-                [0] * len(reds[0]), *reds, style.VERMILION, linewidth=2.5, zorder=0, label="red"
-            )
+            panel.add_collection(LineCollection(paths, colors=colour, lw=0.5, linestyles=dashes))
+            panel.hlines([0] * len(reds[0]), *reds, style.VERMILION, lw=2.5, zorder=0, label="red")
             panel.set_title(f"{style.literal(sample.name)}, {word}")
         if sparse:
             left.plot(*np.concatenate(sample.observed).T, ".", color=style.ink(), markersize=2)
         left.set(xlim=(early - 2, late + 2), ylim=(back, on + 0.06 * (on - back)))
     figure.supxlabel("Time (s)")
     figure.supylabel("Position (m past the stop line)")
-    style.shared_legend(figure)
+    style.legend(figure)
     return figure

@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stopline.core import Approach
+from stopline.experiments.analyses.queues.paths import path_points
 from stopline.experiments.analyses.queues.sample import QueueSample
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import literal, new_figure, shared_legend
 
 _CYCLES_SHOWN = 3
-_POINTS_PER_PARABOLA = 7
 _MOST_LINES = 400
+_MEASURED: dict[str, Any] = {"label": "measured", "color": style.SIMULATED, "alpha": 0.35}
+_MEASURED |= {"s": 7, "linewidths": 0, "zorder": 3}
 _STOPPED_ONCE: dict[str, Any] = {"label": "stopped once", "marker": ".", "color": style.SIMULATED}
 _STOPPED_AGAIN: dict[str, Any] = {"label": "stopped again", "marker": "x", "color": style.BLACK}
 
@@ -33,8 +34,8 @@ def plot_time_space(samples: Sequence[QueueSample]) -> Figure:
         "effective red": Line2D([], [], color=style.BLACK, linewidth=3),
     }
     if any(sample.waves for sample in samples):
-        keys["shock waves, (1) and (2)"] = Line2D([], [], **style.model_line(0))
-    figure.legend(keys.values(), keys, loc="outside upper right", ncols=3)
+        keys["the theory's shock waves (Eqs. 1 and 2)"] = Line2D([], [], **style.model_line(0))
+    style.legend(figure, keys=keys)
     return figure
 
 
@@ -51,12 +52,12 @@ def plot_joining(samples: Sequence[QueueSample]) -> Figure:
         if waves := sample.waves:
             times, places = [0, waves.meeting_time], [0, waves.reach]
             line = style.model_line(0)
-            by_time.plot(times, waves.delay_at_time(times), label="theory, (3a) and (3b)", **line)
+            by_time.plot(times, waves.delay_at_time(times), label="theory (Eq. 3)", **line)
             by_place.plot(places, waves.delay_at_place(places), **line)
         by_time.set(title=style.literal(sample.approach.name), ylabel="Delay (s)", ylim=(0, None))
     panels[-2].set_xlabel("Time of joining (s from the start of effective red)")
     panels[-1].set_xlabel("Place of joining (m before the line)")
-    style.shared_legend(figure)
+    style.legend(figure)
     return figure
 
 
@@ -96,49 +97,20 @@ def _draw_time_space(axes: Axes, sample: QueueSample) -> None:
     axes.set(title=title, ylabel="Position (m)", xlim=(start, end), ylim=(-depth, 0.2 * depth))
 
 
-def path_points(rows: pd.DataFrame, margin: float) -> Any:
-    """Points along a vehicle's parabolas, carried on at free speed for `margin` s each way."""
-    time, position, speed, acceleration = (
-        rows[name].to_numpy()[:, None] for name in ("time", "position", "speed", "acceleration")
-    )
-    elapsed = np.diff(time, axis=0, append=time[-1:] + margin)
-    elapsed = elapsed * np.linspace(0, 1, _POINTS_PER_PARABOLA)
-    places = position + speed * elapsed + acceleration * elapsed**2 / 2
-    before = [time[0, 0] - margin, position[0, 0] - speed[0, 0] * margin]
-    return np.vstack([before, np.column_stack([(time + elapsed).ravel(), places.ravel()])])
-
-
 def plot_flow_density(points: Mapping[str, pd.DataFrame], approach: Approach) -> Figure:
     """Measured `density` and `flow` over the approach's assumed triangle, a panel for each key."""
     rows, columns = (2, 2) if len(points) == 4 else (1, len(points))
-    figure, panels = new_figure(
-        rows,
-        columns,
-        height=0.5 + 2.2 * rows,
-        width=min(style.PAGE_WIDTH, 4.0 * columns),
-        sharex=True,
-        sharey=True,
-    )
+    size = {"height": 0.5 + 2.2 * rows, "width": min(style.PAGE_WIDTH, 4.0 * columns)}
+    figure, panels = style.new_figure(rows, columns, sharex=True, sharey=True, **size)
     capacity = approach.saturation_flow
     triangle = [0, capacity / approach.speed, approach.jam_density], [0, capacity, 0]
     for letter, panel, (title, found) in zip("abcdef", panels, points.items(), strict=False):
         panel.plot(*triangle, color=style.VERMILION, linewidth=1.1, label="assumed triangle")
-        panel.scatter(
-            found["density"],
-            found["flow"],
-            s=7,
-            color=style.SIMULATED,
-            alpha=0.35,
-            linewidths=0,
-            zorder=3,
-            clip_on=False,
-            rasterized=True,
-            label="measured",
-        )
+        panel.scatter(found["density"], found["flow"], clip_on=False, rasterized=True, **_MEASURED)
         panel.set_title(f"({letter}) {title}")
     panels[0].set_xlim(left=0)
     panels[0].set_ylim(bottom=0)
-    figure.supxlabel(f"density on approach {literal(approach.name)} (veh/km per lane)")
+    figure.supxlabel(f"density on approach {style.literal(approach.name)} (veh/km per lane)")
     figure.supylabel("flow (veh/h per lane)")
-    shared_legend(figure)
+    style.legend(figure)
     return figure

@@ -1,43 +1,39 @@
 """The five models, and the paper's optima, against Poisson traffic."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, ScalarFormatter
 
 from stopline.experiments.plots import style
 
-_MARKERS = "sod^v"
 _PAPER, _RANDOM = style.MODEL_COLOURS[:2]
 
 
-def add_random_curve(figure: Figure, greens: list[float], sds: list[float | None]) -> Figure:
-    """Add the random model to Fig. 9."""
-    axes = figure.axes[0]
-    axes.plot(greens, np.array(sds, dtype=float), label="random model", **style.model_line(1))
-    axes.legend(loc="lower left")
-    return figure
-
-
-def plot_scoreboard(
-    table: pd.DataFrame, tolerance: float, errors_shown: tuple[float, float] = (-0.6, 0.4)
-) -> Figure:
+def plot_scoreboard(table: pd.DataFrame, tolerance: float) -> Figure:
     """Draw the error in mean delay against the degree of saturation, for each signal."""
     signals = table.groupby("signal", sort=False)
     figure, grid = style.new_figure(1, len(signals), height=3.2, sharey=True)
     for axes, (signal, rows) in zip(grid, signals, strict=True):
-        style.tolerance_band(axes, tolerance)
-        for position, (model, own) in enumerate(rows.groupby("model", sort=False)):
-            look = style.model_line(position)
-            look |= {"marker": _MARKERS[position], "markersize": 2.5, "linewidth": 1.1}
-            axes.plot(own.degree_of_saturation, own.error, label=model, **look)
-        axes.set(title=signal, ylim=errors_shown)
+        draw_model_errors(axes, rows, "degree_of_saturation", table.model.unique(), tolerance)
+        axes.set_title(str(signal))
     grid[0].set_ylabel("Error in mean delay")
     figure.supxlabel("Degree of saturation")
-    style.shared_legend(figure, columns=5)
+    style.legend(figure, columns=5)
     return figure
+
+
+def draw_model_errors(
+    axes: Axes, rows: pd.DataFrame, across: str, models: Iterable[str], tolerance: float
+) -> None:
+    """Draw a line for each model, with its `error` against the column `across`."""
+    style.tolerance_band(axes, tolerance)
+    for position, model in enumerate(models):
+        own = rows[rows.model == model]
+        look = style.model_line(position)
+        look |= {"marker": style.marker(1 + position), "markersize": 2.5, "linewidth": 1.1}
+        axes.plot(own[across], own.error, label=model, **look)
 
 
 def plot_optima(table: pd.DataFrame, rivals: pd.DataFrame, timings: Sequence[str]) -> Figure:
@@ -53,9 +49,7 @@ def plot_optima(table: pd.DataFrame, rivals: pd.DataFrame, timings: Sequence[str
     left.set(title="(a) Mean delay at the optima", xlabel="Simulated (s)", ylabel="Predicted (s)")
     left.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     for axis in (left.xaxis, left.yaxis):
-        axis.set_ticks([tick for tick in (10, 20, 50, 100, 200) if ends[0] < tick < ends[1]])
-        axis.set_major_formatter(ScalarFormatter())
-        axis.set_minor_locator(NullLocator())
+        style.log_ticks(axis, (1, 2, 5))
     left.legend(loc="upper left")
     cases = list(dict.fromkeys(rivals.case))
     for position, colour in enumerate((_PAPER, style.GREY, _RANDOM)):

@@ -4,15 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import canvas, literal, shared_legend
 
 _ROW_INCHES, _MARGIN_INCHES = 0.2, 0.95
 _MOST_BARS = 25
-_MARKERS = "Ds^vPX"
 _WIDE_RANGE = 20  # longest over shortest delay, from which the scale is logarithmic
 
 
@@ -20,22 +17,19 @@ def plot_delay_ranking(
     ranking: Ranking, shown: Sequence[Standing], axes: Axes | None = None
 ) -> Figure:
     """The simulated mean delay of each of `shown`, and every model's beside it."""
-    given = axes
-    figure, axes = _rows([row.label for row in shown], "mean delay (s)", given)
+    figure, panel = _rows([row.label for row in shown], "mean delay (s)", axes)
     delays = [row.simulated or 0.0 for row in shown]
     for place, row in enumerate(shown):
         if row.low is not None and row.high is not None:
-            axes.hlines(place, row.low, row.high, color=style.colour(0))
-    axes.plot(delays, range(len(shown)), "o", color=style.colour(0), label="simulated")
-    _mark(axes, ranking, shown, "theory")
+            panel.hlines(place, row.low, row.high, color=style.colour(0))
+    panel.plot(delays, range(len(shown)), "o", color=style.colour(0), label="simulated")
+    _mark(panel, ranking, shown, "theory")
     if 0 < _WIDE_RANGE * min(delays) < max(delays):
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        panel.set_xscale("log")
+        style.log_ticks(panel.xaxis, (1, 3))
     else:
-        axes.set_xlim(left=0)
-    style.legend(figure, given)
+        panel.set_xlim(left=0)
+    style.legend(figure, axes)
     return figure
 
 
@@ -43,14 +37,12 @@ def plot_error_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
     """Every model's error in the mean delay of each of `shown`."""
     figure, axes = _rows([row.label for row in shown], "error in mean delay")
     axes.axvspan(
-        -ranking.tolerance, ranking.tolerance, color="#DCEEF8", label="tolerance", zorder=0
+        -ranking.tolerance, ranking.tolerance, color=style.BAND, label="tolerance", zorder=0
     )
     axes.axvline(0, color=style.ink(), linewidth=0.7)
     _mark(axes, ranking, shown, "error")
-    axes.xaxis.set_major_formatter(
-        lambda share, _: f"{round(100 * share, 6) + 0.0:g}%".replace("-", "−")
-    )
-    shared_legend(figure)
+    style.percent_ticks(axes.xaxis)
+    style.legend(figure)
     return figure
 
 
@@ -65,8 +57,8 @@ def plot_saturation(degrees: Mapping[str, float], noun: str, axes: Axes | None =
 
 
 def _rows(shown: Sequence[str], label: str, axes: Axes | None = None) -> tuple[Figure, Axes]:
-    figure, axes = canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(shown))
-    style.name_rows(axes, [literal(name) for name in shown])
+    figure, axes = style.canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(shown))
+    style.name_rows(axes, [style.literal(name) for name in shown])
     axes.set_xlabel(label)
     axes.grid()
     return figure, axes
@@ -78,5 +70,7 @@ def _mark(axes: Axes, ranking: Ranking, shown: Sequence[Standing], field: str) -
         found = {row.file: getattr(row, field) for row in ranking.standings if row.model == model}
         places = [place for place, row in enumerate(shown) if found.get(row.file) is not None]
         values = [found[shown[place].file] for place in places]
-        marker, colour = _MARKERS[position % len(_MARKERS)], style.model_line(position)["color"]
-        axes.plot(values, places, marker, mfc="none", ms=5, color=colour, label=literal(model))
+        marker, colour = style.marker(1 + position), style.model_line(position)["color"]
+        axes.plot(
+            values, places, marker, mfc="none", ms=5, color=colour, label=style.literal(model)
+        )

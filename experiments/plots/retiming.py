@@ -1,7 +1,6 @@
 """What a new timing changes: each delay before and after, and delay against reliability."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -36,11 +35,11 @@ def plot_trade_off(
 ) -> Figure:
     """Draw each plan's mean delay against its SD, which `spread` names."""
     figure, panel = style.canvas(axes, height=3.4, width=6.4)
-    for place, ((name, point), marker) in enumerate(zip(plans.items(), cycle("osD^vPX"))):
+    for place, (name, point) in enumerate(plans.items()):
         look: dict[str, Any] = {"color": style.colour(max(0, place - 1)), "alpha": 0.85}
         if not place:  # the present timing, drawn as it is elsewhere
             look = {"color": style.ink(), "fillstyle": "none"}
-        panel.plot(*point, marker, markersize=8, label=name, **look)
+        panel.plot(*point, style.marker(place), markersize=8, label=name, **look)
     panel.set(xlabel="Mean delay (s)", ylabel=f"{spread} (s)")
     panel.margins(0.15)
     panel.grid()

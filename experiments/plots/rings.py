@@ -10,7 +10,6 @@ from matplotlib.patches import Patch
 from stopline.core import Approach, Phase, Scenario
 from stopline.core.greens import separate_greens
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import literal, new_figure
 
 _RING_INCHES, _GROUP_INCHES, _MARGIN_INCHES = 0.55, 0.2, 1.0
 _LETTERS_ACROSS = 96  # of a phase's label, over the whole cycle
@@ -27,7 +26,7 @@ def plot_rings(scenario: Scenario) -> Figure:
     """Each ring's phases in time, and under them each lane group's greens."""
     rings = sorted({phase.ring for phase in scenario.phases})
     heights = [_RING_INCHES * len(rings), _GROUP_INCHES * len(scenario.approaches)]
-    figure, (above, below) = new_figure(
+    figure, (above, below) = style.new_figure(
         2, height=sum(heights) + _MARGIN_INCHES, sharex=True, height_ratios=heights
     )
     for phase in scenario.phases:
@@ -40,7 +39,7 @@ def plot_rings(scenario: Scenario) -> Figure:
         above.axvline(time, **_BARRIER)
         below.axvline(time, color=style.BLACK, linewidth=0.6)
 
-    names = [literal(each.name, 24) for each in scenario.approaches]
+    names = [style.literal(each.name, 24) for each in scenario.approaches]
     for axes, labels in ((above, [f"ring {ring}" for ring in rings]), (below, names)):
         style.name_rows(axes, labels)
         axes.spines["left"].set_visible(False)
@@ -48,12 +47,10 @@ def plot_rings(scenario: Scenario) -> Figure:
     above.tick_params(axis="x", length=0)
     below.set(xlim=(0, scenario.cycle), xlabel=f"time in the cycle of {scenario.cycle:.4g} s")
     below.grid(axis="x")
-    keys: list[Any] = [
-        Patch(label=n, linewidth=0, **look) for n, look in _LOOKS.items() if n in used
-    ]
+    keys: dict[str, Any] = {n: Patch(lw=0, **look) for n, look in _LOOKS.items() if n in used}
     if barriers:
-        keys.append(Line2D([], [], label="barrier", **_BARRIER))
-    figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
+        keys["barrier"] = Line2D([], [], **_BARRIER)
+    style.legend(figure, keys=keys)
     return figure
 
 
@@ -75,9 +72,11 @@ def _draw_phase(axes: Axes, scenario: Scenario, phase: Phase, row: int) -> None:
     axes.broken_barh([(start, end - start)], band, **_OUTLINE)
     room = int(_LETTERS_ACROSS * (end - start) / scenario.cycle)
     details = (", ".join(served), f"{round(end - start, 1):g} s")
-    lines = [literal(phase.name, max(room, 2))]
+    lines = [style.literal(phase.name, max(room, 2))]
     lines += [
-        literal(text, room) for text in details if 0 < len(text) <= room and text != phase.name
+        style.literal(text, room)
+        for text in details
+        if 0 < len(text) <= room and text != phase.name
     ]
     for place, line in enumerate(lines if room else []):
         x, y = (start + end) / 2, row + 0.26 * (place - (len(lines) - 1) / 2)
@@ -87,7 +86,7 @@ def _draw_phase(axes: Axes, scenario: Scenario, phase: Phase, row: int) -> None:
 
 
 def _draw_greens(axes: Axes, scenario: Scenario, approach: Approach, row: int) -> set[str]:
-    """Returns the looks that it used."""
+    """Draw a lane group's row, and return the names of the looks that it has."""
     cycle, pieces = scenario.cycle, []
     for green in separate_greens(scenario.greens(approach), cycle):
         for window in green:

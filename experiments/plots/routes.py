@@ -30,7 +30,7 @@ def plot_routes(measured: Result, routes: Sequence[str], theories: Sequence[Resu
         row[0].set(title=style.literal(route, 50), ylabel="% per second")
     panels[-2].set_xlabel("Delay (s)")
     panels[-1].set_xlabel("Travel time (s)")
-    style.shared_legend(figure, columns=5)
+    style.legend(figure, columns=5)
     return figure
 
 

@@ -1,6 +1,8 @@
 """Figures as small files whose bytes depend on the figure alone."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -86,8 +88,26 @@ def pdf_bytes(figure: Figure) -> bytes:
     """
     buffer = io.BytesIO()
     undated = {"CreationDate": None, "Creator": None, "Producer": None}
-    figure.savefig(buffer, format="pdf", dpi=_DPI, metadata=undated)
+    with _without_font_layout():
+        figure.savefig(buffer, format="pdf", dpi=_DPI, metadata=undated)
     return buffer.getvalue()
+
+
+@contextmanager
+def _without_font_layout() -> Iterator[None]:
+    """Leave kerning and ligatures out of embedded fonts, as a PDF has placed its letters already.
+
+    Trimming those tables takes longer than drawing the picture. matplotlib has no setting for this,
+    so the default of fontTools is changed for the moment.
+    """
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*dropped, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = dropped
 
 
 def save_figure(

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 
 from stopline.experiments.analyses.score.result import OVERALL
 from stopline.experiments.analyses.score.standings import Standing
-from stopline.experiments.plots.style import PAGE_WIDTH, canvas, ink, literal, name_rows
+from stopline.experiments.plots import style
 
 _LONGEST_NAME = 18
 _WHITE_TEXT_FROM = 0.6
@@ -23,7 +23,9 @@ def plot_score(
     axes: Axes | None = None,
 ) -> Figure:
     """Draw each model's RMSE in each regime, darker where larger. The `chosen` rows are framed."""
-    figure, panel = canvas(axes, width=PAGE_WIDTH / 2 - 0.1, height=1.05 + 0.21 * len(grid))
+    figure, panel = style.canvas(
+        axes, width=style.PAGE_WIDTH / 2 - 0.1, height=1.05 + 0.21 * len(grid)
+    )
     regimes = [each.regime for each in next(iter(grid.values()))]
     places = [at + 0.2 * (name == OVERALL) for at, name in enumerate(regimes)]
     for down, (model, row) in enumerate(grid.items()):
@@ -42,9 +44,11 @@ def plot_score(
                 va="center_baseline",
             )
         if model in chosen:
-            frame = Rectangle((-0.5, down - 0.5), places[-1] + 1, 1, fill=False, edgecolor=ink())
+            frame = Rectangle(
+                (-0.5, down - 0.5), places[-1] + 1, 1, fill=False, edgecolor=style.ink()
+            )
             panel.add_patch(frame).set(linewidth=1, zorder=3, clip_on=False)
-    name_rows(panel, [literal(_shortened(model)) for model in grid])
+    style.name_rows(panel, [style.literal(_shortened(model)) for model in grid])
     panel.set_xticks(places, regimes, rotation=45, ha="right", rotation_mode="anchor")
     panel.set_xlim(-0.5, places[-1] + 0.5)
     panel.tick_params(length=0, labelsize=7)

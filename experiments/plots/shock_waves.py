@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from stopline.core import NoAnswerError, Scenario
 from stopline.core.scenario import INTERSECTION
 from stopline.experiments.plots import style
-from stopline.experiments.plots.style import canvas, literal, shared_legend
 from stopline.theory import LaneGroup, OutsideModel, ShockWaves, predict
 
 __all__ = ["plot_fundamental_diagram", "plot_predicted_density", "plot_shock_waves"]
@@ -61,14 +60,14 @@ def plot_shock_waves(
         raise NoAnswerError(f"approach '{approach}' cannot be drawn: {reason}.") from None
     if not waves.reach:
         raise NoAnswerError(f"approach '{approach}' has no queue to draw. Choose another.")
-    figure, panel = canvas(axes, height=3.2)
+    figure, panel = style.canvas(axes, height=3.2)
     cycle, green = group.cycle, group.greens[0]
     red_starts = green.end + cycle * np.arange(-2, 3)
     panel.add_collection(
         LineCollection(_paths(waves, red_starts, cycle), colors="#B5B5B5", linewidths=0.4)
     )
     loss, above = green.split_end - green.end, 0.09 * waves.reach
-    # The last vehicle of the queue crosses the line after this much effective green, by (5).
+    # The last vehicle of the queue crosses the line after this much effective green.
     least_green = waves.red * group.flow_ratio / (1 - group.flow_ratio)
     for start in red_starts:
         opens = start + waves.red
@@ -85,9 +84,9 @@ def plot_shock_waves(
         if delays:
             _shade_delays(panel, waves, start, delays)
     panel.set(xlim=(0, 2 * cycle), ylim=(-1.25 * waves.reach, 0.25 * waves.reach))
-    panel.set(xlabel="time (s)", ylabel="position (m)", title=literal(approach))
+    panel.set(xlabel="time (s)", ylabel="position (m)", title=style.literal(approach))
     if axes is None:
-        shared_legend(figure)
+        style.legend(figure)
     return figure
 
 
@@ -118,7 +117,7 @@ def plot_fundamental_diagram(
     'density (veh/km per lane)'
     """
     lane = scenario.approach(approach)
-    figure, panel = canvas(axes, height=3.0, width=4.0)
+    figure, panel = style.canvas(axes, height=3.0, width=4.0)
     flow, jam = lane.flow / lane.lanes, lane.jam_density
     states = {
         "A": (flow / lane.speed, flow),
@@ -141,7 +140,7 @@ def plot_fundamental_diagram(
             )
     panel.set(xlim=(0, 1.1 * jam), ylim=(0, 1.15 * max(lane.saturation_flow, flow)))
     panel.set(xlabel="density (veh/km per lane)", ylabel="flow (veh/h per lane)")
-    panel.set_title(literal(approach))
+    panel.set_title(style.literal(approach))
     return figure
 
 
@@ -177,7 +176,7 @@ def plot_predicted_density(
     law = result.scopes[scope].distribution
     if law is None:
         raise NoAnswerError(f"'{scope}' has no delay distribution. {' '.join(result.warnings)}")
-    figure, panel = canvas(axes, height=3.0, width=4.8)
+    figure, panel = style.canvas(axes, height=3.0, width=4.8)
     heights = law.masses / np.diff(law.edges)
     top = 1.3 * heights.max(initial=1e-3)
     if heights.size:
@@ -185,7 +184,9 @@ def plot_predicted_density(
         panel.stairs(heights, law.edges, color=style.ink(), linewidth=1.2)
     panel.plot([0, 0], [0, top], color=style.VERMILION, linewidth=2, marker="^", markevery=[1])
     panel.annotate(f"{law.atom:.1%} not delayed", (0, top), (7, -3), textcoords="offset points")
-    panel.set(xlabel="delay (s)", ylabel="density (1/s)", ylim=(0, 1.1 * top), title=literal(scope))
+    panel.set(
+        xlabel="delay (s)", ylabel="density (1/s)", ylim=(0, 1.1 * top), title=style.literal(scope)
+    )
     return figure
 
 

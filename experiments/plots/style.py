@@ -1,7 +1,11 @@
-"""One look for every picture: fit to print, and readable without colour vision."""
+"""What all pictures share: their panels, legends and axes, and one look.
 
+That look is fit to print, and readable without colour vision.
+"""
+
+import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, FuncFormatter, PercentFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from stopline.core.text import printable
@@ -24,7 +28,9 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, BLACK, SKY)
 
 SIMULATED = BLUE
 MODEL_COLOURS = PALETTE[1:]
-MODEL_DASHES = ("-", "--", "-.", ":")
+BAND = "#EDEDED"  # of the errors that agree
+_MODEL_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "osD^vPX"
 
 PAGE_WIDTH = 7.2  # inches: two columns of a journal
 
@@ -32,12 +38,14 @@ _SETTINGS: dict[str, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or every drawing measures all ticks again, to place the title
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.7,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-9, 9),  # a power of ten above the axis would meet the title
     "figure.titlesize": 9.5,
     "figure.labelsize": 8.5,
     "grid.color": "#E6E6E6",
@@ -98,27 +106,67 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
 
 
-def shared_legend(figure: Figure, columns: int = 4) -> None:
-    """Put one legend above the panels, with each label once."""
-    keys: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        keys |= dict(zip(labels, handles, strict=True))
-    if keys:
+def canvas(axes: Axes | None, **size: Any) -> tuple[Figure, Axes]:
+    """Return the user's `axes` and their figure, or else a new figure with one panel."""
+    figure, (panel,) = panels(axes, **size)
+    return figure, panel
+
+
+def panels(axes: Axes | None, *shape: int, **size: Any) -> tuple[Figure, list[Axes]]:
+    """Return the user's `axes` as the only panel, or else what `new_figure` makes."""
+    return new_figure(*shape, **size) if axes is None else (axes.figure.figure, [axes])
+
+
+def panel_grid(
+    axes: Axes | None, count: int, *, height: float, columns: int = 2, **grid: Any
+) -> tuple[Figure, list[Axes]]:
+    """Return the user's `axes`, or `count` panels, each `height` inches high unless it is alone."""
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    height = 0.6 + rows * height * (1.5 if count == 1 else 1)
+    figure, made = panels(axes, rows, columns, height=height, **grid)
+    for spare in made[count:]:
+        spare.remove()
+    return figure, made[:count]
+
+
+def label_panels(figure: Figure, axes: Axes | None, across: str, up: str = "") -> None:
+    """Label the user's `axes`, or else all the panels of a figure of our own at once."""
+    (axes.set_xlabel if axes else figure.supxlabel)(across)
+    if up:
+        (axes.set_ylabel if axes else figure.supylabel)(up)
+
+
+def legend(
+    figure: Figure,
+    axes: Axes | None = None,
+    *,
+    columns: int = 4,
+    keys: Mapping[str, Any] | None = None,
+) -> None:
+    """Put a legend into the user's `axes`, or else above the panels.
+
+    `keys` has the artist for each label. By default they are all that is drawn, each label once.
+    """
+    if keys is None:
+        keys = {}
+        for panel in [axes] if axes else figure.axes:
+            handles, labels = panel.get_legend_handles_labels()
+            keys |= dict(zip(labels, handles, strict=True))
+    if keys and axes:
+        axes.legend(keys.values(), keys)
+    elif keys:
         figure.legend(keys.values(), keys, loc="outside upper right", ncols=columns)
-
-
-def legend(figure: Figure, axes: Axes | None) -> None:
-    """Put a legend into the user's `axes`, or else above a figure of our own."""
-    if axes is None:
-        shared_legend(figure)
-    elif axes.get_legend_handles_labels()[0]:
-        axes.legend()
 
 
 def colour(position: int) -> str:
     """Return a colour of the style in force: the first is for measurements, the rest for models."""
     return to_hex(f"C{position}")
+
+
+def marker(position: int) -> str:
+    """Return the marker that goes with `colour(position)`."""
+    return _MARKERS[position % len(_MARKERS)]
 
 
 def ink() -> str:
@@ -130,15 +178,34 @@ def model_line(position: int) -> dict[str, Any]:
     """Return the colour and dashes of the line of the model at this position."""
     return {
         "color": colour(1 + position % len(MODEL_COLOURS)),
-        "linestyle": MODEL_DASHES[position % len(MODEL_DASHES)],
+        "linestyle": _MODEL_DASHES[position % len(_MODEL_DASHES)],
     }
 
 
 def tolerance_band(axes: Axes, tolerance: float) -> None:
     """Make the upright axis one of errors in per cent, with a grey band for those that agree."""
-    axes.axhspan(-tolerance, tolerance, color="#EDEDED", linewidth=0, zorder=0)
+    axes.axhspan(-tolerance, tolerance, color=BAND, linewidth=0, zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    percent_ticks(axes.yaxis)
+
+
+def percent_ticks(axis: Axis) -> None:
+    """Write an axis of shares in per cent, with as many decimals as each tick needs."""
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):z,.6g}%".replace("-", "−"))
+
+
+def log_ticks(axis: Axis, steps: Sequence[float]) -> None:
+    """Mark a logarithmic axis with plain numbers, at these multiples of each power of ten."""
+    axis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
+    axis.set_major_formatter("{x:,.10g}")
+
+
+def name_ticks(axis: Any, names: Sequence[str], most: int = 10) -> None:
+    """Label the places 0, 1, ... with as many of `names` as fit."""
+    places = range(0, len(names), math.ceil(len(names) / most))
+    shown = [literal(names[place], 22) for place in places]
+    crowded = axis.axis_name == "x" and len(shown) * max(map(len, shown)) > 4 * most
+    axis.set_ticks(places, shown, **({"rotation": 35, "ha": "right"} if crowded else {}))
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
@@ -179,14 +246,6 @@ def literal(text: str, longest: int = 40) -> str:
         text = text[: longest - 1] + "…"
     text = text.replace("$", r"\$")
     return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
-
-
-def canvas(axes: Axes | None, **size: Any) -> tuple[Figure, Axes]:
-    """Return `axes` and their figure, or else a new figure of this size with one panel."""
-    if axes is None:
-        figure, (panel,) = new_figure(**size)
-        return figure, panel
-    return axes.figure.figure, axes
 
 
 def rescale(axis: Axis, factor: float, label: str) -> None:

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from stopline.core.metrics import METRICS
 from stopline.experiments.plots import style
-from stopline.experiments.plots.curves import panel_grid
 
 if TYPE_CHECKING:
     from stopline.experiments.analyses.verification import Verification
@@ -20,7 +19,7 @@ def plot_trials(
     verification: "Verification", new: str = "recommended", axes: Axes | None = None
 ) -> Figure:
     """Draw each timing's metric and, unless `axes` are given, the paired change to the `new`."""
-    figure, (left, *paired) = panel_grid(2, height=2.4, axes=axes, sharey=True)
+    figure, (left, *paired) = style.panel_grid(axes, 2, height=2.4, sharey=True)
     table = verification.table()
     table = table[table.metric == verification.metric]
     names = list(dict.fromkeys(table.timing))

@@ -19,8 +19,7 @@ from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.analyses.sweep.shown import axes_of, label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.plots import style
-from stopline.experiments.plots.curves import name_ticks, panel_grid, plot_curves
-from stopline.experiments.plots.style import literal
+from stopline.experiments.plots.curves import plot_curves
 
 _RANGE_IN_TOLERANCES = 5
 _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
@@ -63,31 +62,27 @@ def plot_validity_map(
     `keys` holds the labels of the two keys' values, with the first key across. `titles` replace the
     keys' names on the axes.
     """
-    given = axes
     columns = 3 if len(panels) > 4 else 2
-    figure, grid = panel_grid(
-        len(panels), height=5.6 / columns, columns=columns, axes=given, sharey=True
-    )
+    size: dict[str, Any] = {"height": 5.6 / columns, "columns": columns}
+    figure, grid = style.panel_grid(axes, len(panels), sharey=True, **size)
     scale = Normalize(-_RANGE_IN_TOLERANCES * tolerance, _RANGE_IN_TOLERANCES * tolerance)
     across, up = keys.values()
     share = 1 if len(panels) == 1 else 0.55 if columns == 2 else 0.36
     cell = share * min(380 / len(across), 260 / len(up))  # in points
     used: set[str] = set()
-    for axes, panel in zip(grid, panels, strict=True):
-        used |= _draw(axes, panel, keys, scale, min(5.0, 0.55 * cell))
-        name_ticks(axes.xaxis, across, most=round(15 * share))
-        name_ticks(axes.yaxis, up)
-        axes.set_title(panel.title, fontsize=9 if columns == 2 else 7.5)
-    x_title, y_title = titles or [style.literal(key, 80) for key in keys]
-    (given.set_xlabel if given else figure.supxlabel)(x_title)
-    (given.set_ylabel if given else figure.supylabel)(y_title)
+    for drawn, panel in zip(grid, panels, strict=True):
+        used |= _draw(drawn, panel, keys, scale, min(5.0, 0.55 * cell))
+        style.name_ticks(drawn.xaxis, across, most=round(15 * share))
+        style.name_ticks(drawn.yaxis, up)
+        drawn.set_title(panel.title, fontsize=9 if columns == 2 else 7.5)
+    style.label_panels(figure, axes, *(titles or [style.literal(key, 80) for key in keys]))
     bar = figure.colorbar(
         ScalarMappable(scale, _COLOURS),
         ax=grid,
         extend="both",
         format=PercentFormatter(1),
         label="error of the model (red: too high)",
-        shrink=1 if given else min(1, 3.6 / figure.get_figheight()),
+        shrink=1 if axes else min(1, 3.6 / figure.get_figheight()),
         pad=0.02,
         aspect=28,
     )
@@ -98,8 +93,8 @@ def plot_validity_map(
     ]
     handles += [Patch(label=name, lw=0, **look) for name, look in _COVERS.items() if name in used]
     look: dict[str, Any] = {"handles": handles, "columnspacing": 1.2, "title": heading}
-    if given:
-        given.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4, **look)
+    if axes:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4, **look)
     else:
         figure.legend(loc="outside upper center", ncols=7, **look)
     return figure
@@ -108,7 +103,7 @@ def plot_validity_map(
 def _draw(
     axes: Axes, panel: MapPanel, keys: Mapping[str, Sequence[str]], scale: Normalize, size: float
 ) -> set[str]:
-    """Returns the names of the marks and covers that it drew."""
+    """Draw one map, and return the names of the marks and covers that it has."""
     places = {key: {name: at for at, name in enumerate(names)} for key, names in keys.items()}
     width, height = (len(names) for names in keys.values())
     errors = np.full((height, width), np.nan)
@@ -151,12 +146,14 @@ def plot_maps(
     """Map the first two keys: for each metric, or at each value of any further keys."""
 
     def title(metric: str) -> str:
-        return f"{literal(model, 20)}: {METRICS[metric].label}, {literal(done.scope, 14)}"
+        return (
+            f"{style.literal(model, 20)}: {METRICS[metric].label}, {style.literal(done.scope, 14)}"
+        )
 
     keys = list(axes_of(done.points).items())
     slices: dict[str, list[Point]] = {}
     for point in points:
-        lines = (literal(f"{key}={label(point.labels[key])}") for key, _ in keys[2:])
+        lines = (style.literal(f"{key}={label(point.labels[key])}") for key, _ in keys[2:])
         slices.setdefault("\n".join(lines), []).append(point)
     panels = [
         MapPanel(name or title(metric), own, model, done.scope, metric)

@@ -12,6 +12,7 @@ from stopline.experiments.report.blocks import (
     Report,
     Section,
     Table,
+    drawing,
 )
 from stopline.experiments.report.files import write_report
 from stopline.experiments.report.page import render
@@ -25,6 +26,7 @@ __all__ = [
     "Report",
     "Section",
     "Table",
+    "drawing",
     "render",
     "write_report",
 ]

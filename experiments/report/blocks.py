@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from stopline.core import Network, Scenario
@@ -73,24 +74,30 @@ class Paragraph:
     code: str = ""
 
 
+def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
+    """Put off a call of "module:function" in `plots`, and with it the import of matplotlib."""
+    return lambda **more: resolve_name(f"stopline.experiments.plots.{name}")(
+        *arguments, **options, **more
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """A picture in the page, which is also written as NAME.png and NAME.pdf if it has a name.
 
-    Give `draw` as a function, so that nothing is drawn for the terminal. It runs once, in the
-    reports' own style.
+    `draw` is called only when the picture is needed, once, and in the reports' own style.
     """
 
     name: str
     caption: str
-    draw: "Callable[[], Figure] | Figure"
+    draw: "Callable[..., Figure]"
 
     @cached_property
     def figure(self) -> "Figure":
         from stopline.experiments.plots import styled
 
         with styled():
-            return self.draw() if callable(self.draw) else self.draw
+            return self.draw()
 
     @cached_property
     def png(self) -> bytes:
@@ -122,7 +129,8 @@ class Table:
     name: str
     caption: str
     rows: "Rows | Callable[[], Rows]"
-    shown: "Rows | None" = None
+    shown: "Rows | Callable[[], Rows] | None" = None
+    _: KW_ONLY
     folded: bool = False
     grouped: int = 0
     note: str = ""

@@ -2,6 +2,7 @@
 
 import base64
 import platform
+from functools import cache
 from typing import Any
 
 from stopline.core import Network, Scenario
@@ -14,13 +15,14 @@ _MOST_SIGNALS_IN_FULL = 10
 
 def render(report: Report) -> str:
     """Return the whole report as one page that needs no other file."""
-    from importlib.metadata import version
-
-    versions = [f"{name} {version(name)}" for name in _LIBRARIES]
-    page: str = _template("page.html").render(
-        report=report,
-        scenarios=[(each, _text_of(each)) for each in report.scenarios],
-        versions=", ".join([*versions, f"Python {platform.python_version()}"]),
+    page: str = (
+        _templates()
+        .get_template("page.html")
+        .render(
+            report=report,
+            scenarios=[(each, _text_of(each)) for each in report.scenarios],
+            versions=_versions(),
+        )
     )
     return page
 
@@ -33,10 +35,19 @@ def _text_of(scenario: Scenario | Network) -> str:
 
 def render_summary(report: Report) -> str:
     """Return the headline, the summary's tables and the warnings, for a notebook's cell."""
-    return str(_template("blocks.html").module.notebook(report))
+    return str(_templates().get_template("blocks.html").module.notebook(report))
 
 
-def _template(name: str) -> Any:
+@cache
+def _versions() -> str:
+    from importlib.metadata import version
+
+    libraries = (f"{name} {version(name)}" for name in _LIBRARIES)
+    return ", ".join([*libraries, f"Python {platform.python_version()}"])
+
+
+@cache
+def _templates() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
@@ -52,4 +63,4 @@ def _template(name: str) -> Any:
         kind=lambda block: type(block).__name__,
         tone=tone_of,
     )
-    return environment.get_template(name)
+    return environment

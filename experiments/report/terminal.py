@@ -18,11 +18,8 @@ def render_text(report: Report, width: int) -> str:
     parts = [_wrapped(report.title, width)]
     for block in report.shown:
         if isinstance(block, Table):
-            parts += [
-                _wrapped(block.caption, width),
-                *_grid(block, width),
-                _wrapped(block.note, width),
-            ]
+            caption, note = _wrapped(block.caption, width), _wrapped(block.note, width)
+            parts += [caption, *_grid(block, width), note]
         elif isinstance(block, Finding):
             parts.append(_wrapped(f"[{block.outcome}] {block.claim} {block.evidence}", width))
         elif isinstance(block, Paragraph):
@@ -100,10 +97,8 @@ def _grid(table: Table, width: int) -> Iterator[str]:
     if table.spare:
         room = min(width, _TEXT_WIDTH)
         cells = _narrowed(cells, table.spare, room)
-    (_, rows, numeric, left_out), (headings, widths) = (
-        cells,
-        _columns(cells, tight=bool(table.spare)),
-    )
+    _, rows, numeric, left_out = cells
+    headings, widths = _columns(cells, tight=bool(table.spare))
     roomy = sum(widths) + 2 * (len(widths) - 1) <= room
     needed = (
         own if n else min(own, _NARROWEST_TEXT) for own, n in zip(widths, numeric, strict=True)

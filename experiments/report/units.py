@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stopline.core import Network
 from stopline.core.keys import one_of, option
+from stopline.core.network.model import as_network
 from stopline.core.notices import Notice
 from stopline.core.text import number
 from stopline.experiments.report.blocks import (
@@ -83,7 +83,7 @@ def in_chosen_units(report: Report) -> Report:
 def _names(report: Report) -> Iterator[str]:
     """Yield the user's own names, in which something like "300 m" stays as it is."""
     for case in report.scenarios:
-        network = case if isinstance(case, Network) else Network.of(case)
+        network = as_network(case)
         approaches = (group.approach for group in network.groups.values())
         parts: list[Any] = [case, *network.signals, *network.links, *network.routes, *approaches]
         yield from (each.name for each in parts)
@@ -111,9 +111,10 @@ class _Converter:
         if isinstance(block, Picture):
             return self.picture(block)
         if isinstance(block, Paragraph):
-            return Paragraph(self.text(block.text), [self.text(each) for each in block.items])
+            return replace(block, text=self.text(block.text), items=[*map(self.text, block.items)])
         if isinstance(block, Finding):
-            return replace(block, claim=self.text(block.claim), evidence=self.text(block.evidence))
+            claim, evidence, rule = map(self.text, (block.claim, block.evidence, block.rule))
+            return replace(block, claim=claim, evidence=evidence, rule=rule)
         return self.table(block)
 
     def picture(self, picture: Picture) -> Picture:
@@ -124,16 +125,19 @@ class _Converter:
         return Picture(picture.name, self.text(picture.caption), draw)
 
     def table(self, table: Table) -> Table:
-        def rows(source: Any) -> list[dict[str, Any]]:
+        def rows(source: Any) -> Any:
             source = source() if callable(source) else source
-            return [self.row(each) for each in _records(source)]
+            if isinstance(source, Sequence):
+                return [self.row(each) for each in source]
+            # A frame with no rows keeps its headings, for its CSV file.
+            return rows(source.to_dict("records")) or source.rename(columns=_relabelled)
 
         return replace(
             table,
             caption=self.text(table.caption),
             note=self.text(table.note),
             rows=lambda: rows(table.rows),
-            shown=None if table.shown is None else Deferred(rows, table.shown),
+            shown=None if table.shown is None else lambda: rows(table.shown),
             spare=_relabelled(table.spare),
         )
 
@@ -151,10 +155,6 @@ class _Converter:
                 cell = round(cell * factor) if isinstance(cell, int) else cell * factor
             converted[_relabelled(heading)] = cell
         return converted
-
-
-def _records(source: Any) -> Sequence[Mapping[str, Any]]:
-    return source if isinstance(source, Sequence) else source.to_dict("records")
 
 
 def _factor(heading: str) -> float | None:

@@ -2,16 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pkgutil import resolve_name
 
-from stopline.experiments.studies.beyond import random_models, random_optima, relaxed, validity
-from stopline.experiments.studies.case_one import fig7, fig8, fig9, sensitivity, waves
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.studies.controllers.study import controllers
-from stopline.experiments.studies.corridor.study import corridor
-from stopline.experiments.studies.field.study import field
-from stopline.experiments.studies.sumo.study import sumo
-from stopline.experiments.studies.timings import figures, model_figures, tables
 from stopline.sim.sumo import unavailable
 
 
@@ -19,12 +13,13 @@ from stopline.sim.sumo import unavailable
 class Study:
     """A function that yields claims and a report's blocks. Its name is the study's name.
 
+    Its `place` in this package is given as "module:function", so that only what runs is imported.
     Studies with the same `section` share it in the report. The `default` ones run when none is
     named. `unavailable` gives the reason, if there is one, why the study cannot run here.
     One that `needs_data` from the user runs only when it is named.
     """
 
-    function: Callable[[Context], Iterable[Part]]
+    place: str
     section: str
     default: bool = False
     unavailable: Callable[[], str | None] | None = None
@@ -32,7 +27,11 @@ class Study:
 
     @property
     def name(self) -> str:
-        return self.function.__name__
+        return self.place.partition(":")[2]
+
+    @property
+    def function(self) -> Callable[[Context], Iterable[Part]]:
+        return resolve_name(f"{__package__}.{self.place}")  # type: ignore[no-any-return]
 
     @property
     def summary(self) -> str:
@@ -45,31 +44,31 @@ _RANDOM = "We add: other delay models"
 _DIAGRAMS = "The paper's diagrams, redrawn"
 
 STUDIES = (
-    Study(fig7.fig7, "Total delay", default=True),
-    Study(fig8.fig8, "Distribution of delay", default=True),
-    Study(fig9.fig9, "Spread of delay", default=True),
-    Study(tables.table1, _TIMINGS),
-    Study(tables.table2, _TIMINGS),
-    Study(tables.table3, _TIMINGS),
-    Study(waves.waves, "We add: queues", default=True),
-    Study(sensitivity.sensitivity, "We add: unstated settings", default=True),
-    Study(validity.validity, _VALIDITY),
-    Study(validity.lanes, _VALIDITY),
-    Study(relaxed.relax, "We add: the cost of each assumption"),
-    Study(random_models.fig9_random, _RANDOM),
-    Study(random_models.scoreboard, _RANDOM),
-    Study(random_optima.optima_random, "We add: the timings in random traffic"),
-    Study(corridor, "We add: neighbouring signals"),
-    Study(controllers, "We add: actuated signals"),
-    Study(sumo, "We add: a check against SUMO", unavailable=unavailable),
-    Study(field, "We add: a check against the street", needs_data=True),
-    Study(model_figures.fig1, _DIAGRAMS),
-    Study(model_figures.fig2, _DIAGRAMS),
-    Study(model_figures.fig3, _DIAGRAMS),
-    Study(model_figures.fig4, _DIAGRAMS),
-    Study(model_figures.fig5, _DIAGRAMS),
-    Study(model_figures.fig6, _DIAGRAMS),
-    Study(figures.fig10, _DIAGRAMS),
-    Study(figures.fig11, _DIAGRAMS),
-    Study(figures.fig12, _DIAGRAMS),
+    Study("case_one.fig7:fig7", "Total delay", default=True),
+    Study("case_one.fig8:fig8", "Distribution of delay", default=True),
+    Study("case_one.fig9:fig9", "Spread of delay", default=True),
+    Study("timings.tables:table1", _TIMINGS),
+    Study("timings.tables:table2", _TIMINGS),
+    Study("timings.tables:table3", _TIMINGS),
+    Study("case_one.waves:waves", "We add: queues", default=True),
+    Study("case_one.sensitivity:sensitivity", "We add: unstated settings", default=True),
+    Study("beyond.validity:validity", _VALIDITY),
+    Study("beyond.validity:lanes", _VALIDITY),
+    Study("beyond.relaxed:relax", "We add: the cost of each assumption"),
+    Study("beyond.random_models:fig9_random", _RANDOM),
+    Study("beyond.random_models:scoreboard", _RANDOM),
+    Study("beyond.random_optima:optima_random", "We add: the timings in random traffic"),
+    Study("corridor.study:corridor", "We add: neighbouring signals"),
+    Study("controllers.study:controllers", "We add: actuated signals"),
+    Study("sumo.study:sumo", "We add: a check against SUMO", unavailable=unavailable),
+    Study("field.study:field", "We add: a check against the street", needs_data=True),
+    Study("timings.model_figures:fig1", _DIAGRAMS),
+    Study("timings.model_figures:fig2", _DIAGRAMS),
+    Study("timings.model_figures:fig3", _DIAGRAMS),
+    Study("timings.model_figures:fig4", _DIAGRAMS),
+    Study("timings.model_figures:fig5", _DIAGRAMS),
+    Study("timings.model_figures:fig6", _DIAGRAMS),
+    Study("timings.figures:fig10", _DIAGRAMS),
+    Study("timings.figures:fig11", _DIAGRAMS),
+    Study("timings.figures:fig12", _DIAGRAMS),
 )

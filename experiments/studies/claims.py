@@ -7,7 +7,6 @@ from stopline.core.text import percent
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, outcome
 from stopline.experiments.report import Block, Finding
-from stopline.experiments.views.tables import error_of
 
 WITHIN = f"within {DEFAULT_TOLERANCE:.0%} of every value in the simulation's 95% interval"
 
@@ -29,16 +28,20 @@ def judged(claim: str, checks: Iterable[Check], evidence: str, rule: str) -> Fin
     return Finding(claim, outcome(c.verdict for c in checks), evidence, rule, error_values(checks))
 
 
+def outcome_of_tests(passed: Iterable[bool]) -> str:
+    """Sum up a claim that each of several cases passes or fails."""
+    return outcome("agrees" if each else "differs" for each in passed)
+
+
+def outcome_of_changes(verdicts: Iterable[str | None]) -> str:
+    """Sum up a claim that one timing is better than others, from each paired verdict."""
+    return outcome({"better": "agrees", "worse": "differs"}.get(each or "") for each in verdicts)
+
+
 def span(errors: Iterable[float | None]) -> str:
     """Give the range of some relative errors, as in "-5.8% to -1.2%"."""
     known = [error for error in errors if error is not None]
     return f"{percent(min(known))} to {percent(max(known))}" if known else "unknown"
-
-
-def error_span(checks: Iterable[Check]) -> str:
-    """Give the range of a model's errors. One against a value near zero is a difference."""
-    known = sorted((c for c in checks if c.error is not None), key=lambda check: check.error or 0)
-    return f"{error_of(known[0])} to {error_of(known[-1])}" if known else "unknown"
 
 
 def error_values(checks: Iterable[Check]) -> dict[str, float | None]:

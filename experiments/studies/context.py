@@ -50,6 +50,12 @@ class Context:
             self.scenarios.append(scenario)
         return scenario
 
+    def values_under(self, *sections: str) -> dict[str, Any]:
+        """Return the user's values for such sections as "run", for a study that sets the rest."""
+        chosen = {k: value for k, value in self.values.items() if k.partition(".")[0] in sections}
+        self.values_used |= bool(chosen)
+        return chosen
+
     def shared(self, compute: Callable[["Context"], Value]) -> Value:
         """Return `compute(self)`, which is worked out once however many studies ask for it."""
         if compute not in self._cache:

@@ -3,12 +3,13 @@
 import shlex
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from stopline.core import InputError
 from stopline.core.arguments import argument, either
@@ -17,14 +18,16 @@ from stopline.core.files import PathLike, as_file_name, make_folder
 from stopline.core.notices import Notice
 from stopline.core.outcome import Outcome
 from stopline.core.result import json_document
-from stopline.core.text import listing
+from stopline.core.text import count, listing
 from stopline.experiments.batch.runner import Execution, keep_engine_files
 from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table
 from stopline.experiments.studies.catalogue import STUDIES, Study
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.studies.field.study import FILES
-from stopline.experiments.views.tables import count
+from stopline.experiments.studies.headings import with_headings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PAPER = "Mohajerpoor, Saberi and Ramezani (2019)"
 _OUTCOMES = ("held", "partly held", "did not hold")
@@ -47,7 +50,7 @@ class Reproduction(Outcome):
         return {b.name: b.frame for b in self.report.blocks if isinstance(b, Table) and b.name}
 
     @property
-    def figures(self) -> dict[str, Figure]:
+    def figures(self) -> dict[str, "Figure"]:
         return {b.name: b.figure for b in self.report.blocks if isinstance(b, Picture) and b.name}
 
     def _report(self) -> Report:
@@ -108,11 +111,15 @@ def reproduce(
     context = Context(execution=execution, values=values or {}, data=data)
     chosen = _choose(names, context.warnings)
     _check_data(chosen, data)
+    studies = [(each.section, each.function) for each in chosen]
     if out is not None:
         make_folder(out)
     parts: dict[str, list[Part]] = {}
-    for each in chosen:
-        parts.setdefault(each.section, []).extend(each.function(context))
+    with ThreadPoolExecutor(1) as meanwhile:
+        if out is not None:  # load matplotlib and its list of fonts while the simulator compiles
+            meanwhile.submit(import_module, "stopline.experiments.plots")
+        for section, study in studies:
+            parts.setdefault(section, []).extend(study(context))
     if context.values and not context.values_used:
         name = argument("values", flag="--set")
         text = f"{name} changed nothing: these studies use the paper's own values."
@@ -149,6 +156,8 @@ def _choose(names: Sequence[str], warnings: list[str]) -> list[Study]:
 def _check_data(chosen: Sequence[Study], data: PathLike | None) -> None:
     needing = [each.name for each in chosen if each.needs_data]
     if needing and data is None:
+        from stopline.experiments.studies.field.study import FILES
+
         raise InputError(
             f"the study '{needing[0]}' needs NGSIM's data, which do not come with Stopline.",
             f"Name their folder with {argument('data', 'DIR')}. It must hold {listing(FILES)}, "
@@ -187,7 +196,7 @@ def arrange(parts: Mapping[str, Sequence[Part]], context: Context) -> Report:
             {"claim": found.claim, "verdict": found.outcome, "number": number}
             for found, number in claims
         ]
-        table = Table("", "A claim partly held if some of its cases pass and others fail.", rows)
+        table = Table("", "“Partly held” means that some cases pass and others fail.", rows)
         sections.insert(0, Section("The paper's claims", [table]))
     first = [claim.finding for claim in claims] or findings
     answers = context.answers or [f"“{each.claim[:-1]}”: {each.outcome}." for each in first]
@@ -223,7 +232,7 @@ def _section(title: str, parts: Sequence[Part], page_has_findings: bool) -> Sect
     tables = [block for block in blocks if isinstance(block, Table)]
     blocks = [block for block in blocks if block not in tables]
     if tables:
-        folded = [replace(table, folded=len(tables) > 1) for table in tables]
+        folded = [replace(with_headings(table), folded=len(tables) > 1) for table in tables]
         blocks.append(Section("The numbers", folded, "appendix"))
     if any(isinstance(part, Claim) for part in parts):
         return Section(title, blocks, "detail")  # the table of claims speaks for it in the terminal

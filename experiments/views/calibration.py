@@ -7,9 +7,8 @@ from stopline.core.text import count, listing, number, some
 from stopline.experiments.analyses.fitting.calibration import Calibration
 from stopline.experiments.analyses.fitting.drivers import QUANTITIES
 from stopline.experiments.analyses.fitting.replaying import SMALL_ERROR_S
-from stopline.experiments.report import Paragraph, Picture, Report, Section, Table
+from stopline.experiments.report import Paragraph, Picture, Report, Section, Table, drawing
 from stopline.experiments.views.fitting import fit_report, value_texts
-from stopline.experiments.views.tables import drawing
 
 _FILE = "calibrated.toml"
 _NOTABLE_S = 1.0
@@ -19,7 +18,7 @@ def calibration_report(done: Calibration) -> Report:
     plot = drawing("pairs:plot_pairs", done.pairs, {"before": "before", "held_out": "after"})
     caption = (
         "Each observed vehicle against its simulated twin. After the fit, the twin drives with "
-        "values from which its own cycle's influence was taken out."
+        "values from which its own cycle's influence was taken out, approximately."
     )
     method = (
         "Each vehicle is replayed, and its twin's delay and crossing time are set beside its own. "
@@ -57,7 +56,7 @@ def _headline(done: Calibration) -> str:
     data = f"{count(len(done.pairs), 'vehicle')} in {count(done.pairs['cycle'].nunique(), 'cycle')}"
     if not done.estimate.values:
         return (
-            f"These {data} fix none of the values, so the scenario stays as it is. Its mean "
+            f"These {data} determine none of the values, so the scenario stays as it is. Its mean "
             f"absolute error is {number(before)} s a vehicle."
         )
     values = (
@@ -65,16 +64,15 @@ def _headline(done: Calibration) -> str:
         for name in done.estimate.values
     )
     text = (
-        f"From {data}, the fit gives {listing(values)}. On cycles that it was not fitted to, the "
-        f"mean absolute error of a vehicle's delay goes from "
-        f"{number(before)} s to {number(after)} s, and the RMS error from "
+        f"From {data}, the fit gives {listing(values)}. The mean absolute error of a vehicle's "
+        f"delay goes from {number(before)} s to {number(after)} s, and the RMS error from "
         f"{number(done.before.rmse)} s to {number(done.after.rmse)} s."
     )
     if not done.helps:
         text += " So calibration does not clearly help here."
     if worse := _further_off(done):
         text += f" The mean delay is further from the observed one than before at {some(worse)}."
-    return text + (f" The data cannot fix {listing(done.kept)}." if done.kept else "")
+    return text + (f" The data do not determine {listing(done.kept)}." if done.kept else "")
 
 
 def _further_off(done: Calibration) -> list[str]:
@@ -102,8 +100,10 @@ def _errors(done: Calibration) -> Table:
     headings = {"mean_absolute_error": "mean absolute", "rmse": "RMS", "bias": "bias"}
     rows = [
         {"": when} | {heading: errors[key] for key, heading in headings.items()}
-        for when, errors in zip(
-            ("before", "after, held out"), done.pair_errors.values(), strict=True
-        )
+        for when, errors in zip(("before", "after"), done.pair_errors.values(), strict=True)
     ]
-    return Table("", "The error of a vehicle's delay, in s", rows)
+    note = (
+        "For the errors after the fit, each cycle's own influence was taken out by one step of the "
+        "search and not by a new fit, so they may be a little too low."
+    )
+    return Table("", "The error of a vehicle's delay, in s", rows, note=note)

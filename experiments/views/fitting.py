@@ -3,11 +3,11 @@
 import math
 
 from stopline.core.metrics import METRICS
-from stopline.core.text import MISSING, count, listing, number, percent, share_text
+from stopline.core.text import MISSING, count, listing, percent, share_text
 from stopline.experiments.analyses.fitting.result import Fit, Parameter
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
+from stopline.experiments.report import Paragraph, Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.views.tables import with_unit
 
 _MOST_IN_HEADLINE = 4
 
@@ -30,7 +30,6 @@ def fit_report(done: Fit) -> Report:
         f"Predicted against {word}. After the fit, each {done.point_noun} is predicted with values "
         "that were fitted without it."
     )
-    results: list[Block] = [_parameters(done), _errors(done)]
     points = Table("fit", f"Every {done.point_noun}", done.table, folded=True)
     return Report(
         title=f"{done.scenario.name}: {title}" if done.scenario.name else f"M{title[1:]}",
@@ -38,7 +37,7 @@ def fit_report(done: Fit) -> Report:
         lead=Picture("fit", caption, plot),
         plot=plot,
         sections=[
-            Section("The fit", [*results, _usage(done)]),
+            Section("The fit", [_parameters(done), _errors(done), _usage(done)]),
             Section("Method and data", [Paragraph(_method(done)), points], "appendix"),
         ],
         warnings=done.warnings,
@@ -60,10 +59,7 @@ def _headline(done: Fit) -> str:
     )
     sure = {name: each for name, each in done.parameters.items() if each.low is not None}
     if 0 < len(sure) <= _MOST_IN_HEADLINE:
-        values = (
-            f"{name} = {value_texts(each)[0]} ({value_texts(each)[1]})"
-            for name, each in sure.items()
-        )
+        values = ("{} = {} ({})".format(name, *value_texts(each)) for name, each in sure.items())
         text += f" The fit gives {listing(values)}."
     if unsure := [name for name in done.parameters if name not in sure]:
         text += f" The data do not determine {listing(unsure)}."
@@ -77,7 +73,7 @@ def value_texts(each: Parameter) -> tuple[str, str]:
     size, width = max(abs(each.low), abs(each.high)), each.high - each.low
     digits = min(6, max(3, 2 + int(math.log10(size / width)))) if width else 6
     digits = max(digits, min(6, len(f"{size:.0f}")))  # so that 1,800 needs no exponent
-    value, low, high = (f"{number:#.{digits}g}".rstrip(".") for number in each[:3])
+    value, low, high = (f"{x:#.{digits}g}".rstrip(".") for x in (each.value, each.low, each.high))
     return value, f"{low} to {high}"
 
 
@@ -85,7 +81,7 @@ def _size(done: Fit, error: float, *, signed: bool = False) -> str:
     if done.error_unit == "relative":
         return percent(error) if signed else share_text(error)
     sign = "+" if signed and error > 0 else ""
-    return f"{sign}{number(error)} {METRICS[done.metric].unit}".rstrip()
+    return sign + with_unit(error, done.metric)
 
 
 def _parameters(done: Fit) -> Table:

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from stopline.core.arguments import argument
 from stopline.core.notices import Notice
-from stopline.core.text import MISSING, share_text, some
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
-from stopline.experiments.views.tables import count, drawing
+from stopline.core.text import MISSING, count, share_text, some
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table, drawing
 
 if TYPE_CHECKING:
     from stopline.importers.counts.result import CountsImport
@@ -167,10 +166,7 @@ def _plan(caption: str, signal: Mapping[str, Any]) -> Iterator[Block]:
             phases = group["phase"] + group["permitted_phase"]
             row["split (s)"] = " + ".join(f"{splits[phase]:g}" for phase in phases)
         row["lanes"] = f"{group['lanes']}{' (assumed)' if group.get('lanes_assumed') else ''}"
-        row["flow (veh/h)"], row["capacity (veh/h)"] = (
-            round(group["flow"]),
-            round(group["capacity"]),
-        )
+        row |= {f"{key} (veh/h)": round(group[key]) for key in ("flow", "capacity")}
         rows.append(row | {"degree of saturation": f"{group['degree_of_saturation']:.2f}"})
         for note in group["notes"]:
             groups_by_note.setdefault(note, []).append(name)

@@ -9,6 +9,7 @@ from stopline.core.result import leading_metric
 from stopline.core.text import MISSING, number, share_text, some
 from stopline.experiments.analyses.network.corridor import (
     MOST_SIGNALS_SIMULATED,
+    Corridor,
     corridor_sample,
     main_corridor,
 )
@@ -20,10 +21,11 @@ from stopline.experiments.report import (
     Report,
     Section,
     Table,
+    drawing,
 )
 from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.result import headline_without_mean, result_files, result_title
-from stopline.experiments.views.tables import drawing, gridlock_text, note_blocks
+from stopline.experiments.views.tables import gridlock_text, note_blocks
 
 MOST_ROUTES_LISTED = 6
 
@@ -35,20 +37,20 @@ _TRIP_METRICS = {"mean": "mean", "sd": "SD", "p95": "95th pct"}
 
 def network_report(result: Result) -> Report:
     network: Network | None = getattr(result, "given", None)  # only a simulation knows its network
-    plot = drawing("delay_laws:plot_approaches", result)
     caption = (
         "The share of vehicles that wait no longer than a given delay, on the worst approaches."
     )
-    lead, pictures, notes = Picture("", caption, plot), [], []
+    lead = Picture("", caption, drawing("delay_laws:plot_approaches", result))
+    pictures, notes = [], []
     if network:
-        lead, plot = lead_picture(network, result)
+        lead = lead_picture(network, result)
         pictures = picture_sections(network, result)
         notes = [Section("Notes and approximations", list(note_blocks(network)), "appendix")]
     return Report(
         title=result_title(result),
         headline=headline_without_mean(result) or _headline(result),
         lead=lead if leading_metric(result) == "mean_delay" else None,
-        plot=plot,
+        plot=lead.draw,
         sections=[
             *pictures,
             Section("Metrics", Deferred(_summary, result)),
@@ -73,20 +75,27 @@ def listed(names: Sequence[str], size: Callable[[str], float]) -> list[str]:
     return sorted(names, key=size, reverse=True)[:_WORST_LISTED]
 
 
-def lead_picture(network: Network, measured: Result) -> tuple[Picture, Callable[..., Any]]:
-    """Return the time-space diagram, or the map if no link joins two signals, and its plot."""
+def lead_picture(network: Network, measured: Result) -> Picture:
+    """Return the time-space diagram, or the map if no link joins two signals."""
     if (corridor := main_corridor(network)) is None:
-        return _map(network, measured), drawing("link_map:plot_link_map", network, measured)
-
-    def plot(**axes: Any) -> Any:
-        return drawing("corridor:plot_corridor", corridor_sample(network, corridor))(**axes)
-
+        return _map(network, measured)
     street = "the first route" if corridor.route else "the busiest street"
-    caption = f"Vehicles along {street}, in one short run of the built-in simulator"
+    return time_space("time-space", f"along {street}", network, corridor)
+
+
+def time_space(
+    name: str, which: str, network: Network, corridor: Corridor, *, bands: bool = False
+) -> Picture:
+    """Return a corridor's time-space diagram. `which` says in the caption what vehicles it has."""
+
+    def draw(**axes: Any) -> Any:
+        sample = corridor_sample(network, corridor)
+        return drawing("corridor:plot_corridor", sample, bands=bands)(**axes)
+
+    caption = f"Vehicles {which}, in one short run of the built-in simulator"
     if len(network.signals) > MOST_SIGNALS_SIMULATED:
         caption += " on the nearest signals"
-    caption += ". A level line is a standing vehicle."
-    return Picture("time-space", caption, plot), plot
+    return Picture(name, f"{caption}. A level line is a standing vehicle.", draw)
 
 
 def picture_sections(
@@ -153,9 +162,9 @@ def _headline(result: Result) -> str:
     if timed := [name for name in routes if result.scopes[name].mean_delay is not None]:
         worst = max(timed, key=lambda name: result.scopes[name].mean_delay or 0)
         stats = result.scopes[worst]
-        text += f" Route '{worst}' has {'the longest' if timed[1:] else 'a'} mean delay"
-        text += f"{',' if timed[1:] else ' of'} {number(stats.mean_delay)} s in a trip of "
-        text += f"{number(stats.mean_travel_time)} s."
+        has = "the longest mean delay," if timed[1:] else "a mean delay of"
+        delay, trip = number(stats.mean_delay), number(stats.mean_travel_time)
+        text += f" Route '{worst}' has {has} {delay} s in a trip of {trip} s."
     if blocked := _most_blocked(result):
         share = share_text(result.scopes[blocked[0]].blocked_share)
         text += f" Blocking is worst at '{blocked[0]}', which loses {share} of its green."

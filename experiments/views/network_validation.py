@@ -12,6 +12,7 @@ from stopline.experiments.report import Block, Deferred, Paragraph, Report, Sect
 from stopline.experiments.views import network as networks
 from stopline.experiments.views import tables
 from stopline.experiments.views.pairs import pairs_sections
+from stopline.experiments.views.tables import tolerance_text
 
 
 def for_network(
@@ -25,7 +26,7 @@ def for_network(
     if done.observed:  # which has no blocking to show, and no run of its own to draw
         verdicts = Section("Verdicts", Deferred(_summary, done, []))
         return replace(report, sections=[verdicts, *pairs_sections(done), delays, *appendices])
-    lead, plot = networks.lead_picture(network, done.simulation)
+    lead = networks.lead_picture(network, done.simulation)
     theories = [each.theory for each in done.comparisons]
     errors = [report.lead] if report.lead else []
     sections = [
@@ -34,7 +35,7 @@ def for_network(
         replace(delays, title="Distributions of delay", level="appendix"),
         *appendices,
     ]
-    return replace(report, lead=lead, plot=plot, sections=sections)
+    return replace(report, lead=lead, plot=lead.draw, sections=sections)
 
 
 def _summary(done: Validation, pictures: Sequence[Block]) -> Iterator[Block]:
@@ -78,7 +79,7 @@ def _leading_table(done: Validation) -> Table:
         )
     if routes[networks.MOST_ROUTES_LISTED :]:
         caption += f", with the first {networks.MOST_ROUTES_LISTED} of {len(routes):,} routes"
-    notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
+    notes = [f"The tolerance is {tolerance_text(done.tolerance)}, and the basis is {done.basis}."]
     if done.comparisons[1:]:
         notes.append(tables.MARK_KEY)
     return Table("", caption, rows, note=" ".join(notes))

@@ -5,8 +5,7 @@ from typing import Any
 
 from stopline.core.text import count, interval, number
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.report import Block, Picture, Section, Table
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.report import Block, Picture, Section, Table, drawing
 
 _MOST_DRAWN = 6
 
@@ -49,9 +48,7 @@ def _blocks(done: Validation) -> Iterator[Block]:
         "Each observed vehicle against its simulated twin. A point far from the line is usually a "
         "vehicle that made a green on one side and missed it on the other."
     )
-    yield Picture(
-        "pairs", caption, drawing("pairs:plot_pairs", done.pairs, {"simulated": "vehicle"})
-    )
+    yield Picture("pairs", caption, drawing("pairs:plot_pairs", pairs, {"simulated": "vehicle"}))
     caption = (
         "The busiest three cycles as observed, and the same vehicles in one replication. All lanes "
         "are drawn together. A dotted line only joins the two ends of a vehicle's stretch."

@@ -5,8 +5,7 @@ from typing import Any
 
 from stopline.core import NetworkResult, Result
 from stopline.core.text import MISSING, number, share_text
-from stopline.experiments.report import Block, Deferred, Picture, Section, Table
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.report import Block, Deferred, Picture, Section, Table, drawing
 
 _MOST_ROWS_IN_TERMINAL, _MOST_ROWS_IN_PAGE = 32, 800
 _SHARES = {
@@ -38,8 +37,9 @@ def phase_sections(result: Result, *, in_terminal: bool = True) -> list[Section]
     long, note = len(rows) > _MOST_ROWS_IN_TERMINAL, _NOTE
     if len(rows) > _MOST_ROWS_IN_PAGE:
         note += f" These are the first {_MOST_ROWS_IN_PAGE} phases; the JSON result has all."
-    caption, grouped = "How long each phase's greens were, and how they ended", "" not in signals
-    table = Table("", caption, rows[:_MOST_ROWS_IN_PAGE], None, long, int(grouped), note)
+    caption = "How long each phase's greens were, and how they ended"
+    grouped = int("signal" in rows[0])
+    table = Table("", caption, rows[:_MOST_ROWS_IN_PAGE], folded=long, grouped=grouped, note=note)
     blocks: list[Block] = [table, Section("", Deferred(_picture, result), "detail")]
     return [Section("Phases", blocks, "summary" if in_terminal and not long else "detail")]
 

@@ -1,20 +1,21 @@
 """What the report of every new timing has, for a signal or a network, by formula or simulation."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Network, Result, Scenario
-from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS
+from stopline.core.network.model import as_network
+from stopline.core.scenario_file import scenario_text
 from stopline.core.text import listing, number, share_text, some
 from stopline.experiments.analyses.performance import Figures, performance
 from stopline.experiments.analyses.sheet import PhaseLine, timing_sheet
-from stopline.experiments.report import Block, Picture, Section, Table
-from stopline.experiments.views.tables import drawing
-from stopline.theory.timing.in_force import pedestrian_split
+from stopline.experiments.report import Block, Picture, Section, Table, drawing
+from stopline.experiments.views.tables import range_text
 from stopline.theory.timing.rings import full_splits
 
 if TYPE_CHECKING:
@@ -32,14 +33,13 @@ _IN_CSV = {
     "mean_travel_time": "_s",
     "sd_travel_time": "_s",
 }
-_SECONDS = ("cycle", "offset", "start", "split", "green", "yellow", "all_red", "min_split")
 _VERDICTS = {
     "better": "it is better than the present timing",
     "worse": "it is worse than the present timing",
     "same": "it is the same as the present timing",
 }
 _MOST_DRAWN, _MOST_LIMITS = 24, 6
-_NOTABLE_S = 0.005
+NOTABLE_S = 0.005
 
 Pair = tuple[Figures, Figures]
 
@@ -87,20 +87,20 @@ class Proposal:
         least = self.least_splits
         if not self.is_network:
             (own,) = least.values()
-            least = {_as_network(self.new).signals[0].name: own}
-        return timing_sheet(_as_network(self.new), least)
+            least = {as_network(self.new).signals[0].name: own}
+        return timing_sheet(as_network(self.new), least)
 
     @cached_property
     def rounding(self) -> dict[str, float]:
         """By signal, the most that the sheet moves a split or an offset, in s, if it does."""
-        network = _as_network(self.new)
+        network = as_network(self.new)
         moves = dict.fromkeys((line.signal for line in self.sheet), 0.0)
         for line in self.sheet:
             signal = network.signal(line.signal)
             split = abs(line.split - full_splits(signal.scenario)[line.phase])
             offset = 0.0 if line.offset is None else abs(signal.offset - round(signal.offset))
             moves[line.signal] = max(moves[line.signal], split, offset)
-        return {name: move for name, move in moves.items() if move > _NOTABLE_S}
+        return {name: move for name, move in moves.items() if move > NOTABLE_S}
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -110,8 +110,8 @@ class Proposal:
 
 def new_cycle(cycle: float, present: Scenario | Network) -> str:
     """End a sentence with the new cycle, beside the present one or ones."""
-    cycles = [each.scenario.cycle for each in _as_network(present).signals]
-    was = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (min(cycles), max(cycles))))
+    cycles = [each.scenario.cycle for each in as_network(present).signals]
+    was = range_text(f"{each:.4g}" for each in (min(cycles), max(cycles)))
     beside = "as" if was == f"{cycle:.4g}" else f"against {was} s"
     return f"has a cycle of {cycle:.4g} s, {beside} at present."
 
@@ -136,86 +136,18 @@ def simulated_change(metric: str, values: Sequence[float | None], change: "Diffe
     return f"In simulation {verdict}, with {article} {label} of {after} against {before}."
 
 
-def _as_network(case: Scenario | Network) -> Network:
-    return case if isinstance(case, Network) else Network.of(case)
-
-
-def sheet_table(proposal: Proposal, binding: str) -> Table:
-    """Return the timing sheet, which is also timing-sheet.csv."""
-    lines, present = proposal.sheet, _as_network(proposal.present)
-    rings, rows, shown = len({line.ring for line in lines}), [], []
-    for line in lines:
-        was = full_splits(present.signal(line.signal).scenario)[line.phase]
-        if not proposal.is_network:
-            line = line._replace(signal=proposal.present.name, offset=None)
-        row = {f"{key}_s" if key in _SECONDS else key: v for key, v in line._asdict().items()}
-        row["clearance_assumed"] = row.pop("assumed")
-        rows.append(row | {"present_split_s": round(was, 6)})
-        mark, runs_free = "* " if line.assumed else "", line.start is None
-        cells: dict[str, Any] = {"signal": line.signal, "cycle": line.cycle}
-        cells |= {"offset": "free" if runs_free else line.offset, "ring": line.ring}
-        cells |= {"phase": line.phase, "starts": line.start, "split": line.split}
-        cells |= {"green": f"{line.green:g}", "yellow": f"{mark}{line.yellow:g}"}
-        cells |= {"all-red": f"{mark}{line.all_red:g}"}
-        cells |= {"minimum split": _short(line.min_split), "present split": _short(was)}
-        hidden = [*["ring"] * (rings < 2), *["signal", "offset"] * (not proposal.is_network)]
-        shown.append({key: cell for key, cell in cells.items() if key not in hidden})
-    note, grouped = " ".join([*_sheet_notes(proposal), binding]), list(shown[0]).index("phase")
-    return Table(
-        "timing-sheet", "Timing sheet, in seconds", rows, shown, grouped=grouped, note=note
-    )
-
-
-def _short(seconds: float) -> str:
-    return f"{round(seconds, 2):g}"
-
-
-def _sheet_notes(proposal: Proposal) -> Iterator[str]:
-    lines, network = proposal.sheet, _as_network(proposal.new)
-
-    def phase_of(line: PhaseLine) -> str:
-        return f"{line.signal}.{line.phase}" if proposal.is_network else line.phase
-
-    if proposal.is_network:
-        yield (
-            "A signal's offset is the start of green of its first phase, on the clock that all "
-            "signals share. For an offset to another phase, read when that one starts."
-        )
-    if any(each.scenario.control != "fixed" for each in network.signals):
-        yield "An actuated phase's green is that of its full split."
-    if any(line.green % 1 for line in lines):
-        yield "Yellow and all-red are never rounded, so a green may have tenths."
-    if any(line.assumed for line in lines):
-        yield (
-            "* Assumed from the phase's loss, as the scenario gives no yellow and all_red. "
-            "Work both out from the speeds and widths before you use this sheet."
-        )
-    if short := [line for line in lines if line.split < line.min_split - _NOTABLE_S]:
-        yield f"The split of phase {some(map(phase_of, short))} was kept, and is below its minimum."
-    walks = {
-        (s.name, p.name): pedestrian_split(p) for s in network.signals for p in s.scenario.phases
+def optimized_file(proposal: Proposal, heading: str) -> Callable[[Path], dict[str, str]]:
+    """Return what makes optimized.toml, with each present offset and split in a comment."""
+    comments = {"": heading}
+    for signal in as_network(proposal.present).signals:
+        where = f"signal.{signal.name}." if proposal.is_network else ""
+        if proposal.is_network:
+            comments[f"{where}offset"] = f"was {signal.offset:g}"
+        for phase in signal.scenario.phases:
+            comments[f"{where}phase.{phase.name}.split"] = f"was {phase.split:g}"
+    return lambda folder: {
+        "optimized.toml": scenario_text(proposal.new, folder=folder, comments=comments)
     }
-    if overrun := [
-        f"{phase_of(line)} ({needed:g} s)"
-        for line in lines
-        if line not in short and (needed := walks[line.signal, line.phase]) > line.split
-    ]:
-        yield (
-            f"A walk outlasts the split of phase {some(overrun, 12)}. When a pedestrian calls, "
-            "the controller must hold the phase for that long."
-        )
-    if any(
-        line.cycle > network.signal(line.signal).scenario.cycle + 1 - _NOTABLE_S for line in lines
-    ):
-        yield "In whole seconds the minimum splits do not fit the cycle, so this one is longer."
-    if moves := proposal.rounding:
-        where = f" at signal {some(moves, 12)}" if proposal.is_network else ""
-        yield (
-            f"Rounding moved a time by up to {max(moves.values()):.2g} s{where}. The delays, "
-            "optimized.toml and an export of it have the exact times."
-        )
-        if not proposal.is_network:
-            yield f"To optimise in whole seconds, give {argument('round_to', 1, flag='--round')}."
 
 
 def comparison_blocks(proposal: Proposal, *, name: str = "before-after") -> Iterator[Block]:
@@ -235,28 +167,31 @@ def comparison_blocks(proposal: Proposal, *, name: str = "before-after") -> Iter
     note = "The v/c and the queue of several lane groups are the greatest of theirs."
     # An approach of one lane group would only repeat it.
     pairs = [p for p in proposal.pairs if p[0].level != "approach" or len(p[0].groups) > 1]
-    if not proposal.is_network:
-        shown = list(_rows(proposal, pairs))
-        yield Table(name, f"Before and after, {source}", rows, shown, grouped=1, note=note)
-        return
-    main = [pair for pair in pairs if pair[0].level in ("signal", "route", "network")]
+    main = pairs
+    if proposal.is_network:
+        main = [pair for pair in pairs if pair[0].level in ("signal", "route", "network")]
     if any(pair[0].level == "route" for pair in main):
         note += " A route's level of service is that of its delay per signal."
     shown = list(_rows(proposal, main))
     yield Table(name, f"Before and after, {source}", rows, shown, grouped=1, note=note)
-    tables, own = [], []
+    if proposal.is_network:
+        yield Section("Each approach and lane group", list(_by_signal(proposal, pairs)), "detail")
+
+
+def _by_signal(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[Table]:
+    """Yield a table for each signal, whose own figures come after those of its lane groups."""
+    own = []
     for pair in pairs:
         if pair[0].level in ("lane group", "approach"):
             own.append(pair)
         elif pair[0].level == "signal":
             cells = list(_rows(proposal, own))
-            tables.append(Table("", f"Signal {pair[0].scope}", cells, folded=True, grouped=1))
+            yield Table("", f"Signal {pair[0].scope}", cells, folded=True, grouped=1)
             own = []
-    yield Section("Each approach and lane group", tables, "detail")
 
 
 def _rows(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[dict[str, str]]:
-    network, prefix = _as_network(proposal.present), "" if proposal.is_network else "signal."
+    network, prefix = as_network(proposal.present), "" if proposal.is_network else "signal."
     for pair in pairs:
         for timing, (level, scope, _, stats) in zip(("present", proposal.name), pair, strict=True):
             length = network.storage_length(prefix + scope) if level == "lane group" else math.inf
@@ -264,10 +199,8 @@ def _rows(proposal: Proposal, pairs: Sequence[Pair]) -> Iterator[dict[str, str]]
             row = {"scope": _label(level, scope), "timing": timing}
             row |= {heading: number(getattr(stats, key)) for heading, key in DELAYS.items()}
             row["95th-pct queue (m)"] = number(stats.p95_queue) + link
-            row |= {
-                "v/c": number(stats.degree_of_saturation),
-                "LOS": number(stats.level_of_service),
-            }
+            row["v/c"] = number(stats.degree_of_saturation)
+            row["LOS"] = number(stats.level_of_service)
             if link and stats.spillback_share is not None:
                 row["spills back"] = share_text(stats.spillback_share)
             yield row

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from stopline.core import Scenario
 from stopline.core.text import listing
-from stopline.experiments.report import Block, Paragraph, Picture
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.report import Block, Paragraph, Picture, drawing
 
 
 def queue_pictures(scenario: Scenario) -> Iterator[Block]:

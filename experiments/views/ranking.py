@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from stopline.core.files import write_csv
-from stopline.core.text import MISSING, error_text, listing, number
+from stopline.core.text import MISSING, count, error_text, listing, number
 from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table
+from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
-from stopline.experiments.views.tables import count, drawing, error_of, tally, verdict_rule
+from stopline.experiments.views.tables import error_of, tally, tolerance_text, verdict_rule
 
 _MOST_DRAWN = 25
 
@@ -55,7 +55,7 @@ def _headline(done: Ranking, ranked: list[Standing]) -> str:
         text = (
             f"The longest simulated mean delay is {number(ranked[0].simulated)} s, at "
             f"{ranked[0].label.rstrip('.')}. Of the mean delays that {model} predicts, at a "
-            f"tolerance of {100 * done.tolerance:g}%, {tally(_verdicts(done, model))}"
+            f"tolerance of {tolerance_text(done.tolerance)}, {tally(_verdicts(done, model))}"
         )
         text += "; no other model agrees more often." if done.models[1:] else "."
     if done.skipped:
@@ -89,7 +89,8 @@ def _ranking(done: Ranking, basis: str) -> Table:
         note += "".join(f" For {m}, {tally(_verdicts(done, m))}." for m in done.models)
     if warnings := sum(len(site.warnings) for site in done.sites):
         note += f" The saved report lists the scenarios' own {count(warnings, 'warning')}."
-    return Table("ranking", "Every intersection", done.table, rows, len(rows) > 20, 4, note)
+    caption, long = "Every intersection", len(rows) > 20
+    return Table("ranking", caption, done.table, rows, folded=long, grouped=4, note=note)
 
 
 def _by_error(done: Ranking) -> Iterator[Block]:

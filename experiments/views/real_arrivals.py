@@ -1,10 +1,11 @@
 """The report of a controller log: its arrivals, its timings, and the models on its replay."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from stopline.core.arguments import argument
-from stopline.core.text import MISSING, listing, share_text
+from stopline.core.text import count, listing, share_text
 from stopline.experiments.analyses.real_arrivals import (
     JudgedPhase,
     RealArrivals,
@@ -12,16 +13,26 @@ from stopline.experiments.analyses.real_arrivals import (
 )
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import Block, Finding, Paragraph, Picture, Report, Section, Table
+from stopline.experiments.report import (
+    Block,
+    Finding,
+    Paragraph,
+    Picture,
+    Report,
+    Section,
+    Table,
+    drawing,
+)
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
-from stopline.experiments.views.tables import count, drawing, error_of, tally
+from stopline.experiments.views.tables import error_span, fixed, tally, tolerance_text
 from stopline.importers.events import EventsImport
 from stopline.importers.events.pattern import MEASURES
 from stopline.importers.events.streams import OFTEN_QUEUED
 
 _MOST_PICTURES = 3
 _MEASURE_NAMES = dict(zip(MEASURES, ("platoon ratio", "dispersion", "headway CV"), strict=True))
+_folded = partial(Table, folded=True, grouped=1)
 _FATES = {
     "used": "with codes that are used",
     "other_codes": "with other codes",
@@ -81,7 +92,7 @@ def _headline(done: RealArrivals) -> str:
     agreeing = {m: sum(c.verdict == "agrees" for c in _mean_delays(done, m)) for m in done.models}
     if agreeing:
         best = max(agreeing, key=agreeing.__getitem__)
-        within = f"within {100 * done.tolerance:g}% of the replay's mean delay"
+        within = f"within {tolerance_text(done.tolerance)} of the replay's mean delay"
         phases = count(len(_mean_delays(done, best)), "phase")
         who = f"No model does better than {best}, which" if done.models[1:] else best
         text += f" {who} is {within} at {agreeing[best]:,} of {phases}."
@@ -92,7 +103,7 @@ def _about_patterns(done: RealArrivals) -> str:
     return (
         "Each measure is 1 for Poisson arrivals, and its 95% confidence interval comes from "
         "batches of cycles. Poisson differs if it misses a whole interval by more than "
-        f"{100 * done.tolerance:g}%."
+        f"{tolerance_text(done.tolerance)}."
     )
 
 
@@ -121,16 +132,10 @@ def _findings(done: RealArrivals) -> Iterator[Finding]:
         checks = _mean_delays(done, model)
         verdicts = [check.verdict for check in checks]
         evidence = f"Of {count(len(checks), 'phase')}, {tally(verdicts)}."
-        if answered := sorted(
-            (c for c in checks if c.error is not None), key=lambda c: c.error or 0
-        ):
-            ends = dict.fromkeys(map(error_of, (answered[0], answered[-1])))
-            evidence += f" Its error is {' to '.join(ends)}."
-        claim, rule = (
-            f"{model} predicts the replay's mean delay.",
-            tables.verdict_rule(done.tolerance),
-        )
-        yield Finding(claim, outcome(verdicts), evidence, rule)
+        if any(check.error is not None for check in checks):
+            evidence += f" Its error is {error_span(checks)}."
+        claim = f"{model} predicts the replay's mean delay."
+        yield Finding(claim, outcome(verdicts), evidence, tables.verdict_rule(done.tolerance))
 
 
 def _pictures(done: RealArrivals) -> Iterator[Picture]:
@@ -168,49 +173,49 @@ def _tables(done: RealArrivals) -> Iterator[Block]:
                 "arrivals": own.arrivals,
                 "on green": own.on_green,
                 "share": share_text(own.on_green / own.arrivals if own.arrivals else None),
-                "cycle (s)": _fixed(own.cycle),
-                "queued": _fixed(own.queue_on_detector, ".0%"),
+                "cycle (s)": fixed(own.cycle),
+                "queued": fixed(own.queue_on_detector, ".0%"),
                 "replayed": replay.arrivals if replay else 0,
                 "same colour": share_text(replay.same_colour if replay else None),
             }
         )
         if pattern := own.pattern:
             measures = {
-                words: _fixed(getattr(pattern, name), ".2f")
+                words: fixed(getattr(pattern, name), ".2f")
                 + (f" ({ends[0]:.2f}–{ends[1]:.2f})" if (ends := pattern.ci95[name]) else "")
                 for name, words in _MEASURE_NAMES.items()
             }
             patterns.append({**place, **measures, "Poisson": each.poisson})
         if trial := each.trial:
             errors = {f"{m} error": tables.marked(c) for m, c in trial.mean_delays.items()}
-            place["replayed (s)"] = _fixed(trial.replayed.mean_delay)
-            models.append({**place, "if Poisson (s)": _fixed(trial.poisson.mean_delay), **errors})
+            place["replayed (s)"] = fixed(trial.replayed.mean_delay)
+            models.append({**place, "if Poisson (s)": fixed(trial.poisson.mean_delay), **errors})
     if counts:
         note = (
             "The cycle is the median time from green to green. Queued greens start with a queue on "
             "the detector, which hides arrivals on red. The last column is the share of replayed "
             "vehicles that meet the colour that they met in the log."
         )
-        yield Table("phases", "Arrivals on green", done.phase_table, counts, True, 1, note)
+        yield _folded("phases", "Arrivals on green", done.phase_table, counts, note=note)
     if timings := list(_timings(done)):
         note = "A skipped green counts as 0 s."
-        yield Table("", "Mean timings", timings, folded=True, grouped=1, note=note)
+        yield _folded("", "Mean timings", timings, note=note)
     if service := list(_service(done)):
         note = (
             "A gap-out ends a green for lack of traffic, a max-out at its maximum, and a force-off "
             "at its point in a coordinated cycle."
         )
-        yield Table("", "How greens ended, and walks", service, folded=True, grouped=1, note=note)
+        yield _folded("", "How greens ended, and walks", service, note=note)
     if patterns:
         caption, note = "How far arrivals are from Poisson", _about_patterns(done)
-        yield Table("", caption, patterns, folded=True, grouped=1, note=note)
+        yield _folded("", caption, patterns, note=note)
     if models:
         note = (
             f"Errors are against the replay. {tables.MARK_KEY} The {done.replications:,} "
             "replications vary the drivers only, so a verdict is about these arrivals. No delay "
             "was measured in the field."
         )
-        yield Table("models", "Simulated mean delay", done.model_table, models, True, 1, note)
+        yield _folded("models", "Simulated mean delay", done.model_table, models, note=note)
 
 
 def _timings(done: RealArrivals) -> Iterator[dict[str, Any]]:
@@ -223,8 +228,8 @@ def _timings(done: RealArrivals) -> Iterator[dict[str, Any]]:
                     "phase": phase,
                     "barrier": own.barrier,
                     "ring": own.ring,
-                    "mean green (s)": _fixed(own.green),
-                    "SD (s)": _fixed(own.green_sd),
+                    "mean green (s)": fixed(own.green),
+                    "SD (s)": fixed(own.green_sd),
                     "served": f"{own.served:.0%}",
                     "arrivals": kinds.get(str(phase), "none"),
                 }
@@ -241,8 +246,8 @@ def _service(done: RealArrivals) -> Iterator[dict[str, Any]]:
                 "max-outs": ended.max_outs if ended else None,
                 "force-offs": ended.force_offs if ended else None,
                 "walks": crossing.walks if crossing else None,
-                "walk (s)": _fixed(crossing.walk if crossing else None),
-                "pedestrian clearance (s)": _fixed(crossing.clearance if crossing else None),
+                "walk (s)": fixed(crossing.walk if crossing else None),
+                "pedestrian clearance (s)": fixed(crossing.clearance if crossing else None),
             }
 
 
@@ -262,7 +267,3 @@ def _appendix(done: RealArrivals) -> Iterator[Table]:
     ]
     if notes:
         yield Table("", "What the scenarios approximate", notes, folded=True, grouped=2)
-
-
-def _fixed(value: float | None, form: str = ",.1f") -> str:
-    return MISSING if value is None else format(value, form)

@@ -6,7 +6,7 @@ from stopline.core.metrics import METRICS
 from stopline.core.scenario import INTERSECTION
 from stopline.core.text import MISSING, listing, near_zero
 from stopline.experiments.analyses.relaxation.cases import ASSUMPTIONS
-from stopline.experiments.analyses.relaxation.result import Line, Relaxation, error_interval
+from stopline.experiments.analyses.relaxation.result import Case, Line, Relaxation, error_interval
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import (
@@ -18,10 +18,13 @@ from stopline.experiments.report import (
     Report,
     Section,
     Table,
+    drawing,
 )
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
-from stopline.experiments.views.tables import drawing, error_of, miss
+from stopline.experiments.views.tables import error_of, miss, tolerance_text
+
+LETTER_KEY = f"The assumptions are {'; '.join(map(', '.join, ASSUMPTIONS.items()))}."
 
 _LOPSIDED = 0.2
 _LINK_CASES = ("ideal", "poisson", "all-fixed", "all", "scenario")
@@ -30,13 +33,13 @@ _LINK_CASES = ("ideal", "poisson", "all-fixed", "all", "scenario")
 def relaxation_report(done: Relaxation) -> Report:
     rows: dict[str, list[Check]] = {}
     for case, _, checks in done.lines():
-        name = f"{case.title}  [{case.letters}]" if 0 < len(case.assumptions) < 3 else case.title
+        name = f"{case.title}  [{case.letters}]" if is_one_change(case) else case.title
         rows.setdefault(name, []).extend(checks)
     groups = [case.letters[-1:] for case in done.cases]
     plot = drawing("errors:plot_errors", rows, done.tolerance, groups=groups)
     caption = (
         f"The error for {done.subject}, with its 95% confidence interval, as each assumption is "
-        "relaxed. Every case draws the same random numbers."
+        f"relaxed. {LETTER_KEY} Every case draws the same random numbers."
     )
     return Report(
         title=f"{done.scenario.name or 'A scenario'}: what each assumption costs",
@@ -59,6 +62,15 @@ def relaxation_report(done: Relaxation) -> Report:
     )
 
 
+def is_one_change(case: Case) -> bool:
+    """A case of two letters is one change that needs finite acceleration as well."""
+    return 0 < len(case.assumptions) < 3
+
+
+def is_combined(case: Case) -> bool:
+    return len(case.assumptions) > 2
+
+
 def _headline(done: Relaxation) -> str:
     model = done.cases[0].models[0]
     means = [(line.case, line.checks[0]) for line in done.lines() if line.model == model]
@@ -69,10 +81,10 @@ def _headline(done: Relaxation) -> str:
         for case, mean in means
         if case.name == "ideal"
     ] or [f"In the paper's ideal world, {model} has no mean delay for {done.subject}{_why(done)}."]
-    if single := [each for each in means if 0 < len(each[0].assumptions) < 3]:
+    if single := [each for each in means if is_one_change(each[0])]:
         case, mean = max(single, key=lambda each: miss(each[1]))
         sentences.append(f"The largest error from one change is {error_of(mean)} ({case.title}).")
-    for case, mean in [each for each in means if len(each[0].assumptions) > 2][:1]:
+    for case, mean in [each for each in means if is_combined(each[0])][:1]:
         sentences.append(f"With the changes combined, it is {error_of(mean)} ({case.title}).")
     return " ".join(sentences)
 
@@ -93,8 +105,9 @@ def findings(done: Relaxation) -> Iterator[Finding]:
     saturation = max(map(done.scenario.degree_of_saturation, done.scenario.approaches))
     rule = (
         f"The mean, SD, 95th percentile and undelayed share of {done.subject} must be within "
-        f"{100 * done.tolerance:g}% in every case, as far as the model gives them. The outcomes "
-        f"are those of this scenario, whose highest degree of saturation is {saturation:.2f}."
+        f"{tolerance_text(done.tolerance)} in every case, as far as the model gives them. The "
+        "outcomes are those of this scenario, whose highest degree of saturation is "
+        f"{saturation:.2f}."
     )
     models = done.cases[0].models
     for model in dict.fromkeys(line.model for line in every):
@@ -103,7 +116,7 @@ def findings(done: Relaxation) -> Iterator[Finding]:
             # A case that needs acceleration as well counts for its last letter.
             letters = line.case.assumptions
             topic = "with the assumptions relaxed together" if letters else "in the ideal world"
-            if 0 < len(letters) < 3:
+            if is_one_change(line.case):
                 topic = f"without assumption {letters[-1]}, {ASSUMPTIONS[letters[-1]]}"
             elif not letters and line.case.name != "ideal":
                 continue
@@ -128,12 +141,12 @@ def _evidence(group: Sequence[Line]) -> str:
     case, _, (mean, *_) = max(group, key=lambda line: miss(line.checks[0]))
     if mean.verdict is None:
         return "The model has no answer."
-    largest = (
-        f"largest error in mean delay, of {len(group)} cases,"
-        if group[1:]
-        else "error in mean delay"
-    )
-    text = f"The {largest} is {error_of(mean)}" + (f", with {case.title}." if group[1:] else ".")
+    text = f"The error in mean delay is {error_of(mean)}."
+    if group[1:]:
+        text = (
+            f"The largest error in mean delay, of {len(group)} cases, is {error_of(mean)}, with "
+            f"{case.title}."
+        )
     if amiss := [c for line in group for c in line.checks[1:] if c.verdict == "differs"]:
         text += (
             f" It is off in the {listing(dict.fromkeys(METRICS[c.metric].label for c in amiss))}."
@@ -164,8 +177,7 @@ def _tables(done: Relaxation) -> Iterator[Block]:
             rows.append({"": "", "case": f"· {model}", **cells})
     note = (
         "Each error is followed by the half-width of its 95% confidence interval in percentage "
-        f"points, or by +up/-down where that is lopsided. {tables.MARK_KEY} The assumptions are "
-        f"{'; '.join(f'{letter}, {words}' for letter, words in ASSUMPTIONS.items())}."
+        f"points, or by +up/-down where that is lopsided. {tables.MARK_KEY} {LETTER_KEY}"
     )
     if (phases := len(done.scenario.phases)) > 2:
         note += (

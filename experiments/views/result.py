@@ -7,11 +7,11 @@ from stopline.core import Result
 from stopline.core.files import write_csv
 from stopline.core.metrics import METRICS
 from stopline.core.result import leading_metric
-from stopline.core.text import MISSING, interval, number
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
+from stopline.core.text import MISSING, count, interval, number
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.phases import phase_sections
-from stopline.experiments.views.tables import count, drawing
+from stopline.experiments.views.tables import with_unit
 
 
 def result_title(result: Result) -> str:
@@ -58,7 +58,7 @@ def headline_without_mean(result: Result) -> str:
         return ""
     values = {name: getattr(stats, metric) for name, stats in result.approaches.items()}
     worst = max(values, key=lambda name: -1 if values[name] is None else values[name])
-    value = f"{number(values[worst])} {METRICS[metric].unit}".rstrip()
+    value = with_unit(values[worst], metric)
     return f"The {METRICS[metric].label} is greatest at approach '{worst}', with {value}."
 
 

@@ -1,29 +1,29 @@
 """The report of a timing that was found or tested in simulated traffic."""
 
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 from stopline.core import Network
 from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS
-from stopline.core.scenario_file import scenario_text
 from stopline.core.text import listing, number
 from stopline.experiments.analyses.network.bands import green_band
-from stopline.experiments.analyses.network.corridor import Corridor, corridor_sample, main_corridor
-from stopline.experiments.report import Block, Deferred, Picture, Report, Section, Table
+from stopline.experiments.analyses.network.corridor import Corridor, main_corridor
+from stopline.experiments.report import Block, Deferred, Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
+from stopline.experiments.views.network import time_space
 from stopline.experiments.views.proposal import (
     Proposal,
     binding_text,
     changes_picture,
     comparison_blocks,
     new_cycle,
+    optimized_file,
     settings_of,
-    sheet_table,
     simulated_change,
 )
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.views.sheet import sheet_table
 
 if TYPE_CHECKING:
     from stopline.experiments.analyses.retiming.result import Retiming
@@ -64,7 +64,7 @@ def retiming_report(retiming: "Retiming") -> Report:
             *(say(retiming) for say in (_beaten, _price, _side_streets)),
         ),
         lead=lead,
-        plot=lead.draw if callable(lead.draw) else None,
+        plot=lead.draw,
         sections=[
             Section("The timing", sheet),
             Section("Before and after", Deferred(comparison_blocks, proposal)),
@@ -75,19 +75,8 @@ def retiming_report(retiming: "Retiming") -> Report:
         scenarios=[retiming.present],
         settings=settings_of(retiming),
         files={"timing.json": json_file(retiming.to_dict)},
-        editable=lambda folder: _texts(retiming, folder),
+        editable=optimized_file(proposal, f"The timing for the {_objective(retiming)}."),
     )
-
-
-def _texts(retiming: "Retiming", folder: Path) -> dict[str, str]:
-    comments, present = {"": f"The timing for the {_objective(retiming)}."}, retiming.present
-    signals: dict[str, Any] = {"": present}
-    if isinstance(present, Network):
-        signals = {f"signal.{each.name}.": each.scenario for each in present.signals}
-        comments |= {f"signal.{e.name}.offset": f"was {e.offset:g}" for e in present.signals}
-    for where, scenario in signals.items():
-        comments |= {f"{where}phase.{e.name}.split": f"was {e.split:g}" for e in scenario.phases}
-    return {"optimized.toml": scenario_text(retiming.scenario, folder=folder, comments=comments)}
 
 
 def _objective(retiming: "Retiming") -> str:
@@ -177,20 +166,14 @@ def _band_table(retiming: "Retiming", network: Network, new: str) -> Iterator[Ta
 
 
 def _time_space(when: str, timing: str, network: Network, corridor: Corridor) -> Picture:
-    def draw() -> Any:
-        return drawing("corridor:plot_corridor", corridor_sample(network, corridor), bands=True)()
-
+    name, which = f"time-space-{when}", f"under the {timing} timing"
+    picture = time_space(name, which, network, corridor, bands=True)
     bands = [green_band(network, path) for path in corridor.directions]
-    caption = (
-        f"Vehicles under the {timing} timing, in one short run of the "
-        "built-in simulator. A level line is a standing vehicle. "
-    )
+    text = "No green band runs through all these signals."
     if any(band and band.width for band in bands):
         widths = listing(f"{band.width:.0f} s" if band else "none" for band in bands)
-        caption += f"The shaded band, which meets no red at the full splits, is {widths} wide."
-    else:
-        caption += "No green band runs through all these signals."
-    return Picture(f"time-space-{when}", caption, draw)
+        text = f"The shaded band, which meets no red at the full splits, is {widths} wide."
+    return replace(picture, caption=f"{picture.caption} {text}")
 
 
 def _trade_off(retiming: "Retiming", proposal: Proposal) -> Iterator[Block]:

@@ -5,18 +5,22 @@ from typing import Any
 
 from stopline.core.files import write_csv, write_text
 from stopline.core.metrics import METRICS
-from stopline.core.text import listing, percent, printable, share_text
+from stopline.core.text import MISSING, listing, percent, printable, share_text
 from stopline.experiments.analyses.score.cases import REGIMES
 from stopline.experiments.analyses.score.result import OVERALL, Score
 from stopline.experiments.analyses.score.standings import Standing
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
-from stopline.experiments.report import Picture, Report, Section, Table
+from stopline.experiments.report import Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
-from stopline.experiments.views.tables import drawing, verdict_rule
+from stopline.experiments.views.tables import verdict_rule
 
 _RULE = (
     "A case with no answer counts as an error of 100%, and no error counts for more, so leaving "
     "out hard cases gains nothing."
+)
+_RANKS = (
+    "A model ranks below another only if its RMSE is larger by more than the simulation's noise, "
+    "which the table of regimes gives."
 )
 _MARKS = "A star marks a model that left some cases unanswered, and a dash one that answered none."
 _LATEX = str.maketrans(
@@ -37,15 +41,7 @@ def score_report(done: Score) -> Report:
     cells = [
         {"model": model} | {each.regime: _rmse(each) for each in row} for model, row in grid.items()
     ]
-    own = [
-        Table(
-            "",
-            f"Where '{model}' stands",
-            list(_own_rows(done, grid[model])),
-            note=_bias_note(grid[model]),
-        )
-        for model in done.chosen
-    ]
+    own = [_where_it_stands(done, model, grid[model]) for model in done.chosen]
     every = Table("score", subject, done.table, shown=cells, note=f"{_RULE} {_MARKS}")
     details = [
         Table("", "Every model in every regime", list(map(_figures, done.ranking)), folded=True),
@@ -58,14 +54,7 @@ def score_report(done: Score) -> Report:
         plot=draw,
         sections=[Section("Ranking", [*own, every]), Section("All numbers", details, "appendix")],
         warnings=done.warnings,
-        settings=[
-            (
-                "Ranks",
-                "A model ranks below another only if its RMSE is larger by more than the "
-                "simulation's noise, which the table of regimes gives.",
-            ),
-            ("Verdicts", verdict_rule(DEFAULT_TOLERANCE)),
-        ],
+        settings=[("Ranks", _RANKS), ("Verdicts", verdict_rule(DEFAULT_TOLERANCE))],
         files={
             "score.json": json_file(done.to_dict),
             "score-cases.csv": lambda path: write_csv(path, done.case_table()),
@@ -111,7 +100,7 @@ def _rank(done: Score, row: Standing) -> str:
 
 def _rmse(row: Standing) -> str:
     mark = "* " * (row.answered < row.cases)
-    return mark + share_text(row.rmse) if row.answered else "-"
+    return mark + share_text(row.rmse) if row.answered else MISSING
 
 
 def _figures(row: Standing) -> dict[str, Any]:
@@ -126,19 +115,18 @@ def _figures(row: Standing) -> dict[str, Any]:
     }
 
 
-def _own_rows(done: Score, rows: Sequence[Standing]) -> Iterator[dict[str, Any]]:
-    for row in rows:
-        rival = next(o for o in done.ranking if o.regime == row.regime and o.model != row.model)
-        shown = {name: value for name, value in _figures(row).items() if name != "model"}
-        best = f"{rival.model} ({share_text(rival.rmse)})" if rival.answered else "-"
-        yield shown | {"rank": _rank(done, row), "best other model": best}
-
-
-def _bias_note(rows: Sequence[Standing]) -> str:
-    return (
+def _where_it_stands(done: Score, model: str, standings: Sequence[Standing]) -> Table:
+    rows = []
+    for own in standings:
+        rival = next(o for o in done.ranking if o.regime == own.regime and o.model != model)
+        shown = {name: value for name, value in _figures(own).items() if name != "model"}
+        best = f"{rival.model} ({share_text(rival.rmse)})" if rival.answered else MISSING
+        rows.append(shown | {"rank": _rank(done, own), "best other model": best})
+    note = (
         "Bias is the mean error of the answered cases, and does not count towards the rank. A case "
-        f"agrees if it is within {DEFAULT_TOLERANCE:.0%}. {_noise_text(rows)}"
+        f"agrees if it is within {DEFAULT_TOLERANCE:.0%}. {_noise_text(standings)}"
     )
+    return Table("", f"Where '{model}' stands", rows, note=note)
 
 
 def _noise_text(rows: Sequence[Standing]) -> str:

@@ -8,14 +8,23 @@ from stopline.core import Network
 from stopline.core.files import as_file_name
 from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.network.scopes import blank_result
-from stopline.core.text import MISSING, listing, number, some
+from stopline.core.text import MISSING, count, listing, number, some
 from stopline.experiments.analyses.sweep.accuracy import error_share, is_answered
 from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import axes_of, label, mark_of, shown_check
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import Block, Deferred, Finding, Picture, Report, Section, Table
+from stopline.experiments.report import (
+    Block,
+    Deferred,
+    Finding,
+    Picture,
+    Report,
+    Section,
+    Table,
+    drawing,
+)
 from stopline.experiments.views import tables
 from stopline.experiments.views.sweep_errors import (
     error_files,
@@ -24,13 +33,12 @@ from stopline.experiments.views.sweep_errors import (
     error_tables,
 )
 from stopline.experiments.views.sweep_program import sweep_program
-from stopline.experiments.views.tables import count, drawing, error_of, tally
+from stopline.experiments.views.tables import error_of, range_text, tally, tolerance_text, with_unit
 
-MAP_CAPTION = (
+_MAP_CAPTION = (
     "Colour is the model's error, and the lines on the scale are the tolerance. Each cell is one "
     "point, however far apart the values are."
 )
-
 _MOST_PANELS = 12
 _MOST_SAMPLE_ROWS = 16  # in a terminal
 _LEAST_FOR_ERRORS = 4  # points, for a picture of errors beside the curves or maps
@@ -46,17 +54,15 @@ _MAP_MARKS = {"agrees": "=", "undecided": "?", "too high": "+", "too low": "-", 
 
 
 def sweep_report(done: Sweep) -> Report:
-    ran = [point for point in done.points if point.replications]
-    counts = sorted({point.replications for point in ran if point.replications})
-    engines = list(dict.fromkeys(point.engine for point in ran))
-    pictures = list(sweep_pictures(done))
-    plot = drawing("validity_map:plot_one_panel", done, _drawn(done))
-    errors = list(error_pictures(done, "sweep-errors", _LEAST_FOR_ERRORS)) if pictures else []
-    if _is_scattered(done):
+    pictures, scattered = list(sweep_pictures(done)), _is_scattered(done)
+    if scattered:  # its pictures are those of the errors
         model = max(done.models, key=lambda name: bool(done._effects[name]))
-        plot, errors = drawing("key_errors:plot_errors", done, model, []), pictures[1:]
-    further = [] if _is_scattered(done) else pictures[1:]
-    many = _is_scattered(done) and len(done.points) > _MOST_SAMPLE_ROWS
+        plot = drawing("key_errors:plot_key_errors", done, model, [])
+        further, errors = [], pictures[1:]
+    else:
+        plot, further = drawing("validity_map:plot_one_panel", done, _drawn(done)), pictures[1:]
+        errors = list(error_pictures(done, "sweep-errors", _LEAST_FOR_ERRORS)) if pictures else []
+    many = scattered and len(done.points) > _MOST_SAMPLE_ROWS
     return Report(
         title=f"{done.scenario.name or 'A sweep'}: {subject_of(done)}",
         headline=_headline(done),
@@ -70,7 +76,7 @@ def sweep_report(done: Sweep) -> Report:
         ],
         warnings=done.warnings,
         scenarios=[done.scenario],
-        settings=Deferred(_settings, done, engines, counts),
+        settings=Deferred(_settings, done),
     )
 
 
@@ -92,10 +98,9 @@ def _evidence(done: Sweep, checks: Sequence[Check]) -> str:
 
 
 def _headline(done: Sweep) -> str:
-    checks = max(
-        (checks_of(done, model) for model in done.models),
-        key=lambda own: sum(check.verdict == "agrees" for check in own),
-    )
+    by_model = [checks_of(done, model) for model in done.models]
+    agreeing = [sum(check.verdict == "agrees" for check in own) for own in by_model]
+    checks = by_model[agreeing.index(max(agreeing))]
     text = (
         f"The {subject_of(done)} was simulated at {count(len(done.points), 'point')}, varying "
         f"{listing(done.keys) if len(done.keys) < 3 else count(len(done.keys), 'key')}. "
@@ -104,8 +109,7 @@ def _headline(done: Sweep) -> str:
         text = _extremes(done, checks, text)
     if METRICS[done.metric].simulated_only and not any(map(is_answered, checks)):
         return text.rstrip()
-    model, tolerance = checks[0].model, f"at a tolerance of {100 * done.tolerance:g}%"
-    agreeing = [sum(c.verdict == "agrees" for c in checks_of(done, each)) for each in done.models]
+    model, tolerance = checks[0].model, f"at a tolerance of {tolerance_text(done.tolerance)}"
     if done.models[1:] and agreeing.count(max(agreeing)) == 1:
         text += f"The model that agrees most often is {model}. "
     text += f"Of the values from {model}, {tolerance}, "
@@ -116,13 +120,13 @@ def _extremes(done: Sweep, checks: Sequence[Check], otherwise: str) -> str:
     """Say where the simulated value is least and greatest, and where the network locks."""
     pairs = zip(checks, done.points, strict=True)
     values = {point.name: c.simulated for c, point in pairs if c.simulated is not None}
-    text, unit = otherwise, f" {METRICS[done.metric].unit}".rstrip()
+    text = otherwise
     if len(set(values.values())) > 1:
         low, high = (end(values, key=values.__getitem__) for end in (min, max))
         text = (
             f"Over {count(len(checks), 'point')}, the simulated {subject_of(done)} is least at "
-            f"{low}, with {number(values[low])}{unit}, and greatest at {high}, with "
-            f"{number(values[high])}{unit}. "
+            f"{low}, with {with_unit(values[low], done.metric)}, and greatest at {high}, with "
+            f"{with_unit(values[high], done.metric)}. "
         )
     if locked := [point.name for point in done.points if point.status == "gridlock"]:
         text += f"The network locks at {some(locked, 2, '; ')}. "
@@ -187,7 +191,7 @@ def sweep_pictures(done: Sweep) -> Iterator[Picture]:
     elif axes and points:
         slices = len({tuple(label(p.labels[key]) for key in list(axes)[2:]) for p in points})
         for position, model in enumerate(done.models):
-            caption = f"Where {model} holds. {MAP_CAPTION}"
+            caption = f"Where {model} holds. {_MAP_CAPTION}"
             if slices > _MOST_PANELS:
                 caption += f" These are the first {_MOST_PANELS} of {slices:,} maps."
             name = f"sweep-{position + 1}-{as_file_name(model)}" if position else "sweep"
@@ -279,7 +283,9 @@ def _files(done: Sweep) -> Iterator[Table]:
     yield Table("points", "How each point was run", done.point_table, folded=True)
 
 
-def _settings(done: Sweep, engines: list[str], counts: list[int]) -> Iterator[tuple[str, str]]:
+def _settings(done: Sweep) -> Iterator[tuple[str, str]]:
+    counts = sorted(point.replications for point in done.points if point.replications)
+    engines = list(dict.fromkeys(point.engine for point in done.points if point.replications))
     yield "Engine", listing(engines)
-    yield "Replications", " to ".join(dict.fromkeys(map(number, counts[:1] + counts[-1:])))
+    yield "Replications", range_text(map(number, counts[:1] + counts[-1:]))
     yield "Python", sweep_program(done, engines[0] if len(engines) == 1 else None)

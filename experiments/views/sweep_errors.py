@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from stopline.core.files import as_file_name
-from stopline.core.text import MISSING, count, number, percent, share_text
+from stopline.core.text import count, number, percent, share_text
 from stopline.experiments.analyses.sweep.accuracy import Accuracy, Effect, Level, accuracy
 from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import label
-from stopline.experiments.report import Picture, Table
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.report import Picture, Table, drawing
+from stopline.experiments.views.tables import range_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ def error_pictures(done: Sweep, name: str, least: int) -> Iterator[Picture]:
         )
         if len(effects) > MOST_KEYS_DRAWN:
             caption += f" These are the first {MOST_KEYS_DRAWN} of {count(len(effects), 'key')}."
-        draw = drawing("key_errors:plot_errors", done, model, effects[:MOST_KEYS_DRAWN])
+        draw = drawing("key_errors:plot_key_errors", done, model, effects[:MOST_KEYS_DRAWN])
         ending = f"-{position + 1}-{as_file_name(model)}" if position else ""
         yield Picture(name + ending, caption, draw)
 
@@ -68,10 +68,9 @@ def error_tables(done: Sweep) -> Iterator[Table]:
     effects = [(model, each) for model in done.models for each in done._effects[model]]
     shown = [
         {"model": model, "key": each.key, "explains": f"{each.share:.0%}"}
-        | dict(
-            zip(("lowest mean error", "highest mean error"), map(_at, _extremes(each)), strict=True)
-        )
+        | {"lowest mean error": _at(lowest), "highest mean error": _at(highest)}
         for model, each in effects
+        for lowest, highest in [_extremes(each)]
     ]
     if len(effects) > len(done.models):  # a single key explains everything
         yield Table("", "The error by key", shown, grouped=1, note=_SHARES)
@@ -98,9 +97,9 @@ def _cells(found: Accuracy) -> dict[str, Any]:
         "answers": f"{found.answered:,} of {found.points:,}",
         "agrees": share_text(found.agrees_share),
         "bias": percent(found.bias),
-        "95% interval": " to ".join(map(percent, found.bias_interval or ())) or MISSING,
+        "95% interval": range_text(map(percent, found.bias_interval or ())),
         "RMSE": share_text(found.rmse),
-        "95% interval ": " to ".join(map(share_text, found.rmse_interval or ())) or MISSING,
+        "95% interval ": range_text(map(share_text, found.rmse_interval or ())),
     }
 
 

@@ -1,16 +1,24 @@
 """Cells, tables and sentences that several kinds of report share."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from pkgutil import resolve_name
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Network, Result, Scenario
 from stopline.core.arguments import argument
 from stopline.core.metrics import METRICS, Metric
 from stopline.core.network.scopes import blank_result, notes_by_scope
-from stopline.core.text import MISSING, error_text, interval, listing, number, share_text, some
-from stopline.core.text import count as count
+from stopline.core.text import (
+    MISSING,
+    count,
+    error_text,
+    interval,
+    listing,
+    number,
+    share_text,
+    some,
+)
 from stopline.experiments.report.blocks import MARKS, Block, Paragraph, Table
 
 if TYPE_CHECKING:
@@ -33,17 +41,34 @@ _VERBS = {
 }
 
 
-def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
-    """Put off a call of "module:function" in `plots`, and with it the import of matplotlib."""
-    return lambda **more: resolve_name(f"stopline.experiments.plots.{name}")(
-        *arguments, **options, **more
-    )
+def fixed(value: float | None, form: str = ",.1f") -> str:
+    """Give a number in a format of its own, or a dash if it is missing."""
+    return MISSING if value is None or math.isnan(value) else format(value, form)
+
+
+def with_unit(value: float | None, metric: str) -> str:
+    return f"{number(value)} {METRICS[metric].unit}".rstrip()
+
+
+def tolerance_text(tolerance: float) -> str:
+    return f"{100 * tolerance:g}%"
+
+
+def range_text(ends: Iterable[str]) -> str:
+    """Join a range's ends as "2 to 5". Equal ends stand once, and with none it is a dash."""
+    return " to ".join(dict.fromkeys(ends)) or MISSING
 
 
 def error_of(check: "Check") -> str:
     """Give a check's error in words. A study's own metric, which has no unit, is a share."""
     metric = METRICS.get(check.metric, Metric(check.metric))
     return error_text(check.theory, check.simulated, metric.unit, metric.least_scale)
+
+
+def error_span(checks: Iterable["Check"]) -> str:
+    """Give the range of a model's errors. One against a value near zero is a difference."""
+    known = sorted((c for c in checks if c.error is not None), key=lambda check: check.error or 0)
+    return range_text(map(error_of, (known[0], known[-1]))) if known else "unknown"
 
 
 def marked(check: "Check", text: str = "") -> str:
@@ -86,10 +111,11 @@ def tally(verdicts: Iterable[str | None]) -> str:
 
 
 def verdict_rule(tolerance: float) -> str:
+    within = f"within {tolerance_text(tolerance)}"
     return (
-        f"A metric agrees if the model is within {100 * tolerance:g}% of every value in the 95% "
-        f"confidence interval, differs if it is within {100 * tolerance:g}% of none of them, and "
-        "is otherwise undecided. An error is positive where the model is too high."
+        f"A metric agrees if the model is {within} of every value in the 95% confidence interval, "
+        f"differs if it is {within} of none of them, and is otherwise undecided. An error is "
+        "positive where the model is too high."
     )
 
 
@@ -112,7 +138,7 @@ def how_to_decide(undecided: Iterable["Check"], *, observed: bool = False) -> st
         text += f" {argument('precision', 0.01)}, or a smaller share, narrows it."
     needs = sorted(c.replications_to_decide for c in undecided if c.replications_to_decide)
     if in_reach := [need for need in needs if need <= _MOST_REPLICATIONS]:
-        span = " to ".join(dict.fromkeys(map(number, (in_reach[0], in_reach[-1]))))
+        span = range_text(map(number, (in_reach[0], in_reach[-1])))
         text += f" Deciding these would take about {span} replications."
     if edge := len(needs) - len(in_reach):
         text += f" For {edge:,}, the error is too near the tolerance for a longer run to decide."
@@ -141,9 +167,8 @@ def note_blocks(case: Scenario | Network) -> Iterator[Block]:
         for note in own:
             scopes.setdefault(note, []).append(scope)
     if rows := [{"where": some(names), "note": note} for note, names in scopes.items()]:
-        caption = "Notes on single lane groups" + (
-            " and signals" if isinstance(case, Network) else ""
-        )
+        parts = "lane groups and signals" if isinstance(case, Network) else "lane groups"
+        caption = f"Notes on single {parts}"
         if len(rows) > _MOST_NOTES:
             caption += f": the first {_MOST_NOTES} of the {len(rows):,} in the file"
         yield Table("", caption, rows[:_MOST_NOTES], grouped=1)
@@ -159,8 +184,8 @@ def link_rows(scenario: Scenario, measured: Result) -> Iterator[dict[str, str]]:
             "approach": name,
             "link (m)": f"{link['length']:g}",
             "queue reach (m)": number(link["queue_reach"]),
-            "index (18)": "" if at else number(found["spillback_index"]),
-            "index (19)": "" if at else number(found["spillback_index_linear"]),
+            "spillback index": "" if at else number(found["spillback_index"]),
+            "linear index": "" if at else number(found["spillback_index_linear"]),
             "95th-pct queue (m)": number(link["p95_queue"]),
             "spills back": share_text(link["spillback_share"]),
         }

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Result, Scenario
 from stopline.core.arguments import either
 from stopline.core.metrics import METRICS
 from stopline.core.notices import Notice
-from stopline.core.scenario_file import scenario_text
 from stopline.core.text import MISSING, number
-from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table
+from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.proposal import (
     DELAYS,
@@ -20,12 +18,13 @@ from stopline.experiments.views.proposal import (
     binding_text,
     comparison_blocks,
     new_cycle,
+    optimized_file,
     settings_of,
-    sheet_table,
     simulated_change,
 )
 from stopline.experiments.views.retiming import retiming_proposal, retiming_report
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.views.sheet import sheet_table
+from stopline.experiments.views.tables import fixed
 from stopline.theory import Timing
 from stopline.theory.timing.objectives import OBJECTIVES
 
@@ -79,9 +78,9 @@ def _report(timing: Timing, verification: "Verification | None") -> tuple[Report
     lead = Picture("feasible_set", caption, drawing("timings:plot_feasible_set", timing))
     warnings = [*timing.warnings, *timing.theory.warnings]
     warnings += _present_warnings(timing, predicted.before)
-    times = [*_exact_splits(proposal), sheet_table(proposal, binding_text(timing.binding))]
+    binding = binding_text(timing.binding)
     sections = [
-        Section("The timing", times),
+        Section("The timing", [*_exact_splits(proposal), sheet_table(proposal, binding)]),
         Section("Before and after", [*comparison_blocks(proposal), *_as_fixed(timing)]),
     ]
     if simulated:
@@ -103,16 +102,9 @@ def _report(timing: Timing, verification: "Verification | None") -> tuple[Report
         scenarios=[timing.present],
         settings=settings_of(timing),
         files={"timing.json": json_file(timing.to_dict)},
-        editable=lambda folder: _texts(timing, folder),
+        editable=optimized_file(proposal, f"Splits for the {_objective(timing)}.\n{binding}"),
     )
     return report, proposal.name
-
-
-def _texts(timing: Timing, folder: Path) -> dict[str, str]:
-    comments = {"": f"Splits for the {_objective(timing)}.\n{binding_text(timing.binding)}"}
-    for phase in timing.present.phases:
-        comments[f"phase.{phase.name}.split"] = f"was {phase.split:g}"
-    return {"optimized.toml": scenario_text(timing.scenario, folder=folder, comments=comments)}
 
 
 def _objective(timing: Timing) -> str:
@@ -139,10 +131,8 @@ def _tested(
     """Put simulated results in the place of the model's, if there are any, and sum them up."""
     if verification:
         metric, present = verification.metric, verification.trial("present")
-        runs, change = (
-            (present.simulation, verification.trials[0].simulation),
-            present.differences[metric],
-        )
+        runs = present.simulation, verification.trials[0].simulation
+        change = present.differences[metric]
     elif hasattr(timing, "difference"):  # it is for an actuated signal, and so was simulated
         metric, runs, change = timing.metric, (timing.before, timing.after), timing.difference
     else:
@@ -177,10 +167,8 @@ def _exact_splits(proposal: Proposal) -> Iterator[Table]:
     present, new = proposal.present, proposal.new
     if proposal.rounding and isinstance(present, Scenario) and isinstance(new, Scenario):
         pairs = zip(present.phases, new.phases, strict=True)
-        times = [
-            *((a.name, a.split, b.split) for a, b in pairs),
-            ("cycle", present.cycle, new.cycle),
-        ]
+        times = [(a.name, a.split, b.split) for a, b in pairs]
+        times.append(("cycle", present.cycle, new.cycle))
         rows = [
             {"phase": name, "present (s)": f"{before:.2f}", f"{proposal.name} (s)": f"{after:.2f}"}
             for name, before, after in times
@@ -248,4 +236,4 @@ def _ends(change: "Difference") -> str:
 
 
 def _signed(seconds: float) -> str:
-    return MISSING if math.isnan(seconds) else f"{seconds:+.{2 if abs(seconds) < 10 else 1}f}"
+    return fixed(seconds, "+.2f" if abs(seconds) < 10 else "+.1f")

@@ -1,11 +1,10 @@
 """The report of imported trajectories."""
 
-import math
 from typing import TYPE_CHECKING
 
-from stopline.core.text import MISSING, count, listing, share_text
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
-from stopline.experiments.views.tables import drawing
+from stopline.core.text import count, listing, share_text
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table, drawing
+from stopline.experiments.views.tables import fixed
 
 if TYPE_CHECKING:
     from stopline.importers.trajectories import TrajectoriesImport
@@ -17,9 +16,9 @@ def trajectories_report(imported: "TrajectoriesImport") -> Report:
         {
             "approach": name,
             "vehicles": own.vehicles,
-            "mean delay (s)": _tenths(own.mean_delay),
-            "SD (s)": _tenths(own.sd_delay),
-            "stops": MISSING if own.mean_stops is None else f"{own.mean_stops:.2f}",
+            "mean delay (s)": fixed(own.mean_delay),
+            "SD (s)": fixed(own.sd_delay),
+            "stops": fixed(own.mean_stops, ".2f"),
             "arrive on green": share_text(own.on_green_share),
             "flow (veh/h)": own.flow and round(own.flow),
             "measured over (m)": f"{round(own.from_position)} to {round(own.to_position)}",
@@ -32,9 +31,9 @@ def trajectories_report(imported: "TrajectoriesImport") -> Report:
         {
             "route": name,
             "vehicles": own["vehicles"],
-            "mean delay (s)": _tenths(own["mean_delay"]),
-            "mean travel time (s)": _tenths(own["mean_travel_time"]),
-            "its SD (s)": _tenths(own["sd_travel_time"]),
+            "mean delay (s)": fixed(own["mean_delay"]),
+            "mean travel time (s)": fixed(own["mean_travel_time"]),
+            "its SD (s)": fixed(own["sd_travel_time"]),
         }
         for name, own in imported.routes.items()
     ]
@@ -68,7 +67,3 @@ def _facts(imported: "TrajectoriesImport") -> list[tuple[float, str]]:
         (len(unused), f"Rows that are not used: {listing(unused)}."),
         (imported.clock_start, f"Time 0 is {imported.clock_start:,.15g} s on the file's clock."),
     ]
-
-
-def _tenths(value: float | None) -> str:
-    return MISSING if value is None or math.isnan(value) else f"{value:.1f}"

@@ -20,13 +20,14 @@ from stopline.experiments.report import (
     Report,
     Section,
     Table,
+    drawing,
 )
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
 from stopline.experiments.views.pairs import pairs_sections, pairs_sentence
 from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.queue_pictures import queue_pictures
-from stopline.experiments.views.tables import drawing, miss
+from stopline.experiments.views.tables import miss, tolerance_text
 from stopline.experiments.views.validation_text import findings, headline, leading_of, measured_word
 from stopline.theory import predict
 from stopline.theory.models.registry import MODELS
@@ -49,16 +50,14 @@ _BACK_OF_QUEUE_NOTE = (
 def validation_report(done: Validation) -> Report:
     given, models = done.given or done.scenario, listing(each.model for each in done.comparisons)
     theories = [each.theory for each in done.comparisons]
-    source = [("Data", done.basis)]
+    word, source = measured_word(done), [("Data", done.basis)]
     if not done.observed:
         source = [("Simulation", done.basis), ("Seed", str(given.run.seed))]
     report = Report(
-        title=f"{given.name}: {models}"
-        if given.name
-        else f"{models} against {measured_word(done)} delays",
+        title=f"{given.name}: {models}" if given.name else f"{models} against {word} delays",
         headline=headline(done) + pairs_sentence(done),
         lead=_errors(done),
-        plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, measured_word(done)),
+        plot=drawing("delay_laws:plot_cumulative", done.simulation, theories, word),
         warnings=done.warnings,
         scenarios=[given],
         settings=[("Models", models), *source, ("Tolerance", f"{done.tolerance:g}")],
@@ -66,17 +65,12 @@ def validation_report(done: Validation) -> Report:
     )
     delays = Section("Delays", Deferred(_delays, done), "detail")
     notes = Section("Notes and approximations", Deferred(tables.note_blocks, given), "appendix")
+    phases = phase_sections(done.simulation, in_terminal=False)
     if isinstance(given, Network):
         from stopline.experiments.views.network_validation import for_network
 
         every = Section("Every verdict", Deferred(_verdicts, done), "appendix")
-        return for_network(
-            report,
-            done,
-            given,
-            delays,
-            [*phase_sections(done.simulation, in_terminal=False), every, notes],
-        )
+        return for_network(report, done, given, delays, [*phases, every, notes])
     # Several models are to fit one table in the terminal.
     links = list(_links(done))
     sections = [
@@ -85,7 +79,7 @@ def validation_report(done: Validation) -> Report:
         Section("Verdicts", list(_verdicts(done))),
         *pairs_sections(done),
         Section("Finite links", links, "detail" if theories[1:] else "summary"),
-        *phase_sections(done.simulation, in_terminal=False),
+        *phases,
         Section("The signal plan", Deferred(_plan, done, given), "appendix"),
         notes,
     ]
@@ -209,7 +203,7 @@ def _verdicts(done: Validation) -> Iterator[Block]:
         row: dict[str, Any] = {"scope": scope, "metric": METRICS[metric].heading}
         row |= tables.side_by_side(checks, measured_word(done))
         rows.append(row | {"": "†" if defined.keys() & checks else ""} if defined else row)
-    notes = [f"The tolerance is {100 * done.tolerance:g}%, and the basis is {done.basis}."]
+    notes = [f"The tolerance is {tolerance_text(done.tolerance)}, and the basis is {done.basis}."]
     if margins := tables.margin_rule((c.metric for c in done.checks if c.verdict), done.tolerance):
         notes.append(margins)
     if len(shown) < len(done.theory.scopes):
@@ -218,8 +212,8 @@ def _verdicts(done: Validation) -> Iterator[Block]:
         notes.append(tables.MARK_KEY)
     notes += [f"† {note}" for note in dict.fromkeys(defined.values())]
     caption = "The verdict on every metric"
-    note, spare = " ".join(notes), "95% interval" if several else ""
-    yield Table("validation", caption, done.table, rows, len(rows) > 20, 1, note, spare)
+    look: dict[str, Any] = {"folded": len(rows) > 20, "spare": "95% interval" if several else ""}
+    yield Table("validation", caption, done.table, rows, grouped=1, note=" ".join(notes), **look)
     if undecided := [check for check in done.checks if check.verdict == "undecided"]:
         yield Paragraph(tables.how_to_decide(undecided, observed=done.observed))
 

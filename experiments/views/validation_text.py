@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 from stopline.core import Network
 from stopline.core.metrics import METRICS
 from stopline.core.result import leading_metric
-from stopline.core.text import number, some
+from stopline.core.text import count, number, some
 from stopline.experiments.judge.comparison import Check, Comparison
 from stopline.experiments.judge.validation import Validation
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import (
-    Finding,
-)
+from stopline.experiments.report import Finding
 from stopline.experiments.views import tables
-from stopline.experiments.views.tables import count, error_of, miss, tally
+from stopline.experiments.views.tables import error_of, miss, tally, tolerance_text, with_unit
 
 
 def measured_word(done: Validation) -> str:
@@ -50,25 +48,29 @@ def headline(done: Validation) -> str:
 
 
 def _headline_without_mean(done: Validation, metric: str) -> str:
-    label, unit = METRICS[metric].label, f" {METRICS[metric].unit}".rstrip()
+    label = METRICS[metric].label
     judged = [check for check in done.checks if check.metric == metric and check.verdict]
     if not judged:
         return f"No {measured_word(done)} {label} exists to set beside the predicted one."
     worst = max(judged, key=lambda check: abs(check.difference or 0))
     return (
         f"The {label} is furthest off at '{worst.scope}', where {worst.model} predicts "
-        f"{number(worst.theory)}{unit} against {number(worst.simulated)}{unit} "
-        f"{measured_word(done)} ({error_of(worst)}, {worst.verdict})."
+        f"{_against(done, worst)} ({error_of(worst)}, {worst.verdict})."
         f"{_all_metrics(done, worst.model)}"
     )
+
+
+def _against(done: Validation, check: Check) -> str:
+    theory, measured = (with_unit(each, check.metric) for each in (check.theory, check.simulated))
+    return f"{theory} against {measured} {measured_word(done)}"
 
 
 def _all_metrics(done: Validation, model: str) -> str:
     if not (judged := [c for c in done.checks if c.verdict and c.model == model]):
         return ""
     return (
-        f" Of the {count(len(judged), 'metric')} on which {model} is judged, at a "
-        f"tolerance of {100 * done.tolerance:g}%, {tally(check.verdict for check in judged)}."
+        f" Of the {count(len(judged), 'metric')} on which {model} is judged, at a tolerance of "
+        f"{tolerance_text(done.tolerance)}, {tally(check.verdict for check in judged)}."
     )
 
 
@@ -102,11 +104,9 @@ def _finding(done: Validation, claim: str, checks: Sequence[Check]) -> Finding:
         key=lambda check: (check.verdict == "differs", check.verdict == "undecided", miss(check)),
     )
     if worst.verdict:
-        unit = f" {METRICS[worst.metric].unit}".rstrip()
         evidence += (
             f" The worst is the {METRICS[worst.metric].label} of '{worst.scope}': "
-            f"{number(worst.theory)}{unit} against {number(worst.simulated)}{unit} "
-            f"{measured_word(done)} ({error_of(worst)})."
+            f"{_against(done, worst)} ({error_of(worst)})."
         )
     verdicts = (check.verdict for check in checks)
     margins = tables.margin_rule((check.metric for check in checks), done.tolerance)

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from stopline.core.metrics import METRICS
 from stopline.core.scenario_file import scenario_text
-from stopline.core.text import MISSING, count, number, percent
+from stopline.core.text import count, percent
 from stopline.experiments.analyses.sweep.accuracy import error_interval, error_share, is_answered
 from stopline.experiments.analyses.sweep.result import checks_of
 from stopline.experiments.analyses.sweep.shown import label
 from stopline.experiments.analyses.worst.result import Worst
-from stopline.experiments.report import Picture, Report, Section, Table
+from stopline.experiments.report import Picture, Report, Section, Table, drawing
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
 from stopline.experiments.views.sweep import subject_of
 from stopline.experiments.views.sweep_errors import MOST_KEYS_DRAWN
-from stopline.experiments.views.tables import drawing
+from stopline.experiments.views.tables import range_text, tolerance_text, with_unit
 
 _CONCLUSIONS = {
     "differs": "That is beyond the tolerance of {}, so the model differs there.",
@@ -35,7 +34,7 @@ def worst_report(found: Worst) -> Report:
     )
     keys = search._effects[model][:MOST_KEYS_DRAWN]
     star = found.values, found.check
-    draw = drawing("key_errors:plot_errors", search, model, keys, star=star)
+    draw = drawing("key_errors:plot_key_errors", search, model, keys, star=star)
     note = (
         f"The search simulated {count(len(search.points), 'point')}. These were its worst, and "
         "were simulated again on other random numbers, so that noise is not taken for a fault."
@@ -46,7 +45,7 @@ def worst_report(found: Worst) -> Report:
         title=f"{search.scenario.name or 'The worst case'}: where {model} is most wrong",
         headline=_headline(found),
         lead=Picture("worst", caption, draw),
-        plot=drawing("key_errors:plot_errors", search, model, [], star=star),
+        plot=drawing("key_errors:plot_key_errors", search, model, [], star=star),
         sections=[Section("Confirmed cases", [cases]), Section("All numbers", [every], "appendix")],
         warnings=found.warnings,
         scenarios=[found.scenario],
@@ -61,12 +60,12 @@ def worst_report(found: Worst) -> Report:
 
 def _headline(found: Worst) -> str:
     check, point = found.check, found.confirmed.points[0]
-    unit = f" {METRICS[check.metric].unit}".rstrip()
+    theory, measured = (with_unit(value, check.metric) for value in (check.theory, check.simulated))
     return (
         f"The largest error found in the {subject_of(found.search)} is {percent(found.error)}, at "
-        f"{point.name}. There '{check.model}' gives {number(check.theory)}{unit}, and "
-        f"{point.replications:,} fresh replications give {number(check.simulated)}{unit}. "
-    ) + _CONCLUSIONS[found.verdict or "undecided"].format(f"{100 * found.search.tolerance:g}%")
+        f"{point.name}. There '{check.model}' gives {theory}, and "
+        f"{point.replications:,} fresh replications give {measured}. "
+    ) + _CONCLUSIONS[found.verdict or "undecided"].format(tolerance_text(found.search.tolerance))
 
 
 def _rows(found: Worst) -> Iterator[dict[str, Any]]:
@@ -77,7 +76,7 @@ def _rows(found: Worst) -> Iterator[dict[str, Any]]:
             "theory": check.theory,
             "simulated": check.simulated,
             "error": percent(error_share(check) if is_answered(check) else None),
-            "95% interval": " to ".join(map(percent, ends or ())) or MISSING,
+            "95% interval": range_text(map(percent, ends or ())),
             "verdict": check.verdict or point.status,
         }
 

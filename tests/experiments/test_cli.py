@@ -182,4 +182,4 @@ def test_validate_sets_measured_spillback_beside_the_papers_indices(tmp_path):
     simulated = json.loads((tmp_path / "validation.json").read_text())["simulation"]
     share = f"{simulated['approaches']['minor']['spillback_share']:.1%}"
     for text in (printed, (tmp_path / "report.html").read_text("utf-8")):
-        assert share in text.partition("(19)")[2]
+        assert share in text.partition("linear")[2]

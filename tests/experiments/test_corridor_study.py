@@ -7,6 +7,7 @@ from scipy import stats
 from stopline import predict, simulate, with_values
 from stopline.experiments import reproduce
 from stopline.experiments.batch.runner import Execution
+from stopline.experiments.judge.differences import mean_with_interval
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor import indices, optima, platoons, upstream
 from stopline.experiments.studies.timings.cases import SCENARIOS, case_three
@@ -99,4 +100,4 @@ def test_the_groups_of_replications_add_up_to_the_simulations_own_shares():
     assert lost.mean() == pytest.approx(3600 * green_share * feeder.blocked_share)
     assert full.mean() == pytest.approx(run.approaches["paper.1"].spillback_share)
     interval = stats.ttest_1samp(lost, 0).confidence_interval()
-    assert np.array(upstream.mean_with_interval(lost)[1:]) == pytest.approx(interval)
+    assert np.array(mean_with_interval(lost)[1:]) == pytest.approx(interval)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import cycler, rc_context
 from matplotlib.figure import Figure
 
 import stopline
@@ -69,6 +70,14 @@ def test_a_report_shows_the_controllers_that_ran_and_not_their_mean_splits():
     assert {each.scenario.control for each in report.scenarios[0].signals} == {"actuated"}
     greens = report.plot().axes[0].collections[-1].get_segments()
     assert len({round(end - start, 1) for (start, _), (end, _) in greens}) > 2
+
+
+def test_the_colour_of_a_bays_vehicles_follows_the_style_in_force():
+    network = load_network(CORRIDOR)
+    sample = corridor_sample(network, main_corridor(network))
+    with rc_context({"axes.prop_cycle": cycler(color=["blue", "red"])}):
+        beside = plot_corridor(sample, Figure().subplots()).axes[0].collections[0]
+    assert beside.get_color().tolist() == [[1, 0, 0, 1]]
 
 
 def test_vehicles_bound_for_a_bay_are_drawn_up_to_its_stop_line():

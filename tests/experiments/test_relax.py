@@ -289,7 +289,7 @@ def test_the_command_prints_a_table_even_past_capacity():
     over = ["--set", "approach.minor.flow=900", "--set", "approach.minor.length=100"]
     printed = stopline("relax", EQUAL_GREENS, "--no-sumo", "--scope", "major", *over, *SET_TINY)
     assert printed.status == 0
-    for text in ("for approach major", "· shockwave-per-cycle", "(18)", "loss_sd 1"):
+    for text in ("for approach major", "· shockwave-per-cycle", "spillback indices", "loss_sd 1"):
         assert text in printed.out
     assert "oversaturated" in printed.err
 

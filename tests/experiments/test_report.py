@@ -1,16 +1,28 @@
 import io
 import re
+import zlib
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from fontTools.subset import Options
+from fontTools.ttLib import TTFont
 from PIL import Image
 
 from stopline.core.text import error_text
-from stopline.experiments.plots import literal, new_figure, png_bytes, save_figure, styled
+from stopline.experiments.plots import (
+    literal,
+    new_figure,
+    pdf_bytes,
+    png_bytes,
+    save_figure,
+    style,
+    styled,
+)
 from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table, render
 from stopline.experiments.report.terminal import render_text
+from stopline.experiments.report.units import in_chosen_units, report_units
 from support.pages import page_words
 
 
@@ -32,6 +44,30 @@ def test_saved_figures_do_not_depend_on_the_clock_or_the_users_style(tmp_path, m
     assert [path.read_bytes() for path in first] == [path.read_bytes() for path in second]
     with Image.open(first[0]) as image:
         assert np.array(image.convert("RGB"))[0, 0].tolist() == [255, 255, 255]
+
+
+@pytest.mark.finished_pictures
+def test_a_pdf_embeds_its_letters_without_the_fonts_slow_layout_tables():
+    usual = Options().drop_tables
+    streams = re.findall(rb"/Length1.*?stream\n(.*?)\nendstream", pdf_bytes(small_figure()), re.S)
+    fonts = [TTFont(io.BytesIO(zlib.decompress(each))) for each in streams]
+    tables = {tag for font in fonts for tag in font.reader.tables}
+    assert "glyf" in tables
+    assert not tables & {"GPOS", "GSUB"}
+    assert Options().drop_tables == usual
+
+
+def test_ticks_in_per_cent_keep_their_halves():
+    _, (axes,) = new_figure()
+    style.tolerance_band(axes, 0.05)
+    assert axes.yaxis.get_major_formatter().format_ticks([-0.025, -1e-18]) == ["−2.5%", "0%"]
+
+
+def test_a_table_in_feet_with_no_rows_keeps_its_headings_and_a_paragraph_its_code():
+    blocks = [Table("t", "", pd.DataFrame(columns=["length_m"])), Paragraph("", code="--model a")]
+    with report_units("us"):
+        table, paragraph = in_chosen_units(Report(title="", sections=[Section("", blocks)])).blocks
+    assert (list(table.frame), paragraph.code) == (["length_ft"], "--model a")
 
 
 @pytest.mark.parametrize("name", ["_north", "$a^$", r"\$ and $\bad$", "東\n通り"])

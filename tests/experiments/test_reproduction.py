@@ -1,5 +1,8 @@
 """Choosing studies, and gathering what they give into one report."""
 
+import sys
+from types import SimpleNamespace
+
 import pytest
 
 from stopline.core import InputError
@@ -24,17 +27,13 @@ def own_studies(monkeypatch):
     def first(context):
         return [Paragraph(f"run {context.shared(costly)}")]
 
-    def second(context):
-        return first(context)
-
-    def absent(context):
-        return first(context)
-
+    own = SimpleNamespace(first=first, second=first, absent=first, costly=costly)
+    monkeypatch.setitem(sys.modules, "stopline.experiments.studies.own", own)
     studies = [
-        Study(first, "Shared", default=True),
-        Study(second, "Shared"),
-        Study(absent, "Other", unavailable=lambda: "install it."),
-        Study(costly, "Only when named", needs_data=True),
+        Study("own:first", "Shared", default=True),
+        Study("own:second", "Shared"),
+        Study("own:absent", "Other", unavailable=lambda: "install it."),
+        Study("own:costly", "Only when named", needs_data=True),
     ]
     monkeypatch.setattr(reproduction, "STUDIES", studies)
 
@@ -64,3 +63,10 @@ def test_only_the_papers_claims_stand_in_the_first_table():
     assert report.sections[-1].level == "appendix"
     alone = arrange({"Diagrams": [first, second]}, Context(execution=Execution()))
     assert alone.sections[-1].level == "summary"
+
+
+def test_the_page_words_the_headings_that_the_csv_file_keeps():
+    numbers = Table("numbers", "", [{"green_major": 35, "tail_speed": 1.5}])
+    (table,) = arrange({"A": [numbers]}, Context(execution=Execution())).blocks
+    assert table.cells(1).header == ["major road's green (s)", "tail speed"]
+    assert list(table.frame) == ["green_major", "tail_speed"]

@@ -47,7 +47,7 @@ def on_the_scoreboard(context: Context) -> Iterator[Part]:
     picture = Picture(
         "scoreboard_platoons",
         "Each model's error at the second of two signals, for three offsets.",
-        lambda: plot_scoreboard(drawn, runs.sweep.tolerance, errors_shown=(-0.6, 1)),
+        lambda: plot_scoreboard(drawn, runs.sweep.tolerance),
     )
     others = [_finding(runs, model, "mean_delay") for model in MODELS if model != "random-profile"]
     yield Section("Other models behind a signal", [*others, picture], "appendix")
@@ -117,7 +117,7 @@ def _runs(context: Context) -> _Runs:
     on_fast = replace(context, execution=replace(context.execution, engine="fast"))
     done = on_fast.sweep(network, settings, model=list(MODELS), scope=_SCOPE)
     context.settings["Behind a signal"] = (
-        f"Two like signals {_SPACING} m apart on one lane, with "
+        f"Two identical signals {_SPACING} m apart on one lane, with "
         f"{platoons.CYCLE / 2 - platoons.LOSS:g} s of effective green in {platoons.CYCLE} s. "
         f"{_STREAM.turning_share:.0%} of the traffic turns in at the first. The models are "
         f"{listing(MODELS)}, and hcm has its progression factor. Each point has "

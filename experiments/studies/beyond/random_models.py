@@ -6,19 +6,18 @@ from dataclasses import replace
 import pandas as pd
 
 from stopline.core import Approach, Phase, Run, Scenario
-from stopline.core.text import MISSING, percent
+from stopline.core.text import MISSING, count, percent
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.judge.comparison import compare
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, outcome
-from stopline.experiments.plots.case_one import plot_sd
-from stopline.experiments.plots.random_traffic import add_random_curve, plot_scoreboard
-from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.plots.random_traffic import plot_scoreboard
+from stopline.experiments.report import Finding, Picture, Table, drawing
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.beyond import platoon_models
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import count
+from stopline.experiments.views.tables import error_span
 from stopline.theory import predict
 
 _MODELS = {
@@ -46,16 +45,12 @@ def fig9_random(context: Context) -> Iterator[Part]:
     yield claims.judged(
         "Our random model, which counts leftover queues, gives Fig. 9's SD at every split.",
         ours,
-        f"Its error is {claims.error_span(ours)}, and it {claims.agreement(ours, 'splits')}.",
+        f"Its error is {error_span(ours)}, and it {claims.agreement(ours, 'splits')}.",
         f"At every split, the intersection's SD is {claims.WITHIN}.",
     )
-    yield Picture(
-        "fig9_random",
-        "Fig. 9 with the random model.",
-        lambda: add_random_curve(
-            plot_sd(experiment.runs(), experiment.scenario.cycle), greens, [c.theory for c in ours]
-        ),
-    )
+    sds = [check.theory for check in ours]
+    draw = drawing("case_one:plot_sd", experiment.runs(), experiment.scenario.cycle, sds)
+    yield Picture("fig9_random", "Fig. 9 with the random model.", draw)
     measured = ("simulated", "low", "high")
     rows = [
         {"green_major": green, "shockwave": paper.theory, "random": our.theory}

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from stopline.core import Scenario
-from stopline.experiments.analyses.verification import Difference
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import compare
+from stopline.experiments.judge.differences import Difference
 from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.plots.random_traffic import plot_optima
 from stopline.experiments.report import Finding, Picture, Table
@@ -22,7 +22,6 @@ from stopline.theory import Timing, optimize, predict
 _REPLICATIONS = 500
 _MODELS = {"shockwave": "The paper's model", "random": "Our random model"}
 _FREE, _WEBSTER, _RANDOM = "Algorithm 3", "optimum at Webster's cycle", "random model's optimum"
-_AS_CLAIM: dict[str | None, str] = {"better": "agrees", "worse": "differs"}
 
 
 def optima_random(context: Context) -> Iterator[Part]:
@@ -64,7 +63,8 @@ def optima_random(context: Context) -> Iterator[Part]:
     yield Picture(
         "optima_random",
         "(a) Predicted against simulated delay at the paper's optimal timings. (b) Three timings "
-        "for each case of Table 1. Algorithm 3 is the paper's optimal cycle, and L is lost time.",
+        "for each case of Table 1. Algorithm 3 is the paper's optimal cycle, and L is lost time. "
+        "A timing with no bar is infeasible.",
         lambda: plot_optima(table, rivals, (_FREE, _WEBSTER, _RANDOM)),
     )
     yield Table(
@@ -140,7 +140,7 @@ def _beats(claim: str, others: pd.DataFrame, key: str) -> Finding:
     better = int((verdicts == "better").sum())
     return Finding(
         claim,
-        outcome(_AS_CLAIM.get(verdict, "undecided") for verdict in verdicts),
+        claims.outcome_of_changes(verdicts),
         f"It does in {better} of {len(others)} comparisons. It changes the mean delay by "
         f"{claims.span(changes)}.",
         "In every comparison, the paired 95% interval of the change in mean delay is below 0.",

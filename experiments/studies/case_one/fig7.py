@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from stopline.experiments.batch.points import Point
-from stopline.experiments.plots.case_one import plot_total_delay
-from stopline.experiments.report import Picture, Table
+from stopline.experiments.report import Picture, Table, drawing
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
+from stopline.experiments.views.tables import error_span
 
 
 def fig7(context: Context) -> Iterator[Part]:
@@ -31,7 +31,7 @@ def fig7(context: Context) -> Iterator[Part]:
         f"Fig. 7. Total delay at the intersection, (a) with both reds at {runs.FIXED_RED} s and "
         f"(b) with {runs.FIXED_FLOW} veh/h on the minor road. Bars are 95% intervals, and "
         "squares are shifted left.",
-        lambda: plot_total_delay(*(experiment.runs(*held) for held in runs.PANELS)),
+        drawing("case_one:plot_total_delay", *(experiment.runs(*held) for held in runs.PANELS)),
     )
     yield Table(
         "fig7",
@@ -45,7 +45,7 @@ def total_delay_claims(points: Sequence[Point]) -> Iterator[Claim]:
     changes = ("flows rise (Fig. 7a)", "reds lengthen (Fig. 7b)")
     for held, change in zip(runs.PANELS, changes, strict=True):
         checks = [point.check("total_delay") for point in runs.at(points, *held)]
-        errors = claims.error_span(checks)
+        errors = error_span(checks)
         finding = claims.judged(
             f"The total-delay formula is accurate as {change}.",
             checks,

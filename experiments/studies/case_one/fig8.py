@@ -1,6 +1,7 @@
 """Fig. 8: the distribution of delay at each green split."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,12 @@ from stopline.core.scenario import INTERSECTION
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.verdicts import against, judge, outcome
-from stopline.experiments.plots.case_one import DelayPanel, plot_delay_densities
-from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.report import Finding, Picture, Table, drawing
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import repeats, runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import CHECK_HEADER, check_cells
+from stopline.experiments.views.tables import CHECK_HEADER, check_cells, error_span
 from stopline.sim.readings import share_between
 
 ABOUT_TEN_PERCENT = (0.05, 0.15)
@@ -31,6 +31,14 @@ _HISTOGRAM_BIN_S = 2.0
 _MOST_BINS = 500
 
 
+class _Laws(NamedTuple):
+    """The distributions in one panel of Fig. 8. One that does not exist is None."""
+
+    theory: DelayDistribution | None
+    three_bins: DelayDistribution | None
+    histogram: DelayDistribution | None
+
+
 def fig8(context: Context) -> Iterator[Part]:
     """Distributions of delay, simulated and by the paper's formula (Eq. 14)."""
     experiment = context.shared(runs.green_splits)
@@ -41,15 +49,14 @@ def fig8(context: Context) -> Iterator[Part]:
     yield repeats.zeta3_in_the_papers_bins(splits)
     yield zeta3_between_the_reds(points)
 
-    pairs = list(zip(experiment.paper.points, points, strict=True))[::-1]
-    panels = {long.labels["green_major"]: _panel(paper, long) for paper, long in pairs}
+    laws = list(map(_laws, experiment.paper.points, points))
+    panels = dict(zip(map(_title, points[::-1]), laws[::-1], strict=True))
+    replications = runs.PAPER_REPLICATIONS, experiment.replications
     yield Picture(
         "fig8",
         "Fig. 8. Distribution of delay at each green split. The theory steps down at each road's "
         "effective red.",
-        lambda: plot_delay_densities(
-            list(panels.values()), runs.PAPER_REPLICATIONS, experiment.replications
-        ),
+        drawing("case_one:plot_delay_densities", panels, *replications),
     )
     checks = [
         (point.labels["green_major"], check)
@@ -65,7 +72,7 @@ def fig8(context: Context) -> Iterator[Part]:
         ),
         shown=pd.DataFrame(
             [[green, _SHARES[check.metric], *check_cells(check)] for green, check in checks],
-            columns=[runs.HEADINGS["green_major"], "delay", *CHECK_HEADER],
+            columns=["green_major", "delay", *CHECK_HEADER],
         ),
     )
     yield Table(
@@ -74,7 +81,7 @@ def fig8(context: Context) -> Iterator[Part]:
         f"repeats of the paper's {runs.PAPER_REPLICATIONS} replications, with 95% intervals.",
         repeats.medians_table(splits),
     )
-    bins = _bin_rows(panels)
+    bins = _bin_rows(points, laws)
     yield Table(
         "fig8-bins",
         "The paper's three bins as they are drawn, in s. fig8-bins.csv has every series.",
@@ -90,7 +97,7 @@ def too_many_undelayed(points: Sequence[Point]) -> Claim:
         against((c.theory / (1 + most), c.theory / (1 + least)), c.interval) if c.theory else None
         for c in checks
     ]
-    run, errors = runs.simulation_of(points[0]).timed.run, claims.error_span(checks)
+    run, errors = runs.simulation_of(points[0]).timed.run, error_span(checks)
     baseline = "at free flow" if run.baseline == "free-flow" else "with no signal"
     finding = Finding(
         "The theory gives about 10% too many undelayed vehicles (Fig. 8).",
@@ -149,15 +156,15 @@ def three_bins(point: Point) -> DelayDistribution | None:
     return DelayDistribution(cumulative[0], edges, np.diff(cumulative))
 
 
-def _panel(paper: Point, long: Point) -> DelayPanel:
+def _laws(paper: Point, long: Point) -> _Laws:
     assert long.validation
-    major, minor = (runs.effective_green(long, road) for road in runs.ROADS)
-    return DelayPanel(
-        title=f"Green: major {major:.4g} s, minor {minor:.4g} s",
-        theory=long.validation.theory.intersection.distribution,
-        three_bins=three_bins(paper),
-        histogram=_histogram(long),
-    )
+    theory = long.validation.theory.intersection.distribution
+    return _Laws(theory, three_bins(paper), _histogram(long))
+
+
+def _title(point: Point) -> str:
+    major, minor = (runs.effective_green(point, road) for road in runs.ROADS)
+    return f"Green: major {major:.4g} s, minor {minor:.4g} s"
 
 
 def _histogram(point: Point) -> DelayDistribution | None:
@@ -171,12 +178,12 @@ def _histogram(point: Point) -> DelayDistribution | None:
     return DelayDistribution(cumulative[0], edges, np.diff(cumulative))
 
 
-def _bin_rows(panels: dict[int, DelayPanel]) -> pd.DataFrame:
+def _bin_rows(points: Sequence[Point], laws: Sequence[_Laws]) -> pd.DataFrame:
     rows = [
-        (green, series, low, high, share)
-        for green, panel in sorted(panels.items())
-        for series in ("theory", "three_bins", "histogram")
-        if (law := getattr(panel, series))
+        (point.labels["green_major"], series, low, high, share)
+        for point, own in zip(points, laws, strict=True)
+        for series, law in own._asdict().items()
+        if law
         for low, high, share in zip(
             [0, *law.edges[:-1]], law.edges, [law.atom, *law.masses], strict=True
         )

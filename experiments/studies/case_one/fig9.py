@@ -1,18 +1,16 @@
 """Fig. 9: the standard deviation (SD) of delay against the green split."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 from stopline.core.text import interval, number, share_text
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict
-from stopline.experiments.plots.case_one import plot_errors, plot_sd
-from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.report import Finding, Picture, Table, drawing
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import error_of
+from stopline.experiments.views.tables import error_of, error_span
 
 
 def fig9(context: Context) -> Iterator[Part]:
@@ -29,7 +27,7 @@ def fig9(context: Context) -> Iterator[Part]:
         f"Fig. 9. SD of delay in a {cycle:g} s cycle. The minor road's green falls to "
         f"{runs.effective_green(points[-1], 'minor'):.4g} s on the right. Bars are 95% "
         "intervals.",
-        lambda: plot_sd(experiment.runs(), cycle),
+        drawing("case_one:plot_sd", experiment.runs(), cycle),
     )
     yield Table(
         "fig9",
@@ -49,7 +47,7 @@ def sd_agrees_when_roomy(points: Sequence[Point]) -> Claim:
         f"{runs.effective_green(points[-2], 'minor'):.4g} s its error is {error_of(checks[-1])}.",
         f"At every such split, the intersection's SD by Eq. 15 is {claims.WITHIN}.",
     )
-    return Claim(finding, f"error {claims.error_span(checks)}")
+    return Claim(finding, f"error {error_span(checks)}")
 
 
 def sd_differs_when_tight(point: Point) -> Claim:
@@ -97,7 +95,9 @@ def _offer_opening(context: Context, points: Sequence[Point]) -> None:
             f"{worst.degree_of_saturation:.2f}."
         )
         saturations = [runs.minor_saturation(point) for point in points]
-        context.plot = partial(plot_errors, points, saturations, DEFAULT_TOLERANCE)
+        context.plot = drawing(
+            "case_one:plot_errors_by_saturation", points, saturations, DEFAULT_TOLERANCE
+        )
         context.lead = Picture(
             "",
             "The error of the paper's theory as green is taken from the minor road. It is negative "

@@ -12,7 +12,6 @@ from stopline.core.notices import Notice
 from stopline.experiments.analyses.sweep.result import Sweep
 from stopline.experiments.batch.designs import Setting
 from stopline.experiments.batch.points import Point, with_replications
-from stopline.experiments.plots.case_one import Runs
 from stopline.experiments.studies.context import LONG_REPLICATIONS, Context
 from stopline.experiments.views.tables import CHECK_HEADER, check_cells
 from stopline.sim import Simulation
@@ -24,11 +23,6 @@ PAPER_REPLICATIONS = 10
 FIXED_RED, FIXED_FLOW = 60, 700  # where the two panels of Fig. 7 meet
 PANELS = (("red", FIXED_RED), ("flow_minor", FIXED_FLOW))  # what each of them holds fixed
 TIGHTEST_GREEN = 75  # the major road's, which leaves the minor road 35 s
-HEADINGS = {
-    "flow_minor": "minor road's flow (veh/h)",
-    "red": "red (s)",
-    "green_major": "major road's green (s)",
-}
 
 _DRIVERS = (
     "Newell's car-following rule, with bounded acceleration and braking. The paper used Aimsun, "
@@ -66,10 +60,10 @@ class Experiment:
     def replications(self) -> int:
         return self.long.points[0].replications or 0
 
-    def runs(self, *held: Any) -> Runs:
-        """Return the points to draw: all of them, or those at which a key has a value."""
-        both = self.paper.points, self.long.points
-        return Runs(*(at(points, *held) if held else points for points in both))
+    def runs(self, *held: Any, sumo: Sequence[Point] = ()) -> dict[str, Sequence[Point]]:
+        """Return each series to draw: all its points, or those at which a key has a value."""
+        series = {"paper": self.paper.points, "long": self.long.points, "sumo": sumo}
+        return {name: at(points, *held) if held else points for name, points in series.items()}
 
     def changed(self, values: Mapping[str, Any], part: slice = slice(None)) -> "Experiment":
         """Return the experiment with some keys changed, at all its points or at a part of them."""
@@ -145,7 +139,7 @@ def main_rows(points: Sequence[Point], metric: str) -> pd.DataFrame:
             [*point.labels.values(), point.degree_of_saturation, *check_cells(point.check(metric))]
             for point in points
         ],
-        columns=[*map(HEADINGS.get, points[0].labels), "degree of saturation", *CHECK_HEADER],
+        columns=[*points[0].labels, "degree of saturation", *CHECK_HEADER],
     )
 
 

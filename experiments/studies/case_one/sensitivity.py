@@ -13,6 +13,7 @@ from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import fig7, fig8, fig9, repeats, runs
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
+from stopline.experiments.views.tables import error_span
 
 _AS_RUN = "as run"
 _EVERY_OTHER = slice(None, None, 2)  # of Fig. 7's points: each panel keeps its ends
@@ -113,7 +114,7 @@ def _answers(flows: Sequence[Point], splits: runs.Experiment) -> Answers:
         checks = [point.check(metric) for point in among]
         errors = claims.error_values(checks)
         values |= {f"{metric}_{key}": errors[key] for key in ("error_min", "error_max")}
-        texts[label] = claims.error_span(checks)
+        texts[label] = error_span(checks)
     sd = values["sd_delay_at_green_major_75"] = points[-1].check("sd_delay").simulated
     return Answers(findings, values, texts | {_TIGHT_SD: f"{number(sd)} s"})
 

@@ -13,6 +13,7 @@ from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.views.queue_pictures import queue_pictures
+from stopline.experiments.views.tables import error_span
 
 _INSTANT = {"approach.*.acceleration": math.inf, "approach.*.deceleration": math.inf}
 
@@ -41,9 +42,9 @@ def _queue_reach(context: Context, scenario: Scenario) -> Finding:
     return Finding(
         "The paper's formula for queue reach (Eq. 2) is accurate.",
         outcome(check.verdict for check in given),
-        f"Its error is {claims.error_span(given)}. The definitions differ: the simulation leaves "
+        f"Its error is {error_span(given)}. The definitions differ: the simulation leaves "
         "out vehicles that only slow down. With instant braking and acceleration, when all of "
-        f"them stop, the error is {claims.error_span(instant)}.",
+        f"them stop, the error is {error_span(instant)}.",
         f"At equal greens, the mean reach of each road's queue is {claims.WITHIN}.",
         claims.error_values(given) | {f"instant_{k}": ideal[k] for k in ("error_min", "error_max")},
     )

@@ -13,12 +13,7 @@ from stopline.core.text import MISSING, listing
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation, resolve_models
-from stopline.experiments.judge.verdicts import (
-    DEFAULT_TOLERANCE,
-    Verdict,
-    judge,
-    outcome,
-)
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, judge, outcome
 from stopline.experiments.plots.controllers import plot_delays, plot_formulas
 from stopline.experiments.report import Finding, Picture, Section, Table
 from stopline.experiments.studies import claims
@@ -38,7 +33,7 @@ from stopline.experiments.studies.controllers.crossroads import (
     crossroads,
     run_as,
 )
-from stopline.experiments.views.tables import MARK_KEY, marked, miss
+from stopline.experiments.views.tables import MARK_KEY, marked, miss, range_text
 from stopline.sim import Simulation, paired_difference
 
 MODELS = ("shockwave", "random", "webster", "hcm", "akcelik")
@@ -95,8 +90,7 @@ def controllers(context: Context) -> Iterator[Part]:
 
 def _run(context: Context) -> tuple[dict[_Key, Simulation], dict[_Key, Validation]]:
     # The user's values for other studies name phases and approaches that this signal lacks.
-    values = {k: v for k, v in context.values.items() if k.startswith(("run.", "traffic."))}
-    context.values_used |= bool(values)
+    values = context.values_under("run", "traffic")
     own = context.with_own_drivers()
     peak = own.replicated(with_values(crossroads(), values), _REPLICATIONS)
     context.scenario(peak, settable=False)
@@ -163,8 +157,7 @@ def _checks(
 
 def _range(shares: Iterable[float]) -> str:
     ordered = sorted(round(100 * share) for share in shares)
-    ends = dict.fromkeys(ordered[:1] + ordered[-1:])
-    return " to ".join(f"{end:+d}%" if end else "0%" for end in ends) or MISSING
+    return range_text(f"{end:+d}%" if end else "0%" for end in ordered[:1] + ordered[-1:])
 
 
 def _actuation(delays: pd.DataFrame) -> Finding:
@@ -217,7 +210,7 @@ def _formulas(judged: _Judged) -> Finding:
     through = _checks(judged, (FREE, COORDINATED), (MAIN_STREET, SIDE_STREET))
     left = _checks(judged, (FREE, COORDINATED), [LEFT_TURN])
     return claims.judged(
-        "Formulas survive actuation.",
+        "Formulas for fixed timing stay accurate under actuation.",
         through + left,
         f"The smallest errors in mean delay are {_closest(through)} for through traffic and "
         f"{_closest(left)} for the left turn.",

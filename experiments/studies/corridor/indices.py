@@ -9,6 +9,7 @@ import pandas as pd
 
 from stopline.core import Scenario
 from stopline.core.distribution import Floats
+from stopline.experiments.judge.differences import mean_with_interval
 from stopline.experiments.judge.verdicts import against, outcome
 from stopline.experiments.plots.neighbours import plot_indices
 from stopline.experiments.report import Finding, Picture, Table
@@ -22,8 +23,8 @@ from stopline.theory.timing.section import Section
 
 CYCLES, SPLITS = 4, 5
 _INDICES = {
-    "spillback_index": "spillback index (18), in 1/s",
-    "spillback_index_linear": "linear index (19)",
+    "spillback_index": "spillback index (1/s)",
+    "spillback_index_linear": "linear spillback index",
 }
 _ALL, _ONE_CYCLE = "all timings", "splits of one cycle"
 _STRONG = 0.8
@@ -36,7 +37,7 @@ def feasible_timings(scenario: Scenario) -> Iterator[Scenario]:
     websters = optimize(scenario, "total-delay", cycle="webster").cycle
     for cycle in np.linspace(shortest, websters, CYCLES + 1)[1:].tolist():
         low, high = Section.line(optimize(scenario, "total-delay", cycle=cycle), "2").ends
-        for step in range(SPLITS):  # the ends are left out, as (18) may be infinite there
+        for step in range(SPLITS):  # the ends are left out, as an index may be infinite there
             red = low + (high - low) * (step + 0.5) / SPLITS
             yield scenario.with_splits({"1": cycle - red, "2": red})
 
@@ -60,8 +61,8 @@ def parts(context: Context) -> Iterator[Part]:
     yield _finding(correlations)
     yield Picture(
         "corridor-indices",
-        "Each index against the green lost upstream, averaged over offsets. Lines join the "
-        "splits of one cycle.",
+        "Each index (Eqs. 18 and 19) against the green lost upstream, averaged over offsets. Lines "
+        "join the splits of one cycle.",
         lambda: plot_indices(table, _INDICES),
     )
     yield Table(
@@ -92,7 +93,7 @@ def _row(case: str, timing: Scenario, measured: Floats) -> dict[str, Any]:
     return {
         **{"scenario": case, "cycle": timing.cycle, "red_1": timing.phases[1].split},
         **{index: details[index] for index in _INDICES},
-        **dict(zip(("lost_green", "low", "high"), upstream.mean_with_interval(lost), strict=True)),
+        **dict(zip(("lost_green", "low", "high"), mean_with_interval(lost), strict=True)),
         "spillback_share": full.mean(),
     }
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from stopline.core.distribution import Floats
 from stopline.core.text import listing
-from stopline.experiments.analyses.verification import Difference
-from stopline.experiments.judge.verdicts import outcome
+from stopline.experiments.judge.differences import Difference, mean_with_interval
 from stopline.experiments.plots.neighbours import plot_blocking
 from stopline.experiments.report import Finding, Picture, Table
+from stopline.experiments.studies import claims
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor import upstream
@@ -21,10 +21,9 @@ from stopline.theory import optimize
 _LEAST_DELAY = "total-delay"
 _OBJECTIVES = {
     _LEAST_DELAY: "least delay",
-    "spillback": "least spillback index (18)",
-    "spillback-linear": "least linear index (19)",
+    "spillback": "least spillback index",
+    "spillback-linear": "least linear spillback index",
 }
-_AS_CLAIM = {"better": "agrees", "worse": "differs"}
 _WORDS = {"better": "less", "worse": "more"}
 _REPLICATIONS = 40
 
@@ -65,7 +64,7 @@ def parts(context: Context) -> Iterator[Part]:
         "Green lost upstream in s an hour, as the mean over offsets, and its paired change from "
         "the least-delay timing. In corridor-blocking.csv these are the rows with no offset.",
         table,
-        shown=means.drop(columns=["low", "high"]).rename(columns=lambda c: c.replace("_", " ")),
+        shown=means.drop(columns=["low", "high"]),
         folded=True,
         grouped=1,
     )
@@ -76,9 +75,9 @@ def _rows(measured: Floats, least_delay: Floats, cycle: float) -> Iterator[dict[
     (lost, full), count = measured, upstream.OFFSETS
     for step in (None, *range(count)):
         chosen = slice(None) if step is None else [step]
-        mean, low, high = upstream.mean_with_interval(lost[chosen].mean(axis=0))
+        mean, low, high = mean_with_interval(lost[chosen].mean(axis=0))
         change = (lost - least_delay[0])[chosen].mean(axis=0)
-        paired = Difference(*upstream.mean_with_interval(change))
+        paired = Difference(*mean_with_interval(change))
         yield {
             "offset": None if step is None else cycle * step / count,
             "spillback_share": full[chosen].mean(),
@@ -90,7 +89,7 @@ def _rows(measured: Floats, least_delay: Floats, cycle: float) -> Iterator[dict[
 
 def _finding(context: Context, means: pd.DataFrame) -> Finding:
     others = means[means.verdict != "same"]
-    better, worse = (int((others.verdict == each).sum()) for each in _AS_CLAIM)
+    better, worse = (int((others.verdict == each).sum()) for each in _WORDS)
     context.answers.append(
         f"Where its timings against spillback differ from its least-delay ones, they clearly "
         f"reduce blocking upstream in {better} of {len(others)} cases, and add to it in {worse}."
@@ -103,10 +102,11 @@ def _finding(context: Context, means: pd.DataFrame) -> Finding:
     ]
     return Finding(
         "The paper's timings against spillback block less than its least-delay ones.",
-        outcome(_AS_CLAIM.get(verdict, "undecided") for verdict in others.verdict),
+        claims.outcome_of_changes(others.verdict),
         f"In {len(means) - len(others)} of {len(means)} cases they are the same timing. In green "
         f"lost upstream, averaged over offsets, the others give {listing(changes)}.",
-        "For every optimum of (18) or (19) that is not also that of total delay, the paired 95% "
-        "interval of the change in green lost upstream, averaged over offsets, is below 0.",
+        "For every optimum of a spillback index (Eq. 18 or 19) that is not also that of total "
+        "delay, the paired 95% interval of the change in green lost upstream, averaged over "
+        "offsets, is below 0.",
         {"better": better, "worse": worse, "same": len(means) - len(others)},
     )

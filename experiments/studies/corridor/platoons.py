@@ -103,8 +103,8 @@ def parts(context: Context) -> Iterator[Part]:
     yield _alone_finding(spacings, table.alone[0])
     yield Picture(
         "corridor-platoons",
-        "Mean delay at the second of two signals. CV is the spread of travel times. Nobody "
-        "overtakes, so long roads form new bunches behind slow drivers.",
+        "Mean delay at the second of two signals. The spread is the SD of travel times over their "
+        "mean. Nobody overtakes, so long roads form new bunches behind slow drivers.",
         lambda: plot_platoons(table, DEFAULT_TOLERANCE),
     )
     yield Table(
@@ -113,14 +113,10 @@ def parts(context: Context) -> Iterator[Part]:
         "of the signal alone at all offsets. Time lost behind slower drivers is not part of that "
         "delay. corridor-platoons.csv has every offset, with intervals and the SD of delay.",
         table,
-        shown=spacings.rename(columns=_heading),
+        shown=spacings,
         folded=True,
         grouped=2,
     )
-
-
-def _heading(column: str) -> str:
-    return column.replace("_", " ").replace(" cv", " CV")
 
 
 def _driving_time(spacing: float) -> float:
@@ -185,7 +181,7 @@ def _formula_finding(table: pd.DataFrame) -> Finding:
         f"It gives {theory:.0f} s at every offset, where simulated traffic has {least:.0f} to "
         f"{most:.0f} s. After {spacing} m, with travel times that vary by {cv:.0%}, through "
         f"traffic still has {quoted.simulated.min():.0f} to {quoted.simulated.max():.0f} s.",
-        f"At every spacing and offset, Theorem 1 for the downstream approach is {claims.WITHIN}. "
+        f"At every spacing and offset, the paper's mean delay downstream is {claims.WITHIN}. "
         f"That is so in {agrees} of {len(table)} cases.",
         {"theory": theory, "least_delay": least, "most_delay": most, "agrees": agrees},
     )
@@ -201,11 +197,9 @@ def _alone_finding(spacings: pd.DataFrame, alone: float) -> Finding:
     evidence = f"No spacing up to {max(SPACINGS):,} m clearly gives that at every offset"
     if len(enough):
         evidence += ", except " + listing(
-            [
-                f"{listing([f'{each:,} m' for each in rows.spacing])} when {turning:.0%} of the "
-                f"traffic turns in and travel times vary by {cv:.0%}"
-                for (cv, turning), rows in enough.groupby(_STREAM)
-            ]
+            f"{listing([f'{each:,} m' for each in rows.spacing])} when {turning:.0%} of the "
+            f"traffic turns in and travel times vary by {cv:.0%}"
+            for (cv, turning), rows in enough.groupby(_STREAM)
         )
     return Finding(
         "Far enough from its neighbour, a signal behaves as if alone.",

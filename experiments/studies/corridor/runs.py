@@ -14,9 +14,8 @@ Key = TypeVar("Key")
 
 def with_run(context: Context, scenario: Scenario, replications: int) -> Scenario:
     """Apply the user's values for the run, and no others: the study varies the rest itself."""
-    chosen = {key: value for key, value in context.values.items() if key.startswith("run.")}
-    context.values_used |= bool(chosen)
-    return with_values(replace(scenario, run=Run(replications=replications)), chosen)
+    own = replace(scenario, run=Run(replications=replications))
+    return with_values(own, context.values_under("run"))
 
 
 def simulated(context: Context, cases: Mapping[Key, Network | Scenario]) -> dict[Key, Any]:

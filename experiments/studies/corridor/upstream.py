@@ -9,7 +9,6 @@ import numpy as np
 from stopline.core import Network, Phase, Scenario
 from stopline.core.distribution import Floats
 from stopline.core.network.parts import Link, Signal
-from stopline.experiments.judge.differences import mean_with_interval as mean_with_interval
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor.runs import Key, simulated, with_run
 from stopline.sim import NetworkSimulation

@@ -7,6 +7,7 @@ import pandas as pd
 from stopline.core.text import listing
 from stopline.experiments.analyses.fitting.drivers import QUANTITIES
 from stopline.experiments.report import Finding, Paragraph
+from stopline.experiments.studies.claims import outcome_of_tests
 from stopline.experiments.studies.field.figures import (
     CALIBRATED,
     FORMULAS,
@@ -35,7 +36,7 @@ def approaches(table: pd.DataFrame) -> Finding:
     return Finding(
         f"Uncalibrated, the simulator comes within {MEAN_WITHIN_S} s of the observed mean delay "
         f"and {SD_WITHIN_S} s of its SD.",
-        _outcome(close),
+        outcome_of_tests(close),
         evidence,
         "Each approach replays its real arrivals under its real greens, with the default drivers. "
         "Both delays are measured from the stop line before to this one.",
@@ -64,7 +65,7 @@ def routes(table: pd.DataFrame, between: pd.Series) -> Finding:
     lost = listing(f"{each:.1f} s on route {name}" for name, each in between.items())
     return Finding(
         "Driven through all the signals, simulated vehicles have each route's observed delay.",
-        _outcome(close),
+        outcome_of_tests(close),
         f"{' '.join(told)} Real vehicles also lose time on the stretch that ends at no signal: "
         f"{lost}.",
         "Only the first signal's arrivals are replayed. The mean and the SD must each be within "
@@ -101,14 +102,15 @@ def calibration(table: pd.DataFrame, fitted: Any) -> Finding:
     )
     evidence += "".join(f" On route {name}, {_errors(row)}." for name, row in now.iterrows())
     evidence += f" The fit gives {listing(values)}." if values else ""
-    evidence += f" The data cannot fix {listing(unfixed)}." if unfixed else ""
+    evidence += f" The data do not determine {listing(unfixed)}." if unfixed else ""
     return Finding(
-        "Calibration brings the simulator closer, in cycles that it was not fitted to.",
-        _outcome(pd.Series(closer)),
+        "Calibration brings the simulator closer.",
+        outcome_of_tests(closer),
         evidence,
         "One set of drivers is fitted for the whole street. Each vehicle is then simulated with "
-        "the values that were fitted without its cycle. All three errors must fall, and so "
-        "must that of each route's mean.",
+        "values from which its own cycle's influence was taken out by one step of the search, "
+        "which is not a new fit. All three errors must fall, and so must that of each "
+        "route's mean.",
         {"mean_before": sizes["their means"][0], "mean_after": sizes["their means"][1]},
     )
 
@@ -121,7 +123,7 @@ def formulas(table: pd.DataFrame) -> Finding:
     worst = _of(table, "shockwave", "approach")["mean_error"].sort_values(key=abs)
     return Finding(
         "The models that know when platoons arrive come closer than the paper's formula.",
-        _outcome(pd.Series([sizes[name] < sizes["shockwave"] for name in _PLATOON_MODELS])),
+        outcome_of_tests(sizes[name] < sizes["shockwave"] for name in _PLATOON_MODELS),
         "The mean absolute error of the approaches' mean delays is "
         f"{listing(f'{size:.1f} s for {name}' for name, size in sizes.items())}. The paper's "
         f"formula (Theorem 1) is {_off(worst.iloc[-1])} at {worst.index[-1]}.",
@@ -157,10 +159,6 @@ def _of(table: pd.DataFrame, source: str, level: str) -> pd.DataFrame:
 
 def _is_close(rows: pd.DataFrame) -> pd.Series:
     return (rows["mean_error"].abs() <= MEAN_WITHIN_S) & (rows["sd_error"].abs() <= SD_WITHIN_S)
-
-
-def _outcome(passed: pd.Series) -> str:
-    return "held" if passed.all() else "partly held" if passed.any() else "did not hold"
 
 
 def _errors(row: Any) -> str:

@@ -12,7 +12,8 @@ from stopline.core.arguments import argument
 from stopline.core.text import MISSING, listing
 from stopline.experiments.analyses.fitting.running import fit
 from stopline.experiments.observed import read_observed
-from stopline.experiments.plots.field import plot_street, plot_twins
+from stopline.experiments.plots.field import plot_street
+from stopline.experiments.plots.pairs import plot_pairs
 from stopline.experiments.report import Paragraph, Picture, Section, Table
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
@@ -75,7 +76,7 @@ def field(context: Context) -> Iterator[Part]:
     yield Picture(
         "field-vehicles",
         "Each vehicle's observed delay, and that of its twin in the uncalibrated simulator.",
-        lambda: plot_twins(street.pairs, [*imported.approaches]),
+        lambda: plot_pairs(street.pairs, {"simulated": "vehicle"}),
     )
     yield findings.limits(street)
     yield Table("field", "Every figure, in s. An error is the figure less the observed one.", table)

@@ -12,6 +12,7 @@ from stopline.core.scenario import INTERSECTION
 from stopline.experiments.judge.verdicts import Verdict, against, outcome
 from stopline.experiments.report import Finding
 from stopline.experiments.studies import claims
+from stopline.experiments.views.tables import tally
 from stopline.sim import Simulation, paired_difference
 
 TOLERANCE = 0.05
@@ -75,8 +76,7 @@ def agreement(table: pd.DataFrame, *, by_road: bool) -> Finding:
         f"{MOST_SATURATION}.",
         outcome(judged["verdict"]),
         f"Its mean delay differs by {claims.span(means)}, and its SD by {claims.span(sds)}. Of "
-        f"{len(judged)} comparisons, {counts['agrees']} agree and {counts['undecided']} have "
-        "intervals too wide to decide.",
+        f"{len(judged)} comparisons, {tally(judged['verdict'])}.",
         f"At every point, on the same arrivals, the mean and the SD of delay are within "
         f"{TOLERANCE:.0%} over the whole 95% interval of their difference.",
         {"gap_min": judged["gap"].min(), "gap_max": judged["gap"].max(), **counts},

@@ -10,11 +10,7 @@ from stopline.experiments.batch.points import Point, judged_point, with_replicat
 from stopline.experiments.batch.task import Task
 from stopline.experiments.judge.validation import resolve_models
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
-from stopline.experiments.plots.case_one import (
-    plot_sd_with_sumo,
-    plot_total_delay_with_sumo,
-    plot_undelayed_errors,
-)
+from stopline.experiments.plots.case_one import plot_sd, plot_total_delay, plot_undelayed_errors
 from stopline.experiments.report import Picture, Table
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.case_one.fig8 import ABOUT_TEN_PERCENT
@@ -98,19 +94,19 @@ def _figures(
     on_fig7: tuple[Point, ...],
     on_fig9: tuple[Point, ...],
 ) -> Iterator[Part]:
-    by_flow, by_red = (fig7.runs(*held) for held in runs.PANELS)
-    sumo_by_flow, sumo_by_red = (runs.at(on_fig7, *held) for held in runs.PANELS)
+    by_flow, by_red = (fig7.runs(*held, sumo=on_fig7) for held in runs.PANELS)
+    by_green = fig9.runs(sumo=on_fig9)
     drivers = fig7.scenario.sumo.car_following.capitalize()
     yield Picture(
         "fig7-sumo",
         f"Fig. 7 with SUMO's {drivers} drivers, calibrated to the same capacity. They meet the "
         "same arrivals as our first replications.",
-        lambda: plot_total_delay_with_sumo(by_flow, by_red, sumo_by_flow, sumo_by_red),
+        lambda: plot_total_delay(by_flow, by_red),
     )
     yield Picture(
         "fig9-sumo",
         "Fig. 9 with the same SUMO drivers.",
-        lambda: plot_sd_with_sumo(fig9.runs(), fig9.scenario.cycle, on_fig9),
+        lambda: plot_sd(by_green, fig9.scenario.cycle),
     )
     for name, experiment, points, metric in (
         ("fig7-sumo", fig7, on_fig7, "total_delay"),

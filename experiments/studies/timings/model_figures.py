@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stopline.core import Approach, Phase, Scenario
-from stopline.experiments.plots import new_figure, style, styled
+from stopline.experiments.plots import new_figure, style
 from stopline.experiments.plots.shock_waves import (
     plot_fundamental_diagram,
     plot_predicted_density,
@@ -28,27 +28,30 @@ _FIG3: list[_Panel] = [
     ("both η < 1", (600, 400), 0, (12, 45)),
 ]
 _FIG4: list[_Panel] = [
-    ("no loss, R₁ least", (700, 600), 0, (45, 15)),
-    ("no loss, R₂ least", (700, 600), 0, (12, 45)),
-    ("no loss, both least", (700, 600), 0, (30, 30)),
-    ("R*", (700, 600), 8, (15, 15)),
-    ("R₁ least", (700, 600), 8, (50, 20)),
-    ("R₂ least", (700, 600), 8, (15, 50)),
-    ("both least", (700, 600), 8, (50, 52)),
+    ("minimum R₁", (700, 600), 0, (45, 15)),
+    ("minimum R₂", (700, 600), 0, (12, 45)),
+    ("both minima", (700, 600), 0, (30, 30)),
+    ("at R*", (700, 600), 8, (15, 15)),
+    ("minimum R₁", (700, 600), 8, (50, 20)),
+    ("minimum R₂", (700, 600), 8, (15, 50)),
+    ("both minima", (700, 600), 8, (50, 52)),
 ]
 
 
 def fig1(context: Context) -> list[Block]:
     """Shock waves in time and space, and the fundamental diagram."""
     scenario = _two_phases()
-    with styled():
+
+    def draw() -> Figure:
         figure, panels = new_figure(2, 2, height=4.8, width_ratios=(2.2, 1))
         for row, name in enumerate(("1", "2")):
             plot_shock_waves(scenario, name, axes=panels[2 * row])
             plot_fundamental_diagram(scenario, name, axes=panels[2 * row + 1])
             panels[2 * row].set_title(f"(a) Approach {name}")
             panels[2 * row + 1].set_title(f"(b) Approach {name}")
-        style.shared_legend(figure, columns=6)
+        style.legend(figure, columns=6)
+        return figure
+
     waves = {each.name: ShockWaves.of(LaneGroup.of(scenario, each)) for each in scenario.approaches}
     fields = ("red", "tail_speed", "discharge_speed", "meeting_time", "reach")
     rows = [
@@ -58,7 +61,7 @@ def fig1(context: Context) -> list[Block]:
         1,
         "Two approaches with 700 and 500 veh/h. (a) Queues, with ideal vehicles in grey. (b) The "
         "arrival (A), capacity (C) and jam (J) states: the slopes AJ and CJ are the waves' speeds.",
-        figure,
+        draw,
         pd.DataFrame(rows),
     )
 
@@ -67,7 +70,8 @@ def fig2(context: Context) -> list[Block]:
     """How the queue gives the distribution of delay (Theorem 1)."""
     scenario = _two_phases()
     shorter, longer = sorted(LaneGroup.of(scenario, each).red for each in scenario.approaches)
-    with styled():
+
+    def draw() -> Figure:
         figure, panels = new_figure(2, 2, height=4.8)
         plot_shock_waves(scenario, "2", delays=(shorter, longer), axes=panels[0])
         panels[0].set_title("(a) Approach 2")
@@ -76,37 +80,39 @@ def fig2(context: Context) -> list[Block]:
             title = "Intersection" if letter == "d" else f"Approach {scope}"
             panel.set_title(f"({letter}) {title}")
             panel.set_xlim(-3, 1.05 * longer)
-        style.shared_legend(figure)
+        style.legend(figure)
+        return figure
+
     return _blocks(
         2,
         "Delay falls evenly along a queue (a), so each approach's density is one block (b, c), "
         "and the intersection's has two steps (d). The shaded stretch makes the lower step.",
-        figure,
+        draw,
         _densities(scenario),
     )
 
 
 def fig3(context: Context) -> list[Block]:
     """The timings of least variance with no lost time (Algorithm 1)."""
-    figure, rows = _feasible_sets(_FIG3, "variance", columns=3, height=3.0)
+    draw, rows = _feasible_sets(_FIG3, "variance", columns=3, height=3.0)
     return _blocks(
         3,
         "The feasible reds R₁ and R₂ of the two roads with no lost time, and contours of the "
         "variance of delay in s². The optimum is always on the boundary. A road's η is 1 or more "
         "if its flow is at least half its saturation flow.",
-        figure,
+        draw,
         rows,
     )
 
 
 def fig4(context: Context) -> list[Block]:
     """The timings of least total delay with a free cycle (Algorithm 3)."""
-    figure, rows = _feasible_sets(_FIG4, "total-delay", columns=4, height=4.4)
+    draw, rows = _feasible_sets(_FIG4, "total-delay", columns=4, height=4.4)
     return _blocks(
         4,
         "Total delay is least at the feasible timing with the shortest reds (Algorithm 3), without "
         "(a-c) and with (d-g) lost time. At the point R*, both roads are at capacity.",
-        figure,
+        draw,
         rows,
     )
 
@@ -132,18 +138,21 @@ def fig6(context: Context) -> list[Block]:
         approaches=tuple(Approach(name=n, phase=(n,), flow=flow) for n, (_, flow) in roads.items()),
     )
     first, second, *_ = sorted(LaneGroup.of(scenario, each).red for each in scenario.approaches)
-    with styled():
+
+    def draw() -> Figure:
         figure, (left, right) = new_figure(1, 2, height=3.2)
         plot_shock_waves(scenario, "3", delays=(first, second), axes=left)
         plot_predicted_density(scenario, axes=right)
         left.set_title("(a) Phase 3")
         right.set_title("(b) Intersection")
-        style.shared_legend(figure)
+        style.legend(figure)
+        return figure
+
     return _blocks(
         6,
         "Four phases. (a) The stretch of one queue whose delays lie between the two shortest "
         "effective reds. (b) The density of delay (Eq. 26) steps down at each effective red.",
-        figure,
+        draw,
         _densities(scenario),
     )
 
@@ -153,12 +162,12 @@ def _two_phases() -> Scenario:
 
 
 def _blocks(
-    number: int, caption: str, figure: Figure | Callable[[], Figure], rows: pd.DataFrame
+    number: int, caption: str, draw: Callable[[], Figure], rows: pd.DataFrame
 ) -> list[Block]:
     name = f"fig{number}"
     units = "s, m and m/s" if "tail_speed" in rows else "s and veh/h" if "flow_1" in rows else "s"
     table = Table(name, f"The numbers of Fig. {number}, in {units}.", rows)
-    return [Picture(name, f"Fig. {number}. {caption}", figure), table]
+    return [Picture(name, f"Fig. {number}. {caption}", draw), table]
 
 
 def _densities(scenario: Scenario) -> pd.DataFrame:
@@ -177,21 +186,26 @@ def _point(timing: Timing) -> dict[str, object]:
     return {"R1": first, "R2": second, timing.objective_name: timing.objective, "binding": binding}
 
 
-@styled()
 def _feasible_sets(
     cases: Sequence[_Panel], objective: str, *, columns: int, height: float
-) -> tuple[Figure, pd.DataFrame]:
-    figure, panels = new_figure(-(-len(cases) // columns), columns, height=height)
-    if len(panels) > len(cases):
-        panels.pop(columns - 1).remove()
-    rows = []
-    for letter, panel, (title, flows, loss, least) in zip("abcdefg", panels, cases, strict=False):
+) -> tuple[Callable[[], Figure], pd.DataFrame]:
+    timings, rows = {}, []
+    for letter, (title, flows, loss, least) in zip("abcdefg", cases, strict=False):
         timing = optimize(two_roads(flows, loss=loss, min_reds=least), objective)
-        plot_feasible_set(timing, contours=objective == "variance", present=False, axes=panel)
-        if objective == "variance":
-            panel.axline((0, 0), slope=1, color=style.GREY, linewidth=0.6, label="R₁ = R₂")
-        panel.set(title=f"({letter}) {title}", xlabel="R₁ (s)", ylabel="R₂ (s)")
+        timings[f"({letter}) {title}"] = timing
         inputs = {"panel": letter, "flow_1": flows[0], "flow_2": flows[1], "loss": loss}
         rows.append(inputs | {"min_red_1": least[0], "min_red_2": least[1]} | _point(timing))
-    style.shared_legend(figure, columns=6)
-    return figure, pd.DataFrame(rows)
+
+    def draw() -> Figure:
+        figure, panels = new_figure(-(-len(cases) // columns), columns, height=height)
+        if len(panels) > len(cases):
+            panels.pop(columns - 1).remove()
+        for panel, (title, timing) in zip(panels, timings.items(), strict=True):
+            plot_feasible_set(timing, contours=objective == "variance", present=False, axes=panel)
+            if objective == "variance":
+                panel.axline((0, 0), slope=1, color=style.GREY, linewidth=0.6, label="R₁ = R₂")
+            panel.set(title=title, xlabel="R₁ (s)", ylabel="R₂ (s)")
+        style.legend(figure, columns=3)
+        return figure
+
+    return draw, pd.DataFrame(rows)

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from stopline.core.text import MISSING, number
-from stopline.experiments.judge.verdicts import outcome
 from stopline.experiments.report import Block, Finding, Paragraph, Section, Table
-from stopline.experiments.studies.claims import Claim, Part
+from stopline.experiments.studies.claims import Claim, Part, outcome_of_tests
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.timings.printed_tables import UNITS, Plan, comparison, plans
 
@@ -33,7 +32,7 @@ def table1(context: Context) -> Iterator[Part]:
     yield _optimal(1, rows, "total delay")
     finding = Finding(
         "The paper's optimal cycle gives less delay than Webster's (Table 1).",
-        _outcome(per_cycle + per_vehicle),
+        outcome_of_tests(per_cycle + per_vehicle),
         f"By the paper's own model it does in {sum(per_cycle)} of {len(pairs)} cases per cycle, "
         f"and in {sum(per_vehicle)} per vehicle. The paper defines delay per cycle, which favours "
         "short cycles.",
@@ -74,7 +73,7 @@ def table3(context: Context) -> Iterator[Part]:
     count = f"{sum(fairer)} of {len(fairer)} scenarios"
     finding = Finding(
         "Minimising variance splits a cycle more evenly than minimising delay (Table 3).",
-        _outcome(fairer),
+        outcome_of_tests(fairer),
         f"It does in {count}.",
         "In every scenario of case study 3, the reds are nearer to half the cycle.",
         {"fairer": sum(fairer), "scenarios": len(fairer)},
@@ -88,16 +87,12 @@ def table3(context: Context) -> Iterator[Part]:
     )
 
 
-def _outcome(results: Sequence[bool]) -> str:
-    return outcome("agrees" if each else "differs" for each in results)
-
-
 def _optimal(table: int, rows: Sequence[Plan], objective: str) -> Claim:
     optimal = [plan.is_optimal for plan in rows]
     count = f"{sum(optimal)} of {len(rows)} plans"
     finding = Finding(
         f"The plans in Table {table} minimise {objective}.",
-        _outcome(optimal),
+        outcome_of_tests(optimal),
         f"{count} match the recomputed optimum.",
         "Every printed red is the recomputed one, to the printed digit. A plan that the paper "
         "calls infeasible matches if it is infeasible. Queues are not part of this test: the "
