@@ -20,7 +20,7 @@ LEAST_GREEN_S = 1.0
 """A phase with less in the mean cycle gets no lane group."""
 
 _SATURATION_FLOW = 1800.0
-_STEADY_GREEN_S = 0.5
+_NOTABLE_S = 0.5
 _ARRIVALS_FILE = "the real arrivals, moved into step with this plan"
 
 
@@ -122,22 +122,26 @@ class Draft:
             least, why = max(least, phase.split), "s, assumed: no less than was measured"
         crossing = self._crossings.get(int(phase.name))
         if crossing is not None and crossing.walk is not None:
-            phase = self._with_crossing(phase, crossing)
-            if (
-                clearance > phase.loss + _STEADY_GREEN_S
-                and phase.pedestrian_time > least - clearance
-            ):
-                least = phase.pedestrian_time + clearance
-                why = "s: a pedestrian's crossing, and the whole yellow and all-red"
+            phase = self._with_crossing(phase, crossing, clearance - phase.loss)
         self.comments[f"{where}.min_split"] = why
         return replace(phase, min_split=min(round(least, 2), limits.MAX_CYCLE_S))
 
-    def _with_crossing(self, phase: Phase, crossing: Crossing) -> Phase:
+    def _with_crossing(self, phase: Phase, crossing: Crossing, lacking: float) -> Phase:
+        """Add the pedestrians. `lacking` is the yellow and all-red that the mean loss leaves out.
+
+        A crossing needs that time too. It does not go into `min_split`, which would then hold
+        even where a walk may overrun its split.
+        """
         calls = crossing.calls_an_hour(float(self._cycles.lengths.mean()))
         where, served = f"phase.{phase.name}.", f"a walk in {crossing.served:.0%} of cycles"
-        self.comments[where + "walk"] = self.comments[where + "pedestrian_clearance"] = (
-            "s, measured"
-        )
+        clearance, source = crossing.clearance, "s, measured"
+        if lacking > _NOTABLE_S:
+            source = (
+                f"s: {clearance or 0:g} measured, and {lacking:.2f} of yellow and all-red that "
+                "the mean loss leaves out"
+            )
+            clearance = min(round((clearance or 0) + lacking, 2), limits.MAX_CYCLE_S)
+        self.comments |= {where + "walk": "s, measured", where + "pedestrian_clearance": source}
         if calls is None:
             self.comments[where + "recall"] = f"assumed: there was {served}"
         else:
@@ -145,7 +149,7 @@ class Draft:
         return replace(
             phase,
             walk=crossing.walk,
-            pedestrian_clearance=crossing.clearance,
+            pedestrian_clearance=clearance,
             pedestrians=round(calls or 0, 1),
             recall="pedestrian" if calls is None else "none",
         )
@@ -209,7 +213,7 @@ class Draft:
             times = sorted({round(each or 0, 2) for each in stream.travel_times})
             travel = " or ".join(f"{each:g}" for each in times)
             yield f"Vehicles reach the stop line {travel} s after the detector."
-        if timing.green_sd > _STEADY_GREEN_S:
+        if timing.green_sd > _NOTABLE_S:
             yield (
                 f"Its green varied (SD {timing.green_sd:.1f} s) and is taken as fixed at its mean "
                 f"of {timing.green:.1f} s, so it no longer stretches for a long queue."

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from stopline.core import load_scenario
+from stopline.core import load_scenario, with_values
 from stopline.importers import import_events
 from stopline.theory.timing.in_force import least_splits
 from support import shared_file
 from support.command import stopline
-from support.controller_logs import two_phases, write
+from support.controller_logs import green, two_phases, vehicles, write
 
 
 def walk(phase, start, length, clearance):
@@ -52,6 +52,22 @@ def test_walks_become_pedestrian_times_and_calls_or_a_recall(tmp_path):
     assert 1 - math.exp(-side.pedestrians / 60) == pytest.approx(0.4, abs=0.001)
     assert least_splits(imported.devices["7"].scenario) == [25, 18]
     assert load_scenario(*imported.save(tmp_path / "out")).phases == (main, side)
+
+
+def test_the_crossing_of_a_skipped_phase_fits_its_split_unless_it_may_overrun(tmp_path):
+    rows, start = [], 0
+    for cycle in range(8):
+        rows += green(2, start, 35) + green(4, start + 40, 15) + vehicles(11, [start + 1])
+        start += 60
+        if cycle % 2:
+            rows += green(3, start, 25) + walk(3, start, 7, 18)
+            start += 30
+    rows.append((start, 1, 2))
+    scenario = import_events(*write(tmp_path, sorted(rows))).devices["7"].scenario
+    at = [phase.name for phase in scenario.phases].index("3")
+    assert scenario.phases[at].loss == 2.5
+    assert least_splits(scenario)[at] == 7 + 18 + 5
+    assert least_splits(with_values(scenario, {"limits.pedestrian_overrun": True}))[at] == 5 + 5
 
 
 def test_a_real_log_gives_the_counts_and_times_that_were_found_apart():
