@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stopline.core import Approach, Limits, Phase, Scenario, limits, with_values
+from stopline.core import Approach, Limits, Network, Phase, Scenario, limits, with_values
 from stopline.core.arguments import argument
+from stopline.core.derived import Case
 from stopline.core.greens import closing_losses
+from stopline.core.network.document import to_document
+from stopline.core.network.file import tables
 
 _NOTABLE_S = 0.25
-_ROOM = 1.2  # the longest cycle, at least, over the time that the minimum splits take
+_ROOM = 1.2  # The longest cycle is at least this many times the minimum splits.
 _LONGEST_CYCLE_S: dict[float, int] = {1: 90, 2: 90, 3: 120}
 """By the number of phases that run in turn. With more it is 150 s."""
 
@@ -46,33 +49,58 @@ def _along_the_longest_rings(scenario: Scenario, amount: Callable[[Phase], float
     return sum(max(rings.values()) for rings in barriers.values())
 
 
+def finished(
+    case: Case, comments: Mapping[str, str], values: Mapping[str, Any] | None
+) -> tuple[Case, dict[str, str]]:
+    """Set the user's keys, and only then add the notes that depend on them."""
+    case, comments = with_overrides(case, comments, values)
+    return with_start_up_notes(case), comments
+
+
 def with_overrides(
-    scenario: Scenario, comments: Mapping[str, str], values: Mapping[str, Any] | None
-) -> tuple[Scenario, dict[str, str]]:
-    """Set dotted keys in the scenario, and mark those values as given in its comments."""
+    case: Case, comments: Mapping[str, str], values: Mapping[str, Any] | None
+) -> tuple[Case, dict[str, str]]:
+    """Set dotted keys in a scenario or a network, and mark those values in its comments."""
     if not values:
-        return scenario, dict(comments)
-    keys, changed = [key.strip() for key in values], with_values(scenario, values)
+        return case, dict(comments)
+    keys, changed = [key.strip() for key in values], with_values(case, values)
     option = argument("values", flag="--set")
-    given = dict.fromkeys(
-        (each for key in keys for each in _spelt(key, changed)), f"given with {option}"
-    )
-    notes = (*changed.notes, f"Changed afterwards with {option}: {', '.join(keys)}.")
-    return replace(changed, notes=notes), _renamed(comments, scenario, changed) | given
+    note = f"Changed afterwards with {option}: {', '.join(keys)}."
+    if isinstance(case, Network):  # where a new flow changes those downstream too
+        before, after = dotted_keys(case), dotted_keys(changed)
+        moved = (key for key, value in after.items() if before.get(key, value) != value)
+        comments = {**comments, **dict.fromkeys(moved, f"changed by {option}")}
+    else:
+        comments = _renamed(comments, case, changed)
+        keys = [each for key in keys for each in _expanded(key, changed)]
+    given = dict.fromkeys(keys, f"given with {option}")
+    return replace(changed, notes=(*changed.notes, note)), comments | given
 
 
-def with_start_up_notes(scenario: Scenario) -> Scenario:
+def dotted_keys(network: Network) -> dict[str, Any]:
+    """Return the value of every key in a network's tables, defaults included."""
+    document = to_document(network, defaults=True)
+    return {
+        f"{where}.{name}": value
+        for _, where, _, table in tables(document, document)
+        for name, value in table.items()
+        if where
+    }
+
+
+def with_start_up_notes(case: Case) -> Case:
     """Add a note to each approach whose drivers need longer to start than its lost time.
 
     The drivers are not made quicker to fit, as that would tune them towards the theory.
     """
+    if isinstance(case, Network):
+        noted = (replace(e, scenario=with_start_up_notes(e.scenario)) for e in case.signals)
+        return replace(case, signals=tuple(noted))
     approaches = tuple(
-        replace(each, notes=(*each.notes, note)) if (note := _start_up(scenario, each)) else each
-        for each in scenario.approaches
+        replace(each, notes=(*each.notes, note)) if (note := _start_up(case, each)) else each
+        for each in case.approaches
     )
-    if approaches == scenario.approaches:
-        return scenario
-    return replace(scenario, approaches=approaches)
+    return case if approaches == case.approaches else replace(case, approaches=approaches)
 
 
 def start_up_and_loss(scenario: Scenario, approach: Approach) -> tuple[float, float]:
@@ -84,7 +112,7 @@ def start_up_and_loss(scenario: Scenario, approach: Approach) -> tuple[float, fl
     return cost, min(closing_losses(greens, scenario.cycle), default=cost)
 
 
-def _spelt(key: str, scenario: Scenario) -> list[str]:
+def _expanded(key: str, scenario: Scenario) -> list[str]:
     """Expand a key that has a `*` into one key for each phase or approach."""
     table, star, name = key.partition(".*.")
     entries = scenario.phases if table == "phase" else scenario.approaches
@@ -118,9 +146,22 @@ def _start_up(scenario: Scenario, approach: Approach) -> str:
     )
 
 
-def crossing(streets: Iterable[str]) -> str:
+def intersection_name(streets: Iterable[str]) -> str:
     """Name an intersection, as in "Elm St & Oak Ave". Each street stands once, however spelt."""
     spellings: dict[str, str] = {}
     for street in filter(None, streets):
         spellings.setdefault("".join(street.casefold().split()), street)
     return " & ".join(spellings.values())
+
+
+def approach_summary(scenario: Scenario, approach: Approach) -> dict[str, Any]:
+    """Describe a lane group for an import's JSON."""
+    return {
+        "flow": approach.flow,
+        "lanes": approach.lanes,
+        "phase": list(approach.phase),
+        "permitted_phase": list(approach.permitted_phase),
+        "capacity": scenario.capacity(approach),
+        "degree_of_saturation": scenario.degree_of_saturation(approach),
+        "notes": list(approach.notes),
+    }

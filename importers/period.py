@@ -19,7 +19,7 @@ _NAMED = {
     r"am|morning": (0, _NOON_S),
     r"midday|md|noon": (10 * _HOUR_S, 5 * _HOUR_S),
     r"pm|afternoon|evening": (_NOON_S, _NOON_S),
-    r"": (0, _DAY_S),
+    r"": (0, _DAY_S),  # what is left of a bare "peak"
 }
 
 

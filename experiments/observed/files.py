@@ -21,6 +21,7 @@ from stopline.core.notices import Notice
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
 from stopline.core.text import some
 from stopline.core.tripinfo import Trip, is_tripinfo, read_trips, seconds
+from stopline.core.units import METRES, MILE_KM
 
 LEAST_DELAY_S = -30.0
 """Nobody gains more than this on free flow, so a lower value is a code such as -999."""
@@ -42,13 +43,12 @@ _TRIP_COLUMNS = [
     Column(f"tripinfo_{name}", (name,), required=name in _NEEDED, leftmost=True)
     for name in _NEEDED + _OPTIONAL
 ]
-_METRES = {"m": 1.0, "ft": 0.3048}
 DETAILS = {
     "drawn": Column("drawn", required=False, units=SECONDS),
     "crossing": Column("crossing", ("crossing time", "departure"), required=False, units=SECONDS),
-    "from": Column("from_position", required=False, units=_METRES),
-    "to": Column("to_position", required=False, units=_METRES),
-    "free_speed": Column("free_speed", required=False, units={"km/h": 1.0, "mph": 1.609344}),
+    "from": Column("from_position", required=False, units=METRES),
+    "to": Column("to_position", required=False, units=METRES),
+    "free_speed": Column("free_speed", required=False, units={"km/h": 1.0, "mph": MILE_KM}),
 }
 """The numbers that only the simulator is judged by. A cell that cannot be read is unknown."""
 

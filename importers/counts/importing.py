@@ -20,7 +20,7 @@ from stopline.importers.counts.plan import Design
 from stopline.importers.counts.reader import Survey, read_survey
 from stopline.importers.counts.result import CountsImport, PeakHour
 from stopline.importers.counts.scenario import Draft
-from stopline.importers.finishing import crossing, with_overrides, with_start_up_notes
+from stopline.importers.finishing import finished, intersection_name
 
 _SATURATION_FLOW = number("veh/h per lane", 500, 3_000)
 
@@ -129,8 +129,7 @@ def import_counts(
     draft = Draft(
         hour, [each for each in peaks if each], design, survey.streets, _name(survey, hour), remarks
     )
-    scenario, draft.comments = with_overrides(draft.scenario, draft.comments, values)
-    draft.scenario = with_start_up_notes(scenario)
+    draft.scenario, draft.comments = finished(draft.scenario, draft.comments, values)
     _warn_of_plan(draft.scenario, remarks)
     draft.comments[""] = f"{_origin(survey, hour)}\n{draft.comments['']}"
     halves = {half: busiest_hour(survey, parse_period(half)) for half in ("am", "pm")}
@@ -167,7 +166,7 @@ def _peak(survey: Survey, hour: Hour) -> PeakHour:
 
 
 def _name(survey: Survey, hour: Hour) -> str:
-    streets = crossing(survey.streets.values())
+    streets = intersection_name(survey.streets.values())
     site = f"Intersection {survey.site}" if survey.site else Path(survey.file).stem
     return f"{survey.site_name or streets or site}, {hour.times}".encode(errors="replace").decode()
 

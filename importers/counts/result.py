@@ -18,6 +18,7 @@ from stopline.core.scenario_file import scenario_text
 from stopline.importers.counts.clock import DAY, time_text
 from stopline.importers.counts.reader import Survey
 from stopline.importers.counts.scenario import Draft
+from stopline.importers.finishing import approach_summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,7 +140,7 @@ class CountsImport(Outcome):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the command prints as JSON."""
-        scenario, heavy = self.scenario, self.heavy_vehicles
+        scenario, heavy, comments = self.scenario, self.heavy_vehicles, self._draft.comments
         return {
             "name": scenario.name,
             "vehicles": self.vehicles,
@@ -154,15 +155,8 @@ class CountsImport(Outcome):
             "approaches": {
                 each.name: {
                     "movements": self._draft.movements.get(each.name, []),
-                    "phase": list(each.phase),
-                    "permitted_phase": list(each.permitted_phase),
-                    "lanes": each.lanes,
-                    "lanes_assumed": self._draft.comments.get(f"approach.{each.name}.lanes")
-                    == "assumed",
-                    "flow": each.flow,
-                    "capacity": scenario.capacity(each),
-                    "degree_of_saturation": scenario.degree_of_saturation(each),
-                    "notes": list(each.notes),
+                    **approach_summary(scenario, each),
+                    "lanes_assumed": comments.get(f"approach.{each.name}.lanes") == "assumed",
                 }
                 for each in scenario.approaches
             },

@@ -83,8 +83,7 @@ def count_arrivals(
     shifted = [log.actuations([channel]) + travel_times.get(channel, 0) for channel in channels]
     times: Floats = np.sort(np.concatenate(shifted)).round(6)
     times = times[period.days(log.midnight, times) >= 0]
-    rows = log.phase_rows.get(phase, np.zeros(0, dtype=np.intp))
-    rows = rows[log.codes[rows] == codes.GREEN]
+    rows = log.rows_of(phase, codes.GREEN)
     stretch = stretches.of_row[rows]
     cycles = np.diff(log.times[rows])[(stretch[1:] == stretch[:-1]) & (stretch[1:] >= 0)]
     starts = log.times[rows][period.days(log.midnight, log.times[rows]) >= 0]
@@ -100,6 +99,7 @@ def count_arrivals(
 
 
 def _covered_share(log: DeviceLog, channels: Sequence[int], instants: Floats) -> float | None:
+    """Return the share of these instants at which a vehicle stands on one of the detectors."""
     covered = []
     for channel in channels:
         on, off = log.actuations([channel]), log.actuations([channel], off=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
-from stopline.importers.events.greens import Greens, overlaps
+from stopline.importers.events.greens import Greens, seconds_together
 from stopline.importers.events.rings import TOGETHER_S, Place, conflicts_of
 from stopline.importers.events.stretches import Stretches
 
@@ -140,7 +140,7 @@ def _clashes(greens: Mapping[int, Greens], places: Mapping[int, Place]) -> Float
     for one, other in combinations(greens, 2):
         if other in conflicts[one]:
             own = greens[one].whole()
-            clash = overlaps(own, greens[other].whole()) > TOGETHER_S
+            clash = seconds_together(own, greens[other].whole()) > TOGETHER_S
             times += [own[0][clash], own[1][clash]]
     return np.concatenate(times)
 

@@ -18,7 +18,7 @@ from stopline.core.tables import Column, Table, TableOptions, heading_key, read_
 from stopline.core.tables.options import column_option
 from stopline.core.text import some
 from stopline.importers.events import codes, distances
-from stopline.importers.events.log import (
+from stopline.importers.events.reader import (
     DEVICE_HEADINGS,
     NO_DEVICE,
     Logs,

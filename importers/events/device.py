@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stopline.core import Approach, InputError, Scenario, limits
+from stopline.core import Approach, InputError, Scenario, Traffic, limits
 from stopline.core.arguments import argument
 from stopline.core.distribution import Floats
 from stopline.core.green_log import GreenLog, Shown
@@ -45,11 +45,11 @@ from stopline.importers.period import Period
 _LEAST_CYCLES = 2
 _OVERLAPS_FROM = 100
 """Overlap 2 is listed as 102 where phase 2 has detectors too."""
-_OF_THE_REPLAY = (
+_KEYS_OF_THE_REPLAY = (
     *("split", "loss", "ring", "barrier", "control", "phase", "permitted_phase", "free_flowing"),
     *("arrivals", "arrivals_file", "name"),
 )
-_FASTEST = 1_000
+_MOST_ACCELERATION = 1_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -173,14 +173,18 @@ def _with_scenario(
     crossings = measure_crossings(log, stretches, cycles)
     draft = Draft(device.name, timings, crossings, cycles, streams, assumed)
     warnings += draft.warnings
-    phases, times = dict(device.phases), {}
+    scenario, comments, phases, times = draft.scenario, draft.comments, dict(device.phases), {}
     for phase in (stream.phase for stream in streams if stream.replayed):
-        phases[phase], times[approach_name(phase)] = _replayed(
-            phases[phase], served[phase], cycles, draft.scenario, approach_name(phase)
-        )
+        name = approach_name(phase)
+        phases[phase], moved = _replayed(phases[phase], served[phase], cycles, scenario, name)
+        times[name] = tuple(np.sort(moved).tolist())
+    if times:
+        traffic = Traffic(arrivals="replay", arrivals_file=ArrivalLog(times))
+        scenario = replace(scenario, traffic=traffic)
+        comments["traffic.arrivals_file"] = "the real arrivals, moved into step with this plan"
     cycle = _shared_cycle(device, cycles, served[max(timings, key=lambda p: timings[p].green)])
-    scenario = with_limits(draft.with_arrivals(times), draft.comments, cycle)
-    draft.comments[""] = (
+    scenario = with_limits(scenario, comments, cycle)
+    comments[""] = (
         f"Device {device.id} of a controller log, from {device.start} to {device.end}.\n"
         f"A fixed plan with the measured mean timings and a cycle of {scenario.cycle:g} s.\n"
         "The log holds no lanes, speeds or saturation flows: check each value marked as assumed."
@@ -192,7 +196,7 @@ def _with_scenario(
         timings=timings,
         crossings=crossings,
         scenario=scenario,
-        comments=draft.comments,
+        comments=comments,
         _as_logged=_as_logged(streams, phases, served, cycles),
     )
 
@@ -228,6 +232,7 @@ def _shared_cycle(device: Device, cycles: Cycles, main: Served) -> float | None:
 def _replayed(
     arrivals: Arrivals, served: Served, cycles: Cycles, scenario: Scenario, name: str
 ) -> tuple[Arrivals, Floats]:
+    """Return the arrivals with their replay's figures, and their times in the fixed plan."""
     (window,) = scenario.greens(scenario.approach(name))
     held = cycles.holds(arrivals.times)
     joined, logged = cycles.joined(arrivals.times[held]), arrivals.green[held]
@@ -271,8 +276,9 @@ def _about_timings(
 
 
 def check_overrides(values: Mapping[str, Any]) -> None:
+    """Refuse dotted keys that would put the arrivals out of step with the plan."""
     for key in map(str.strip, values):
-        if key != "name" and key.rpartition(".")[2] in _OF_THE_REPLAY:
+        if key != "name" and key.rpartition(".")[2] in _KEYS_OF_THE_REPLAY:
             raise InputError(
                 "the replay would no longer match the log.",
                 "Import the log as measured, and set this key when you validate the scenario.",
@@ -280,7 +286,8 @@ def check_overrides(values: Mapping[str, Any]) -> None:
             )
 
 
-def finished(device: Device, values: Mapping[str, Any]) -> Device:
+def with_user_keys(device: Device, values: Mapping[str, Any]) -> Device:
+    """Set the dotted keys, and then the start-up of the drivers, which depends on them."""
     if device.scenario is None:
         return device
     try:
@@ -306,7 +313,7 @@ def _with_mean_start_up(
     if cost <= loss or served >= 1 or "acceleration" in approach.traffic:
         return approach
     real = scenario.traffic.acceleration
-    rate = round(min(real / served, _FASTEST), 2)
+    rate = round(min(real / served, _MOST_ACCELERATION), 2)
     comments[f"approach.{approach.name}.acceleration"] = f"m/s^2: {real:g} / {served:.3f} served"
     note = (
         f"Its drivers started in only {served:.0%} of cycles, so they are charged that share of a "

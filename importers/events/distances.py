@@ -12,18 +12,17 @@ from stopline.core.notices import Notice
 from stopline.core.tables import Column, Table, TableOptions, heading_key, numbers_of
 from stopline.core.tables.options import AmbiguousCellError
 from stopline.core.text import some
+from stopline.core.units import FOOT_M, METRES, MILE_KM
 
 LONGEST_TRAVEL_S = 120
 
-_FOOT_M, _MILE_KM = 0.3048, 1.609344
-_LENGTHS = dict.fromkeys(("ft", "feet", "foot"), _FOOT_M) | dict.fromkeys(
-    ("m", "metres", "meters"), 1.0
-)
-_LENGTHS |= {"yd": 3 * _FOOT_M, "cm": 0.01, "km": 1000.0}
-_SPEEDS = dict.fromkeys(("mph", "mih"), _MILE_KM) | dict.fromkeys(
-    ("kmh", "kmhr", "kph", "kmph"), 1.0
-)
-_SPEEDS |= {"ms": 3.6, "mps": 3.6, "fts": 3.6 * _FOOT_M, "fps": 3.6 * _FOOT_M}
+_LENGTHS = METRES | {"foot": FOOT_M, "yd": 3 * FOOT_M, "cm": 0.01}
+_SPEEDS = {
+    **dict.fromkeys(("mph", "mih"), MILE_KM),
+    **dict.fromkeys(("kmh", "kmhr", "kph", "kmph"), 1.0),
+    **dict.fromkeys(("ms", "mps"), 3.6),
+    **dict.fromkeys(("fts", "fps"), 3.6 * FOOT_M),
+}
 _TIMES = dict.fromkeys(("s", "sec", "seconds"), 1.0) | {"ms": 1e-3}
 _FROM_THE_LINE = [
     f"{word} {way} stop {line}"
@@ -76,14 +75,14 @@ def read_travel(
     length[length <= 0] = speed[speed <= 0] = np.nan  # Databases write 0 for "not known".
     # A number with no unit is in the same system as those that have one.
     stated = {*length_unit[length > 0], *speed_unit[speed > 0]}
-    imperial = bool(stated & {_FOOT_M, _MILE_KM, _SPEEDS["fps"]})
+    imperial = bool(stated & {FOOT_M, MILE_KM, _SPEEDS["fps"]})
     if np.isnan([*stated]).all():
         if (length > 0).any():
             imperial = _looks_imperial(table, length, speed, warnings)
         else:
             speed[:] = np.nan  # Nothing tells mph from km/h, and no travel time needs them.
-    length *= np.nan_to_num(length_unit, nan=_FOOT_M if imperial else 1)
-    speed *= np.nan_to_num(speed_unit, nan=_MILE_KM if imperial else 1)
+    length *= np.nan_to_num(length_unit, nan=FOOT_M if imperial else 1)
+    speed *= np.nan_to_num(speed_unit, nan=MILE_KM if imperial else 1)
     speed[(speed < _PLAUSIBLE_KMH[0]) | (speed > _PLAUSIBLE_KMH[1])] = np.nan
     if given is not None:
         return np.full(len(table), given), speed
@@ -132,7 +131,7 @@ def _looks_imperial(table: Table, length: Floats, speed: Floats, warnings: list[
         times = 3.6 * metres * length / np.nan_to_num(kmh * speed, nan=Approach.speed)
         return abs(math.log(np.nanmedian(times) / _USUAL_TRAVEL_S))
 
-    imperial = oddness(_FOOT_M, _MILE_KM) < oddness(1, 1)
+    imperial = oddness(FOOT_M, MILE_KM) < oddness(1, 1)
     text = (
         f"{table.source}: its distances and speeds have no units. They are taken as "
         f"{'feet and mph' if imperial else 'm and km/h'}, which gives the more usual travel times. "

@@ -39,11 +39,10 @@ def on_green(log: DeviceLog, phase: int, times: Floats) -> NDArray[np.bool_]:
 
     In a log that is cut down, 7 stands in for 8, and 9 for 10.
     """
-    rows = log.phase_rows.get(phase, np.zeros(0, dtype=np.intp))
-    seen = log.codes[rows]
+    seen = log.codes[log.rows_of(phase, *codes.OF_PHASE)]
     yellow = codes.YELLOW if codes.YELLOW in seen else codes.GREEN_END
     red = codes.RED_CLEARANCE if codes.RED_CLEARANCE in seen else codes.YELLOW_END
-    rows = rows[np.isin(seen, (codes.GREEN, yellow, red))]
+    rows = log.rows_of(phase, codes.GREEN, yellow, red)
     green = np.append(False, log.codes[rows] == codes.GREEN)
     return green[np.searchsorted(log.times[rows], times, side="right")]
 
@@ -98,7 +97,7 @@ def completed(
     return done
 
 
-def overlaps(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Floats:
+def seconds_together(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Floats:
     """Return the s for which `other` is green in each green of `one`. Both are (starts, ends)."""
     lengths = other[1] - other[0]
     edges = np.maximum.accumulate(np.column_stack(other).ravel())
@@ -107,6 +106,7 @@ def overlaps(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Floats
 
 
 def _of_events(times: Floats, events: NDArray[np.uint16], stretch: NDArray[np.int32]) -> Greens:
+    """Group one phase's events into greens. One opens wherever the usual order starts again."""
     step = np.searchsorted(codes.OF_PHASE, events)
     opens = np.append(True, (step[1:] <= step[:-1]) | (stretch[1:] != stretch[:-1]))
     table = np.full((len(codes.OF_PHASE), opens.sum()), np.nan)

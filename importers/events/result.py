@@ -23,13 +23,13 @@ from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.tables import TableOptions
 from stopline.core.tables.headings import check_names
-from stopline.importers.events import codes, detectors, log
+from stopline.importers.events import codes, detectors, reader
 from stopline.importers.events.arrivals import Arrivals
 from stopline.importers.events.detectors import pair_devices, read_detectors
-from stopline.importers.events.device import Device, check_overrides, finished, read_device
+from stopline.importers.events.device import Device, check_overrides, read_device, with_user_keys
 from stopline.importers.events.distances import LONGEST_TRAVEL_S
-from stopline.importers.events.log import Logs
 from stopline.importers.events.pattern import MEASURES
+from stopline.importers.events.reader import Logs
 from stopline.importers.events.replay import DECIMALS
 from stopline.importers.events.scenario import Assumptions
 from stopline.importers.period import Period
@@ -75,22 +75,23 @@ class EventsImport(Outcome):
         With `real_greens`, they replay the logged greens of ID-greens.csv, with unmoved arrivals.
         If a file in `folder` has other contents, nothing is written unless `overwrite` is true.
         """
-        texts: dict[str, str] = {}
+        home, texts = Path(folder).resolve(), dict[str, str]()
         for name, stem in self.file_stems.items():
-            if (scenario := self.devices[name].scenario) is None:
+            device = self.devices[name]
+            scenario, comments = device.scenario, device.comments
+            if scenario is None:
                 continue
-            comments = self.devices[name].comments
             if real_greens:
-                logged, file = self.devices[name]._as_logged, f"{stem}-greens.csv"
+                logged, file = device._as_logged, f"{stem}-greens.csv"
                 texts[file] = csv_text(logged["greens_file"].table())
-                greens = replace(logged["greens_file"], path=Path(folder).resolve() / file)
+                greens = replace(logged["greens_file"], path=home / file)
                 traffic = replace(scenario.traffic, **{**logged, "greens_file": greens})
                 scenario, comments = replace(scenario, traffic=traffic), {**comments, **_AS_LOGGED}
             if replay := scenario.traffic.arrivals_file:
                 file, times = f"{stem}-arrivals.csv", replay.times
                 rows = (f"{who},{at:.{DECIMALS}f}\n" for who, own in times.items() for at in own)
                 texts[file] = "approach,time\n" + "".join(rows)
-                saved = replace(replay, path=Path(folder).resolve() / file)
+                saved = replace(replay, path=home / file)
                 scenario = replace(scenario, traffic=replace(scenario.traffic, arrivals_file=saved))
             texts[f"{stem}.toml"] = scenario_text(scenario, folder=folder, comments=comments)
         with one_run(self):
@@ -188,7 +189,7 @@ def import_events(
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("no log is named. Give at least one file.")
-    of_log, of_table = _split(options or TableOptions())
+    of_log, of_table = _options_by_file(options or TableOptions())
     warnings: list[Notice] = []
     table = read_detectors(detectors, of_table, travel_time, warnings)
     logs = Logs(files, of_log, from_utc)
@@ -212,7 +213,7 @@ def import_events(
             warnings.append(Notice(text, "no-events-in-period", subject=own.name))
             continue
         device = read_device(events, days, own, chosen, assumed)
-        found[own.name] = finished(device, values or {})
+        found[own.name] = with_user_keys(device, values or {})
         warnings += [each.within(f"Device {own.name}") for each in device.warnings]
         if device.skipped:
             text = f"Device {own.name}: No scenario is made, as {device.skipped}"
@@ -235,10 +236,10 @@ def import_events(
     )
 
 
-def _split(options: TableOptions) -> Iterator[TableOptions]:
+def _options_by_file(options: TableOptions) -> Iterator[TableOptions]:
     """Divide the options between the logs and the detector table, each with its own columns."""
-    check_names(options.columns, [*log.COLUMNS, *detectors.COLUMNS])
-    for kind in (log, detectors):
+    check_names(options.columns, [*reader.COLUMNS, *detectors.COLUMNS])
+    for kind in (reader, detectors):
         names = options.columns.keys() & {column.name for column in kind.COLUMNS}
         yield replace(options, columns={name: options.columns[name] for name in names})
 

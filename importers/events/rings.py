@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import combinations, count
 from typing import NamedTuple
 
-from stopline.importers.events.greens import Greens, overlaps
+from stopline.importers.events.greens import Greens, seconds_together
 
 TOGETHER_S = 0.5
 _TOGETHER_SHARE = 0.01
@@ -24,7 +24,7 @@ def find_places(greens: Mapping[int, Greens]) -> dict[int, Place]:
     fellows: dict[int, list[int]] = {phase: [] for phase in sorted(greens)}
     for one, other in combinations(fellows, 2):
         rare, common = sorted((greens[one].whole(), greens[other].whole()), key=lambda g: len(g[0]))
-        together = (overlaps(rare, common) > TOGETHER_S).sum()
+        together = (seconds_together(rare, common) > TOGETHER_S).sum()
         # Once may be a slip of the log, unless there are too few greens to expect more.
         least = 1 if len(rare[0]) < _FEW_GREENS else max(2, _TOGETHER_SHARE * len(rare[0]))
         if together >= least:

@@ -6,12 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stopline.core import Approach, InputError, Phase, Run, Scenario, Traffic, limits
+from stopline.core import Approach, InputError, Phase, Run, Scenario, limits
 from stopline.core.arguments import argument
-from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
 from stopline.core.phase import DEFAULT_MIN_GREEN_S
-from stopline.core.recorded import ArrivalLog
 from stopline.importers.events.cycles import Cycles
 from stopline.importers.events.plan import Timing, mean_plan
 from stopline.importers.events.service import Crossing
@@ -21,7 +19,6 @@ LEAST_GREEN_S = 1.0
 
 _SATURATION_FLOW = 1800.0
 _NOTABLE_S = 0.5
-_ARRIVALS_FILE = "the real arrivals, moved into step with this plan"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,13 +89,6 @@ class Draft:
             "run.minutes": f"the {len(cycles):,} whole cycles of the log",
             "run.warmup_minutes": "the replay starts at once",
         }
-
-    def with_arrivals(self, times: Mapping[str, Floats]) -> Scenario:
-        if not times:
-            return self.scenario
-        self.comments["traffic.arrivals_file"] = _ARRIVALS_FILE
-        log = ArrivalLog({name: tuple(np.sort(own).tolist()) for name, own in times.items()})
-        return replace(self.scenario, traffic=Traffic(arrivals="replay", arrivals_file=log))
 
     def _phase(self, phase: Phase, counted: bool) -> Phase:
         where = f"phase.{phase.name}"

@@ -34,12 +34,15 @@ def find_streams(
             continue
         advance, stop_bar = detectors.advance.get(phase, []), detectors.stop_bar.get(phase, [])
         working = [c for c in (*advance, *stop_bar) if cycles.holds(log.actuations([c])).any()]
-        came = int(cycles.holds(arrivals[phase].times).sum()) if advance else 0
-        left = log.actuations(stop_bar)
-        left = left[cycles.holds(left)]
-        channels = [channel for channel in (advance if came else stop_bar) if channel in working]
-        found = list(_about_detectors(log, cycles, advance or stop_bar, working, came, len(left)))
-        if came and (queued := arrivals[phase].queue_on_detector or 0) >= OFTEN_QUEUED:
+        arrived = int(cycles.holds(arrivals[phase].times).sum()) if advance else 0
+        departed = log.actuations(stop_bar)
+        departed = departed[cycles.holds(departed)]
+        channels = [channel for channel in (advance if arrived else stop_bar) if channel in working]
+        found = [
+            *_about_detectors(log, cycles, advance or stop_bar, working),
+            *_about_counts(arrived, len(departed)),
+        ]
+        if arrived and (queued := arrivals[phase].queue_on_detector or 0) >= OFTEN_QUEUED:
             text = (
                 f"A queue stands on its advance detector at the start of {queued:.0%} of greens. "
                 "Vehicles behind it are counted as they leave, so too many seem to come on green "
@@ -48,15 +51,16 @@ def find_streams(
             found.append(Notice(text, "queue-on-detector", size=queued))
         warnings += [each.within(f"Phase {phase}", scope=approach_name(phase)) for each in found]
         notes = list(map(str, found))
-        vehicles = came
-        if not came:
+        vehicles = arrived
+        if not arrived:
             greens = running[phase]
-            latest = np.searchsorted(greens.start, left, side="right") - 1
-            vehicles = int(np.sum((latest >= 0) & (left < greens.end[latest] + greens.clearance)))
-            if vehicles < len(left):
+            latest = np.searchsorted(greens.start, departed, side="right") - 1
+            in_split = (latest >= 0) & (departed < greens.end[latest] + greens.clearance)
+            vehicles = int(in_split.sum())
+            if vehicles < len(departed):
                 notes.append(
-                    f"{len(left) - vehicles:,} more vehicles crossed outside its split, as on red "
-                    "or in a permitted turn. They are not in its flow."
+                    f"{len(departed) - vehicles:,} more vehicles crossed outside its split, as on "
+                    "red or in a permitted turn. They are not in its flow."
                 )
         if vehicles and channels:
             streams.append(
@@ -64,7 +68,7 @@ def find_streams(
                     phase=phase,
                     channels=channels,
                     vehicles=vehicles,
-                    replayed=bool(came),
+                    replayed=bool(arrived),
                     street=detectors.streets.get(phase, ""),
                     travel_times=[detectors.travel_times.get(channel) for channel in channels],
                     speeds=detectors.speeds.get(phase, []),
@@ -75,12 +79,7 @@ def find_streams(
 
 
 def _about_detectors(
-    log: DeviceLog,
-    cycles: Cycles,
-    channels: Sequence[int],
-    working: Sequence[int],
-    came: int,
-    left: int,
+    log: DeviceLog, cycles: Cycles, channels: Sequence[int], working: Sequence[int]
 ) -> Iterator[Notice]:
     if silent := [str(channel) for channel in channels if channel not in working]:
         yield Notice(f"Channel {', '.join(silent)} never came on.", "silent-detector")
@@ -90,10 +89,13 @@ def _about_detectors(
         named = ", ".join(map(str, np.unique(log.parameters[faults])))
         text = f"Channel {named} reported faults ({len(faults):,}), so its count may be wrong."
         yield Notice(text, "detector-faults", size=len(faults))
-    if min(came, left) and max(came, left) > _COUNTS_DIFFER * min(came, left):
-        yield Notice(
-            f"Its advance detectors counted {came:,} vehicles and its stop-bar detectors {left:,}. "
-            "The first is used; check that both cover the same lanes.",
-            "detector-counts-differ",
-            size=max(came, left) / min(came, left),
+
+
+def _about_counts(arrived: int, departed: int) -> Iterator[Notice]:
+    fewer, more = sorted((arrived, departed))
+    if fewer and more > _COUNTS_DIFFER * fewer:
+        text = (
+            f"Its advance detectors counted {arrived:,} vehicles and its stop-bar detectors "
+            f"{departed:,}. The first is used; check that both cover the same lanes."
         )
+        yield Notice(text, "detector-counts-differ", size=more / fewer)

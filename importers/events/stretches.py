@@ -11,7 +11,7 @@ from stopline.core.text import some
 from stopline.importers.events import codes
 from stopline.importers.events.log import DeviceLog
 
-GAP_S = 120
+_GAP_S = 120
 _SHORT_GAP_S = 30
 _EVENTS_MISSED = 100
 """A short silence is a gap if the rate on both sides of it would have put so many events in it."""
@@ -65,7 +65,7 @@ def find_stretches(log: DeviceLog, days: NDArray[np.int32], warnings: list[Notic
 def _gaps(times: Floats) -> NDArray[np.bool_]:
     """Tell, for each event but the last, whether a gap follows it."""
     silences = np.diff(times)
-    gaps = silences > GAP_S
+    gaps = silences > _GAP_S
     for at in np.flatnonzero((silences > _SHORT_GAP_S) & ~gaps):
         before, after = at - _EVENTS_MISSED, at + 1 + _EVENTS_MISSED
         if before >= 0 and after < len(times):
@@ -96,7 +96,7 @@ def _muddled_hours(log: DeviceLog, inside: NDArray[np.bool_]) -> list[int]:
 
 def _doubled_hours(log: DeviceLog, inside: NDArray[np.bool_]) -> list[int]:
     """Find hours with twice the greens of those around them, as two passes can fall in sequence."""
-    starts = (rows[log.codes[rows] == codes.GREEN] for rows in log.phase_rows.values())
+    starts = (log.rows_of(phase, codes.GREEN) for phase in log.phase_rows)
     rows = max(starts, key=len, default=np.zeros(0, dtype=np.intp))
     hours, first = np.unique(log.times[rows] // 3600, return_index=True)
     cycles = {

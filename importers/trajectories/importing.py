@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopline.core import InputError, limits, with_values
+from stopline.core import InputError, limits
 from stopline.core.arguments import argument
 from stopline.core.files import PathLike
 from stopline.core.green_log import GreenLog
 from stopline.core.keys import number, whole
 from stopline.core.tables import TableOptions
+from stopline.importers.finishing import finished
 from stopline.importers.trajectories import approaches, cautions, scenario, tables
 from stopline.importers.trajectories.approaches import Measured, arrived, by_line
 from stopline.importers.trajectories.given import ByApproach, GivenGreens
@@ -124,7 +125,7 @@ def import_trajectories(
 
     origin = tables.origin_of(arrived(rows)["time"], list(plans.values()))
     rows = tables.on_run_clock(rows, origin, given.cycle if folded else None)
-    case = None
+    case, comments = None, dict[str, str]()
     if given and (flows or not folded):
         shown = zip(survey.lines, given.rows(survey.lines), strict=True)
         log = GreenLog({line.name: own for line, own in shown if own and line in kept})
@@ -138,7 +139,7 @@ def import_trajectories(
             origin=origin,
             replay=not flows,
         )
-        case = with_values(case, values) if values else case  # type: ignore[type-var]
+        case, comments = finished(case, comments, values)  # type: ignore[type-var]
     assumed = [line.name for line in kept if not (widths.of(line) or line.lanes)]
     notes += cautions.about_approaches(figures, estimated, assumed if case else [])
     notes += [] if case else [cautions.no_scenario(folded=folded)]
@@ -153,6 +154,7 @@ def import_trajectories(
         clock_start=origin,
         rows={"used": len(survey.tracks.time), **+survey.rows},
         warnings=tuple(notes),
+        _comments=comments,
         _files=tuple(each for each in (path, greens, lines) if each is not None),
     )
 

@@ -10,7 +10,8 @@ from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
 from stopline.core.tables import Column, Table, TableOptions, read_table
 from stopline.core.text import folded
-from stopline.importers.trajectories.rows import FARTHEST_M, FOOT_M, METRES, as_first_spelt
+from stopline.core.units import FOOT_M, METRES
+from stopline.importers.trajectories.rows import FARTHEST_M, as_first_spelt
 from stopline.importers.trajectories.tracks import Line, Passages, Tracks
 
 NORTH, SOUTH = 2, 4

@@ -15,8 +15,9 @@ from stopline.core.notices import Notice
 from stopline.core.tables import Column, Row, TableOptions
 from stopline.core.tables.pieces import read_pieces
 from stopline.core.text import folded, listing
+from stopline.core.units import FOOT_M
 from stopline.importers.trajectories.lines import NORTH, SOUTH, along_street
-from stopline.importers.trajectories.rows import FARTHEST_M, FOOT_M, Rows
+from stopline.importers.trajectories.rows import FARTHEST_M, Rows
 from stopline.importers.trajectories.tracks import Line, Survey, Tracks, as_trips, in_order
 
 _FRONT = (

@@ -14,15 +14,9 @@ from stopline.core.recorded import name_in
 from stopline.core.tables import SECONDS, Column, TableOptions
 from stopline.core.tables.pieces import read_pieces
 from stopline.core.text import some
+from stopline.core.units import FOOT_M, METRES, MILE_KM
 from stopline.importers.trajectories.lines import along_street
-from stopline.importers.trajectories.rows import (
-    FARTHEST_M,
-    METRES,
-    METRES_PER_SECOND,
-    Rows,
-    as_first_spelt,
-    seconds_of,
-)
+from stopline.importers.trajectories.rows import FARTHEST_M, Rows, as_first_spelt, seconds_of
 from stopline.importers.trajectories.tracks import (
     Line,
     Passages,
@@ -37,14 +31,20 @@ ONLY_APPROACH = "main"
 _MOST_APPROACHES = 2_000
 _IDS = ("vehicle id", "veh id", "veh", "id", "track", "track id", "trip", "trip id", "probe")
 _PLACES = ("pos", "distance", "dist", "distance to stop line", "distance to stop bar", "x")
+_METRES_PER_SECOND = {
+    **dict.fromkeys(("m/s", "mps"), 1.0),
+    **dict.fromkeys(("km/h", "kph"), 1 / 3.6),
+    **dict.fromkeys(("ft/s", "fps"), FOOT_M),
+    "mph": MILE_KM / 3.6,
+}
 COLUMNS = (
     Column("vehicle", (*_IDS, "trajectory", "trajectory id", "traj id", "journey id")),
     Column("time", ("t", "timestamp", "date time", "seconds"), units={**SECONDS, "hh:mm:ss": 1}),
     Column("position", _PLACES, units=METRES),
     Column("approach", ("approach name", "lane group", "movement"), required=False),
     Column("signal", ("signal name", "intersection"), required=False),
-    Column("speed", ("velocity",), required=False, units=METRES_PER_SECOND),
-    Column("acceleration", required=False, units={"m/s2": 1, "ft/s2": METRES["ft"]}),
+    Column("speed", ("velocity",), required=False, units=_METRES_PER_SECOND),
+    Column("acceleration", required=False, units={"m/s2": 1, "ft/s2": FOOT_M}),
     Column("lane", ("lane id",), required=False),
     Column("replication", required=False),
 )

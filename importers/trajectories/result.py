@@ -1,7 +1,7 @@
 """What `import_trajectories` gives: figures, tables and files."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,7 @@ class TrajectoriesImport(Outcome):
     clock_start: float
     rows: Mapping[str, int]
     warnings: tuple[Notice, ...]
+    _comments: Mapping[str, str] = field(default_factory=dict)
     _files: tuple[PathLike, ...] = ()  # that it was read from
 
     @property
@@ -86,7 +87,8 @@ class TrajectoriesImport(Outcome):
                 saved["traffic.greens_file"] = replace(greens, path=home / _GREENS)
             name = "network.toml" if isinstance(case, Network) else "scenario.toml"
             case = with_values(case, saved)  # type: ignore[type-var]
-            texts[name] = scenario_text(case, folder=folder, comments={"": self._preface})
+            comments = {**self._comments, "": self._preface}
+            texts[name] = scenario_text(case, folder=folder, comments=comments)
         with one_run(self):
             return save_texts(texts, folder, overwrite=overwrite)
 
@@ -107,5 +109,5 @@ class TrajectoriesImport(Outcome):
             f'Made from tracks, whose delays are in "{OBSERVED}" and points in "{TRACKS}".\n'
             f"Time 0 here is {self.clock_start:.15g} s on their clock. The phases are the mean "
             "plan, each with its yellow as its loss.\n"
-            "The saturation flow and the drivers are the defaults, and were not measured."
+            "The saturation flow and the drivers were not measured, and are defaults unless marked."
         )

@@ -16,19 +16,7 @@ from stopline.core.tables import Table
 from stopline.core.text import count, folded
 from stopline.core.tripinfo import seconds
 
-FOOT_M = 0.3048
 FARTHEST_M = 1e7
-METRES = {
-    **dict.fromkeys(("m", "metres", "meters"), 1.0),
-    **dict.fromkeys(("ft", "feet"), FOOT_M),
-    "km": 1000.0,
-}
-METRES_PER_SECOND = {
-    **dict.fromkeys(("m/s", "mps"), 1.0),
-    **dict.fromkeys(("km/h", "kph"), 1 / 3.6),
-    **dict.fromkeys(("ft/s", "fps"), FOOT_M),
-    "mph": 0.44704,
-}
 
 Labels = tuple[Sequence[str], NDArray[np.integer]]
 _LATEST_S = 1e10

@@ -11,7 +11,6 @@ import pandas as pd
 from stopline.core import Approach, Link, Network, Phase, Route, Run, Scenario, Signal, Traffic
 from stopline.core.green_log import GreenLog
 from stopline.core.recorded import ArrivalLog
-from stopline.importers.finishing import with_start_up_notes
 from stopline.importers.trajectories.approaches import Measured
 from stopline.importers.trajectories.greens import Window
 from stopline.importers.trajectories.tracks import Line
@@ -56,14 +55,11 @@ def build(
         )
         scenario = Scenario(phases=tuple(plan.phases), approaches=approaches)
         if len(plans) == 1:
-            return with_start_up_notes(replace(scenario, name=name, traffic=traffic, run=run))
+            return replace(scenario, name=name, traffic=traffic, run=run)
         offset = round((plan.zero - origin) % plan.cycle, 3)
         signals.append(
             Signal(
-                name=signal or "signal",
-                scenario=with_start_up_notes(scenario),
-                offset=offset,
-                own_traffic=frozenset(),
+                name=signal or "signal", scenario=scenario, offset=offset, own_traffic=frozenset()
             )
         )
     links, routes = _streets(lines, arrivals)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from stopline.core import InputError, limits
 from stopline.core.files import read_bytes
-from stopline.core.tables import grid
+from stopline.core.tables import grid, heading_key
 from stopline.core.tables.packed import unpacked
 from stopline.importers.utdf.files import sections_of
-from stopline.importers.utdf.records import EXPORT, has_value, header_of, name_key, node_id
+from stopline.importers.utdf.records import EXPORT_AGAIN, has_value, header_of, node_id
 
 _NUMBER = re.compile(r"-?(?:\d+(?:[.,](\d*))?|[.,](\d+))")
 
@@ -40,7 +40,7 @@ class Cells:
         kind, plain = grid.load(path, limits.MAX_GRID_BYTES)
         if kind != "text" or unpacked(path, data, limits.MAX_GRID_BYTES) != data:
             problem = "a timing can be written only into a text file, and this is not one."
-            raise InputError(problem, EXPORT, source=path)
+            raise InputError(problem, EXPORT_AGAIN, source=path)
         self._delimiter = grid.delimiters(path, plain)[0]
         self._codec = _codec_that_keeps(data)
         whole = len(data) - (len(data) % 2 if self._codec != "latin-1" else 0)
@@ -53,7 +53,7 @@ class Cells:
 
     def get(self, node: str, record: str, column: str = "DATA") -> float | None:
         """Return the number that the file has in a cell."""
-        places = self._places.get((node, name_key(record), column))
+        places = self._places.get((node, heading_key(record), column))
         found = _NUMBER.search(places[0].text) if places else None
         return float(found[0].replace(",", ".")) if found else None
 
@@ -61,7 +61,7 @@ class Cells:
         """Replace a cell's number, or blank it with None. A cell with no number stays as it is."""
         before = self.get(node, record, column)
         if before is not None and before != value:
-            self._edits |= dict.fromkeys(self._places[node, name_key(record), column], value)
+            self._edits |= dict.fromkeys(self._places[node, heading_key(record), column], value)
             self.changes.append(Change(node, record, column, before, value))
 
     def to_bytes(self) -> bytes:
@@ -110,7 +110,7 @@ def _places(path: Path) -> Iterator[tuple[tuple[str, str, str], _Place]]:
             header, body = header_of(path, section.name, section.rows)
             name_at, node_at = header.index("RECORDNAME"), header.index("INTID")
             for row in body:
-                node, record = node_id(row.cell(node_at)) or "", name_key(row.text(name_at))
+                node, record = node_id(row.cell(node_at)) or "", heading_key(row.text(name_at))
                 for at, column in enumerate(header):
                     if at not in (name_at, node_at) and has_value(row.cell(at)):
                         yield (node, record, column), _Place(row.line, at, row.text(at))

@@ -67,7 +67,7 @@ class Controller:
         value = self.phases.number_or_none(record, column)
         if value is not None and 0 <= value <= most:
             return value
-        if self.phases.is_given(record, column):
+        if column in self.phases.filled(record):
             cell = self.phases.text(record, column)
             self._note(phase, f"the {record}{f' of {cell}' if cell else ''} cannot be used.")
         return None

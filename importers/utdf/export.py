@@ -15,24 +15,24 @@ from stopline.core.outcome import Outcome
 from stopline.core.outputs import check_write, note_read, one_run
 from stopline.core.platoons import keeps_step
 from stopline.core.text import listing, some
+from stopline.importers.finishing import dotted_keys
 from stopline.importers.utdf.cells import Cells, Change
 from stopline.importers.utdf.files import read_networks
-from stopline.importers.utdf.joining import dotted_keys
 from stopline.importers.utdf.network import import_utdf
-from stopline.importers.utdf.records import EXPORT, node_id
+from stopline.importers.utdf.records import EXPORT_AGAIN, node_id
 from stopline.importers.utdf.source import Source
-from stopline.importers.utdf.timing import Plan, Retimer
+from stopline.importers.utdf.timing import Retimer, WrittenPlan
 
 _NODE_IN_NAME = re.compile(r"(?:Intersection )?(\d+)(?:: .*)?")
-_IN_UTDF = re.compile(r"link\..*|signal\.[^.]+\.(control|coordinated|(phase|approach)\..*)")
-_WRITTEN_OR_OWN = ("split", "max_green", "mean_split", "name", "notes")
+_KEYS_IN_UTDF = re.compile(r"link\..*|signal\.[^.]+\.(control|coordinated|(phase|approach)\..*)")
+_WRITTEN_OR_OWN = ("split", "max_green", "mean_split", "name", "notes")  # not worth a warning
 
 
 class Retimed(NamedTuple):
     """A controller's plan in the original file and in the new one."""
 
-    before: Plan
-    after: Plan
+    before: WrittenPlan
+    after: WrittenPlan
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -112,7 +112,11 @@ def export_utdf(
     into, out = Path(into), Path(out)
     for path, name in ((into, "into"), (out, "out")):
         if path.is_dir():
-            fix = EXPORT if name == "into" else f"Name the new file, such as {path / 'new.csv'}."
+            fix = (
+                EXPORT_AGAIN
+                if name == "into"
+                else f"Name the new file, such as {path / 'new.csv'}."
+            )
             raise InputError(f"{path} is a folder.", fix, key=argument(name))
     with one_run(timing):
         note_read(into)
@@ -165,7 +169,7 @@ def _by_node(
 
 def _retimer(source: Source, node: str) -> Retimer:
     holder, signal = source.controller(node), source.in_network(node, source.signals)
-    timing, phases = (source.utdf.of(section, holder) for section in ("Timeplans", "Phases"))
+    timing, phases = source.timing(node), source.phases(node)
     return Retimer(holder, timing, phases, signal.scenario, signal.offset or 0.0)
 
 
@@ -174,7 +178,7 @@ def _retime(
 ) -> tuple[dict[str, Retimed], list[Notice]]:
     """Set the cells of each controller whose plan is new."""
     retimed, found = {}, []
-    firsts: dict[str, tuple[str, Plan]] = {}
+    firsts: dict[str, tuple[str, WrittenPlan]] = {}
     for node, signal in signals.items():
         try:
             retimer, new = _retimer(source, node), signal.scenario
@@ -200,7 +204,9 @@ def _retime(
     return retimed, gather(found, "Node", apart=2)
 
 
-def _is_present(retimer: Retimer, source: Source, node: str, new: Scenario, plan: Plan) -> bool:
+def _is_present(
+    retimer: Retimer, source: Source, node: str, new: Scenario, plan: WrittenPlan
+) -> bool:
     """Tell whether a plan is the file's. One that is imported alone may lack 0.1 s of its cycle."""
     if plan.matches(retimer.present):
         return True
@@ -250,11 +256,11 @@ def _not_written(
     if isinstance(given, Scenario) or own is None:
         ((node, signal),) = signals.items()
         given, own = (Network.of(e.scenario, node) for e in (signal, imported.signals[node]))
-    new, old = dict(dotted_keys(given)), dict(dotted_keys(own))
+    new, old = dotted_keys(given), dotted_keys(own)
     differing = [
         key if isinstance(timing, Network) else key.split(".", 2)[2]
         for key in old | new
-        if _IN_UTDF.fullmatch(key)
+        if _KEYS_IN_UTDF.fullmatch(key)
         and key.rpartition(".")[2] not in _WRITTEN_OR_OWN
         and old.get(key) != new.get(key)
     ]

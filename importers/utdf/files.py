@@ -8,10 +8,10 @@ from pathlib import Path
 from stopline.core import InputError
 from stopline.core.files import PathLike, as_file_name
 from stopline.core.notices import Notice
-from stopline.core.tables import Row, read_sheets
+from stopline.core.tables import Row, heading_key, read_sheets
 from stopline.core.tables.grid import cell_text
 from stopline.core.text import some
-from stopline.importers.utdf.records import EXPORT, Section, Utdf, name_key, read_utdf
+from stopline.importers.utdf.records import EXPORT_AGAIN, Section, Utdf, read_utdf
 
 _NEEDED = ("Lanes", "Timeplans", "Phases")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".gz")
@@ -37,7 +37,7 @@ def read_networks(paths: Sequence[PathLike], warnings: list[Notice]) -> dict[str
     for file in (file for file in found if file not in files):
         if not files or (file in map(Path, paths) and all(map(_is_whole, files.values()))):
             problem = "this is not a UTDF file, as no line reads [Lanes] or [Phases]."
-            raise InputError(problem, EXPORT, source=file)
+            raise InputError(problem, EXPORT_AGAIN, source=file)
         text = f"{file} is left out, as it has none of the UTDF sections that are used."
         warnings.append(Notice(text, "file-left-out", subject=str(file)))
     names = [section.name for sections in files.values() for section in sections]
@@ -56,17 +56,17 @@ def files_of(path: PathLike) -> list[Path]:
         return [Path(path)]
     tables = [file for file in Path(path).glob("[!.~]*") if file.suffix.lower() in _TABLE_SUFFIXES]
     if not tables:
-        raise InputError("the folder holds no CSV file or workbook.", EXPORT, source=path)
+        raise InputError("the folder holds no CSV file or workbook.", EXPORT_AGAIN, source=path)
     return sorted(tables)
 
 
 def sections_of(path: Path) -> Iterator[Section]:
     """Yield the sections that are used, found by their [Name] lines or else by their headings."""
-    known = {name_key(name): name for name in _HEADINGS}
+    known = {heading_key(name): name for name in _HEADINGS}
     for sheet in read_sheets(path):
         firsts = (cell_text(next(filter(None, row.cells), "")) for row in sheet.rows)
         starts = [
-            (at, known.get(name_key(line[1]), ""))
+            (at, known.get(heading_key(line[1]), ""))
             for at, first in enumerate(firsts)
             if (line := _NAME_LINE.fullmatch(first))
         ]
@@ -81,7 +81,7 @@ def sections_of(path: Path) -> Iterator[Section]:
 
 def _headed_by(row: Row) -> str:
     """Return the section whose row of headings this is, or "" for any other row."""
-    keys = {name_key(cell) for cell in row.cells if isinstance(cell, str)}
+    keys = {heading_key(cell) for cell in row.cells if isinstance(cell, str)}
     if keys & {"recordname", "intid"}:
         for name, patterns in _HEADINGS.items():
             if all(any(re.fullmatch(pattern, key) for key in keys) for pattern in patterns):
@@ -108,7 +108,8 @@ def _joined(sections: Sequence[Section]) -> Utdf:
     if absent := [name for name in _NEEDED if name not in by_name]:
         raise InputError(
             f"there is no [{absent[0]}] section.",
-            f"If it is in another file, name that file too. If not, this may be cut off. {EXPORT}",
+            "If it is in another file, name that file too. If not, this may be cut off. "
+            + EXPORT_AGAIN,
             source=source,
         )
     return read_utdf(list(by_name.values()), source)

@@ -46,7 +46,7 @@ def set_giving_way(groups: Sequence[LaneGroup], lanes: Records, phases: Sequence
 def giving_way_keys(group: LaneGroup, settings: Records) -> dict[str, Any]:
     """Return the keys that make a lane group give way. `settings` are those of [Network]."""
     keys: dict[str, Any] = {"yields_to": group.yields_to, "right_on_red": group.right_on_red}
-    keys |= {f"{turn}_share": group.turn_shares.get(turn, 0.0) for turn in ("left", "right")}
+    keys |= group.share_keys
     for key, record in _GAP_RECORDS.items() if group.yields_to or group.right_on_red else ():
         seconds = settings.number_or_none(record)
         if seconds and 0 < seconds <= _LONGEST_GAP_S:

@@ -6,24 +6,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from stopline.core import Approach, with_values
-from stopline.core.arguments import argument
+from stopline.core import Approach
 from stopline.core.network import parts
-from stopline.core.network.document import to_document
-from stopline.core.network.file import tables
+from stopline.core.network.filling import filling_seconds, warmup_for
 from stopline.core.network.flows import reached
 from stopline.core.network.model import Network
 from stopline.core.text import listing, short_repr, some
-from stopline.importers.finishing import with_start_up_notes
+from stopline.importers.finishing import finished
 from stopline.importers.utdf.balance import LinkCounts
 from stopline.importers.utdf.lanes import SHARE_DIGITS, LaneGroup, turn_of
 from stopline.importers.utdf.links import Leg
 from stopline.importers.utdf.routes import main_routes
-from stopline.importers.utdf.signal import OF_EVERY_SIGNAL, RANDOM_ARRIVALS, Signal
-from stopline.importers.utdf.warmup import warmup_minutes
+from stopline.importers.utdf.signal import NOTES_OF_EVERY_SIGNAL, RANDOM_ARRIVALS, Signal
 
 _OTHER_LENGTH = 0.1
 _LONGEST_M = 10**6
+_LONGEST_WARMUP_MINUTES = 60
 _TOP = """A Synchro network. Each signal is named by its node's number.
 Rings run side by side, and cross each barrier together. A signal's offset is when its first
 barrier starts on the network's clock. The links and the routes come after the signals."""
@@ -67,18 +65,24 @@ def join(
     streets = Counter(leg.road.street for leg in legs if leg.road.street and leg.feeders)
     title = listing(street for street, _ in streets.most_common(2)) or "Synchro network"
     first = next(iter(signals.values()))
-    run = replace(first.scenario.run, warmup_minutes=warmup_minutes(network))
+    run = replace(first.scenario.run, warmup_minutes=_warmup_minutes(network))
     if "run.minutes" in first.comments:
         comments["run.minutes"] = first.comments["run.minutes"]
     comments["run.warmup_minutes"] = "for traffic from the entries to fill the network"
     network = replace(network, name=title, routes=tuple(routes), run=run)
     if routes:
         comments[f"route.{routes[0].name}"] = "Routes along the streets, the busiest first."
-    if values:
-        network = _with_overrides(network, values, comments)
-    noted = (replace(each, scenario=with_start_up_notes(each.scenario)) for each in network.signals)
-    network = replace(network, signals=tuple(noted))
+    network, comments = finished(network, comments, values)
     return Joined(network=network, comments=comments, counts=counts, parts=_parts(signals, legs))
+
+
+def _warmup_minutes(network: Network) -> float:
+    """Allow the time that traffic from the entries takes to reach nearly every lane group.
+
+    A network starts empty, so with a shorter warm-up its inner signals get too little traffic.
+    """
+    minutes = warmup_for(max(filling_seconds(network).values()))
+    return max(network.run.warmup_minutes, min(minutes, _LONGEST_WARMUP_MINUTES))
 
 
 def _with_one_max_cycle(signals: Mapping[str, Signal]) -> dict[str, Signal]:
@@ -148,8 +152,8 @@ def _approach(
     comments: dict[str, str],
 ) -> Approach:
     """Give a lane group its turning shares, its side, and the length and speed of its link."""
-    where, turns = f"signal.{leg.signal}.approach.{group.name}.", group.turn_shares
-    changes: dict[str, Any] = {f"{turn}_share": turns.get(turn, 0.0) for turn in ("left", "right")}
+    where = f"signal.{leg.signal}.approach.{group.name}."
+    changes: dict[str, Any] = group.share_keys
     if group.bay:
         # If every group is a bay, the longest stands in line with the road.
         in_line = max(leg.groups, key=lambda each: each.bay or math.inf)
@@ -180,7 +184,9 @@ def _signal(
         scenario,
         name=name,
         approaches=tuple(approaches[f"{name}.{each.name}"] for each in scenario.approaches),
-        notes=tuple(n for n in scenario.notes if n not in (RANDOM_ARRIVALS, *OF_EVERY_SIGNAL)),
+        notes=tuple(
+            n for n in scenario.notes if n not in (RANDOM_ARRIVALS, *NOTES_OF_EVERY_SIGNAL)
+        ),
     )
     return parts.Signal(
         name=name, scenario=scenario, offset=signal.offset or 0.0, controller=controller
@@ -193,7 +199,7 @@ def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:
         "what its link does not account for enters or leaves in mid-block."
     )
     first = next(iter(signals.values()))
-    yield from (note for note in first.scenario.notes if note in OF_EVERY_SIGNAL)
+    yield from (note for note in first.scenario.notes if note in NOTES_OF_EVERY_SIGNAL)
     fed = [leg for leg in legs if leg.feeders]
     if passed := [road.end for leg in fed for each in leg.feeders for road in each.roads[:-1]]:
         yield (
@@ -222,26 +228,6 @@ def _notes(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> Iterator[str]:
             f"There is no coordination at signal {some(free)}. The cycle and the offset are fixed "
             "here, but vary in the street."
         )
-
-
-def _with_overrides(
-    network: Network, values: Mapping[str, Any], comments: dict[str, str]
-) -> Network:
-    """Set dotted keys, and mark each value that this changes in the file's comments."""
-    changed, option = with_values(network, values), argument("values", flag="--set")
-    before = dict(dotted_keys(network))
-    for key, value in dotted_keys(changed):
-        if before.get(key, value) != value:
-            comments[key] = f"changed by {option}"
-    comments |= {key.strip(): f"given with {option}" for key in values}
-    note = f"Changed afterwards with {option}: {', '.join(key.strip() for key in values)}."
-    return replace(changed, notes=(*changed.notes, note))
-
-
-def dotted_keys(network: Network) -> Iterator[tuple[str, Any]]:
-    document = to_document(network, defaults=True)
-    for _, where, _, table in tables(document, document):
-        yield from ((f"{where}.{name}", value) for name, value in table.items() if where)
 
 
 def _parts(signals: Mapping[str, Signal], legs: Sequence[Leg]) -> list[list[str]]:

@@ -7,14 +7,14 @@ from stopline.core.notices import Notice
 from stopline.importers.utdf.records import Records
 
 _TURNS = ("U", "L2", "L", "T", "R", "R2")  # from left to right
-MOVEMENT = re.compile(rf"(NB|SB|EB|WB|NE|NW|SE|SW)({'|'.join(_TURNS)})")
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
+MOVEMENT = re.compile(f"({'|'.join(_DIRECTIONS)})({'|'.join(_TURNS)})")
 HEADINGS = {"NB": 0, "NE": 45, "EB": 90, "SE": 135, "SB": 180, "SW": 225, "WB": 270, "NW": 315}
 _TURN_ANGLES = {"U": 180, "L2": -135, "L": -90, "T": 0, "R": 90, "R2": 135}
 WIDEST_MISS = 45  # degrees between where a movement points and the road that it takes
 SHARE_DIGITS = 4
 _SHARES_LEFT, _SHARES_RIGHT = 1, 2
-_FREE = "-1"
+_FREE = "-1"  # the phase of a movement that no signal stops
 _LEAST_PHF = 0.1
 _LEAST_GROWTH = 10
 
@@ -69,6 +69,11 @@ class LaneGroup:
         *smaller, largest = sorted(shares, key=shares.__getitem__)
         rounded = {t: max(round(shares[t], SHARE_DIGITS), 10**-SHARE_DIGITS) for t in smaller}
         return rounded | {largest: round(1 - sum(rounded.values()), SHARE_DIGITS)}
+
+    @property
+    def share_keys(self) -> dict[str, float]:
+        """Its `left_share` and `right_share`, as a scenario has them."""
+        return {f"{turn}_share": self.turn_shares.get(turn, 0.0) for turn in ("left", "right")}
 
     def makes(self, turn: str) -> bool:
         """Tell whether its lanes carry this turn: "left", "through" or "right"."""
@@ -236,6 +241,7 @@ def _phases_of(lanes: Records, stem: str, movement: str) -> list[str]:
 
 
 def _set_service(group: LaneGroup, lanes: Records, timed: set[str], warnings: list[Notice]) -> None:
+    """Give a group the phases and the lost time of its first movement that has a phase."""
     service = {
         name: (_phases_of(lanes, "Phase", name), _phases_of(lanes, "PermPhase", name))
         for name in group.movements

@@ -18,7 +18,7 @@ from stopline.core.outputs import one_run
 from stopline.core.saving import save_texts
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import some
-from stopline.importers.finishing import with_overrides, with_start_up_notes
+from stopline.importers.finishing import approach_summary, finished
 from stopline.importers.utdf.balance import link_warnings
 from stopline.importers.utdf.files import files_of, read_networks
 from stopline.importers.utdf.joining import Joined, join
@@ -147,7 +147,7 @@ def import_utdf(
     if network and (count := sum(map(len, names.values()))) > limits.MAX_IN_NETWORK["signal"]:
         raise InputError(
             f"{count:,} signals are past a network's limit of {limits.MAX_IN_NETWORK['signal']:,}.",
-            f"Choose a part with {_option()}, or import each signal alone.",
+            f"Choose a part with {_intersections_option()}, or import each signal alone.",
             code="too-large",
         )
     signals: dict[str, Signal] = {}
@@ -187,7 +187,7 @@ def import_utdf(
     )
 
 
-def _option() -> str:
+def _intersections_option() -> str:
     return argument("intersections", flag="--intersection")
 
 
@@ -202,7 +202,8 @@ def _names(
         if node not in holders:
             problems = filter(None, (why_no_signal(file.utdf, node) for file in files.values()))
             problem = next(problems, f"there is no node '{asked}'.")
-            raise InputError(problem, f"The signals are {some(holders, 20)}.", key=_option())
+            fix = f"The signals are {some(holders, 20)}."
+            raise InputError(problem, fix, key=_intersections_option())
     return {
         label: {
             node: f"{label}-{node}" if holders[node] > 1 else node
@@ -215,8 +216,8 @@ def _names(
 
 def _alone(file: Source, node: str, values: Mapping[str, Any] | None) -> Signal:
     signal = file.alone(node)
-    scenario, comments = with_overrides(signal.scenario, signal.comments, values)
-    return replace(signal, scenario=with_start_up_notes(scenario), comments=comments)
+    scenario, comments = finished(signal.scenario, signal.comments, values)
+    return replace(signal, scenario=scenario, comments=comments)
 
 
 def _nothing_imported(paths: Sequence[PathLike], skipped: Mapping[str, str]) -> InputError:
@@ -243,18 +244,7 @@ def _network_summary(joined: Joined) -> dict[str, Any]:
 
 def _summary(signal: Signal) -> dict[str, Any]:
     scenario = signal.scenario
-    approaches: dict[str, dict[str, Any]] = {
-        each.name: {
-            "flow": each.flow,
-            "lanes": each.lanes,
-            "phase": list(each.phase),
-            "permitted_phase": list(each.permitted_phase),
-            "capacity": scenario.capacity(each),
-            "degree_of_saturation": scenario.degree_of_saturation(each),
-            "notes": list(each.notes),
-        }
-        for each in scenario.approaches
-    }
+    approaches = {each.name: approach_summary(scenario, each) for each in scenario.approaches}
     return {
         "name": scenario.name,
         "control": signal.control,

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from stopline.core import InputError
 from stopline.core.arguments import argument
 from stopline.core.notices import Notice
+from stopline.core.units import FOOT_M, MILE_KM
 from stopline.importers.utdf.records import WHOLE_NETWORK, Utdf, node_id
 
 _SIGNAL, _EDGE = 0, 1
 _OTHER_TYPES = {1: "an edge of the network", 2: "a bend", 3: "unsignalised", 4: "a roundabout"}
-_FOOT_M, _MILE_KM = 0.3048, 1.609344
 _SPACINGS_M = 3, 16
 _WIDEST_LANE_M = 6
 _FASTEST_MPH, _USUAL_KMH = 75, 50
@@ -48,7 +48,7 @@ def read_units(utdf: Utdf, given: str | None, warnings: list[Notice]) -> Units:
             f"{reason}. For {UNITS[other]}, give {argument('units', other)}."
         )
         warnings.append(Notice(text, "units-assumed"))
-    length, speed = (1.0, 1.0) if metric else (_FOOT_M, _MILE_KM)
+    length, speed = (1.0, 1.0) if metric else (FOOT_M, MILE_KM)
     spacing = settings.number("vehLength")
     if spacing and not _SPACINGS_M[0] <= spacing * length <= _SPACINGS_M[1]:
         raise settings.error(

@@ -1,5 +1,6 @@
 """Find when a signal's first barrier starts on the network's clock."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from stopline.core import InputError, Scenario
 from stopline.core.notices import Notice
 from stopline.core.text import listing
-from stopline.importers.utdf.plan import first_part
+from stopline.importers.utdf.plan import first_part, phase_columns, phase_name
 from stopline.importers.utdf.records import Records
 
 _POINTS = (
@@ -18,7 +19,8 @@ _POINTS = (
     "first start of flashing don't walk",
 )
 """The points of the reference phases to which an Offset can refer, by `Referenced To`."""
-_LAST_GREEN, _YELLOW, _END, _FIRST_GREEN, _DONT_WALK = range(len(_POINTS))
+_LAST_GREEN, _YELLOW, _END, _FIRST_GREEN, _WALK_END = range(len(_POINTS))
+_BEFORE_END = {_END: (), _YELLOW: ("Yellow", "AllRed"), _WALK_END: ("Yellow", "AllRed", "DontWalk")}
 _USUAL_REFERENCE = 206  # phases 2 and 6
 _AGREES_S = 0.5
 
@@ -93,16 +95,21 @@ def phase_start(scenario: Scenario, name: str) -> float:
     return scenario.spans.get(first_part(name), scenario.spans[name]).start
 
 
-def phase_columns(scenario: Scenario, phases: Records) -> dict[str, str]:
+def running_columns(scenario: Scenario, phases: Records) -> dict[str, str]:
     """Map the name of each phase that runs to its column in [Phases]."""
-    numbered = (each for each in phases.columns("MaxGreen") if each[1:].isdecimal())
-    return {name: each for each in numbered if (name := str(int(each[1:]))) in scenario.spans}
+    named = {phase_name(column): column for column in phase_columns(phases)}
+    return {name: column for name, column in named.items() if name in scenario.spans}
+
+
+def states_times(phases: Records, columns: Iterable[str]) -> bool:
+    """Tell whether there is a Start or an End. Some programs write zeros for unknown times."""
+    return any(phases.number(record, each) for each in columns for record in ("Start", "End"))
 
 
 def _from_start_times(scenario: Scenario, phases: Records) -> float | None:
-    columns = phase_columns(scenario, phases)
-    if not any(phases.number(row, each) for row in ("Start", "End") for each in columns.values()):
-        return None  # Some programs write zeros for times that they do not know.
+    columns = running_columns(scenario, phases)
+    if not states_times(phases, columns.values()):
+        return None
     for name in sorted(columns, key=lambda name: phase_start(scenario, name)):
         if (start := phases.number("Start", columns[name])) is not None:
             return round((start - phase_start(scenario, name)) % scenario.cycle, 3)
@@ -114,15 +121,12 @@ def reference_times(scenario: Scenario, timing: Records, phases: Records) -> lis
 
     The times are in s after the first barrier, and the first of them is the one that Synchro uses.
     """
-    point, columns = timing.whole("Referenced To") or _LAST_GREEN, phase_columns(scenario, phases)
+    point, columns = timing.whole("Referenced To") or _LAST_GREEN, running_columns(scenario, phases)
 
     def time_of(name: str) -> float:
         if point in (_LAST_GREEN, _FIRST_GREEN):
             return phase_start(scenario, name)
-        before_end = {_END: (), _YELLOW: ("Yellow", "AllRed")}.get(
-            point, ("Yellow", "AllRed", "DontWalk")
-        )
-        early = sum(phases.number(record, columns[name]) or 0 for record in before_end)
+        early = sum(phases.number(record, columns[name]) or 0 for record in _BEFORE_END[point])
         return scenario.spans[name].end - early
 
     names = _running_references(scenario, timing, phases) if point < len(_POINTS) else []
@@ -131,7 +135,7 @@ def reference_times(scenario: Scenario, timing: Records, phases: Records) -> lis
 
 def _running_references(scenario: Scenario, timing: Records, phases: Records) -> list[str]:
     names = reference_phases(timing.whole("Reference Phase"))
-    return [name for name in names if name in phase_columns(scenario, phases)]
+    return [name for name in names if name in running_columns(scenario, phases)]
 
 
 def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Reference | None:

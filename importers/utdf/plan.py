@@ -37,10 +37,7 @@ def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
     cycle = timing.needed("Cycle Length")
     if not cycle:
         raise timing.error("Cycle Length", "DATA", "is 0. Give the signal a timing plan.")
-    columns = [
-        name for name in phases.columns("MaxGreen") if name[0] == "D" and name[1:].isdecimal()
-    ]
-    columns = [name for name in columns if _is_used(phases, name)]
+    columns = [column for column in phase_columns(phases) if _is_used(phases, column)]
     if not columns:
         raise InputError("[Phases] gives it no phase with a MaxGreen. Export its phasing too.")
     columns.sort(key=lambda column: _place(phases, column))
@@ -51,7 +48,7 @@ def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
     listed, comments, clearances, notes = [], {}, {}, []
     for column in columns:
         split = _split(phases, column, cycle, has_times)
-        yellow, red = stated = phases.needed("Yellow", column), phases.needed("AllRed", column)
+        yellow, red = stated = yellow_and_all_red(phases, column)
         if (green := round(split - yellow - red, 3)) < 0 or (mend and not green):
             problem = f"a split of {split:g} s has no room for a green, a yellow and an all-red."
             if not mend or split <= 0:
@@ -59,7 +56,7 @@ def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
             room = round(split - min(_MENDED_GREEN_S, split / 2), 3)
             yellow, red = min(yellow, room), round(room - min(yellow, room), 3)
             notes.append(
-                f"Phase {int(column[1:])}: {problem} The last two are cut from "
+                f"Phase {phase_name(column)}: {problem} The last two are cut from "
                 f"{sum(stated):g} s to {room:g} s."
             )
         listed.append(phase := _phase(phases, column, split, yellow + red))
@@ -77,7 +74,7 @@ def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
                         f"in for them, as it disagrees with those of {column}. Fill them in."
                     )
     if len(starts) == len(columns):
-        by_name = {str(int(column[1:])): start for column, start in starts.items()}
+        by_name = {phase_name(column): start for column, start in starts.items()}
         listed = _at_their_times(listed, by_name, cycle)
     length = max(span.end for span in phase_spans(listed).values())
     if abs(length - cycle) > 2 * _ROUNDING_S:
@@ -96,8 +93,21 @@ def read_plan(timing: Records, phases: Records, *, mend: bool) -> Plan:
                 f"Phase {name} runs over the end of the cycle, so it is written as {name} and "
                 f"{last}. `optimize` does not hold their sum to its minimum split."
             )
-    named = {str(int(column[1:])): column for column in columns}
+    named = {phase_name(column): column for column in columns}
     return Plan(tuple(listed), parts, comments, tuple(notes), named, clearances)
+
+
+def phase_columns(phases: Records) -> list[str]:
+    """List the columns of [Phases] that have a MaxGreen, such as D2."""
+    return [name for name in phases.columns("MaxGreen") if name[0] == "D" and name[1:].isdecimal()]
+
+
+def phase_name(column: str) -> str:
+    return str(int(column[1:]))
+
+
+def yellow_and_all_red(phases: Records, column: str) -> tuple[float, float]:
+    return phases.needed("Yellow", column), phases.needed("AllRed", column)
 
 
 def _is_used(phases: Records, column: str) -> bool:
@@ -126,8 +136,7 @@ def _split(phases: Records, column: str, cycle: float, has_times: bool) -> float
     if has_times:
         split = round(phases.needed("End", column) - phases.needed("Start", column), 3) % cycle
         return split or cycle
-    clearance = phases.needed("Yellow", column) + phases.needed("AllRed", column)
-    return _max_green(phases, column) + clearance
+    return _max_green(phases, column) + sum(yellow_and_all_red(phases, column))
 
 
 def _phase(phases: Records, column: str, split: float, clearance: float) -> Phase:
@@ -136,7 +145,7 @@ def _phase(phases: Records, column: str, split: float, clearance: float) -> Phas
         least = round(green + clearance, 3)
     code = _place(phases, column)
     return Phase(
-        name=str(int(column[1:])),
+        name=phase_name(column),
         split=round(split, 3),
         loss=round(clearance, 3),
         min_split=least,

@@ -1,25 +1,24 @@
 """Read UTDF sections into records that are looked up by node, name and column."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
 from stopline.core import InputError
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
-from stopline.core.tables import Cell, Row, numbers_of
+from stopline.core.tables import Cell, Row, heading_key, numbers_of
 from stopline.core.tables.grid import cell_text
 from stopline.core.tables.options import AmbiguousCellError
+from stopline.core.text import listing
 
 WHOLE_NETWORK = ""
 """The node under which [Network] keeps its records."""
 
 _TRUTHS = {"false": 0, "no": 0, "true": 1, "yes": 1}
 _LARGEST = 10**7
-EXPORT = "In Synchro, write the network as one combined UTDF file (CSV)."
+EXPORT_AGAIN = "In Synchro, write the network as one combined UTDF file (CSV)."
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]{1,2})?")
 _NO_VALUE = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan"}
 _USED = {
@@ -63,7 +62,7 @@ class Records:
 
     def __contains__(self, name: str) -> bool:
         """Treat a record whose cells are all blank as absent."""
-        record = self.records.get(name_key(name))
+        record = self.records.get(heading_key(name))
         return bool(record and (record.cells or record.fault))
 
     def columns(self, name: str) -> list[str]:
@@ -72,16 +71,16 @@ class Records:
 
     def filled(self, name: str) -> list[str]:
         """Return the same columns as `columns`, but never raise an error for a faulty record."""
-        record = self.records.get(name_key(name))
+        record = self.records.get(heading_key(name))
         return list(record.cells) if record else []
 
     def numbered(self, stem: str) -> list[str]:
         """List the records whose name is `stem` and a number, such as Phase1 and Phase2."""
-        ends = (name.removeprefix(name_key(stem)) for name in self.records)
+        ends = (name.removeprefix(heading_key(stem)) for name in self.records)
         return [f"{stem}{end}" for end in sorted(filter(str.isdecimal, ends), key=int)]
 
     def text(self, name: str, column: str = "DATA") -> str:
-        record = self.records.get(name_key(name))
+        record = self.records.get(heading_key(name))
         return "" if not record or record.fault else cell_text(record.cells.get(column, ""))
 
     def code(self, name: str, column: str = "DATA") -> int | None:
@@ -108,10 +107,6 @@ class Records:
         except InputError:
             return None
 
-    def is_given(self, name: str, column: str = "DATA") -> bool:
-        """Tell whether a cell has anything in it, usable or not."""
-        return column in self.filled(name)
-
     def whole(self, name: str, column: str = "DATA", *, least: int = 0) -> int | None:
         value = self.number(name, column, least=least)
         if value is not None and not float(value).is_integer():
@@ -125,13 +120,13 @@ class Records:
         return value
 
     def error(self, name: str, column: str, problem: str) -> InputError:
-        record = self.records.get(name_key(name))
+        record = self.records.get(heading_key(name))
         line = f"line {record.line}, " if record else ""
         place = "" if column == "DATA" else f" of {column}"
         return InputError(problem, key=f"{line}[{self.section}] {name}{place}")
 
     def _cells(self, name: str) -> Mapping[str, Cell]:
-        record = self.records.get(name_key(name))
+        record = self.records.get(heading_key(name))
         if record and record.fault:
             raise self.error(name, "DATA", record.fault)
         return record.cells if record else {}
@@ -142,7 +137,6 @@ class Utdf:
     """One network, and the names of its files. In [Nodes], a node's TYPE is its one record."""
 
     source: str
-
     sections: dict[str, dict[str, dict[str, Record]]] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
@@ -170,11 +164,6 @@ def node_id(cell: Cell) -> str | None:
     return str(int(re.sub(r"\D", "", found[1]))) if found else None
 
 
-@lru_cache(maxsize=1024)
-def name_key(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
 def _records(
     path: PathLike, section: str, rows: list[Row], warnings: list[Notice]
 ) -> dict[str, dict[str, Record]]:
@@ -185,12 +174,12 @@ def _records(
     used = re.compile(_USED[section])
     nodes: dict[str, dict[str, Record]] = {}
     for row in body:
-        name = "type" if name_at is None else name_key(row.text(name_at))
+        name = "type" if name_at is None else heading_key(row.text(name_at))
         if name_at is not None and not used.fullmatch(name):
             continue
         node = WHOLE_NETWORK if node_at is None else node_id(row.cell(node_at))
         if node is None:
-            if node_at is not None and name_key(row.text(node_at)) != "intid":
+            if node_at is not None and heading_key(row.text(node_at)) != "intid":
                 text = f"[{section}], line {row.line} is left out, as its INTID is not a number."
                 warnings.append(Notice(text, "rows-left-out"))
             continue
@@ -220,16 +209,16 @@ def header_of(path: PathLike, section: str, rows: list[Row]) -> tuple[list[str],
         section, ["RECORDNAME", "INTID"]
     )
     for position, row in enumerate(rows):
-        header = [name_key(cell_text(cell)).upper() for cell in row.cells]
+        header = [heading_key(cell_text(cell)).upper() for cell in row.cells]
         if all(name in header for name in needed):
             if twice := [name for name in header if name and header.count(name) > 1]:
-                raise InputError(
-                    f"{path}, line {row.line}: two columns are headed {twice[0]}. Remove one."
-                )
+                problem = f"two columns are headed {twice[0]}."
+                raise InputError(problem, "Remove one.", source=f"{path}, line {row.line}")
             return header, rows[position + 1 :]
     raise InputError(
-        f"{path}, line {rows[0].line}: [{section}] has no row of headings with "
-        f"{' and '.join(needed)}. It may be cut off. {EXPORT}"
+        f"[{section}] has no row of headings with {listing(needed)}. It may be cut off.",
+        EXPORT_AGAIN,
+        source=f"{path}, line {rows[0].line}",
     )
 
 

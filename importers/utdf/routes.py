@@ -9,8 +9,8 @@ from stopline.core.network.parts import Route
 from stopline.importers.utdf.lanes import turn_of
 from stopline.importers.utdf.links import Feeder, Leg
 
-MOST_ROUTES = 40
-MOST_SIGNALS_ON_ROUTE = 20
+_MOST_ROUTES = 40
+_MOST_SIGNALS_ON_ROUTE = 20
 _LEAST_FLOW = 10  # veh/h that stay on a route from end to end, so that there are some to measure
 
 Moves = Mapping[str, Mapping[str, float]]
@@ -27,7 +27,7 @@ def main_routes(legs: Sequence[Leg], moves: Moves) -> list[Route]:
     names: Counter[str] = Counter()
     for street in sorted(streets.values(), key=_traffic, reverse=True):
         for stretch in _stretches(street, moves):
-            if len(routes) + len(stretch) > MOST_ROUTES:
+            if len(routes) + len(stretch) > _MOST_ROUTES:
                 return routes
             for chain in stretch:
                 name = _name(chain)
@@ -88,7 +88,7 @@ def _stretches(street: Sequence[Chain], moves: Moves) -> list[list[Chain]]:
             return chain[first : last + 1]
         return chain[links - last : links - first + 1]
 
-    count = math.ceil(links / (MOST_SIGNALS_ON_ROUTE - 1))
+    count = math.ceil(links / (_MOST_SIGNALS_ON_ROUTE - 1))
     while True:
         ends = [round(links * place / count) for place in range(count + 1)]
         stretches = [[part(chain, *span) for chain in street] for span in pairwise(ends)]

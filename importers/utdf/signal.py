@@ -8,7 +8,7 @@ from typing import Any
 from stopline.core import Approach, InputError, Scenario
 from stopline.core.notices import Notice
 from stopline.core.text import short_repr
-from stopline.importers.finishing import crossing
+from stopline.importers.finishing import intersection_name
 from stopline.importers.utdf.controller import Controller, detector_keys
 from stopline.importers.utdf.giving_way import giving_way_keys, set_giving_way
 from stopline.importers.utdf.lanes import LaneGroup, lane_groups, of_approach, phases_in_use
@@ -35,7 +35,7 @@ _HELD_UP = (
     "Heavy vehicles, and pedestrians in the way of turns, count only through the file's "
     "saturation flows."
 )
-OF_EVERY_SIGNAL = (_HEAVY_VEHICLES, _HELD_UP)
+NOTES_OF_EVERY_SIGNAL = (_HEAVY_VEHICLES, _HELD_UP)
 _PEAK_MINUTES = 15
 
 
@@ -73,20 +73,21 @@ class Reading:
 
 def read_signal(reading: Reading, node: str, holder: str, fellows: Sequence[str]) -> Signal:
     """Read a signal. The node `holder` has its plan, which also runs the nodes in `fellows`."""
-    utdf, real = reading.utdf, not reading.as_fixed
-    timing, lanes = utdf.of("Timeplans", holder), utdf.of("Lanes", node)
+    utdf, as_fixed = reading.utdf, reading.as_fixed
+    timing, settings = utdf.of("Timeplans", holder), utdf.of("Phases", holder)
+    lanes, links = utdf.of("Lanes", node), utdf.of("Links", node)
     if not timing.records:
         raise InputError("[Timeplans] has no plan for it, and no other controller lists it.")
     if "Lanes" not in lanes:
         raise InputError("[Lanes] has no lanes for it.")
-    plan = read_plan(timing, utdf.of("Phases", holder), mend=real)
+    plan = read_plan(timing, settings, mend=not as_fixed)
     warnings: list[Notice] = []
-    groups = _groups(lanes, plan, warnings, give_way=real)
-    phases, sources = with_losses(plan.phases, groups, mend=real)
+    groups = _groups(lanes, plan, warnings, give_way=not as_fixed)
+    phases, sources = with_losses(plan.phases, groups, mend=not as_fixed)
     control = _CONTROLS.get(timing.code("Control Type"), _UNKNOWN)
-    actuated = real and control not in ("pretimed", _UNKNOWN) and not plan.has_offset_rings
+    actuated = not (as_fixed or control in ("pretimed", _UNKNOWN) or plan.has_offset_rings)
     comments = _phase_comments(plan, sources)
-    streets = crossing(utdf.of("Links", node).text("Name", each.direction) for each in groups)
+    streets = intersection_name(links.text("Name", each.direction) for each in groups)
     draft = Scenario(
         name=f"{node}: {streets}" if streets else f"Intersection {node}",
         phases=tuple(phases),
@@ -94,17 +95,17 @@ def read_signal(reading: Reading, node: str, holder: str, fellows: Sequence[str]
     )
     if reading.in_network:
         draft = with_exact_cycle(draft, timing)
-    notes = [*map(str, warnings), RANDOM_ARRIVALS, _HELD_UP if real else _HEAVY_VEHICLES]
+    notes = [*map(str, warnings), RANDOM_ARRIVALS, _HEAVY_VEHICLES if as_fixed else _HELD_UP]
     taken_as_fixed = control != "pretimed" and not actuated
     if taken_as_fixed:
-        why = ", since its rings are offset" if real and plan.has_offset_rings else ""
+        why = ", since its rings are offset" if plan.has_offset_rings and not as_fixed else ""
         notes.append(
             f"The signal is {control}. It is taken as fixed-time, at its full splits{why}."
         )
     notes += _plan_notes(plan, fellows)
-    if real:
+    if not as_fixed:
         elsewhere = {name for each in fellows for name in phases_in_use(utdf.of("Lanes", each))}
-        controller = Controller(plan, timing, utdf.of("Phases", holder), elsewhere)
+        controller = Controller(plan, timing, settings, elsewhere)
         if actuated:
             draft = controller.actuated(draft, groups, coordinated="coordinated" in control)
             comments |= {f"phase.{each.name}.mean_split": _MEAN_SPLIT for each in phases}
@@ -113,17 +114,18 @@ def read_signal(reading: Reading, node: str, holder: str, fellows: Sequence[str]
         notes += controller.notes
         draft = replace(draft, run=replace(draft.run, minutes=_PEAK_MINUTES))
         comments["run.minutes"] = "the flows are those of the peak 15 minutes"
-    approaches = tuple(
-        replace(each, notes=tuple(_group_notes(draft, each, group, lanes, taken_as_fixed, real)))
-        for each, group in zip(draft.approaches, groups, strict=True)
-    )
+    approaches = []
+    for each, group in zip(draft.approaches, groups, strict=True):
+        simplified = _simplifications(each, group, lanes, taken_as_fixed, as_fixed)
+        own = (*simplified, *group.notes, *loss_notes(draft, each, group))
+        approaches.append(replace(each, notes=own))
     comments[""] = (
         f"Node {node} of a Synchro network: {control}. The file's cycle is {draft.cycle:g} s.\n"
         "Rings run side by side, and cross each barrier together. Time 0 starts the first barrier."
     )
     return Signal(
         id=node,
-        scenario=replace(draft, approaches=approaches, notes=tuple(notes)),
+        scenario=replace(draft, approaches=tuple(approaches), notes=tuple(notes)),
         control=control,
         warnings=tuple(warnings),
         comments=comments,
@@ -186,10 +188,6 @@ def _approach(
 ) -> Approach:
     utdf, units = reading.utdf, reading.units
     lanes, links = utdf.of("Lanes", node), utdf.of("Links", node)
-
-    def of_link(name: str) -> float | None:
-        return of_approach(links, lanes, name, group.direction)
-
     where = f"approach.{group.name}"
     street = links.text("Name", group.direction)
     comments[where] = " + ".join(group.movements) + (f" on {street}" if street else "")
@@ -200,7 +198,7 @@ def _approach(
         values["permitted_saturation_flow"] = round(
             group.permitted_saturation_flow / group.lanes, 2
         )
-    if speed := of_link("Speed"):
+    if speed := of_approach(links, lanes, "Speed", group.direction):
         values["speed"] = round(speed * units.speed, 1)
         comments[f"{where}.speed"] = "km/h" + (f": {speed:g} mph" if units.speed != 1 else "")
     else:
@@ -211,8 +209,8 @@ def _approach(
     comments[f"{where}.jam_density"] = "veh/km per lane" + (
         "" if units.jam_density else ", assumed"
     )
-    link, bay = of_link("Distance"), lanes.number("Storage", group.name)
-    in_bay = lanes.number("StLanes", group.name)
+    link = of_approach(links, lanes, "Distance", group.direction)
+    bay, in_bay = lanes.number("Storage", group.name), lanes.number("StLanes", group.name)
     if bay and (in_bay is None or in_bay >= group.lanes) and bay < (link or math.inf):
         group.bay = bay
         values["length"] = round(bay * units.length, 1)
@@ -240,22 +238,15 @@ def _approach(
     )
 
 
-def _group_notes(
-    scenario: Scenario,
-    approach: Approach,
-    group: LaneGroup,
-    lanes: Records,
-    taken_as_fixed: bool,
-    real: bool,
+def _simplifications(
+    approach: Approach, group: LaneGroup, lanes: Records, taken_as_fixed: bool, as_fixed: bool
 ) -> Iterator[str]:
     if (approach.permitted_saturation_flow or math.inf) < approach.saturation_flow:
         who = "Permitted turns are" if len(group.movements) == 1 else "Permitted turns in it are"
         yield f"{who} taken as a lower saturation flow; no gaps are simulated."
     turns_right = (name for name in group.movements if name[2] == "R")
     if not group.free_flowing:
-        if not real and any(lanes.code("Allow RTOR", name) for name in turns_right):
+        if as_fixed and any(lanes.code("Allow RTOR", name) for name in turns_right):
             yield "Right turns on red are allowed, but not counted."
         if taken_as_fixed:
             yield "Its actuated green is taken as fixed."
-    yield from group.notes
-    yield from loss_notes(scenario, approach, group)

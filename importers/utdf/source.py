@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from stopline.core import InputError
+from stopline.core.notices import Notice
 from stopline.importers.finishing import with_limits
 from stopline.importers.utdf.nodes import controllers_of, read_units, signal_nodes
 from stopline.importers.utdf.offsets import read_offset
@@ -47,24 +48,22 @@ class Source:
         if self._as_fixed:
             return signal
         signal = _limited(signal, keeps_cycle=signal.coordinated)
-        notes = (*signal.scenario.notes, *[_COORDINATED] * signal.coordinated)
+        notes = signal.scenario.notes + ((_COORDINATED,) if signal.coordinated else ())
         return replace(signal, scenario=replace(signal.scenario, notes=notes))
 
     def in_network(self, node: str, chosen: Collection[str]) -> Signal:
         """Read a signal with its offset. A neighbour that is not `chosen` holds its cycle."""
-        signal, timing = self._signal(node, in_network=True), self._timing(node)
+        signal = self._signal(node, in_network=True)
         if not self._as_fixed:
             tied = any(each not in chosen for each in self.in_step_with(node))
             signal = _limited(signal, keeps_cycle=tied)
-        phases, warnings = self.utdf.of("Phases", self.controller(node)), list(signal.warnings)
-        scenario = signal.scenario
-        offset, comment = read_offset(scenario, timing, phases, warnings)
-        notes = (*map(str, warnings[len(signal.warnings) :]), *scenario.notes)
+        scenario, warnings = signal.scenario, list[Notice]()
+        offset, comment = read_offset(scenario, self.timing(node), self.phases(node), warnings)
         return replace(
             signal,
-            scenario=replace(scenario, notes=notes),
+            scenario=replace(scenario, notes=(*map(str, warnings), *scenario.notes)),
             offset=offset,
-            warnings=tuple(warnings),
+            warnings=(*signal.warnings, *warnings),
             comments={**signal.comments, "offset": comment},
         )
 
@@ -72,8 +71,11 @@ class Source:
         """Return the node that holds this node's plan."""
         return self._controllers.get(node, node)
 
-    def _timing(self, node: str) -> Records:
+    def timing(self, node: str) -> Records:
         return self.utdf.of("Timeplans", self.controller(node))
+
+    def phases(self, node: str) -> Records:
+        return self.utdf.of("Phases", self.controller(node))
 
     def _signal(self, node: str, *, in_network: bool) -> Signal:
         controller = self.controller(node)
@@ -89,8 +91,8 @@ class Source:
 
         def fixed_cycle(node: str) -> float | None:
             with suppress(InputError):
-                if self._timing(node).code("Control Type") in _FIXED_CYCLE:
-                    return self._timing(node).number("Cycle Length")
+                if self.timing(node).code("Control Type") in _FIXED_CYCLE:
+                    return self.timing(node).number("Cycle Length")
             return None
 
         own, others = fixed_cycle(node), self._neighbours.get(node, set()) - {node}

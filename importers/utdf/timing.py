@@ -4,20 +4,25 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 from stopline.core import InputError, Scenario
 from stopline.core.notices import Notice
 from stopline.core.text import listing
 from stopline.importers.utdf.cells import Cells
-from stopline.importers.utdf.offsets import phase_columns, phase_start, reference_times
+from stopline.importers.utdf.offsets import (
+    phase_start,
+    reference_times,
+    running_columns,
+    states_times,
+)
+from stopline.importers.utdf.plan import yellow_and_all_red
 from stopline.importers.utdf.records import Records
 
 _SAME_S = 1e-6
 
 
-def tenths(seconds: float) -> float:
+def _tenths(seconds: float) -> float:
     """Round to Synchro's step. Halves go up, so that a difference of whole tenths is kept."""
     return math.floor(seconds * 10 + 0.5 + _SAME_S) / 10
 
@@ -30,13 +35,13 @@ class Times(NamedTuple):
     max_green: float | None
 
 
-class Plan(NamedTuple):
+class WrittenPlan(NamedTuple):
     """What an export writes of a controller, in tenths of a second."""
 
     cycle: float
     phases: dict[str, Times]
 
-    def matches(self, other: "Plan") -> bool:
+    def matches(self, other: "WrittenPlan") -> bool:
         """Tell whether two plans are the same. A fixed plan has no maximum greens to compare."""
         pairs = ((own, other.phases[name]) for name, own in self.phases.items())
         return (self.cycle, self.phases.keys()) == (other.cycle, other.phases.keys()) and all(
@@ -57,10 +62,10 @@ class Retimer:
 
     @cached_property
     def columns(self) -> dict[str, str]:
-        return phase_columns(self.scenario, self.phases)
+        return running_columns(self.scenario, self.phases)
 
     @property
-    def present(self) -> Plan:
+    def present(self) -> WrittenPlan:
         return self.plan_of(self.scenario, self.offset)
 
     def check_phases(self, new: Scenario) -> None:
@@ -79,38 +84,36 @@ class Retimer:
         stated = _within(self.offset + self._reference(self.scenario), self.scenario.cycle)
         return stated - self._reference(new)
 
-    def plan_of(self, scenario: Scenario, offset: float) -> Plan:
+    def plan_of(self, scenario: Scenario, offset: float) -> WrittenPlan:
         """Round the instants at which phases change, so that every ring still fills the cycle."""
-        cycle, offset, phases = tenths(scenario.cycle), tenths(offset), {}
+        cycle, offset, phases = _tenths(scenario.cycle), _tenths(offset), {}
         for phase in (each for each in scenario.phases if each.name in self.columns):
-            start = tenths(phase_start(scenario, phase.name))
-            split = _within(tenths(scenario.spans[phase.name].end) - start, cycle) or cycle
+            start = _tenths(phase_start(scenario, phase.name))
+            split = _within(_tenths(scenario.spans[phase.name].end) - start, cycle) or cycle
             longest = None
             if scenario.control == "nema":
                 # A maximum that is the split's own green stays so, whichever way that is rounded.
                 beyond = phase.displayed_limits[1] - (phase.split - phase.clearance)
                 own = split - phase.clearance if abs(beyond) < 0.05 else phase.displayed_limits[1]
-                longest = tenths(own)
+                longest = _tenths(own)
             phases[phase.name] = Times(_within(offset + start, cycle), split, longest)
-        return Plan(cycle, phases)
+        return WrittenPlan(cycle, phases)
 
     def write(self, cells: Cells, new: Scenario, offset: float) -> Iterator[Notice]:
         """Set the cells of a plan that differs from the file's, and yield what to know of it."""
         was, plan = self.present, self.plan_of(new, offset)
         cells.set(self.node, "Cycle Length", "DATA", plan.cycle)
-        zero = _within(tenths(offset) + tenths(self._reference(new)), plan.cycle)
+        zero = _within(_tenths(offset) + _tenths(self._reference(new)), plan.cycle)
         cells.set(self.node, "Offset", "DATA", zero)
         changed = [
             name
             for name, (_, split, longest) in plan.phases.items()
             if split != was.phases[name].split or longest not in (None, was.phases[name].max_green)
         ]
-        # Some programs write zeros for times that they do not know.
-        stated = product(("Start", "End"), self.columns.values())
-        timed = any(cells.get(self.node, *each) for each in stated)
+        timed = states_times(self.phases, self.columns.values())
         for name, column in self.columns.items():
             before, after = was.phases[name], plan.phases[name]
-            clearance = self.phases.needed("Yellow", column) + self.phases.needed("AllRed", column)
+            clearance = sum(yellow_and_all_red(self.phases, column))
             green = round(after.split - clearance, 2)
             if name in changed:
                 yield from self._check_split(name, before, after, green)
@@ -120,7 +123,7 @@ class Retimer:
                 # Only Synchro can give its estimate of an actuated green again.
                 pretimed = self.timing.code("Control Type") == 0
                 cells.set(self.node, "ActGreen", column, green if pretimed else None)
-            if timed:
+            if timed:  # Yield is when the green ends, and Yield170 when the walk does.
                 early = cells.get(self.node, "Yield170", column)
                 old_yield = before.start + before.split - clearance
                 flashing = 0.0 if early is None else _within(old_yield - early, was.cycle)

@@ -1,4 +1,4 @@
-"""What the three importers must do alike."""
+"""What the importers must do alike."""
 
 import re
 import shlex
@@ -21,6 +21,8 @@ def command(request, tmp_path):
         given = [counts.write(tmp_path, counts.wide())]
     elif request.param == "utdf":
         given = [NETWORK, "--intersection", 4]
+    elif request.param == "trajectories":
+        given = [NETWORK.with_name("tracks.csv"), "--cycle", 60, "--green", "0-30", "--speed", 50]
     else:
         log, table = controller_logs.write(tmp_path, controller_logs.two_phases(3))
         given = [log, "--detectors", table, "--intersection", 7, "--no-models"]
@@ -55,6 +57,7 @@ def test_a_second_run_changes_nothing_and_edits_are_kept(command, tmp_path):
     assert path.read_bytes() == text
 
 
+@pytest.mark.parametrize("command", ["counts", "utdf", "events", "trajectories"], indirect=True)
 def test_a_value_that_is_set_is_marked_and_drivers_are_not_tuned_to_it(command, tmp_path):
     given = ["--set", "approach.*.speed=130", "--set", "traffic.acceleration=2.5"]
     assert stopline(*command, *given).status == 0

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from stopline.core import InputError, load_scenario
 from stopline.core.arguments import naming_flags
 from stopline.core.tables import TableOptions
-from stopline.importers.events import import_events, log
+from stopline.importers.events import import_events, reader
 from support import shared_file
 from support.controller_logs import DETECTORS, START, log_text, stamp, two_phases, write
 
@@ -147,8 +147,10 @@ def test_a_log_in_utc(tmp_path, clean):
     assert import_events(*paths, from_utc="america/denver").to_dict() == clean.to_dict()
 
 
-def test_a_log_with_an_offset_is_not_shifted_twice(tmp_path, clean):
-    paths = write(tmp_path, log_text(ROWS, form="%Y-%m-%d %H:%M:%S.%f-06:00"))
+@pytest.mark.parametrize("heading", ["TimeStamp", "Time"])
+def test_a_log_with_an_offset_is_not_shifted_twice(tmp_path, clean, heading):
+    text = log_text(ROWS, form="%Y-%m-%d %H:%M:%S.%f-06:00")
+    paths = write(tmp_path, text.replace("TimeStamp", heading))
     assert import_events(*paths).to_dict() == clean.to_dict()
     with pytest.raises(InputError, match="from_utc"):
         import_events(*paths, from_utc="America/Denver")
@@ -205,7 +207,7 @@ def test_unusable_input_says_what_to_change(tmp_path, text, table, given, messag
 
 
 def test_the_limit_on_rows_counts_all_files(tmp_path, monkeypatch):
-    monkeypatch.setattr(log, "MAX_ROWS", len(ROWS) + 1)
+    monkeypatch.setattr(reader, "MAX_ROWS", len(ROWS) + 1)
     path, table = write(tmp_path, ROWS)
     with pytest.raises(InputError, match=str(len(ROWS) + 1)):
         import_events([path, path], table)
