@@ -7,10 +7,10 @@ from typing import Any
 
 from stopline.core import Approach, Limits, Network, Phase, Scenario, limits, with_values
 from stopline.core.arguments import argument
-from stopline.core.derived import Case
 from stopline.core.greens import closing_losses
 from stopline.core.network.document import to_document
 from stopline.core.network.file import tables
+from stopline.core.network.model import Case, as_network
 
 _NOTABLE_S = 0.25
 _ROOM = 1.2  # The longest cycle is at least this many times the minimum splits.
@@ -54,7 +54,10 @@ def finished(
 ) -> tuple[Case, dict[str, str]]:
     """Set the user's keys, and only then add the notes that depend on them."""
     case, comments = with_overrides(case, comments, values)
-    return with_start_up_notes(case), comments
+    if isinstance(case, Scenario):
+        return with_start_up_notes(case), comments  # type: ignore[return-value, unused-ignore]
+    noted = (replace(each, scenario=with_start_up_notes(each.scenario)) for each in case.signals)
+    return replace(case, signals=tuple(noted)), comments
 
 
 def with_overrides(
@@ -63,23 +66,15 @@ def with_overrides(
     """Set dotted keys in a scenario or a network, and mark those values in its comments."""
     if not values:
         return case, dict(comments)
-    keys, changed = [key.strip() for key in values], with_values(case, values)
-    option = argument("values", flag="--set")
-    note = f"Changed afterwards with {option}: {', '.join(keys)}."
-    if isinstance(case, Network):  # where a new flow changes those downstream too
-        before, after = dotted_keys(case), dotted_keys(changed)
-        moved = (key for key, value in after.items() if before.get(key, value) != value)
-        comments = {**comments, **dict.fromkeys(moved, f"changed by {option}")}
-    else:
-        comments = _renamed(comments, case, changed)
-        keys = [each for key in keys for each in _expanded(key, changed)]
-    given = dict.fromkeys(keys, f"given with {option}")
-    return replace(changed, notes=(*changed.notes, note)), comments | given
+    keys = [key.strip() for key in values]
+    changed: Case = with_values(case, values)
+    note = f"Changed afterwards with {argument('values', flag='--set')}: {', '.join(keys)}."
+    return replace(changed, notes=(*changed.notes, note)), _marked(comments, keys, case, changed)
 
 
-def dotted_keys(network: Network) -> dict[str, Any]:
+def dotted_keys(case: Scenario | Network) -> dict[str, Any]:
     """Return the value of every key in a network's tables, defaults included."""
-    document = to_document(network, defaults=True)
+    document = to_document(as_network(case), defaults=True)
     return {
         f"{where}.{name}": value
         for _, where, _, table in tables(document, document)
@@ -88,19 +83,18 @@ def dotted_keys(network: Network) -> dict[str, Any]:
     }
 
 
-def with_start_up_notes(case: Case) -> Case:
+def with_start_up_notes(scenario: Scenario) -> Scenario:
     """Add a note to each approach whose drivers need longer to start than its lost time.
 
     The drivers are not made quicker to fit, as that would tune them towards the theory.
     """
-    if isinstance(case, Network):
-        noted = (replace(e, scenario=with_start_up_notes(e.scenario)) for e in case.signals)
-        return replace(case, signals=tuple(noted))
     approaches = tuple(
-        replace(each, notes=(*each.notes, note)) if (note := _start_up(case, each)) else each
-        for each in case.approaches
+        replace(each, notes=(*each.notes, note)) if (note := _start_up(scenario, each)) else each
+        for each in scenario.approaches
     )
-    return case if approaches == case.approaches else replace(case, approaches=approaches)
+    if approaches == scenario.approaches:
+        return scenario
+    return replace(scenario, approaches=approaches)
 
 
 def start_up_and_loss(scenario: Scenario, approach: Approach) -> tuple[float, float]:
@@ -110,6 +104,23 @@ def start_up_and_loss(scenario: Scenario, approach: Approach) -> tuple[float, fl
         return 0.0, 0.0
     cost = approach.speed / 3.6 / (2 * traffic.acceleration)
     return cost, min(closing_losses(greens, scenario.cycle), default=cost)
+
+
+def _marked(
+    comments: Mapping[str, str],
+    keys: list[str],
+    before: Scenario | Network,
+    after: Scenario | Network,
+) -> dict[str, str]:
+    option = argument("values", flag="--set")
+    if isinstance(before, Scenario) and isinstance(after, Scenario):
+        marked = _renamed(comments, before, after)
+        keys = [each for key in keys for each in _expanded(key, after)]
+    else:  # In a network, a new flow changes those downstream too.
+        old, new = dotted_keys(before), dotted_keys(after)
+        moved = (key for key, value in new.items() if old.get(key, value) != value)
+        marked = {**comments, **dict.fromkeys(moved, f"changed by {option}")}
+    return marked | dict.fromkeys(keys, f"given with {option}")
 
 
 def _expanded(key: str, scenario: Scenario) -> list[str]:

@@ -3,11 +3,10 @@
 import math
 import re
 from array import array
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +17,13 @@ from stopline.core.distribution import Floats
 from stopline.core.errors import too_large
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
+from stopline.core.recorded import APPROACH_COLUMN
 from stopline.core.tables import SECONDS, Column, Table, TableOptions, read_table
-from stopline.core.text import some
+from stopline.core.text import count, some
 from stopline.core.tripinfo import Trip, is_tripinfo, read_trips, seconds
 from stopline.core.units import METRES, MILE_KM
 
-LEAST_DELAY_S = -30.0
+_LEAST_DELAY_S = -30.0
 """Nobody gains more than this on free flow, so a lower value is a code such as -999."""
 _MOST_DELAY_S = 1e7
 _LINES_NAMED = 5
@@ -53,21 +53,18 @@ DETAILS = {
 """The numbers that only the simulator is judged by. A cell that cannot be read is unknown."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Delays:
+class Delays(NamedTuple):
     """One entry per usable vehicle, in the file's order. `approach` indexes `names`.
 
-    `details` has those of `DETAILS` that the file has, and its `vehicle`.
+    `details` has those that the file has of `time`, `replication`, `vehicle` and the `DETAILS`.
     """
 
     names: list[str]
     approach: NDArray[np.integer]
     delay: Floats
     lines: NDArray[np.integer]
-    time: Floats | None
-    replication: NDArray[np.integer] | None
+    details: dict[str, Any]
     notes: list[Notice]
-    details: dict[str, Any] = field(default_factory=dict)
 
 
 def read_delays(
@@ -77,39 +74,37 @@ def read_delays(
 
     With `signals`, a column of that name goes before each approach's name.
     """
-    if not is_tripinfo(path):
-        try:
-            return _from_table(path, options, only_approach, signals)
-        except InputError as error:
-            if error.code == "blank-lines":
-                raise InputError(
-                    error.problem, _NO_HEADINGS, source=path, code=error.code
-                ) from None
-            if error.code != "missing-column" or not Path(path).is_file():
-                raise
-            try:
-                table = read_table(path, _TRIP_COLUMNS, options, skip_bad_rows=True)
-            except InputError as other:
-                raise (error if other.code == "missing-column" else other) from None
-        notes: list[Notice] = []
-        return _from_trips(path, _trips_of(table, notes), notes)
-    if options != TableOptions():
-        named = either(python="TableOptions", command="--sheet, --column, --decimal, --date-order")
-        problem = f"this is tripinfo XML, and the options for tables ({named}) do not apply."
-        raise InputError(problem, "Leave them out.", source=path)
-    return _from_trips(path, read_trips(path), [])
+    if is_tripinfo(path):
+        if options != TableOptions():
+            flags = "--sheet, --column, --decimal, --date-order"
+            named = either(python="TableOptions", command=flags)
+            problem = f"this is tripinfo XML, and the options for tables ({named}) do not apply."
+            raise InputError(problem, "Leave them out.", source=path)
+        return _from_trips(path, read_trips(path), [])
+    try:
+        return _from_table(path, options, only_approach, signals)
+    except InputError as error:
+        if error.code == "blank-lines":
+            raise InputError(error.problem, _NO_HEADINGS, source=path, code=error.code) from None
+        if error.code != "missing-column" or not Path(path).is_file():
+            raise
+        try:  # It may be tripinfo as a table.
+            table = read_table(path, _TRIP_COLUMNS, options, skip_bad_rows=True)
+        except InputError as other:
+            raise (error if other.code == "missing-column" else other) from None
+    return _from_trips(path, _trips_of(table), table.notes())
 
 
-def some_lines(lines: list[int], count: int) -> str:
-    """Name the first few of `count` line numbers, for a message."""
-    return f"{'lines' if count > 1 else 'line'} {some(lines, _LINES_NAMED, total=count)}"
+def some_lines(lines: Sequence[int] | NDArray[np.integer]) -> str:
+    """Name the first few of these line numbers, for a message."""
+    return f"{'lines' if len(lines) > 1 else 'line'} {some(lines[:_LINES_NAMED], total=len(lines))}"
 
 
 def _from_table(
     path: PathLike, options: TableOptions, only_approach: str | None, signals: bool
 ) -> Delays:
     columns = (
-        Column("approach", ("approach name", "lane group", "movement"), only_approach is None),
+        replace(APPROACH_COLUMN, required=only_approach is None),
         Column("delay", ("delays", "vehicle delay", "control delay"), units=SECONDS),
         Column("replication", ("replicate", "rep"), required=False),
         Column("time", _TIME_HEADINGS, required=False, units={**SECONDS, "hh:mm:ss": 1}),
@@ -135,33 +130,25 @@ def _from_table(
     }
     if "vehicle" in table:
         details["vehicle"] = table.text("vehicle", allow_empty=True)
-    delay = table.numbers("delay", LEAST_DELAY_S, _MOST_DELAY_S)
-    replication = _replications(table) if "replication" in table else None
-    time = _times(table) if "time" in table else None
-    keep = table.usable
+    delay = table.numbers("delay", _LEAST_DELAY_S, _MOST_DELAY_S)
+    if "replication" in table and (replication := _replications(table)) is not None:
+        details["replication"] = replication
+    time = _times(table) if "time" in table else np.full(len(table), np.nan)
+    keep, notes = table.usable, table.notes()
     if not keep.any():
-        problem = f"{' '.join(table.notes())} No row is left."
+        problem = f"{' '.join(notes)} No row is left."
         raise InputError(problem, "Check the columns.", code="no-rows")
-    notes = table.notes()
-    if time is not None and _are_days(
-        time[keep], None if replication is None else replication[keep]
-    ):
+    time, details = time[keep], {name: values[keep] for name, values in details.items()}
+    if _are_days(time, details.get("replication")):
         time = time * _DAY_S
         text = (
             f"{path}: the times are read as a spreadsheet's days, as in seconds they would mean "
             f"over {_MOST_VEHICLES_PER_S} vehicles a second."
         )
         notes.append(Notice(text, "times-read-as-days"))
-    return Delays(
-        names=names,
-        approach=approach[keep],
-        delay=delay[keep],
-        lines=table.lines[keep],
-        time=None if time is None or np.isnan(time[keep]).all() else _filled(time[keep]),
-        replication=None if replication is None else replication[keep],
-        notes=notes,
-        details={name: values[keep] for name, values in details.items()},
-    )
+    if not np.isnan(time).all():
+        details["time"] = _filled(time)
+    return Delays(names, approach[keep], delay[keep], table.lines[keep], details, notes)
 
 
 def _replications(table: Table) -> NDArray[np.intp] | None:
@@ -169,7 +156,7 @@ def _replications(table: Table) -> NDArray[np.intp] | None:
     labels, which = table.labels("replication", allow_empty=True)
     if labels == [""]:
         return None
-    table.labels("replication")
+    table.labels("replication")  # which rejects the rows that have none
     order = sorted(range(len(labels)), key=lambda index: (len(labels[index]), labels[index]))
     return np.argsort(order)[which]
 
@@ -217,14 +204,11 @@ def _filled(times: Floats) -> Floats:
 def _from_trips(path: PathLike, trips: Iterable[tuple[int, Trip]], notes: list[Notice]) -> Delays:
     edges: dict[str, int] = {}
     approach, lines, delay, time = array("i"), array("q"), array("d"), array("d")
-    unused: Counter[str] = Counter()
-    first_lines: dict[str, list[int]] = {}
+    unused: dict[str, array[int]] = {}
     for line, trip in trips:
         found = _trip(trip)
         if isinstance(found, str):
-            unused[found] += 1
-            if unused[found] <= _LINES_NAMED:
-                first_lines.setdefault(found, []).append(line)
+            unused.setdefault(found, array("q")).append(line)
             continue
         approach.append(edges.setdefault(found[0], len(edges)))
         delay.append(found[1])
@@ -232,16 +216,9 @@ def _from_trips(path: PathLike, trips: Iterable[tuple[int, Trip]], notes: list[N
         lines.append(line)
         if len(lines) > limits.MAX_TABLE_ROWS:
             raise too_large(path, limits.MAX_TABLE_ROWS, "trips")
-    notes += [
-        Notice(
-            f"{path}: {count:,} {'trips' if count > 1 else 'trip'} left out "
-            f"({some_lines(first_lines[reason], count)}): {reason}.",
-            "trips-left-out",
-            size=count,
-            subject=reason,
-        )
-        for reason, count in unused.items()
-    ]
+    for reason, own in unused.items():
+        text = f"{path}: {count(len(own), 'trip')} left out ({some_lines(own)}): {reason}."
+        notes.append(Notice(text, "trips-left-out", size=len(own), subject=reason))
     if not lines:
         problem = " ".join([*notes, f"{path}: the file holds no finished trips."])
         raise InputError(problem, "Run SUMO until vehicles arrive.", code="no-rows")
@@ -251,15 +228,8 @@ def _from_trips(path: PathLike, trips: Iterable[tuple[int, Trip]], notes: list[N
         "lowers the mean."
     )
     notes.append(Notice(text, "tripinfo-delay"))
-    return Delays(
-        names=list(edges),
-        approach=np.array(approach),
-        delay=np.array(delay),
-        lines=np.array(lines),
-        time=np.array(time),
-        replication=None,
-        notes=notes,
-    )
+    details = {"time": np.array(time)}
+    return Delays(list(edges), np.array(approach), np.array(delay), np.array(lines), details, notes)
 
 
 def _trip(trip: Trip) -> tuple[str, float, float] | str:
@@ -276,15 +246,14 @@ def _trip(trip: Trip) -> tuple[str, float, float] | str:
         return f"no {error.args[0]}"
     except ValueError:
         return "a time is not a number"
-    if not (LEAST_DELAY_S <= delay <= _MOST_DELAY_S and math.isfinite(time)):
+    if not (_LEAST_DELAY_S <= delay <= _MOST_DELAY_S and math.isfinite(time)):
         return "a time is outside the limits"
     return lane.rpartition("_")[0] or lane, delay, time
 
 
-def _trips_of(table: Table, notes: list[Notice]) -> Iterator[tuple[int, Trip]]:
+def _trips_of(table: Table) -> Iterator[tuple[int, Trip]]:
     """Yield each row's line and attributes, as `read_trips` does for XML."""
     names = [name for name in _NEEDED + _OPTIONAL if f"tripinfo_{name}" in table]
     columns = [table.text(f"tripinfo_{name}", allow_empty=True)[table.usable] for name in names]
-    notes += table.notes()
     for line, *cells in zip(table.lines[table.usable].tolist(), *columns, strict=True):
         yield line, {name: cell for name, cell in zip(names, cells, strict=True) if cell}

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
@@ -31,22 +32,18 @@ class Groups(NamedTuple):
 
 
 def group_vehicles(
-    approach: NDArray[np.integer],
-    time: Floats | None,
-    replication: NDArray[np.integer] | None,
-    *,
-    cycle: float,
-    flow: float,
-    cycles: NDArray[np.intp] | None = None,
+    rows: pd.DataFrame, *, cycle: float, flow: float, cycles: NDArray[np.intp] | None
 ) -> Groups:
     """Group by replication if there are several, or else in batches. `flow` is in veh/h.
 
-    Given the vehicles' `cycles`, a batch holds whole ones.
+    `rows` has each vehicle's `approach`, and may have its `time` and `replication`. Given the
+    vehicles' `cycles`, a batch holds whole ones.
     """
-    count = len(approach)
+    count, approach = len(rows), rows["approach"].to_numpy()
+    time = rows["time"].to_numpy() if "time" in rows else None
     run = np.zeros(count, np.intp)
-    if replication is not None:
-        run = np.unique(replication, return_inverse=True)[1]
+    if "replication" in rows:
+        run = np.unique(rows["replication"], return_inverse=True)[1]
     gaps = np.full(count, np.nan) if time is None else _gaps(time, run, cycle)
     if runs := int(run.max()):
         sizes = [len(group) for group in replication_groups(runs + 1)]

@@ -33,7 +33,7 @@ def read_tracks(observed: PathLike) -> pd.DataFrame | None:
     try:
         table = read_table(Path(observed).with_name("tracks.csv"), [*map(Column, names)])
         columns = [*map(table.text, names[:2]), *map(table.numbers, names[2:])]
-    except InputError:  # it is missing or another table, and only a picture wants it
+    except InputError:  # It is missing or is another table, and its readers can do without it.
         return None
     return pd.DataFrame(dict(zip(names, columns, strict=True)))
 

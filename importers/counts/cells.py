@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from stopline.importers.counts.header import Heading
 from stopline.importers.counts.meaning import Meaning, combined, direction_of, meaning_of
 from stopline.importers.counts.options import Remarks, quoted
 from stopline.importers.counts.tables import Table, total_labels
-from stopline.importers.counts.values import places
 from stopline.importers.counts.vocabulary import kind_of
 
 _NO_APPROACH = re.compile(
@@ -41,11 +40,8 @@ class Collector:
         table = self.tables[number]
         values, (starts, lengths) = table.values, table.intervals.T
         summary = np.array([entry.titles.summary for entry in table.entries])
-        alike: dict[tuple[Meaning, tuple[str, ...]], list[int]] = {}
-        for index, entry in enumerate(table.entries):
-            alike.setdefault((entry.titles.meaning, entry.labels), []).append(index)
         sense = self.sense or _sense_from_exits(table)
-        for indices in alike.values():
+        for indices in alike_rows(table):
             for at, turn, layer in self._columns(table, indices, sense):
                 rows = np.array(indices)[~np.isnan(values[indices, at])]
                 constants = {"turn": turn, "layer": layer, "table": number}
@@ -63,16 +59,14 @@ class Collector:
     ) -> Iterator[tuple[int, int, int]]:
         """Yield (column, turn, layer) for some entries, which have the same titles and labels."""
         first, sums = table.entries[indices[0]], np.nansum(table.values[indices], axis=0)
-        titled, labels = first.titles.meaning, first.labels
+        labels, said = first.labels, list(map(label_meaning, table.qualifiers, first.labels))
         row = first.row if labels else table.header_row
-        said = [label_meaning(*each) for each in zip(table.qualifiers, labels, strict=True)]
         if any(total_labels(table, said)):
             return
         taken: dict[tuple[str, frozenset[str]], Heading] = {}
         for at, column in enumerate(table.columns):
             text = " ".join(filter(None, (*labels, column.text)))
-            own = combined([column.meaning, *said])
-            meaning = combined([own, titled])._replace(bearings=own.bearings or titled.bearings)
+            meaning = under_titles(combined([column.meaning, *said]), first.titles.meaning)
             if meaning.derived or not (meaning.is_motor or meaning.turns):
                 continue
             try:
@@ -86,24 +80,23 @@ class Collector:
                     self._unplaced.append((text, sums[at], error))
                 continue
             movement = direction + (meaning.turn or turn_towards(direction, meaning.exit))
-            key = (movement, meaning.classes)
-            if (other := taken.setdefault(key, column)) is not column:
+            if (other := taken.setdefault((movement, meaning.classes), column)) is not column:
                 if meaning.total or meaning.rate or not meaning.is_motor:
                     continue
                 raise InputError(
-                    f"{table.page.place(table.header_row)}: '{other.text}' (column "
-                    f"{other.position + 1}) and '{column.text}' (column {column.position + 1}) are "
-                    f"both {key[0]}. Correct the headings, or remove one column.",
+                    f"'{other.text}' (column {other.position + 1}) and '{column.text}' (column "
+                    f"{column.position + 1}) are both {movement}.",
+                    "Correct the headings, or remove one column.",
+                    source=table.page.place(table.header_row),
                     code="ambiguous-column",
                 )
-            if street := table.header.streets.get(column.position) or _street(
-                table.qualifiers, said
-            ):
+            street = table.header.streets.get(column.position) or _street(table.qualifiers, said)
+            if street:
                 self.streets.setdefault(direction, " ".join(street.split()))
-            self.sheets.setdefault(key[1], set()).add(table.page.name)
+            self.sheets.setdefault(meaning.classes, set()).add(table.page.name)
             self.says_total |= meaning.total and not meaning.classes
-            turn = self.turns.setdefault(key[0], len(self.turns))
-            yield at, turn, self.layers.setdefault(key[1], len(self.layers))
+            turn = self.turns.setdefault(movement, len(self.turns))
+            yield at, turn, self.layers.setdefault(meaning.classes, len(self.layers))
 
     def report_unplaced(self) -> None:
         """Warn of counts that belong to no approach, or refuse them if they may be an approach."""
@@ -129,10 +122,23 @@ class Collector:
         return frame["layer"].isin(codes)
 
     def places(self, frame: pd.DataFrame) -> str:
-        table = self.tables[frame["table"].iloc[0]]
+        table: Table = self.tables[frame["table"].iloc[0]]
         entries = frame["entry"][frame["table"] == frame["table"].iloc[0]].unique()
         more = " and elsewhere" if frame["table"].nunique() > 1 else ""
-        return places(table, [table.entries[index].row for index in sorted(entries)]) + more
+        return table.page.places([table.entries[index].row for index in sorted(entries)]) + more
+
+
+def alike_rows(table: Table) -> Iterable[list[int]]:
+    """Group the indices of the entries whose titles and labels say the same."""
+    alike: dict[object, list[int]] = {}
+    for index, entry in enumerate(table.entries):
+        alike.setdefault((entry.titles.meaning, entry.labels), []).append(index)
+    return alike.values()
+
+
+def under_titles(own: Meaning, titled: Meaning) -> Meaning:
+    """Add what the titles say to a cell's own meaning. Its own direction goes before theirs."""
+    return combined([own, titled])._replace(bearings=own.bearings or titled.bearings)
 
 
 def _sense_from_exits(table: Table) -> str | None:

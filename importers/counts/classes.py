@@ -147,9 +147,9 @@ class _Classes:
         every = self.total([whole, *rest])
         if len(over := every.index[self.total(inside) > self.layers[whole]]):
             raise InputError(
-                f"{self.file}: {self.named(inside)} has more than {self.named([whole])} for "
-                f"{_cell(over[0])}. If that has only the cars, say so with "
-                f"{column_option('cars', 'NAME')}."
+                f"{self.named(inside)} has more than {self.named([whole])} for {_cell(over[0])}.",
+                f"If that has only the cars, say so with {column_option('cars', 'NAME')}.",
+                source=self.file,
             )
         if inside and (whole or self.says_total):
             self.remarks.leave_out(f"Already in {self.named([whole])}", self.named(inside))

@@ -36,10 +36,8 @@ class Days:
         self._dated = bool(dates) and all(dates)
         if any(dates) and not self._dated:
             order = f" in {options.date_order} order" if options.date_order else ""
-            raise InputError(
-                f"{file}: '{written[dates.index(None)][:40]}' is not a date{order}. Write it as "
-                "2025-03-04."
-            )
+            problem = f"'{written[dates.index(None)][:40]}' is not a date{order}."
+            raise InputError(problem, "Write it as 2025-03-04.", source=file)
         self.numbers = {
             text: date.toordinal() if date else _DAYS_APART * (index + 1)
             for index, (text, date) in enumerate(zip(written, dates, strict=True))

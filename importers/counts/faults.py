@@ -8,6 +8,7 @@ import pandas as pd
 from stopline.core.text import some
 from stopline.importers.counts.clock import time_text
 from stopline.importers.counts.options import Remarks
+from stopline.importers.counts.values import runs_of
 
 _FEWEST_TO_TELL = 4
 _SHORTEST_OUTAGE = 5  # minutes, as a red signal stops an approach for less
@@ -98,7 +99,6 @@ def check_outages(
 def _zeros(counts: np.ndarray, stretch: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     """Yield each run of zeros in a stretch of rows, with the lower of the counts beside it."""
     own = counts[stretch]
-    edges = np.flatnonzero(np.diff(own == 0, prepend=False, append=False))
-    for start, end in edges.reshape(-1, 2):
+    for start, end in runs_of(own == 0):
         if beside := [own[at] for at in (start - 1, end) if 0 <= at < len(own)]:
             yield stretch[start:end], int(min(beside))

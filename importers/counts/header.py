@@ -79,6 +79,10 @@ def is_number(text: str) -> bool:
     return text.isdecimal() or bool(_NUMBER.fullmatch(text))
 
 
+def filled_texts(row: Row) -> list[str]:
+    return [row.text(at) for at, cell in enumerate(row.cells) if cell != ""]
+
+
 def role_of(text: str) -> str:
     key = heading_key(text)
     return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(key)), "")
@@ -121,7 +125,7 @@ def _meanings(row: Row) -> dict[int, Meaning]:
 
 
 def holds_counts(row: Row) -> bool:
-    texts = [row.text(at) for at in range(len(row.cells))]
+    texts = filled_texts(row)
     return sum(map(is_number, texts)) > 1 and any(":" in t and clock_of(t) for t in texts)
 
 
@@ -174,7 +178,7 @@ def _spanning(rows: Sequence[Row], above: list[int], key: dict[int, Meaning]) ->
 def _subdivides(row: Row, first: int) -> bool:
     cells = [meaning for at, meaning in _meanings(row).items() if at >= first]
     named = sum(bool(each.classes or each.bearings) and not each.unknown for each in cells)
-    return named > 1 and not any(is_number(row.text(at)) for at in range(len(row.cells)))
+    return named > 1 and not any(map(is_number, filled_texts(row)))
 
 
 _Layer = dict[int, tuple[str, Meaning]]

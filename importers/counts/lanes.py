@@ -87,7 +87,7 @@ def parse_phasing(given: str | Mapping[str, str] | None) -> dict[str, str]:
         if street not in STREETS:
             fix = f"Choose from: {', '.join(STREETS)}."
             raise InputError(f"'{name}' is not a street.", fix, key=argument("phasing"))
-        parsed[street] = option("phasing", one_of(*_PHASINGS), kind.lower())
+        parsed[street] = option("phasing", one_of(*_PHASINGS), kind)
     return parsed
 
 

@@ -95,7 +95,7 @@ def busiest_hour(survey: Survey, period: tuple[int, int]) -> Hour | None:
 
 def no_hour(survey: Survey, period: str | None) -> InputError:
     if not survey.vehicles.to_numpy().any():
-        return InputError(f"{survey.file}: every count is 0. Check the file.")
+        return InputError("every count is 0.", "Check the file.", source=survey.file)
     return InputError(
         f"no hour {f'of {period} ' if period else ''}was counted without a gap and with traffic. "
         f"The counts cover {some(counted_spans(survey))}.",

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from stopline.core import InputError, Phase, limits
-from stopline.importers.counts.cells import label_meaning
-from stopline.importers.counts.compass import OPPOSITE, POINTS
+from stopline.importers.counts.cells import alike_rows, label_meaning, under_titles
+from stopline.importers.counts.compass import OPPOSITE, eighths_right
 from stopline.importers.counts.days import Days
 from stopline.importers.counts.header import Heading
-from stopline.importers.counts.meaning import Meaning, combined, direction_of
+from stopline.importers.counts.meaning import combined, direction_of
 from stopline.importers.counts.options import Reading, Remarks
 from stopline.importers.counts.plan import Plan
 from stopline.importers.counts.tables import Table
 from stopline.importers.counts.timeline import set_intervals
 from stopline.importers.counts.totals import column_numbers
-from stopline.importers.counts.values import NO_VALUE, places
+from stopline.importers.counts.values import NO_VALUE
 
-WALK_S = 7.0
+_WALK_S = 7.0
 LANE_WIDTH_M, WALKING_SPEED = 3.6, 1.07  # m/s, which is 3.5 ft/s
 _ON_FOOT = frozenset({"pedestrian"})
 
@@ -53,7 +53,7 @@ def read_pedestrians(
             continue
         try:
             set_intervals([table], days, reading.times, Remarks())
-        except (InputError, KeyError):
+        except (InputError, KeyError):  # The second is for a day with no vehicles.
             text = f"{table.page.place(table.header_row)}: the pedestrians are left out, as their "
             remarks.warn(text + "times do not match the vehicles'.", "pedestrians-not-counted")
             continue
@@ -67,7 +67,9 @@ def read_pedestrians(
         }
         if unread:
             text = "Some counts of pedestrians are not whole numbers, and are left out: "
-            remarks.warn(f"{text}{places(table, [*unread.values()])}.", "pedestrians-not-counted")
+            remarks.warn(
+                f"{text}{table.page.places([*unread.values()])}.", "pedestrians-not-counted"
+            )
         parts, totals = Counter[tuple[int, str]](), Counter[tuple[int, str]]()
         for direction, rows, column, is_total in series:
             counts: dict[int, int] = {}
@@ -83,17 +85,17 @@ def read_pedestrians(
 
 
 def _series(table: Table, sense: str | None, remarks: Remarks) -> Iterator[_Series]:
-    alike: dict[tuple[Meaning, tuple[str, ...]], list[int]] = {}
-    for at, entry in enumerate(table.entries):
-        if not (entry.titles.rate and entry.titles.rate.how == "stated"):
-            alike.setdefault((entry.titles.meaning, entry.labels), []).append(at)
     columns = [*table.columns, *(h for h in table.others if h.understood and not h.role)]
     named = any(column.meaning.classes == _ON_FOOT for column in columns)
-    for (titled, labels), rows in alike.items():
-        said = list(map(label_meaning, table.qualifiers, labels))
+    rates = [entry.titles.rate and entry.titles.rate.how == "stated" for entry in table.entries]
+    for alike in alike_rows(table):
+        if not (rows := [at for at in alike if not rates[at]]):
+            continue
+        first = table.entries[rows[0]]
+        said = list(map(label_meaning, table.qualifiers, first.labels))
         for column in columns:
             own = combined([column.meaning, *said])
-            meaning = combined([own, titled])._replace(bearings=own.bearings or titled.bearings)
+            meaning = under_titles(own, first.titles.meaning)
             # A count board has four keys for each approach, and the fourth is for pedestrians.
             fourth_key = not named and meaning.classes > _ON_FOOT and meaning.turn == "U"
             if meaning.derived or meaning.rate or not (fourth_key or meaning.classes == _ON_FOOT):
@@ -124,7 +126,7 @@ def with_crosswalks(
             width = LANE_WIDTH_M * max(_lanes_across(each, plan) for each in directions)
             phase = replace(
                 phase,
-                walk=WALK_S,
+                walk=_WALK_S,
                 pedestrian_clearance=round(width / WALKING_SPEED),
                 pedestrians=min(
                     sum(map(pedestrians.__getitem__, directions)), limits.MAX_PEDESTRIANS
@@ -135,15 +137,11 @@ def with_crosswalks(
 
 def _phase_beside(direction: str, plan: Plan, keep_left: bool) -> str:
     """Find the phase of the traffic that passes this approach's crosswalk on its kerb side."""
-
-    def eighths(other: str) -> int:
-        return POINTS.index(other.removesuffix("B")) - POINTS.index(direction.removesuffix("B"))
-
     kerb_side = 6 if keep_left else 2
     ranked = [
         (each.group.turns == "L", abs(off % 4 - 2), off != kerb_side, each.phase)
         for each in plan.served
-        if (off := eighths(each.group.direction) % 8) % 4
+        if (off := eighths_right(direction, each.group.direction)) % 4
     ]
     return min(ranked)[-1] if ranked else "other"
 

@@ -230,7 +230,7 @@ def _phases(
 
 
 def _served(group: Group, phase: str, yields: bool, demand: Demand, design: Design) -> Served:
-    flows, _, heavy_shares = demand
+    flows, heavy_shares = demand.flows, demand.heavy_shares
     base = design.saturation_flow or BASE_SATURATION_FLOW
     shares = {turn: flows[group.direction + turn] / group.flow(flows) for turn in group.turns}
     heavy = sum(share * heavy_shares[group.direction + turn] for turn, share in shares.items())

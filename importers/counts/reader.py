@@ -17,18 +17,19 @@ from stopline.importers.counts.clock import DAY, time_text
 from stopline.importers.counts.compass import MOVEMENTS
 from stopline.importers.counts.days import Days
 from stopline.importers.counts.faults import check_not_cumulative, check_not_rates, check_spikes
+from stopline.importers.counts.layout import find_tables
 from stopline.importers.counts.options import Reading, Remarks
 from stopline.importers.counts.pedestrians import read_pedestrians
-from stopline.importers.counts.repeats import gather
+from stopline.importers.counts.repeats import combine_tables
 from stopline.importers.counts.sheets import Page, read_pages
 from stopline.importers.counts.sites import keep_site
-from stopline.importers.counts.tables import Table, find_tables
+from stopline.importers.counts.tables import Table
 from stopline.importers.counts.timeline import on_one_clock, set_intervals
 from stopline.importers.counts.titles import Titles
 from stopline.importers.counts.totals import check_restated, check_tables, check_titles
 from stopline.importers.counts.values import convert_rates, read_values
 
-MAX_CELLS = 5_000_000
+_MAX_CELLS = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,22 +74,23 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
     file = str(path)
     tables = _tables(file, read_pages(path, reading), remarks)
     site, site_name = keep_site(tables, reading.intersection)
-    if sum(len(table.entries) * len(table.columns) for table in tables) > MAX_CELLS:
+    if sum(len(table.entries) * len(table.columns) for table in tables) > _MAX_CELLS:
         fix = "Keep only the days that you need."
-        raise too_large(file, MAX_CELLS, "counts for one intersection", fix)
+        raise too_large(file, _MAX_CELLS, "counts for one intersection", fix)
     # Rows with no vehicles are dropped next, and they may have pedestrians.
-    whole = [copy(table) for table in tables if table.entries]
+    with_empty_rows = [copy(table) for table in tables if table.entries]
     for table in tables:
         _read_values(table, reading, remarks)
     if not (tables := [table for table in tables if table.entries]):
-        raise InputError(f"{file}: no cell under the turns has a count of vehicles. Check it.")
+        problem = "no cell under the turns has a count of vehicles."
+        raise InputError(problem, "Check it.", source=file)
     days = Days((e.date for table in tables for e in table.entries), reading.table, file, remarks)
     set_intervals(tables, days, reading.times, remarks)
-    shown = on_one_clock(tables)
+    street_clock = on_one_clock(tables)
     check_tables(tables, remarks)
     for table in tables:
         convert_rates(table, remarks)
-    cells = gather(tables, reading, remarks)
+    cells = combine_tables(tables, reading, remarks)
     vehicles, heavy = add_up(cells, file, remarks)
     _check_intervals(file, list(vehicles.index), cells.minutes)
     check_restated(cells, vehicles, remarks)
@@ -96,13 +98,13 @@ def read_survey(path: PathLike, reading: Reading, remarks: Remarks) -> Survey:
         check_titles(tables, vehicles, cells.minutes, remarks)
     check_not_cumulative(file, vehicles, remarks)
     check_not_rates(file, vehicles, cells.minutes, remarks)
-    check_spikes(vehicles.rename(index=shown), remarks)
+    check_spikes(vehicles.rename(index=street_clock), remarks)
     columns = [movement for movement in MOVEMENTS if movement in vehicles]
     return Survey(
         file=file,
-        vehicles=vehicles[columns].rename(index=shown),
-        heavy=None if heavy is None else heavy[columns].rename(index=shown),
-        pedestrians=read_pedestrians(whole, days, cells.minutes, reading, remarks),
+        vehicles=vehicles[columns].rename(index=street_clock),
+        heavy=None if heavy is None else heavy[columns].rename(index=street_clock),
+        pedestrians=read_pedestrians(with_empty_rows, days, cells.minutes, reading, remarks),
         elapsed=vehicles.index.to_numpy(),
         minutes=cells.minutes,
         days=days,
@@ -151,13 +153,11 @@ def _read_values(table: Table, reading: Reading, remarks: Remarks) -> None:
 
 def _check_intervals(file: str, starts: list[int], minutes: int) -> None:
     if 60 % minutes:
-        raise InputError(
-            f"{file}: intervals of {minutes} minutes do not make up an hour. Check the times, or "
-            "count in intervals of 5 or 15 minutes."
-        )
+        problem = f"intervals of {minutes} minutes do not make up an hour."
+        fix = "Check the times, or count in intervals of 5 or 15 minutes."
+        raise InputError(problem, fix, source=file)
     for start, later in pairwise(starts):
         if later - start < minutes:
-            raise InputError(
-                f"{file}: the intervals from {time_text(start)} and {time_text(later)} overlap, as "
-                f"each is {minutes} minutes. Correct the times."
-            )
+            both = f"{time_text(start)} and {time_text(later)}"
+            problem = f"the intervals from {both} overlap, as each is {minutes} minutes."
+            raise InputError(problem, "Correct the times.", source=file)

@@ -14,7 +14,6 @@ from stopline.importers.counts.cells import Collector
 from stopline.importers.counts.clock import time_text
 from stopline.importers.counts.options import Reading, Remarks, quoted, sheets_option
 from stopline.importers.counts.tables import Table
-from stopline.importers.counts.values import places
 
 _KEY = ["start", "turn", "layer"]
 _FIELDS = (*_KEY, "length", "summary", "count", "table", "entry")
@@ -47,7 +46,7 @@ class Cells(NamedTuple):
     restated: list[Restated]
 
 
-def gather(tables: Sequence[Table], reading: Reading, remarks: Remarks) -> Cells:
+def combine_tables(tables: Sequence[Table], reading: Reading, remarks: Remarks) -> Cells:
     """Combine the tables, leaving out whatever repeats or sums up other counts."""
     found = Collector(tables, reading.directions, remarks)
     parts = [part for number in range(len(tables)) for part in found.parts(number)]
@@ -57,8 +56,9 @@ def gather(tables: Sequence[Table], reading: Reading, remarks: Remarks) -> Cells
     motor = ~found.of_kind(frame, "not motor")
     if not motor.any():
         raise InputError(
-            f"{tables[0].page.file}: has no turning counts of motor vehicles. Check the file, and "
-            f"{sheets_option()} if you gave it.",
+            "has no turning counts of motor vehicles.",
+            f"Check the file, and {sheets_option()} if you gave it.",
+            source=tables[0].page.file,
             code="no-counts",
         )
     minutes = int(frame["length"][motor].min())
@@ -98,10 +98,11 @@ def _without_longer(frame: pd.DataFrame, minutes: int, found: Collector) -> pd.D
     starts = np.unique(fine["start"])
     reach = np.searchsorted(starts, [longer["start"] - minutes, longer["start"] + longer["length"]])
     if not (alone := longer[~of_class | (reach[0] == reach[1])]).empty:
+        page = found.tables[0].page
         raise InputError(
-            f"{found.tables[0].page.file}: {found.places(alone)}: intervals of "
-            f"{alone['length'].iloc[0]} minutes stand beside others of {minutes}. Keep one length"
-            + (f", or choose with {sheets_option()}." if found.tables[0].page.name else ".")
+            f"intervals of {alone['length'].iloc[0]} minutes stand beside others of {minutes}.",
+            "Keep one length" + (f", or choose with {sheets_option()}." if page.name else "."),
+            source=f"{page.file}: {found.places(alone)}",
         )
     found.remarks.leave_out("Totals of longer intervals", found.places(longer))
     found.restated.append(longer)
@@ -161,15 +162,14 @@ def _without_spare_tables(frame: pd.DataFrame, found: Collector) -> pd.DataFrame
                 spare |= parts
                 reason = f"Already in {_tables_named(part, found)}"
                 found.remarks.leave_out(reason, _tables_named(frame[parts], found))
-    kept: pd.DataFrame = frame[~spare]
-    return kept
+    return frame.loc[~spare]
 
 
 def _tables_named(frame: pd.DataFrame, found: Collector) -> str:
-    tables = [found.tables[number] for number in frame["table"].unique()]
+    tables: list[Table] = [found.tables[number] for number in frame["table"].unique()]
     if tables[0].page.name:
         return quoted(table.page.name for table in tables)
-    return places(tables[0], [table.header_row for table in tables])
+    return tables[0].page.places([table.header_row for table in tables])
 
 
 def _split_rows_added(frame: pd.DataFrame, found: Collector, asked: bool) -> pd.DataFrame:
@@ -221,10 +221,11 @@ def _each_once(frame: pd.DataFrame, found: Collector) -> pd.DataFrame:
                 f"{column_option('cars', pages[0].name)}."
             )
         raise InputError(
-            f"{pages[0].file}: {list(found.turns)[first['turn'].item()]} at "
-            f"{time_text(first['start'].item())} is {first['count'].item()} in "
-            f"{found.places(first)}, but {second['count'].item()} in {found.places(second)}.",
+            f"{list(found.turns)[first['turn'].item()]} at {time_text(first['start'].item())} is "
+            f"{first['count'].item()} in {found.places(first)}, but {second['count'].item()} in "
+            f"{found.places(second)}.",
             fix,
+            source=pages[0].file,
             code="counts-clash",
         )
     if not (twice := motor[motor.duplicated(_KEY)]).empty:

@@ -30,7 +30,7 @@ from stopline.importers.counts.splits import TARGET
 from stopline.importers.finishing import with_limits
 
 _ASSUMED_HEAVY_SHARE = 0.02
-_SPEED = 50
+_SPEED_KMH = 50
 
 
 def _pedestrian_notes(phases: Sequence[Phase]) -> Iterator[str]:
@@ -175,7 +175,7 @@ class Draft:
             lanes=group.lanes,
             saturation_flow=(None if alone else served.yielding) or served.saturation_flow,
             permitted_saturation_flow=served.yielding if alone else None,
-            speed=_SPEED,
+            speed=_SPEED_KMH,
             notes=tuple(self._group_notes(served, list(volumes))),
             traffic={"demand": [(hour.step * n, round(r / flow, 4)) for n, r in enumerate(rates)]},
         )

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from stopline.core import InputError, limits
@@ -10,16 +10,16 @@ from stopline.core.arguments import argument
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike, decode, read_bytes
 from stopline.core.tables import Cell, Row, heading_key, read_sheets
-from stopline.core.tables.grid import cell_text
-from stopline.core.text import folded
+from stopline.core.tables.grid import cell_text, kind_of
+from stopline.core.text import folded, some
 from stopline.importers.counts.clock import clock_of
 from stopline.importers.counts.header import role_of
 from stopline.importers.counts.meaning import meaning_of
 from stopline.importers.counts.options import Reading
 from stopline.importers.counts.vocabulary import words_of
 
-MAX_ROWS = 500_000
-MAX_COLUMNS = 2_000
+_MAX_ROWS = 500_000
+_MAX_COLUMNS = 2_000
 
 _JSON_START = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*["}])')
 _FEWEST_TIMES_ACROSS = 4
@@ -46,13 +46,19 @@ class Page(NamedTuple):
     def place(self, row: Row) -> str:
         return f"{self.where}, {self.unit} {row.line}" if row.line else self.where
 
+    def places(self, rows: Sequence[Row]) -> str:
+        """Name some rows, as in "sheet 'AM', rows 4, 9", without the file."""
+        sheet = f"sheet '{self.name}', " if self.name else ""
+        plural = "s" if len(rows) > 1 else ""
+        return f"{sheet}{self.unit}{plural} {some((row.line for row in rows), 20)}"
+
 
 def read_pages(path: PathLike, reading: Reading) -> list[Page]:
     data = read_bytes(path, limits.MAX_GRID_BYTES)
     if _JSON_START.match(decode(data[:1024])):
         pages = [Page(str(path), "", "", "record", _json_rows(path, decode(data)), {})]
     else:
-        if not data.startswith((b"PK", b"\xd0\xcf", b"PAR1")):
+        if kind_of(data) == "text":
             _check_size(path, data.count(b"\n"), 0)
         pages = [
             Page(str(path), s.name, s.name, "row" if s.name else "line", s.rows, s.widths)
@@ -67,7 +73,7 @@ def turned(page: Page) -> Page | None:
     """Swap a page's rows and columns if its times run across it, and otherwise return None."""
     for at, row in enumerate(page.rows[:50]):
         times = [cell for cell in map(cell_text, row.cells) if ":" in cell and clock_of(cell)]
-        if len(times) >= _FEWEST_TIMES_ACROSS and len(page.rows) <= MAX_COLUMNS:
+        if len(times) >= _FEWEST_TIMES_ACROSS and len(page.rows) <= _MAX_COLUMNS:
             table = page.rows[at:]
             columns = (
                 Row(position + 1, tuple(each.cell(position) for each in table))
@@ -78,10 +84,11 @@ def turned(page: Page) -> Page | None:
 
 
 def _check_size(path: PathLike, rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or columns > MAX_COLUMNS:
+    if rows > _MAX_ROWS or columns > _MAX_COLUMNS:
         raise InputError(
-            f"{path}: larger than the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns for "
-            "counts. Keep only the intersections and days that you need.",
+            f"larger than the limit of {_MAX_ROWS:,} rows and {_MAX_COLUMNS:,} columns for counts.",
+            "Keep only the intersections and days that you need.",
+            source=path,
             code="too-large",
         )
 
@@ -130,10 +137,9 @@ def _renamed(path: PathLike, pages: list[Page], columns: Mapping[str, str]) -> l
         first = next(numbered, None)
         rows = (Row(r.line, tuple(new(cell, r is first) for cell in r.cells)) for r in page.rows)
         renamed.append(page._replace(label=str(new(page.name, False)), rows=tuple(rows)))
-    for key in sorted(unused):
-        raise InputError(
-            f"no cell reads '{columns[meant[key]]}'.", "Check it.", source=path, key=option
-        )
+    if unused:
+        problem = f"no cell reads '{columns[meant[min(unused)]]}'."
+        raise InputError(problem, "Check it.", source=path, key=option)
     return renamed
 
 
@@ -141,9 +147,8 @@ def _json_rows(path: PathLike, text: str) -> tuple[Row, ...]:
     try:
         records = [dict(_flat(record)) for record in _records(_documents(text))]
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid JSON ({str(error)[:120]}). It may be cut off. Export it again."
-        ) from None
+        problem = f"not valid JSON ({str(error)[:120]}). It may be cut off."
+        raise InputError(problem, "Export it again.", source=path) from None
     headings = tuple(dict.fromkeys(key for record in records for key in record))
     _check_size(path, len(records), len(headings))
     rows = (

@@ -41,8 +41,9 @@ def keep_site(tables: list[Table], wanted: str | None) -> tuple[str, str]:
     for table in tables:
         if len(sites) > 1 and not all(site_of[e.site, e.name] for e in table.entries):
             raise InputError(
-                f"{table.page.place(table.header_row)}: this table does not say which intersection "
-                f"it is for. Name it there, or choose the sheets with {sheets_option()}."
+                "this table does not say which intersection it is for.",
+                f"Name it there, or choose the sheets with {sheets_option()}.",
+                source=table.page.place(table.header_row),
             )
         table.mixes_sites = not all(map(belongs, table.entries))
         table.entries = list(filter(belongs, table.entries))

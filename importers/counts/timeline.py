@@ -135,9 +135,10 @@ def _step(table: Table, times: list[int]) -> int | None:
     for (gap, later), (following, _) in pairwise([*gaps, (0, 0)]):
         if gap < step or (gap == following > step and gap in (15, 30, 60)):
             raise InputError(
-                f"{table.page.place(bare[later].row)}: {time_text(later)} is {gap} minutes after "
-                f"the time before it, but most intervals are {step} minutes. Correct the time, or "
-                "keep only intervals of one length.",
+                f"{time_text(later)} is {gap} minutes after the time before it, but most intervals "
+                f"are {step} minutes.",
+                "Correct the time, or keep only intervals of one length.",
+                source=table.page.place(bare[later].row),
                 code="uneven-intervals",
             )
     return step

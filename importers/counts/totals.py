@@ -253,8 +253,7 @@ def _check_rows(table: Table, counts: Floats, before: Floats, remarks: Remarks) 
 
 
 def _label(table: Table, row: Row) -> str:
-    texts = (row.text(at) for at in range(table.columns[0].position))
-    return " ".join([*texts, row.text(table.time.position)])
+    return f"{table.margin(row)} {row.text(table.time.position)}"
 
 
 def _names_total(table: Table, row: Row) -> bool:

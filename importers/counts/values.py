@@ -3,7 +3,6 @@
 import math
 import re
 from bisect import bisect
-from collections.abc import Sequence
 from statistics import mode, multimode
 
 import numpy as np
@@ -13,7 +12,6 @@ from stopline.core import InputError
 from stopline.core.distribution import Floats
 from stopline.core.tables import Row, TableOptions, numbers_of
 from stopline.core.tables.options import AmbiguousCellError
-from stopline.core.text import some
 from stopline.importers.counts.header import is_number
 from stopline.importers.counts.meaning import Meaning, meaning_of
 from stopline.importers.counts.options import Remarks, quoted
@@ -21,7 +19,7 @@ from stopline.importers.counts.tables import SUMMARY_ROW, Table
 from stopline.importers.counts.titles import Rate
 from stopline.importers.counts.vocabulary import kind_of
 
-MAX_COUNT = 20_000
+_MAX_COUNT = 20_000
 
 NO_VALUE = re.compile(r"[-–—*x. ]*|#?n/?a|null|none|nan", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d?[.,](?!000)\d{3}")  # as a count has no decimals
@@ -40,7 +38,7 @@ def read_values(table: Table, options: TableOptions, remarks: Remarks) -> None:
     for rows, reason in ((empty, "with no counts"), (totals, "of totals")):
         if rows.any():
             lines = [entry.row for entry, out in zip(table.entries, rows, strict=True) if out]
-            remarks.leave_out(f"Rows {reason}", places(table, lines))
+            remarks.leave_out(f"Rows {reason}", table.page.places(lines))
     unused = [c.text for at, c in enumerate(table.columns) if np.isnan(values[:, at]).all()]
     if unused and not empty.all():
         remarks.leave_out("Columns with no counts", *(quoted([text]) for text in unused))
@@ -54,10 +52,9 @@ def running_sums(counts: Floats) -> Floats:
     return np.vstack([np.zeros(counts.shape[1]), counts.cumsum(axis=0)])
 
 
-def places(table: Table, rows: Sequence[Row]) -> str:
-    sheet = f"sheet '{table.page.name}', " if table.page.name else ""
-    plural = "s" if len(rows) > 1 else ""
-    return f"{sheet}{table.page.unit}{plural} {some((row.line for row in rows), 20)}"
+def runs_of(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return a row for each run of True: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def convert_rates(table: Table, remarks: Remarks) -> None:
@@ -133,7 +130,7 @@ def _check_widths(table: Table, remarks: Remarks) -> None:
     beyond = [row for row in rows if row.text(columns).isdecimal() and not holds_total(row)]
     if beyond := [row for row in beyond if float(row.text(columns))]:
         remarks.warn(
-            f"Numbers beyond the last heading are not counted: {places(table, beyond)}. Check "
+            f"Numbers beyond the last heading are not counted: {table.page.places(beyond)}. Check "
             "that the cells of these rows have not moved, and give the column a heading.",
             "extra-cells",
             size=len(beyond),
@@ -166,12 +163,12 @@ def _numbers(table: Table, options: TableOptions) -> Floats:
         except AmbiguousCellError as error:
             raise refuse(odd[error.index], str(error)) from None
     for cell, value in read.items():
-        is_count = 0 <= value <= MAX_COUNT and abs(value - round(value)) < 1e-6
+        is_count = 0 <= value <= _MAX_COUNT and abs(value - round(value)) < 1e-6
         if not (is_count or math.isnan(value)):
             raise refuse(
                 cell,
                 f"'{str(cell)[:40]}' is not a count. Give a whole number of vehicles from 0 to "
-                f"{MAX_COUNT:,}, or * for none.",
+                f"{_MAX_COUNT:,}, or * for none.",
             )
     return np.round([read[cell] for cell in cells]).reshape(-1, len(positions))
 
@@ -194,10 +191,9 @@ def _hourly_totals(table: Table, values: Floats) -> NDArray[np.bool_]:
 
 def _report_holes(table: Table, empty: NDArray[np.bool_], remarks: Remarks) -> None:
     """Warn of a few empty rows among the counts. Longer runs are breaks between periods."""
-    runs = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
     holes = [
         entry.row
-        for start, end in runs
+        for start, end in runs_of(empty)
         if start > 0 and end < len(empty) and end - start < ROWS_IN_AN_HOUR[0]
         for entry in table.entries[start:end]
         if not entry.labels and kind_of(entry.titles.meaning.classes) in ("all", "mixed", "light")
@@ -207,7 +203,7 @@ def _report_holes(table: Table, empty: NDArray[np.bool_], remarks: Remarks) -> N
     if holes:
         remarks.warn(
             f"Some intervals have no counts, and a peak hour cannot span them: "
-            f"{places(table, holes)}.",
+            f"{table.page.places(holes)}.",
             "empty-intervals",
             size=len(holes),
         )
@@ -224,7 +220,7 @@ def _report_untimed(table: Table, values: Floats, remarks: Remarks) -> None:
     doubtful: list[Row] = []
     for row in table.untimed:
         texts = [row.text(column.position) for column in table.columns]
-        label = " ".join(row.text(at) for at in range(table.columns[0].position))
+        label = table.margin(row)
         above = bisect(lines, row.line)
         whole = all(text.isdecimal() or not text for text in texts)
         added = sum(float(text) for text in texts if text.isdecimal())
@@ -234,11 +230,11 @@ def _report_untimed(table: Table, values: Floats, remarks: Remarks) -> None:
         adds_up = above > 0 and (sums[above] - added) in sums[: above - 1]
         (totals if named or not whole or adds_up or not added else doubtful).append(row)
     if totals:
-        remarks.leave_out("Rows of totals or remarks", places(table, totals))
+        remarks.leave_out("Rows of totals or remarks", table.page.places(totals))
     if doubtful:
         remarks.warn(
-            f"Some counts have no time, and are left out: {places(table, doubtful)}. If they are "
-            "not totals, give them their times.",
+            f"Some counts have no time, and are left out: {table.page.places(doubtful)}. If "
+            "they are not totals, give them their times.",
             "row-not-counted",
             size=len(doubtful),
         )

@@ -13,8 +13,7 @@ from stopline.importers.trajectories.greens import Greens, Window
 from stopline.importers.trajectories.measuring import IN_QUEUE, USED
 from stopline.importers.trajectories.tracks import Line, Tracks
 
-SATURATION_FLOW = 1800.0
-
+_SATURATION_FLOW = 1800.0
 _PLATOON = 8
 
 
@@ -100,13 +99,12 @@ def lanes_seen(rows: pd.DataFrame, *, all_traffic: bool) -> int:
         return named
     crossings = np.sort(used["crossing"].to_numpy())
     taken = max(np.quantile(crossings[_PLATOON:] - crossings[:-_PLATOON], 0.05), 1)
-    return max(1, round(3600 * _PLATOON / taken / (1.1 * SATURATION_FLOW)))
+    return max(1, round(3600 * _PLATOON / taken / (1.1 * _SATURATION_FLOW)))
 
 
 def lanes_needed(flow: float, cycle: float, window: Window) -> int:
-    return max(
-        1, math.ceil(flow * cycle / (SATURATION_FLOW * max(window.split - window.yellow, 1)))
-    )
+    green = max(window.split - window.yellow, 1)
+    return max(1, math.ceil(flow * cycle / (_SATURATION_FLOW * green)))
 
 
 def trips(rows: pd.DataFrame, tracks: Tracks, lines: Sequence[Line]) -> pd.DataFrame:

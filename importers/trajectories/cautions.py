@@ -60,7 +60,7 @@ def usable_lines(
 def about_approaches(
     figures: Mapping[str, Measured], estimated: Sequence[str], judged: Sequence[str]
 ) -> Iterator[Notice]:
-    """`estimated` and `judged` name the approaches whose speed and lanes were not given."""
+    """Warn of doubts, and of the approaches with an `estimated` speed or `judged` lanes."""
     doubts = ((name, each) for name, own in figures.items() for each in _doubts(own))
     yield from gather(doubts, "Approach", label="'{}'", apart=2)
     if speeds := [f"{figures[name].speed:g}" for name in estimated if name in figures]:

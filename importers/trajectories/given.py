@@ -41,9 +41,9 @@ class ByApproach(Generic[Value]):
         return self.rest if (key := self.key_of(line)) is None else self.named[key]
 
     def check_names(self, lines: Sequence[Line]) -> None:
-        for name in self.named.keys() - set(map(self.key_of, lines)):
-            fix = suggest(name, [line.name for line in lines])
-            raise InputError(f"there is no approach '{name}'.", fix, key=argument(self.name))
+        if unknown := sorted(self.named.keys() - set(map(self.key_of, lines))):
+            problem, names = f"there is no approach '{unknown[0]}'.", [line.name for line in lines]
+            raise InputError(problem, suggest(unknown[0], names), key=argument(self.name))
 
 
 @dataclass(frozen=True)
@@ -69,21 +69,12 @@ class GivenGreens:
                 raise InputError(f"{value!r} is not a start and an end.", "Give two numbers.")
             start, end = number("s", 0, cycle)(value[0]), number("s", 0, 2 * cycle)(value[1])
             if start == end or end - start > cycle:
-                fix = (
-                    "Give the seconds of the cycle at which it starts and at which its yellow ends."
-                )
+                fix = "Give the seconds of the cycle at which it starts and its yellow ends."
                 raise InputError(f"no green runs from {start:g} to {end:g} s.", fix)
             return start, end
 
-        log = (
-            None
-            if path is None
-            else GreenLog.read(
-                path,
-                TableOptions(decimal=options.decimal, date_order=options.date_order),
-                seconds_of,
-            )
-        )
+        forms = TableOptions(decimal=options.decimal, date_order=options.date_order)
+        log = None if path is None else GreenLog.read(path, forms, seconds_of)
         return cls(log, cycle, ByApproach("green", window, green))
 
     def __bool__(self) -> bool:

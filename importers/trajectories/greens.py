@@ -9,9 +9,10 @@ import numpy as np
 from stopline.core import InputError, Phase
 from stopline.core.distribution import Floats
 from stopline.core.green_log import Shown
-from stopline.importers.trajectories.tracks import Flags
+from stopline.importers.trajectories.rows import Flags
+from stopline.importers.trajectories.tracks import Line
 
-ASSUMED_YELLOW_S = 4.0
+_ASSUMED_YELLOW_S = 4.0
 
 _SAME_CYCLE = 0.01
 _MISSING_GREEN_CYCLES = 1.75
@@ -23,6 +24,19 @@ class Window(NamedTuple):
     start: float
     split: float
     yellow: float
+
+
+class Plan(NamedTuple):
+    """A signal's mean plan, whose first phase starts at `zero` on the tracks' clock.
+
+    `windows`, which count from there, and `serving` are by the approaches' full names.
+    """
+
+    cycle: float
+    zero: float
+    phases: list[Phase]
+    serving: Mapping[str, Sequence[str]]
+    windows: Mapping[str, Window]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +54,7 @@ class Greens:
         start, end, red = np.array(rows, float).T
         if len(start) < 2:
             raise InputError(f"the table has only one green for '{name}'.", "Give two or more.")
-        red = np.where(np.isnan(red), end + ASSUMED_YELLOW_S, red)
+        red = np.where(np.isnan(red), end + _ASSUMED_YELLOW_S, red)
         cycles = np.diff(start)
         cycle = cycles[cycles < 3 * np.median(cycles)].mean()  # The log may have pauses.
         return cls(start, red, float(np.mean(red - end)), float(cycle))
@@ -48,7 +62,7 @@ class Greens:
     @classmethod
     def of_plan(cls, start: float, end: float, cycle: float) -> Self:
         split = (end - start) % cycle or cycle
-        yellow = min(ASSUMED_YELLOW_S, split / 2)
+        yellow = min(_ASSUMED_YELLOW_S, split / 2)
         return cls(np.array([start]), np.array([start + split]), yellow, cycle, fixed=True)
 
     def since_start(self, times: Floats) -> tuple[Floats, Floats, Floats]:
@@ -76,10 +90,13 @@ class Greens:
         return np.asarray(known & ~in_gap | self.fixed)
 
 
-def mean_plans(
-    signals: Mapping[str, Mapping[str, Greens]],
-) -> dict[str, tuple[float, dict[str, Window]]]:
-    """Return each signal's mean cycle and its approaches' windows. Like cycles are made equal."""
+def mean_plans(timings: Mapping[Line, Greens]) -> dict[str, Plan]:
+    """Return each signal's mean plan. Cycles that are nearly the same are made equal."""
+    if not timings:
+        return {}
+    signals: dict[str, dict[str, Greens]] = {}
+    for line, greens in timings.items():
+        signals.setdefault(line.signal, {})[line.name] = greens
     cycles = {name: np.mean([g.cycle for g in own.values()]) for name, own in signals.items()}
     common = float(np.mean(list(cycles.values())))
     plans = {}
@@ -87,13 +104,15 @@ def mean_plans(
         cycle = float(common if abs(cycles[name] / common - 1) < _SAME_CYCLE else cycles[name])
         lead = next(iter(own.values()))
         cycle = lead.cycle if lead.fixed else round(cycle, 1)
-        zero, windows = _mean_in_cycle(lead.start, cycle), {}
+        lead_start, windows = _mean_in_cycle(lead.start, cycle), {}
         for approach, greens in own.items():
             after = _mean_in_cycle(lead.since_start(greens.start)[0], cycle)
             split = min(round(float(np.mean(greens.red - greens.start)), 1), cycle)
-            start = round(zero + after, 1) % cycle
+            start = round(lead_start + after, 1) % cycle
             windows[approach] = Window(start, split, min(round(greens.yellow, 1), split))
-        plans[name] = cycle, windows
+        zero, phases, serving = phases_of(windows, cycle, name)
+        moved = {key: w._replace(start=(w.start - zero) % cycle) for key, w in windows.items()}
+        plans[name] = Plan(cycle, zero, phases, serving, moved)
     return plans
 
 

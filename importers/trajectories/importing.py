@@ -17,12 +17,11 @@ from stopline.importers.finishing import finished
 from stopline.importers.trajectories import approaches, cautions, scenario, tables
 from stopline.importers.trajectories.approaches import Measured, arrived, by_line
 from stopline.importers.trajectories.given import ByApproach, GivenGreens
-from stopline.importers.trajectories.greens import Greens, mean_plans, phases_of
+from stopline.importers.trajectories.greens import Greens, Plan, mean_plans
 from stopline.importers.trajectories.measuring import USED, free_speeds, measure
 from stopline.importers.trajectories.motion import Motion
 from stopline.importers.trajectories.reading import read_survey
 from stopline.importers.trajectories.result import TrajectoriesImport
-from stopline.importers.trajectories.scenario import Plan
 from stopline.importers.trajectories.tracks import Line, Survey
 
 _MOST_PER_SECOND = 0.7
@@ -94,10 +93,10 @@ def import_trajectories(
     options = options or TableOptions()
     speeds = ByApproach("speed", number("km/h", 5, 300), speed)
     flows = ByApproach("flow", number("veh/h", 0, 100_000, above=True), flow)
-    widths = ByApproach("lanes", whole(1, limits.MAX_LANES), lanes)
+    lane_counts = ByApproach("lanes", whole(1, limits.MAX_LANES), lanes)
     given = GivenGreens.of(greens, cycle, green, options)
     survey = read_survey(path, given, lines, location, options)
-    for each in (speeds, flows, widths):
+    for each in (speeds, flows, lane_counts):
         each.check_names(survey.lines)
     timings, motion = given.of_lines(survey.lines), Motion(survey.tracks)
     kmh, estimated = free_speeds(motion, survey, [speeds.of(line) for line in survey.lines])
@@ -111,14 +110,14 @@ def import_trajectories(
     kept = [survey.lines[at] for at in chosen]
     notes += cautions.about_units(3.6 * motion.overall_speed, kmh[chosen].tolist())
     rows = rows[rows["line"].isin(chosen)]
-    plans = _plans({survey.lines[at]: its for at in chosen if (its := timings[at])})
-    folded = bool(given.cycle) and _is_folded(rows, survey, plans, widths, sample=bool(flows))
+    plans = mean_plans({survey.lines[at]: its for at in chosen if (its := timings[at])})
+    folded = bool(given.cycle) and _is_folded(rows, survey, plans, lane_counts, sample=bool(flows))
     figures = {}
     for at, own in by_line(rows).items():
         line, its = survey.lines[at], timings[at]
         street = rows[rows["line"].isin([n for n in chosen if _together(survey.lines[n], line)])]
         figures[line.name] = _figures(
-            line, own, street, its, plans.get(line.signal), kmh[at], flows, widths, folded
+            line, own, street, its, plans.get(line.signal), kmh[at], flows, lane_counts, folded
         )
         if its and not (flows or folded):
             notes += cautions.about_sample(own, line.name, its)
@@ -140,7 +139,7 @@ def import_trajectories(
             replay=not flows,
         )
         case, comments = finished(case, comments, values)  # type: ignore[type-var]
-    assumed = [line.name for line in kept if not (widths.of(line) or line.lanes)]
+    assumed = [line.name for line in kept if not (lane_counts.of(line) or line.lanes)]
     notes += cautions.about_approaches(figures, estimated, assumed if case else [])
     notes += [] if case else [cautions.no_scenario(folded=folded)]
     used = rows[rows["fate"] == USED]
@@ -152,23 +151,14 @@ def import_trajectories(
         tracks=tables.thinned(motion, used),
         scenario=case,
         clock_start=origin,
-        rows={"used": len(survey.tracks.time), **+survey.rows},
+        rows={
+            "used": len(survey.tracks.time),
+            **{why: n for why, n in survey.left_out.items() if n},
+        },
         warnings=tuple(notes),
         _comments=comments,
         _files=tuple(each for each in (path, greens, lines) if each is not None),
     )
-
-
-def _plans(timings: Mapping[Line, Greens]) -> dict[str, Plan]:
-    signals: dict[str, dict[str, Greens]] = {}
-    for line, greens in timings.items():
-        signals.setdefault(line.signal, {})[line.name] = greens
-    plans = {}
-    for signal, (cycle, windows) in mean_plans(signals).items() if signals else ():
-        zero, phases, serving = phases_of(windows, cycle, signal)
-        moved = {name: w._replace(start=(w.start - zero) % cycle) for name, w in windows.items()}
-        plans[signal] = Plan(cycle, zero, phases, serving, moved)
-    return plans
 
 
 def _together(one: Line, other: Line) -> bool:
@@ -180,7 +170,7 @@ def _is_folded(
     rows: pd.DataFrame,
     survey: Survey,
     plans: Mapping[str, Plan],
-    widths: ByApproach[int],
+    lane_counts: ByApproach[int],
     *,
     sample: bool,
 ) -> bool:
@@ -188,7 +178,7 @@ def _is_folded(
     for at, own in by_line(arrived(rows)).items():
         line = survey.lines[at]
         plan = plans[line.signal]
-        lanes = widths.of(line) or line.lanes or approaches.lanes_seen(own, all_traffic=False)
+        lanes = lane_counts.of(line) or line.lanes or approaches.lanes_seen(own, all_traffic=False)
         most = _MOST_PER_SECOND * lanes * plan.windows[line.name].split
         span = np.ptp(own["time"].to_numpy()) / plan.cycle
         if span <= 2 and (sample or len(own) > most * max(span, 1)):
@@ -204,9 +194,10 @@ def _figures(
     plan: Plan | None,
     speed: float,
     flows: ByApproach[float],
-    widths: ByApproach[int],
+    lane_counts: ByApproach[int],
     folded: bool,
 ) -> Measured:
+    """Measure one approach. `own` has its passages, and `street` all that were watched with it."""
     flow = flows.of(line)
     if flows and flow is None:
         fix = "Give one for each approach, or one for all."
@@ -226,5 +217,5 @@ def _figures(
         plan and (plan.cycle, plan.windows[line.name]),
         speed=float(speed),
         flow=flow,
-        lanes=widths.of(line) or line.lanes or min(lanes, limits.MAX_LANES),
+        lanes=lane_counts.of(line) or line.lanes or min(lanes, limits.MAX_LANES),
     )

@@ -8,19 +8,17 @@ import numpy as np
 from stopline.core import InputError, limits
 from stopline.core.distribution import Floats
 from stopline.core.files import PathLike
+from stopline.core.recorded import APPROACH_COLUMN
 from stopline.core.tables import Column, Table, TableOptions, read_table
 from stopline.core.text import folded
 from stopline.core.units import FOOT_M, METRES
 from stopline.importers.trajectories.rows import FARTHEST_M, as_first_spelt
 from stopline.importers.trajectories.tracks import Line, Passages, Tracks
 
-NORTH, SOUTH = 2, 4
-"""NGSIM's codes for the directions in which positions rise and fall."""
-
 _JUNCTION_M = 50
 _POSITIONS = ("line", "stop line", "line position")
 _COLUMNS = (
-    Column("approach", ("approach name", "lane group", "movement")),
+    replace(APPROACH_COLUMN, required=True),
     Column("signal", ("signal name", "intersection"), required=False),
     Column("position", _POSITIONS, required=False, units=METRES),
     Column("line_Local_Y", ("Local_Y",), required=False, units={"ft": 1, "feet": 1}),
@@ -72,10 +70,9 @@ def read_lines(path: PathLike, decimal: str | None) -> list[tuple[Line, int]]:
     return list(found.values())
 
 
-def along_street(
-    tracks: Tracks, signs: Floats, given: Sequence[tuple[Line, int]]
-) -> tuple[list[Line], Passages]:
-    """Find the lines that each track leads to. Its positions are already times its sign."""
+def along_street(tracks: Tracks, given: Sequence[tuple[Line, int]]) -> tuple[list[Line], Passages]:
+    """Find the lines that each track leads to. Positions have been multiplied by its `sign`."""
+    signs = tracks.whose("sign")
     usual = 1 if signs.sum() >= 0 else -1
     lines: list[Line] = []
     parts = []

@@ -10,7 +10,8 @@ from stopline.core import InputError
 from stopline.core.distribution import Floats
 from stopline.importers.trajectories.greens import Greens
 from stopline.importers.trajectories.motion import DENSE_S, MOVING, Motion, between, spread
-from stopline.importers.trajectories.tracks import Flags, Indices, Passages, Survey
+from stopline.importers.trajectories.rows import Flags
+from stopline.importers.trajectories.tracks import Indices, Passages, Survey
 
 AT_LINE_M = 10.0
 """A vehicle that stands within this distance beyond the line has crept over it, and still waits."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
-from stopline.importers.trajectories.tracks import Flags, Indices, Tracks
+from stopline.importers.trajectories.rows import Flags
+from stopline.importers.trajectories.tracks import Indices, Tracks
 
 DENSE_S = 5.0
 """Between points that are further apart, a stop could go unseen."""

@@ -1,24 +1,25 @@
 """Read the tracks on the NGSIM program's arterials, which are in feet and tenths of a second."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from stopline.core import InputError
 from stopline.core.arguments import argument
+from stopline.core.distribution import Floats
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
-from stopline.core.tables import Column, Row, TableOptions
+from stopline.core.tables import Column, Row, Table, TableOptions
 from stopline.core.tables.pieces import read_pieces
 from stopline.core.text import folded, listing
 from stopline.core.units import FOOT_M
-from stopline.importers.trajectories.lines import NORTH, SOUTH, along_street
-from stopline.importers.trajectories.rows import FARTHEST_M, Rows
-from stopline.importers.trajectories.tracks import Line, Survey, Tracks, as_trips, in_order
+from stopline.importers.trajectories.lines import along_street
+from stopline.importers.trajectories.rows import FARTHEST_M, Points, Rows
+from stopline.importers.trajectories.tracks import Line, Survey, Tracks, as_trips, tracks_of
 
 _FRONT = (
     "Vehicle_ID Frame_ID Total_Frames Global_Time Local_X Local_Y Global_X Global_Y v_Length "
@@ -27,10 +28,11 @@ _FRONT = (
 _ARTERIAL = "O_Zone D_Zone Int_ID Section_ID Direction Movement"
 _BACK = "Preceding Following Space_Headway Time_Headway"
 _LAYOUTS = (f"{_FRONT} {_BACK}", f"{_FRONT} {_ARTERIAL} {_BACK}")
+_NORTH, _SOUTH = 2, 4  # the directions in which positions rise and fall
 _STRAIGHT_ON = 1
 _MOST_RECORDINGS = 20
 
-COLUMNS = (
+_COLUMNS = (
     Column("Vehicle_ID", ("Veh_ID",)),
     Column("Frame_ID", ("Frame",)),
     Column("Local_Y", units={"ft": 1, "feet": 1, "m": 1 / FOOT_M}),
@@ -43,10 +45,10 @@ COLUMNS = (
     Column("Movement", required=False),
     Column("Location", required=False),
 )
-_NUMERIC = [column.name for column in COLUMNS if column.name not in ("Vehicle_ID", "Location")]
+_NUMERIC = [column.name for column in _COLUMNS if column.name not in ("Vehicle_ID", "Location")]
 
 
-def headings(rows: Sequence[Row]) -> Sequence[str] | None:
+def _headings(rows: Sequence[Row]) -> Sequence[str] | None:
     """Name the columns of NGSIM's own text files, which have no headings."""
     row = rows[len(rows) // 2]
     for layout in (*_LAYOUTS, f"{_LAYOUTS[1]} Location"):
@@ -56,7 +58,7 @@ def headings(rows: Sequence[Row]) -> Sequence[str] | None:
 
 
 def is_ngsim(path: PathLike, options: TableOptions) -> bool:
-    return "Local_Y" in next(read_pieces(path, COLUMNS, options, numeric=_NUMERIC, guess=headings))
+    return "Local_Y" in next(_pieces(path, options))
 
 
 def read_ngsim(
@@ -70,54 +72,39 @@ def read_ngsim(
         fix = f"Choose one with {argument('location')}."
         raise InputError(f"it holds the sites {listing(names)}.", fix, source=path)
     notes += _one_clock(points)
-    keys = ("recording", "frames", "sign", "vehicle")
-    tracks = Tracks(points, in_order(points, keys, rows.left_out, None), rows.names("vehicle"))
+    tracks = tracks_of(rows, points, "recording", "frames", "sign", "vehicle")
     if "sign" not in points:
-        moved = tracks.position[tracks.last] - tracks.position[tracks.first]
-        points["sign"] = np.where(moved < 0, -1, 1).astype(np.int8)[tracks.of_point]
+        points["sign"] = tracks.signs()
     points["position"] *= points["sign"]
     tracks = as_trips(tracks)
-    lines, passages = along_street(tracks, tracks.whose("sign"), given or _entries(tracks, path))
+    lines, passages = along_street(tracks, given or _entries(tracks, path))
     passages.ends_there[:] = True
-    return Survey("NGSIM", tracks, lines, passages, rows.left_out, notes)
+    return Survey(tracks, lines, passages, rows.left_out, notes)
+
+
+def _pieces(path: PathLike, options: TableOptions) -> Iterator[Table]:
+    return read_pieces(path, _COLUMNS, options, numeric=_NUMERIC, guess=_headings)
 
 
 def _read(path: PathLike, options: TableOptions, location: str | None) -> Rows:
-    def pieces() -> Any:
-        return read_pieces(path, COLUMNS, options, numeric=_NUMERIC, guess=headings)
-
-    if options.decimal is None and next(pieces()).delimiter == ",":
+    if options.decimal is None and next(_pieces(path, options)).delimiter == ",":
         options = replace(options, decimal="point")  # The portal writes "1,234" for 1234.
     rows = Rows(path)
-    for table in pieces():
+    for table in _pieces(path, options):
+        ids, whose = table.labels("Vehicle_ID")
         columns: dict[str, Any] = {
-            "vehicle": table.labels("Vehicle_ID"),
+            "vehicle": ([each.replace(",", "") for each in ids], whose),
             "time": table.numbers("Frame_ID", 0, 1e9, whole=True) / 10,
             "position": FOOT_M * table.numbers("Local_Y", -FARTHEST_M, FARTHEST_M),
         }
-        # Ids above 999 have a separator of thousands in the portal's file.
-        columns["vehicle"] = (
-            [n.replace(",", "") for n in columns["vehicle"][0]],
-            columns["vehicle"][1],
-        )
-        optional = {
-            name: np.nan_to_num(table.numbers(name, 0, 1e15, skip=True))
-            for name in _NUMERIC[2:]
-            if name in table
-        }
-        columns |= _meanings(optional, columns["time"])
-        rows.note_faults(table)
-        keep = table.usable
+        columns |= _optional_columns(table, columns["time"])
+        keep = rows.usable(table)
         if "Location" in table:
             names, which = columns["location"] = table.labels("Location", allow_empty=True)
             there = np.array([location is None or folded(n) == folded(location) for n in names])
-            rows.left_out["are of another site"] += int((keep & ~there[which]).sum())
-            keep = keep & there[which]
+            keep = rows.without(keep, ~there[which], "are of another site")
         if "sign" in columns:
-            rows.left_out["are not along the arterial"] += int(
-                (keep & (columns["sign"] == 0)).sum()
-            )
-            keep = keep & (columns["sign"] != 0)
+            keep = rows.without(keep, columns["sign"] == 0, "are not along the arterial")
         rows.add(keep, columns)
     sites = rows.names("location")
     if location is not None and folded(location) not in map(folded, sites):
@@ -126,23 +113,26 @@ def _read(path: PathLike, options: TableOptions, location: str | None) -> Rows:
     return rows
 
 
-def _meanings(values: dict[str, NDArray[Any]], time: NDArray[Any]) -> dict[str, NDArray[Any]]:
-    meanings = {
+def _optional_columns(table: Table, time: Floats) -> Points:
+    """Read the columns that a file may lack. A `recording` is told by when its frames start."""
+    meanings: dict[str, tuple[str, Callable[[Floats], Any]]] = {
         "v_Vel": ("speed", lambda v: FOOT_M * v),
         "Total_Frames": ("frames", lambda v: np.minimum(v, 2**20).astype(np.int32)),
         "Global_Time": ("recording", lambda v: np.round(v / 1000 - time, 1)),
         "Lane_ID": ("lane", lambda v: np.minimum(v, 9999).astype(np.int16)),
         "Int_ID": ("junction", lambda v: np.minimum(v, 9999).astype(np.int16)),
-        "Direction": ("sign", lambda v: (v == NORTH).astype(np.int8) - (v == SOUTH)),
+        "Direction": ("sign", lambda v: (v == _NORTH).astype(np.int8) - (v == _SOUTH)),
         "Movement": ("turning", lambda v: v > _STRAIGHT_ON),
     }
-    return {new: make(values[old]) for old, (new, make) in meanings.items() if old in values}  # type: ignore[no-untyped-call]
+    return {
+        name: convert(np.nan_to_num(table.numbers(heading, 0, 1e15, skip=True)))
+        for heading, (name, convert) in meanings.items()
+        if heading in table
+    }
 
 
-def _one_clock(points: dict[str, NDArray[Any]]) -> list[Notice]:
+def _one_clock(points: Points) -> list[Notice]:
     """Put several recordings, each with its own frames and ids, on the clock of the first."""
-    import pandas as pd
-
     if "recording" not in points:
         return []
     which, starts = pd.factorize(points.pop("recording"), sort=True)

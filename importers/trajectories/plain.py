@@ -10,7 +10,7 @@ from stopline.core import InputError
 from stopline.core.errors import suggest
 from stopline.core.files import PathLike
 from stopline.core.notices import Notice
-from stopline.core.recorded import name_in
+from stopline.core.recorded import APPROACH_COLUMN, name_in
 from stopline.core.tables import SECONDS, Column, TableOptions
 from stopline.core.tables.pieces import read_pieces
 from stopline.core.text import some
@@ -23,11 +23,10 @@ from stopline.importers.trajectories.tracks import (
     Survey,
     Tracks,
     as_trips,
-    in_order,
+    tracks_of,
 )
 
-ONLY_APPROACH = "main"
-
+_ONLY_APPROACH = "main"
 _MOST_APPROACHES = 2_000
 _IDS = ("vehicle id", "veh id", "veh", "id", "track", "track id", "trip", "trip id", "probe")
 _PLACES = ("pos", "distance", "dist", "distance to stop line", "distance to stop bar", "x")
@@ -41,7 +40,7 @@ COLUMNS = (
     Column("vehicle", (*_IDS, "trajectory", "trajectory id", "traj id", "journey id")),
     Column("time", ("t", "timestamp", "date time", "seconds"), units={**SECONDS, "hh:mm:ss": 1}),
     Column("position", _PLACES, units=METRES),
-    Column("approach", ("approach name", "lane group", "movement"), required=False),
+    APPROACH_COLUMN,
     Column("signal", ("signal name", "intersection"), required=False),
     Column("speed", ("velocity",), required=False, units=_METRES_PER_SECOND),
     Column("acceleration", required=False, units={"m/s2": 1, "ft/s2": FOOT_M}),
@@ -57,15 +56,13 @@ def read_plain(
     """Read tracks whose stop line is at 0, or else at the positions of the `given` lines."""
     rows = _read(path, options)
     points, notes = rows.take(), rows.notes
-    keys = ("replication", "signal", "approach", "vehicle")
-    tracks = Tracks(points, in_order(points, keys, rows.left_out, cycle), rows.names("vehicle"))
-    moved = np.sign(tracks.position[tracks.last] - tracks.position[tracks.first])
+    tracks = tracks_of(rows, points, "replication", "signal", "approach", "vehicle", cycle=cycle)
     if given and "approach" not in points:
-        points["position"] *= np.where(moved < 0, -1, 1)[tracks.of_point]
-        points["sign"] = np.where(moved < 0, -1, 1).astype(np.int8)[tracks.of_point]
+        points["sign"] = tracks.signs()
+        points["position"] *= points["sign"]
         tracks = as_trips(tracks, cycle)
-        lines, passages = along_street(tracks, tracks.whose("sign"), given)
-        return Survey("table", tracks, lines, passages, rows.left_out, notes)
+        lines, passages = along_street(tracks, given)
+        return Survey(tracks, lines, passages, rows.left_out, notes)
 
     lines, line = _approaches(tracks, rows)
     if given:
@@ -89,7 +86,7 @@ def read_plain(
         np.full(size, -np.inf),
         np.zeros(size, bool),
     )
-    return Survey("table", tracks, lines, passages, rows.left_out, notes)
+    return Survey(tracks, lines, passages, rows.left_out, notes)
 
 
 def _read(path: PathLike, options: TableOptions) -> Rows:
@@ -108,8 +105,7 @@ def _read(path: PathLike, options: TableOptions) -> Rows:
         for name in {"approach", "signal"} & columns.keys():
             names, which = columns[name]
             columns[name] = [as_first_spelt(each, spelt) for each in names], which
-        rows.note_faults(table)
-        rows.add(table.usable, columns)
+        rows.add(rows.usable(table), columns)
     return rows
 
 
@@ -124,7 +120,7 @@ def _approaches(tracks: Tracks, rows: Rows) -> tuple[list[Line], Any]:
         problem = f"'approach' holds more than {_MOST_APPROACHES:,} different names."
         fix = "Check that the heading is over the right column."
         raise InputError(problem, fix, source=rows.path)
-    signals, names = rows.names("signal") or [""], rows.names("approach") or [ONLY_APPROACH]
+    signals, names = rows.names("signal") or [""], rows.names("approach") or [_ONLY_APPROACH]
     lines = [Line(approach=names[name], signal=signals[signal]) for signal, name in pairs]
     if signals == [""] and all(all(each.approach.rpartition(".")) for each in lines):
         parts = (each.approach.rpartition(".") for each in lines)

@@ -27,22 +27,20 @@ def read_survey(
 ) -> Survey:
     given = [] if lines is None else read_lines(lines, options.decimal)
     check_names(options.columns, plain.COLUMNS)
-    if is_tripinfo(path):  # That is, any XML.
-        survey = sumo.read_sumo(path, None, greens.names)
-    elif not options.columns and _fits(ngsim.is_ngsim, path, options):
+    is_xml = is_tripinfo(path)  # It takes any XML for tripinfo.
+    if not (is_xml or options.columns) and _fits(ngsim.is_ngsim, path, options):
         return ngsim.read_ngsim(path, options, given, location)
-    elif not options.columns and _fits(sumo.is_sumo_table, path, options):
-        survey = sumo.read_sumo(path, options, greens.names)
+    if is_xml or (not options.columns and _fits(sumo.is_sumo_table, path, options)):
+        survey = sumo.read_sumo(path, None if is_xml else options, greens.names)
+        if given:
+            problem = "SUMO's lanes show where its stop lines are."
+            raise InputError(problem, "Leave it out.", key=argument("lines"))
     else:
         survey = plain.read_plain(path, options, given, greens.cycle)
         _one_after_another(survey.tracks, greens)
-    if given and survey.kind == "SUMO":
-        problem = "SUMO's lanes show where its stop lines are."
-        raise InputError(problem, "Leave it out.", key=argument("lines"))
     if location is not None:
-        raise InputError(
-            "only NGSIM's files have sites.", "Leave it out.", key=argument("location")
-        )
+        problem = "only NGSIM's files have sites."
+        raise InputError(problem, "Leave it out.", key=argument("location"))
     return survey
 
 

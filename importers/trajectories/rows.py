@@ -18,7 +18,10 @@ from stopline.core.tripinfo import seconds
 
 FARTHEST_M = 1e7
 
+Flags = NDArray[np.bool_]
 Labels = tuple[Sequence[str], NDArray[np.integer]]
+Points = dict[str, NDArray[Any]]
+
 _LATEST_S = 1e10
 
 
@@ -26,17 +29,16 @@ class Rows:
     """Columns of equal length. A column of text holds indices into its `names`."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path, self.read, self.kept = path, 0, 0
+        self.path, self._kept = path, 0
         self.left_out: Counter[str] = Counter()
         self._parts: dict[str, list[NDArray[Any]]] = {}
         self._codes: dict[str, dict[str, int]] = {}
         self._notes: list[Notice] = []
 
-    def add(self, keep: NDArray[np.bool_], columns: Mapping[str, NDArray[Any] | Labels]) -> None:
+    def add(self, keep: Flags, columns: Mapping[str, NDArray[Any] | Labels]) -> None:
         """Add the rows of one piece that `keep` marks."""
-        self.read += len(keep)
-        self.kept += int(keep.sum())
-        if self.kept > limits.MAX_TABLE_ROWS:
+        self._kept += int(keep.sum())
+        if self._kept > limits.MAX_TABLE_ROWS:
             raise too_large(self.path, limits.MAX_TABLE_ROWS, "rows")
         for name, values in columns.items():
             if isinstance(values, tuple):
@@ -45,17 +47,22 @@ class Rows:
                 values = np.array(codes, np.int32)[values[1]]
             self._parts.setdefault(name, []).append(values[keep])
 
-    def note_faults(self, table: Table) -> None:
-        """Count the rows of a piece that could not be read. Call it once its columns are read."""
-        self.left_out["cannot be read"] += int((~table.usable).sum())
+    def usable(self, table: Table) -> Flags:
+        """Mark the rows of a piece that could be read. Call it once its columns are read."""
         self._notes += table.notes()
+        return self.without(np.ones(len(table), bool), ~table.usable, "cannot be read")
+
+    def without(self, keep: Flags, bad: Flags, why: str) -> Flags:
+        """Return `keep` without the `bad` rows, and count those as left out."""
+        self.left_out[why] += int((keep & bad).sum())
+        return keep & ~bad
 
     def names(self, column: str) -> list[str]:
         return list(self._codes.get(column, ()))
 
-    def take(self) -> dict[str, NDArray[Any]]:
+    def take(self) -> Points:
         """Hand over the columns. Raise InputError if there are no rows."""
-        if not self.kept:
+        if not self._kept:
             reasons = [f"{count(n, 'row')}: {why}." for why, n in self.left_out.items() if n]
             problem = " ".join(["no row holds a point of a track.", *(self.notes or reasons)])
             raise InputError(problem, "Check the columns.", source=self.path, code="no-rows")

@@ -4,29 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from stopline.core import Approach, Link, Network, Phase, Route, Run, Scenario, Signal, Traffic
-from stopline.core.green_log import GreenLog
+from stopline.core import Approach, Link, Network, Route, Run, Scenario, Signal, Traffic
+from stopline.core.green_log import UNNAMED_SIGNAL, GreenLog
 from stopline.core.recorded import ArrivalLog
 from stopline.importers.trajectories.approaches import Measured
-from stopline.importers.trajectories.greens import Window
+from stopline.importers.trajectories.greens import Plan
 from stopline.importers.trajectories.tracks import Line
-
-
-class Plan(NamedTuple):
-    """A signal's mean plan, whose first phase starts at `zero` on the tracks' clock.
-
-    `windows`, which count from there, and `serving` are by the approaches' full names.
-    """
-
-    cycle: float
-    zero: float
-    phases: list[Phase]
-    serving: Mapping[str, Sequence[str]]
-    windows: Mapping[str, Window]
 
 
 def build(
@@ -40,7 +27,10 @@ def build(
     origin: float,
     replay: bool,
 ) -> Scenario | Network:
-    """`arrivals` and `greens` are on the run's clock, which starts at `origin` on the tracks'."""
+    """Return a scenario for one signal, or a network for several.
+
+    `arrivals` and `greens` are on the run's clock, which starts at `origin` on the tracks' clock.
+    """
     traffic, run = Traffic(), Run(baseline="free-flow")
     if replay:
         times = {str(at): tuple(own) for at, own in arrivals.groupby("approach")["time"]}
@@ -59,7 +49,10 @@ def build(
         offset = round((plan.zero - origin) % plan.cycle, 3)
         signals.append(
             Signal(
-                name=signal or "signal", scenario=scenario, offset=offset, own_traffic=frozenset()
+                name=signal or UNNAMED_SIGNAL,
+                scenario=scenario,
+                offset=offset,
+                own_traffic=frozenset(),
             )
         )
     links, routes = _streets(lines, arrivals)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -19,17 +20,16 @@ from stopline.core.tables import Column, TableOptions
 from stopline.core.tables.pieces import read_pieces, text_pieces
 from stopline.core.tripinfo import seconds
 from stopline.importers.trajectories.rows import FARTHEST_M, Labels, Rows, seconds_of
-from stopline.importers.trajectories.tracks import Line, Passages, Survey, Tracks, in_order
+from stopline.importers.trajectories.tracks import Line, Passages, Survey, Tracks, tracks_of
 
 _NUMBERS = ("pos", "speed", "x", "y")
 _LANE = re.compile(r".+_\d+")
 _JUNCTION = re.compile(r":(.+)_\d+")
-_NO_VEHICLE = "are time steps with no vehicle"
 _QUEUE_M = 15
-COLUMNS = (
+_COLUMNS = (
     Column("timestep_time", ("time",)),
     *(
-        Column(f"vehicle_{name}", (name,), name not in "xy", leftmost=True)
+        Column(f"vehicle_{name}", (name,), name not in ("x", "y"), leftmost=True)
         for name in ("id", "lane", *_NUMBERS)
     ),
 )
@@ -37,7 +37,7 @@ COLUMNS = (
 
 def is_sumo_table(path: PathLike, options: TableOptions) -> bool:
     """Tell whether a table with SUMO's headings has its lanes too, which are named as `edge_0`."""
-    table = next(read_pieces(path, COLUMNS, options, numeric=()))
+    table = next(read_pieces(path, _COLUMNS, options, numeric=()))
     names, _ = table.labels("vehicle_lane", allow_empty=True)
     return table.heading("vehicle_lane") == "vehicle_lane" or any(map(_LANE.fullmatch, names[:5]))
 
@@ -58,22 +58,18 @@ def read_sumo(
     names = [re.sub(r"_\d+$", "", name) for name in rows.names("lane")]
     edges, edge_of_lane = np.unique(names, return_inverse=True)
     points["edge"] = edge_of_lane.astype(np.int32)[points["lane"]]
-    tracks = Tracks(
-        points, in_order(points, ["vehicle"], rows.left_out, None), rows.names("vehicle")
-    )
+    tracks = tracks_of(rows, points, "vehicle")
     lines, passages = _stop_lines(tracks, edges.tolist(), is_named)
     if not lines:
         fix = "Record the edges after the signal too, and run SUMO until vehicles reach them."
         raise InputError("no vehicle passes a junction.", fix, source=path)
-    return Survey("SUMO", tracks, lines, passages, rows.left_out, rows.notes + notes)
+    return Survey(tracks, lines, passages, rows.left_out, rows.notes + notes)
 
 
 def _stop_lines(
     tracks: Tracks, edges: list[str], is_named: Callable[[Line], bool]
 ) -> tuple[list[Line], Passages]:
     """Turn positions on edges into distances driven, and find where each approach's edge ends."""
-    import pandas as pd
-
     edge, pos = tracks.points["edge"], tracks.position.copy()
     leaves = np.diff(edge, append=-1) != 0
     leaves[tracks.last] = False
@@ -131,19 +127,16 @@ def _driven(tracks: Tracks, change: NDArray[np.intp], steps: Floats) -> Floats:
 
 def _read_table(rows: Rows, options: TableOptions) -> None:
     numeric = ["timestep_time", *(f"vehicle_{name}" for name in _NUMBERS)]
-    for table in read_pieces(rows.path, COLUMNS, options, numeric=numeric):
-        names, which = table.labels("vehicle_id", allow_empty=True)
-        lanes = table.labels("vehicle_lane", allow_empty=True)
-        empty = np.array([not name for name in lanes[0]])[lanes[1]]
-        columns: dict[str, Any] = {"vehicle": (names, which), "lane": lanes}
+    for table in read_pieces(rows.path, _COLUMNS, options, numeric=numeric):
+        columns: dict[str, Any] = {"vehicle": table.labels("vehicle_id", allow_empty=True)}
+        lanes, which = columns["lane"] = table.labels("vehicle_lane", allow_empty=True)
+        empty = np.array([not name for name in lanes])[which]
         columns["time"] = seconds_of(table, "timestep_time")
         for name in (name for name in _NUMBERS if f"vehicle_{name}" in table):
-            skip = empty | (name in "xy")
+            skip = empty | (name in ("x", "y"))
             columns[name] = table.numbers(f"vehicle_{name}", -FARTHEST_M, FARTHEST_M, skip=skip)
         columns["position"] = columns.pop("pos")
-        rows.note_faults(table)
-        rows.left_out[_NO_VEHICLE] += int((table.usable & empty).sum())
-        rows.add(table.usable & ~empty, columns)
+        rows.add(rows.without(rows.usable(table), empty, "are time steps with no vehicle"), columns)
 
 
 def _read_xml(rows: Rows, notes: list[Notice]) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stopline.importers.trajectories.greens import Plan
 from stopline.importers.trajectories.motion import Motion, spread
-from stopline.importers.trajectories.scenario import Plan
 from stopline.importers.trajectories.tracks import Tracks
 
 DECIMALS = 3

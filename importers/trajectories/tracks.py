@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from stopline.core.distribution import Floats
 from stopline.core.notices import Notice
+from stopline.importers.trajectories.rows import Flags, Points, Rows
 
 Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
 
 _PAUSE_S = 600
 """A vehicle that is unseen for this long is on another trip, or its number was used again."""
@@ -29,7 +29,7 @@ class Tracks:
     `speed`, `acceleration`, `lane` and `turning`. Track k has the points `first[k]` to `last[k]`.
     """
 
-    points: dict[str, NDArray[Any]]
+    points: Points
     first: Indices
     names: Sequence[str]
 
@@ -49,6 +49,11 @@ class Tracks:
     def of_point(self) -> NDArray[np.int32]:
         """The track of each point."""
         return np.repeat(np.arange(len(self.first), dtype=np.int32), self.last - self.first + 1)
+
+    def signs(self) -> NDArray[np.int8]:
+        """Return, for each point, -1 if its track ends at a lower position than it starts, or 1."""
+        falls = self.position[self.last] < self.position[self.first]
+        return np.where(falls, -1, 1).astype(np.int8)[self.of_point]
 
     def whose(self, column: str) -> NDArray[Any]:
         """Return each track's value of a column that is the same for all its points."""
@@ -90,20 +95,17 @@ class Passages(NamedTuple):
 
 @dataclass
 class Survey:
-    """What a reader found in a file. `rows` counts its rows by what became of them."""
+    """What a reader found in a file. `left_out` counts the rows that are not used, by reason."""
 
-    kind: str
     tracks: Tracks
     lines: list[Line]
     passages: Passages
-    rows: Counter[str]
-    notes: list[Notice] = field(default_factory=list)
+    left_out: Counter[str]
+    notes: list[Notice]
 
 
-def in_order(
-    points: dict[str, NDArray[Any]], keys: Sequence[str], rows: Counter[str], cycle: float | None
-) -> Indices:
-    """Sort the points by `keys` and time, drop repeats, and return where each group starts.
+def tracks_of(rows: Rows, points: Points, *keys: str, cycle: float | None = None) -> Tracks:
+    """Make a track of the points that share their `keys`, sorted by time and without repeats.
 
     Times that wrap round within one `cycle` are made to run on, if the rows are in driving order.
     """
@@ -124,9 +126,10 @@ def in_order(
             values = points[name]
             same &= (values[1:] == values[:-1]) | np.isnan(values[1:])
     if same.any():
-        rows["repeat another"] += int(same.sum())
+        rows.left_out["repeat another"] += int(same.sum())
         _keep(points, np.append(True, ~same))
-    return np.flatnonzero(np.diff(points.pop("group"), prepend=-1))
+    first = np.flatnonzero(np.diff(points.pop("group"), prepend=-1))
+    return Tracks(points, first, rows.names("vehicle"))
 
 
 def as_trips(tracks: Tracks, cycle: float | None = None) -> Tracks:
@@ -146,12 +149,12 @@ def as_trips(tracks: Tracks, cycle: float | None = None) -> Tracks:
     return Tracks(tracks.points, np.flatnonzero(starts), tracks.names)
 
 
-def _keep(points: dict[str, NDArray[Any]], which: NDArray[Any]) -> None:
+def _keep(points: Points, which: NDArray[Any]) -> None:
     for name in points:
         points[name] = points[name][which]
 
 
-def _unwrap(points: dict[str, NDArray[Any]], same: Flags, cycle: float) -> None:
+def _unwrap(points: Points, same: Flags, cycle: float) -> None:
     steps = np.diff(points["time"])
     wraps = same & (steps < -cycle / 2)
     if np.ptp(points["time"]) <= cycle and not (same & (steps < 0) & ~wraps).any():

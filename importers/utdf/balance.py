@@ -37,39 +37,30 @@ def link_warnings(links: Mapping[str, LinkCounts]) -> list[Notice]:
     found = []
     for name, each in links.items():
         ending = f"The difference {'enters' if each.imbalance > 0 else 'leaves'} in mid-block."
-        if text := _mismatch(each.brings + each.side_streets, each.counted):
-            size, brief = abs(each.imbalance), f"{each.imbalance:+,.0f} veh/h"
-            notice = Notice(
-                f"{text} {ending}", "unbalanced-link", scope=name, size=size, brief=brief
-            )
-            found.append((name, notice))
+        sent = each.brings + each.side_streets
+        found += _mismatch(name, sent, each.counted, "unbalanced-link", ending)
     return gather(found, "Link", label="'{}'", apart=2)
 
 
 def node_warnings(roads: Roads, sent: Mapping[Road, float]) -> list[Notice]:
     """Warn where the flow `sent` onto a road is not what a node without a signal then counts."""
-    found = []
+    found, ending = [], "It has no signal, so only the shares of its turns are used."
     for first, flow in sent.items():
-        road = roads.next_counted(first)
-        counted = sum(roads.counts(road).values()) if road else flow
-        if road and (text := _mismatch(flow, counted)):
-            place = f"{road.end} {road.direction}"
-            notice = Notice(
-                f"{text} It has no signal, so only the shares of its turns are used.",
-                "unbalanced-node",
-                scope=place,
-                size=abs(counted - flow),
-                brief=f"{counted - flow:+,.0f} veh/h",
-            )
-            found.append((place, notice))
+        if road := roads.next_counted(first):
+            place, counted = f"{road.end} {road.direction}", sum(roads.counts(road).values())
+            found += _mismatch(place, flow, counted, "unbalanced-node", ending)
     return gather(found, "Node", apart=2)
 
 
-def _mismatch(sent: float, counted: float) -> str:
-    """Describe a large imbalance. Return "" for a small one."""
-    if abs(counted - sent) < _LEAST_IMBALANCE or not is_unbalanced(sent, counted):
-        return ""
-    return (
+def _mismatch(
+    place: str, sent: float, counted: float, code: str, ending: str
+) -> list[tuple[str, Notice]]:
+    """Return a place with its warning, unless its imbalance is small."""
+    gain = counted - sent
+    if abs(gain) < _LEAST_IMBALANCE or not is_unbalanced(sent, counted):
+        return []
+    text = (
         f"the counts do not balance, as {sent:,.0f} veh/h come from upstream and {counted:,.0f} "
-        "are counted there."
+        f"are counted there. {ending}"
     )
+    return [(place, Notice(text, code, scope=place, size=abs(gain), brief=f"{gain:+,.0f} veh/h"))]

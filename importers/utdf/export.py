@@ -252,11 +252,8 @@ def _not_written(
         network=isinstance(timing, Network),
         as_fixed=all(phase.yellow is None for phase in phases),
     )
-    given, own = timing, imported.network
-    if isinstance(given, Scenario) or own is None:
-        ((node, signal),) = signals.items()
-        given, own = (Network.of(e.scenario, node) for e in (signal, imported.signals[node]))
-    new, old = dotted_keys(given), dotted_keys(own)
+    own = imported.network or imported.signals[next(iter(signals))].scenario
+    new, old = dotted_keys(timing), dotted_keys(own)
     differing = [
         key if isinstance(timing, Network) else key.split(".", 2)[2]
         for key in old | new

@@ -67,7 +67,8 @@ def test_the_crossing_of_a_skipped_phase_fits_its_split_unless_it_may_overrun(tm
     at = [phase.name for phase in scenario.phases].index("3")
     assert scenario.phases[at].loss == 2.5
     assert least_splits(scenario)[at] == 7 + 18 + 5
-    assert least_splits(with_values(scenario, {"limits.pedestrian_overrun": True}))[at] == 5 + 5
+    lax = with_values(scenario, {"limits.pedestrian_overrun": True})
+    assert least_splits(lax)[at] == (25 + 5) / 2  # With no detectors, it keeps its mean split.
 
 
 def test_a_real_log_gives_the_counts_and_times_that_were_found_apart():
