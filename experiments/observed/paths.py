@@ -71,6 +71,9 @@ class Crossings:
 
     def _numbered(self, rows: pd.DataFrame | None) -> pd.DataFrame:
         assert rows is not None
-        names = rows["signal"] + "." + rows["approach"] if "signal" in rows else rows["approach"]
         numbers = {name: number for number, name in enumerate(approaches_of(self.case))}
-        return rows.assign(approach=names.map(numbers).astype(int))
+        parts = rows.filter(["signal", "approach"])
+        # There are millions of rows and few approaches, so each name is put together only once.
+        which = parts.groupby(list(parts), sort=False, observed=True).ngroup().to_numpy()
+        firsts = parts.iloc[np.unique(which, return_index=True)[1]].to_numpy()
+        return rows.assign(approach=np.array([numbers[".".join(e)] for e in firsts], int)[which])

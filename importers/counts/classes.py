@@ -68,9 +68,10 @@ class _Classes:
 
     def total(self, names: list[Classes]) -> pd.Series:
         """Add up these classes. The sum is NaN where none of them has a value."""
-        none = next(iter(self.layers.values())) * np.nan
-        columns = [none, *(self.layers[each] for each in names)]
-        return pd.concat(columns, axis=1).sum(axis=1, min_count=1)
+        index = next(iter(self.layers.values())).index
+        counts = np.array([self.layers[each] for each in names], float).reshape(-1, len(index))
+        sums = np.where(np.isnan(counts).all(axis=0), np.nan, np.nansum(counts, axis=0))
+        return pd.Series(sums, index)
 
     def named(self, names: list[Classes]) -> str:
         """Name classes for a message, by their sheets if each class has its own."""
@@ -218,4 +219,6 @@ def _report_gaps(every: pd.Series, used: dict[str, pd.Series], remarks: Remarks)
 def by_movement(counts: pd.Series) -> pd.DataFrame:
     """Tabulate counts by interval and movement, adding variants such as "hard left" in."""
     table = counts.unstack(fill_value=0).sort_index()
-    return table.T.groupby(lambda turn: str(turn)[:3]).sum().T.astype("int64")
+    movements, which = np.unique([str(turn)[:3] for turn in table.columns], return_inverse=True)
+    sums = table.to_numpy("int64") @ (which[:, None] == np.arange(len(movements)))
+    return pd.DataFrame(sums, table.index, pd.Index(movements.tolist(), name="turn"))

@@ -67,8 +67,9 @@ def combine_tables(tables: Sequence[Table], reading: Reading, remarks: Remarks) 
     frame = _each_once(_split_rows_added(frame, found, reading.add_repeats), found)
     counts = frame.pivot(index=["start", "turn"], columns="layer", values="count")
     # The number in a heading such as 1L is a leg's or a lane's, and may differ between sheets.
-    names = {code: re.sub(r" \d+$", "", turn) for turn, code in found.turns.items()}
-    counts = counts.rename(index=names, level="turn")
+    names = np.array([re.sub(r" \d+$", "", turn) for turn in found.turns], object)
+    starts, turns = map(counts.index.get_level_values, ["start", "turn"])
+    counts.index = pd.MultiIndex.from_arrays([starts, names[turns]], names=["start", "turn"])
     if counts.index.has_duplicates:
         counts = counts.groupby(level=["start", "turn"]).sum(min_count=1)
     layers = {name: counts[code] for name, code in found.layers.items() if code in counts}

@@ -1,6 +1,7 @@
 """The words that counting firms use for turns and for classes of road user."""
 
 import re
+from functools import lru_cache
 
 
 def _spelt(**spellings: str) -> dict[str, str]:
@@ -97,6 +98,7 @@ def words_of(text: str) -> list[str]:
     return joined.split()
 
 
+@lru_cache(maxsize=1024)
 def kind_of(classes: frozenset[str]) -> str:
     """Return "all", "light", "heavy", "mixed" (light and heavy) or "not motor"."""
     names = {name.rstrip("0123456789") for name in classes}
