@@ -48,6 +48,7 @@ def describe_network(network: Network, run: NetworkResult | None) -> dict[str, D
     groups = {
         f"{name}.{group.name}": group for name in described for group in described[name].groups
     }
+    upstream: dict[str, float] = {}
     for link in (each for each in network.links if each.from_):
         brought, gain, _, _ = network.balances[link.name]
         weighted = sum(
@@ -55,11 +56,12 @@ def describe_network(network: Network, run: NetworkResult | None) -> dict[str, D
             for name, share in network.shares[link.name].items()
         )
         # What enters in mid-block has passed no signal, and counts with a saturation of zero.
-        upstream = weighted / (brought + gain) if weighted else 0.0
-        groups |= {name: replace(groups[name], upstream_saturation=upstream) for name in link.to}
-    street = Street(network, list(groups.values()))
+        upstream |= dict.fromkeys(link.to, weighted / (brought + gain) if weighted else 0.0)
+    street = Street(network, [])
     for place, (name, group) in enumerate(groups.items()):
-        groups[name] = replace(group, _street=street, _place=place)
+        saturation = upstream.get(name, group.upstream_saturation)
+        groups[name] = replace(group, upstream_saturation=saturation, _street=street, _place=place)
+    street.groups = list(groups.values())
     return {
         name: each._replace(groups=[groups[f"{name}.{group.name}"] for group in each.groups])
         for name, each in described.items()

@@ -7,13 +7,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stopline.core import Approach, GreenWindow, Phase, Run, Scenario, with_values
+from stopline.core import (
+    Approach,
+    DelayDistribution,
+    GreenWindow,
+    Phase,
+    Run,
+    Scenario,
+    with_values,
+)
 from stopline.sim import simulate
 from stopline.theory import LaneGroup, predict
 from stopline.theory.models.random.chain import Chain, Step
 from stopline.theory.models.random.counts import added, binomial, certain, mean_of, poisson
+from stopline.theory.models.random.periods import Stretch, delay_of, transient
 from stopline.theory.models.random.reach import reach_tail
-from stopline.theory.models.random.slots import discharged
+from stopline.theory.models.random.slots import Slots, discharged
 from support import one_approach
 from support.random_traffic import DELAY_FIGURES, accuracy_grid, allowed_error, grid_case
 
@@ -80,6 +89,16 @@ def test_the_chain_gives_van_leeuwaardens_fixed_cycle_queue(per_slot, overflow, 
     assert mean_of(queue) == pytest.approx(overflow, abs=1e-4)
     means = [mean_of(queue := step.advance(queue)) for step in steps]
     assert np.mean(means) / per_slot == pytest.approx(delay, abs=1e-4)
+
+
+def test_the_cycles_of_a_demand_table_together_give_the_mixture_of_their_delays():
+    scenario = one_approach(30, 60, 600)
+    slots = Slots.of(LaneGroup.of(scenario, scenario.approaches[0]))
+    stretches = [Stretch(0.1, 2, 5), Stretch(0.3, 0, 3), Stretch(0.15, 0, 8)]
+    cycles = transient(slots, stretches, open_road=True)
+    vehicles = [each.flow * each.measured for each in stretches]
+    apart = DelayDistribution.mixture([delay_of([each]) for each in cycles], vehicles)
+    assert delay_of(cycles).cdf(apart.edges) == pytest.approx(apart.cdf(apart.edges), abs=3e-3)
 
 
 def test_doubling_gives_what_single_cycles_do():

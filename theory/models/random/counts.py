@@ -1,6 +1,7 @@
 """Laws of whole numbers, held as arrays: `law[k]` is the probability of k."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ def certain(count: int) -> Floats:
     return law
 
 
+@lru_cache(maxsize=64)
 def log_factorials(count: int) -> Floats:
     return np.append(0.0, np.cumsum(np.log(np.arange(1, count))))
 

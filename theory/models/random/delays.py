@@ -10,20 +10,20 @@ from stopline.core import DelayDistribution
 from stopline.core.distribution import Floats
 from stopline.theory.models.random.chain import Chain, Step
 from stopline.theory.models.random.counts import binomial, certain
-from stopline.theory.models.random.joint import Traffic
+from stopline.theory.models.random.joint import Places, Traffic
 from stopline.theory.models.random.slots import Slots
 
 _BINS_PER_HEADWAY = 4
 _MOST_BINS = 4_000
 
 
-def delay_law(slots: Slots, places: Sequence[tuple[int, Floats]]) -> DelayDistribution:
-    """Return the delay distribution, given the vehicles that take each queue place in each slot.
+def delay_law(slots: Slots, cycles: Sequence[tuple[float, Places]]) -> DelayDistribution:
+    """Return the delay distribution of some cycles together, given each one's weight and places.
 
     A queued vehicle leaves at a known instant, and joined at any time in its slot.
     """
     ends, durations, leads = np.array([(s.end, s.duration, s.lead) for s in slots.slots]).T
-    joined, left, masses = map(np.concatenate, zip(*_exits(slots, places), strict=True))
+    joined, left, masses = map(np.concatenate, zip(*_exits(slots, cycles), strict=True))
     laps, leaving = np.divmod(left, len(ends))
     lows = np.maximum(0.0, laps * slots.cycle + ends[leaving] - leads[leaving] - ends[joined])
     highs, later = lows + durations[joined], left > joined
@@ -63,7 +63,7 @@ def open_road_law(traffic: Traffic, queue: Floats) -> DelayDistribution:
 
 
 def _exits(
-    slots: Slots, places: Sequence[tuple[int, Floats]]
+    slots: Slots, cycles: Sequence[tuple[float, Places]]
 ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:
     """Return (slot joined, slot left, vehicles). Slots of later cycles go on counting up.
 
@@ -74,13 +74,20 @@ def _exits(
     stages = list(zip([0, *(last + 1 for last in lasts)], lasts, strict=False))
 
     # Who joins within a stage is as if there from its start, behind those served since.
-    starts = np.array([first - 1 for first, _ in places])
+    served_since = np.zeros(len(shares), int)
     for first, last in stages:
-        starts[first + 1 : last + 1] += lanes * np.cumsum(shares[first:last] > 0)
-    widest = max(start + len(row) for start, (_, row) in zip(starts, places, strict=True))
+        served_since[first + 1 : last + 1] = lanes * np.cumsum(shares[first:last] > 0)
+    rows = [
+        (slot, ahead + first - 1, weight * row)
+        for weight, places in cycles
+        for slot, (ahead, (first, row)) in enumerate(
+            zip(served_since.tolist(), places, strict=True)
+        )
+    ]
+    widest = max(start + len(row) for _, start, row in rows)
     newcomers = np.zeros((len(shares), widest))
-    for slot, (_, row) in enumerate(places):
-        newcomers[slot, starts[slot] : starts[slot] + len(row)] = row
+    for slot, start, row in rows:
+        newcomers[slot, start : start + len(row)] += row
 
     waiting, negligible = np.zeros((len(shares), 0)), 1e-12 * newcomers.max()
     for lap in count():

@@ -20,6 +20,10 @@ _TAIL = 1e-7  # a queue this much less likely than the likeliest is dropped
 _LEAST_FLOW = 1e-30  # veh/s: a lone vehicle still has a delay
 
 
+Places = list[tuple[int, Floats]]
+"""For each slot, a first place and the vehicles that take each place in the signal's queue."""
+
+
 class State(NamedTuple):
     """The joint law: in `mass[i, j]`, `first` + i wait for the signal and j on the open road."""
 
@@ -37,8 +41,7 @@ class State(NamedTuple):
 class Record:
     """What one cycle saw, in the units of its state's mass."""
 
-    # For each slot, a first place and the vehicles that take each place in the signal's queue.
-    places: list[tuple[int, Floats]] = field(default_factory=list)
+    places: Places = field(default_factory=list)
     gate_queues: list[Floats] = field(default_factory=list)  # the whole queue as each wave starts
     overflows: list[float] = field(default_factory=list)  # the chance that each green leaves one
 
@@ -50,7 +53,7 @@ class Traffic:
         self.slots, self.flow, self.open_road = slots, max(_LEAST_FLOW, flow), open_road
         self.flow_ratio = self.flow * slots.headway / slots.lanes
         self.arrivals = cache(lambda seconds: counts.arrivals(self.flow * seconds, slots.spread))
-        self._joining = cache(self._joining_matrix)
+        self._joining = cache(self._joining_matrices)
 
     def whole_queue(self) -> Chain:
         """Both waits together, which need no second dimension."""
@@ -69,8 +72,7 @@ class Traffic:
         if not self.open_road:
             return Chain([])
         steps = []
-        kinds = ((slot.duration, self.slots.open_road(slot)) for slot in self.slots.slots)
-        for (duration, passing), alike in groupby(kinds):
+        for (duration, passing), alike in groupby(self.slots.open_road):
             service = np.zeros(int(np.ceil(passing)) + 1)
             for count, chance in _rounded(passing):
                 service[count] = chance
@@ -82,15 +84,22 @@ class Traffic:
             if record and slot.opens:
                 before_gate = self.arrivals(max(0.0, slot.duration - slot.lead))
                 record.gate_queues.append(np.convolve(state.whole(), before_gate))
-            joined, places = self._join(state, slot, record is not None)
-            if record:
-                record.places.append((state.first + 1, places))
-                if slot.closes:
-                    record.overflows.append(self._overflow(state, slot))
-            state = self._serve(joined, slot.open_share)
+            if record and slot.closes:
+                record.overflows.append(self._overflow(state, slot))
+            state = self._serve(self._join(state, index, record), slot.open_share)
             if index % 4 == 3:
                 state = _trimmed(state)
         return state
+
+    def _joining_matrices(
+        self, duration: float, passing: float, columns: int
+    ) -> list[tuple[Floats, int]]:
+        """Return `_joining_matrix`, times its chance, for each whole number that may pass."""
+        found = []
+        for count, chance in _rounded(passing) if self.open_road else [(np.inf, 1.0)]:
+            matrix, most = self._joining_matrix(duration, columns, count)
+            found.append((chance * matrix, most))
+        return found
 
     def _joining_matrix(self, duration: float, columns: int, passing: float) -> tuple[Floats, int]:
         """Return what a slot does to each queue on the open road, and the most that leave it.
@@ -108,21 +117,22 @@ class Traffic:
         present[:, last] = at_least[:, last]
         return np.hstack([present[:, : last + 1], at_least[:, 1 : most + 1]]), most
 
-    def _join(self, state: State, slot: Slot, wants_places: bool) -> tuple[State, Floats]:
+    def _join(self, state: State, slot: int, record: Record | None) -> State:
         """Let vehicles arrive, and move those that the open road releases to the signal's queue."""
         rows, columns = state.mass.shape
-        choices = _rounded(self.slots.open_road(slot)) if self.open_road else [(np.inf, 1.0)]
-        longest = self._joining(slot.duration, columns, choices[-1][0])[1]
-        mass, places = np.zeros((rows + longest, columns)), np.zeros(rows + longest)
-        for passing, chance in choices:
-            matrix, most = self._joining(slot.duration, columns, passing)
-            spread = counts.times(state.mass, matrix if chance == 1 else chance * matrix)
+        choices = self._joining(*self.slots.open_road[slot], columns)
+        size = rows + choices[-1][1]
+        mass, places = np.zeros((size, columns)), np.zeros(size)
+        for matrix, most in choices:
+            spread = counts.times(state.mass, matrix)
             mass[most : most + rows] += spread[:, most : most + columns]
             for count in range(most):
                 mass[count : count + rows, 0] += spread[:, count]
-                if wants_places:
+                if record:
                     places[count : count + rows] += spread[:, most + columns + count]
-        return State(state.first, mass), places
+        if record:
+            record.places.append((state.first + 1, places))
+        return State(state.first, mass)
 
     def _serve(self, state: State, open_share: float) -> State:
         if not open_share:
@@ -178,5 +188,5 @@ def _rounded(count: float) -> list[tuple[int, float]]:
 
 def _trimmed(state: State) -> State:
     by_row = state.mass.sum(axis=1)
-    kept = np.flatnonzero(by_row > _TAIL * by_row.max())
+    (kept,) = (by_row > _TAIL * by_row.max()).nonzero()
     return State(state.first + int(kept[0]), state.mass[kept[0] : kept[-1] + 1])

@@ -12,7 +12,7 @@ from stopline.theory.interface import LaneGroup, OutsideModel, Prediction, is_al
 from stopline.theory.models.random.chain import MAX_QUEUE, TooLarge
 from stopline.theory.models.random.counts import added
 from stopline.theory.models.random.joint import Traffic
-from stopline.theory.models.random.periods import MeanCycle, Stretch, steady, transient
+from stopline.theory.models.random.periods import MeanCycle, Stretch, delay_of, steady, transient
 from stopline.theory.models.random.reach import farthest_tail
 from stopline.theory.models.random.slots import Slots
 from stopline.theory.models.shockwave import storage_of
@@ -58,21 +58,18 @@ def _predict(
     group: LaneGroup, stretches: list[Stretch] | None, warnings: list[Notice]
 ) -> Prediction:
     try:
-        if is_always_green(group):
-            queues = [MeanCycle(1, 0.0, 1.0, DelayDistribution(1.0), 0.0, ())]
-        else:
-            queues = _mean_cycles(group, stretches, open_road=True)
+        queues = [] if is_always_green(group) else _mean_cycles(group, stretches, open_road=True)
         no_signal = group.baseline == "no-signal"
         delays = queues if no_signal else _mean_cycles(group, stretches, open_road=False)
     except TooLarge:
         cause = "its flow or cycle" if stretches is None else "its flow, cycle or run.minutes"
         raise _too_large("cannot follow so long a queue", f"Lower {cause}") from None
-    law = delays[0].delay
-    if len(delays) > 1:
-        weights = [each.count * each.vehicles for each in delays]
-        law = DelayDistribution.mixture([each.delay for each in delays], weights)
-    overflows, counts = zip(*((each.overflow_share, each.count) for each in queues), strict=True)
-    overflow, waves = float(np.average(overflows, weights=counts)), len(queues[0].gate_queues)
+    law = delay_of(delays) if delays else DelayDistribution(1.0)
+    if not queues:
+        return prediction_of(group, law, 0.0, np.zeros(1), 0, warnings)
+    overflows = [min(1.0, max(each.record.overflows, default=0.0)) for each in queues]
+    overflow = float(np.average(overflows, weights=[each.count for each in queues]))
+    waves = len(queues[0].record.gate_queues)
     return prediction_of(group, law, overflow, _mean_tail(group, queues), waves, warnings)
 
 
@@ -174,7 +171,7 @@ def _mean_tail(group: LaneGroup, cycles: Sequence[MeanCycle]) -> Floats | None:
     """Return `farthest_tail` over all the measured cycles."""
     count, tail = sum(each.count for each in cycles), np.zeros(1)
     for each in cycles:
-        if (own := farthest_tail(each.gate_queues, each.flow_ratio, group)) is None:
+        if (own := farthest_tail(each.record.gate_queues, each.traffic.flow_ratio, group)) is None:
             return None
         tail = added(tail, own * (each.count / count))
     return np.minimum(1.0, tail)

@@ -37,11 +37,9 @@ class MeanCycle:
     """The mean of `count` cycles at one flow."""
 
     count: int
-    flow_ratio: float
-    vehicles: float
-    delay: DelayDistribution
-    overflow_share: float
-    gate_queues: Sequence[Floats]
+    traffic: Traffic
+    start: State
+    record: Record
 
 
 def steady(traffic: Traffic) -> MeanCycle:
@@ -78,6 +76,16 @@ def transient(slots: Slots, stretches: Sequence[Stretch], open_road: bool) -> li
     return cycles
 
 
+def delay_of(cycles: Sequence[MeanCycle]) -> DelayDistribution:
+    """Return the delay distribution of all the vehicles of these cycles."""
+    slots, count = cycles[0].traffic.slots, sum(each.count for each in cycles)
+    if not slots.always_green:
+        return delay_law(slots, [(each.count / count, each.record.places) for each in cycles])
+    laws = [open_road_law(each.traffic, each.start.whole()) for each in cycles]
+    vehicles = [each.count * sum(row.sum() for _, row in each.record.places) for each in cycles]
+    return DelayDistribution.mixture(laws, vehicles) if len(laws) > 1 else laws[0]
+
+
 def _earlier_laws(
     chain: Chain, queue: Floats, stretch: Stretch, run_in: int
 ) -> tuple[list[Floats], Floats]:
@@ -89,8 +97,9 @@ def _earlier_laws(
     begin, end = max(0, stretch.unmeasured - run_in), max(0, cycles - run_in)
     pieces = _MOST_PIECES if run_in and end - begin < 1_000 else 1
     queue, sums = chain.run(queue, begin)[1], []
-    for low, high in pairwise(np.unique(np.linspace(begin, end, pieces + 1).round()).tolist()):
-        total, queue = chain.run(queue, int(high - low))
+    bounds = {round(each) for each in np.linspace(begin, end, pieces + 1).tolist()}
+    for low, high in pairwise(sorted(bounds)):
+        total, queue = chain.run(queue, high - low)
         sums.append(total)
     return sums, chain.run(queue, cycles - end)[1]
 
@@ -115,10 +124,10 @@ def _start(traffic: Traffic, whole: Floats, road: Floats, columns: int) -> State
     slots = traffic.slots.slots
     if len(slots) * len(whole) > _MAX_CELLS:
         raise TooLarge
-    if len(whole) > _MOST_CYCLES_QUEUED * traffic.slots.lanes * sum(s.open_share for s in slots):
+    if len(whole) > _MOST_CYCLES_QUEUED * traffic.slots.capacity:
         raise TooLarge
     state = coupled(whole, road, columns)
-    in_red = traffic.flow * sum(slot.duration for slot in slots if not slot.open_share)
+    in_red = traffic.flow * traffic.slots.red
     rows = len(state.mass) + 12 * math.sqrt(in_red)
     work = len(slots) * rows * (columns + traffic.slots.lanes) * (1 + columns / 100)
     if len(slots) * (len(whole) + in_red) > _MAX_CELLS or work > _MAX_WORK:
@@ -127,18 +136,6 @@ def _start(traffic: Traffic, whole: Floats, road: Floats, columns: int) -> State
 
 
 def _measure(traffic: Traffic, state: State, count: int) -> MeanCycle:
-    record, slots = Record(), traffic.slots
-    state = State(state.first, state.mass / state.mass.sum())
-    traffic.advance(state, record)
-    if slots.always_green:
-        delay = open_road_law(traffic, state.whole())
-    else:
-        delay = delay_law(slots, record.places)
-    return MeanCycle(
-        count=count,
-        flow_ratio=traffic.flow_ratio,
-        vehicles=float(sum(places.sum() for _, places in record.places)),
-        delay=delay,
-        overflow_share=min(1.0, max(record.overflows, default=0.0)),
-        gate_queues=record.gate_queues,
-    )
+    start, record = State(state.first, state.mass / state.mass.sum()), Record()
+    traffic.advance(start, record)
+    return MeanCycle(count, traffic, start, record)

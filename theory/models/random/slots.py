@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -62,10 +63,22 @@ class Slots:
     def always_green(self) -> bool:
         return not any(slot.open_share < 1 for slot in self.slots)
 
-    def open_road(self, slot: Slot) -> float:
-        """How many vehicles a road with no signal lets go in this slot."""
-        count = self.lanes * max(slot.duration / self.headway, slot.open_share > 0)
-        return round(count, 7)
+    @cached_property
+    def open_road(self) -> list[tuple[float, float]]:
+        """Each slot's duration, and how many vehicles a road with no signal lets go in it."""
+        headways = (max(slot.duration / self.headway, slot.open_share > 0) for slot in self.slots)
+        pairs = zip(self.slots, headways, strict=True)
+        return [(slot.duration, round(self.lanes * each, 7)) for slot, each in pairs]
+
+    @cached_property
+    def capacity(self) -> float:
+        """The vehicles that can leave in a cycle."""
+        return self.lanes * sum(slot.open_share for slot in self.slots)
+
+    @cached_property
+    def red(self) -> float:
+        """The s in which none can."""
+        return sum(slot.duration for slot in self.slots if not slot.open_share)
 
 
 def discharged(green: GreenWindow, headway_cv: float) -> tuple[float, float]:
