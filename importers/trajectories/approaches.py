@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stopline.core import limits
 from stopline.core.distribution import Floats
 from stopline.core.profile import Steps
-from stopline.importers.trajectories.greens import Greens, Window
+from stopline.importers.trajectories.greens import Greens, Plan, Window
 from stopline.importers.trajectories.measuring import IN_QUEUE, USED
 from stopline.importers.trajectories.tracks import Line, Tracks
 
@@ -45,14 +46,27 @@ class Measured:
 
 def measured(
     rows: pd.DataFrame,
+    street: pd.DataFrame | None,
     greens: Greens | None,
-    plan: tuple[float, Window] | None,
+    plan: Plan | None,
     *,
     speed: float,
     flow: float | None,
-    lanes: int,
+    lanes: int | None,
 ) -> Measured:
-    """Sum up one approach's passages. `plan` is the mean cycle, and the approach's green in it."""
+    """Sum up one approach's passages. A `flow` or `lanes` that is not given is judged from them.
+
+    `street` has all the passages that were watched for the same time, unless the tracks are folded.
+    """
+    name = rows["approach"].iloc[0]
+    judged = lanes_seen(rows, all_traffic=street is not None and not flow)
+    if flow and plan:
+        judged = max(judged, _lanes_needed(flow, plan.cycle, plan.windows[name]))
+    if street is not None and not flow:
+        cycle = plan.cycle if plan else 60
+        by_stop_line = arrived(street).groupby("line")["time"]
+        watched = max(_seconds_watched(each.to_numpy(), cycle) for _, each in by_stop_line)
+        flow = 3600 * len(arrived(rows)) / watched
     used, times = rows[rows["fate"] == USED], arrived(rows)["time"].to_numpy()
     stops = used["stops"].dropna()
     return Measured(
@@ -63,7 +77,7 @@ def measured(
         mean_stops=float(stops.mean()) if len(stops) >= 0.9 * len(used) else None,
         speed=speed,
         flow=flow,
-        lanes=lanes,
+        lanes=lanes or min(judged, limits.MAX_LANES),
         from_position=float(used["from_position"].median()),
         to_position=float(used["to_position"].median()),
         left_out={str(why): n for why, n in rows["fate"].value_counts().items() if why != USED},
@@ -71,7 +85,9 @@ def measured(
         crept=int(used["crept"].sum()),
         crossings_in_red=int(used["in_red"].sum()) if greens else None,
         on_green_share=float(np.mean(greens.wait(times) == 0)) if greens else None,
-        profile=_profile(times, greens, *plan) if greens and plan else None,
+        profile=_profile(times, greens, plan.cycle, plan.windows[name])
+        if greens and plan
+        else None,
     )
 
 
@@ -84,7 +100,7 @@ def arrived(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["fate"].isin((USED, *IN_QUEUE))]
 
 
-def seconds_watched(times: Floats, cycle: float) -> float:
+def _seconds_watched(times: Floats, cycle: float) -> float:
     """Return the whole cycles over which these vehicles arrived, without any long pauses."""
     gaps = np.diff(np.sort(times))
     pause = max(10 * cycle, 20 * float(np.median(gaps))) if gaps.size else 0
@@ -102,7 +118,7 @@ def lanes_seen(rows: pd.DataFrame, *, all_traffic: bool) -> int:
     return max(1, round(3600 * _PLATOON / taken / (1.1 * _SATURATION_FLOW)))
 
 
-def lanes_needed(flow: float, cycle: float, window: Window) -> int:
+def _lanes_needed(flow: float, cycle: float, window: Window) -> int:
     green = max(window.split - window.yellow, 1)
     return max(1, math.ceil(flow * cycle / (_SATURATION_FLOW * green)))
 

@@ -15,9 +15,9 @@ from stopline.core.keys import number, whole
 from stopline.core.tables import TableOptions
 from stopline.importers.finishing import finished
 from stopline.importers.trajectories import approaches, cautions, scenario, tables
-from stopline.importers.trajectories.approaches import Measured, arrived, by_line
+from stopline.importers.trajectories.approaches import arrived, by_line
 from stopline.importers.trajectories.given import ByApproach, GivenGreens
-from stopline.importers.trajectories.greens import Greens, Plan, mean_plans
+from stopline.importers.trajectories.greens import Plan, mean_plans
 from stopline.importers.trajectories.measuring import USED, free_speeds, measure
 from stopline.importers.trajectories.motion import Motion
 from stopline.importers.trajectories.reading import read_survey
@@ -116,8 +116,17 @@ def import_trajectories(
     for at, own in by_line(rows).items():
         line, its = survey.lines[at], timings[at]
         street = rows[rows["line"].isin([n for n in chosen if _together(survey.lines[n], line)])]
-        figures[line.name] = _figures(
-            line, own, street, its, plans.get(line.signal), kmh[at], flows, lane_counts, folded
+        if flows and flows.of(line) is None:
+            fix = "Give one for each approach, or one for all."
+            raise InputError(f"there is none for '{line.name}'.", fix, key=argument("flow"))
+        figures[line.name] = approaches.measured(
+            own,
+            None if folded else street,
+            its,
+            plans.get(line.signal),
+            speed=float(kmh[at]),
+            flow=flows.of(line),
+            lanes=lane_counts.of(line) or line.lanes,
         )
         if its and not (flows or folded):
             notes += cautions.about_sample(own, line.name, its)
@@ -184,38 +193,3 @@ def _is_folded(
         if span <= 2 and (sample or len(own) > most * max(span, 1)):
             return True
     return False
-
-
-def _figures(
-    line: Line,
-    own: pd.DataFrame,
-    street: pd.DataFrame,
-    greens: Greens | None,
-    plan: Plan | None,
-    speed: float,
-    flows: ByApproach[float],
-    lane_counts: ByApproach[int],
-    folded: bool,
-) -> Measured:
-    """Measure one approach. `own` has its passages, and `street` all that were watched with it."""
-    flow = flows.of(line)
-    if flows and flow is None:
-        fix = "Give one for each approach, or one for all."
-        raise InputError(f"there is none for '{line.name}'.", fix, key=argument("flow"))
-    lanes = approaches.lanes_seen(own, all_traffic=not (flows or folded))
-    if flow and plan:
-        lanes = max(lanes, approaches.lanes_needed(flow, plan.cycle, plan.windows[line.name]))
-    if not (flow or folded):
-        times = [each.to_numpy() for _, each in arrived(street).groupby("line")["time"]]
-        watched = max(
-            approaches.seconds_watched(each, plan.cycle if plan else 60) for each in times
-        )
-        flow = 3600 * len(arrived(own)) / watched
-    return approaches.measured(
-        own,
-        greens,
-        plan and (plan.cycle, plan.windows[line.name]),
-        speed=float(speed),
-        flow=flow,
-        lanes=lane_counts.of(line) or line.lanes or min(lanes, limits.MAX_LANES),
-    )

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 from stopline.core import InputError, Scenario
 from stopline.core.notices import Notice
@@ -25,13 +24,6 @@ _USUAL_REFERENCE = 206  # phases 2 and 6
 _AGREES_S = 0.5
 
 
-class _Reference(NamedTuple):
-    """The offsets that the file's Offset can mean, the likeliest first, and a description."""
-
-    offsets: list[float]
-    words: str
-
-
 def read_offset(
     scenario: Scenario, timing: Records, phases: Records, warnings: list[Notice]
 ) -> tuple[float, str]:
@@ -40,25 +32,23 @@ def read_offset(
     The phases' Start times are on the network's clock already, so they decide. The plan's Offset
     is a check on them, and stands in where they are blank.
     """
-    cycle, reference = scenario.cycle, None
+    cycle, meant, words = scenario.cycle, list[float](), ""
     with suppress(InputError):
-        reference = _reference(scenario, timing, phases)
+        meant, words = _offsets_meant(scenario, timing, phases)
     offset = _from_start_times(scenario, phases)
-    if offset is None and reference:
-        return round(reference.offsets[0] % cycle, 3), f"s: {reference.words}"
+    if offset is None and meant:
+        return round(meant[0] % cycle, 3), f"s: {words}"
     if offset is None:
         text = "Its offset is taken as 0, as it has no Start times and no Offset that can be used."
         warnings.append(Notice(text, "offset-assumed"))
         return 0.0, "s, assumed"
-    if reference:
-        miss = min(
-            abs((each - offset + cycle / 2) % cycle - cycle / 2) for each in reference.offsets
-        )
+    if meant:
+        miss = min(abs((each - offset + cycle / 2) % cycle - cycle / 2) for each in meant)
         if miss <= _AGREES_S:
-            return offset, f"s: {reference.words}"
+            return offset, f"s: {words}"
         text = (
-            f"Its Start times are used, but are {miss:.1f} s from its plan: {reference.words}. "
-            "To use the Offset, delete its Start and End lines."
+            f"Its Start times are used, but are {miss:.1f} s from its plan: {words}. To use the "
+            "Offset, delete its Start and End lines."
         )
         warnings.append(Notice(text, "offsets-disagree", size=miss, brief=f"{miss:.1f} s"))
     return offset, "s: from Start in [Phases]"
@@ -138,12 +128,13 @@ def _running_references(scenario: Scenario, timing: Records, phases: Records) ->
     return [name for name in names if name in running_columns(scenario, phases)]
 
 
-def _reference(scenario: Scenario, timing: Records, phases: Records) -> _Reference | None:
+def _offsets_meant(scenario: Scenario, timing: Records, phases: Records) -> tuple[list[float], str]:
+    """Return the offsets that the file's Offset can mean, likeliest first, and what it says."""
     stated = timing.number("Offset", least=-scenario.cycle)
     if stated is None or not (times := reference_times(scenario, timing, phases)):
-        return None
+        return [], ""
     names = _running_references(scenario, timing, phases)
     which, _, moment = _POINTS[timing.whole("Referenced To") or _LAST_GREEN].partition(" ")
     moment = f"{which} {moment} of phases" if len(names) > 1 else f"{moment} of phase"
     words = f"Offset {stated:g} is the {moment} {listing(names)}"
-    return _Reference([stated - time for time in times], words)
+    return [stated - time for time in times], words
