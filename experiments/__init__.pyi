@@ -3,7 +3,7 @@
 from .analyses.fitting.result import Fit as Fit
 from .analyses.ranking.result import Ranking as Ranking
 from .analyses.real_arrivals import RealArrivals as RealArrivals
-from .analyses.relaxation import Relaxation as Relaxation
+from .analyses.relaxation.result import Relaxation as Relaxation
 from .analyses.retiming.choosing import optimize as optimize
 from .analyses.retiming.result import Retiming as Retiming
 from .analyses.score.result import Score as Score

@@ -43,7 +43,7 @@ _ALIASES = {"loss": "lost_time", "free_speed": "speed"}
 class Calibration(Fit):
     """A `Fit` of the simulator. `calibrated` is the scenario or the network with the fitted values.
 
-    A value that the data cannot fix keeps the scenario's, and has no interval. The values without
+    A value that the data leave open keeps the scenario's, and has no interval. The values without
     each held-out part lie one Gauss-Newton step from the full fit, and are not fitted afresh.
     """
 
@@ -83,7 +83,7 @@ class Calibration(Fit):
     def warnings(self) -> list[str]:
         unfixed = [
             Notice(
-                f"The data cannot fix {name}: {why}. "
+                f"The data do not determine {name}: {why}. "
                 f"It stays at {value:.4g} {QUANTITIES[name].unit}.",
                 "parameter-not-fixed",
                 subject=name,
@@ -106,7 +106,7 @@ def calibrate(
     progress: Callable[[int, int], None] | None,
     remarks: Sequence[Notice],
 ) -> Calibration:
-    """Fit the drivers to observed vehicles, and keep the values that the data cannot fix."""
+    """Fit the drivers to observed vehicles, and keep the values that the data leave open."""
     street = Replayed.of(case, observed)
     unknowns = _unknowns(street.drivers, parameters)
     priors = {name: street.drivers.unknown(name).start for name in unknowns}
