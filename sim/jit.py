@@ -124,6 +124,22 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 prefetch: Callable[[Records[Any], int], None] = intrinsic(_prefetch)
 
 
+def _seldom(_: Any, condition: Any) -> Any:
+    """Return a condition, and tell the compiler to spend no registers on its being true."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = builder.module.declare_intrinsic(
+            "llvm.expect", [bit], ir.FunctionType(bit, [bit, bit])
+        )
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return numba.boolean(numba.boolean), emit
+
+
+seldom: Callable[[bool], bool] = intrinsic(_seldom)
+
+
 class _Wait(event.Listener):  # type: ignore[misc]
     """Says once that the simulator is being compiled, as soon as that has taken a second."""
 

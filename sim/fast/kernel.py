@@ -8,8 +8,9 @@ from stopline.core.distribution import Floats
 from stopline.sim.fast.driving import NEVER, drive, empty_lanes
 from stopline.sim.fast.state import BLOCK, Block, Cursor, Lane, Wave
 from stopline.sim.fast.waves import path_of, release, with_room
-from stopline.sim.inputs.draws import draw_drivers, draw_times
-from stopline.sim.inputs.road import GIVEN, Parameters, Window
+from stopline.sim.inputs.draws import draw_headway, draw_spacings_and_lanes, draw_times
+from stopline.sim.inputs.road import GIVEN, POISSON, Parameters, Window
+from stopline.sim.inputs.streams import word
 from stopline.sim.jit import Counts, Records, compiled, hot
 from stopline.sim.measure import tally
 from stopline.sim.measure.tally import add_sums, add_to_histogram, bin_of, widened
@@ -62,7 +63,8 @@ def run_blocks(
             for index in range(len(lanes)):
                 release(road, lanes[index], waves[index], -math.inf)
         open_cycle = NEVER if last else _open_cycle(lanes, waves)
-        reaches = _count_cycles(road, lanes, waves, open_cycle, cursor.group, own, reaches)
+        reaches = widened(reaches, _farthest(lanes, waves) + tally.OFF_EDGE_M)
+        _count_cycles(road, lanes, waves, open_cycle, own, reaches[cursor.group])
 
         cursor.block_replication, cursor.block_vehicle = cursor.replication, cursor.vehicle
         cursor.measured_from, cursor.measured_to = low, high
@@ -132,23 +134,30 @@ def _draw(
     # Just enough to finish the last measured cycle, so that short replications waste little.
     wanted = (max(0.0, road.end - cursor.time) + road.period / 2) * road.flow
     size = int(min(BLOCK, wanted + 8))
+    first, key = cursor.vehicle, word(road.driver_key, cursor.replication)
     if road.arrivals == GIVEN:
-        size = count = min(BLOCK, len(given) - cursor.vehicle)
-        for index in range(count):
-            block.drawn[index] = given[cursor.vehicle + index]
-        last = cursor.vehicle + count == len(given)
+        size = min(BLOCK, len(given) - first)
+        for index in range(size):
+            block.drawn[index] = given[first + index]
     elif road.flow > 0:
-        draw_times(road, cursor.replication, cursor.vehicle, cursor.time, block.drawn[:size])
-        count = _before(block.drawn, size, road.horizon)
-        last = count < size
+        draw_times(road, cursor.replication, first, block.drawn[:size], block.delay)
     else:
-        count, last = 0, True
+        size = 0
+    # Adding up the gaps leaves the processor mostly idle, so the headways cost nothing beside it.
+    time, are_gaps = cursor.time, road.arrivals == POISSON
+    for index in range(size):
+        block.headway[index] = draw_headway(tables, key, first + index)
+        if are_gaps:
+            block.drawn[index] = time = time + block.drawn[index]
+    if road.arrivals == GIVEN:
+        count, last = size, first + size == len(given)
+    else:
+        count = _before(block.drawn, size, road.horizon)
+        last = count < size or size == 0
     if count:
         cursor.time = block.drawn[count - 1]
     headways = block.headway[:count]
-    draw_drivers(
-        road, tables, cursor.replication, cursor.vehicle, headways, block.spacing, block.lane
-    )
+    draw_spacings_and_lanes(road, tables, key, first, headways, block.spacing, block.lane)
     return count, last
 
 
@@ -203,36 +212,42 @@ def _open_cycle(lanes: Records[Lane], waves: Records[Records[Wave]]) -> int:
     return cycle
 
 
-@compiled
+@hot
+def _farthest(lanes: Records[Lane], waves: Records[Records[Wave]]) -> float:
+    """Return the longest reach of the waves that are still to be counted."""
+    reach = 0.0
+    for index in range(len(lanes)):
+        for wave in range(np.uint64(lanes[index].counted), np.uint64(lanes[index].waves)):
+            reach = max(reach, waves[index][wave].reach)
+    return reach
+
+
+@hot
 def _count_cycles(
     road: Parameters,
     lanes: Records[Lane],
     waves: Records[Records[Wave]],
     open_cycle: int,
-    group: int,
     sums: Floats,
     reaches: Counts,
-) -> Counts:
+) -> None:
     """Add the queues of the cycles before `open_cycle`, each at its farthest over the lanes."""
-    while True:
-        cycle = open_cycle
-        for index in range(len(lanes)):
-            if lanes[index].counted < lanes[index].waves:
-                cycle = min(cycle, waves[index][lanes[index].counted].cycle)
-        if cycle == open_cycle:
-            return reaches
-        reach, overflow = 0.0, False
-        for index in range(len(lanes)):
-            lane = lanes[index]
-            while lane.counted < lane.waves and waves[index][lane.counted].cycle == cycle:
-                reach = max(reach, waves[index][lane.counted].reach)
-                overflow |= waves[index][lane.counted].overflow
+    cycle = -NEVER
+    while cycle < open_cycle:
+        reach, overflow, following = 0.0, False, NEVER
+        for index in range(np.uint64(len(lanes))):
+            lane, row = lanes[index], waves[index]
+            while lane.counted < lane.waves:
+                wave = row[np.uint64(lane.counted)]
+                if wave.cycle > cycle:
+                    following = min(following, wave.cycle)
+                    break
+                reach, overflow = max(reach, wave.reach), overflow | wave.overflow
                 lane.counted += 1
         if road.first_cycle <= cycle < road.end_cycle:
             sums[tally.REACH] += reach
             sums[tally.SPILLBACKS] += reach > road.length + INSTANT
             sums[tally.OVERFLOWS] += overflow
             if reach > 0:
-                if bin_of(reach + tally.OFF_EDGE_M) >= reaches.shape[1]:
-                    reaches = widened(reaches, reach + tally.OFF_EDGE_M)
-                reaches[group, bin_of(reach + tally.OFF_EDGE_M)] += 1
+                reaches[np.uint64(bin_of(reach + tally.OFF_EDGE_M))] += 1
+        cycle = following

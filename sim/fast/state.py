@@ -18,9 +18,11 @@ class Lane(Protocol):
     depth: float  # running sum of jam spacings
     stops: int
     least_delay: float  # with less delay, a follower escapes the oldest of those stops
+    held: float  # that of its newest wave
     # The green that it takes.
-    quick_gate: float  # `gate`, or inf where the next exit needs more than that
     latest: float  # the last exit that the green allows
+    latest_of_any: float  # the same over a driver's choice of lanes. Only the first lane has it
+    flows_until: float  # `latest`, once a vehicle has left at full saturation flow; else -inf
     gate: float  # the first exit that it allows
     slowdown: float
     missed: float  # `latest` of the green before, if a red lay between
@@ -72,11 +74,14 @@ class Block(Protocol):
     waves: Counts  # how many the lane had by then
 
 
+# The fields are padded against aliasing in the cache.
+_BLOCK = np.dtype(
+    [(n, "i8" if kind == Counts else "f8", BLOCK + 8) for n, kind in get_type_hints(Block).items()]
+)
+
+
 def new_block(spacing: float) -> Any:
-    """Return an array of one `Block`. Its fields are padded against aliasing in the cache."""
-    fields = get_type_hints(Block).items()
-    block = np.zeros(
-        1, [(name, "i8" if kind == Counts else "f8", BLOCK + 8) for name, kind in fields]
-    )
+    """Return an array of one `Block`."""
+    block = np.zeros(1, _BLOCK)
     block["spacing"] = spacing
     return block

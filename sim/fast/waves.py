@@ -18,25 +18,20 @@ from stopline.sim.physics.kinematics import INSTANT, PER_A, PLACE, START, trace,
 
 
 @hot
-def _delay_to_stand(road: Parameters) -> float:
-    """v/2a + v/2b: a vehicle that loses less than this only slows."""
-    return road.speed * (road.per_a + road.per_b) / 2 + INSTANT
-
-
-@hot
 def release(road: Parameters, lane: Lane, waves: Records[Wave], delay: float) -> None:
     """Close the waves that no longer stop a follower with this much delay."""
     lane.least_delay = -math.inf
-    while lane.stopping < lane.waves:
-        wave = waves[lane.stopping]
+    while lane.stops:
+        wave = waves[np.uint64(lane.stopping)]
         if wave.firm:
-            least = _delay_to_stand(road) + (waves[lane.waves - 1].held - wave.held)
+            least = road.delay_to_stand + (lane.held - wave.held)
             if delay > least:
                 lane.least_delay = least
                 return
             wave.reach = lane.depth - wave.depth + road.spacing
             lane.stops -= 1
         lane.stopping += 1
+    lane.stopping = lane.waves
 
 
 @hot
@@ -44,29 +39,29 @@ def start_wave(
     road: Parameters, lane: Lane, waves: Records[Wave], hold: float, delay: float
 ) -> None:
     """Add the wave of the last vehicle, which the signal holds `hold` more, to `delay` in all."""
-    before = waves[lane.waves - 1].held if lane.waves else 0.0
-    firm = delay > _delay_to_stand(road)
-    older = lane.waves - 1
+    firm, newest, stops = delay > road.delay_to_stand, lane.waves, lane.stops
+    # Most holds are long enough for every older wave to have left room.
+    older = newest - 1 if hold <= road.delay_to_stand else -1
     while firm and older >= lane.live:
-        lead = hold + (before - waves[older].held)
-        if lead > _delay_to_stand(road) or delay - lead <= INSTANT:
+        lead = hold + (lane.held - waves[older].held)
+        if lead > road.delay_to_stand or delay - lead <= INSTANT:
             break
         # After a short red it may still be moving up from an older wave when this one starts.
         back = lane.depth - waves[older].depth
         moving = lead + back / road.speed - INSTANT
         firm = wave_position(moving, road.per_a + road.per_b, road.speed) > back
         older -= 1
-    wave = waves[lane.waves]
-    wave.held, wave.depth, wave.reach = before + hold, lane.depth, 0.0
+    wave = waves[np.uint64(newest)]
+    wave.held = lane.held = lane.held + hold
+    wave.depth, wave.reach = lane.depth, 0.0
     wave.cycle, wave.firm, wave.overflow = lane.cycle, firm, lane.arrival <= lane.missed
-    lane.waves += 1
-    if lane.stops:
+    if stops:
         lane.least_delay += hold
     elif firm:
-        lane.least_delay, lane.stopping = _delay_to_stand(road), lane.waves - 1
+        lane.least_delay, lane.stopping = road.delay_to_stand, newest
     else:
-        lane.stopping = lane.waves
-    lane.stops += firm
+        lane.stopping = newest + 1
+    lane.waves, lane.stops = newest + 1, stops + firm
 
 
 @compiled
@@ -77,8 +72,10 @@ def with_room(lanes: Records[Lane], waves: Any) -> Any:
         if lane.waves + BLOCK <= waves.shape[1]:
             continue
         row, delay = waves[index], lane.exit - lane.arrival
-        while lane.live < lane.waves - 1 and row[lane.waves - 1].held - row[lane.live].held > delay:
-            lane.live += 1
+        live = lane.waves - 1
+        while live > lane.live and lane.held - row[live - 1].held <= delay:
+            live -= 1
+        lane.live = live
         gone = min(lane.live, lane.counted)
         for wave in range(gone, lane.waves):
             row[wave - gone] = row[wave]

@@ -8,8 +8,16 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.inputs.road import HEADWAYS, NORMALS, SPACINGS, UNIFORM, Parameters, Window
-from stopline.sim.inputs.streams import TABLE_BITS, TABLE_SIZE, minus_log, uniform, word
+from stopline.sim.inputs.road import (
+    HEADWAYS,
+    NORMALS,
+    POISSON,
+    SPACINGS,
+    UNIFORM,
+    Parameters,
+    Window,
+)
+from stopline.sim.inputs.streams import TABLE_BITS, TABLE_SIZE, log_parts, log_rest, uniform, word
 from stopline.sim.jit import Counts, Records, compiled, hot
 
 # One word makes a driver: bits for the headway, the jam spacing, the lane, and being heavy.
@@ -23,9 +31,9 @@ _CHOICES_PER_GREEN = 16  # at least the most lanes. Changing it changes every se
 
 @hot
 def draw_times(
-    road: Parameters, replication: int, first: int, previous: float, times: Floats
+    road: Parameters, replication: int, first: int, times: Floats, scratch: Floats
 ) -> None:
-    """Fill `times` with the arrivals from number `first`, which follow the time `previous`."""
+    """Fill `times` with even arrivals from number `first`, or with the gaps before Poisson ones."""
     key, gap = word(road.arrival_key, replication), 1 / road.flow
     if road.arrivals == UNIFORM:
         # A random first instant, or the arrivals would lock onto the cycle.
@@ -33,45 +41,49 @@ def draw_times(
         for index in range(len(times)):
             times[index] = (phase + (first + index)) * gap
         return
-    # Short loops keep more of the processor busy than one long one.
+    # `minus_log` in stages: short loops keep more of the processor busy than one long one.
     for index in range(len(times)):
         times[index] = uniform(word(key, first + index))
     for index in range(len(times)):
-        times[index] = minus_log(times[index]) * gap
+        times[index], scratch[index] = log_parts(times[index])
     for index in range(len(times)):
-        previous += times[index]
-        times[index] = previous
+        times[index] = (times[index] - log_rest(scratch[index])) * gap
 
 
 @hot
-def draw_drivers(
+def draw_headway(tables: Floats, key: Any, vehicle: int) -> float:
+    """Draw a driver's headway. `key` is the replication's word of the road's `driver_key`."""
+    return float(tables[HEADWAYS, table_row(word(key, vehicle))])
+
+
+@hot
+def draw_spacings_and_lanes(
     road: Parameters,
     tables: Floats,
-    replication: int,
+    key: Any,
     first: int,
     headways: Floats,
     spacings: Floats,
     lanes: Counts,
 ) -> None:
-    """Draw drivers from number `first`. Spacings and lanes are written only where random."""
-    key = word(road.driver_key, replication)
-    for index in range(len(headways)):
-        headways[index] = tables[HEADWAYS, word(key, first + index) >> _TO_TABLE]
+    """Draw the rest of the drivers from number `first`, where it is random."""
     if road.spacing_varies:
         for index in range(len(headways)):
-            spacing = tables[SPACINGS, (word(key, first + index) >> _TO_SPACING) & _IN_TABLE]
+            spacing = tables[SPACINGS, spacing_row(word(key, first + index))]
             spacings[index] = min(spacing, headways[index] * road.speed)
     if road.random_lanes:
         for index in range(len(headways)):
-            share = (word(key, first + index) >> _SHARE_BITS) & _IN_SHARE
-            lanes[index] = (share * np.uint64(road.lanes)) >> _SHARE_BITS
+            lanes[index] = random_lane(word(key, first + index), road.lanes)
 
 
 @compiled
 def plain_times(parameters: Records[Parameters], replication: int, count: int) -> Floats:
     """Return the first `count` Poisson or evenly spaced arrival times of a replication."""
     times = np.empty(count)
-    draw_times(parameters[0], replication, 0, 0.0, times)
+    draw_times(parameters[0], replication, 0, times, np.empty(count))
+    if parameters[0].arrivals == POISSON:
+        for index in range(1, count):
+            times[index] += times[index - 1]
     return times
 
 
@@ -87,10 +99,11 @@ def drivers(
     road = parameters[0]
     headways, spacings = np.empty(count), np.full(count, road.spacing)
     lanes, heavy = np.zeros(count, np.int64), np.zeros(count, np.bool_)
-    draw_drivers(road, tables, replication, 0, headways, spacings, lanes)
     key = word(road.driver_key, replication)
     for index in range(count):
-        heavy[index] = (word(key, index) & _IN_SHARE) < heavy_share * 2**22
+        headways[index] = draw_headway(tables, key, index)
+        heavy[index] = low_share(word(key, index)) < heavy_share
+    draw_spacings_and_lanes(road, tables, key, 0, headways, spacings, lanes)
     return headways, spacings, lanes, heavy
 
 

@@ -13,6 +13,7 @@ from stopline.core.recorded import EVERY_APPROACH
 from stopline.core.replay import Replay
 from stopline.sim.inputs import streams
 from stopline.sim.jit import record_type
+from stopline.sim.physics.kinematics import INSTANT
 
 POISSON, UNIFORM, GIVEN = range(3)
 """Arrival times that compiled code draws as it goes, and those that it is handed."""
@@ -54,6 +55,7 @@ class Parameters:
     spacing_varies: bool
     per_a: float  # 1 / acceleration
     per_b: float  # 1 / deceleration
+    delay_to_stand: float  # v/2a + v/2b: a vehicle that loses no more than this only slows
     length: float
     # The windows repeat every `period`, from `first_period`.
     always_green: bool
@@ -105,6 +107,7 @@ class Road(Parameters):
         offset %= cycle
         full_flow = greens[0].saturation_flow if always_green else approach.saturation_flow
         headway = 3600 / (full_flow * traffic.saturation_factor)
+        per_a, per_b = 1 / traffic.acceleration, 1 / traffic.deceleration
         key = partial(streams.stream_key, run.seed, approach.name)
         road = cls(
             arrival_key=key("arrival"),
@@ -119,8 +122,9 @@ class Road(Parameters):
             headway=headway,
             spacing=spacing,
             spacing_varies=traffic.jam_spacing_cv > 0,
-            per_a=1 / traffic.acceleration,
-            per_b=1 / traffic.deceleration,
+            per_a=per_a,
+            per_b=per_b,
+            delay_to_stand=speed * (per_a + per_b) / 2 + INSTANT,
             length=approach.length,
             always_green=always_green,
             period=cycle,

@@ -48,15 +48,27 @@ def uniform(bits: Any) -> Any:
 @hot
 def minus_log(value: float) -> Any:
     """Return -ln(value). Unlike the C library's log, it vectorises and is the same everywhere."""
+    coarse, s = log_parts(value)
+    return coarse - log_rest(s)
+
+
+@hot
+def log_parts(value: float) -> tuple[Any, Any]:
+    """Split `value` into 2^n (1 + s) / (1 - s) with a small s. Returns -ln(2^n), and s."""
     raw = np.float64(value).view(np.int64)
     power = (raw - _ROOT_HALF) >> 52
     mantissa = np.int64(raw - (power << 52)).view(np.float64)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return -_LOG_TWO * np.int32(power), (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@hot
+def log_rest(s: float) -> float:
+    """Return ln((1 + s) / (1 - s)) by its series."""
     z = s * s
     zz = z * z
     even = 1.0 + zz * (1 / 5 + zz * (1 / 9 + zz * (1 / 13 + zz * (1 / 17))))
     odd = 1 / 3 + zz * (1 / 7 + zz * (1 / 11 + zz * (1 / 15)))
-    return -_LOG_TWO * np.int32(power) - 2.0 * s * (even + z * odd)
+    return 2.0 * s * (even + z * odd)
 
 
 @compiled

@@ -56,8 +56,12 @@ def replication_groups(replications: int) -> list[range]:
 @hot
 def bin_of(value: float) -> Any:
     """Return the histogram bin of a delay or a queue reach. Bin 0 holds the zeros."""
-    index = (np.float64(value + _OFFSET).view(np.int64) >> _SHIFT) - _FIRST_BIN
-    return index * (value > INSTANT)
+    return _bin_above_zero(value) * (value > INSTANT)
+
+
+@hot
+def _bin_above_zero(value: float) -> Any:
+    return (np.float64(value + _OFFSET).view(np.int64) >> _SHIFT) - _FIRST_BIN
 
 
 def bin_edges(bins: int) -> Floats:
@@ -108,8 +112,15 @@ def add_sums(sums: Floats, delays: Floats, undelayed_below: float) -> float:
 
 @hot
 def add_to_histogram(histogram: Counts, values: Floats) -> None:
+    zeros = 0
     for index in range(len(values)):
-        histogram[np.uint64(bin_of(values[index]))] += 1
+        zeros += values[index] <= INSTANT
+    if zeros < len(values):
+        # Zeros go to bin 1 at first, which is quicker than telling them apart one by one.
+        for index in range(len(values)):
+            histogram[np.uint64(_bin_above_zero(values[index]))] += 1
+        histogram[1] -= zeros
+    histogram[0] += zeros
 
 
 @dataclass(eq=False)
