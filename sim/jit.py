@@ -5,7 +5,9 @@ import logging
 import multiprocessing
 import os
 import time
+import zlib
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast, get_type_hints
@@ -166,6 +168,17 @@ def _internal(function: Function, **options: Any) -> Function:
     return cast(Function, jit(function))
 
 
+def _compile_once(stem: Path, load_or_compile: Callable[[Any], Any], types: Any) -> Any:
+    """Wait for any other process that is compiling the same form, and then load what it made."""
+    import fcntl
+
+    lock = Path(f"{stem}-{zlib.crc32(str(types).encode())}.lock")
+    with ExitStack() as held:
+        with suppress(OSError):  # on a file system with no locks, each process compiles its own
+            fcntl.flock(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        return load_or_compile(types)
+
+
 def _for_both(function: Function, internal: Any, **options: Any) -> Function:
     """Return a cached function for Python, which compiled code takes to be `internal`.
 
@@ -178,5 +191,8 @@ def _for_both(function: Function, internal: Any, **options: Any) -> Function:
         both: Any = update_wrapper(partial(jit(function)), function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if _CACHE_FOLDER and os.name == "posix":
+        stem = Path(_CACHE_FOLDER, function.__name__)
+        both.func.compile = partial(_compile_once, stem, both.func.compile)
     both.internal, both._numba_type_ = internal, numba.typeof(internal)
     return cast(Function, both)

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
@@ -56,6 +57,13 @@ def test_a_read_only_install_uses_the_users_cache_until_a_callee_changes(install
     assert run(install, tmp_path / "cache") == (14, 1, "")
     (install / "inner.py").write_text(INNER.format(30))
     assert run(install, tmp_path / "cache")[:2] == (210, 0)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="elsewhere each process compiles its own")
+def test_of_two_processes_that_start_together_only_one_compiles(install, tmp_path):
+    with ThreadPoolExecutor() as pool:
+        found = pool.map(run, [install] * 2, [tmp_path / "cache"] * 2)
+    assert sorted(each[:2] for each in found) == [(14, 0), (14, 1)]
 
 
 def test_it_runs_with_nowhere_to_cache_and_says_what_to_do(install):
