@@ -12,6 +12,7 @@ from stopline.core.distribution import Floats
 from stopline.experiments.plots import style
 
 _BINS = 60
+_SHOWN = 0.998  # the share of vehicles whose delays fit on the axis
 _MOST_CURVES = 7
 
 
@@ -24,7 +25,7 @@ def plot_distributions(
         seen = measured.scopes[scope].distribution
         predicted = [theory.scopes[scope] for theory in theories]
         laws = [law for law in (seen, *(stats.distribution for stats in predicted)) if law]
-        longest = 1.08 * max([1.0, *(law.quantile(0.998) for law in laws)])
+        longest = 1.08 * max([1.0, *(law.quantile(_SHOWN) for law in laws)])
         delays = np.linspace(0, longest, 400)
         if seen:
             draw_bars(density, seen, np.linspace(0, longest, _BINS + 1), label=label)
@@ -66,7 +67,7 @@ def _cumulative(curves: Sequence[tuple[str, Stats, dict[str, Any]]], axes: Axes 
     """Draw each named curve with its look. Where there is only a mean, draw an upright line."""
     figure, panel = style.canvas(axes)
     ends = [
-        s.distribution.quantile(0.998) if s.distribution else s.mean_delay for _, s, _ in curves
+        s.distribution.quantile(_SHOWN) if s.distribution else s.mean_delay for _, s, _ in curves
     ]
     delays = np.linspace(0, 1.08 * max([1.0, *filter(None, ends)]), 400)
     for name, stats, look in curves:

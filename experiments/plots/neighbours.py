@@ -29,7 +29,7 @@ def plot_platoons(table: pd.DataFrame, tolerance: float) -> Figure:
         formula: dict[str, Any] = {"color": style.VERMILION, "linestyle": "--", "zorder": 4}
         axes.axhline(table.theory.iloc[0], label="the paper's formula", **formula)
         cv, turning = stream.travel_time_cv.iloc[0], stream.turning_share.iloc[0]
-        axes.set_title(f"Spread {cv:.0%}, turning in {turning:.0%}")
+        axes.set_title(f"Spread {cv:.0%}, {turning:.0%} turn in")
     panels[0].set_ylim(bottom=0)
     figure.supxlabel("offset, less the time to drive from the first signal (s)")
     figure.supylabel("mean delay at the second signal (s), with 95% intervals")

@@ -1,6 +1,7 @@
 """Observed vehicles beside their simulated twins."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,25 +12,18 @@ from matplotlib.figure import Figure
 from stopline.experiments.observed.tracks import SideBySide
 from stopline.experiments.plots import style
 
-_MOST_POINTS, _MOST_PANELS, _ACROSS = 2_000, 9, 3
+_MOST_POINTS, _MOST_PANELS = 2_000, 9
 
 
 def plot_pairs(pairs: pd.DataFrame, columns: Mapping[str, str], axes: Axes | None = None) -> Figure:
     """Simulated against observed delay, a panel for each approach. `columns` has the labels."""
     pairs = pairs.dropna(subset=list(columns))
-    names = list(dict.fromkeys(pairs["approach"]))
-    if axes is not None or len(names) > _MOST_PANELS:
-        figure, panel = style.canvas(axes, height=4.0, width=4.4)
-        panels, parts = [panel], {"All approaches": pairs}
-    else:
-        across = min(len(names), _ACROSS if len(names) != 4 else 2)
-        down = -(-len(names) // across)
-        side = 3.4 if across == 1 else min(3.0, style.PAGE_WIDTH / across)
-        figure, panels = style.new_figure(
-            down, across, height=0.3 + side * down, width=side * across
-        )
-        parts = {name: pairs[pairs["approach"] == name] for name in names}
-    for panel, (name, own) in zip(panels, parts.items(), strict=False):
+    parts = {str(name): own for name, own in pairs.groupby("approach", sort=False)}
+    if axes or len(parts) > _MOST_PANELS:
+        parts = {"All approaches": pairs}
+    size: dict[str, Any] = {"height": 2.4, "width": min(style.PAGE_WIDTH, 4.4 * len(parts))}
+    figure, panels = style.panel_grid(axes, len(parts), columns=2 if len(parts) == 4 else 3, **size)
+    for panel, (name, own) in zip(panels, parts.items(), strict=True):
         shown = own.iloc[:: 1 + len(own) // _MOST_POINTS]
         for place, (column, label) in enumerate(columns.items()):
             colour = style.colour(0) if place == len(columns) - 1 else style.GREY
@@ -38,8 +32,6 @@ def plot_pairs(pairs: pd.DataFrame, columns: Mapping[str, str], axes: Axes | Non
         limits = (min(0.0, values.min()) - 2, 1.04 * values.max() + 2)
         panel.plot(limits, limits, color=style.ink(), linewidth=0.6, zorder=0, label="no error")
         panel.set(xlim=limits, ylim=limits, title=style.literal(name), aspect="equal")
-    for panel in panels[len(parts) :]:
-        panel.set_axis_off()
     style.label_panels(figure, axes, "Observed delay (s)", "Simulated delay (s)")
     style.legend(figure, axes)
     return figure

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.plots import style
 
-_ROW_INCHES, _MARGIN_INCHES = 0.2, 0.95
 _MOST_BARS = 25
 _WIDE_RANGE = 20  # longest over shortest delay, from which the scale is logarithmic
 
@@ -17,7 +16,7 @@ def plot_delay_ranking(
     ranking: Ranking, shown: Sequence[Standing], axes: Axes | None = None
 ) -> Figure:
     """The simulated mean delay of each of `shown`, and every model's beside it."""
-    figure, panel = _rows([row.label for row in shown], "mean delay (s)", axes)
+    figure, panel = style.row_chart([row.label for row in shown], "mean delay (s)", axes)
     delays = [row.simulated or 0.0 for row in shown]
     for place, row in enumerate(shown):
         if row.low is not None and row.high is not None:
@@ -35,7 +34,7 @@ def plot_delay_ranking(
 
 def plot_error_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
     """Every model's error in the mean delay of each of `shown`."""
-    figure, axes = _rows([row.label for row in shown], "error in mean delay")
+    figure, axes = style.row_chart([row.label for row in shown], "error in mean delay")
     axes.axvspan(
         -ranking.tolerance, ranking.tolerance, color=style.BAND, label="tolerance", zorder=0
     )
@@ -49,19 +48,11 @@ def plot_error_ranking(ranking: Ranking, shown: Sequence[Standing]) -> Figure:
 def plot_saturation(degrees: Mapping[str, float], noun: str, axes: Axes | None = None) -> Figure:
     """Draw the highest degrees of saturation as bars, against a line at capacity."""
     names = sorted(degrees, key=lambda name: -degrees[name])[:_MOST_BARS]
-    figure, panel = _rows(names, "degree of saturation", axes)
+    figure, panel = style.row_chart(names, "degree of saturation", axes)
     panel.barh(range(len(names)), [degrees[name] for name in names], 0.7, zorder=2)
     panel.axvline(1, color=style.ink(), linewidth=0.7)
     panel.set_ylabel(noun)
     return figure
-
-
-def _rows(shown: Sequence[str], label: str, axes: Axes | None = None) -> tuple[Figure, Axes]:
-    figure, axes = style.canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(shown))
-    style.name_rows(axes, [style.literal(name) for name in shown])
-    axes.set_xlabel(label)
-    axes.grid()
-    return figure, axes
 
 
 def _mark(axes: Axes, ranking: Ranking, shown: Sequence[Standing], field: str) -> None:

@@ -64,10 +64,7 @@ def plot_on_green(phases: Sequence[JudgedPhase], axes: Axes) -> None:
     others = [each.arrivals.arrivals - each.arrivals.on_green for each in shown]
     axes.barh(range(len(shown)), green, 0.7, color=style.GREEN, label="on green")
     axes.barh(range(len(shown)), others, 0.7, left=green, color=style.GREY, label="not on green")
-    style.name_rows(
-        axes, [style.literal(f"{each.device.name}, phase {each.phase}") for each in shown]
-    )
-    axes.set_xlabel("arrivals")
+    style.row_chart([f"{e.device.name}, phase {e.phase}" for e in shown], "arrivals", axes)
     axes.legend()
 
 

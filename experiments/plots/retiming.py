@@ -3,29 +3,24 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stopline.experiments.plots import style
-
-_ROW_INCHES, _MARGIN_INCHES = 0.22, 1.0
 
 
 def plot_changes(
     delays: Mapping[str, Sequence[float | None]], new: str, axes: Axes | None = None
 ) -> Figure:
     """Draw each scope's mean delay under the present timing and under the one called `new`."""
-    figure, panel = style.canvas(axes, height=_MARGIN_INCHES + _ROW_INCHES * len(delays))
-    pairs = [[float("nan") if each is None else each for each in pair] for pair in delays.values()]
-    before, after = zip(*pairs, strict=True)
+    figure, panel = style.row_chart([*delays], "Mean delay (s)", axes)
+    before, after = np.array([*delays.values()], dtype=float).T
     places = range(len(delays))
     panel.hlines(places, before, after, color=style.GREY, linewidth=1)
     panel.plot(before, places, "o", color=style.ink(), fillstyle="none", ms=6, label="present")
     panel.plot(after, places, "o", color=style.colour(0), ms=5, label=new)
-    style.name_rows(panel, [style.literal(name) for name in delays])
-    panel.set_xlabel("Mean delay (s)")
     panel.set_xlim(left=0)
-    panel.grid(axis="x")
     style.legend(figure, axes)
     return figure
 

@@ -130,6 +130,15 @@ def panel_grid(
     return figure, made[:count]
 
 
+def row_chart(names: Sequence[str], label: str, axes: Axes | None = None) -> tuple[Figure, Axes]:
+    """Return a panel with a row for each of a user's names, and `label` on the other axis."""
+    figure, panel = canvas(axes, height=0.95 + 0.2 * len(names))
+    name_rows(panel, [literal(name) for name in names])
+    panel.set_xlabel(label)
+    panel.grid()
+    return figure, panel
+
+
 def label_panels(figure: Figure, axes: Axes | None, across: str, up: str = "") -> None:
     """Label the user's `axes`, or else all the panels of a figure of our own at once."""
     (axes.set_xlabel if axes else figure.supxlabel)(across)

@@ -12,7 +12,6 @@ from stopline.experiments.report.blocks import (
     Report,
     Section,
     Table,
-    drawing,
 )
 from stopline.experiments.report.files import write_report
 from stopline.experiments.report.page import render
@@ -26,7 +25,6 @@ __all__ = [
     "Report",
     "Section",
     "Table",
-    "drawing",
     "render",
     "write_report",
 ]

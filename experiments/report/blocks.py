@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from stopline.core import Network, Scenario
@@ -72,13 +71,6 @@ class Paragraph:
     text: str
     items: Sequence[str] = ()
     code: str = ""
-
-
-def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
-    """Put off a call of "module:function" in `plots`, and with it the import of matplotlib."""
-    return lambda **more: resolve_name(f"stopline.experiments.plots.{name}")(
-        *arguments, **options, **more
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,8 @@ class Context:
     """The user's options, and what the studies of one run share.
 
     A study adds to `warnings`, and to `settings` whatever else is needed to repeat it. It may
-    also offer a sentence (`answers`) and a picture (`lead`) for the opening of the report.
+    also offer a sentence (`answers`) and a picture (`lead`) for the opening of the report. That
+    picture's `draw` must take `axes`, for a user who plots the result.
     """
 
     execution: Execution
@@ -38,7 +39,6 @@ class Context:
     scenarios: list[Scenario] = field(default_factory=list)
     answers: list[str] = field(default_factory=list)
     lead: Picture | None = None
-    plot: Callable[..., object] | None = None  # draws the lead into a user's axes
     values_used: bool = False
     _cache: dict[Callable[..., Any], Any] = field(default_factory=dict)
 

@@ -205,7 +205,7 @@ def arrange(parts: Mapping[str, Sequence[Part]], context: Context) -> Report:
         title="Signal delay theory against simulated traffic",
         headline=" ".join(opening),
         lead=lead,
-        plot=context.plot,
+        plot=context.lead.draw if context.lead else None,
         sections=sections,
         warnings=list(dict.fromkeys(context.warnings)),
         scenarios=context.scenarios,

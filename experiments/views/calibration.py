@@ -7,8 +7,9 @@ from stopline.core.text import count, listing, number, some
 from stopline.experiments.analyses.fitting.calibration import Calibration
 from stopline.experiments.analyses.fitting.drivers import QUANTITIES
 from stopline.experiments.analyses.fitting.replaying import SMALL_ERROR_S
-from stopline.experiments.report import Paragraph, Picture, Report, Section, Table, drawing
-from stopline.experiments.views.fitting import fit_report, value_texts
+from stopline.experiments.report import Paragraph, Picture, Report, Section, Table
+from stopline.experiments.views.fitting import fit_report, parameter_rows, value_texts
+from stopline.experiments.views.tables import drawing
 
 _FILE = "calibrated.toml"
 _NOTABLE_S = 1.0
@@ -31,10 +32,8 @@ def calibration_report(done: Calibration) -> Report:
     )
     points = Table("fit", "Every vehicle", done.pairs, folded=True)
     usage = [Paragraph(f"With --out, {_FILE} has these values.")] if done.estimate.values else []
-    comments = {
-        "": f"Calibrated on observed vehicles: {listing(done.estimate.values) or 'nothing'}."
-    }
-    name = done.scenario.name
+    name, fitted = done.scenario.name, listing(done.estimate.values) or "nothing"
+    comments = {"": f"Calibrated on observed vehicles: {fitted}."}
     return replace(
         fit_report(done),
         title=f"{name}: calibration" if name else "Calibration of the simulator",
@@ -82,18 +81,11 @@ def _further_off(done: Calibration) -> list[str]:
 
 
 def _parameters(done: Calibration) -> Table:
-    rows = []
-    for name, each in done.parameters.items():
-        value, interval = value_texts(each)
-        rows.append(
-            {
-                "parameter": f"{name} ({QUANTITIES[name].unit})",
-                "first guess": f"{each.start:.4g}",
-                "fitted": "kept" if name in done.kept else value,
-                "95% interval": interval,
-            }
-        )
-    return Table("", "", rows)
+    rows = parameter_rows(done)
+    for name, row in rows.items():
+        row["parameter"] += f" ({QUANTITIES[name].unit})"
+        row["fitted"] = "kept" if name in done.kept else row["fitted"]
+    return Table("", "", [*rows.values()])
 
 
 def _errors(done: Calibration) -> Table:

@@ -6,8 +6,8 @@ from stopline.core.metrics import METRICS
 from stopline.core.text import count, listing
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import Check, Comparison
-from stopline.experiments.report import Picture, Report, Section, Table, drawing
-from stopline.experiments.views.tables import MARK_KEY, side_by_side, tally
+from stopline.experiments.report import Picture, Report, Section, Table
+from stopline.experiments.views.tables import MARK_KEY, drawing, side_by_side, tally
 
 
 def point_report(point: Point) -> Report:

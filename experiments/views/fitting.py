@@ -5,9 +5,9 @@ import math
 from stopline.core.metrics import METRICS
 from stopline.core.text import MISSING, count, listing, percent, share_text
 from stopline.experiments.analyses.fitting.result import Fit, Parameter
-from stopline.experiments.report import Paragraph, Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
-from stopline.experiments.views.tables import with_unit
+from stopline.experiments.views.tables import drawing, with_unit
 
 _MOST_IN_HEADLINE = 4
 
@@ -30,6 +30,7 @@ def fit_report(done: Fit) -> Report:
         f"Predicted against {word}. After the fit, each {done.point_noun} is predicted with values "
         "that were fitted without it."
     )
+    parameters = Table("", "", [*parameter_rows(done).values()])
     points = Table("fit", f"Every {done.point_noun}", done.table, folded=True)
     return Report(
         title=f"{done.scenario.name}: {title}" if done.scenario.name else f"M{title[1:]}",
@@ -37,7 +38,7 @@ def fit_report(done: Fit) -> Report:
         lead=Picture("fit", caption, plot),
         plot=plot,
         sections=[
-            Section("The fit", [_parameters(done), _errors(done), _usage(done)]),
+            Section("The fit", [parameters, _errors(done), _usage(done)]),
             Section("Method and data", [Paragraph(_method(done)), points], "appendix"),
         ],
         warnings=done.warnings,
@@ -84,13 +85,12 @@ def _size(done: Fit, error: float, *, signed: bool = False) -> str:
     return sign + with_unit(error, done.metric)
 
 
-def _parameters(done: Fit) -> Table:
-    rows = [
-        {"parameter": name, "first guess": f"{each.start:.4g}"}
+def parameter_rows(done: Fit) -> dict[str, dict[str, str]]:
+    return {
+        name: {"parameter": name, "first guess": f"{each.start:.4g}"}
         | dict(zip(("fitted", "95% interval"), value_texts(each), strict=True))
         for name, each in done.parameters.items()
-    ]
-    return Table("", "", rows)
+    }
 
 
 def _errors(done: Fit) -> Table:

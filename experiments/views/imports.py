@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from stopline.core.arguments import argument
 from stopline.core.notices import Notice
 from stopline.core.text import MISSING, count, share_text, some
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
+from stopline.experiments.views.tables import drawing
 
 if TYPE_CHECKING:
     from stopline.importers.counts.result import CountsImport

@@ -13,19 +13,10 @@ from stopline.experiments.analyses.network.corridor import (
     corridor_sample,
     main_corridor,
 )
-from stopline.experiments.report import (
-    Block,
-    Deferred,
-    Paragraph,
-    Picture,
-    Report,
-    Section,
-    Table,
-    drawing,
-)
+from stopline.experiments.report import Block, Deferred, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.result import headline_without_mean, result_files, result_title
-from stopline.experiments.views.tables import gridlock_text, note_blocks
+from stopline.experiments.views.tables import drawing, gridlock_text, note_blocks
 
 MOST_ROUTES_LISTED = 6
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from stopline.core.text import count, interval, number
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.report import Block, Picture, Section, Table, drawing
+from stopline.experiments.report import Block, Picture, Section, Table
+from stopline.experiments.views.tables import drawing
 
 _MOST_DRAWN = 6
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from stopline.core import NetworkResult, Result
 from stopline.core.text import MISSING, number, share_text
-from stopline.experiments.report import Block, Deferred, Picture, Section, Table, drawing
+from stopline.experiments.report import Block, Deferred, Picture, Section, Table
+from stopline.experiments.views.tables import drawing
 
 _MOST_ROWS_IN_TERMINAL, _MOST_ROWS_IN_PAGE = 32, 800
 _SHARES = {

@@ -14,8 +14,8 @@ from stopline.core.scenario_file import scenario_text
 from stopline.core.text import listing, number, share_text, some
 from stopline.experiments.analyses.performance import Figures, performance
 from stopline.experiments.analyses.sheet import PhaseLine, timing_sheet
-from stopline.experiments.report import Block, Picture, Section, Table, drawing
-from stopline.experiments.views.tables import range_text
+from stopline.experiments.report import Block, Picture, Section, Table
+from stopline.experiments.views.tables import drawing, range_text
 from stopline.theory.timing.rings import full_splits
 
 if TYPE_CHECKING:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from stopline.core import Scenario
 from stopline.core.text import listing
-from stopline.experiments.report import Block, Paragraph, Picture, drawing
+from stopline.experiments.report import Block, Paragraph, Picture
+from stopline.experiments.views.tables import drawing
 
 
 def queue_pictures(scenario: Scenario) -> Iterator[Block]:

@@ -7,9 +7,9 @@ from stopline.core.files import write_csv
 from stopline.core.text import MISSING, count, error_text, listing, number
 from stopline.experiments.analyses.ranking.result import Ranking, Standing
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Block, Finding, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
-from stopline.experiments.views.tables import error_of, tally, tolerance_text, verdict_rule
+from stopline.experiments.views.tables import drawing, error_of, tally, tolerance_text, verdict_rule
 
 _MOST_DRAWN = 25
 

@@ -13,19 +13,10 @@ from stopline.experiments.analyses.real_arrivals import (
 )
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import (
-    Block,
-    Finding,
-    Paragraph,
-    Picture,
-    Report,
-    Section,
-    Table,
-    drawing,
-)
+from stopline.experiments.report import Block, Finding, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
-from stopline.experiments.views.tables import error_span, fixed, tally, tolerance_text
+from stopline.experiments.views.tables import drawing, error_span, fixed, tally, tolerance_text
 from stopline.importers.events import EventsImport
 from stopline.importers.events.pattern import MEASURES
 from stopline.importers.events.streams import OFTEN_QUEUED

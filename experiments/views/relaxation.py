@@ -18,11 +18,10 @@ from stopline.experiments.report import (
     Report,
     Section,
     Table,
-    drawing,
 )
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
-from stopline.experiments.views.tables import error_of, miss, tolerance_text
+from stopline.experiments.views.tables import drawing, error_of, miss, tolerance_text
 
 LETTER_KEY = f"The assumptions are {'; '.join(map(', '.join, ASSUMPTIONS.items()))}."
 
@@ -129,11 +128,9 @@ def findings(done: Relaxation) -> Iterator[Finding]:
             yield Finding(f"{model} holds {topic}.", result, _evidence(group), rule, errors)
 
 
-def _verdict(line: Line) -> str:
-    verdicts = {check.verdict for check in line.checks}
-    if "differs" in verdicts:
-        return "differs"
-    return "undecided" if "undecided" in verdicts or not line.checks[0].verdict else "agrees"
+def _verdict(line: Line) -> str | None:
+    mean, *others = (check.verdict for check in line.checks)
+    return tables.worst_verdict([mean or "undecided", *others])
 
 
 def _evidence(group: Sequence[Line]) -> str:

@@ -8,10 +8,10 @@ from stopline.core.files import write_csv
 from stopline.core.metrics import METRICS
 from stopline.core.result import leading_metric
 from stopline.core.text import MISSING, count, interval, number
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.phases import phase_sections
-from stopline.experiments.views.tables import with_unit
+from stopline.experiments.views.tables import drawing, with_unit
 
 
 def result_title(result: Result) -> str:

@@ -10,7 +10,7 @@ from stopline.core.metrics import METRICS
 from stopline.core.text import listing, number
 from stopline.experiments.analyses.network.bands import green_band
 from stopline.experiments.analyses.network.corridor import Corridor, main_corridor
-from stopline.experiments.report import Block, Deferred, Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Block, Deferred, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.network import time_space
 from stopline.experiments.views.proposal import (
@@ -24,6 +24,7 @@ from stopline.experiments.views.proposal import (
     simulated_change,
 )
 from stopline.experiments.views.sheet import sheet_table
+from stopline.experiments.views.tables import drawing
 
 if TYPE_CHECKING:
     from stopline.experiments.analyses.retiming.result import Retiming

@@ -10,9 +10,9 @@ from stopline.experiments.analyses.score.cases import REGIMES
 from stopline.experiments.analyses.score.result import OVERALL, Score
 from stopline.experiments.analyses.score.standings import Standing
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE
-from stopline.experiments.report import Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
-from stopline.experiments.views.tables import verdict_rule
+from stopline.experiments.views.tables import drawing, verdict_rule
 
 _RULE = (
     "A case with no answer counts as an error of 100%, and no error counts for more, so leaving "

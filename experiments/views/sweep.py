@@ -15,16 +15,7 @@ from stopline.experiments.analyses.sweep.shown import axes_of, label, mark_of, s
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.verdicts import outcome
-from stopline.experiments.report import (
-    Block,
-    Deferred,
-    Finding,
-    Picture,
-    Report,
-    Section,
-    Table,
-    drawing,
-)
+from stopline.experiments.report import Block, Deferred, Finding, Picture, Report, Section, Table
 from stopline.experiments.views import tables
 from stopline.experiments.views.sweep_errors import (
     error_files,
@@ -33,7 +24,14 @@ from stopline.experiments.views.sweep_errors import (
     error_tables,
 )
 from stopline.experiments.views.sweep_program import sweep_program
-from stopline.experiments.views.tables import error_of, range_text, tally, tolerance_text, with_unit
+from stopline.experiments.views.tables import (
+    drawing,
+    error_of,
+    range_text,
+    tally,
+    tolerance_text,
+    with_unit,
+)
 
 _MAP_CAPTION = (
     "Colour is the model's error, and the lines on the scale are the tolerance. Each cell is one "

@@ -8,8 +8,8 @@ from stopline.core.text import count, number, percent, share_text
 from stopline.experiments.analyses.sweep.accuracy import Accuracy, Effect, Level, accuracy
 from stopline.experiments.analyses.sweep.result import Sweep, checks_of
 from stopline.experiments.analyses.sweep.shown import label
-from stopline.experiments.report import Picture, Table, drawing
-from stopline.experiments.views.tables import range_text
+from stopline.experiments.report import Picture, Table
+from stopline.experiments.views.tables import drawing, range_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,8 +1,9 @@
-"""Cells, tables and sentences that several kinds of report share."""
+"""What several kinds of report share: cells, tables, sentences, and the way to a picture."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from stopline.core import Network, Result, Scenario
@@ -19,6 +20,7 @@ from stopline.core.text import (
     share_text,
     some,
 )
+from stopline.experiments.judge.verdicts import Verdict
 from stopline.experiments.report.blocks import MARKS, Block, Paragraph, Table
 
 if TYPE_CHECKING:
@@ -33,12 +35,20 @@ LINK_NOTE = (
 
 _MOST_NOTES = 200
 _MOST_REPLICATIONS = 100_000
+_WORST_FIRST: tuple[Verdict, ...] = ("differs", "undecided", "agrees")
 _VERBS = {
     "agrees": ("agrees", "agree"),
     "undecided": ("is undecided", "are undecided"),
     "differs": ("differs", "differ"),
     None: ("has no verdict", "have no verdict"),
 }
+
+
+def drawing(name: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
+    """Put off a call of "module:function" in `plots`, and with it the import of matplotlib."""
+    return lambda **more: resolve_name(f"stopline.experiments.plots.{name}")(
+        *arguments, **options, **more
+    )
 
 
 def fixed(value: float | None, form: str = ",.1f") -> str:
@@ -108,6 +118,12 @@ def tally(verdicts: Iterable[str | None]) -> str:
         if (n := counts[verdict])
     ]
     return listing(parts) or "none has a verdict"
+
+
+def worst_verdict(verdicts: Iterable[str | None]) -> Verdict | None:
+    """Sum up several verdicts by the least favourable, or give None if there is none."""
+    seen = set(verdicts)
+    return next((each for each in _WORST_FIRST if each in seen), None)
 
 
 def verdict_rule(tolerance: float) -> str:

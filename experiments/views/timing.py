@@ -10,7 +10,7 @@ from stopline.core.arguments import either
 from stopline.core.metrics import METRICS
 from stopline.core.notices import Notice
 from stopline.core.text import MISSING, number
-from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Finding, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views.proposal import (
     DELAYS,
@@ -24,7 +24,7 @@ from stopline.experiments.views.proposal import (
 )
 from stopline.experiments.views.retiming import retiming_proposal, retiming_report
 from stopline.experiments.views.sheet import sheet_table
-from stopline.experiments.views.tables import fixed
+from stopline.experiments.views.tables import drawing, fixed
 from stopline.theory import Timing
 from stopline.theory.timing.objectives import OBJECTIVES
 

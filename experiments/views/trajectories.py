@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from stopline.core.text import count, listing, share_text
-from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table, drawing
-from stopline.experiments.views.tables import fixed
+from stopline.experiments.report import Block, Paragraph, Picture, Report, Section, Table
+from stopline.experiments.views.tables import drawing, fixed
 
 if TYPE_CHECKING:
     from stopline.importers.trajectories import TrajectoriesImport

@@ -12,22 +12,13 @@ from stopline.core.replay import mean_plan
 from stopline.core.text import listing
 from stopline.experiments.judge.comparison import Check
 from stopline.experiments.judge.validation import Validation
-from stopline.experiments.report import (
-    Block,
-    Deferred,
-    Paragraph,
-    Picture,
-    Report,
-    Section,
-    Table,
-    drawing,
-)
+from stopline.experiments.report import Block, Deferred, Paragraph, Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
 from stopline.experiments.views.pairs import pairs_sections, pairs_sentence
 from stopline.experiments.views.phases import phase_sections
 from stopline.experiments.views.queue_pictures import queue_pictures
-from stopline.experiments.views.tables import miss, tolerance_text
+from stopline.experiments.views.tables import drawing, miss, tolerance_text
 from stopline.experiments.views.validation_text import findings, headline, leading_of, measured_word
 from stopline.theory import predict
 from stopline.theory.models.registry import MODELS

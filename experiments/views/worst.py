@@ -10,12 +10,12 @@ from stopline.experiments.analyses.sweep.accuracy import error_interval, error_s
 from stopline.experiments.analyses.sweep.result import checks_of
 from stopline.experiments.analyses.sweep.shown import label
 from stopline.experiments.analyses.worst.result import Worst
-from stopline.experiments.report import Picture, Report, Section, Table, drawing
+from stopline.experiments.report import Picture, Report, Section, Table
 from stopline.experiments.report.files import json_file
 from stopline.experiments.views import tables
 from stopline.experiments.views.sweep import subject_of
 from stopline.experiments.views.sweep_errors import MOST_KEYS_DRAWN
-from stopline.experiments.views.tables import range_text, tolerance_text, with_unit
+from stopline.experiments.views.tables import drawing, range_text, tolerance_text, with_unit
 
 _CONCLUSIONS = {
     "differs": "That is beyond the tolerance of {}, so the model differs there.",

@@ -11,13 +11,13 @@ from stopline.experiments.batch.designs import Setting
 from stopline.experiments.judge.comparison import compare
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, outcome
 from stopline.experiments.plots.random_traffic import plot_scoreboard
-from stopline.experiments.report import Finding, Picture, Table, drawing
+from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.beyond import platoon_models
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import error_span
+from stopline.experiments.views.tables import drawing, error_span
 from stopline.theory import predict
 
 _MODELS = {

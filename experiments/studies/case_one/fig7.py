@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from stopline.experiments.batch.points import Point
-from stopline.experiments.report import Picture, Table, drawing
+from stopline.experiments.report import Picture, Table
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import error_span
+from stopline.experiments.views.tables import drawing, error_span
 
 
 def fig7(context: Context) -> Iterator[Part]:

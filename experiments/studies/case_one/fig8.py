@@ -11,12 +11,12 @@ from stopline.core.scenario import INTERSECTION
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.comparison import COLUMNS, Check
 from stopline.experiments.judge.verdicts import against, judge, outcome
-from stopline.experiments.report import Finding, Picture, Table, drawing
+from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import repeats, runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import CHECK_HEADER, check_cells, error_span
+from stopline.experiments.views.tables import CHECK_HEADER, check_cells, drawing, error_span
 from stopline.sim.readings import share_between
 
 ABOUT_TEN_PERCENT = (0.05, 0.15)

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from stopline.core.text import interval, number, share_text
 from stopline.experiments.batch.points import Point
 from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict
-from stopline.experiments.report import Finding, Picture, Table, drawing
+from stopline.experiments.report import Finding, Picture, Table
 from stopline.experiments.studies import claims
 from stopline.experiments.studies.case_one import runs
 from stopline.experiments.studies.claims import Claim, Part
 from stopline.experiments.studies.context import Context
-from stopline.experiments.views.tables import error_of, error_span
+from stopline.experiments.views.tables import drawing, error_of, error_span
 
 
 def fig9(context: Context) -> Iterator[Part]:
@@ -95,13 +95,10 @@ def _offer_opening(context: Context, points: Sequence[Point]) -> None:
             f"{worst.degree_of_saturation:.2f}."
         )
         saturations = [runs.minor_saturation(point) for point in points]
-        context.plot = drawing(
-            "case_one:plot_errors_by_saturation", points, saturations, DEFAULT_TOLERANCE
-        )
         context.lead = Picture(
             "",
             "The error of the paper's theory as green is taken from the minor road. It is negative "
             "where the theory is too low. The theory “agrees” within the grey band of "
             f"±{DEFAULT_TOLERANCE:.0%}.",
-            context.plot,
+            drawing("case_one:plot_errors_by_saturation", points, saturations, DEFAULT_TOLERANCE),
         )

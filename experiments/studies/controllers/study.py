@@ -11,9 +11,9 @@ from stopline.core.metrics import MAIN_METRICS, METRICS
 from stopline.core.notices import Notice, gather
 from stopline.core.text import MISSING, listing
 from stopline.experiments.batch.task import Task
-from stopline.experiments.judge.comparison import Check
+from stopline.experiments.judge.comparison import VALUES, Check
 from stopline.experiments.judge.validation import Validation, resolve_models
-from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, Verdict, judge, outcome
+from stopline.experiments.judge.verdicts import DEFAULT_TOLERANCE, judge, outcome
 from stopline.experiments.plots.controllers import plot_delays, plot_formulas
 from stopline.experiments.report import Finding, Picture, Section, Table
 from stopline.experiments.studies import claims
@@ -33,13 +33,12 @@ from stopline.experiments.studies.controllers.crossroads import (
     crossroads,
     run_as,
 )
-from stopline.experiments.views.tables import MARK_KEY, marked, miss, range_text
+from stopline.experiments.views.tables import MARK_KEY, marked, miss, range_text, worst_verdict
 from stopline.sim import Simulation, paired_difference
 
 MODELS = ("shockwave", "random", "webster", "hcm", "akcelik")
 
 _REPLICATIONS = 1_600
-_WORST_FIRST: tuple[Verdict, ...] = ("differs", "undecided", "agrees")
 _Key = tuple[str, float]  # a case and a share of the peak's flows
 _Judged = Mapping[_Key, Validation]
 
@@ -132,7 +131,7 @@ def _delay_rows(runs: Mapping[_Key, Simulation]) -> Iterator[dict[str, Any]]:
 
 
 def _error_rows(judged: _Judged) -> Iterator[dict[str, Any]]:
-    columns = ("model", "metric", "theory", "simulated", "low", "high", "error", "verdict")
+    columns = ("model", "metric", *VALUES, "error", "verdict")
     for (name, movement), (case, demand) in product(MOVEMENTS.items(), judged):
         for check in _checks(judged, [case], [name], MAIN_METRICS, demands=[demand]):
             place = {"movement": movement, "case": case, "demand": demand}
@@ -236,8 +235,7 @@ def _largest_errors(judged: _Judged) -> Iterator[dict[str, str]]:
         for model in MODELS:
             own = [check for check in checks if check.model == model]
             worst = max(own, key=miss, default=None)
-            verdicts = {check.verdict for check in own}
-            verdict = next((each for each in _WORST_FIRST if each in verdicts), None)
+            verdict = worst_verdict(check.verdict for check in own)
             row[model] = marked(worst._replace(verdict=verdict)) if worst else MISSING
         yield row
 

@@ -17,6 +17,7 @@ from stopline.experiments.studies import claims
 from stopline.experiments.studies.claims import Part
 from stopline.experiments.studies.context import Context
 from stopline.experiments.studies.corridor.runs import described, simulated, with_run
+from stopline.experiments.views.tables import worst_verdict
 from stopline.sim import NetworkSimulation
 from stopline.theory import predict
 
@@ -155,17 +156,11 @@ def _as_alone(second: Stats, alone: Stats) -> str:
     return verdicts.pop() if len(verdicts) == 1 else "undecided"
 
 
-def _at_every_offset(verdicts: "pd.Series[str]") -> str:
-    """Sum up a spacing, which differs if any one of its offsets does."""
-    seen = set(verdicts)
-    return "differs" if "differs" in seen else "agrees" if seen == {"agrees"} else "undecided"
-
-
 def _by_spacing(table: pd.DataFrame) -> pd.DataFrame:
     return table.groupby([*_STREAM, "spacing"], sort=False, as_index=False).agg(
         least_delay=("simulated", "min"),
         most_delay=("simulated", "max"),
-        as_alone=("as_alone", _at_every_offset),
+        as_alone=("as_alone", worst_verdict),
         lost_following=("lost_following", "mean"),
     )
 
