@@ -83,13 +83,13 @@ def saved_points(folder):
 
 
 @contextmanager
-def child(first=""):
+def child(first="", *more):
     """The long command in a process group of its own, as in a terminal."""
     script = (
         "import resource, signal; from stopline.experiments.cli import main\n"
         f"signal.signal(signal.SIGINT, signal.default_int_handler); {first}\nmain()"
     )
-    command = [sys.executable, "-c", script, *LONG_COMMAND, "--out", "out"]
+    command = [sys.executable, "-c", script, *LONG_COMMAND, "--out", "out", *more]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         try:
             yield process
@@ -158,7 +158,8 @@ def test_a_disk_that_fills_in_the_middle_of_a_point_is_resumed(unbroken):
     room = len(b"".join(lines[:5])) + 100
     # Python would leave cut-off bytecode files behind.
     limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
-    with child(f"import sys; sys.dont_write_bytecode = True; {limit}") as process:
+    first = f"import sys; sys.dont_write_bytecode = True; {limit}"
+    with child(first, "--jobs", "1") as process:  # a second worker could save points out of order
         said = process.communicate(timeout=300)[1]
     assert process.returncode == 2
     assert "checkpoint.jsonl" in said

@@ -19,7 +19,7 @@ def drawn(count, scenario=SCENARIO):
     return [each.values for each in design(scenario, parse_vary(RANGES), count)]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")  # as SciPy gives for a size that is no power of 2
 def test_a_sample_is_even_seeded_and_of_any_size():
     points = drawn(16)
     assert sorted((each["cycle"] - 60) // 4 for each in points) == list(range(16))

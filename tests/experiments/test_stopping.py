@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from loky import cpu_count
 
 from stopline import load_scenario, simulate
 from support import ROOT
@@ -78,7 +79,7 @@ except KeyboardInterrupt:
     assert ended(MOMENTS["in a compiled kernel"], ENDLESS, program) == (7, "")
 
 
-@pytest.mark.skipif(os.cpu_count() < 2, reason="there is only one core")
+@pytest.mark.skipif(cpu_count() < 2, reason="there is only one core")
 def test_ctrl_c_while_a_worker_starts(tmp_path):
     # Python runs this file early in each worker's start, before any code of ours.
     (tmp_path / "sitecustomize.py").write_text(

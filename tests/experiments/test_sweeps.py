@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from loky import cpu_count
 
 from stopline.core import Approach, InputError, Phase, Scenario, load_scenario
 from stopline.core.document import LISTS, TABLES, to_document
@@ -111,7 +112,7 @@ def test_points_are_small_and_do_not_depend_on_the_workers():
 
 
 def test_points_from_other_processes_are_the_same(tmp_path, monkeypatch):
-    if os.cpu_count() < 2:
+    if cpu_count() < 2:
         pytest.skip("needs two cores")
     monkeypatch.setattr(workers, "_WORTH_PROCESSES_S", 0)
     here, helped = os.getpid(), tmp_path / "helped"
