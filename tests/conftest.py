@@ -6,12 +6,16 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the other cores
+# Tests, and the processes that they start, share SUMO's calibrations, away from the home folder.
+os.environ["XDG_CACHE_HOME"] = str(Path(__file__).resolve().parents[1] / "build" / "test-cache")
 gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile(
@@ -24,9 +28,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 # Hypothesis also tries the constants of whichever modules have been imported, so that its examples
-# would depend on the tests that ran before. It has no setting for this.
-if hasattr(providers, "_local_constants"):
-    providers._get_local_constants = lambda: providers._local_constants
+# would depend on the tests that ran before. It has no setting for this, so test_layout.py checks
+# that the patch still works.
+providers._get_local_constants = lambda: providers._local_constants
 
 # An example and an engine for each of the large kernels. The slowest to compile comes first.
 KERNELS = ["coordinated fast", "corridor fast", "equal-greens fast", "coordinated simpy"]
@@ -39,15 +43,20 @@ stopline.simulate(scenario, engine=sys.argv[2], rows=True, trajectories=True, jo
 
 
 def pytest_sessionstart(session):
-    """Compile each kernel once before parallel workers start, or each would compile them all."""
+    """Compile kernels and bytecode once before parallel workers start, or each would do it all."""
 
-    def compile_kernel(words):  # if this fails, the tests will say why
-        command = [sys.executable, "-P", "-c", SIMULATE, *words.split()]
+    def run(words):  # if this fails, the tests will say why
+        command = [sys.executable, "-P", *words]
         subprocess.run(command, cwd=session.config.rootpath, capture_output=True)
 
     if workers := session.config.getoption("numprocesses"):
+        kernels = [["-c", SIMULATE, *words.split()] for words in KERNELS]
         with ThreadPoolExecutor(workers) as pool:
-            pool.map(compile_kernel, KERNELS)
+            pool.map(run, [*kernels, ["-m", "pytest", "--collect-only", "-n0"]])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is imported stays, so no collection of garbage need look at it again
 
 
 @pytest.hookimpl(wrapper=True)
@@ -58,6 +67,10 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         # Otherwise a slow machine would move work to processes, which see no test's patches.
         patch.setattr(workers, "_WORTH_PROCESSES_S", math.inf)
+        if item.get_closest_marker("blank_pictures"):
+            blank = SimpleNamespace(get_figwidth=lambda: 1)
+            patch.setattr("stopline.experiments.report.blocks.Picture.figure", blank)
+            patch.setattr("stopline.experiments.report.blocks.Picture.png", b"no PNG")
         if not item.get_closest_marker("finished_pictures"):
             patch.setattr("stopline.experiments.plots.png_bytes", sketch)
             patch.setattr("stopline.experiments.plots.saving.pdf_bytes", lambda _: b"no PDF")

@@ -1,8 +1,12 @@
-"""What importing costs. The layers are held by import-linter, in pyproject.toml."""
+"""What importing costs and changes. The layers are held by import-linter, in pyproject.toml."""
 
 import subprocess
 import sys
+from importlib import import_module
 from importlib.metadata import version
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import stopline
 
@@ -43,3 +47,19 @@ def test_help_loads_no_numerical_library():
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "typer" in run.stdout.split()
     assert not {"matplotlib", "numba", "numpy", "pandas"} & set(run.stdout.split())
+
+
+def test_the_examples_of_hypothesis_do_not_depend_on_what_was_imported(tmp_path, monkeypatch):
+    @settings(max_examples=200)
+    @given(st.integers())
+    def draw(number):
+        drawn[-1].append(number)
+
+    drawn = [[]]
+    draw()
+    (tmp_path / "constants.py").write_text(f"NUMBERS = {[*range(7_000, 7_500)]}")
+    monkeypatch.syspath_prepend(tmp_path)
+    import_module("constants")
+    drawn.append([])
+    draw()
+    assert drawn[0] == drawn[1]

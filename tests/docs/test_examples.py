@@ -10,10 +10,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
-from matplotlib.figure import Figure
 
-from stopline.experiments.plots import png_bytes
-from stopline.experiments.report.blocks import Picture
 from stopline.sim.engines import ENGINES, engine_named
 from stopline.sim.sumo import unavailable
 from support import ROOT
@@ -49,14 +46,7 @@ def run_command(session):
     assert not shown or shows(shown, printed), f"{command} now prints:\n{printed}"
 
 
-@pytest.fixture
-def blank_pictures(monkeypatch):
-    """Leave out the drawing of reports, which would take most of the time and has its own tests."""
-    monkeypatch.setattr(Picture, "figure", Figure(figsize=(0.1, 0.1)))
-    monkeypatch.setattr(Picture, "png", png_bytes(Picture.figure))
-
-
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.blank_pictures
 @pytest.mark.parametrize("name", NAMES)
 def test_the_examples_run_and_print_what_is_shown(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

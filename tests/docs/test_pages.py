@@ -4,10 +4,9 @@ import ast
 import re
 
 import pytest
-from typer.main import get_command
 
-from stopline.experiments.cli.app import assemble
 from support import ROOT
+from support.command import COMMAND
 from support.docs import PACKAGES, PAGES, SOURCES, page
 
 CODE = re.compile(r"[a-z]+(?:-[a-z]+)*")
@@ -84,4 +83,4 @@ def flags_of(command):
 def test_the_manual_names_every_option_of_the_commands_and_no_other():
     text = "".join(re.sub("(?s)```sh.*?```", "", path.read_text("utf-8")) for path in PAGES)
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text))
-    assert named - {"--help"} == set(flags_of(get_command(assemble())))
+    assert named - {"--help"} == set(flags_of(COMMAND))

@@ -176,6 +176,7 @@ def test_a_users_model_can_come_first_in_a_list():
     assert options.parse_models([f"{mine},hcm"]) == [mine, "hcm"]
 
 
+@pytest.mark.blank_pictures
 def test_validate_sets_measured_spillback_beside_the_papers_indices(tmp_path):
     short_link = ["--set", "approach.minor.length=100", "--set", "run.replications=20"]
     printed = stopline("validate", CASE_ONE, *short_link, "--out", tmp_path).out

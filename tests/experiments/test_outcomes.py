@@ -208,6 +208,7 @@ def test_only_the_papers_queue_reach_is_marked_as_a_difference_of_definition():
     ],
     ids=["grid", "settings"],
 )
+@pytest.mark.blank_pictures
 def test_the_page_of_a_sweep_holds_all_that_is_needed_to_repeat_it(vary, tmp_path, monkeypatch):
     options = {"tolerance": 0.2, "scope": "minor", "precision": 0.01, "max_replications": 20}
     done = stopline.sweep(SCENARIO, vary, ["hcm", "shockwave"], jobs=1, **options)

@@ -15,6 +15,8 @@ from stopline.importers import import_counts, import_events, import_utdf
 from support import ROOT, controller_logs
 from support.command import stopline
 
+pytestmark = pytest.mark.blank_pictures
+
 DEMAND = "minute,factor\n0,1\n"
 DELAYS = "approach,delay\n" + "major,10\nminor,20\nmajor,0\nminor,30\n" * 20
 SHORT = {"run.replications": 2, "run.minutes": 4, "run.warmup_minutes": 0}

@@ -10,7 +10,7 @@ from stopline.sim import simulate
 from stopline.theory import predict
 from support import ROOT, case_one
 from support.command import stopline
-from support.sumo import sumo_cache  # noqa: F401
+from support.sumo import needs_sumo
 
 EXAMPLE = ROOT / "examples" / "equal-greens.toml"
 INSTALL = 'pip install ".[sumo]"'
@@ -32,7 +32,7 @@ def test_without_sumo_the_install_command_is_given_and_all_skips_the_study(monke
     assert INSTALL in warning
 
 
-@pytest.mark.usefixtures("sumo_cache")
+@needs_sumo
 def test_the_study_draws_sumos_own_results(monkeypatch, tmp_path):
     monkeypatch.setattr(study, "FLOWS_AND_REDS", [(700, 60)])
     monkeypatch.setattr(study, "GREENS", [55])
@@ -85,7 +85,7 @@ def test_ten_replications_and_a_long_run_give_the_long_runs_share():
     assert row["error_low"] < true_error < row["error_high"] < row["error_low"] + 0.08
 
 
-@pytest.mark.usefixtures("sumo_cache")
+@needs_sumo
 def test_a_sweep_keeps_each_points_files(tmp_path):
     flows = {"approach.minor.flow": [300, -1, 600]}
     sweep(case_one(TINY), flows, engine="sumo", out=tmp_path)

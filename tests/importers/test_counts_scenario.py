@@ -202,6 +202,7 @@ def test_a_bad_option_is_named(tmp_path, options):
     assert options.split()[0] in outcome.err
 
 
+@pytest.mark.blank_pictures
 def test_the_next_commands_run(tmp_path):
     example = ROOT / "examples" / "elm-and-oak.csv"
     said = stopline("import", "counts", example, "--out", tmp_path / "my plans").err

@@ -344,6 +344,7 @@ def test_what_cannot_be_simulated_is_refused_by_its_key(values, key):
     assert caught.value.key == key
 
 
+@pytest.mark.blank_pictures
 def test_the_command_writes_the_networks_json_and_vehicles(tmp_path):
     done = stopline("simulate", EXAMPLE, "--set", "run.replications=2", "--json", "--out", tmp_path)
     found = done.json

@@ -17,10 +17,10 @@ from stopline.sim import paired_difference, simulate
 from stopline.sim.sumo import arrivals, cache, calibration, inputs, program, unavailable
 from support import ROOT, case_one, one_approach
 from support.command import stopline
-from support.sumo import sumo_cache  # noqa: F401
+from support.sumo import needs_sumo
 from support.traffic import position_at, vehicles_with_paths
 
-pytestmark = pytest.mark.usefixtures("sumo_cache")
+pytestmark = needs_sumo
 
 EXAMPLE = ROOT / "examples" / "equal-greens.toml"
 ALIKE = {"traffic.headway_cv": 0}  # such drivers calibrate on one queue, which is quick

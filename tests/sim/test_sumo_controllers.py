@@ -10,9 +10,9 @@ from stopline.sim.sumo import program, save_files
 from stopline.sim.sumo.network.engine import CONFIGURATION
 from support.controllers import eight_phases, scenario, two_phases
 from support.networks import approach, link, network, signal
-from support.sumo import sumo_cache  # noqa: F401
+from support.sumo import needs_sumo
 
-pytestmark = pytest.mark.usefixtures("sumo_cache")
+pytestmark = needs_sumo
 
 SHORT = {"run.replications": 1, "run.minutes": 10, "run.warmup_minutes": 3}
 SHORT |= {"traffic.headway_cv": 0}  # such drivers calibrate on one queue, which is quick
@@ -55,7 +55,8 @@ def test_phases_without_calls_are_skipped_and_recalls_hold_their_minimum():
 @pytest.mark.parametrize(("force_off", "green"), [("fixed", 95 - 59), ("floating", 30)])
 def test_only_a_fixed_force_off_lets_a_busy_phase_take_unused_time(force_off, green):
     values = SHORT | {"phase.3.recall": "min"}  # so phase 4 starts at 50 + 5 + 4 s
-    plan = eight_phases({4: 1000}, values, coordinated=[2, 6], force_off=force_off)
+    values |= {"traffic.arrivals": "uniform"}
+    plan = eight_phases({4: 800}, values, coordinated=[2, 6], force_off=force_off)
     assert greens(in_sumo(plan))["4"] == pytest.approx(green)
 
 

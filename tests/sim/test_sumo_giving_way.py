@@ -8,9 +8,9 @@ from stopline.core import InputError, with_values
 from stopline.sim import simulate
 from support.controllers import scenario
 from support.networks import approach, link, network, signal
-from support.sumo import sumo_cache  # noqa: F401
+from support.sumo import needs_sumo
 
-pytestmark = pytest.mark.usefixtures("sumo_cache")
+pytestmark = needs_sumo
 
 SHORT = {"run.replications": 1, "run.minutes": 12, "run.warmup_minutes": 3}
 SHORT |= {"traffic.headway_cv": 0}  # such drivers calibrate on one queue, which is quick
@@ -40,7 +40,8 @@ def test_a_permitted_turn_has_about_tanners_capacity_for_its_critical_gap(gap):
 
 
 def test_with_no_gaps_two_sneakers_leave_in_each_cycle():
-    result = in_sumo(crossing(THROUGH | {"flow": 1200}, LEFT | {"flow": 300}))
+    even = {"arrivals": "uniform"}  # so that a little more than capacity keeps both queues standing
+    result = in_sumo(crossing(THROUGH | even | {"flow": 1050}, LEFT | even | {"flow": 150}))
     assert result.approaches["L"].throughput == pytest.approx(2 * 3600 / 80)
 
 

@@ -11,9 +11,9 @@ from stopline.sim.sumo import inputs, program, save_files
 from stopline.sim.sumo.network.engine import CONFIGURATION
 from support import one_approach
 from support.networks import approach, block, link, network, pair, signal
-from support.sumo import sumo_cache  # noqa: F401
+from support.sumo import needs_sumo
 
-pytestmark = pytest.mark.usefixtures("sumo_cache")
+pytestmark = needs_sumo
 
 ALIKE = {"headway_cv": 0}  # such drivers calibrate on one queue, which is quick
 ONCE = {"minutes": 6, "warmup_minutes": 1.5, "replications": 1}
@@ -93,7 +93,8 @@ def test_blocked_throughput_is_within_8_percent_of_sumos():
 
 @pytest.mark.parametrize(("offset", "per_cycle"), [(0, 22), (20, 13.8), (45, 8.4), (70, 18.6)])
 def test_a_short_link_has_the_capacity_of_the_closed_form(offset, per_cycle):
-    built = pair(60, offset, 1100, ALIKE | {"arrivals": "uniform"}, **ONCE | {"warmup_minutes": 3})
+    flow = 40 * (per_cycle + 5)  # SUMO takes long to clear a greater excess
+    built = pair(60, offset, flow, ALIKE | {"arrivals": "uniform"}, **ONCE | {"warmup_minutes": 3})
     served = simulate(built, engine="sumo").approaches["B.EB"].throughput / 40
     assert served == pytest.approx(per_cycle, abs=1.5)
 

@@ -4,8 +4,13 @@ import io
 import json
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
+from unittest.mock import patch
 
-from stopline.experiments.cli import main
+from typer.main import get_command
+
+from stopline.experiments.cli import app, main
+
+COMMAND = get_command(app.assemble())  # Typer would read every command's signature at each call
 
 
 class Outcome(NamedTuple):
@@ -25,7 +30,7 @@ class Outcome(NamedTuple):
 
 def stopline(*arguments):
     out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err):
+    with redirect_stdout(out), redirect_stderr(err), patch.object(app, "assemble", lambda: COMMAND):
         try:
             main([str(argument) for argument in arguments])
         except SystemExit as stop:

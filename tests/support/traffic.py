@@ -92,13 +92,17 @@ def vehicles_with_paths(result):
 
 
 def check_trajectories(scenario, result):
-    leaders = {}
+    leaders, splits = {}, None
+    if result.greens is not None:
+        edges = result.greens[["start", "split_end"]].to_numpy()
+        rows_of = result.greens.groupby(["replication", "approach"]).indices
+        splits = {whose: edges[rows].T for whose, rows in rows_of.items()}
     for row, path in vehicles_with_paths(result):
         approach = scenario.approach(row.approach)
         traffic = scenario.traffic_of(approach)
         _check_motion(path, row, approach.speed / 3.6, traffic)
         _check_row(path, row, approach.speed / 3.6, scenario.run.baseline)
-        assert _in_own_split(scenario, approach, row, result.greens)
+        assert _in_own_split(scenario, approach, row, splits)
         lane = (row.replication, row.approach, row.lane)
         if lane in leaders:
             _check_spacing(path, *leaders[lane], approach, traffic)
@@ -110,7 +114,7 @@ def _check_motion(path, row, free_speed, traffic):
     lasts = np.diff(time)
     assert (lasts > -1e-6).all()
     reached = position[:-1] + speed[:-1] * lasts + rate[:-1] * lasts**2 / 2
-    np.testing.assert_allclose(reached, position[1:], atol=1e-4)
+    assert (abs(reached - position[1:]) <= 1e-4 + 1e-7 * abs(position[1:])).all()
     end_speed = speed[:-1] + rate[:-1] * lasts
     for speeds in (speed, end_speed):
         assert (speeds > -1e-5).all()
@@ -137,13 +141,13 @@ def _check_row(path, row, free_speed, baseline):
     assert np.sum((speed == 0) & (rate == 0)) == row.stops
 
 
-def _in_own_split(scenario, approach, row, greens):
+def _in_own_split(scenario, approach, row, splits):
     time = row.departure
-    if greens is not None:
-        own = greens[(greens.replication == row.replication) & (greens.approach == row.approach)]
+    if splits is not None:
         if scenario.greens(approach)[0].duration >= scenario.cycle - 1e-9:
             return True
-        return ((own.start - 1e-6 <= time) & (time <= own.split_end + 1e-6)).any()
+        starts, ends = splits[row.replication, row.approach]
+        return ((starts - 1e-6 <= time) & (time <= ends + 1e-6)).any()
     start = 0
     for phase in scenario.phases:
         into = (time - start + 1e-6) % scenario.cycle
