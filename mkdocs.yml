@@ -67,6 +67,7 @@ nav:
       - Use measured delays: guides/observed.md
       - Check against SUMO: guides/sumo.md
       - Run on a cluster: guides/cluster.md
+      - Upgrade from 0.1.0: guides/upgrade.md
   - Reference:
       - Commands: reference/commands.md
       - The scenario file: reference/scenario.md
