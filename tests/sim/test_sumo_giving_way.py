@@ -8,7 +8,7 @@ from stopline.core import InputError, with_values
 from stopline.sim import simulate
 from support.controllers import scenario
 from support.networks import approach, link, network, signal
-from support.sumo import needs_sumo
+from support.sumo import needs_sumo, no_traffic_after
 
 pytestmark = needs_sumo
 
@@ -20,7 +20,7 @@ LEFT = {"name": "L", "permitted_phase": "main", "flow": 150, "yields_to": ["T"]}
 
 
 def crossing(*approaches, control="fixed"):
-    return scenario(PHASES, list(approaches), SHORT, control=control)
+    return scenario(PHASES, list(approaches), SHORT, control=control, traffic=no_traffic_after(12))
 
 
 def in_sumo(built, **options):
