@@ -77,7 +77,7 @@ def as_frame(table: str, parts: Sequence[Any], labels: Labels) -> "pd.DataFrame"
     rows = _concatenated(table, parts)
     return pd.DataFrame(
         {
-            name: rows[source] if texts is None else np.array(texts, dtype=object)[rows[source]]
+            name: rows[source] if texts is None else pd.Index(texts).take(rows[source])
             for name, source, texts in _columns(table, labels)
         }
     )
