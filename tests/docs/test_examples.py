@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+from stopline.experiments.studies.beyond import platoon_models
 from stopline.sim.engines import ENGINES, engine_named
 from stopline.sim.sumo import unavailable
 from support import ROOT
@@ -39,6 +40,8 @@ def run_command(session):
     needs_its_own = shown or "--strict" in command or "run.replications" in command
     if arguments[0] in SIMULATING and not needs_its_own:
         arguments += ["--set", f"run.replications={FEW}", "--set", "run.minutes=10"]
+        if "--verify" in arguments and "--effort" not in arguments:
+            arguments += ["--effort", "0.1"]
     done = stopline(*arguments)
     fails = bool(shown) and shown[0].startswith("error:")
     assert bool(done.status) == fails, f"{command}\n{done.err}"
@@ -52,6 +55,7 @@ def test_the_examples_run_and_print_what_is_shown(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.setattr(platoon_models, "SATURATIONS", (0.7,))  # no page shows their output
     variables = {}
     for language, title, text in all_blocks(name):
         if title:

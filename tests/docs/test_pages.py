@@ -61,14 +61,17 @@ def branches(node):
 
 
 def test_the_reference_has_every_warning_code_and_no_other():
-    nodes = [node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    texts = [path.read_text("utf-8") for path in SOURCES]
+    warning = (text for text in texts if any(f"{maker}(" in text for maker in WARNING_MAKERS))
+    nodes = (node for text in warning for node in ast.walk(ast.parse(text)))
     functions = (node for node in nodes if isinstance(node, ast.FunctionDef))
     made = {code for function in functions for code in codes_made_in(function)}
     first_cells = re.findall(r"^\| (`.*?) \|", page("warnings.md"), re.MULTILINE)
     listed = CODE.findall(" ".join(first_cells))
     assert {"over-capacity", "outage", "slow-to-settle", "extra-cells"} <= made
     assert made - set(listed) == set(), "add a row to docs/reference/warnings.md"
-    assert set(listed) - words_in(nodes) == set(), "no source file has these codes"
+    quoted = set(re.findall(rf'"({CODE.pattern})(?=")', "".join(texts)))
+    assert set(listed) - quoted == set(), "no source file has these codes"
     assert len(listed) == len(set(listed))
 
 

@@ -208,4 +208,4 @@ def test_the_next_commands_run(tmp_path):
     said = stopline("import", "counts", example, "--out", tmp_path / "my plans").err
     validate, optimize = (shlex.split(each) for each in re.findall(r": stopline (.*)", said))
     assert stopline(*validate[:2], "--set", "run.replications=2", "--jobs", "1").status == 0
-    assert stopline(*optimize, "--set", "run.minutes=10").status == 0
+    assert stopline(*optimize, "--set", "run.minutes=10", "--cycle", 70).status == 0

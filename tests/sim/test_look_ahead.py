@@ -40,7 +40,7 @@ def test_a_slow_green_serves_its_saturation_flow_on_average(flow):
     values = {"approach.side.saturation_flow": flow, "phase.main.recall": "min"}
     values |= {"phase.main.min_green": 45, "run.replications": 200, "traffic.headway_cv": 0}
     values |= {"run.warmup_minutes": 0, "run.minutes": 70}
-    vehicles = vehicles_of(two_phases(0, 250, values))
+    vehicles = vehicles_of(two_phases(0, flow, values))  # three times its capacity
     served = vehicles.departure.between(1600, 4000, inclusive="left").sum() / 200
     assert served == pytest.approx(flow * 30 * 25 / 3600, rel=0.05)  # 30 greens of 25 s
 

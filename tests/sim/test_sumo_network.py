@@ -95,7 +95,13 @@ def test_blocked_throughput_is_within_8_percent_of_sumos():
 @pytest.mark.parametrize(("offset", "per_cycle"), [(0, 22), (20, 13.8), (45, 8.4), (70, 18.6)])
 def test_a_short_link_has_the_capacity_of_the_closed_form(offset, per_cycle):
     flow = 40 * (per_cycle + 5)  # SUMO takes long to clear a greater excess
-    built = pair(60, offset, flow, ALIKE | {"arrivals": "uniform"} | no_traffic_after(6), **ONCE | {"warmup_minutes": 3})
+    built = pair(
+        60,
+        offset,
+        flow,
+        ALIKE | {"arrivals": "uniform"} | no_traffic_after(6),
+        **ONCE | {"warmup_minutes": 3},
+    )
     served = simulate(built, engine="sumo").approaches["B.EB"].throughput / 40
     assert served == pytest.approx(per_cycle, abs=1.5)
 
@@ -194,7 +200,9 @@ def test_drivers_who_merge_neither_collide_nor_wait_for_each_other_for_ever(othe
 
 
 def test_a_gridlock_is_reported_with_its_loop_and_its_vehicles():
-    built = block(700, traffic=ALIKE | no_traffic_after(3), minutes=3, warmup_minutes=0, replications=1)
+    built = block(
+        700, traffic=ALIKE | no_traffic_after(3), minutes=3, warmup_minutes=0, replications=1
+    )
     sumo, fast = both(built, rows=True)
     assert sumo.details["gridlocks"] == fast.details["gridlocks"]
     assert len(sumo.details["gridlocks"][0]["loop"]) == 4

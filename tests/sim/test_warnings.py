@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -18,9 +19,14 @@ def minor_road(saturation, values):
     return simulate(one_approach(35, 120, 525 * saturation, values), jobs=1)
 
 
+@cache
+def long_run(saturation):
+    return minor_road(saturation, LONG_RUN | {"run.seed": 0}).intersection
+
+
 def trials(saturation, values, count):
     """The least coverage of the three metrics, and the share of trials with a warning."""
-    truth = minor_road(saturation, LONG_RUN | {"run.seed": 0}).intersection
+    truth = long_run(saturation)
     covered, warned = dict.fromkeys(METRICS, 0), 0
     for seed in range(1, count + 1):
         result = minor_road(saturation, values | {"run.seed": seed})
