@@ -47,7 +47,7 @@ class Twins:
         return times.reshape(self.delay.shape)
 
 
-def scenarios_of(case: Scenario | Network) -> dict[str, tuple[str, Scenario]]:
+def signals_by_scope(case: Scenario | Network) -> dict[str, tuple[str, Scenario]]:
     """Return the dotted key of each approach's table and its signal's scenario, by its scope."""
     if isinstance(case, Scenario):
         return {each.name: (f"approach.{each.name}", case) for each in case.approaches}
@@ -56,7 +56,7 @@ def scenarios_of(case: Scenario | Network) -> dict[str, tuple[str, Scenario]]:
 
 def replayed_arrivals(case: Scenario | Network) -> dict[int, Floats]:
     """Return the times of the approaches whose arrivals are replayed, by the approach's number."""
-    found, signals = {}, scenarios_of(case)
+    found, signals = {}, signals_by_scope(case)
     for number, (name, approach) in enumerate(approaches_of(case).items()):
         scenario = signals[name][1]
         traffic = scenario.traffic_of(approach)
@@ -67,7 +67,7 @@ def replayed_arrivals(case: Scenario | Network) -> dict[int, Floats]:
 
 def arrival_keys(case: Scenario | Network, times: Mapping[int, Floats]) -> dict[str, Any]:
     """Return the dotted keys with which approaches, by their numbers, replay these times."""
-    keys, values = [key for key, _ in scenarios_of(case).values()], dict[str, Any]()
+    keys, values = [key for key, _ in signals_by_scope(case).values()], dict[str, Any]()
     for number, own in times.items():
         log = ArrivalLog({EVERY_APPROACH: tuple(np.sort(own).tolist())})
         values |= {f"{keys[number]}.arrivals": "replay", f"{keys[number]}.arrivals_file": log}

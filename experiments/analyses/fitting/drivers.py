@@ -11,7 +11,7 @@ import numpy as np
 from stopline.core import Network, Phase, Scenario
 from stopline.core.network.scopes import approaches_of
 from stopline.experiments.analyses.fitting.estimation import Unknown
-from stopline.experiments.observed.twins import scenarios_of
+from stopline.experiments.observed.twins import signals_by_scope
 
 
 class Quantity(NamedTuple):
@@ -51,7 +51,7 @@ class Drivers:
     def priors(self) -> dict[str, dict[str, float]]:
         """Each quantity's value at each approach."""
         found: dict[str, dict[str, float]] = {name: {} for name in QUANTITIES}
-        approaches, signals = approaches_of(self.case), scenarios_of(self.case)
+        approaches, signals = approaches_of(self.case), signals_by_scope(self.case)
         for scope in self.counts:
             approach = approaches[scope]
             traffic, phases = signals[scope][1].traffic_of(approach), self._phases(scope)
@@ -66,7 +66,7 @@ class Drivers:
     @property
     def has_greens(self) -> bool:
         """Whether any signal replays a table of greens."""
-        return any(signal.listed_greens for _, signal in scenarios_of(self.case).values())
+        return any(signal.listed_greens for _, signal in signals_by_scope(self.case).values())
 
     def unknown(self, name: str) -> Unknown:
         each, weights = QUANTITIES[name], [*self.counts.values()]
@@ -77,7 +77,7 @@ class Drivers:
     def keys(self, values: Mapping[str, float]) -> dict[str, Any]:
         """Return the dotted keys that give the observed approaches these values."""
         keys: dict[str, Any] = {}
-        signals = scenarios_of(self.case)
+        signals = signals_by_scope(self.case)
         for name, value in values.items():
             start = self.unknown(name).start
             if name == "lost_time":
@@ -98,7 +98,7 @@ class Drivers:
 
     def _loss_keys(self, longer: float) -> dict[str, float]:
         keys = {}
-        for scope, (key, scenario) in scenarios_of(self.case).items():
+        for scope, (key, scenario) in signals_by_scope(self.case).items():
             signal = key.removesuffix(f"approach.{approaches_of(self.case)[scope].name}")
             for phase in self._phases(scope) if scope in self.counts else ():
                 where, loss = f"{signal}phase.{phase.name}", phase.loss + longer
@@ -110,7 +110,7 @@ class Drivers:
         return keys
 
     def _phases(self, scope: str) -> list[Phase]:
-        approach, scenario = approaches_of(self.case)[scope], scenarios_of(self.case)[scope][1]
+        approach, scenario = approaches_of(self.case)[scope], signals_by_scope(self.case)[scope][1]
         return [p for p in scenario.phases if p.name in approach.phase + approach.permitted_phase]
 
 

@@ -21,7 +21,7 @@ from stopline.experiments.observed.twins import (
     arrival_keys,
     find_twins,
     replayed_arrivals,
-    scenarios_of,
+    signals_by_scope,
     unlinked,
 )
 
@@ -55,7 +55,7 @@ class Replayed:
         every, names = observed.vehicles, [*approaches_of(case)]
         seen = every[every["replication"] == every["replication"].min()]
         for number in seen["approach"].unique():
-            if scenarios_of(case)[names[number]][1].has_controller:
+            if signals_by_scope(case)[names[number]][1].has_controller:
                 fix = "Give its real greens, with --greens FILE or traffic.greens_file."
                 raise case.error("a controller would not repeat what was seen.", fix, key="control")
         replaying = with_values(case, arrival_keys(case, _own_arrivals(case, seen)))  # type: ignore[type-var]
