@@ -132,3 +132,16 @@ def test_a_constant_planted_in_observed_delays_is_recovered(tmp_path):
 def test_what_cannot_be_fitted_is_refused(model, options, message):
     with pytest.raises(InputError, match=message):
         stopline.fit(SCENARIO, model, **{"vary": FLOWS} | options)
+
+
+def test_a_saved_sweep_is_fitted_at_the_scope_and_metric_that_it_shows(tmp_path):
+    def both(approach, k=1.0):
+        return {"mean_delay": k * approach.red, "sd_delay": k * approach.red / 2}
+
+    stopline.sweep(SCENARIO, FLOWS, scope="minor", metric="sd_delay", out=tmp_path, jobs=1)
+    done = stopline.fit(stopline.load_sweep(tmp_path), both)
+    assert (done.scope, done.metric) == ("minor", "sd_delay")
+    means_only = ("fit", tmp_path, "--model", WEBSTER, "--parameter", "k", "--json")
+    printed = command(*means_only).json
+    assert (printed["scope"], printed["metric"]) == ("minor", "mean_delay")
+    assert command(*means_only, "--scope", "intersection").json["scope"] == "intersection"

@@ -38,7 +38,7 @@ def formula_to_fit(
     formula, *others = resolve_models(model).values()
     if others or not isinstance(formula, UserModel):
         problem = "it takes one model." if others else f"{formula.name} has no parameters."
-        fix = "Name a formula of your own, such as examples/webster.py:delay."
+        fix = "Name a formula of your own, as FILE.py:function."
         raise InputError(problem, fix, key=argument("model"))
     numbers = {name: value for name, value in formula.defaults.items() if is_number(value)}
     given = named_parameters(parameters) or dict.fromkeys(numbers)
@@ -57,21 +57,29 @@ def formula_to_fit(
 
 
 def target(
-    case: Scenario | Network, formula: UserModel, scope: str, metric: str | None, *, apart: bool
+    case: Scenario | Network,
+    formula: UserModel,
+    scope: str,
+    metric: str | None,
+    preferred: str,
+    *,
+    apart: bool,
 ) -> tuple[str | None, str]:
     """Return the scope and the metric to fit. A scope of None is every approach by itself.
 
     That takes the place of the whole if `apart`, or if the formula has the metric only there.
+    With no `metric`, it is the `preferred` one if the formula gives that.
     """
     try:
         result = predict(case, formula)
     except ModelError:  # it may fail only at the scenario's own values
         result = blank_result(case)
-    metric = metric or leading_metric(result)
-    of_approaches = metric in result.compared(next(iter(result.approaches)))
     given = [
         predicted_metrics(each) for each in result.approaches.values() if each.total_delay != 0
     ]
+    if not metric:
+        metric = preferred if any(preferred in each for each in given) else leading_metric(result)
+    of_approaches = metric in result.compared(next(iter(result.approaches)))
     tried = {Notice.of(each).subject for each in result.warnings}.union(*given)
     if of_approaches and any(given) and metric not in tried:
         fix = f"It gives {listing(dict.fromkeys(name for each in given for name in each))}."

@@ -41,7 +41,7 @@ def fit(
     fixed: Mapping[str, Any] | None = None,
     hold_cycle: bool = False,
     observed: Result | PathLike | None = None,
-    scope: str = INTERSECTION,
+    scope: str | None = None,
     metric: str | None = None,
     engine: str | None = None,
     precision: float | None = None,
@@ -56,7 +56,8 @@ def fit(
     Parameters
     ----------
     scenario : Scenario, Network or Sweep
-        The signals and their traffic. A finished sweep is fitted as it is, with no simulation.
+        The signals and their traffic. A finished sweep is fitted as it is, with no simulation, and
+        by default at the scope and metric that it shows.
     model : str or function
         "FILE.py:function", or a function of a `LaneGroup` whose constants are keyword arguments.
         "simulation" calibrates the simulator on the `observed` vehicles.
@@ -73,7 +74,7 @@ def fit(
         Whether the other phases of its signal give up the time that a varied split gains.
     observed : path or Result, optional
         A file of measured delays, or what `read_observed` made of one, in place of a simulation.
-    scope : str
+    scope : str, optional
         The approach, signal or route whose metric is fitted. By default it is the intersection or
         the network, or else every approach, if they are observed or if only they have the metric.
     metric : str, optional
@@ -122,6 +123,8 @@ def fit(
         raise InputError(problem, f"Name them with {argument('observed')}.", key=argument("model"))
     _check_source(scenario, observed, {"vary": vary, "sample": sample, "fixed": fixed} | each_point)
     case: Any = scenario.scenario if isinstance(scenario, Sweep) else scenario
+    shown = scenario._wanted if isinstance(scenario, Sweep) else (INTERSECTION, "mean_delay")
+    scope = scope or shown[0]
     if calibrates and observed is not None:
         from stopline.experiments.analyses.fitting.calibration import calibrate
 
@@ -129,7 +132,7 @@ def fit(
         seen = observed_result(observed, case)
         return calibrate(case, seen, parameters, progress, _about_one_core(jobs, cluster))
     formula, unknowns = formula_to_fit(model, parameters)
-    where, metric = target(case, formula, scope, metric, apart=observed is not None)
+    where, metric = target(case, formula, scope, metric, shown[1], apart=observed is not None)
     details: dict[str, Any]
     if observed is not None:
         seen = observed_result(observed, case)

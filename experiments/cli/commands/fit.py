@@ -25,13 +25,15 @@ def fit(
     ),
     sample: options.Sample = None,
     hold_cycle: options.HoldCycle = False,
-    scope: str = option(
+    scope: str | None = option(
         "--scope SCOPE",
-        "Whose metric is fitted: an approach, or in a network A.EB, a signal, a route or, by "
-        "default, network.",
-        "intersection",
+        "Whose metric is fitted: an approach, or in a network A.EB, a signal or a route (default: "
+        "what a saved sweep shows, or else the whole intersection or network).",
     ),
-    metric: str | None = option("--metric METRIC", "The metric to fit (default: mean_delay)."),
+    metric: str | None = option(
+        "--metric METRIC",
+        "The metric to fit (default: what a saved sweep shows, or else mean_delay).",
+    ),
     engine: options.Engine = None,
     precision: options.MeanPrecision = None,
     max_replications: options.MaxReplications = None,
