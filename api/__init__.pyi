@@ -9,6 +9,7 @@ from .core import Network as Network
 from .core import NoAnswerError as NoAnswerError
 from .core import Scenario as Scenario
 from .core import StoplineError as StoplineError
+from .core import copy_examples as copy_examples
 from .core import load_network as load_network
 from .core import load_scenario as load_scenario
 from .core import save_scenario as save_scenario

@@ -4,6 +4,7 @@ from .distribution import DelayDistribution as DelayDistribution
 from .errors import InputError as InputError
 from .errors import NoAnswerError as NoAnswerError
 from .errors import StoplineError as StoplineError
+from .examples import copy_examples as copy_examples
 from .greens import GreenWindow as GreenWindow
 from .network.model import Network as Network
 from .network.parts import Link as Link

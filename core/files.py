@@ -59,7 +59,10 @@ def opened(path: PathLike, max_bytes: int) -> Iterator[BinaryIO]:
 
 
 def unreadable(path: PathLike, error: OSError) -> InputError:
-    return InputError(f"cannot be read: {error.strerror}.", _CHECK, source=path)
+    folder, fix = Path(path).parent, _CHECK
+    if folder == Path("examples") and not folder.exists():
+        fix = "`stopline examples` copies the manual's examples into this folder."
+    return InputError(f"cannot be read: {error.strerror}.", fix, source=path)
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stopline.experiments.cli.commands import export_utdf
+from stopline.experiments.cli.commands.examples import examples
 from stopline.experiments.cli.commands.fit import fit
 from stopline.experiments.cli.commands.import_counts import counts
 from stopline.experiments.cli.commands.import_events import events
@@ -28,7 +29,7 @@ _IMPORTERS = (counts, events, trajectories, utdf)
 
 def assemble() -> typer.Typer:
     summary = "Does a signal delay formula, and the timing it recommends, survive real traffic?"
-    app = _new_app(summary, _COMMANDS)
+    app = _new_app(summary, (examples, *_COMMANDS))
     app.callback()(_top_level)
     app.add_typer(_new_app("Write scenario files from field data.", _IMPORTERS), name="import")
     app.add_typer(_new_app("Write a timing for other programs.", [export_utdf.utdf]), name="export")
