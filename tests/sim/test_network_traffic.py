@@ -272,12 +272,12 @@ def test_paths_are_continuous_from_link_to_link_and_cross_only_in_their_splits()
     values = {"run.replications": 1, "traffic.heavy_share": 0.1}
     case = load_scenario(EXAMPLE, {**values, "signal.Cedar.approach.EB.speed": 35})
     result = run(case, trajectories=True)
-    for _, path in result.trajectories.groupby(["vehicle", "signal"]):
-        now, later = path.iloc[:-1], path.iloc[1:]
-        step = later.time.to_numpy() - now.time
-        reached = now.position + now.speed * step + now.acceleration * step**2 / 2
-        assert (step >= -1e-9).all()
-        assert reached.to_numpy() == pytest.approx(later.position.to_numpy(), abs=1e-6)
+    later = result.trajectories.groupby(["vehicle", "signal"])[["time", "position"]].shift(-1)
+    now, later = result.trajectories[later.time.notna()], later.dropna(subset="time")
+    step = later.time - now.time
+    reached = now.position + now.speed * step + now.acceleration * step**2 / 2
+    assert step.min() >= -1e-9
+    assert ((reached - later.position).abs() <= 1e-6).all()
     starts = result.trajectories.groupby(["vehicle", "signal"], sort=False).first().reset_index()
     rows = result.vehicles.assign(start=starts.time, place=starts.position)
     rows["left"] = rows.groupby("vehicle").departure.shift()
