@@ -62,7 +62,6 @@ def _cache_folder() -> str | None:
 
 _CACHE_FOLDER = _cache_folder()
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_CACHE_LINE = 64
 _NOTICEABLE_S = 1.0
 _COMPILING = "Compiling the simulator. This takes up to half a minute, and later runs skip it."
 _NO_CACHE = (
@@ -105,25 +104,6 @@ def spliced(function: Function) -> Function:
     Otherwise numba optimises it by itself, and then again with each function above it.
     """
     return _internal(function, inline="always")
-
-
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask the processor to load a record of an array into its cache. Any index is safe."""
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        size, byte, number = array.dtype.size, ir.IntType(8).as_pointer(), ir.IntType(32)
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        record = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
-        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
-        fetch = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
-        for offset in (*range(0, size, _CACHE_LINE), size - 1):
-            read, keep, is_data = number(0), number(3), number(1)
-            builder.call(fetch, [builder.gep(record, [number(offset)]), read, keep, is_data])
-
-    return numba.void(array, numba.int64), emit
-
-
-prefetch: Callable[[Records[Any], int], None] = intrinsic(_prefetch)
 
 
 def _seldom(_: Any, condition: Any) -> Any:

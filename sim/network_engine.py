@@ -10,7 +10,7 @@ from typing import Any
 from stopline.core import InputError, Network
 from stopline.core.features import Feature, features_of
 from stopline.core.network.parts import at_signal
-from stopline.sim.control.plan import Plans
+from stopline.sim.control.arrays import Plans
 from stopline.sim.control.sights import Sights
 from stopline.sim.engine import (
     LONGER_GREENS,

@@ -114,7 +114,6 @@ def network_result(
     counts = NetworkTally.joined(parts)
     found = summarise_network(streets, counts, replications, engine.name, engine.usable_green)
     loops = network_warnings.gridlocks(streets, counts)
-    every_group = range(len(streets.roads))
     of_signals = [
         (name, notice)
         for name, own in found.phases.items()
@@ -130,7 +129,7 @@ def network_result(
         *streets.network.warnings,
         *engine.warnings(parts),
         *network_warnings.about_settings(streets.network, engine.own_tables),
-        *network_warnings.about_groups(streets, every_group, found.groups, counts.sums),
+        *found.warnings,
         *gather(of_signals, "Signal", label="'{}'"),
         *about_replications(replications),
     )

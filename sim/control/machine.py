@@ -11,7 +11,7 @@ from stopline.sim.jit import hot
 
 @hot
 def start(controls: Controls, replication: int) -> None:
-    """Draw each phase's first pedestrian. The arrays must be as `plan.Plans` makes them."""
+    """Draw each phase's first pedestrian. The arrays must be as `arrays.Plans` makes them."""
     for number in range(len(controls.signals)):
         signal = controls.signals[number]
         for index in range(signal.first_phase, signal.end_phase):

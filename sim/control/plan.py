@@ -1,20 +1,14 @@
-"""Filling the controllers' arrays from the signals of a network."""
+"""One signal's settings as its controller takes them, and the checks on them."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
-
-from stopline.core import Approach, InputError, Phase, Scenario
-from stopline.core.network.parts import at_signal
-from stopline.sim.control import state
-from stopline.sim.control.state import DISPLAY, PHASE, SAME_S, SERVED_GREEN, SIGNAL, WATCH, Controls
+from stopline.core import Approach, Phase, Scenario
+from stopline.sim.control.state import SAME_S
 from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.road import NORMALS, Road
 from stopline.sim.inputs.streams import stream_key
-from stopline.sim.inputs.streets import Streets
 
 _STEPPING_OFF_S = 4.0
 """Pedestrians still start to cross for this long after the walk, as the HCM takes them to."""
@@ -22,83 +16,8 @@ _SHORTEST_SPLIT_S = 0.1
 _SLOW_HEADWAY_S, _USUAL_HEADWAY_S = 9.0, 2.0
 _LONGEST_LEAD_S = 12.0
 """A controller that ran further ahead of the vehicles would miss their calls and greens."""
-_LOG_ROWS = 2**10
 
-_Row = dict[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Plans:
-    """The signals that have a controller, in the network's order.
-
-    Attributes
-    ----------
-    empty : Controls
-        The arrays as they are when a replication starts.
-    display_of, signal_of : array
-        For each lane group, its row of `empty.displays` and of `empty.signals`, or NONE.
-    end_cycles : array
-        For each lane group, the first number of a cycle whose queue comes too late to count.
-    """
-
-    empty: Any
-    display_of: Any
-    signal_of: Any
-    end_cycles: Any
-
-    @classmethod
-    def of(cls, streets: Streets) -> Self:
-        signals: list[_Row] = []
-        phases: list[_Row] = []
-        displays: list[_Row] = []
-        display_of, signal_of = np.full((2, len(streets.roads)), NONE)
-        for signal in streets.network.signals:
-            scenario = signal.scenario
-            if not scenario.has_controller:
-                continue
-            groups = [streets.numbers[f"{signal.name}.{each.name}"] for each in scenario.approaches]
-            plan = _Plan(scenario, [streets.roads[group] for group in groups], signal.offset)
-            try:
-                if scenario.control == "actuated":
-                    check_green_limits(scenario, plan.roads)
-                else:
-                    plan.check_lead()
-            except InputError as error:
-                raise at_signal(error, signal.name).within(streets.network.source) from None
-            row = {**plan.signal(), "first_phase": len(phases), "first_display": len(displays)}
-            # One signal keeps its phases' bare names, so that it has the scenario's pedestrians.
-            prefix = f"{signal.name}." if len(streets.network.signals) > 1 else ""
-            phases += [plan.phase(phase, prefix + phase.name) for phase in plan.phases]
-            signal_of[groups] = len(signals)
-            for group, road in zip(groups, plan.roads, strict=True):
-                if road in plan.signalled:
-                    display_of[group] = len(displays)
-                    whose = {"group": group, "signal": len(signals)}
-                    displays.append(plan.display(road, row["lead"]) | whose)
-            signals.append({**row, "end_phase": len(phases), "end_display": len(displays)})
-        arrays: list[Any] = [*map(_records, (signals, phases, displays), (SIGNAL, PHASE, DISPLAY))]
-        arrays += [np.zeros((len(phases), state.FIELDS)), np.empty(0, SERVED_GREEN)]
-        empty = Controls._make([*arrays, np.zeros(1, np.int64)])
-        planned = [road.end_cycle for road in streets.roads]
-        return cls(empty, display_of, signal_of, np.where(display_of == NONE, planned, state.LATE))
-
-    def new_controls(self) -> Any:
-        """Return arrays for one worker, with room to log some greens."""
-        own = Controls(*(each.copy() for each in self.empty))
-        return own._replace(log=np.empty(_LOG_ROWS, SERVED_GREEN))
-
-    def reset(self, controls: Any) -> None:
-        """Make a worker's arrays ready for another replication."""
-        for own, empty in zip(controls[:4], self.empty, strict=False):
-            own.view(np.uint8)[:] = empty.view(np.uint8)  # many times faster than records
-
-
-def new_watches(lanes: int) -> Any:
-    """Return the `Watch` records of lanes that have had no vehicle yet."""
-    watches = np.zeros(lanes, WATCH)
-    for name in ("on", "off", "off_before", "exit"):
-        watches[name] = -math.inf
-    return watches
+Row = dict[str, Any]
 
 
 def phase_order(scenario: Scenario) -> list[Phase]:
@@ -138,7 +57,7 @@ def _keeps_its_split(phase: Phase) -> bool:
     return phase.recall == "max" and fits and abs(most - green) <= SAME_S
 
 
-class _Plan:
+class Plan:
     """One signal's settings, as rows of the arrays."""
 
     def __init__(self, scenario: Scenario, roads: Sequence[Road], offset: float) -> None:
@@ -171,7 +90,7 @@ class _Plan:
                     code="long-look-ahead",
                 )
 
-    def signal(self) -> _Row:
+    def signal(self) -> Row:
         scenario, road = self.scenario, self.roads[0]
         coordinated = [phase for phase in self.phases if phase.name in self.coordinated]
         return {
@@ -194,7 +113,7 @@ class _Plan:
             "coming": 0 if self.nema else 1,
         }
 
-    def phase(self, phase: Phase, stream: str) -> _Row:
+    def phase(self, phase: Phase, stream: str) -> Row:
         span, coordinated = self.scenario.spans[phase.name], phase.name in self.coordinated
         side = [each for each in self.phases if each.barrier == phase.barrier]
         ring = [each.name for each in side if each.ring == phase.ring]
@@ -235,7 +154,7 @@ class _Plan:
             "next_start": self.origin if first else math.inf,
         }
 
-    def display(self, road: Road, lead: float) -> _Row:
+    def display(self, road: Road, lead: float) -> Row:
         approach, cycle = road.approach, self.scenario.cycle
         serving, greens = self._serving(road), self.scenario.greens(approach)
         serves, slowdown = self._set([p.name for p in serving]), self._slowdown(road)
@@ -305,11 +224,3 @@ class _Plan:
         """Return the last moment at which a call leaves time for a clearance and this green."""
         start = max(self._force_off(phase) - green, self.scenario.spans[phase.name].start)
         return start - max(each.clearance for each in self.phases) + SAME_S
-
-
-def _records(rows: Sequence[_Row], kind: Any) -> Any:
-    """Return records with these values. Fields that the rows lack are 0."""
-    records = np.zeros(len(rows), kind)
-    for name in rows[0] if rows else ():
-        records[name] = np.array([row[name] for row in rows], kind[name])
-    return records

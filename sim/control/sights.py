@@ -8,7 +8,8 @@ from typing import Any, Self
 from stopline.core import Approach, Phase, Scenario
 from stopline.core.network.parts import Group
 from stopline.core.replay import Replay
-from stopline.sim.control.plan import Plans, phase_order
+from stopline.sim.control.arrays import Plans
+from stopline.sim.control.plan import phase_order
 from stopline.sim.inputs.lines import NONE, TRUNK, Layout
 from stopline.sim.inputs.turns import has_conflicts
 from stopline.sim.jit import plain, record_type

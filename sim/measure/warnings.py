@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,12 @@ from stopline.sim.measure.settling import FEW_REPLICATIONS, settling_of, with_on
 
 _OTHER_FLOW = 0.1
 _HARDLY_CLEARS = 0.9
+
+
+class RoadWarnings(NamedTuple):
+    name: str
+    notices: tuple[Notice, ...]
+    settling: Notice | None
 
 
 def about_replications(replications: int) -> list[Notice]:
@@ -43,20 +50,36 @@ def about_roads(
 
     `controlled` names the approaches whose greens a controller decides.
     """
-    replay = any(road.traffic.arrivals == "replay" for road in roads)
-    found, unsettled = [], []
-    for road, own in zip(roads, sums, strict=True):
-        stats, actuated = results[road.name], road.name in controlled
-        flow = _supplied_flow(road, stats, own)
-        saturation = _saturation(road, stats, own, flow, actuated)
-        for notice in (*_about_setup(road), *_about_traffic(road, stats, flow, saturation)):
-            found.append((road.name, notice))
-        settles = stats.vehicles and saturation < 1 - 1e-9 and _is_steady(road)
-        if settles and (
-            settling := settling_of(road, stats, own, saturation, actuated=actuated, replay=replay)
-        ):
-            unsettled.append(settling)
-    return by_approach(found) + ([with_one_remedy(unsettled, replay=replay)] if unsettled else [])
+    replay = has_replay(roads)
+    found = [
+        about_road(road, results[road.name], own, actuated=road.name in controlled, replay=replay)
+        for road, own in zip(roads, sums, strict=True)
+    ]
+    return merged(found, replay=replay)
+
+
+def has_replay(roads: Iterable[Road]) -> bool:
+    return any(road.traffic.arrivals == "replay" for road in roads)
+
+
+def about_road(
+    road: Road, stats: Stats, sums: Floats, *, actuated: bool, replay: bool
+) -> RoadWarnings:
+    """Return one approach's warnings, in a run that may have a `replay` on any approach."""
+    flow = _supplied_flow(road, stats, sums)
+    saturation = _saturation(road, stats, sums, flow, actuated)
+    notices = (*_about_setup(road), *_about_traffic(road, stats, flow, saturation))
+    settling = None
+    if stats.vehicles and saturation < 1 - 1e-9 and _is_steady(road):
+        settling = settling_of(road, stats, sums, saturation, actuated=actuated, replay=replay)
+    return RoadWarnings(road.name, notices, settling)
+
+
+def merged(found: Sequence[RoadWarnings], *, replay: bool) -> list[Notice]:
+    """Return the warnings of some approaches, with those that are alike as one."""
+    notices = by_approach((each.name, notice) for each in found for notice in each.notices)
+    unsettled = [each.settling for each in found if each.settling]
+    return notices + ([with_one_remedy(unsettled, replay=replay)] if unsettled else [])
 
 
 def _about_setup(road: Road) -> Iterator[Notice]:

@@ -4,13 +4,12 @@ import math
 
 from stopline.sim.control.detectors import call_time, clear_time, follow
 from stopline.sim.control.state import LOOK_AGAIN_S, Display, SignalState
-from stopline.sim.inputs.draws import low_share, random_lane, table_row
+from stopline.sim.inputs.draws import random_lane
 from stopline.sim.inputs.lines import NONE
-from stopline.sim.inputs.road import HEADWAYS
 from stopline.sim.inputs.streams import word
 from stopline.sim.jit import inner, spliced
+from stopline.sim.network.drawing import arrival_time, give_driver
 from stopline.sim.network.offers import offer
-from stopline.sim.network.seating import arrival_time
 from stopline.sim.network.state import LineState, Vehicle, World
 from stopline.sim.physics.kinematics import INSTANT
 
@@ -85,25 +84,22 @@ def _scout(
         if slot != NONE:
             vehicle, slot = world.vehicles[slot], world.vehicles[slot].behind
         elif line.draws and time < road.horizon:
-            vehicle.ready, vehicle.driver = time, word(line.driver_key, number)
+            vehicle.ready = time
+            give_driver(world, line, way, vehicle, word(line.driver_key, number))
             number, time = number + 1, arrival_time(world, line, road, number + 1, time)
             if random_lane(vehicle.driver, way.owns) != line.lane_number:
                 continue
-            heavy = low_share(vehicle.driver) < way.heavy_share
-            vehicle.per_a = way.heavy_per_a if heavy else 0.0
-            vehicle.extra_length = way.heavy_extra_length if heavy else 0.0
         else:
             break
-        headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
         best, found = NONE, (math.inf, math.inf, math.inf, math.inf)
         for at in range(line.lanes):
-            other = offer(line, scouts[at], vehicle, headway)
+            other = offer(line, scouts[at], vehicle)
             if other[0] < found[0] or (
                 other[0] == found[0] and scouts[at].exit < scouts[best].exit
             ):
                 best, found = at, other
         scout, watch = scouts[best], world.watches[first + best]
-        arrival = max(vehicle.ready, scout.arrival + (headway + scout.extra_time))
+        arrival = max(vehicle.ready, scout.arrival + (vehicle.headway + scout.extra_time))
         follow(display, watch, scout.exit, (vehicle.ready, arrival, vehicle.extra_length), found)
         if watch.on > now:
             return clear, vehicle.ready, found[0] - arrival

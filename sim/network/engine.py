@@ -11,12 +11,12 @@ from stopline.sim.inputs.arrivals import arrival_times
 from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.road import GIVEN
 from stopline.sim.measure.network.counts import NetworkTally
-from stopline.sim.measure.network.records import QUEUE
 from stopline.sim.measure.network.trips import stuck_crossings
 from stopline.sim.measure.rows import RowSink
 from stopline.sim.network import state
 from stopline.sim.network.kernel import advance
 from stopline.sim.network.state import PLACE, SPARE
+from stopline.sim.network.waves import report_standing, survey_queues
 from stopline.sim.network.world import empty_world, ring_sizes
 from stopline.sim.network_engine import LinesEngine, NetworkJob, Watchdog
 from stopline.sim.one_signal import OneSignalEngine
@@ -24,7 +24,7 @@ from stopline.sim.one_signal import OneSignalEngine
 _CROSSINGS_WORTH_SHARING = 400_000
 _MOST_PLACES = 2 * 10**8
 _RECORDS = 2**15
-_RESET = ("ways", "lines", "lanes", "events", "cursor", "watches", "scouts")
+_RESET = ("ways", "lines", "lanes", "events", "cursor", "watches", "scouts", "gaps")
 
 
 class FastNetworkEngine(LinesEngine):
@@ -85,22 +85,23 @@ class _Run:
         status = advance(self.world, True, self.engine.reacts)
         while status == state.PAUSED or (status == state.FINISHED and self._goes_on()):
             if status == state.PAUSED:
-                self._hand_on(self._open_cycles())
+                self._hand_on(self._survey_queues()[0])
                 self._make_room()
             else:
                 self.cursor["until"] = self.engine.next_look(
                     self.cursor["until"], self.cursor["now"]
                 )
             status = advance(self.world, False, self.engine.reacts)
+        world = self.world
+        report_standing(world.waves, world.lanes, world.lines, world.queues, world.cursor)
         self._hand_on(None)
-        self._end_queues()
         if self.cursor["awaited"]:
             self._report_gridlock(replication)
-        self.recorder.end_replication(self.world.ways["blocked"], self.controls.sums)
+        self.recorder.end_replication(world.ways["blocked"], self.controls.sums)
 
     def _goes_on(self) -> bool:
         """Return True if something that is measured or listed can still happen."""
-        wanted = bool(self.cursor["awaited"]) or self._queues_grow()
+        wanted = bool(self.cursor["awaited"]) or self._survey_queues()[1]
         if not len(self.controls.signals):
             return wanted
         lanes, now = self.world.lanes, self.cursor["until"]
@@ -158,30 +159,15 @@ class _Run:
             larger |= {name: np.empty(needed, getattr(world, name).dtype) for name in logs}
         self.world = world._replace(**larger)
 
-    def _stopping_waves(self) -> Any:
-        waves = self.world.waves[: self.cursor["waves"]]
-        return waves.take(np.flatnonzero(waves["stops"]))
+    def _survey_queues(self) -> tuple[Any, bool]:
+        """Return each lane group's first cycle whose queue can still be reported.
 
-    def _open_cycles(self) -> Any:
-        """Return each lane group's first cycle whose queue can still be reported."""
-        waves, cycles = self._stopping_waves(), self.world.ways["last_cycle"].copy()
-        np.minimum.at(cycles, waves["group"], waves["cycle"])
-        return cycles
-
-    def _queues_grow(self) -> bool:
-        """Return True if a measured cycle's queue may still stop more vehicles."""
-        waves, lanes = self._stopping_waves(), self.world.lanes
-        held = waves["lane"][waves["cycle"] < self.engine.plans.end_cycles[waves["group"]]]
-        lately = lanes["exit"][held] > self.cursor["now"] - self.engine.longest_cycle
-        return bool((lately | (lanes["vehicle"][held] != NONE)).any())
-
-    def _end_queues(self) -> None:
-        waves, lanes = self._stopping_waves(), self.world.lanes
-        queues = np.zeros(len(waves), QUEUE)
-        queues["group"], queues["cycle"] = waves["group"], waves["cycle"]
-        distances = self.world.lines["distance"][lanes["line"][waves["lane"]]]
-        queues["reach"] = lanes["rear"][waves["lane"]] - waves["depth"] + distances
-        self.recorder.add_queues(queues)
+        Also return whether a measured cycle's queue may still stop more vehicles.
+        """
+        world, engine = self.world, self.engine
+        waves, cycles = world.waves[: self.cursor["waves"]], world.ways["last_cycle"].copy()
+        lately = self.cursor["now"] - engine.longest_cycle
+        return cycles, survey_queues(waves, world.lanes, cycles, engine.plans.end_cycles, lately)
 
     def _report_gridlock(self, replication: int) -> None:
         world, layout = self.world, self.engine.layout

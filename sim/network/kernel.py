@@ -8,16 +8,19 @@ from stopline.sim.inputs.draws import table_row
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP
 from stopline.sim.inputs.order import NEVER, tick_of
 from stopline.sim.inputs.streams import word
-from stopline.sim.jit import hot, inner, spliced
+from stopline.sim.jit import hot, inner, seldom, spliced
 from stopline.sim.measure.network.records import OVERFLOW, SPILLBACK
+from stopline.sim.network.drawing import arrival_time
 from stopline.sim.network.greens import hold_until
+from stopline.sim.network.memory import by_address
 from stopline.sim.network.prefetch import LEAST_LANES, fetch_ahead
 from stopline.sim.network.room import ahead_of_next, enter, find_room
-from stopline.sim.network.seating import arrival_time, schedule, seat_vehicles
+from stopline.sim.network.seating import schedule, seat_vehicles
 from stopline.sim.network.signals import run_controller, start_controllers
 from stopline.sim.network.state import (
     FINISHED,
     IDLE,
+    NO_TRACING,
     PAUSED,
     SPARE,
     Cursor,
@@ -35,8 +38,9 @@ from stopline.sim.physics.trips import leaving_time
 
 
 @hot
-def advance(world: World, starting: bool, reacts: Reacts) -> int:
+def advance(arrays: World, starting: bool, reacts: Reacts) -> int:
     """Take events in order until there is a reason to return, and return that reason."""
+    world = by_address(arrays)
     cursor, lines = world.cursor[0], world.lines
     for number in range(len(lines) if starting else 0):
         line = lines[number]
@@ -52,7 +56,7 @@ def advance(world: World, starting: bool, reacts: Reacts) -> int:
         start_controllers(world, cursor)
 
     until = tick_of(cursor.until, cursor.bits) << cursor.bits
-    while not _nearly_full(world, cursor):
+    while not seldom(_nearly_full(world, cursor)):
         key = world.events[1]
         if key == NEVER:
             return IDLE
@@ -146,11 +150,11 @@ def _cross(
     world: World, cursor: Cursor, line: LineState, lane: Lane, index: int, vehicle: Vehicle
 ) -> None:
     """Take the head over the end of its line, and report that."""
-    way, road, exit = world.ways[vehicle.group], world.roads[line.group], lane.exit
+    way, exit = world.ways[vehicle.group], lane.exit
     if line.kind == STOP:
-        cycle = int(exit / road.period) if road.always_green else lane.cycle
+        cycle = int(exit / world.roads[line.group].period) if line.always_green else lane.cycle
         way.last_cycle = max(way.last_cycle, cycle) if line.gives_way else cycle
-    if lane.wants != NONE:
+    if seldom(lane.wants != NONE):
         full = world.lines[lane.wants]
         full.waiters, lane.wants = full.waiters - 1, NONE
         if line.kind == STOP:
@@ -159,11 +163,11 @@ def _cross(
     if line.kind == SOURCE:
         return
     arrival = lane.arrival - vehicle.lost  # as if no queue had held it before a bay's mouth
-    if exit - lane.unheld > INSTANT:
+    if seldom(exit - lane.unheld > INSTANT):
         start_wave(world.waves, cursor, line, lane, vehicle.group, way.last_cycle).lane = index
         if arrival <= lane.missed and lane.manner == gaps.ON_GREEN:
             report_queue(world.queues, cursor, line.group, way.last_cycle, 0.0, OVERFLOW)
-    if cursor.tracing and vehicle.measured:
+    if seldom(cursor.tracing != NO_TRACING) and vehicle.measured:
         report_holds(world.waves, world.holds, cursor, line, lane, vehicle)
     vehicle.lost += exit - lane.arrival
     vehicle.stops += lane.stops
@@ -171,9 +175,9 @@ def _cross(
     if line.storage < math.inf:
         place = world.places[line.ring + (line.left & line.mask)]
         delay = exit - (lane.arrival if way.disperses else vehicle.ready)
-        place.freed = exit - place.headways if delay >= line.least_wave else -math.inf
+        place.time = exit - place.time if delay >= line.least_wave else -math.inf
         line.left += 1
-        if line.has_sleepers:
+        if seldom(line.has_sleepers):
             line.has_sleepers = False
             for feeder in range(line.first_feeder, line.end_feeder):
                 other = world.lanes[world.feeders[feeder]]
@@ -183,8 +187,8 @@ def _cross(
 
     if line.kind == STOP:
         leaves, ramp = exit, line.speed * lane.per_a / 2
-        near_edge = min(abs(exit - road.begin), abs(exit - road.end)) <= ramp + 1
-        if near_edge and exit - lane.arrival > INSTANT and lane.newest != NONE:
+        near_edge = min(abs(exit - line.begin), abs(exit - line.end)) <= ramp + 1
+        if seldom(near_edge) and exit - lane.arrival > INSTANT and lane.newest != NONE:
             back = lane.depth - world.waves[lane.newest].depth
             leaves = leaving_time(lane.arrival, exit, back, line.speed, lane.per_a, line.per_b)
         crossing = world.crossings[cursor.crossings]
@@ -197,7 +201,7 @@ def _cross(
         crossing.lane = np.int16(line.lane_number + index - line.first_lane)
         crossing.heavy, crossing.last = vehicle.heavy, lane.bound_for == NONE
         crossing.measured, crossing.early = vehicle.measured, vehicle.early
-        crossing.in_period = road.begin <= leaves + INSTANT < road.end
+        crossing.in_period = line.begin <= leaves + INSTANT < line.end
 
 
 @inner
@@ -218,4 +222,4 @@ def _drive_on(
     if line.kind == SOURCE:
         onto.held_at = max(onto.held_at, lane.exit)
     vehicle.ready = start + onto.travel * vehicle.factor
-    enter(world.places, world.vehicles, onto, lane.vehicle, headways)
+    enter(world, onto, lane.vehicle, headways)

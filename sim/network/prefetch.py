@@ -7,7 +7,8 @@ The loop would then spend most of its time waiting for one record to learn which
 import numpy as np
 
 from stopline.sim.inputs.lines import NONE
-from stopline.sim.jit import inner, prefetch
+from stopline.sim.jit import inner
+from stopline.sim.network.memory import prefetch
 from stopline.sim.network.state import Cursor, World
 
 LEAST_LANES = 1_000
@@ -24,23 +25,19 @@ def fetch_ahead(world: World, cursor: Cursor, index: int) -> None:
     """
     lanes, lines, ways = world.lanes, world.lines, world.ways
     lane = lanes[cursor.coming_third]
-    way, onto = ways[lines[lane.line].group], lines[lane.first_choice]
-    prefetch(world.moves, way.first_move)
-    prefetch(world.windows, way.first_window)
-    prefetch(world.moves, ways[onto.group].first_move)
+    prefetch(world.moves, ways[lines[lane.line].group].first_move)
 
     lane = lanes[cursor.coming_second]
     line, onto = lines[lane.line], lines[lane.first_choice]
     prefetch(ways, line.group)
-    prefetch(world.roads, line.group)
     prefetch(world.vehicles, line.first)
     prefetch(world.places, line.ring + (line.left & line.mask))
     if lane.bound_for != NONE:
-        prefetch(lanes, onto.first_lane)
-        prefetch(world.roads, onto.group)
         prefetch(world.vehicles, onto.last)
         prefetch(world.places, onto.ring + (onto.entered & onto.mask))
         prefetch(world.places, onto.ring + (onto.ahead & onto.mask))
+        if onto.free:  # the vehicle will be seated at once
+            prefetch(lanes, onto.first_lane)
 
     lane = lanes[cursor.coming_first]
     prefetch(lines, lane.line)

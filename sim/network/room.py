@@ -2,16 +2,19 @@
 
 import math
 
-import numpy as np
-
 from stopline.sim.inputs.draws import table_row
 from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.order import GIVE_WAY_S
 from stopline.sim.inputs.road import HEADWAYS
 from stopline.sim.inputs.streams import uniform, word
-from stopline.sim.jit import Records, inner
+from stopline.sim.jit import Records, inner, seldom
 from stopline.sim.network.state import Lane, LineState, Place, Vehicle, World
 from stopline.sim.physics.kinematics import INSTANT
+
+
+@inner
+def headway_in(world: World, line: LineState, vehicle: Vehicle) -> float:
+    return float(world.tables[line.table, HEADWAYS, table_row(vehicle.driver)])
 
 
 @inner
@@ -23,14 +26,13 @@ def find_room(world: World, lane: Lane, vehicle: Vehicle) -> tuple[int, float, f
     best, soonest, fewest, headways = lane.first_choice, math.inf, 0, 0.0
     for index in range(lane.first_choice, lane.end_choice):
         line = world.lines[index]
-        headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
-        total = line.headways + (headway + line.extra_time) / line.lanes
+        total = line.headways + (headway_in(world, line, vehicle) + line.extra_time) / line.lanes
         room = _room(world.places, line, vehicle, total)
         room = lane.exit if room <= lane.exit + INSTANT else room
         if room < soonest or (room == soonest and line.entered - line.left < fewest):
             best, soonest, fewest, headways = index, room, line.entered - line.left, total
     line = world.lines[best]
-    if soonest == lane.exit and line.waiters:
+    if seldom(soonest == lane.exit and line.waiters != 0):
         since = lane.since
         for feeder in range(line.first_feeder, line.end_feeder):
             other = world.lanes[world.feeders[feeder]]
@@ -41,21 +43,16 @@ def find_room(world: World, lane: Lane, vehicle: Vehicle) -> tuple[int, float, f
 
 
 @inner
-def enter(
-    places: Records[Place],
-    vehicles: Records[Vehicle],
-    line: LineState,
-    slot: int,
-    headways: float,
-) -> None:
+def enter(world: World, line: LineState, slot: int, headways: float) -> None:
     """Put a vehicle at the back of a line, and count the room that it takes."""
-    vehicle, place = vehicles[slot], places[line.ring + (line.entered & line.mask)]
+    vehicle, place = world.vehicles[slot], world.places[line.ring + (line.entered & line.mask)]
+    vehicle.headway = headway_in(world, line, vehicle)
     line.extra_time = vehicle.extra_length / line.speed
-    place.headways = line.headways = headways
+    place.time = line.headways = headways
     place.extra_lengths = line.extra_lengths = line.extra_lengths + vehicle.extra_length
     line.entered += 1
     line.ahead = ahead_of_next(line)
-    append(vehicles, line, slot)
+    append(world.vehicles, line, slot)
 
 
 @inner
@@ -77,7 +74,8 @@ def ahead_of_next(line: LineState) -> int:
 @inner
 def _room(places: Records[Place], line: LineState, vehicle: Vehicle, headways: float) -> float:
     ahead, extra = line.ahead, line.extra_lengths + vehicle.extra_length
-    while extra > 0 and ahead < line.entered - line.lanes:  # heavy vehicles take cars' places
+    # Heavy vehicles take the places of more cars.
+    while seldom(extra > 0) and ahead < line.entered - line.lanes:
         before = places[line.ring + (ahead & line.mask)].extra_lengths if ahead >= 0 else 0.0
         if extra - before <= (ahead - line.ahead + 0.5) * line.spacing:
             break
@@ -86,4 +84,4 @@ def _room(places: Records[Place], line: LineState, vehicle: Vehicle, headways: f
         return math.inf
     if ahead < 0:
         return -math.inf
-    return places[np.uint64(line.ring + (ahead & line.mask))].freed + headways - line.travel
+    return places[line.ring + (ahead & line.mask)].time + headways - line.travel

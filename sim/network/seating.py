@@ -1,4 +1,4 @@
-"""Drawing vehicles, and seating the first of a line at the head of a lane."""
+"""Seating the first vehicle of a line at the head of a lane, and setting that lane's event."""
 
 import math
 from typing import Any
@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from stopline.sim.control import detectors
-from stopline.sim.inputs.draws import lane_share, low_share, random_lane, spacing_row, table_row
+from stopline.sim.inputs.draws import lane_share, low_share, random_lane, spacing_row
 from stopline.sim.inputs.lines import NONE, SOURCE, STOP, TRUNK
 from stopline.sim.inputs.order import NEVER, tick_of
-from stopline.sim.inputs.road import GIVEN, HEADWAYS, SPACINGS, UNIFORM, Parameters
-from stopline.sim.inputs.streams import minus_log, uniform, word
-from stopline.sim.jit import Records, inner, shared, spliced
+from stopline.sim.inputs.road import SPACINGS
+from stopline.sim.inputs.streams import word
+from stopline.sim.jit import Records, inner, seldom, shared, spliced
+from stopline.sim.network.drawing import draw
 from stopline.sim.network.greens import next_green
 from stopline.sim.network.offers import offer
-from stopline.sim.network.room import append
 from stopline.sim.network.state import Cursor, Lane, LineState, Reacts, Vehicle, WayState, World
 from stopline.sim.network.turning import go_before_green
 from stopline.sim.network.waves import end_queues
@@ -49,24 +49,19 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState, reacts: Reacts)
     One that waited behind such a vehicle may find that it could have left a moment ago, in another
     lane. It does so, as it would at a single signal, and its event comes at once.
     """
-    lanes, way, road = world.lanes, world.ways[line.group], world.roads[line.group]
-    while line.free and (line.first != NONE or (line.draws and _draw(world, cursor, line, way))):
+    lanes, way = world.lanes, world.ways[line.group]
+    while line.free and (line.first != NONE or (line.draws and draw(world, cursor, line, way))):
         before, slot, first, end = NONE, line.first, line.first_lane, line.first_lane + line.lanes
         if reacts is not None and line.keeps_lanes:
             before, slot, first, end = _first_with_a_lane(world, cursor, line, way)
             if slot == NONE:
                 return
         vehicle = world.vehicles[slot]
-        headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
-        if line.kind == SOURCE:
-            headway = 0.0
         # A single lane whose green is still on is by far the commonest case.
-        best, lane = line.first_lane, lanes[np.uint64(line.first_lane)]
-        exit, needs, unheld, per_a = offer(line, lane, vehicle, headway)
-        if line.lanes > 1 or needs > lane.latest:
-            best, exit, unheld, per_a = _best_lane(
-                world, cursor, line, vehicle, headway, first, end
-            )
+        best, lane = line.first_lane, lanes[line.first_lane]
+        exit, needs, unheld, per_a = offer(line, lane, vehicle)
+        if line.lanes > 1 or seldom(needs > lane.latest):
+            best, exit, unheld, per_a = _best_lane(world, cursor, line, vehicle, first, end)
         on_red = False
         if reacts is not None and best == NONE and line.gives_way and line.display != NONE:
             on_red = True
@@ -75,16 +70,16 @@ def seat_vehicles(world: World, cursor: Cursor, line: LineState, reacts: Reacts)
             return  # it looks again at the event of the lane that it is waiting for
 
         lane, spacing = lanes[best], line.spacing
-        if reacts is not None and not _is_sure(world, cursor, line, best, vehicle, headway):
+        if reacts is not None and not _is_sure(world, cursor, line, best, vehicle):
             return
-        if road.spacing_varies:
+        if line.spacing_varies:
             spacing = world.tables[line.table, SPACINGS, spacing_row(vehicle.driver)]
-            spacing = min(spacing, headway * line.speed)
-        headway += lane.extra_time
+            spacing = min(spacing, vehicle.headway * line.speed)
+        headway = vehicle.headway + lane.extra_time
         lane.arrival = max(vehicle.ready, lane.arrival + headway)
         lane.time += headway
         lane.depth += spacing + lane.extra_length
-        if lane.time - lane.arrival <= lane.escape or per_a != lane.per_a:
+        if seldom(lane.time - lane.arrival <= lane.escape or per_a != lane.per_a):
             end_queues(world.waves, world.queues, cursor, line, lane, per_a)
         lane.extra_length = 0.0 if line.kind == SOURCE else vehicle.extra_length
         lane.extra_time = lane.extra_length / line.speed
@@ -115,7 +110,7 @@ def _first_with_a_lane(
     before, slot, first, end = NONE, line.first, 0, line.lanes
     for _ in range(gaps.MOST_PASSED + 1):
         if slot == NONE:
-            if not (line.draws and _draw(world, cursor, line, way)):
+            if not (line.draws and draw(world, cursor, line, way)):
                 break
             slot = line.last
         low, high = gaps.lanes_for(way, lane_share(world.vehicles[slot].leg), line.lanes)
@@ -137,12 +132,11 @@ def _lane_on_red(
     Others are not seated until their green begins. Here, one may leave before that.
     """
     vehicle, green = world.vehicles[slot], world.controls.displays[line.display].number
-    headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
     best, exit, unheld, per_a, leader = NONE, math.inf, math.inf, math.inf, math.inf
     for index in range(first, end):
         lane = world.lanes[index]
         if lane.vehicle == NONE and lane.green == green and lane.exit < leader:
-            found = offer(line, lane, vehicle, headway)
+            found = offer(line, lane, vehicle)
             if found[1] > lane.latest:
                 best, exit, unheld, per_a, leader = index, found[0], found[2], found[3], lane.exit
     if best != NONE and unheld > cursor.now + INSTANT:
@@ -152,20 +146,18 @@ def _lane_on_red(
 
 
 @inner
-def _is_sure(
-    world: World, cursor: Cursor, line: LineState, index: int, vehicle: Vehicle, headway: float
-) -> bool:
+def _is_sure(world: World, cursor: Cursor, line: LineState, index: int, vehicle: Vehicle) -> bool:
     """Put a vehicle before the lane's detector if its green is bound to last, or else wait."""
     if line.display == NONE:
         return True
     lane, display = world.lanes[index], world.controls.displays[line.display]
-    watch, found = world.watches[index], offer(line, lane, vehicle, headway)
+    watch, found = world.watches[index], offer(line, lane, vehicle)
     if display.open and lane.green == display.number:
         decided = detectors.decision_time(display, watch, vehicle.ready, found[1])
         if decided > cursor.now:
             schedule(world.events, cursor, lane, index, decided)
             return False
-    arrival = max(vehicle.ready, lane.arrival + (headway + lane.extra_time))
+    arrival = max(vehicle.ready, lane.arrival + (vehicle.headway + lane.extra_time))
     detectors.follow(
         display, watch, lane.exit, (vehicle.ready, arrival, vehicle.extra_length), found
     )
@@ -174,13 +166,7 @@ def _is_sure(
 
 @inner
 def _best_lane(
-    world: World,
-    cursor: Cursor,
-    line: LineState,
-    vehicle: Vehicle,
-    headway: float,
-    first: int,
-    end: int,
+    world: World, cursor: Cursor, line: LineState, vehicle: Vehicle, first: int, end: int
 ) -> tuple[int, float, float, float]:
     """Return the lane that lets the vehicle leave soonest, and that offer's exit, unheld and per_a.
 
@@ -194,7 +180,7 @@ def _best_lane(
         for index in range(first, end):
             lane = lanes[index]
             if lane.green == green and not lane.asleep:
-                time, needs, free_time, rate = offer(line, lane, vehicle, headway)
+                time, needs, free_time, rate = offer(line, lane, vehicle)
                 sooner = time < exit or (time == exit and lane.exit < leader)
                 if sooner and needs <= lane.latest:
                     best, exit, unheld, per_a, leader = index, time, free_time, rate, lane.exit
@@ -236,52 +222,3 @@ def _choose_way(world: World, line: LineState, way: WayState, lane: Lane, vehicl
         else:
             first, count = onto.own + random_lane(vehicle.leg, onto.owns), 1
         lane.first_choice, lane.end_choice = first, first + count
-
-
-@inner
-def _draw(world: World, cursor: Cursor, line: LineState, way: WayState) -> bool:
-    """Add the next vehicle that enters the network to a line. Return False if none does."""
-    road = world.roads[way.origin]
-    while True:
-        number, time = line.number, line.time
-        if time >= road.horizon:
-            line.draws = False
-            return False
-        # Each time is drawn one vehicle ahead, so that the next event need not wait for it.
-        line.number, line.time = number + 1, arrival_time(world, line, road, number + 1, time)
-        driver = word(line.driver_key, number)
-        if line.kind == SOURCE or random_lane(driver, way.owns) == line.lane_number:
-            break
-
-    slot = cursor.free_vehicle
-    if slot == NONE:
-        slot, cursor.vehicles = cursor.vehicles, cursor.vehicles + 1
-    else:
-        cursor.free_vehicle = world.vehicles[slot].behind
-    vehicle, heavy = world.vehicles[slot], low_share(driver) < way.heavy_share
-    vehicle.drawn, vehicle.ready = time, time - way.travel
-    vehicle.lost, vehicle.factor, vehicle.hop, vehicle.stops = 0.0, 1.0, 0, 0
-    vehicle.per_a = way.heavy_per_a if heavy else 0.0
-    vehicle.extra_length = way.heavy_extra_length if heavy else 0.0
-    vehicle.driver, vehicle.leg, vehicle.heavy = driver, driver, heavy
-    vehicle.id, vehicle.group = number * len(world.ways) + line.group, line.group
-    vehicle.awaited, vehicle.early = time < road.end, time < road.middle
-    vehicle.measured = road.begin <= time < road.end
-    cursor.awaited += vehicle.awaited
-    append(world.vehicles, line, slot)
-    return True
-
-
-@inner
-def arrival_time(
-    world: World, line: LineState, road: Parameters, number: int, previous: float
-) -> Any:
-    """Return the time of the vehicle with this number, as `draws.draw_times` would."""
-    if road.arrivals == GIVEN:
-        index = line.first_given + number
-        return world.given[index] if index < line.end_given else math.inf
-    if road.flow == 0:
-        return math.inf
-    if road.arrivals == UNIFORM:
-        return (uniform(word(line.arrival_key, 0)) + number) * (1 / road.flow)
-    return previous + minus_log(uniform(word(line.arrival_key, number))) * (1 / road.flow)

@@ -17,6 +17,9 @@ from stopline.sim.physics.trips import Hold
 SPARE = 40
 """One event needs fewer new vehicles, waves or records than this, apart from its waves' records."""
 
+GAPS_AT_ONCE = 16
+"""A line draws this many Poisson gaps together, as logarithms are far quicker in a batch."""
+
 NO_TRACING, NEAR_WAVES, ALL_WAVES = range(3)
 PAUSED, FINISHED, IDLE = range(3)
 """Why the loop returned: an array is nearly full, the time has come, or no event is left."""
@@ -31,6 +34,7 @@ class Vehicle(Protocol):
     drawn: float  # when it would reach the stop line at its free speed
     lost: float  # the time that queues have cost it on this link so far
     factor: float  # its travel time on this link, over the mean
+    headway: float  # that it keeps in its present line
     per_a: float  # a heavy vehicle's, and 0 for a car
     extra_length: float
     driver: np.uint64  # the word from which all its own draws come
@@ -103,6 +107,7 @@ class LineState(Line):
     # Where vehicles are drawn.
     number: int  # of the next
     time: float
+    end_gap: int  # the number of the vehicle after those whose gaps are drawn
     first_given: int
     end_given: int
     arrival_key: np.uint64
@@ -114,6 +119,10 @@ class LineState(Line):
     spacing: float
     per_a: float
     per_b: float
+    spacing_varies: bool
+    always_green: bool
+    begin: float
+    end: float
 
 
 class WayState(Way):
@@ -135,9 +144,8 @@ class WayState(Way):
 class Place(Protocol):
     """The k-th place of a line: for its k-th vehicle to enter, and its k-th to leave."""
 
-    headways: float
+    time: float  # the line's `headways` after that entry, and then that exit less these
     extra_lengths: float
-    freed: float  # the exit, less `headways`
 
 
 class Wave(Protocol):
@@ -171,8 +179,25 @@ class Cursor(Protocol):
     holds: int
 
 
-VEHICLE, LANE, LINE, WAY = map(record_type, (Vehicle, Lane, LineState, WayState))
-PLACE, WAVE, CURSOR = map(record_type, (Place, Wave, Cursor))
+def _compact(fields: type, *wide: str) -> np.dtype[np.void]:
+    """Return a small `record_type`, as a large network mostly waits for memory.
+
+    Whole numbers get 32 bits. Name as `wide` those that grow with the length of a run.
+    """
+    plain = record_type(fields)
+    kinds = {name: plain[name] for name in plain.names or ()}
+    kinds |= {n: np.dtype(np.int32) for n in kinds if kinds[n] == np.int64 and n not in wide}
+    return np.dtype(sorted(kinds.items(), key=lambda field: -field[1].itemsize), align=True)
+
+
+VEHICLE, WAVE = _compact(Vehicle, "id"), _compact(Wave, "cycle")
+LANE, WAY = _compact(Lane, "green", "cycle"), _compact(WayState, "last_cycle")
+LINE = _compact(
+    LineState,
+    *("entered", "left", "ahead", "number", "end_gap", "first_given", "end_given"),
+    "first_lane",  # or numba would compile what takes a lane's number for both widths
+)
+PLACE, CURSOR = map(record_type, (Place, Cursor))
 
 
 class World(NamedTuple):
@@ -183,6 +208,7 @@ class World(NamedTuple):
     moves: Records[Move]
     feeders: Counts  # lanes
     given: Floats  # arrival times that are not drawn in the loop
+    gaps: Floats  # between coming arrivals, over their mean. A line has the row of its first lane
     ways: Records[WayState]
     lines: Records[LineState]
     lanes: Records[Lane]

@@ -3,9 +3,8 @@
 import math
 
 from stopline.sim.control.sights import Sight, signal_at
-from stopline.sim.inputs.draws import lane_share, random_lane, table_row
+from stopline.sim.inputs.draws import lane_share, random_lane
 from stopline.sim.inputs.lines import NONE, STOP
-from stopline.sim.inputs.road import HEADWAYS
 from stopline.sim.jit import inner, shared
 from stopline.sim.network.offers import offer
 from stopline.sim.network.state import Cursor, Lane, LineState, WayState, World
@@ -69,8 +68,7 @@ def _next_to_pass(world: World, cursor: Cursor, sight: Sight, before: float) -> 
             continue
         vehicle, passes, has_green = world.vehicles[slot], lane.exit, not lane.asleep
         if not seated:  # it is not yet sure of its green, or it follows one bound for a bay
-            headway = world.tables[line.table, HEADWAYS, table_row(vehicle.driver)]
-            passes, needs = offer(line, lane, vehicle, headway)[:2]
+            passes, needs = offer(line, lane, vehicle)[:2]
             has_green = needs <= lane.latest
         elif lane.manner != gaps.ON_GREEN:
             continue

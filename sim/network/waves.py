@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stopline.sim.inputs.lines import NONE
-from stopline.sim.jit import Records, inner
+from stopline.sim.jit import Counts, Records, hot, inner
 from stopline.sim.measure.network.records import NO_FLAGS, Queue
 from stopline.sim.network.state import ALL_WAVES, Cursor, Lane, LineState, Vehicle, Wave
 from stopline.sim.physics.kinematics import INSTANT, wave_position
@@ -37,12 +37,11 @@ def end_queues(
     while index != NONE:
         wave = waves[index]
         if wave.stops:
-            escape = line.speed * line.per_b / 2 + INSTANT - wave.time
+            escape = _escape(line, wave)
             if lane.time - lane.arrival <= escape or (
                 slower and _crowded(waves, line, lane, wave, per_a)
             ):
-                reach = lane.rear - wave.depth + line.distance
-                report_queue(queues, cursor, wave.group, wave.cycle, reach, NO_FLAGS)
+                _report_reach(queues, cursor, line, lane, wave)
                 wave.stops = False
                 lane.stops -= 1
             elif lane.stopping == NONE:
@@ -76,7 +75,7 @@ def start_wave(
     else:
         waves[lane.newest].newer = index
     lane.newest = index
-    escape = line.speed * line.per_b / 2 + INSTANT - wave.time
+    escape = _escape(line, wave)
     wave.stops = lane.time - lane.arrival > escape and not _crowded(
         waves, line, lane, wave, lane.per_a
     )
@@ -108,6 +107,60 @@ def report_holds(
         hold.place = wave.depth - lane.depth - line.distance
         hold.delay = vehicle.lost + _delay(line, lane, wave)
         first, cursor.holds = wave.newer, cursor.holds + 1
+
+
+@hot
+def survey_queues(
+    waves: Records[Wave],
+    lanes: Records[Lane],
+    open_cycles: Counts,
+    end_cycles: Counts,
+    lately: float,
+) -> bool:
+    """Lower each lane group's `open_cycles` to the first cycle whose queue still stands.
+
+    Return True if such a queue is of a cycle before `end_cycles`, and may stop more vehicles
+    because its lane has a head, or had one after the time `lately`.
+    """
+    grows = False
+    for index in range(len(waves)):
+        wave = waves[index]
+        if wave.stops:
+            lane = lanes[wave.lane]
+            open_cycles[wave.group] = min(open_cycles[wave.group], wave.cycle)
+            is_in_use = lane.exit > lately or lane.vehicle != NONE
+            grows |= is_in_use and wave.cycle < end_cycles[wave.group]
+    return grows
+
+
+@hot
+def report_standing(
+    waves: Records[Wave],
+    lanes: Records[Lane],
+    lines: Records[LineState],
+    queues: Records[Queue],
+    cursors: Records[Cursor],
+) -> None:
+    """Report the queues that still stand when a replication ends."""
+    for index in range(cursors[0].waves):
+        wave = waves[index]
+        if wave.stops:
+            lane = lanes[wave.lane]
+            _report_reach(queues, cursors[0], lines[lane.line], lane, wave)
+
+
+@inner
+def _report_reach(
+    queues: Records[Queue], cursor: Cursor, line: LineState, lane: Lane, wave: Wave
+) -> None:
+    reach = lane.rear - wave.depth + line.distance
+    report_queue(queues, cursor, wave.group, wave.cycle, reach, NO_FLAGS)
+
+
+@inner
+def _escape(line: LineState, wave: Wave) -> float:
+    """Return the lane's `time` - `arrival` from which a wave slows vehicles but stops none."""
+    return line.speed * line.per_b / 2 + INSTANT - wave.time
 
 
 @inner

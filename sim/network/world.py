@@ -8,16 +8,30 @@ from typing import Any
 import numpy as np
 
 from stopline.core.limits import MAX_LANES
-from stopline.sim.control.plan import Plans, new_watches
+from stopline.sim.control.arrays import Plans, as_records, new_watches
 from stopline.sim.control.sights import SERVICE, SIGHT, Sights
 from stopline.sim.inputs.lines import MOVE, NONE, STOP, Layout
 from stopline.sim.inputs.order import NEVER, order_bits
 from stopline.sim.inputs.road import PARAMETERS
 from stopline.sim.measure.network.records import CROSSING, QUEUE
-from stopline.sim.network.state import CURSOR, LANE, LINE, PLACE, VEHICLE, WAVE, WAY, World
+from stopline.sim.network.state import (
+    CURSOR,
+    GAPS_AT_ONCE,
+    LANE,
+    LINE,
+    PLACE,
+    VEHICLE,
+    WAVE,
+    WAY,
+    World,
+)
 from stopline.sim.physics.trips import HOLD
 
 NO_CYCLE = -(2**62)
+_FROM_ROAD = (
+    *("speed", "spacing", "per_a", "per_b", "spacing_varies", "always_green", "begin", "end"),
+    *("arrival_key", "driver_key"),
+)
 
 
 def empty_world(layout: Layout, plans: Plans, sights: Sights) -> World:
@@ -43,7 +57,7 @@ def empty_world(layout: Layout, plans: Plans, sights: Sights) -> World:
 
     parameters = _records(roads, PARAMETERS)
     lines = _records(layout.lines, LINE)
-    for name in ("speed", "spacing", "per_a", "per_b", "arrival_key", "driver_key"):
+    for name in _FROM_ROAD:
         lines[name] = parameters[name][lines["group"]]
     lines["table"], lines["first"], lines["free"] = table_of[lines["group"]], NONE, lines["lanes"]
     lines["display"] = np.where(lines["kind"] == STOP, plans.display_of[lines["group"]], NONE)
@@ -72,6 +86,7 @@ def empty_world(layout: Layout, plans: Plans, sights: Sights) -> World:
         "moves": _records(layout.moves, MOVE),
         "feeders": np.array([lane for each in feeders for lane in each], np.int64),
         "given": np.empty(0),
+        "gaps": np.zeros((layout.lanes, GAPS_AT_ONCE)),
         "ways": ways,
         "lines": lines,
         "lanes": _lanes(lines, parameters),
@@ -111,12 +126,7 @@ def _lanes(lines: Any, roads: Any) -> Any:
 
 
 def _records(objects: Sequence[Any], kind: Any) -> Any:
-    """Return records with the objects' attributes. Fields that they lack are 0."""
-    records = np.zeros(len(objects), kind)
-    for name in kind.names:
-        if objects and hasattr(objects[0], name):
-            records[name] = np.array([getattr(each, name) for each in objects], kind[name])
-    return records
+    return as_records([vars(each) for each in objects], kind)
 
 
 def _distinct(arrays: Sequence[Any]) -> tuple[Any, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,20 +12,50 @@ from stopline.sim.jit import Counts, hot
 from stopline.sim.measure.phases import PhaseTally
 from stopline.sim.measure.tally import Tally
 
+_CELL_BITS = 15
+_MOST_IN_CELL = 2**_CELL_BITS
+
 
 class Histograms(NamedTuple):
-    """A histogram for each scope, without the empty bins, which in a large network are most."""
+    """A histogram for each group of replications and scope.
 
-    starts: Counts  # where each scope's bins begin
-    bins: Any
-    counts: Any
+    Only the bins that are not empty are kept, since in a large network they are few. Each is a
+    cell of two small numbers, the bin and its count. A large count is spread over several cells.
+    """
+
+    starts: Counts  # group, scope: where its cells begin, and one more column for the end
+    cells: Any
+    widths: Counts  # scope: a number of bins that holds all its groups
+
+    @classmethod
+    def empty(cls, scopes: int) -> Self:
+        starts = np.zeros((0, scopes + 1), np.int64)
+        return cls(starts, np.empty((0, 2), np.uint16), np.ones(scopes, np.int64))
 
     @classmethod
     def taken_from(cls, dense: Counts) -> Self:
-        """Move the counts out of a table of scopes by bins, which is left empty."""
-        starts, cells = np.zeros(len(dense) + 1, np.int64), np.empty((2, dense.size + 1), np.int64)
-        _take_cells(dense, starts, cells)
-        return cls(starts, *map(_narrow, cells[:, : starts[-1]]))
+        """Move one group's counts out of a table of scopes by bins, which is left empty."""
+        starts, widths = np.zeros(len(dense) + 1, np.int64), np.ones(len(dense), np.int64)
+        _count_cells(dense, starts)
+        cells = np.empty((starts[-1], 2), np.uint16)
+        _take_cells(dense, starts, cells, widths)
+        return cls(starts[None], cells, widths)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Return the groups of all `parts`, in order."""
+        before = accumulate((len(part.cells) for part in parts), initial=0)
+        return cls(
+            np.concatenate([part.starts + at for part, at in zip(parts, before, strict=False)]),
+            np.concatenate([part.cells for part in parts]),
+            np.maximum.reduce([part.widths for part in parts]),
+        )
+
+    def added(self, first: int, end: int) -> Counts:
+        """Return the sum of a range of scopes, as a table of groups by bins."""
+        dense = np.zeros((len(self.starts), self.widths[first:end].max()), np.int64)
+        _add_cells(self.starts, self.cells, first, end, dense)
+        return dense
 
 
 class Gridlock(NamedTuple):
@@ -41,8 +72,8 @@ class NetworkTally:
 
     sums: Floats  # scope, group of replications, field of `Tally.sums`
     blocked: Floats  # lane group, group of replications: s of green lost, summed over lanes
-    delays: list[Histograms]  # for each group of replications
-    reaches: list[Histograms]
+    delays: Histograms
+    reaches: Histograms  # of the lane groups alone
     gridlocks: list[Gridlock]
     unit: float  # see `Tally.unit`
     phases: PhaseTally
@@ -53,8 +84,8 @@ class NetworkTally:
         return cls(
             np.concatenate([part.sums for part in parts], axis=1),
             np.concatenate([part.blocked for part in parts], axis=1),
-            [each for part in parts for each in part.delays],
-            [each for part in parts for each in part.reaches],
+            Histograms.joined([part.delays for part in parts]),
+            Histograms.joined([part.reaches for part in parts]),
             [each for part in parts for each in part.gridlocks],
             parts[0].unit,
             PhaseTally.joined([part.phases for part in parts]),
@@ -62,51 +93,47 @@ class NetworkTally:
 
     def of(self, scopes: range) -> Tally:
         """Return some scopes as the tally of a single signal with those approaches."""
-        queued = scopes.stop <= len(self.blocked)
         return Tally(
             self.sums[scopes.start : scopes.stop],
-            list(_dense(self.delays, scopes)),
-            list(_dense(self.reaches, scopes)) if queued else [],
-            PhaseTally.empty(len(self.delays)),
+            [self.delays.added(scope, scope + 1) for scope in scopes],
+            [self.reaches.added(scope, scope + 1) for scope in scopes if scope < len(self.blocked)],
+            PhaseTally.empty(self.sums.shape[1]),
             self.unit,
         )
 
     def whole(self) -> Tally:
         """Return all lane groups' sums, with their histograms already added into one."""
-        groups = range(len(self.blocked))
-        pooled = _dense(self.delays, groups, apart=False)
-        phases = PhaseTally.empty(len(self.delays))
-        return Tally(self.sums[: len(groups)], list(pooled), [], phases, self.unit)
+        end, phases = len(self.blocked), PhaseTally.empty(self.sums.shape[1])
+        return Tally(self.sums[:end], [self.delays.added(0, end)], [], phases, self.unit)
 
 
 @hot
-def _take_cells(dense: Counts, starts: Counts, cells: Counts) -> None:
-    size = np.uint64(0)
+def _count_cells(dense: Counts, starts: Counts) -> None:
+    size = 0
     for scope in range(len(dense)):
         for column in range(dense.shape[1]):
-            cells[0, size], cells[1, size] = column, dense[scope, column]
-            size += np.uint64(dense[scope, column] > 0)
-            dense[scope, column] = 0
+            size += (dense[scope, column] + _MOST_IN_CELL - 1) >> _CELL_BITS
         starts[scope + 1] = size
 
 
-def _narrow(values: Counts) -> Any:
-    return values.astype(np.min_scalar_type(values.max(initial=0)))
+@hot
+def _take_cells(dense: Counts, starts: Counts, cells: Any, widths: Counts) -> None:
+    for scope in range(len(dense)):
+        at, column = np.uint64(starts[scope]), np.uint64(0)
+        while at < np.uint64(starts[scope + 1]):
+            count, cells[at, 0] = dense[scope, column], column
+            if count > _MOST_IN_CELL:
+                cells[at, 1], dense[scope, column] = _MOST_IN_CELL, count - _MOST_IN_CELL
+            else:
+                cells[at, 1], dense[scope, column] = count, 0
+                column += np.uint64(1)
+            at += np.uint64(count > 0)  # the next bin overwrites an empty one
+        widths[scope] = column if column else np.uint64(1)
 
 
-def _dense(groups: Sequence[Histograms], scopes: range, *, apart: bool = True) -> Counts:
-    """Return histograms by scope, group of replications and bin, or with the scopes added up."""
-    parts = [slice(each.starts[scopes.start], each.starts[scopes.stop]) for each in groups]
-    width = 1 + max(
-        int(each.bins[part].max(initial=0)) for each, part in zip(groups, parts, strict=True)
-    )
-    dense = np.zeros((len(scopes) if apart else 1, len(groups), width), np.int64)
-    for group, (each, part) in enumerate(zip(groups, parts, strict=True)):
-        if apart:
-            sizes = np.diff(each.starts[scopes.start : scopes.stop + 1])
-            dense[np.repeat(np.arange(len(scopes)), sizes), group, each.bins[part]] = each.counts[
-                part
-            ]
-        else:
-            dense[0, group] = np.bincount(each.bins[part], each.counts[part], width)
-    return dense
+@hot
+def _add_cells(starts: Counts, cells: Any, first: int, end: int, dense: Counts) -> None:
+    for group in range(len(dense)):
+        own = cells[starts[group, first] : starts[group, end]]
+        for at in range(len(own)):
+            dense[group, own[at, 0]] += own[at, 1]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stopline.core.distribution import Floats
-from stopline.sim.control.plan import Plans
+from stopline.sim.control.arrays import Plans
 from stopline.sim.control.state import CYCLES
 from stopline.sim.inputs.lines import NONE
 from stopline.sim.inputs.streets import Streets
@@ -22,6 +22,8 @@ from stopline.sim.measure.tally import bin_of
 _MOST_GROUPS_IN_FINE_BINS = 256
 _COARSE_UNIT = 16.0
 """A larger network has bins of 1 s and 1 m, so that its distributions fit in memory."""
+_USUAL_LARGEST = 200.0
+"""The histograms start with room for this delay in s, or queue in m, and grow as needed."""
 
 
 class Recorder:
@@ -58,14 +60,15 @@ class Recorder:
         sums = np.zeros((scopes, len(groups), tally.FIELDS))
         blocked = np.zeros((len(roads), len(groups)))
         phases = PhaseTally.empty(len(groups), len(plans.empty.phases))
-        self.tally = NetworkTally(sums, blocked, [], [], [], unit, phases)
+        delays, reaches = Histograms.empty(scopes), Histograms.empty(len(roads))
+        self.tally = NetworkTally(sums, blocked, delays, reaches, [], unit, phases)
         self._sums = np.zeros((scopes, tally.FIELDS))
-        self._delays: Counts = np.zeros((scopes, 1), np.int64)
-        self._reaches: Counts = np.zeros((len(roads), 1), np.int64)
+        self._delays: Counts = np.zeros((scopes, bin_of(_USUAL_LARGEST / unit)), np.int64)
+        self._reaches: Counts = np.zeros((len(roads), self._delays.shape[1]), np.int64)
         # The queues of the cycles that are not counted yet, by lane group, in a ring of cycles.
         self._open_reaches: Floats = np.zeros((len(roads), 1))
         self._open_flags: Counts = np.zeros((len(roads), 1), np.int64)
-        self._replication = groups[0].start
+        self._replication, self._group = groups[0].start, 0
 
     def add_crossings(self, crossings: Any, slots: int) -> None:
         """Count `Crossing` records, whose `slot` is below `slots`."""
@@ -126,22 +129,24 @@ class Recorder:
         """
         self._close_cycles(self._scopes["end_cycle"].copy())
         self._scopes["first_cycle"], self._steps["vehicle"] = self._first_cycles, -1
-        group, self._replication = len(self.tally.delays), self._replication + 1
-        self.tally.blocked[:, group] += blocked
-        self.tally.phases.sums[group] += phases
-        if self._replication == self._groups[group].stop:
-            self._sums[:, tally.SECONDS] = len(self._groups[group]) * self._seconds
-            self._sums[:, tally.CYCLES] = len(self._groups[group]) * self._cycles
-            first_phases = self._plans.empty.signals["first_phase"][
-                self._signals[self._signals != NONE]
-            ]
-            self._sums[self._signals != NONE, tally.CYCLES] = self.tally.phases.sums[
-                group, first_phases, CYCLES
-            ]
-            self.tally.sums[:, group] = self._sums
-            self.tally.delays.append(Histograms.taken_from(self._delays))
-            self.tally.reaches.append(Histograms.taken_from(self._reaches))
-            self._sums[:] = 0.0
+        self.tally.blocked[:, self._group] += blocked
+        self.tally.phases.sums[self._group] += phases
+        self._replication += 1
+        if self._replication == self._groups[self._group].stop:
+            self._end_group()
+
+    def _end_group(self) -> None:
+        """Move the counts of a group of replications to the tally."""
+        kept, sums, group = self.tally, self._sums, self._group
+        sums[:, tally.SECONDS] = len(self._groups[group]) * self._seconds
+        sums[:, tally.CYCLES] = len(self._groups[group]) * self._cycles
+        controlled = self._signals != NONE
+        first_phases = self._plans.empty.signals["first_phase"][self._signals[controlled]]
+        sums[controlled, tally.CYCLES] = kept.phases.sums[group, first_phases, CYCLES]
+        kept.sums[:, group] = sums
+        kept.delays = Histograms.joined([kept.delays, Histograms.taken_from(self._delays)])
+        kept.reaches = Histograms.joined([kept.reaches, Histograms.taken_from(self._reaches)])
+        sums[:], self._group = 0.0, group + 1
 
     def _plan_routes(self) -> None:
         streets = self._streets
@@ -178,7 +183,7 @@ class Recorder:
     def _widened(self, histograms: Counts, largest: float) -> Counts:
         if (needed := bin_of(largest / self.tally.unit) + 1) <= histograms.shape[1]:
             return histograms
-        wider = np.zeros((len(histograms), needed + needed // 8), np.int64)
+        wider = np.zeros((len(histograms), needed + needed // 4), np.int64)
         wider[:, : histograms.shape[1]] = histograms
         return wider
 

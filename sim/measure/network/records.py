@@ -79,18 +79,19 @@ def count_crossings(
         crossing = crossings[index]
         group, delay = np.uint64(crossing.group), crossing.delay
         if crossing.measured:
-            column = np.uint64(bin_of(delay * per_unit))
+            column = bin_of(delay * per_unit)
             if column >= delays.shape[1]:
                 return index
-            delays[group, column] += 1
+            delays[group, np.uint64(column)] += 1
             sums[group, tally.VEHICLES] += 1
             sums[group, tally.DELAY] += delay
             sums[group, tally.DELAY_SQUARED] += delay * delay
             sums[group, tally.UNDELAYED] += delay < undelayed_below
             sums[group, tally.STOPS] += crossing.stops
-            sums[group, tally.EARLY_VEHICLES] += crossing.early
-            sums[group, tally.EARLY_DELAY] += delay * crossing.early
             sums[group, tally.MAX_DELAY] = max(sums[group, tally.MAX_DELAY], delay)
+            if crossing.early:
+                sums[group, tally.EARLY_VEHICLES] += 1
+                sums[group, tally.EARLY_DELAY] += delay
         sums[group, tally.CROSSED] += crossing.in_period
     return len(crossings)
 
@@ -115,7 +116,7 @@ def follow_routes(
         scope = scopes[np.uint64(crossing.group)]
         if not scope.on_route:
             continue
-        step = steps[crossing.slot, crossing.hop & mask]
+        step = steps[np.uint64(crossing.slot), np.uint64(crossing.hop & mask)]
         step.start, step.delay = crossing.exit - crossing.delay, crossing.delay
         step.hop, step.group, step.stops = crossing.hop, crossing.group, crossing.stops
         step.vehicle = crossing.vehicle

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stopline.core import Network, Result, Scenario, Stats
+from stopline.core import Network, Notice, Result, Scenario, Stats
 from stopline.core.metrics import metrics_for
 from stopline.core.network.flows import carried, reached, reversed_shares
 from stopline.core.network.model import NETWORK
@@ -16,7 +16,7 @@ from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
-from stopline.sim.measure.network.warnings import about_groups
+from stopline.sim.measure.network.warnings import GroupWarnings
 from stopline.sim.measure.phases import PhaseTally, about_resting, measured_timing, planned_phases
 from stopline.sim.measure.summary import graded, share_with_interval, summarise, total_stats
 from stopline.sim.measure.tally import Tally, replication_groups
@@ -29,7 +29,7 @@ _KNOWN_IN_GRIDLOCK = (
 
 
 class Summary(NamedTuple):
-    groups: dict[str, Stats]
+    warnings: list[Notice]  # of the lane groups
     signals: dict[str, Result]
     routes: dict[str, Stats]
     network: Stats
@@ -47,6 +47,7 @@ def summarise_network(
     """Return the metrics of every scope. Those that a gridlock would understate are left out."""
     network, signals, routes = streets.network, {}, {}
     every: dict[str, Stats] = {}
+    warnings = GroupWarnings(streets, every, counts.sums)
     stuck = {streets.roads[group].name for each in counts.gridlocks for group in each.stuck}
     starved, scales = reached(stuck, network.moves), _period_scales(streets)
     phases = _phases_of_signals(network, counts)
@@ -82,7 +83,7 @@ def summarise_network(
             approaches={name.removeprefix(f"{signal.name}."): found[name] for name in found},
             intersection=_unless_locked(whole, not starved.isdisjoint(found)),
             warnings=(
-                *about_groups(streets, groups, found, counts.sums),
+                *warnings.of(groups),
                 *about_resting(signal.scenario, phases.get(signal.name), replications),
             ),
             details={"replications": replications, **of_phases},
@@ -95,7 +96,7 @@ def summarise_network(
         retimed = (replace(each, scenario=timings[each.name].timed) for each in network.signals)
         network = replace(network, signals=tuple(retimed))
     whole = _unless_locked(whole, bool(counts.gridlocks))
-    return Summary(every, signals, routes, whole, network, phases)
+    return Summary(warnings.of(range(len(streets.roads))), signals, routes, whole, network, phases)
 
 
 def _phases_of_signals(network: Network, counts: NetworkTally) -> dict[str, PhaseTally]:

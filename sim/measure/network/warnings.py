@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stopline.core import Network, Notice, Stats
@@ -17,36 +17,49 @@ from stopline.sim.inputs.road import Road
 from stopline.sim.inputs.streets import Streets
 from stopline.sim.measure import tally
 from stopline.sim.measure.network.counts import NetworkTally
-from stopline.sim.measure.warnings import about_roads, by_approach
+from stopline.sim.measure.warnings import RoadWarnings, about_road, by_approach, has_replay, merged
 
 _NOTABLE_SHARE = 0.01
 _NOTABLE_SHORTFALL = 0.05
 
 
-def about_groups(
-    streets: Streets, groups: range, results: Mapping[str, Stats], sums: Floats
-) -> list[Notice]:
-    """Return the warnings of some lane groups, whose `results` are under their full names."""
-    network, roads = streets.network, streets.roads[groups.start : groups.stop]
-    alone, found = dict(results), []
-    for group, road in zip(groups, roads, strict=True):
-        stats = results[road.name]
-        found += [
-            (road.name, each) for each in _about_throughput(streets, road, stats, sums[group])
-        ]
-        if _can_block(network, road.name):  # here a long queue does block what is behind it
-            alone[road.name] = replace(stats, spillback_share=None)
-            if (share := stats.spillback_share or 0) >= _NOTABLE_SHARE:
+@dataclass(eq=False)
+class GroupWarnings:
+    """The lane groups' warnings, found once for both their signal and the whole network."""
+
+    streets: Streets
+    results: Mapping[str, Stats]  # under the groups' full names
+    sums: Floats
+    _found: dict[tuple[int, bool], tuple[list[Notice], RoadWarnings]] = field(default_factory=dict)
+
+    def of(self, groups: range) -> list[Notice]:
+        """Return the warnings of some lane groups, with those that are alike as one."""
+        replay = has_replay(self.streets.roads[groups.start : groups.stop])
+        for group in groups:
+            if (group, replay) not in self._found:
+                self._found[group, replay] = self._find(group, replay)
+        found = [self._found[group, replay] for group in groups]
+        linked = by_approach((own.name, each) for notices, own in found for each in notices)
+        alone = merged([own for _, own in found], replay=replay)
+        return [*linked, *(_with_network_keys(self.streets.network, each) for each in alone)]
+
+    def _find(self, group: int, replay: bool) -> tuple[list[Notice], RoadWarnings]:
+        """Return the warnings that only a network gives, and those that any approach may have."""
+        network, road, sums = self.streets.network, self.streets.roads[group], self.sums[group]
+        stats = self.results[road.name]
+        found = [*_about_throughput(self.streets, road, stats, sums)]
+        if (share := stats.spillback_share) and _can_block(network, road.name):
+            stats = replace(stats, spillback_share=None)  # here a long queue does block others
+            if share >= _NOTABLE_SHARE:
                 brief = f"{100 * share:.3g}%"
                 text = f"its queue fills its {road.length:g} m of road in {brief} of cycles."
-                found.append((road.name, Notice(text, "link-full", size=share, brief=brief)))
+                found.append(Notice(text, "link-full", size=share, brief=brief))
         if (share := stats.blocked_share or 0) >= _NOTABLE_SHARE:
             brief = f"{100 * share:.3g}%"
             text = f"it loses {brief} of its green because the road ahead is full."
-            found.append((road.name, Notice(text, "blocked", size=share, brief=brief)))
-    actuated = {r.name for r in roads if network.groups[r.name].signal.scenario.has_controller}
-    notices = about_roads(roads, alone, sums[groups.start : groups.stop], actuated)
-    return [*by_approach(found), *(_with_network_keys(network, each) for each in notices)]
+            found.append(Notice(text, "blocked", size=share, brief=brief))
+        actuated = network.groups[road.name].signal.scenario.has_controller
+        return found, about_road(road, stats, sums, actuated=actuated, replay=replay)
 
 
 def _can_block(network: Network, group: str) -> bool:

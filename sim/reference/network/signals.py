@@ -10,7 +10,7 @@ import numpy as np
 import simpy
 
 from stopline.sim.control import detectors, machine
-from stopline.sim.control.plan import Plans, new_watches
+from stopline.sim.control.arrays import Plans, new_watches
 from stopline.sim.control.state import LOOK_AGAIN_S
 from stopline.sim.inputs.lines import Layout
 from stopline.sim.physics.gaps import ON_RED

@@ -7,7 +7,7 @@ from typing import Any
 
 import simpy
 
-from stopline.sim.control.plan import Plans
+from stopline.sim.control.arrays import Plans
 from stopline.sim.control.sights import Sights
 from stopline.sim.inputs import draws
 from stopline.sim.inputs.arrivals import arrival_times
