@@ -42,7 +42,7 @@ def worst_report(found: Worst) -> Report:
     cases = Table("", "The worst cases, on fresh replications", list(_rows(found)), note=note)
     every = Table("worst", "Every simulated point", found.table, folded=True)
     return Report(
-        title=f"{search.scenario.name or 'The worst case'}: where {model} is most wrong",
+        title=f"{search.scenario.name or 'The worst case'}: where '{model}' is most wrong",
         headline=_headline(found),
         lead=Picture("worst", caption, draw),
         plot=drawing("key_errors:plot_key_errors", search, model, [], star=star),
@@ -61,11 +61,15 @@ def worst_report(found: Worst) -> Report:
 def _headline(found: Worst) -> str:
     check, point = found.check, found.confirmed.points[0]
     theory, measured = (with_unit(value, check.metric) for value in (check.theory, check.simulated))
-    return (
-        f"The largest error found in the {subject_of(found.search)} is {percent(found.error)}, at "
-        f"{point.name}. There '{check.model}' gives {theory}, and "
+    others = filter(is_answered, checks_of(found.confirmed, check.model))
+    largest = max(map(error_share, others), key=abs, default=found.error)
+    outdone = abs(largest) > abs(found.error)
+    text = (
+        f"The largest {'clear ' * outdone}error found in the {subject_of(found.search)} is "
+        f"{percent(found.error)}, at {point.name}. There '{check.model}' gives {theory}, and "
         f"{point.replications:,} fresh replications give {measured}. "
     ) + _CONCLUSIONS[found.verdict or "undecided"].format(tolerance_text(found.search.tolerance))
+    return text + f" A larger error, of {percent(largest)}, may be noise." * outdone
 
 
 def _rows(found: Worst) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """`worst` finds errors that were planted, and accuses no formula that is right."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,14 @@ def test_noise_is_not_taken_for_a_fault():
     assert found.table().query("stage == 'search'")["error"].abs().max() > 0.2
     assert found.verdict != "differs"
     assert found.scenario.run.seed != noisy.run.seed
+
+
+def test_a_larger_error_that_may_be_noise_is_named_beside_the_clear_one():
+    found = worst(SCENARIO, RANGES, lambda each: 2 * uniform_delay(each), sample=2, scope="minor")
+    assert "may be noise" not in found._report().headline
+    points = found.confirmed.points
+    turned = replace(found, confirmed=replace(found.confirmed, points=points[::-1]))
+    assert f"A larger error, of {found.error:+.1%}, may be noise" in turned._report().headline
 
 
 def test_the_command_writes_a_case_that_validate_repeats_and_is_resumed(tmp_path, monkeypatch):
