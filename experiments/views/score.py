@@ -164,17 +164,18 @@ def _latex(done: Score, grid: Grid, subject: str) -> str:
     headings = (r"\shortstack{" + row.regime.replace(" ", r"\\") + "}" for row in first)
     caption = (
         f"{subject}, in per cent, on {len(done.scenarios)} simulated cases of the Stopline score, "
-        f"version {done.version}. Superscripts are ranks. {_noise_text(first)} {_RULE} {_MARKS}"
+        f"version {done.version}. Superscripts are ranks, and the first is bold. "
+        f"{_noise_text(first)} {_RULE} {_MARKS}"
     )
     # Without a command before it, a name that starts with [ or * would be an option of \\.
     names = {m: (r"\textbf{" if m in done.chosen else r"\textrm{") + escaped(m) + "}" for m in grid}
     lines = [
         r"\begin{table*}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.15}",
         rf"\caption{{{escaped(caption)}}}",
-        r"\label{tab:stopline-score}",
+        r"\label{tab:stopline-score}\medskip",
         rf"\begin{{tabular}}{{l{'r' * len(first)}}}",
-        r"\hline",
+        r"\hline\noalign{\smallskip}",
         " & ".join(["model", *headings]) + r" \\ \hline",
         *(" & ".join([names[model], *map(cell, row)]) + r" \\" for model, row in grid.items()),
         r"\hline",
