@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from stopline.core import Network, Result, Scenario
 from stopline.core.metrics import METRICS
 from stopline.core.network.model import as_network
+from stopline.core.platoons import keeps_step
 from stopline.core.scenario_file import scenario_text
 from stopline.core.text import listing, number, share_text, some
 from stopline.experiments.analyses.performance import Figures, performance
@@ -70,6 +71,10 @@ class Proposal:
     def is_network(self) -> bool:
         return isinstance(self.new, Network)
 
+    @property
+    def is_actuated(self) -> bool:
+        return any(each.scenario.control != "fixed" for each in as_network(self.new).signals)
+
     def title(self, objective: str) -> str:
         worse = "Perhaps worse" if self.by_chance else "Worse"
         opening = f"{worse} than the present timing. " if self.worse else ""
@@ -88,7 +93,23 @@ class Proposal:
         if not self.is_network:
             (own,) = least.values()
             least = {as_network(self.new).signals[0].name: own}
-        return timing_sheet(as_network(self.new), least)
+        lines = timing_sheet(as_network(self.new), least)
+        return [line for line in lines if line.signal not in self.left_alone]
+
+    @cached_property
+    def left_alone(self) -> list[str]:
+        """The signals that run free or have no traffic, and keep their timing while others do not.
+
+        The sheet leaves them out, because rounding would show a change that nobody proposed.
+        """
+        signals = as_network(self.present).signals
+        names = [
+            old.name
+            for old, new in zip(signals, as_network(self.new).signals, strict=True)
+            if not (keeps_step(old.scenario) and any(a.flow for a in old.scenario.approaches))
+            and (old.offset, full_splits(old.scenario)) == (new.offset, full_splits(new.scenario))
+        ]
+        return names if len(names) < len(signals) else []
 
     @cached_property
     def rounding(self) -> dict[str, float]:
@@ -108,9 +129,11 @@ class Proposal:
         return list(zip(*both, strict=True))
 
 
-def new_cycle(cycle: float, present: Scenario | Network) -> str:
-    """End a sentence with the new cycle, beside the present one or ones."""
-    cycles = [each.scenario.cycle for each in as_network(present).signals]
+def new_cycle(cycle: float, present: Scenario | Network, ignored: Sequence[str] = ()) -> str:
+    """End a sentence with the new cycle, beside those of the signals not `ignored`."""
+    cycles = [
+        each.scenario.cycle for each in as_network(present).signals if each.name not in ignored
+    ]
     was = range_text(f"{each:.4g}" for each in (min(cycles), max(cycles)))
     beside = "as" if was == f"{cycle:.4g}" else f"against {was} s"
     return f"has a cycle of {cycle:.4g} s, {beside} at present."
@@ -165,6 +188,8 @@ def comparison_blocks(proposal: Proposal, *, name: str = "before-after") -> Iter
         for is_own in [timing == "after" and each.level == "lane group"]
     ]
     note = "The v/c and the queue of several lane groups are the greatest of theirs."
+    if after.kind == "simulation" and proposal.is_actuated:
+        note += " An actuated signal's v/c is at its mean greens, and not at its full splits."
     # An approach of one lane group would only repeat it.
     pairs = [p for p in proposal.pairs if p[0].level != "approach" or len(p[0].groups) > 1]
     main = pairs

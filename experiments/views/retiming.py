@@ -54,7 +54,8 @@ def retiming_proposal(retiming: "Retiming") -> Proposal:
 def retiming_report(retiming: "Retiming") -> Report:
     proposal = retiming_proposal(retiming)
     lead = changes_picture(proposal)
-    cycle = f"The {proposal.name} timing {new_cycle(retiming.cycle, retiming.present)}"
+    cycle = new_cycle(retiming.cycle, retiming.present, proposal.left_alone)
+    cycle = f"The {proposal.name} timing {cycle}"
     change = simulated_change(retiming.metric, retiming.values, retiming.difference)
     sheet = [sheet_table(proposal, binding_text(retiming.binding) if retiming.binding else "")]
     return Report(
@@ -163,6 +164,11 @@ def _band_table(retiming: "Retiming", network: Network, new: str) -> Iterator[Ta
             rows.append(row | {"present band (s)": before, f"{new} band (s)": after})
     if rows:
         note = "A route has no band if one of its signals runs free, or on another cycle."
+        if any(each.scenario.control != "fixed" for each in network.signals):
+            note += (
+                " Actuated signals often return to the main street early, so platoons can pass "
+                "even where the band is 0."
+            )
         yield Table("", "Each route's green band, at the full splits", rows, note=note)
 
 

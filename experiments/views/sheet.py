@@ -56,7 +56,9 @@ def _sheet_notes(proposal: Proposal) -> Iterator[str]:
             "A signal's offset is the start of green of its first phase, on the clock that all "
             "signals share. For an offset to another phase, read when that one starts."
         )
-    if any(each.scenario.control != "fixed" for each in network.signals):
+    if proposal.left_alone:
+        yield f"The sheet leaves out signal {some(proposal.left_alone, 12)}, where nothing changes."
+    if proposal.is_actuated:
         yield "An actuated phase's green is that of its full split."
     if any(line.green % 1 for line in lines):
         yield "Yellow and all-red are never rounded, so a green may have tenths."
@@ -79,10 +81,13 @@ def _sheet_notes(proposal: Proposal) -> Iterator[str]:
             f"A walk outlasts the split of phase {some(overrun, 12)}. When a pedestrian calls, "
             "the controller must hold the phase for that long."
         )
-    if any(
-        line.cycle > network.signal(line.signal).scenario.cycle + 1 - NOTABLE_S for line in lines
+    if longer := dict.fromkeys(
+        line.signal
+        for line in lines
+        if line.cycle > network.signal(line.signal).scenario.cycle + 1 - NOTABLE_S
     ):
-        yield "In whole seconds the minimum splits do not fit the cycle, so this one is longer."
+        where = f" at signal {some(longer, 12)}" if proposal.is_network else ""
+        yield f"The sheet's cycle is longer{where}, to fit the minimum splits in whole seconds."
     if moves := proposal.rounding:
         where = f" at signal {some(moves, 12)}" if proposal.is_network else ""
         yield (

@@ -177,8 +177,9 @@ def _plan_notes(plan: Plan, fellows: Sequence[str]) -> Iterator[str]:
     short = [phase.name for phase in plan.phases if (phase.min_split or 0) > phase.split + 0.05]
     if short:
         yield (
-            f"The split is below MinSplit in phase {', '.join(short)}, as where pedestrians are "
-            "rare. `optimize` keeps to min_split, so its timing can have more delay than this one."
+            f"The file's split is below MinSplit in phase {', '.join(short)}, as where "
+            "pedestrians are rare. `optimize` keeps to min_split, so its timing can have more "
+            "delay than the file's."
         )
     yield from plan.notes
 

@@ -102,6 +102,16 @@ def test_free_running_and_half_cycle_signals_go_on_so():
     assert "not-coordinated" in codes(found)
 
 
+def test_the_sheet_does_not_round_a_signal_that_is_left_as_it_is():
+    values = {"signal.A.control": "actuated", "signal.A.phase.main.split": 50.5}
+    report = optimize(street(**values), only="offsets", **QUICK)._report()
+    sheet = report.sections[0].blocks[-1]
+    assert {row["signal"] for row in sheet.rows} == {"B", "C"}
+    assert "leaves out signal A" in sheet.note
+    assert "Rounding" not in sheet.note
+    assert "a cycle of 60 s, as at present" in report.headline
+
+
 def test_a_plan_that_locks_has_no_figures_and_is_never_preferred():
     found = optimize(block(500, **SHORT), only="offsets", **QUICK)
     assert found.before.network.gridlock_share > 0

@@ -114,8 +114,8 @@ def notices(plans: Plans, plan: Plan, left: dict[str, float]) -> Iterator[Notice
         apart = [f"'{name}'" for at, name in enumerate(names) if at not in plans.common]
         if apart:
             text = (
-                f"Signal {some(apart)} runs free, keeps a cycle of its own or has no traffic, so "
-                "its offset was left as it is."
+                f"No new offset was sought for signal {some(apart)}. A signal keeps its offset if "
+                "it runs free, has a cycle of its own or has no traffic."
             )
             yield Notice(text, "not-coordinated")
     stated = any(each.scenario.limits.max_cycle for each in plans.network.signals)
