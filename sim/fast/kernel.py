@@ -63,7 +63,7 @@ def run_blocks(
             for index in range(len(lanes)):
                 release(road, lanes[index], waves[index], -math.inf)
         open_cycle = NEVER if last else _open_cycle(lanes, waves)
-        reaches = widened(reaches, _farthest(lanes, waves) + tally.OFF_EDGE_M)
+        reaches = widened(reaches, _farthest(lanes, waves, open_cycle) + tally.OFF_EDGE_M)
         _count_cycles(road, lanes, waves, open_cycle, own, reaches[cursor.group])
 
         cursor.block_replication, cursor.block_vehicle = cursor.replication, cursor.vehicle
@@ -213,11 +213,13 @@ def _open_cycle(lanes: Records[Lane], waves: Records[Records[Wave]]) -> int:
 
 
 @hot
-def _farthest(lanes: Records[Lane], waves: Records[Records[Wave]]) -> float:
-    """Return the longest reach of the waves that are still to be counted."""
+def _farthest(lanes: Records[Lane], waves: Records[Records[Wave]], open_cycle: int) -> float:
+    """Return the longest reach that `_count_cycles` will count."""
     reach = 0.0
     for index in range(len(lanes)):
         for wave in range(np.uint64(lanes[index].counted), np.uint64(lanes[index].waves)):
+            if waves[index][wave].cycle >= open_cycle:
+                break
             reach = max(reach, waves[index][wave].reach)
     return reach
 
