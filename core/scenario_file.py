@@ -27,8 +27,7 @@ from stopline.core.files import PathLike, decode, read_text, write_text
 from stopline.core.green_log import GreenLog
 from stopline.core.network import document as networks
 from stopline.core.network import file as network_file
-from stopline.core.network.model import Case as Case
-from stopline.core.network.model import Network, as_network
+from stopline.core.network.model import Case, Network, as_network
 from stopline.core.recorded import EVERY_APPROACH, ArrivalLog, Demand
 from stopline.core.scenario import Scenario
 from stopline.core.text import printable
