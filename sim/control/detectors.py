@@ -80,16 +80,17 @@ def follow(
     the green that it needs, its unheld exit and 1 / its acceleration.
     """
     (ready, arrival, extra_length), (exit, needs, unheld, per_a) = vehicle, offer
-    watch.off_before = _off_time(display, watch, leader_exit)
-    if display.presence:
-        back = (watch.back if leader_exit == watch.exit else 0.0) + watch.extra_length
-        watch.back = back = 0.0 if exit - unheld > INSTANT else back + display.spacing
-        length = min(CAR_LENGTH_M, display.spacing) + extra_length
-        watch.on = _passing(display.speed, arrival, exit, back, per_a, -display.reach)
-        watch.off = _passing(display.speed, arrival, exit, back, per_a, length)
-    else:
-        watch.on = watch.off = max(display.start, decision_time(display, watch, ready, needs))
-        watch.off = max(watch.off, watch.off_before)
+    if display.extends:
+        watch.off_before = _off_time(display, watch, leader_exit)
+        if display.presence:
+            back = (watch.back if leader_exit == watch.exit else 0.0) + watch.extra_length
+            watch.back = back = 0.0 if exit - unheld > INSTANT else back + display.spacing
+            length = min(CAR_LENGTH_M, display.spacing) + extra_length
+            watch.on = _passing(display.speed, arrival, exit, back, per_a, -display.reach)
+            watch.off = _passing(display.speed, arrival, exit, back, per_a, length)
+        else:
+            watch.on = watch.off = max(display.start, decision_time(display, watch, ready, needs))
+            watch.off = max(watch.off, watch.off_before)
     watch.exit, watch.needs, watch.per_a, watch.extra_length = exit, needs, per_a, extra_length
 
 

@@ -160,6 +160,7 @@ class Plan:
         serves, slowdown = self._set([p.name for p in serving]), self._slowdown(road)
         wraps = greens[-1].split_end > cycle + SAME_S
         straddles = self.nema and wraps and greens[-1].end > cycle + SAME_S
+        detected = [phase for phase in serving if phase.name in _detected(approach)]
         spare = min(phase.clearance - phase.loss for phase in serving)
         return {
             **dict.fromkeys(("start", "end", "split_end", "sure"), -math.inf),
@@ -178,6 +179,7 @@ class Plan:
             "head_start": cycle - greens[-1].start if straddles else 0.0,
             "notice": lead + spare if self.nema else notice_of(self.roads),
             "least_loss": min(phase.loss for phase in serving),
+            "extends": not self.nema or any(map(self._may_gap_out, detected)),
             "presence": self.nema,
             "reach": approach.detector_length,
             "speed": road.speed,
@@ -190,6 +192,9 @@ class Plan:
     def _serving(self, road: Road) -> list[Phase]:
         names = road.approach.phase + road.approach.permitted_phase
         return [phase for phase in self.phases if phase.name in names]
+
+    def _may_gap_out(self, phase: Phase) -> bool:
+        return phase.recall != "max" and phase.name not in self.coordinated
 
     def _slowdown(self, road: Road) -> float:
         approach = road.approach

@@ -131,6 +131,7 @@ class Display(Window):
     wraps: bool  # the plan has it green as a cycle starts
     notice: float  # the least time from a step that ends its green to that end
     least_loss: float
+    extends: bool  # its traffic can lengthen a green, so that its gaps are read
     presence: bool  # its detectors are at the stop line, and not `notice` upstream
     reach: float  # their length in m
     speed: float

@@ -119,16 +119,12 @@ def _count_cells(dense: Counts, starts: Counts) -> None:
 @hot
 def _take_cells(dense: Counts, starts: Counts, cells: Any, widths: Counts) -> None:
     for scope in range(len(dense)):
-        at, column = np.uint64(starts[scope]), np.uint64(0)
-        while at < np.uint64(starts[scope + 1]):
-            count, cells[at, 0] = dense[scope, column], column
-            if count > _MOST_IN_CELL:
-                cells[at, 1], dense[scope, column] = _MOST_IN_CELL, count - _MOST_IN_CELL
-            else:
-                cells[at, 1], dense[scope, column] = count, 0
-                column += np.uint64(1)
-            at += np.uint64(count > 0)  # the next bin overwrites an empty one
-        widths[scope] = column if column else np.uint64(1)
+        at, counts = starts[scope], dense[scope]
+        for column in range(len(counts)):
+            while counts[column]:
+                part = min(counts[column], _MOST_IN_CELL)
+                cells[at, 0], cells[at, 1], widths[scope] = column, part, column + 1
+                counts[column], at = counts[column] - part, at + 1
 
 
 @hot
