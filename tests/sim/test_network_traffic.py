@@ -142,6 +142,13 @@ def test_a_blocked_signal_says_that_it_does_not_pass_its_demand():
     assert ("demand-not-served", "A.EB") not in clear
 
 
+def test_a_green_that_a_controller_cuts_short_is_not_called_long_enough():
+    short = {"signal.A.control": "actuated", "signal.A.phase.main.max_green": 12}
+    found = codes(run(with_values(pair(300, 0, 700, replications=5), short)))
+    assert ("over-capacity", "A.EB") in found
+    assert ("demand-not-served", "A.EB") not in found
+
+
 def test_a_drive_that_outlasts_the_warm_up_is_not_taken_for_a_growing_queue():
     far = pair(12_800, 0, 600, replications=20, warmup_minutes=5)
     (notice,) = (each for each in run(far).warnings if each.scope == "B.EB")

@@ -59,7 +59,11 @@ class GroupWarnings:
             text = f"it loses {brief} of its green because the road ahead is full."
             found.append(Notice(text, "blocked", size=share, brief=brief))
         actuated = network.groups[road.name].signal.scenario.has_controller
-        return found, about_road(road, stats, sums, actuated=actuated, replay=replay)
+        own = about_road(road, stats, sums, actuated=actuated, replay=replay)
+        if any(each.code == "over-capacity" for each in own.notices):
+            # Its programmed green is long enough, but not the green that it really got.
+            found = [each for each in found if each.code != "demand-not-served"]
+        return found, own
 
 
 def _can_block(network: Network, group: str) -> bool:
