@@ -52,7 +52,7 @@ def usable_lines(
             fix = f"Put the greens on the clock of the tracks, which run from {start:,.0f} to "
             fix += f"{end:,.0f} s."
         problem = " ".join([*survey.notes, *texts]) or "no line has a signal."
-        raise InputError(problem, fix, source=path)
+        raise InputError(problem.replace(f"{path}: ", ""), fix, source=path)
     notes += [Notice(text, "approach-not-measured") for text in texts]
     return chosen
 

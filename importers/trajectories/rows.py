@@ -65,6 +65,7 @@ class Rows:
         if not self._kept:
             reasons = [f"{count(n, 'row')}: {why}." for why, n in self.left_out.items() if n]
             problem = " ".join(["no row holds a point of a track.", *(self.notes or reasons)])
+            problem = problem.replace(f"{self.path}: ", "")  # the error names the file itself
             raise InputError(problem, "Check the columns.", source=self.path, code="no-rows")
         return {name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}
 

@@ -278,3 +278,11 @@ def test_an_import_replaces_its_own_files_but_never_its_input(tmp_path):
     assert "would replace that file" in stopline(*command, tmp_path).err
     assert stopline(*command, tmp_path / "out", "--speed=50").status == 0
     assert stopline(*command, tmp_path / "out", "--speed=45").status == 0
+
+
+@pytest.mark.parametrize("last", ["", "a,2,5\na,3,15\n"])
+def test_an_error_that_quotes_the_rows_left_out_names_the_file_once(tmp_path, last):
+    (path := tmp_path / "t.csv").write_text(f"vehicle,time,position\na,0,(15)\na,1,(5)\n{last}")
+    with pytest.raises(InputError, match="2 rows left out") as refused:
+        import_trajectories(path)
+    assert str(refused.value).count("t.csv") == 1
