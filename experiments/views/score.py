@@ -23,10 +23,16 @@ _RANKS = (
     "which the table of regimes gives."
 )
 _MARKS = "A star marks a model that left some cases unanswered, and a dash one that answered none."
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_LETTERS = zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split(), strict=True)
 _LATEX = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {letter: f"$\\{name}$" for letter, name in _LETTERS}  # pdfLaTeX has them only in formulas
 )
 
 Grid = Mapping[str, Sequence[Standing]]

@@ -179,9 +179,9 @@ def test_a_changed_formula_is_scored_against_the_saved_runs(tmp_path, monkeypatc
 
 @pytest.mark.usefixtures("few")
 def test_a_name_stays_text_in_latex(tmp_path):
-    done = score({r"[a] 5% & $\x^_#{~": lambda approach: 20.0}, regime="light", jobs=1)
+    done = score({r"[a] 5% & $\x^_#{~λ": lambda approach: 20.0}, regime="light", jobs=1)
     done._report().files["score.tex"](tmp_path / "score.tex")
-    escaped = r"[a] 5\% \& \$\textbackslash{}x\textasciicircum{}\_\#\{\textasciitilde{}"
+    escaped = r"[a] 5\% \& \$\textbackslash{}x\textasciicircum{}\_\#\{\textasciitilde{}$\lambda$"
     text = (tmp_path / "score.tex").read_text()
     assert rf"\textbf{{{escaped}}} & " in text
     assert not re.search(r"(?<!\\)%", text)
