@@ -63,7 +63,10 @@ def _cache_folder() -> str | None:
 _CACHE_FOLDER = _cache_folder()
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _NOTICEABLE_S = 1.0
-_COMPILING = "Compiling the simulator. This takes up to half a minute, and later runs skip it."
+_COMPILING = (
+    "Compiling the simulator. This takes up to half a minute for each kind of signal or network, "
+    "and later runs skip it."
+)
 _NO_CACHE = (
     "Compiling the simulator. Every run must do this, because no folder can be written to keep "
     "the result. Set NUMBA_CACHE_DIR to one that can."
