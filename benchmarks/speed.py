@@ -65,6 +65,7 @@ def on_arterial(network):
     return {
         "floor": partial(peers.network_floor, network),
         "fast, 200 x 4 hours": partial(engine, network, 200, FOUR_HOURS),
+        "fast, 200 x an hour": partial(engine, an_hour, 200),
         "fast, 200 x 30 minutes after a warm-up": partial(engine, network, 200),
         "simpy, an hour": partial(engine, an_hour, 1, name="simpy"),
         "SUMO": partial(time_sumo_network, an_hour, lean=False),
