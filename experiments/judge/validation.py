@@ -127,17 +127,19 @@ class Validation(Outcome):
     @cached_property
     def pairs(self) -> "pd.DataFrame | None":
         """Each observed vehicle's delay beside its twin's, where arrivals were replayed."""
-        from stopline.experiments.observed.pairs import pairs_table
+        if self._twins is None:
+            return None
+        from stopline.experiments.observed.pairs import pairs_table  # pandas is slow to import
 
-        return None if self._twins is None else pairs_table(self._twins, [*self.theory.approaches])
+        return pairs_table(self._twins, [*self.theory.approaches])
 
     @cached_property
     def pair_errors(self) -> dict[str, dict[str, Any]]:
         """The bias and the size of the errors in `pairs`, for each approach and for the whole."""
-        from stopline.experiments.observed.pairs import summary_of
-
         if self.pairs is None:
             return {}
+        from stopline.experiments.observed.pairs import summary_of
+
         each = {str(name): own for name, own in self.pairs.groupby("approach", sort=False)}
         each = {name: each[name] for name in self.theory.approaches if name in each}
         return {

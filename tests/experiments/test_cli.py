@@ -15,6 +15,7 @@ from support.command import stopline
 
 EXAMPLES = ROOT / "examples"
 CASE_ONE = EXAMPLES / "equal-greens.toml"
+LIST_MODULES = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
 
 
 def test_theory_prints_the_papers_values():
@@ -163,12 +164,18 @@ def test_a_closed_pipe_is_quiet():
     ("arguments", "also_unused"), [(["--help"], {"numpy"}), (["theory", CASE_ONE], set())]
 )
 def test_quick_commands_import_no_heavy_library(arguments, also_unused):
-    spy = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
-    run = in_new_process(arguments, spy, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    run = in_new_process(arguments, LIST_MODULES, env={**os.environ, "PYTHONIOENCODING": "ascii"})
     loaded = set(run.stderr.decode().split())
     assert run.returncode == 0
     assert "typer" in loaded
     assert not loaded & {"numba", "matplotlib", "pandas", "scipy", *also_unused}
+
+
+def test_validate_in_the_terminal_imports_neither_pandas_nor_matplotlib():
+    run = in_new_process(["validate", CASE_ONE, "--set", "run.replications=2"], LIST_MODULES)
+    loaded = set(run.stderr.decode().split())
+    assert "numba" in loaded
+    assert not loaded & {"matplotlib", "pandas"}
 
 
 def test_a_users_model_can_come_first_in_a_list():
