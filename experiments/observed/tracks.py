@@ -56,7 +56,7 @@ def side_by_side(twins: Twins, name: str, tracks: pd.DataFrame | None) -> SideBy
     rows = twins.rows.assign(twin=twins.vehicle)[twins.paired & (twins.rows["approach"] == number)]
     points = {}
     if tracks is not None and "vehicle" in rows:
-        own = tracks[tracks["approach"] == name].sort_values("time")
+        own = tracks[tracks["approach"] == name].sort_values("time", kind="stable")
         if (tracked := rows["vehicle"].isin(own["vehicle"])).any():
             rows, points = rows[tracked], dict(iter(own.groupby("vehicle")))
     counts = rows["cycle"].value_counts().sort_index()

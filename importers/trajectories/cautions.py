@@ -92,7 +92,7 @@ def about_units(seen: float, used: Sequence[float]) -> Iterator[Notice]:
 
 def about_sample(rows: pd.DataFrame, name: str, greens: Greens) -> Iterator[Notice]:
     """Tell a sample by its queues: the first vehicle seen in one leaves late in the green."""
-    used = rows[rows["fate"] == USED].sort_values("crossing")
+    used = rows[rows["fate"] == USED].sort_values("crossing", kind="stable")
     crossing = used["crossing"].to_numpy()
     since = greens.since_start(crossing + greens.yellow)[0] - greens.yellow
     first = np.diff(crossing - since, prepend=-np.inf) > 1

@@ -12,7 +12,7 @@ from stopline import InputError, fit, load_scenario, simulate, validate
 from stopline.core import Approach, Phase, Run, Scenario, Traffic, with_values
 from stopline.importers import import_trajectories
 from stopline.sim.sumo import unavailable
-from tests.support.command import stopline
+from support.command import stopline
 
 TRUTH = {"saturation_flow": 1600, "lost_time": 6, "speed": 50, "acceleration": 1.8}
 

@@ -10,7 +10,7 @@ from stopline import InputError, load_scenario, simulate, validate
 from stopline.core import Approach, Phase, Run, Scenario, Traffic, save_scenario, with_values
 from stopline.core.recorded import ArrivalLog
 from stopline.experiments.observed import read_observed
-from tests.support.command import stopline
+from support.command import stopline
 
 SPEED, CYCLES = 15.0, 12
 RAMP = SPEED / (2 * 2.5)

@@ -111,7 +111,8 @@ class Street:
         speeds = seen["approach"].map({name: g.approach.speed for name, g in case.groups.items()})
         # A twin enters its stretch when the real vehicle did, whatever its own free speed.
         later = 3.6 * seen["from_position"] * (1 / seen["free_speed"] - 1 / speeds)
-        seen = seen.assign(time=(seen["time"] + later).clip(lower=0)).sort_values("time")
+        seen = seen.assign(time=(seen["time"] + later).clip(lower=0))
+        seen = seen.sort_values("time", kind="stable")
         real = dict(list(seen.groupby("approach")))
         times = {names.index(r.through[0]): real[r.through[0]]["time"] for r in case.routes}
         entering = with_values(case, arrival_keys(case, times))  # type: ignore[arg-type]

@@ -89,7 +89,7 @@ class Street:
         delay, travel = np.zeros(_PROBES), np.zeros(_PROBES)
         for hop, place in enumerate(path):
             # Dealt out in order of time, a lattice covers every second's chances evenly.
-            order = times.argsort()
+            order = times.argsort(kind="stable")  # or ties would go by the processor
             times, delay, travel = times[order], delay[order], travel[order]
             draws = np.outer(_IRRATIONAL, np.arange(_PROBES) + 1 + hop * _PROBES)
             draws -= np.floor(draws)
