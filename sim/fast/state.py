@@ -18,10 +18,10 @@ class Lane(Protocol):
     depth: float  # running sum of jam spacings
     stops: int
     least_delay: float  # with less delay, a follower escapes the oldest of those stops
-    held: float  # that of its newest wave
+    held: float  # `held` of the lane's newest wave
     # The green that it takes.
     latest: float  # the last exit that the green allows
-    latest_of_any: float  # the same over a driver's choice of lanes. Only the first lane has it
+    latest_of_any: float  # the greatest `latest` of the lanes to choose from; set in the first
     flows_until: float  # `latest`, once a vehicle has left at full saturation flow; else -inf
     gate: float  # the first exit that it allows
     slowdown: float

@@ -40,7 +40,7 @@ def start_wave(
 ) -> None:
     """Add the wave of the last vehicle, which the signal holds `hold` more, to `delay` in all."""
     firm, newest, stops = delay > road.delay_to_stand, lane.waves, lane.stops
-    # Most holds are long enough for every older wave to have left room.
+    # After a long hold every older wave has left room to stand, so none need be looked at.
     older = newest - 1 if hold <= road.delay_to_stand else -1
     while firm and older >= lane.live:
         lead = hold + (lane.held - waves[older].held)

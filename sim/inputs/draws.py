@@ -66,7 +66,7 @@ def draw_spacings_and_lanes(
     spacings: Floats,
     lanes: Counts,
 ) -> None:
-    """Draw the rest of the drivers from number `first`, where it is random."""
+    """Draw the jam spacings and lanes of drivers from number `first`, where these are random."""
     if road.spacing_varies:
         for index in range(len(headways)):
             spacing = tables[SPACINGS, spacing_row(word(key, first + index))]
